@@ -1,0 +1,103 @@
+"""Minimum and maximum codeword lengths: reading them, and whether any code fits."""
+
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from agecode.formulations import checks
+from agecode.formulations.errors import InfeasibleError, InputError, NoRoomError
+from agecode.formulations.kraft import exact_kraft_sum, is_whole, kraft_excess
+from agecode.formulations.numerics import EPS, Floats
+
+Bound = float | Mapping[Any, float] | Sequence[float] | Floats | None
+
+MAX_MIN_LENGTH = 1000  # 2^−length must stay within the range of floats
+_NO_CAP = 10**5  # longer than any codeword that a solver returns
+
+
+def frozen_bound(name: str, bound: Any) -> Bound:
+    """A checked copy of the argument, so that later changes to it cannot reach the problem."""
+    high = MAX_MIN_LENGTH if name == "min_length" else math.inf
+    if bound is None:
+        return None
+    if hasattr(bound, "items"):
+        return {s: checks.number(f"{name} of {s!r}", bits, 0, high) for s, bits in bound.items()}
+    if isinstance(bound, list | tuple | range) or np.ndim(bound):
+        return tuple(checks.number(f"Each {name}", bits, 0, high) for bits in bound)
+    return checks.number(name, bound, 0, high)
+
+
+def length_bounds(
+    min_length: Bound,
+    max_length: Bound,
+    count: int,
+    position: Callable[[Hashable], int],
+    integer: bool,
+) -> tuple[Floats, Floats]:
+    """The least and greatest length of each of `count` codewords."""
+    lower = _per_codeword("min_length", min_length, 0.0, count, position)
+    upper = _per_codeword("max_length", max_length, math.inf, count, position)
+    if integer:
+        lower, upper = np.maximum(np.ceil(lower), 1), np.floor(upper)
+    if max_length is not None:
+        upper = np.where(upper < _NO_CAP, upper, math.inf)
+        _check_order(lower, upper, integer)
+        _check_room(upper, integer)
+    return lower, upper
+
+
+def fits_under(upper: Floats) -> bool:
+    """Whether some code has lengths within these maxima."""
+    caps = upper[np.isfinite(upper)]
+    if caps.size == 0:
+        return True
+    uncapped = caps.size < upper.size  # they need some room, however little
+    if is_whole(caps):
+        used = exact_kraft_sum(caps)
+        return used < 1 if uncapped else used <= 1
+    return kraft_excess(caps) < (0 if uncapped else 8 * EPS)
+
+
+def _per_codeword(
+    name: str, bound: Bound, default: float, count: int, position: Callable[[Hashable], int]
+) -> Floats:
+    if isinstance(bound, Mapping):
+        values = np.full(count, default)
+        values[[position(symbol) for symbol in bound]] = list(bound.values())
+        return values
+    if isinstance(bound, tuple) and len(bound) != count:
+        raise InputError(
+            f"{name} lists {len(bound)} lengths, but {count} symbols get a codeword. "
+            "Give one number, or a mapping from symbol to length."
+        )
+    return np.broadcast_to(np.asarray(default if bound is None else bound, dtype=float), count)
+
+
+def _check_order(lower: Floats, upper: Floats, integer: bool) -> None:
+    crossed = np.flatnonzero(lower > upper)
+    if crossed.size:
+        at = crossed[0]
+        raise InfeasibleError(
+            f"The codeword at position {at} must have at least {lower[at]:g} and at most "
+            f"{upper[at]:g} bits{' (integer lengths start at 1)' * integer}. "
+            "Lower min_length or raise max_length."
+        )
+
+
+def _check_room(upper: Floats, integer: bool) -> None:
+    if fits_under(upper):
+        return
+    fitting, too_many = 1, upper.size
+    while too_many - fitting > 1:
+        middle = (fitting + too_many) // 2
+        fitting, too_many = (middle, too_many) if fits_under(upper[:middle]) else (fitting, middle)
+    remedy = "raise max_length"
+    if upper.min() == upper.max():
+        needed = math.log2(upper.size)
+        remedy += f" to {math.ceil(needed) if integer else math.ceil(needed * 100) / 100:g}"
+    raise NoRoomError(
+        f"{upper.size} codewords cannot fit under the maximum length: only {fitting} can. "
+        f"Send fewer symbols or {remedy}."
+    )

@@ -1,0 +1,87 @@
+"""p(θ) over integer lengths as a CVXPY mixed-integer linear program."""
+
+import math
+from collections.abc import Sequence
+
+import cvxpy as cp
+import numpy as np
+
+from agecode.formulations.constraints import LengthExpressions, check_linear, users_constraints
+from agecode.formulations.numerics import Floats
+from agecode.formulations.problem import Problem
+
+MAX_CODEWORD = 10**4
+# Costs and cuts are magnified, so that the solver's absolute tolerances matter that much less.
+_MAGNIFY = 1e4
+
+
+class IntegerProgram:
+    """One binary for each symbol and level down to `depth`, and one for "deeper".
+
+    All deeper leaves may share one node, and their squares are underestimated. So this relaxes
+    the problem: its bound holds for trees of any depth, and a solution with no deeper leaf is exact.
+    """
+
+    def __init__(self, problem: Problem, depth: int) -> None:
+        self.form = form = problem.form
+        self.depth = depth
+        count, levels = form.p.size, np.arange(1.0, depth + 2)
+        self.chosen = cp.Variable((count, depth + 1), boolean=True)
+        deeper = self.chosen[:, depth]
+        lengths, squares = self.chosen @ levels, self.chosen @ levels**2
+        self.constraints = [cp.sum(self.chosen, axis=1) == 1]
+        if problem.constraints is not None:
+            # Only a user's constraint can make it pay to go past the first deeper level.
+            further = cp.Variable(count, integer=True)
+            lengths, squares = lengths + further, squares + (2 * depth + 3) * further
+            self.constraints += [further >= 0, further <= MAX_CODEWORD * deeper]
+        self.code = LengthExpressions(problem, lengths, form.p @ squares)
+        added = users_constraints(self.code)
+        check_linear(added)
+
+        # Kraft as counts of nodes, because 2^−20 is already below a solver's tolerance.
+        inner = cp.Variable(depth + 1, integer=True)
+        leaves = cp.sum(self.chosen[:, :depth], axis=0)
+        self.constraints += [
+            inner[0] == 1,
+            inner >= 0,
+            inner <= count,
+            leaves + inner[1:] <= 2 * inner[:-1],
+            cp.sum(deeper) <= count * inner[depth],
+            *added,
+        ]
+        outside = (levels < form.lower[:, None]) | (levels > form.upper[:, None])
+        if outside.any():
+            self.constraints.append(cp.sum(cp.multiply(outside, self.chosen)) == 0)
+        capped = np.flatnonzero(np.isfinite(form.upper) & (form.upper > depth))
+        if capped.size:
+            self.constraints.append(lengths[capped] <= form.upper[capped])
+
+    def at(self, excess: float, means: Sequence[float]) -> tuple[cp.Problem, float, float]:
+        """The program at θ = ρa + excess, with E[L]² replaced by its tangents at `means`.
+
+        Also returns `scale` and `constant`: p(θ) is at least scale * objective + constant.
+        """
+        form, code = self.form, self.code
+        rho, h = form.packets, form.overhead
+        points = np.array(means)
+        mean, square = cp.Variable(), cp.Variable()
+        cuts = _MAGNIFY * (square - 2 * points * mean) >= -_MAGNIFY * points**2
+        scale = rho * (form.wait + form.least_mean) / _MAGNIFY
+        price = h + 2 * rho * h + form.floor - excess
+        objective = (code.second_moment / 2 + rho * square + price * code.mean) / scale
+        constant = h * h / 2 + (h + form.wait) * (rho * h - excess)
+        linked = _MAGNIFY * mean == _MAGNIFY * code.mean
+        return cp.Problem(cp.Minimize(objective), [*self.constraints, linked, cuts]), scale, constant
+
+    def lengths(self) -> Floats | None:
+        """The solver's lengths, with room made for deeper leaves; None if it found no solution."""
+        chosen = self.chosen.value
+        if chosen is None or not (np.round(chosen).sum(axis=1) == 1).all():
+            return None
+        levels = np.round(chosen) @ np.arange(1.0, self.depth + 2)
+        deeper = levels > self.depth
+        if not deeper.any():
+            return np.asarray(levels)
+        roomy = self.depth + math.ceil(math.log2(deeper.sum()))
+        return np.where(deeper, np.maximum(np.round(self.code.lengths.value), roomy), levels)

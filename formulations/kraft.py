@@ -1,0 +1,69 @@
+"""Kraft's inequality: measuring it, and moving lengths onto it."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from agecode.formulations.numerics import EPS, LN2, Floats, blocks
+
+# Lengths that exceed Kraft's sum by less than this are a code up to rounding.
+KRAFT_ROUNDING = 1e-12
+
+
+def is_whole(lengths: Floats) -> bool:
+    return float(lengths[-1]).is_integer() and bool((lengths == np.floor(lengths)).all())
+
+
+def exact_kraft_sum(lengths: Floats) -> Fraction:
+    """The sum of 2^−length for whole lengths, in exact integers."""
+    values, counts = np.unique(lengths, return_counts=True)
+    depth = int(values[-1])
+    pairs = zip(values.tolist(), counts.tolist(), strict=True)
+    return Fraction(sum(count << (depth - int(value)) for value, count in pairs), 1 << depth)
+
+
+def kraft_excess(lengths: Floats) -> float:
+    """The sum of 2^−length, less one. Accurate even when one length is nearly zero."""
+    shortest = int(lengths.argmin())
+    parts = [*blocks(shortest), *blocks(lengths.size, shortest + 1)]
+    others = math.fsum(np.exp2(-lengths[part]).sum() for part in parts)
+    return others + math.expm1(-LN2 * lengths[shortest])
+
+
+def kraft_offset(shape: Floats, lower: Floats, upper: Floats) -> float:
+    """The b at which clip(shape + b, lower, upper) meets Kraft's equality.
+
+    Each round solves for the free lengths, then pins those on the side that is violated more:
+    the answer moves further that way, so they stay pinned.
+    """
+    spent = 0.0
+    while True:
+        least = int(shape.argmin())
+        shares = np.exp2(shape[least] - shape)
+        shares[least] = 0
+        offset = (math.log1p(shares.sum()) - math.log1p(-min(spent, 1 - EPS))) / LN2 - shape[least]
+        lengths = shape + offset
+        short, long = lengths < lower, lengths > upper
+        freed = (np.exp2(-lengths[short]) - np.exp2(-lower[short])).sum()
+        taken = (np.exp2(-upper[long]) - np.exp2(-lengths[long])).sum()
+        pinned, limit = (short, lower) if freed > taken or not long.any() else (long, upper)
+        if not pinned.any() or pinned.all():
+            return float(offset)
+        spent += np.exp2(-limit[pinned]).sum()
+        shape, lower, upper = shape[~pinned], lower[~pinned], upper[~pinned]
+
+
+def lengthen_to_kraft(lengths: Floats, upper: Floats) -> Floats:
+    """`lengths`, raised just enough that Kraft's inequality holds in spite of rounding."""
+    if is_whole(lengths) and exact_kraft_sum(lengths) <= 1:
+        return lengths
+    margin = 4 * EPS * min(1.0, float(lengths.min()))
+    push = 1.01 / LN2
+    while (overflow := kraft_excess(lengths)) + margin > 0:
+        free = lengths < upper
+        if not free.all() and np.exp2(-lengths[free]).sum() <= margin:
+            break  # the maximum lengths fill the tree, up to rounding
+        lengths = np.minimum(lengths + push * (math.log1p(overflow) + margin), upper)
+        push *= 4  # a push is lost where lengths are capped, or is less than their last digit
+    return lengths

@@ -1,0 +1,28 @@
+"""Array types, constants and block-wise iteration."""
+
+import math
+import sys
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+LN2 = math.log(2)
+EPS = sys.float_info.epsilon
+TINY = sys.float_info.min
+
+# Temporaries of this many floats stay in cache and below malloc's mmap threshold.
+BLOCK = 16_000
+
+
+def blocks(stop: int, start: int = 0, size: int = BLOCK) -> Iterator[slice]:
+    """Consecutive slices that cover range(start, stop)."""
+    return (slice(first, min(first + size, stop)) for first in range(start, stop, size))
+
+
+def is_descending(values: Floats) -> bool:
+    return bool((values[:-1] >= values[1:]).all())

@@ -1,0 +1,139 @@
+"""Policies: which of the updates that find the link idle are sent."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from agecode.formulations import checks
+from agecode.formulations.errors import InputError
+from agecode.formulations.numerics import Floats, Ints
+from agecode.formulations.source import Source
+from agecode.formulations.symbols import distinct_symbols
+
+Unsent = Literal["drop", "reset", "no-reset"]
+
+
+class Policy(ABC):
+    """Subclass this and define `send_probabilities` to give every solver a new policy."""
+
+    @abstractmethod
+    def send_probabilities(self, source: Source) -> Floats:
+        """For each of `source.symbols`, the chance that it is sent when the link is idle."""
+
+    @property
+    def unsent(self) -> Unsent:
+        """Whether other updates are dropped, or send an empty codeword that may reset the age."""
+        return "drop"
+
+
+@dataclass(frozen=True)
+class SendAll(Policy):
+    """Send every symbol."""
+
+    def send_probabilities(self, source: Source) -> Floats:
+        return np.ones(len(source))
+
+
+@dataclass(frozen=True)
+class HighestK(Policy):
+    """Send k symbols: those in `send`, and the likeliest of the others (the paper's section II)."""
+
+    k: int
+    send: Iterable[Hashable] = field(default=(), kw_only=True, repr=False)
+
+    def __post_init__(self) -> None:
+        k, send = checks.whole("k", self.k, 1), distinct_symbols("send", self.send)
+        if len(send) > k:
+            raise InputError(f"{len(send)} symbols must be sent, but k is {k}; they count toward k.")
+        vars(self).update(k=k, send=send)
+
+    def send_probabilities(self, source: Source) -> Floats:
+        if self.k > len(source):
+            raise InputError(
+                f"k must be between 1 and {len(source)}, the number of symbols with a positive "
+                f"weight, not {self.k}."
+            )
+        chances = np.zeros(len(source))
+        chances[sending_order(source, self.send, self.k)] = 1
+        return chances
+
+
+@dataclass(frozen=True)
+class Randomized(HighestK):
+    """Send k symbols always and each other one with probability alpha (the paper's section V)."""
+
+    alpha: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        vars(self).update(alpha=checks.number("alpha", self.alpha, 0, 1))
+
+    def send_probabilities(self, source: Source) -> Floats:
+        return np.maximum(super().send_probabilities(source), self.alpha)
+
+
+@dataclass(frozen=True)
+class EmptySymbol(HighestK):
+    """Send k symbols, and one shared codeword in place of any other value."""
+
+    resets_age: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.resets_age not in (True, False):
+            raise InputError(f"resets_age must be True or False, not {self.resets_age!r}.")
+
+    @property
+    def unsent(self) -> Unsent:
+        return "reset" if self.resets_age else "no-reset"
+
+
+@dataclass(frozen=True)
+class Subset(Policy):
+    """Send exactly these symbols (the paper's first footnote)."""
+
+    symbols: Iterable[Hashable]
+
+    def __post_init__(self) -> None:
+        vars(self).update(symbols=distinct_symbols("A subset", self.symbols))
+        if not self.symbols:
+            raise InputError("A subset needs at least one symbol.")
+
+    def send_probabilities(self, source: Source) -> Floats:
+        chances = np.zeros(len(source))
+        chances[[source.rank(symbol) for symbol in self.symbols]] = 1
+        return chances
+
+
+@dataclass(frozen=True)
+class PolicyFamily:
+    """The policies that differ in k alone."""
+
+    alpha: float | None = None
+    empty_symbol: str | None = None
+    send: tuple[Hashable, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.empty_symbol not in (None, "reset", "no-reset"):
+            raise InputError(
+                f"The empty symbol must be 'reset' or 'no-reset', not {self.empty_symbol!r}."
+            )
+        if self.alpha is not None and self.empty_symbol is not None:
+            raise InputError("Choose either alpha or an empty symbol: each is a policy of its own.")
+
+    def at(self, k: int) -> Policy:
+        if self.alpha is not None:
+            return Randomized(k, self.alpha, send=self.send)
+        if self.empty_symbol is not None:
+            return EmptySymbol(k, self.empty_symbol == "reset", send=self.send)
+        return HighestK(k, send=self.send)
+
+
+def sending_order(source: Source, send: Iterable[Hashable], k: int) -> Ints:
+    """Ranks of the first k symbols to be chosen: those in `send`, then the likeliest."""
+    required = np.array([source.rank(symbol) for symbol in send], dtype=np.int64)
+    others = np.delete(np.arange(k), required[required < k])
+    return np.concatenate([required, others])[:k]

@@ -1,0 +1,175 @@
+"""A design problem, and its reduction to the form that solvers take."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, get_args
+
+import numpy as np
+
+from agecode.formulations import checks
+from agecode.formulations.bounds import Bound, frozen_bound, length_bounds
+from agecode.formulations.errors import InputError, NotSentError
+from agecode.formulations.numerics import TINY, Floats, Ints, is_descending
+from agecode.formulations.policies import Policy, SendAll, Unsent
+from agecode.formulations.reduced import ReducedForm
+from agecode.formulations.source import Source
+from agecode.formulations.symbols import EMPTY
+
+if TYPE_CHECKING:
+    from agecode.formulations.cone_program import Code, ThetaProgram
+
+EMPTY_RANK = -1
+_MAX_WAIT = 1e305
+_MAX_OVERHEAD = 1e12
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """Find the codeword lengths of least average age.
+
+    `rate` is in updates and `bit_rate` in bits per unit of time, and ages come back in that unit.
+    `overhead` is in bits per packet. `min_length` and `max_length` are one number, a mapping from
+    symbol to bits, or a list aligned with `symbols`. `constraints` takes a code's CVXPY
+    expressions and returns a list of constraints on them.
+    """
+
+    source: Source
+    rate: float
+    policy: Policy = field(default_factory=SendAll)
+    _: KW_ONLY
+    integer: bool = False
+    min_length: Bound = None
+    max_length: Bound = None
+    constraints: Callable[[Any], Any] | None = None
+    bit_rate: float = 1
+    overhead: float = 0
+
+    #: The chance that each symbol of the source is sent when it finds the link idle.
+    send_probabilities: Floats = field(init=False)
+    #: Each codeword's position in the source, or EMPTY_RANK.
+    ranks: Ints = field(init=False)
+    #: The probability that an update's value is sent: q in the paper.
+    coverage: float = field(init=False)
+    form: ReducedForm = field(init=False)
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            source=self.source if isinstance(self.source, Source) else Source(self.source),
+            policy=SendAll() if self.policy is None else self.policy,
+            rate=checks.positive("The rate", self.rate, finite=False),
+            bit_rate=checks.positive("The bit rate", self.bit_rate),
+            overhead=checks.number("The overhead", self.overhead, 0, _MAX_OVERHEAD),
+            min_length=frozen_bound("min_length", self.min_length),
+            max_length=frozen_bound("max_length", self.max_length),
+        )
+        if self.integer not in (True, False):
+            raise InputError(f"integer must be True or False, not {self.integer!r}.")
+        if self.constraints is not None and not callable(self.constraints):
+            raise InputError("constraints must be a callable, like lambda code: [code.mean <= 3].")
+        with np.errstate(under="ignore"):
+            self._reduce(_checked_chances(self.policy, self.source))
+
+    def _reduce(self, chances: Floats) -> None:
+        ranks = np.flatnonzero(chances)
+        shares = chances * self.source.probabilities
+        if ranks.size < chances.size:
+            shares = shares[ranks]
+        everything = bool(chances.min() == 1)
+        sent = coverage = 1.0 if everything else min(1.0, max(TINY, float(shares.sum())))
+        packets = 1.0
+        if self.policy.unsent != "drop" and not everything:
+            unsent = ((1 - chances) * self.source.probabilities).sum()
+            ranks, shares, sent = np.append(ranks, EMPTY_RANK), np.append(shares, unsent), 1.0
+            packets = 1 / coverage if self.policy.unsent == "no-reset" else 1.0
+        if not is_descending(shares):
+            order = np.argsort(-shares, kind="stable")
+            ranks, shares = ranks[order], shares[order]
+        wait = self.bit_rate / self.rate / sent
+        if coverage == TINY or max(wait, 1) * packets * max(1, 1 / self.bit_rate) > _MAX_WAIT:
+            raise InputError(
+                "The age is beyond the range of floats: raise the rate or send likelier symbols."
+            )
+        shares /= sent
+        np.maximum(shares, TINY, out=shares)  # a share that underflowed still needs its codeword
+        shares.flags.writeable = chances.flags.writeable = False
+        vars(self).update(send_probabilities=chances, ranks=ranks, coverage=coverage)
+        lower, upper = length_bounds(
+            self.min_length, self.max_length, ranks.size, self.position, self.integer
+        )
+        bounded = self.integer or self.min_length is not None or self.max_length is not None
+        form = ReducedForm(shares, wait, packets, self.overhead, lower, upper, bounded)
+        vars(self).update(form=form)
+
+    @cached_property
+    def symbols(self) -> tuple[Hashable, ...]:
+        """The symbols that get a codeword, the most often sent first."""
+        symbols = self.source.symbols_at(self.ranks)
+        for at in np.flatnonzero(self.ranks == EMPTY_RANK):
+            symbols = (*symbols[:at], EMPTY, *symbols[at + 1 :])
+        return symbols
+
+    @property
+    def probabilities(self) -> Floats:
+        """Each codeword's share of the packets, aligned with `symbols`."""
+        return self.form.p
+
+    @property
+    def k(self) -> int:
+        """The policy's k, or else the number of the source's symbols that get a codeword."""
+        return int(getattr(self.policy, "k", np.count_nonzero(self.send_probabilities)))
+
+    def position(self, symbol: Hashable) -> int:
+        """Where `symbol` stands in `symbols`."""
+        rank = EMPTY_RANK if symbol is EMPTY else self.source.rank(symbol)
+        at = self._positions[rank]
+        if at < 0:
+            # Sending more symbols never helps the empty one, so it is not a NotSentError.
+            raise (InputError if symbol is EMPTY else NotSentError)(
+                f"The symbol {symbol!r} is not sent under {self.policy}, so it has no length. "
+                "Choose a policy that sends it."
+            )
+        return int(at)
+
+    @cached_property
+    def _positions(self) -> Ints:
+        positions = np.full(len(self.source) + 1, -1)
+        positions[self.ranks] = np.arange(self.ranks.size)
+        return positions
+
+    def code(self) -> "Code":
+        """The real lengths as CVXPY expressions, to build a program of one's own."""
+        from agecode.formulations.cone_program import Code
+
+        return Code(self)
+
+    def program(self) -> "ThetaProgram":
+        """The paper's p(θ) over real lengths as a CVXPY exponential-cone program."""
+        from agecode.formulations.cone_program import ThetaProgram
+
+        return ThetaProgram(self)
+
+    def __repr__(self) -> str:
+        defaults = {"integer": False, "bit_rate": 1, "overhead": 0}
+        parts = [repr(self.source), f"rate={self.rate:g}", f"policy={self.policy!r}"]
+        for name in ("min_length", "max_length", "constraints", *defaults):
+            value = getattr(self, name)
+            if value != defaults.get(name):
+                parts.append(f"{name}={value if isinstance(value, int | float) else '...'}")
+        return f"Problem({', '.join(parts)})"
+
+
+def _checked_chances(policy: Policy, source: Source) -> Floats:
+    if not isinstance(policy, Policy):
+        raise InputError(f"The policy must be a Policy, such as HighestK(10), not {policy!r}.")
+    if policy.unsent not in get_args(Unsent):
+        raise InputError(f"A policy's unsent must be one of {get_args(Unsent)}.")
+    chances = np.array(policy.send_probabilities(source), dtype=np.float64)
+    if chances.shape != (len(source),) or not 0 <= chances.min() <= chances.max() <= 1:
+        raise InputError(
+            f"{type(policy).__name__}.send_probabilities must return {len(source)} numbers "
+            "between 0 and 1, one for each symbol of the source."
+        )
+    if not chances.any():
+        raise InputError(f"{type(policy).__name__} sends no symbol at all.")
+    return chances

@@ -1,0 +1,90 @@
+"""The one form that every policy reduces to, and the paper's formulas in it.
+
+All times here are bit times. Packets have service times S = overhead + length, drawn from p, with
+m = E[S] and s = E[S²]. The link idles for an exponential time of mean a before each packet, and
+ρ packets are sent on average for each one that resets the age. Then
+
+    age = ρ (m + a) + s / (2 (m + a)),
+
+which for ρ = 1 is Theorems 1 and 2. The part ρa is the same for every code and can swamp the
+rest, so solvers work with the excess, age − ρa.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from agecode.formulations.kraft import kraft_offset
+from agecode.formulations.numerics import TINY, Floats, blocks
+
+Real = TypeVar("Real", float, Floats)
+
+
+def excess_age(m: Real, s: Real, a: Real, rho: Real) -> Real:
+    """The age less ρa. TINY makes it zero for a free codeword on an infinitely fast source."""
+    return rho * m + s / (2 * (m + a) + TINY)
+
+
+def mean_price(m: Real, s: Real, a: Real, rho: Real) -> Real:
+    """The c for which the age changes with length i at the rate p_i (S_i + c) / (m + a)."""
+    return rho * (m + a) - s / (2 * (m + a) + TINY)
+
+
+@dataclass(frozen=True, eq=False)
+class ReducedForm:
+    """All that a solver knows of a problem. `p` is descending; `lower` and `upper` bound lengths."""
+
+    p: Floats
+    wait: float
+    packets: float
+    overhead: float
+    lower: Floats
+    upper: Floats
+    bounded: bool
+
+    @property
+    def floor(self) -> float:
+        """The part of the age that no code changes."""
+        return self.packets * self.wait
+
+    def moments(self, lengths: Floats) -> tuple[float, float]:
+        """E[S] and E[S²]."""
+        first, second = [], []
+        for part in blocks(self.p.size):
+            service = lengths[part] + self.overhead
+            terms = self.p[part] * service
+            first.append(terms.sum())
+            terms *= service
+            second.append(terms.sum())
+        return math.fsum(first), math.fsum(second)
+
+    def excess(self, lengths: Floats) -> float:
+        return self.excess_at(*self.moments(lengths))
+
+    def excess_at(self, m: float, s: float) -> float:
+        return excess_age(m, s, self.wait, self.packets)
+
+    def price_at(self, m: float, s: float) -> float:
+        return mean_price(m, s, self.wait, self.packets)
+
+    def inner_objective(self, lengths: Floats, excess: float) -> float:
+        """The objective of the paper's p(θ) at θ = ρa + excess, in a form where a² cancels."""
+        m, s = self.moments(lengths)
+        return s / 2 + (m + self.wait) * (self.packets * m - excess)
+
+    @cached_property
+    def least_mean(self) -> float:
+        """No code has a smaller E[S]: entropy bounds it, and so do the minimum lengths."""
+        entropy = -float(self.p @ np.log2(self.p))
+        return self.overhead + max(entropy, float(self.p @ self.lower)) * (1 - 1e-9)
+
+    def shannon_lengths(self) -> Floats:
+        """The real lengths of least mean within the bounds: −log2 p where there are none."""
+        shape = -np.log2(self.p)
+        return self.clip(shape + kraft_offset(shape, self.lower, self.upper))
+
+    def clip(self, lengths: Floats) -> Floats:
+        return np.minimum(np.maximum(lengths, self.lower), self.upper)

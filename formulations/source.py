@@ -1,0 +1,161 @@
+"""The information source: symbols and how likely each one is."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence, Set, Sized
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from agecode.formulations import checks
+from agecode.formulations.errors import InputError
+from agecode.formulations.numerics import Floats, Ints, is_descending
+from agecode.formulations.symbols import EMPTY, show
+
+MAX_SYMBOLS = 10**7
+_MAX_DYADIC = 1000  # further probabilities would leave the range of floats
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Source:
+    """Symbols with weights, given in any order and on any scale.
+
+    `weights` is a mapping, a pandas Series, or a vector whose symbols are `symbols` or else its
+    positions. The source lists them likeliest first, ties in input order, without those of
+    weight zero.
+    """
+
+    weights: Floats
+    probabilities: Floats
+    _labels: Sequence[Hashable] = field(repr=False)
+    _order: Ints = field(repr=False)
+
+    def __init__(self, weights: Any, symbols: Iterable[Hashable] | None = None) -> None:
+        labels, values = _labelled_values(weights, symbols)
+        order = np.arange(values.size)
+        if not is_descending(values):
+            order = np.argsort(-values, kind="stable")
+        order = order[: np.count_nonzero(values)]
+        values = values[order]
+        with np.errstate(under="ignore"):
+            scaled = np.ldexp(values, -np.frexp(values[0])[1])  # exact, and the sum cannot overflow
+            probabilities = scaled / scaled.sum()
+        values.flags.writeable = probabilities.flags.writeable = False
+        vars(self).update(weights=values, probabilities=probabilities, _labels=labels, _order=order)
+
+    @classmethod
+    def zipf(cls, n: int, s: float) -> "Source":
+        """Symbols 0 to n − 1, with symbol i in proportion to (i + 1)^−s."""
+        n = checks.whole("The number of symbols", n, 1, MAX_SYMBOLS)
+        s = checks.number("The Zipf exponent", s, 0, 300 / max(1, np.log10(n)))
+        return cls(np.arange(1.0, n + 1) ** -s)
+
+    @classmethod
+    def dyadic(cls, n: int) -> "Source":
+        """Symbols 0 to n − 1 with probabilities 1/2, 1/4 and so on, the last two equal."""
+        n = checks.whole("The number of dyadic symbols", n, 1, _MAX_DYADIC)
+        return cls(np.exp2(-np.minimum(np.arange(1.0, n + 1), n - 1)))
+
+    @classmethod
+    def from_samples(cls, samples: Iterable[Hashable]) -> "Source":
+        """The source whose weights count each value in `samples`."""
+        try:
+            return cls(Counter(samples.tolist() if hasattr(samples, "tolist") else iter(samples)))
+        except TypeError as error:
+            raise InputError(f"Samples must be an iterable of hashable values: {error}.") from None
+
+    @cached_property
+    def symbols(self) -> tuple[Hashable, ...]:
+        return self.symbols_at(np.arange(len(self)))
+
+    def symbols_at(self, ranks: Ints) -> tuple[Hashable, ...]:
+        """The symbols at these positions of `symbols`, without listing the others."""
+        return tuple(map(self._labels.__getitem__, self._order[ranks].tolist()))
+
+    @cached_property
+    def ranks(self) -> Mapping[Hashable, int]:
+        """Each symbol's position in `symbols`."""
+        return dict(zip(self.symbols, range(len(self)), strict=True))
+
+    def rank(self, symbol: Hashable) -> int:
+        """The position of `symbol` in `symbols`, or an error that says why it has none."""
+        if isinstance(symbol, Hashable) and symbol in self.ranks:
+            return self.ranks[symbol]
+        if symbol in self._labels:
+            raise InputError(f"The symbol {symbol!r} has weight zero, so it gets no codeword.")
+        likeliest = ", ".join(map(repr, self.symbols[:5]))
+        raise InputError(f"The source has no symbol {symbol!r}. Its likeliest are {likeliest}.")
+
+    def __len__(self) -> int:
+        return self.weights.size
+
+    def __repr__(self) -> str:
+        first = self.symbols_at(np.arange(min(3, len(self))))
+        parts = [f"{show(s)}: {p:.4g}" for s, p in zip(first, self.probabilities, strict=False)]
+        return f"Source({len(self):,} symbols; {', '.join(parts)}{', ...' * (len(self) > 3)})"
+
+
+def _labelled_values(
+    weights: Any, symbols: Iterable[Hashable] | None
+) -> tuple[Sequence[Hashable], Floats]:
+    if isinstance(weights, Source):
+        weights, symbols = weights.weights, weights.symbols if symbols is None else symbols
+    elif isinstance(weights, Mapping):
+        weights, symbols = list(weights.values()), weights if symbols is None else symbols
+    elif symbols is None and getattr(weights, "ndim", 0) == 1 and hasattr(weights, "keys"):
+        symbols = weights.keys()  # a pandas Series
+    values = _vector(weights)
+    labels = range(values.size) if symbols is None else _checked_labels(symbols, values.size)
+    bad = np.flatnonzero(~(np.isfinite(values) & (values >= 0)))
+    if bad.size:
+        raise InputError(
+            f"The weight of symbol {labels[bad[0]]!r} is {values[bad[0]]}; "
+            "weights must be finite numbers and not negative."
+        )
+    if not values.any():
+        raise InputError("All weights are zero; at least one symbol must have a positive weight.")
+    return labels, values
+
+
+def _vector(weights: Any) -> Floats:
+    if isinstance(weights, str | bytes | Set) or not isinstance(weights, Iterable):
+        raise InputError(
+            f"Weights must be a mapping or a vector of numbers, not a {type(weights).__name__}. "
+            "Use read_source for a file and Source.from_samples for observations."
+        )
+    if isinstance(weights, Iterator) or not isinstance(weights, Sized):
+        weights = list(weights)
+    try:
+        if getattr(weights, "shape", None) != () and len(weights) > MAX_SYMBOLS:
+            raise InputError(f"there are more than the limit of {MAX_SYMBOLS:,}")
+        array = np.asanyarray(weights if hasattr(weights, "__array__") else list(weights))
+        if array.dtype.kind not in "biufO":
+            raise InputError(f"found {array.dtype.name} values; from_samples counts observations")
+        values = np.asarray(np.ma.filled(array.astype(np.float64, copy=False), np.nan))
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"Weights must be a vector of real numbers: {error}.") from None
+    if values.size == 0:
+        raise InputError("The weights are empty; a source needs at least one symbol.")
+    if values.size != max(values.shape, default=1) or values.size > MAX_SYMBOLS:
+        raise InputError(
+            f"Weights must be one row or column of at most {MAX_SYMBOLS:,} numbers, "
+            f"not an array of shape {values.shape}."
+        )
+    return values.ravel()
+
+
+def _checked_labels(symbols: Iterable[Hashable], count: int) -> Sequence[Hashable]:
+    try:
+        labels = tuple(symbols.tolist() if hasattr(symbols, "tolist") else symbols)
+        distinct = symbols if isinstance(symbols, Mapping) else set(labels)
+    except TypeError as error:
+        raise InputError(f"Symbols must be a list of hashable values: {error}.") from None
+    if len(labels) != count:
+        raise InputError(f"There are {count} weights but {len(labels)} symbols.")
+    if len(distinct) < count:
+        repeated = Counter(labels).most_common(1)[0][0]
+        raise InputError(f"The symbol {repeated!r} is listed more than once; sum its weights.")
+    if EMPTY in distinct:
+        raise InputError("EMPTY marks the empty codeword and cannot be a symbol of a source.")
+    return labels

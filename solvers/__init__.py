@@ -1,0 +1,1 @@
+"""How it is optimised: the cone path, the Lambert-W path, integer search, bounds and sweeps."""

@@ -1,0 +1,133 @@
+"""The best alpha of the randomized policy."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from agecode.formulations import checks
+from agecode.formulations.errors import (
+    AgecodeError,
+    InfeasibleError,
+    InputError,
+    NotSentError,
+    SolverError,
+)
+from agecode.formulations.numerics import Floats, Ints
+from agecode.formulations.policies import Randomized
+from agecode.formulations.problem import Problem
+from agecode.formulations.source import Source
+from agecode.solvers.deadline import Deadline
+from agecode.solvers.dispatch import solve_by
+from agecode.solvers.solution import Solution
+from agecode.solvers.sweep import Progress, Sweep, no_progress
+
+_LATE = "the time limit was reached"
+_MAX_POINTS = 10**5
+
+
+def sweep_alpha(
+    source: Source,
+    rate: float,
+    k: int,
+    *,
+    alpha_range: tuple[float, float] = (0, 1),
+    points: int = 101,
+    send: Iterable[Hashable] = (),
+    min_coverage: float = 0,
+    solver: str = "auto",
+    time_limit: float | None = None,
+    progress: Progress = no_progress,
+    **design: Any,
+) -> Sweep:
+    """The least age at `points` values of alpha across `alpha_range`, and the best alpha.
+
+    The age is not convex in alpha, so both ends and every dip of the grid are candidates, and each
+    dip is refined. `min_coverage` raises the start of the range. `design` takes the keywords of
+    `Problem`.
+    """
+    policy = Randomized(k, 0, send=send)
+    base = Problem(source, rate, policy)
+    grid = _grid(alpha_range, points, base.coverage, min_coverage)
+    search = _Search(base, policy, design, solver, Deadline(time_limit))
+    ends_first = np.append(grid[-1], grid[:-1])
+    for done, alpha in enumerate(ends_first.tolist()):
+        progress(done, grid.size)
+        search.age_at(alpha)
+    search.refine_dips(grid)
+    return search.as_sweep(grid)
+
+
+def _grid(alpha_range: Any, points: int, head: float, min_coverage: float) -> Floats:
+    if np.shape(alpha_range) != (2,):
+        raise InputError(f"alpha_range must be a pair such as (0.1, 1), not {alpha_range!r}.")
+    low = checks.number("The start of the range of alpha", alpha_range[0], 0, 1)
+    high = checks.number("The end of the range of alpha", alpha_range[1], low, 1)
+    wanted = checks.number("The minimum coverage", min_coverage, 0, 1)
+    if wanted > head:
+        low = max(low, (wanted - head) / (1 - head))
+    if low > high:
+        raise InfeasibleError(f"A coverage of {wanted:g} needs an alpha of at least {low:.4g}.")
+    return np.unique(np.linspace(low, high, checks.whole("points", points, 2, _MAX_POINTS)))
+
+
+class _Search:
+    def __init__(
+        self, base: Problem, policy: Randomized, design: dict[str, Any], solver: str, deadline: Deadline
+    ) -> None:
+        self.base, self.policy, self.design = base, policy, design
+        self.solver, self.deadline = solver, deadline
+        self.points: dict[float, tuple[float, float, bool]] = {}  # age, coverage, proven
+        self.reasons: dict[float, str] = {}
+        self.best: Solution | None = None
+        self.best_alpha = 0.0
+        self.error: AgecodeError | None = None
+        self.incomplete = False
+
+    def age_at(self, alpha: float) -> float:
+        if self.deadline.passed and self.best is not None:
+            self.reasons[alpha], self.incomplete = _LATE, True
+            return np.inf
+        try:
+            problem = replace(self.base, policy=replace(self.policy, alpha=alpha), **self.design)
+            solution = solve_by(problem, self.solver, self.deadline)
+        except (InfeasibleError, NotSentError, SolverError) as error:
+            self.reasons[alpha], self.error = str(error), error
+            self.incomplete |= isinstance(error, SolverError)
+            return np.inf
+        self.points[alpha] = solution.age, solution.coverage, solution.status == "optimal"
+        if self.best is None or (solution.age, alpha) < (self.best.age, self.best_alpha):
+            self.best, self.best_alpha = solution, alpha
+        return solution.age
+
+    def refine_dips(self, grid: Floats) -> None:
+        from scipy.optimize import minimize_scalar
+
+        known = [alpha for alpha in grid.tolist() if alpha in self.points]
+        ages = np.array([np.inf, *(self.points[alpha][0] for alpha in known), np.inf])
+        for at in np.flatnonzero((ages[1:-1] < ages[:-2]) & (ages[1:-1] <= ages[2:])):
+            around = known[max(at - 1, 0)], known[min(at + 1, len(known) - 1)]
+            if around[0] < around[1] and not self.deadline.passed:
+                minimize_scalar(
+                    lambda alpha: min(self.age_at(float(alpha)), 1e100),
+                    bounds=around,
+                    method="bounded",
+                    options={"xatol": 1e-6},
+                )
+
+    def as_sweep(self, grid: Floats) -> Sweep:
+        best = self.best
+        if best is None:
+            raise type(self.error or SolverError())(f"No value of alpha works. {self.error}")
+        if self.incomplete:
+            note = "Some values of alpha were not solved, so another could have a lower age."
+            stopped = self.deadline.passed
+            best = replace(best, status="feasible", notes=(*best.notes, note), timed_out=stopped)
+        alphas = np.array(sorted({self.best_alpha, *(a for a in grid.tolist() if a in self.points)}))
+        age, coverage, proven = np.array([self.points[alpha] for alpha in alphas.tolist()]).T
+        missing = np.array([alpha for alpha in grid.tolist() if alpha in self.reasons])
+        reasons = np.array([self.reasons[alpha] for alpha in missing.tolist()])
+        omitted: dict[str, Ints | Floats] = {str(why): missing[reasons == why] for why in set(reasons)}
+        k = np.full(alphas.size, self.policy.k)
+        return Sweep("alpha", k, alphas, age, coverage, best, omitted, alphas[proven == 0])

@@ -1,0 +1,84 @@
+"""The solvers: what each one takes, and what it must reach to be called optimal."""
+
+from dataclasses import dataclass
+from importlib.util import find_spec
+
+from agecode.formulations.errors import AgecodeError, InputError, SolverError
+from agecode.formulations.problem import Problem
+from agecode.formulations.source import MAX_SYMBOLS
+
+
+@dataclass(frozen=True)
+class Solver:
+    """`tolerance` is in bit times, and `package` is what must be installed."""
+
+    name: str
+    integer: bool
+    takes_constraints: bool
+    tolerance: float
+    max_codewords: int
+    package: str = "numpy"
+
+    def suits(self, problem: Problem) -> bool:
+        return self.integer == problem.integer and (
+            self.takes_constraints or problem.constraints is None
+        )
+
+    def obstacle(self, problem: Problem) -> AgecodeError | None:
+        """Why this solver cannot be given the problem, if it cannot."""
+        default = _default(problem).name
+        if not self.suits(problem):
+            kind = "integer" if problem.integer else "real"
+            what = "added constraints" if self.integer == problem.integer else f"{kind} lengths"
+            return InputError(f"The solver '{self.name}' does not take {what}. Use '{default}'.")
+        other = "" if default == self.name else f", or use '{default}'"
+        if find_spec(self.package) is None:
+            return SolverError(
+                f"The solver '{self.name}' is not installed: pip install {self.package}{other}."
+            )
+        if problem.ranks.size > self.max_codewords:
+            return InputError(
+                f"The solver '{self.name}' takes at most {self.max_codewords:,} codewords, not "
+                f"{problem.ranks.size:,}. Send fewer symbols{other}."
+            )
+        return None
+
+
+# In order of preference.
+SOLVERS = (
+    Solver("lambert", False, False, 1e-10, MAX_SYMBOLS + 1),
+    Solver("clarabel", False, True, 1e-6, 100_000, "clarabel"),
+    Solver("ecos", False, True, 1e-6, 5_000, "ecos"),
+    Solver("scs", False, True, 1e-6, 5_000, "scs"),
+    Solver("package-merge", True, False, 1e-10, 2_000_000),
+    Solver("highs", True, True, 1e-6, 2_000, "highspy"),
+)
+
+
+def named_solver(name: str, problem: Problem) -> Solver:
+    """The solver of this name, or for "auto" the first that suits the problem."""
+    for solver in SOLVERS:
+        if solver.name == str(name).lower():
+            return solver
+    if name != "auto":
+        names = ", ".join(solver.name for solver in SOLVERS)
+        raise InputError(f"There is no solver {name!r}. Choose one of auto, {names}.")
+    return _default(problem)
+
+
+def ready_solver(name: str, problem: Problem) -> Solver:
+    """The same, or an error if it cannot be given the problem."""
+    check_problem(problem)
+    solver = named_solver(name, problem)
+    if obstacle := solver.obstacle(problem):
+        raise obstacle
+    return solver
+
+
+def check_problem(problem: Problem) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(f"Expected a Problem(source, rate), not a {type(problem).__name__}.")
+
+
+def _default(problem: Problem) -> Solver:
+    return next(solver for solver in SOLVERS if solver.suits(problem))

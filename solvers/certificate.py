@@ -1,0 +1,110 @@
+"""Judging anyone's lengths."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from agecode.formulations.errors import InputError
+from agecode.formulations.kraft import KRAFT_ROUNDING, exact_kraft_sum, kraft_excess
+from agecode.formulations.numerics import Floats
+from agecode.formulations.problem import Problem
+from agecode.solvers.catalog import check_problem
+from agecode.solvers.closed_form import real_gap
+from agecode.solvers.dispatch import solve
+from agecode.solvers.solution import age_of, bound_below
+
+_MAX_LENGTH = 10**6
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """The optimum lies between `lower_bound` and `upper_bound`; `age` is at most `gap` above it.
+
+    `basis` says where the bound comes from. With `rigorous`, both ends are proven.
+    """
+
+    age: float
+    lower_bound: float
+    upper_bound: float
+    gap: float
+    rigorous: bool
+    basis: str
+
+
+def certify(
+    problem: Problem, lengths: Any, *, rigorous: bool = False, time_limit: float | None = None
+) -> Certificate:
+    """Bound how far `lengths` are from optimal: a mapping, or aligned with `problem.symbols`.
+
+    For real lengths the bound is a closed form that calls no solver. It cannot see integrality or
+    added constraints, so for those the bound of a search, given `time_limit`, is used if higher.
+    `rigorous` proves the closed form in ball arithmetic, and uses nothing else.
+    """
+    check_problem(problem)
+    with np.errstate(under="ignore"):
+        values = _as_code(problem, lengths)
+        age = age_of(problem, values)
+        relaxed = problem.integer or problem.constraints is not None
+        if rigorous:
+            from agecode.solvers.proof import enclose_optimum
+
+            basis = "ball arithmetic" + ", for real lengths without added constraints" * relaxed
+            return Certificate(age, *enclose_optimum(problem, values), True, basis)
+        gap, basis = real_gap(problem.form, values) / problem.bit_rate, "closed form"
+        if relaxed:
+            best = solve(problem, time_limit=time_limit)
+            behind = problem.form.excess(values) - problem.form.excess(best.lengths.astype(float))
+            gap, basis = min((gap, basis), (behind / problem.bit_rate + best.gap, best.basis))
+    gap = max(gap, 0.0)
+    return Certificate(age, bound_below(age, gap), age, gap, False, basis)
+
+
+def _as_code(problem: Problem, lengths: Any) -> Floats:
+    """`lengths` as an array, or an error that says why they are no code for the problem."""
+    values, form = _aligned(problem, lengths), problem.form
+    faults = {
+        f"is not a number from 0 to {_MAX_LENGTH:,}": ~((values >= 0) & (values <= _MAX_LENGTH)),
+        "is not a whole number": (values != np.floor(values)) & problem.integer,
+        "is below the minimum length": values < form.lower,
+        "is above the maximum length": values > form.upper,
+    }
+    for fault, where in faults.items():
+        if where.any():
+            at = int(where.argmax())
+            raise InputError(f"The length {values[at]:g} of {problem.symbols[at]!r} {fault}.")
+    overflow = exact_kraft_sum(values) - 1 if problem.integer else kraft_excess(values)
+    if overflow > (0 if problem.integer else KRAFT_ROUNDING):
+        raise InputError(
+            "These lengths are no code: they break Kraft's inequality. The sum of 2^-length "
+            f"exceeds 1 by {float(overflow):.3g}."
+        )
+    if problem.constraints is not None:
+        from agecode.solvers.feasibility import broken_constraint
+
+        if broken := broken_constraint(problem, values):
+            raise InputError(f"These lengths do not meet {broken}.")
+    return values
+
+
+def _aligned(problem: Problem, lengths: Any) -> Floats:
+    if hasattr(lengths, "items"):
+        lengths = _in_order(problem, dict(lengths.items()))
+    try:
+        values = np.array(lengths, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Lengths must be numbers: {error}.") from None
+    count = problem.ranks.size
+    if values.size != count or values.size != max(values.shape, default=1):
+        raise InputError(f"The problem has {count} codewords, but {values.size} lengths are given.")
+    return values.ravel()
+
+
+def _in_order(problem: Problem, lengths: Mapping[Hashable, Any]) -> list[Any]:
+    for symbol in lengths:
+        problem.position(symbol)
+    for symbol in problem.symbols:
+        if symbol not in lengths:
+            raise InputError(f"The symbol {symbol!r} is sent, but no length is given for it.")
+    return [lengths[symbol] for symbol in problem.symbols]

@@ -1,0 +1,93 @@
+"""Lower bounds on the age in closed form, valid at any lengths and for any multipliers.
+
+Nothing here calls a solver. The derivations are in docs/methods.md.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from agecode.formulations.kraft import kraft_offset
+from agecode.formulations.numerics import EPS, LN2, TINY, Floats, blocks
+from agecode.formulations.reduced import ReducedForm
+
+_ROUNDING = 16 * EPS
+_SETTLED = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Tangent:
+    """A sum of added constraints times their multipliers, linearised at the lengths.
+
+    Every code that meets the constraints has value + gradient · (its lengths − these) <= 0.
+    """
+
+    value: float
+    gradient: Floats
+
+
+def real_gap(form: ReducedForm, lengths: Floats, tangent: Tangent | None = None) -> float:
+    """The most, in bit times, by which any real lengths can beat these."""
+    m, s = form.moments(lengths)
+    cycle, price = m + form.wait, form.price_at(m, s)
+    gap = max(0.0, form.excess_at(m, s)) * (1 + _ROUNDING)  # no excess is negative
+    if gap == 0:
+        return gap
+    # An infinite or undefined term only means that its bound says nothing.
+    with np.errstate(all="ignore"):
+        gradient = lengths + (form.overhead + price)
+        gradient *= form.p
+        gradient /= cycle
+        shared = 0.0
+        if tangent is not None:
+            gradient += tangent.gradient
+            shared = _ROUNDING * float(np.abs(tangent.gradient) @ (lengths + 1)) - tangent.value
+        beta = kraft_multiplier(form, gradient)
+        size = form.packets + (m + s / (2 * cycle)) / cycle + beta
+        shared += beta + _ROUNDING * size * (m - form.overhead + 2)
+
+        parts = list(blocks(lengths.size))
+        linear = shared + math.fsum(_linear_gain(form, lengths, gradient, beta, i).sum() for i in parts)
+        gap = min(gap, linear)  # min keeps its first argument against a NaN
+        if gap > _SETTLED:
+            gains = np.fmin(
+                _linear_gain(form, lengths, gradient, beta, slice(None)),
+                _curved_gain(form, lengths, gradient, beta, cycle),
+            )
+            gap = min(gap, (shared + gains.sum()) * cycle / (form.least_mean + form.wait))
+            gap = min(gap, form.excess_at(m, s) * (1 + _ROUNDING) - form.packets * form.least_mean)
+    return max(0.0, float(gap))
+
+
+def kraft_multiplier(form: ReducedForm, gradient: Floats) -> float:
+    """The multiplier of Kraft's inequality that gives the best bound from this gradient."""
+    if not form.bounded:
+        positive = gradient if gradient.min() >= 0 else np.maximum(gradient, 0)
+        return float(positive.sum()) / LN2
+    if np.exp2(-form.lower).sum() <= 1:
+        return 0.0
+    shape = -np.log2(np.maximum(gradient, TINY))
+    return float(np.exp2(kraft_offset(shape, form.lower, form.upper))) / LN2
+
+
+def _linear_gain(
+    form: ReducedForm, lengths: Floats, gradient: Floats, beta: float, part: slice
+) -> Floats:
+    """For each symbol, the greatest g (length − x) − β 2^−x over the allowed lengths x."""
+    g = gradient[part]
+    if not form.bounded and beta > 0 and g.min() > 0:
+        return g * (lengths[part] + np.log2(g / (beta * LN2)) - 1 / LN2)
+    best = np.where(g > 0, np.log2(beta * LN2) - np.log2(g), np.inf)
+    best = np.clip(best, form.lower[part], form.upper[part])
+    return np.where(g == 0, 0, g * (lengths[part] - best)) - beta * np.exp2(-best)
+
+
+def _curved_gain(
+    form: ReducedForm, lengths: Floats, gradient: Floats, beta: float, cycle: float
+) -> Floats:
+    """The same with p(θ)'s curvature p_i and the tangent of 2^−x: finite whatever the sign of g."""
+    used = beta * np.exp2(-lengths)
+    slope, curvature = gradient - LN2 * used, form.p / cycle
+    step = np.clip(-slope / curvature, form.lower - lengths, form.upper - lengths)
+    return -step * (slope + curvature * step / 2) - used

@@ -1,0 +1,166 @@
+"""Exact integer lengths: package-merge over the hull of (E[S], E[S²]), with branch and bound."""
+
+import heapq
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from agecode.formulations.bounds import fits_under
+from agecode.formulations.numerics import EPS, Floats
+from agecode.formulations.reduced import ReducedForm
+from agecode.solvers.closed_form import real_gap
+from agecode.solvers.deadline import Deadline
+from agecode.solvers.package_merge import cheapest_lengths
+from agecode.solvers.solution import Answer
+from agecode.solvers.textbook import rounded_shannon
+
+_CLOSED = 1e-12
+
+Branch = tuple[int, int, bool]  # a symbol, a length, and whether it is a maximum or a minimum
+
+
+@dataclass(frozen=True, eq=False)
+class _Vertex:
+    lengths: Floats
+    m: float
+    s: float
+
+
+def least_age(form: ReducedForm, deadline: Deadline) -> Answer:
+    """The integer lengths of least age, or the best found by the deadline."""
+    return _Search(form, deadline).run()
+
+
+class _Search:
+    def __init__(self, form: ReducedForm, deadline: Deadline) -> None:
+        self.form, self.deadline = form, deadline
+        self.best = self._vertex(rounded_shannon(form))
+        self.best_excess = form.excess_at(self.best.m, self.best.s)
+        # Ages are compared through differences of lengths, but they are stored with this error.
+        self.closed = max(_CLOSED, 4 * EPS * self.best_excess)
+
+    def run(self) -> Answer:
+        form, order = self.form, itertools.count()
+        shannon = form.shannon_lengths()
+        root = form.excess(shannon) - real_gap(form, shannon)
+        waiting: list[tuple[float, int, tuple[Branch, ...], float]] = [
+            (root, next(order), (), form.price_at(*form.moments(shannon)))
+        ]
+        lowest = math.inf
+        while waiting and waiting[0][0] < self.best_excess - self.closed:
+            if self.deadline.passed:
+                break
+            inherited, _, branches, price = heapq.heappop(waiting)
+            lower, upper = self._box(branches)
+            if (lower > upper).any() or not fits_under(upper):
+                continue
+            bound, price, ends = self._hull_bound(lower, upper, price)
+            bound = max(bound, inherited)
+            if self.deadline.passed:
+                heapq.heappush(waiting, (bound, next(order), branches, price))
+            elif ends is None or bound >= self.best_excess - self.closed:
+                lowest = min(lowest, bound)
+            else:
+                for branch in self._split(*ends):
+                    heapq.heappush(waiting, (bound, next(order), (*branches, branch), price))
+        open_bound = waiting[0][0] if waiting else math.inf
+        timed_out = open_bound < self.best_excess - self.closed
+        rounding = 64 * EPS * form.packets * (self.best.m - form.overhead)
+        gap = max(0.0, self.best_excess - min(lowest, open_bound)) + rounding
+        return Answer(self.best.lengths, gap, "branch and bound", timed_out=timed_out)
+
+    def _vertex(self, lengths: Floats) -> _Vertex:
+        return _Vertex(lengths, *self.form.moments(lengths))
+
+    def _change(self, start: _Vertex, end: _Vertex) -> tuple[float, float]:
+        """The change in E[S] and E[S²], from the lengths that differ so that nothing cancels."""
+        terms = self.form.p * (end.lengths - start.lengths)
+        total = end.lengths + start.lengths + 2 * self.form.overhead
+        return float(terms.sum()), float((terms * total).sum())
+
+    def _cheapest(self, price: float, lower: Floats, upper: Floats) -> _Vertex:
+        form = self.form
+        vertex = self._vertex(cheapest_lengths(form.p, price + form.overhead, lower, upper))
+        dm, ds = self._change(self.best, vertex)
+        # p(θ)'s objective at the best age so far has the sign of the change in age.
+        if ds / 2 + dm * (form.price_at(self.best.m, self.best.s) + form.packets * dm) <= 0:
+            self.best, self.best_excess = vertex, form.excess_at(vertex.m, vertex.s)
+        return vertex
+
+    def _hull_bound(
+        self, lower: Floats, upper: Floats, price: float
+    ) -> tuple[float, float, tuple[_Vertex, _Vertex] | None]:
+        """A bound for the box, the price there, and the edge it lies inside, if not at a vertex.
+
+        The age is quasi-convex in (E[S], E[S²]). So at the best point between the vertices known,
+        either package-merge finds a vertex beyond the tangent, or no code in the box is better.
+        """
+        form = self.form
+        start = end = self._cheapest(price, lower, upper)
+        bound, share, seen = -math.inf, 0.0, {(start.m, start.s)}
+        while not self.deadline.passed:
+            dm, ds = self._change(start, end)
+            m, s = start.m + share * dm, start.s + share * ds
+            price = form.price_at(m, s)
+            found = self._cheapest(price, lower, upper)
+            fm, fs = self._change(start, found)
+            beyond = max(0.0, (share * ds - fs) / 2 + price * (share * dm - fm))
+            loss = beyond / (form.least_mean + form.wait)
+            bound = max(bound, form.excess_at(m, s) - loss)
+            done = loss <= _CLOSED / 4 or (found.m, found.s) in seen
+            if done or bound >= self.best_excess - self.closed:
+                break
+            seen.add((found.m, found.s))
+            edges = [(*self._best_between(known, found), known) for known in (start, end)]
+            _, share, start = min(edges, key=lambda edge: edge[0])
+            end = found
+        return bound, price, (start, end) if 0 < share < 1 else None
+
+    def _best_between(self, start: _Vertex, end: _Vertex) -> tuple[float, float]:
+        """The least excess on the segment, and how far along it lies."""
+        form = self.form
+        dm, ds = self._change(start, end)
+        leaving = ds / 2 + form.price_at(start.m, start.s) * dm
+        arriving = ds / 2 + form.price_at(end.m, end.s) * dm
+        share = 0.0 if leaving >= 0 else 1.0
+        if leaving < 0 < arriving:
+            # Along the segment the slope vanishes where the cycle is sqrt(1 + growth) times longer.
+            growth = -leaving / (form.packets * dm) / (start.m + form.wait)
+            share = -leaving / (form.packets * dm) / dm / (1 + math.sqrt(max(0.0, 1 + growth)))
+            share = min(share, 1.0)
+        return form.excess_at(start.m + share * dm, start.s + share * ds), share
+
+    def _split(self, start: _Vertex, end: _Vertex) -> tuple[Branch, Branch]:
+        """Branch on the symbol that moves most along the edge; the middle one among equals."""
+        moves = self.form.p * np.abs(end.lengths - start.lengths)
+        equals = np.flatnonzero(moves == moves.max())
+        symbol = int(equals[equals.size // 2])
+        length = int(min(start.lengths[symbol], end.lengths[symbol]))
+        return (symbol, length, True), (symbol, length + 1, False)
+
+    def _box(self, branches: tuple[Branch, ...]) -> tuple[Floats, Floats]:
+        lower, upper = self.form.lower.copy(), self.form.upper.copy()
+        for symbol, length, is_maximum in branches:
+            peers = self._peers(symbol)
+            if is_maximum:
+                likelier = peers[peers <= symbol]
+                upper[likelier] = np.minimum(upper[likelier], length)
+            else:
+                rarer = peers[peers >= symbol]
+                lower[rarer] = np.maximum(lower[rarer], length)
+        return lower, upper
+
+    def _peers(self, symbol: int) -> np.ndarray:
+        """The symbols that some optimal code gives lengths in their order, like `symbol`.
+
+        They must share its bounds. Swapping two into order then lowers the age of any code as good
+        as the best so far, unless the price can be negative enough to favour longer codewords.
+        """
+        form = self.form
+        peers = (form.lower == form.lower[symbol]) & (form.upper == form.upper[symbol])
+        least_price = form.floor + 2 * form.packets * form.least_mean - self.best_excess
+        if form.lower[symbol] + form.overhead + 0.5 + least_price <= 0:
+            peers &= form.p == form.p[symbol]
+        return np.flatnonzero(peers)

@@ -1,0 +1,162 @@
+"""The fast path: the KKT conditions, solved with the Lambert W function.
+
+Stationarity reads p_i (S_i + c) = β ln2 2^−length_i. With u_i = ln2 (S_i + c) it becomes
+u_i = ω(t − ln p_i), and 2^−length_i is in proportion to p_i u_i. Kraft's equality fixes the
+proportion, so the candidates form a curve in one number, taken here as y = ln u_0. The answer is
+the point of the curve whose c is the one that the objective asks for.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from agecode.formulations.kraft import kraft_offset, lengthen_to_kraft
+from agecode.formulations.numerics import LN2, Floats, blocks
+from agecode.formulations.reduced import ReducedForm
+from agecode.solvers.omega import omega
+from agecode.solvers.roots import rising_root
+
+Price = Callable[[float, float], float]  # the c that an objective asks for, given E[S] and E[S²]
+
+_LOG_U_RANGE = (-690.0, 705.0)
+_BINS = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class KktPoint:
+    """Optimal lengths, Kraft's multiplier, and where on the curve they lie."""
+
+    lengths: Floats
+    beta: float
+    log_u: float
+
+
+def least_age(form: ReducedForm) -> KktPoint:
+    """The real lengths of least age."""
+    return _solve(form, form.price_at, longest_slack=0)
+
+
+def least_inner_objective(form: ReducedForm, excess: float) -> KktPoint:
+    """The real lengths that attain p(θ) at θ = ρa + excess."""
+
+    def price(m: float, s: float) -> float:
+        return 2 * form.packets * m + form.floor - excess
+
+    return _solve(form, price, longest_slack=excess)
+
+
+def curve_shape(p_ratio: Floats, log_ratio: Floats, log_u: Floats | float) -> Floats:
+    """2^−length of symbols p_ratio times as likely as one with u = e^log_u, relative to that one."""
+    u = np.exp(log_u)
+    return p_ratio * (omega(u + log_u - log_ratio) / u)
+
+
+def _solve(form: ReducedForm, price: Price, longest_slack: float) -> KktPoint:
+    """`longest_slack` bounds the common length that the objective could want without Kraft."""
+    point = None
+    if longest_slack > 0 or form.bounded:
+        point = _slack_point(form, price, longest_slack)
+    point = point or _tight_point(form, price)
+    return replace(point, lengths=lengthen_to_kraft(point.lengths, form.upper))
+
+
+def _slack_point(form: ReducedForm, price: Price, longest: float) -> KktPoint | None:
+    """With β = 0 all lengths are one value, clipped. None if Kraft's inequality forbids it."""
+    flat = np.zeros(form.p.size)
+
+    def residual(common: float) -> float:
+        return common + form.overhead + price(*form.moments(form.clip(flat + common)))
+
+    room = np.exp2(-form.lower).sum() <= 1
+    common = float(form.lower.min()) if room else kraft_offset(flat, form.lower, form.upper)
+    if residual(common) < 0:
+        high = max(longest, float(form.lower.max()), common) + 1
+        common = rising_root(residual, common, common, high, 1e-14)
+    elif not room:
+        return None
+    return KktPoint(form.clip(flat + common), 0.0, _LOG_U_RANGE[0])
+
+
+def _tight_point(form: ReducedForm, price: Price) -> KktPoint:
+    p = form.p
+    if p.size > 8 * _BINS:
+        sketch = _Curve(replace(form, bounded=False), price, *_quadrature(p))
+        start, tolerance = sketch.root(sketch.first_guess(), 1e-14), 1e-11
+        curve = _Curve(form, price, p)
+    else:
+        curve = _Curve(form, price, p)
+        start, tolerance = curve.first_guess(), 1e-13
+    log_u = curve.root(start, tolerance)
+    beta = float(p[0] * math.exp(log_u) * 2**curve.offset / LN2**2)
+    if form.bounded:
+        beta = _beta_when_all_clipped(form, price, curve.lengths, beta)
+    return KktPoint(curve.lengths, beta, log_u)
+
+
+class _Curve:
+    """The candidates, over symbols or over nodes that each stand for `counts` of them."""
+
+    def __init__(
+        self, form: ReducedForm, price: Price, p: Floats, counts: Floats | None = None
+    ) -> None:
+        self.p, self.counts, self.price = p, counts, price
+        self.form = form if counts is None else replace(form, p=p * counts)
+        self.lengths = np.empty(p.size)
+        self.offset = 0.0
+
+    def first_guess(self) -> float:
+        c = self.price(*self.form.moments(-np.log2(self.p)))
+        return math.log(max(LN2 * (self.form.overhead - math.log2(self.p[0]) + c), 1e-3))
+
+    def root(self, start: float, tolerance: float) -> float:
+        return rising_root(self._residual, start, *_LOG_U_RANGE, tolerance)
+
+    def _residual(self, log_u: float) -> float:
+        """Set the lengths at this point, and compare its c with the price, on a relative scale."""
+        form, lengths, others = self.form, self.lengths, 0.0
+        lengths[0] = 0
+        for part in blocks(self.p.size, start=1):
+            ratio = self.p[part] / self.p[0]
+            shares = curve_shape(ratio, np.log(ratio), log_u)
+            others += shares.sum() if self.counts is None else shares @ self.counts[part]
+            lengths[part] = -np.log2(shares)
+        if form.bounded:
+            self.offset = kraft_offset(lengths, form.lower, form.upper)
+            self.lengths = form.clip(lengths + self.offset)
+        else:
+            self.offset = math.log1p(others) / LN2  # exact even when the first length is 1e-150
+            lengths += self.offset
+        has, service = math.exp(log_u) / LN2, form.overhead + self.offset
+        c = self.price(*form.moments(self.lengths))
+        return 2 * (has - service - c) / (has + abs(service) + abs(c))
+
+
+def _quadrature(p: Floats) -> tuple[Floats, Floats]:
+    """A few thousand nodes, with counts, over which smooth functions of ln p sum as over `p`.
+
+    Each bin of ln p becomes two nodes that keep its mass, mean and variance. Bins widen toward
+    the rare end, and the likeliest symbol stays as it is.
+    """
+    rest = p[1:]
+    depths = np.expm1(np.linspace(0, math.log1p(math.log(rest[0] / rest[-1])), _BINS))
+    at_most = np.searchsorted(rest[::-1], rest[0] * np.exp(-depths), side="right")
+    starts = np.unique(np.minimum(rest.size - at_most, rest.size - 1))
+    log_p = np.log(rest)
+    mass = np.add.reduceat(rest, starts)
+    terms = rest * log_p
+    mean = np.add.reduceat(terms, starts) / mass
+    terms *= log_p
+    spread = np.sqrt(np.maximum(np.add.reduceat(terms, starts) / mass - mean**2, 0))
+    nodes = np.exp(np.concatenate([mean + spread, mean - spread]))
+    return np.append(p[0], nodes), np.append(1.0, np.tile(mass / 2, 2) / nodes)
+
+
+def _beta_when_all_clipped(form: ReducedForm, price: Price, lengths: Floats, beta: float) -> float:
+    """With no free length the curve does not fix β: take the least that holds the capped ones."""
+    if ((lengths > form.lower) & (lengths < form.upper)).any():
+        return beta
+    held = lengths > form.lower
+    pull = form.p * (lengths + form.overhead + price(*form.moments(lengths)))
+    return float((pull[held] * np.exp2(np.minimum(lengths[held], 900))).max(initial=0) / LN2)

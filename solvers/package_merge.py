@@ -1,0 +1,91 @@
+"""Package-merge: the integer lengths that minimise E[S²]/2 + c E[S] within bounds."""
+
+import math
+
+import numpy as np
+
+from agecode.formulations.errors import SolverError
+from agecode.formulations.kraft import exact_kraft_sum
+from agecode.formulations.numerics import Floats
+
+MAX_COINS = 10**8  # one float is kept for each symbol and level: 800 MB
+
+# Where a level costs at least 4, the next costs at most 5/4 of it, and φ² = φ + 4/5.
+_LEAST_LEVEL_COST = 4
+_LOG_GROWTH = math.log((1 + math.sqrt(1 + 16 / 5)) / 2)
+
+
+def cheapest_lengths(p: Floats, shift: float, lower: Floats, upper: Floats) -> Floats:
+    """Minimise the sum of p_i (length_i² / 2 + shift length_i), for descending p.
+
+    Every codeword starts at its greatest useful length. Shortening one from level l saves
+    p_i (l − ½ + shift) and takes 2^−l of the room that Kraft's inequality leaves: a knapsack whose
+    sizes are powers of two. From the deepest level up, the best coin is taken alone if the room
+    has that bit set, and the rest are paired into coins of the level above.
+    """
+    shortest = np.clip(math.floor(0.5 - min(shift, 1.0)), lower, upper)  # shorter would save nothing
+    longest = _depth_limits(p, shift, shortest, upper)
+    if (longest - shortest).sum() > MAX_COINS:
+        raise SolverError(
+            f"This code is too large for 'package-merge': {p.size:,} symbols, up to "
+            f"{longest.max():.0f} bits deep. Set max_length, send fewer symbols, or use real lengths."
+        )
+    depth = int(longest.max())
+    room = int((1 - exact_kraft_sum(longest)) * (1 << depth))
+    shortest, longest = shortest.astype(np.int16), longest.astype(np.int16)
+    scale = 1 / (abs(shift) + 1)
+
+    def coins(level: int) -> tuple[np.ndarray, Floats]:
+        """Who can be shortened from this level, and minus what each saves: ascending, best first."""
+        owners = (shortest < level) & (level <= longest)
+        return owners, p[owners] * ((0.5 - level - shift) * scale)
+
+    packages = {depth: np.empty(0)}
+    for level in range(depth, 1, -1):
+        merged = np.concatenate([coins(level)[1], packages[level]])
+        merged.sort(kind="stable")  # merges the two sorted runs in linear time
+        merged = merged[room >> (depth - level) & 1 :]
+        paired = merged[::2].copy()
+        paired[: merged.size // 2] += merged[1::2]
+        packages[level - 1] = paired
+
+    lengths, opened = longest.copy(), 0
+    for level in range(1, depth + 1):
+        owners, values = coins(level)
+        taken = min(2 * opened + (room >> (depth - level) & 1), values.size + packages[level].size)
+        singles = _count_in_first(values, packages[level], taken)
+        end = np.flatnonzero(owners)[singles - 1] + 1 if singles else 0
+        lengths[:end] -= owners[:end]
+        opened = taken - singles
+    return lengths.astype(np.float64)
+
+
+def _count_in_first(first: Floats, second: Floats, taken: int) -> int:
+    """How many of the `taken` least values of two ascending arrays come from the first."""
+    low, high = max(0, taken - second.size), min(taken, first.size)
+    while low < high:
+        middle = (low + high) // 2
+        if first[middle] <= second[taken - middle - 1]:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+def _depth_limits(p: Floats, shift: float, lower: Floats, upper: Floats) -> Floats:
+    """Lengths that an optimal code does not exceed; docs/methods.md has the proof.
+
+    Below `base` no bound acts, so the tree is full there and the weight of a subtree grows at
+    least like φ^levels on the way up. Maxima that the result meets anyway need not count as bounds.
+    """
+    base = max(float(lower.max()), math.ceil(_LEAST_LEVEL_COST - 0.5 - min(shift, 4.0)))
+    log_p = np.log(p)
+    while True:
+        deepest = 1 - log_p[-1] / _LOG_GROWTH
+        cost_ratio = 1 + deepest / (base + 0.5 + shift)
+        below = np.floor(1 + (math.log(cost_ratio) - log_p) / _LOG_GROWTH + 1e-9)
+        limits = base + np.minimum(below, min(math.floor(deepest + 1e-9), p.size - 1))
+        binding = upper[(upper > base) & (upper < limits)]
+        if binding.size == 0:
+            return np.asarray(np.minimum(limits, upper))
+        base = float(binding.max())

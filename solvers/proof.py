@@ -1,0 +1,147 @@
+"""The closed-form bounds again, in ball arithmetic, from the user's own weights and rate."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from agecode.formulations.errors import InputError, SolverError
+from agecode.formulations.kraft import exact_kraft_sum, is_whole
+from agecode.formulations.numerics import Floats
+from agecode.formulations.problem import EMPTY_RANK, Problem
+from agecode.solvers.closed_form import kraft_multiplier
+
+try:
+    from flint import arb, ctx
+except ImportError:
+    raise SolverError(
+        "A rigorous proof needs python-flint: pip install python-flint, or the 'proof' extra."
+    ) from None
+
+Ball = Any
+_PRECISION = 128
+
+
+def enclose_optimum(problem: Problem, lengths: Floats) -> tuple[float, float, float]:
+    """A proven lower bound on the optimum, upper bound on these lengths' age, and their gap."""
+    saved, ctx.prec = ctx.prec, _PRECISION
+    try:
+        exact = _ExactForm(problem)
+        upper = exact.excess(_moved_onto_kraft(lengths, problem.form.upper))
+        lower = exact.lower_excess(lengths)
+        floor, unit = exact.packets * exact.wait, arb(problem.bit_rate)
+        return (
+            max(0.0, -_round_up(-(floor + lower) / unit)),
+            _round_up((floor + upper) / unit),
+            _round_up((upper - lower) / unit),
+        )
+    finally:
+        ctx.prec = saved
+
+
+class _ExactForm:
+    """The reduced form without its rounding."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.form = problem.form
+        weights = [arb(w) for w in problem.source.weights.tolist()]
+        sent = [w * q for w, q in zip(weights, problem.send_probabilities.tolist(), strict=True)]
+        total, covered = sum(weights), sum(sent)
+        unsent = sum(w - part for w, part in zip(weights, sent, strict=True))
+        mass = covered if problem.policy.unsent == "drop" else total
+        self.p = [(unsent if r == EMPTY_RANK else sent[r]) / mass for r in problem.ranks.tolist()]
+        self.packets = total / covered if problem.policy.unsent == "no-reset" else arb(1)
+        self.overhead = arb(problem.overhead)
+        self.wait = arb(0)
+        if math.isfinite(problem.rate):
+            self.wait = arb(problem.bit_rate) / problem.rate * total / mass
+
+    def moments(self, lengths: list[Ball]) -> tuple[Ball, Ball]:
+        m = s = arb(0)
+        for p, length in zip(self.p, lengths, strict=True):
+            service = self.overhead + length
+            m, s = m + p * service, s + p * service * service
+        return m, s
+
+    def excess(self, lengths: list[Ball]) -> Ball:
+        m, s = self.moments(lengths)
+        return m if m == 0 else self.packets * m + s / (2 * (m + self.wait))
+
+    def lower_excess(self, lengths: Floats) -> Ball:
+        form, points, ln2 = self.form, lengths.tolist(), arb.const_log2()
+        m, s = self.moments(points)
+        if not m > 0:
+            return arb(0)
+        cycle = m + self.wait
+        price = self.packets * cycle - s / (2 * cycle) + self.overhead
+        gradient = [p * (price + x) / cycle for p, x in zip(self.p, points, strict=True)]
+        with np.errstate(all="ignore"):
+            guess = kraft_multiplier(form, np.array([float(g) for g in gradient]))
+        beta = arb(guess if math.isfinite(guess) else 0)
+        linear, curved, entropy = beta, beta, arb(0)
+        limits = zip(form.lower.tolist(), form.upper.tolist(), strict=True)
+        for p, g, x, (low, high) in zip(self.p, gradient, points, limits, strict=True):
+            gain = _linear_gain(g, x, beta, low, high, ln2)
+            other = _curved_gain(g, x, beta, low, high, p / cycle, ln2)
+            linear += gain
+            curved += gain if gain < other else other
+            entropy -= p * p.log() / ln2
+        least = self.overhead + entropy
+        excess = self.packets * m + s / (2 * cycle)
+        bounds = [excess - linear, self.packets * least, arb(0)]
+        if curved > 0:
+            bounds.append(excess - curved * cycle / (least + self.wait))
+        return max(bound.lower() for bound in bounds if bound.is_finite())
+
+
+def _linear_gain(g: Ball, length: float, beta: Ball, low: float, high: float, ln2: Ball) -> Ball:
+    """An upper bound on g (length − x) − β 2^−x for x from low to high."""
+
+    def at(x: float) -> Ball:
+        return g * (arb(length) - x) - beta * (-ln2 * x).exp()
+
+    if g > beta * ln2 * (-ln2 * low).exp():
+        return at(low)
+    if math.isfinite(high) and g < beta * ln2 * (-ln2 * high).exp():
+        return at(high)
+    if g > 0 and beta > 0:
+        return g * (length + ((g / (beta * ln2)).log() - 1) / ln2)
+    return arb.pos_inf()
+
+
+def _curved_gain(
+    g: Ball, length: float, beta: Ball, low: float, high: float, curvature: Ball, ln2: Ball
+) -> Ball:
+    used = beta * (-ln2 * length).exp()
+    slope = g - ln2 * used
+    step = -slope / curvature
+    if step + length < low:
+        step = arb(low) - length
+    elif math.isfinite(high) and step + length > high:
+        step = arb(high) - length
+    return -step * (slope + curvature * step / 2) - used
+
+
+def _moved_onto_kraft(lengths: Floats, upper: Floats) -> list[Ball]:
+    """Lengths that provably form a code: those short of their maximum take up any rounding."""
+    points = [arb(x) for x in lengths.tolist()]
+    if is_whole(lengths) and exact_kraft_sum(lengths) <= 1:
+        return points
+    ln2 = arb.const_log2()
+    free = (lengths < upper - 1e-9).tolist()
+    widths = [(-ln2 * x).exp() for x in points]
+    if sum(widths) <= 1:
+        return points
+    movable = sum((w for w, is_free in zip(widths, free, strict=True) if is_free), arb(0))
+    shift = ((movable / (1 - (sum(widths) - movable))).log() / ln2).upper()
+    if not 0 <= shift < 1e-9:
+        raise InputError(
+            "These lengths meet Kraft's inequality only up to rounding, and max_length leaves no "
+            "room to make that exact. Raise max_length slightly."
+        )
+    return [x + shift if is_free else x for x, is_free in zip(points, free, strict=True)]
+
+
+def _round_up(ball: Ball) -> float:
+    value = float(ball.upper())
+    return value if ball <= value else math.nextafter(value, math.inf)

@@ -1,0 +1,48 @@
+"""The result of a sweep."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from agecode.formulations.numerics import Floats, Ints
+from agecode.solvers.solution import Solution
+
+Progress = Callable[[int, int], None]  # points done, and points known to be needed
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    """The least age at each k or alpha, and the best of them as a solution.
+
+    `k`, `alpha`, `age` and `coverage` are aligned. `omitted` maps a reason to the values that have
+    no point for that reason, and `unproven` lists those whose age is not proven least.
+    """
+
+    over: Literal["k", "alpha"]
+    k: Ints
+    alpha: Floats
+    age: Floats
+    coverage: Floats
+    best: Solution
+    omitted: Mapping[str, Ints | Floats] = field(default_factory=dict)
+    unproven: Ints | Floats = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def values(self) -> Ints | Floats:
+        """`k` or `alpha`, whichever was swept."""
+        return self.k if self.over == "k" else self.alpha
+
+    @property
+    def best_value(self) -> float:
+        return self.best.k if self.over == "k" else getattr(self.best.problem.policy, "alpha", 0.0)
+
+    def __repr__(self) -> str:
+        lines = [f"Sweep({self.age.size:,} values of {self.over}; best at {self.best_value:g})"]
+        lines += [f"{values.size:,} omitted: {why}" for why, values in self.omitted.items()]
+        return "\n  ".join([*lines, repr(self.best)])
+
+
+def no_progress(done: int, total: int) -> None:
+    """The default progress callback."""

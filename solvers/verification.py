@@ -1,0 +1,55 @@
+"""Every solver that fits a problem, side by side."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from agecode.formulations.errors import SolverError
+from agecode.formulations.numerics import EPS
+from agecode.formulations.problem import Problem
+from agecode.solvers.catalog import SOLVERS, check_problem, named_solver
+from agecode.solvers.dispatch import solve
+from agecode.solvers.solution import Solution, scaled_tolerance
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Verification:
+    """`failures` and `skipped` give the reason for each solver that has no solution here."""
+
+    solutions: tuple[Solution, ...]
+    failures: Mapping[str, str]
+    skipped: Mapping[str, str]
+
+    @property
+    def agree(self) -> bool:
+        """Whether each age is within its solver's tolerance of the least.
+
+        A solver that the time limit stopped only needs a bound that the least age does not beat.
+        """
+        return bool(self.solutions) and all(map(self._is_consistent, self.solutions))
+
+    def _is_consistent(self, solution: Solution) -> bool:
+        problem, least = solution.problem, min(other.age for other in self.solutions)
+        tolerance = scaled_tolerance(problem, named_solver(solution.solver, problem).tolerance)
+        claimed = solution.lower_bound if solution.timed_out else solution.age
+        return claimed - least <= tolerance / problem.bit_rate + 4 * EPS * least
+
+    def __repr__(self) -> str:
+        lines = [f"Verification(agree={self.agree})", *map(repr, self.solutions)]
+        return "\n  ".join([*lines, *self.failures.values(), *self.skipped.values()])
+
+
+def verify(problem: Problem, *, time_limit: float | None = None) -> Verification:
+    """Solve with every installed solver that fits, each within `time_limit` seconds."""
+    check_problem(problem)
+    solutions, failures, skipped = [], {}, {}
+    for solver in SOLVERS:
+        if not solver.suits(problem):
+            continue
+        if obstacle := solver.obstacle(problem):
+            skipped[solver.name] = str(obstacle)
+            continue
+        try:
+            solutions.append(solve(problem, solver.name, time_limit=time_limit))
+        except SolverError as error:
+            failures[solver.name] = str(error)
+    return Verification(tuple(solutions), failures, skipped)

@@ -1,0 +1,1 @@
+"""Reading tables and logs as people save them."""
