@@ -18,16 +18,20 @@ class Code(LengthExpressions):
     """A problem's real lengths, with `constraints` holding Kraft's, the bounds and the user's.
 
     The variable is the offset from Shannon's lengths, so that every exponential cone is near
-    (0, 1, 1) however rare its symbol.
+    (0, 1, 1) however rare its symbol. `plain_kraft` puts 2^−length itself in the cones instead:
+    the same set, on which solvers stall at different problems.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, plain_kraft: bool = False) -> None:
         form = problem.form
         self.reference = form.shannon_lengths()
         self.offset = cp.Variable(form.p.size, name="offset")
         lengths = self.reference + self.offset
-        super().__init__(problem, lengths, form.p @ cp.square(lengths))
-        self.kraft_sum = np.exp2(-self.reference) @ cp.exp(-LN2 * self.offset)
+        super().__init__(problem, lengths, cp.sum_squares(cp.multiply(np.sqrt(form.p), lengths)))
+        if plain_kraft:
+            self.kraft_sum = cp.sum(cp.exp(-LN2 * lengths))
+        else:
+            self.kraft_sum = np.exp2(-self.reference) @ cp.exp(-LN2 * self.offset)
         self.kraft = self.kraft_sum <= 1
         floored, capped = np.flatnonzero(form.lower), np.flatnonzero(np.isfinite(form.upper))
         self.bounds = []
@@ -52,9 +56,10 @@ class ThetaProgram:
     tightens Kraft's and the user's inequalities by that much.
     """
 
-    def __init__(self, problem: Problem, margin: float = 0) -> None:
+    def __init__(self, problem: Problem, plain_kraft: bool = False, margin: float = 0) -> None:
         form = problem.form
-        self.code = code = Code(problem)
+        self.code = code = Code(problem, plain_kraft)
+        self.plain_kraft = plain_kraft
         check_continuous(code.written)
         self.theta = cp.Parameter(name="theta")
         m, s = form.moments(code.reference)
@@ -65,7 +70,7 @@ class ThetaProgram:
         price = (2 * form.packets * cycle - self.theta) / self.scale
         at_reference = s / (2 * self.scale) + cycle / self.scale * (form.packets * cycle - self.theta)
         objective = (
-            form.p / (2 * self.scale) @ cp.square(code.offset)
+            cp.sum_squares(cp.multiply(np.sqrt(form.p / (2 * self.scale)), code.offset))
             + form.packets / self.scale * cp.square(mean_change)
             + form.p * (code.reference + form.overhead) / self.scale @ code.offset
             + price * mean_change

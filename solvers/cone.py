@@ -1,5 +1,6 @@
 """The cone path: Dinkelbach's method, each step an exponential-cone program."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -19,18 +20,19 @@ from agecode.solvers.solution import Answer, Step
 _MAX_STEPS = 60
 _SETTLED = 1e-9
 _GOOD_GAP = 1e-8
-# Interior-point solvers can stall at an exponential cone; shorter steps usually get them past.
-_RETRIES: dict[str, list[dict[str, Any]]] = {
-    "clarabel": [{}, {"max_step_fraction": 0.9}, {"max_step_fraction": 0.7}],
-    "ecos": [{}, {"abstol": 1e-9, "reltol": 1e-9, "feastol": 1e-9}],
-    "scs": [{}],
+_Options = dict[str, Any]
+# Solvers can stall at an exponential cone. Shorter steps or the other scaling get them past it.
+_SAFER: dict[str, list[_Options]] = {
+    "clarabel": [{"max_step_fraction": 0.9}, {"max_step_fraction": 0.7}],
+    "ecos": [{"abstol": 1e-9, "reltol": 1e-9, "feastol": 1e-9}],
+    "scs": [],
 }
 
 
 def least_age(problem: Problem, solver: str, deadline: Deadline) -> Answer:
-    """Dinkelbach's method on the named solver, run again with safer settings if it ends loose."""
-    program, answers, errors = ThetaProgram(problem), [], []
-    for options in _RETRIES[solver]:
+    """Dinkelbach's method on the named solver, run again with other settings if it ends loose."""
+    answers, errors = [], []
+    for program, options in _attempts(problem, solver):
         try:
             answers.append(_dinkelbach(program, solver, deadline, options))
         except SolverError as error:
@@ -39,23 +41,33 @@ def least_age(problem: Problem, solver: str, deadline: Deadline) -> Answer:
             break
     if not answers:
         raise errors[0]
-    return min(answers, key=lambda answer: answer.gap)
+    return replace(min(answers, key=lambda answer: answer.gap), timed_out=deadline.passed)
 
 
 def inner_step(problem: Problem, solver: str, theta: float) -> Step:
     """p(θ) at one θ."""
-    program = ThetaProgram(problem)
-    *first, last = _RETRIES[solver]
-    for options in first:
+    steps, errors = [], []
+    for program, options in _attempts(problem, solver):
         try:
-            return _step(program, solver, theta - problem.form.floor, Deadline(), options)
-        except SolverError:
-            continue
-    return _step(program, solver, theta - problem.form.floor, Deadline(), last)
+            steps.append(_step(program, solver, theta - problem.form.floor, Deadline(), options))
+        except SolverError as error:
+            errors.append(error)
+        if steps and program.problem.status == "optimal":
+            break
+    if not steps:
+        raise errors[0]
+    return min(steps, key=lambda step: step.value)
+
+
+def _attempts(problem: Problem, solver: str) -> Iterator[tuple[ThetaProgram, _Options]]:
+    for plain_kraft in (False, True):
+        program = ThetaProgram(problem, plain_kraft)
+        for options in ({}, *_SAFER[solver]):
+            yield program, options
 
 
 def _dinkelbach(
-    program: ThetaProgram, solver: str, deadline: Deadline, options: dict[str, Any]
+    program: ThetaProgram, solver: str, deadline: Deadline, options: _Options
 ) -> Answer:
     problem, form = program.code.problem, program.code.problem.form
     excess = form.excess(program.code.reference)
@@ -89,11 +101,11 @@ def _dinkelbach(
     if answer is None:
         cause = "time ran out" if timed_out else "its lengths break the added constraints"
         raise backend.failure(solver, cause)
-    return replace(answer, steps=tuple(steps), timed_out=timed_out)
+    return replace(answer, steps=tuple(steps))
 
 
 def _step(
-    program: ThetaProgram, solver: str, excess: float, deadline: Deadline, options: dict[str, Any]
+    program: ThetaProgram, solver: str, excess: float, deadline: Deadline, options: _Options
 ) -> Step:
     code, form = program.code, program.code.problem.form
     program.theta.value = theta = form.floor + excess
@@ -131,7 +143,7 @@ def _strictly_inside(
     solver: str,
     excess: float,
     deadline: Deadline,
-    options: dict[str, Any],
+    options: _Options,
 ) -> Answer | None:
     """Solvers stop just outside. Tighten the inequalities until the lengths truly meet them.
 
@@ -145,7 +157,7 @@ def _strictly_inside(
         if miss <= 0 and answer is not None:
             break
         margin = max(4 * miss, 10 * margin, 1e-10)
-        program = ThetaProgram(program.code.problem, margin)
+        program = ThetaProgram(program.code.problem, program.plain_kraft, margin)
         try:
             inside = _assess(program, _step(program, solver, excess, deadline, options))
         except (InfeasibleError, SolverError):

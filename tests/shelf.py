@@ -1,0 +1,59 @@
+"""Sources and problems shared by the tests and the benchmarks."""
+
+import math
+
+import numpy as np
+
+import agecode as ac
+
+SOURCES = {
+    "zipf": ac.Source.zipf(100, 0.4),
+    "steep zipf": ac.Source.zipf(60, 2),
+    "uniform": ac.Source([1] * 12),
+    "dyadic": ac.Source.dyadic(10),
+    "spiked": ac.Source([0.95] + [0.05 / 40] * 40),
+    "two symbols": ac.Source([3, 1]),
+    "one symbol": ac.Source([5]),
+}
+SHAPES = ("zipf", "dirichlet", "lognormal", "spiked", "ties", "geometric", "wide", "counts")
+
+
+def random_weights(rng, n, shape):
+    if shape == "zipf":
+        return np.arange(1.0, n + 1) ** -rng.uniform(0, 3)
+    if shape == "dirichlet":
+        return rng.dirichlet(np.full(n, 10 ** rng.uniform(-1, 1))) + 1e-300
+    if shape == "lognormal":
+        return rng.lognormal(0, rng.uniform(0.1, 5), n)
+    if shape == "spiked":
+        return np.append(n * 10 ** rng.uniform(0, 8), rng.uniform(0.5, 1, n - 1))
+    if shape == "ties":
+        return rng.integers(1, 4, n).astype(float)
+    if shape == "geometric":
+        return np.maximum(rng.uniform(0.3, 0.99) ** np.arange(n), 1e-300)
+    if shape == "wide":
+        return 10 ** -rng.uniform(0, rng.choice([12, 50, 300]), n)
+    return rng.integers(1, 1000, n).astype(float)
+
+
+def random_problem(seed, max_size, integer=False):
+    """A seeded problem of any shape, policy and rate, sometimes with overhead or bounds."""
+    rng = np.random.default_rng(seed)
+    n = round(max_size ** rng.uniform(0, 1))
+    source = ac.Source(random_weights(rng, n, SHAPES[seed % len(SHAPES)]))
+    rate = math.inf if rng.random() < 0.1 else 10 ** rng.uniform(-9 if seed % 3 else -2, 6)
+    k = int(rng.integers(1, n + 1))
+    policies = [
+        None,
+        ac.HighestK(k),
+        ac.Randomized(k, rng.uniform()),
+        ac.EmptySymbol(k, resets_age=True),
+        ac.EmptySymbol(k, resets_age=False),
+    ]
+    design = {"overhead": rng.choice([0, 0, 0, 8, 1000])}
+    bounds = rng.integers(8)
+    if bounds in (0, 2):
+        design["max_length"] = math.ceil(math.log2(n + 1)) + int(rng.integers(0, 4))
+    if bounds in (1, 2):
+        design["min_length"] = int(rng.integers(1, math.ceil(math.log2(n + 1)) + 1))
+    return ac.Problem(source, rate, policies[rng.integers(5)], integer=integer, **design)
