@@ -68,7 +68,9 @@ class ThetaProgram:
 
         mean_change = form.p @ code.offset
         price = (2 * form.packets * cycle - self.theta) / self.scale
-        at_reference = s / (2 * self.scale) + cycle / self.scale * (form.packets * cycle - self.theta)
+        at_reference = s / (2 * self.scale) + cycle / self.scale * (
+            form.packets * cycle - self.theta
+        )
         objective = (
             cp.sum_squares(cp.multiply(np.sqrt(form.p / (2 * self.scale)), code.offset))
             + form.packets / self.scale * cp.square(mean_change)

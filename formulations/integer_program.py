@@ -19,7 +19,7 @@ class IntegerProgram:
     """One binary for each symbol and level down to `depth`, and one for "deeper".
 
     All deeper leaves may share one node, and their squares are underestimated. So this relaxes
-    the problem: its bound holds for trees of any depth, and a solution with no deeper leaf is exact.
+    the problem: its bound holds at any depth, and a solution with no deeper leaf is exact.
     """
 
     def __init__(self, problem: Problem, depth: int) -> None:
@@ -72,7 +72,11 @@ class IntegerProgram:
         objective = (code.second_moment / 2 + rho * square + price * code.mean) / scale
         constant = h * h / 2 + (h + form.wait) * (rho * h - excess)
         linked = _MAGNIFY * mean == _MAGNIFY * code.mean
-        return cp.Problem(cp.Minimize(objective), [*self.constraints, linked, cuts]), scale, constant
+        return (
+            cp.Problem(cp.Minimize(objective), [*self.constraints, linked, cuts]),
+            scale,
+            constant,
+        )
 
     def lengths(self) -> Floats | None:
         """The solver's lengths, with room made for deeper leaves; None if it found no solution."""
@@ -84,4 +88,5 @@ class IntegerProgram:
         if not deeper.any():
             return np.asarray(levels)
         roomy = self.depth + math.ceil(math.log2(deeper.sum()))
-        return np.where(deeper, np.maximum(np.round(self.code.lengths.value), roomy), levels)
+        asked = np.round(self.code.lengths.value)
+        return np.asarray(np.where(deeper, np.maximum(asked, roomy), levels))

@@ -64,6 +64,8 @@ def lengthen_to_kraft(lengths: Floats, upper: Floats) -> Floats:
         free = lengths < upper
         if not free.all() and np.exp2(-lengths[free]).sum() <= margin:
             break  # the maximum lengths fill the tree, up to rounding
-        lengths = np.minimum(lengths + push * (math.log1p(overflow) + margin), upper)
-        push *= 4  # a push is lost where lengths are capped, or is less than their last digit
+        lengths = lengths * (1 + EPS)  # or a small push would be lost in the last digit
+        lengths += push * (math.log1p(overflow) + margin)
+        np.minimum(lengths, upper, out=lengths)
+        push *= 4  # capped lengths take no part in it
     return lengths

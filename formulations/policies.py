@@ -47,7 +47,9 @@ class HighestK(Policy):
     def __post_init__(self) -> None:
         k, send = checks.whole("k", self.k, 1), distinct_symbols("send", self.send)
         if len(send) > k:
-            raise InputError(f"{len(send)} symbols must be sent, but k is {k}; they count toward k.")
+            raise InputError(
+                f"{len(send)} symbols must be sent, but k is {k}; they count toward k."
+            )
         vars(self).update(k=k, send=send)
 
     def send_probabilities(self, source: Source) -> Floats:

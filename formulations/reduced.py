@@ -35,7 +35,7 @@ def mean_price(m: Real, s: Real, a: Real, rho: Real) -> Real:
 
 @dataclass(frozen=True, eq=False)
 class ReducedForm:
-    """All that a solver knows of a problem. `p` is descending; `lower` and `upper` bound lengths."""
+    """All a solver knows of a problem. `p` is descending; `lower` and `upper` bound lengths."""
 
     p: Floats
     wait: float

@@ -74,7 +74,12 @@ def _grid(alpha_range: Any, points: int, head: float, min_coverage: float) -> Fl
 
 class _Search:
     def __init__(
-        self, base: Problem, policy: Randomized, design: dict[str, Any], solver: str, deadline: Deadline
+        self,
+        base: Problem,
+        policy: Randomized,
+        design: dict[str, Any],
+        solver: str,
+        deadline: Deadline,
     ) -> None:
         self.base, self.policy, self.design = base, policy, design
         self.solver, self.deadline = solver, deadline
@@ -106,7 +111,8 @@ class _Search:
 
         known = [alpha for alpha in grid.tolist() if alpha in self.points]
         ages = np.array([np.inf, *(self.points[alpha][0] for alpha in known), np.inf])
-        for at in np.flatnonzero((ages[1:-1] < ages[:-2]) & (ages[1:-1] <= ages[2:])):
+        dips = (ages[1:-1] < ages[:-2]) & (ages[1:-1] <= ages[2:])
+        for at in np.flatnonzero(dips).tolist():
             around = known[max(at - 1, 0)], known[min(at + 1, len(known) - 1)]
             if around[0] < around[1] and not self.deadline.passed:
                 minimize_scalar(
@@ -124,10 +130,14 @@ class _Search:
             note = "Some values of alpha were not solved, so another could have a lower age."
             stopped = self.deadline.passed
             best = replace(best, status="feasible", notes=(*best.notes, note), timed_out=stopped)
-        alphas = np.array(sorted({self.best_alpha, *(a for a in grid.tolist() if a in self.points)}))
+        alphas = np.array(
+            sorted({self.best_alpha, *(a for a in grid.tolist() if a in self.points)})
+        )
         age, coverage, proven = np.array([self.points[alpha] for alpha in alphas.tolist()]).T
         missing = np.array([alpha for alpha in grid.tolist() if alpha in self.reasons])
         reasons = np.array([self.reasons[alpha] for alpha in missing.tolist()])
-        omitted: dict[str, Ints | Floats] = {str(why): missing[reasons == why] for why in set(reasons)}
+        omitted: dict[str, Ints | Floats] = {
+            str(why): missing[reasons == why] for why in set(reasons)
+        }
         k = np.full(alphas.size, self.policy.k)
         return Sweep("alpha", k, alphas, age, coverage, best, omitted, alphas[proven == 0])

@@ -48,7 +48,9 @@ def real_gap(form: ReducedForm, lengths: Floats, tangent: Tangent | None = None)
         shared += beta + _ROUNDING * size * (m - form.overhead + 2)
 
         parts = list(blocks(lengths.size))
-        linear = shared + math.fsum(_linear_gain(form, lengths, gradient, beta, i).sum() for i in parts)
+        linear = shared + math.fsum(
+            _linear_gain(form, lengths, gradient, beta, i).sum() for i in parts
+        )
         gap = min(gap, linear)  # min keeps its first argument against a NaN
         if gap > _SETTLED:
             gains = np.fmin(

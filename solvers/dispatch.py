@@ -26,7 +26,9 @@ def solve(problem: Problem, solver: str = "auto", *, time_limit: float | None = 
 def solve_by(problem: Problem, name: str, deadline: Deadline) -> Solution:
     solver = ready_solver(name, problem)
     with np.errstate(under="ignore"):
-        solution = judge(problem, solver.name, _answer(problem, solver.name, deadline), solver.tolerance)
+        solution = judge(
+            problem, solver.name, _answer(problem, solver.name, deadline), solver.tolerance
+        )
     if solution.status == "optimal":
         return replace(solution, timed_out=False) if solution.timed_out else solution
     cause = "The time limit was reached" if solution.timed_out else "The bound did not close"

@@ -61,7 +61,11 @@ class KCurve:
         """Record the age at k, and return ln u of the reference symbol."""
         base = self.problem
         problem = Problem(
-            base.source, base.rate, self.family.at(k), bit_rate=base.bit_rate, overhead=base.overhead
+            base.source,
+            base.rate,
+            self.family.at(k),
+            bit_rate=base.bit_rate,
+            overhead=base.overhead,
         )
         form = problem.form
         point = lambert.least_age(form)
@@ -157,7 +161,7 @@ def coverage_by_k(problem: Problem, family: PolicyFamily) -> Floats:
     source = problem.source
     p = source.probabilities[sending_order(source, family.send, len(source))]
     head = np.cumsum(p, dtype=np.longdouble)
-    coverage = np.minimum(head + (family.alpha or 0) * (head[-1] - head), 1).astype(np.float64)
+    coverage = np.array(head + (family.alpha or 0) * (head[-1] - head), dtype=float).clip(max=1)
     coverage[-1] = 1
     return coverage
 

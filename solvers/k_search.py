@@ -121,17 +121,20 @@ class _Search:
             elif self.design.get("constraints") and self.deadline.passed and done:
                 return
             if self.outcome[at] == _OPEN:
-                self._solve(at)
+                self._solve(int(at))
 
     def fill_in(self, points: int) -> None:
         possible = np.flatnonzero(self.outcome <= _PRUNED)
         if possible.size > points:
-            spread = np.geomspace(1, possible.size, points // 2), np.linspace(1, possible.size, points // 2)
+            spread = (
+                np.geomspace(1, possible.size, points // 2),
+                np.linspace(1, possible.size, points // 2),
+            )
             possible = possible[np.unique(np.concatenate(spread).round().astype(int)) - 1]
         for done, at in enumerate(possible):
             if self.outcome[at] == _PRUNED and not self.deadline.passed:
                 self.progress(done, possible.size)
-                self._solve(at)
+                self._solve(int(at))
 
     def _to_beat(self, best: Solution) -> float:
         return best.age * (1 - 4 * EPS) - 1e-11 / best.problem.bit_rate
@@ -183,11 +186,17 @@ class _Search:
         if gap <= max(tolerance, best.gap):
             return replace(best, gap=gap)
         stopped = left > 0 or self.deadline.passed
-        cause = f"The time limit left {left:,} values of k unsolved" if stopped else "A solve fell short"
+        cause = (
+            f"The time limit left {left:,} values of k unsolved"
+            if stopped
+            else "A solve fell short"
+        )
         note = f"{cause}: another k could lower the age by at most {gap:.2g}."
         basis = "the real-length age of other values of k"
         notes = (*best.notes, note)
-        return replace(best, gap=gap, status="feasible", basis=basis, notes=notes, timed_out=stopped)
+        return replace(
+            best, gap=gap, status="feasible", basis=basis, notes=notes, timed_out=stopped
+        )
 
     def as_sweep(self, best: Solution, omitted: dict[str, Ints | Floats]) -> Sweep:
         curve, solved = self.curve, self.outcome == _SOLVED
@@ -196,4 +205,6 @@ class _Search:
         k = curve.k[solved]
         alphas = np.broadcast_to(curve.family.alpha or 0.0, k.size)
         unproven = curve.k[solved & ~self.proven]
-        return Sweep("k", k, alphas, self.age[solved], curve.coverage[solved], best, omitted, unproven)
+        return Sweep(
+            "k", k, alphas, self.age[solved], curve.coverage[solved], best, omitted, unproven
+        )

@@ -48,7 +48,7 @@ def least_inner_objective(form: ReducedForm, excess: float) -> KktPoint:
 
 
 def curve_shape(p_ratio: Floats, log_ratio: Floats, log_u: Floats | float) -> Floats:
-    """2^−length of symbols p_ratio times as likely as one with u = e^log_u, relative to that one."""
+    """2^−length of symbols p_ratio times as likely as one with u = e^log_u, relative to it."""
     u = np.exp(log_u)
     return p_ratio * (omega(u + log_u - log_ratio) / u)
 
@@ -120,7 +120,7 @@ class _Curve:
         for part in blocks(self.p.size, start=1):
             ratio = self.p[part] / self.p[0]
             shares = curve_shape(ratio, np.log(ratio), log_u)
-            others += shares.sum() if self.counts is None else shares @ self.counts[part]
+            others += float(shares.sum() if self.counts is None else shares @ self.counts[part])
             lengths[part] = -np.log2(shares)
         if form.bounded:
             self.offset = kraft_offset(lengths, form.lower, form.upper)

@@ -32,7 +32,8 @@ def price_constraints(program: ThetaProgram, lengths: Floats) -> Prices:
     code, form = program.code, program.code.problem.form
     per_age = program.scale / max(form.moments(lengths)[0] + form.wait, 1e-300)
     value, stolen, gradient = 0.0, 0.0, np.zeros(lengths.size)
-    multipliers, notes = [], []
+    multipliers: list[Any] = []
+    notes = []
     for index, (added, solved) in enumerate(zip(code.added, program.added, strict=True)):
         duals = [np.asarray(dual.value, dtype=float) * per_age for dual in solved.dual_variables]
         if isinstance(added, Inequality):
@@ -45,8 +46,8 @@ def price_constraints(program: ThetaProgram, lengths: Floats) -> Prices:
         slope = _gradient(code, added, duals[0])
         if slope is None:
             notes.append(
-                f"No independent bound can be formed with constraints[{index}], which has variables "
-                "of its own or no gradient. The lower bound leaves it out."
+                f"No independent bound can be formed with constraints[{index}], which has "
+                "variables of its own or no gradient. The lower bound leaves it out."
             )
             continue
         terms = duals[0].ravel() * np.ravel(added.expr.value)
@@ -75,6 +76,7 @@ def _gradient(code: Code, constraint: cp.Constraint, dual: Floats) -> Floats | N
     if jacobian is None:
         return None
     weights = dual.reshape(constraint.shape).ravel(order="F")
-    matrix = jacobian if scipy.sparse.issparse(jacobian) else np.reshape(jacobian, (-1, dual.size))
-    slope = np.asarray(matrix @ weights, dtype=float).ravel()
+    if not scipy.sparse.issparse(jacobian):
+        jacobian = np.reshape(jacobian, (-1, dual.size))
+    slope = np.asarray(jacobian @ weights, dtype=float).ravel()
     return slope if np.isfinite(slope).all() else None

@@ -4,15 +4,12 @@ import numpy as np
 
 from agecode.formulations.numerics import Floats
 
-_SMALL = 256  # below this SciPy's loop beats the fixed cost of thirty array operations
-
 
 def omega(z: Floats) -> Floats:
-    """ω(z) for z above −700. Pass large arrays a block at a time."""
-    if z.size < _SMALL:
-        from scipy.special import wrightomega  # slow to import, and large solves never need it
+    """ω(z) for z above −700. Pass large arrays a block at a time.
 
-        return wrightomega(z)
+    SciPy's wrightomega is slower on large arrays, and importing it takes longer than a small solve.
+    """
     if z.min() >= 4:
         log_z = np.log(z)
         return _newton(z, _fritsch(z, z - log_z + log_z / z))

@@ -23,12 +23,14 @@ def cheapest_lengths(p: Floats, shift: float, lower: Floats, upper: Floats) -> F
     sizes are powers of two. From the deepest level up, the best coin is taken alone if the room
     has that bit set, and the rest are paired into coins of the level above.
     """
-    shortest = np.clip(math.floor(0.5 - min(shift, 1.0)), lower, upper)  # shorter would save nothing
+    useful = math.floor(0.5 - min(shift, 1.0))  # any shorter would save nothing
+    shortest = np.clip(useful, lower, upper)
     longest = _depth_limits(p, shift, shortest, upper)
     if (longest - shortest).sum() > MAX_COINS:
         raise SolverError(
             f"This code is too large for 'package-merge': {p.size:,} symbols, up to "
-            f"{longest.max():.0f} bits deep. Set max_length, send fewer symbols, or use real lengths."
+            f"{longest.max():.0f} bits deep. Set max_length, send fewer symbols, "
+            "or use real lengths."
         )
     depth = int(longest.max())
     room = int((1 - exact_kraft_sum(longest)) * (1 << depth))

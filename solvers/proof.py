@@ -44,7 +44,7 @@ class _ExactForm:
 
     def __init__(self, problem: Problem) -> None:
         self.form = problem.form
-        weights = [arb(w) for w in problem.source.weights.tolist()]
+        weights: list[Ball] = [arb(w) for w in problem.source.weights.tolist()]
         sent = [w * q for w, q in zip(weights, problem.send_probabilities.tolist(), strict=True)]
         total, covered = sum(weights), sum(sent)
         unsent = sum(w - part for w, part in zip(weights, sent, strict=True))

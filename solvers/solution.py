@@ -168,5 +168,3 @@ def scaled_tolerance(problem: Problem, tolerance: float) -> float:
     That takes many empty packets for each one that resets the age: every error repeats in each.
     """
     return max(tolerance, 1e-12 * problem.form.packets)
-
-

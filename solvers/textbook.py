@@ -15,7 +15,7 @@ def rounded_shannon(form: ReducedForm) -> Floats:
     for lengths in (np.ceil(real - 1e-9), np.ceil(real + 1e-9), np.ceil(real + 1e-9) + 1):
         if fits_under(form.clip(lengths)):
             return form.clip(lengths)
-    return np.minimum(form.upper, form.upper[np.isfinite(form.upper)].max() + real.size)
+    return np.asarray(np.minimum(form.upper, form.upper[np.isfinite(form.upper)].max() + real.size))
 
 
 def textbook_codes(p: Floats) -> dict[str, Floats]:
@@ -43,4 +43,4 @@ def _huffman(p: Floats) -> Floats:
     depths = [0] * len(parents)
     for child in range(len(parents) - 2, -1, -1):
         depths[child] = depths[parents[child]] + 1
-    return np.maximum(np.array(depths[:count], dtype=float)[::-1], 1)
+    return np.array(depths[:count], dtype=float)[::-1].clip(min=1)
