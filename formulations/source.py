@@ -69,7 +69,13 @@ class Source:
     def symbols(self) -> tuple[Hashable, ...]:
         return self.symbols_at(np.arange(len(self)))
 
-    def symbols_at(self, ranks: Ints) -> tuple[Hashable, ...]:
+    @property
+    def weightless(self) -> tuple[Hashable, ...]:
+        """The symbols that were given with weight zero, and are left out."""
+        given = np.delete(np.arange(len(self._labels)), self._order)
+        return tuple(map(self._labels.__getitem__, given.tolist()))
+
+    def symbols_at(self, ranks: Ints | list[int]) -> tuple[Hashable, ...]:
         """The symbols at these positions of `symbols`, without listing the others."""
         return tuple(map(self._labels.__getitem__, self._order[ranks].tolist()))
 

@@ -17,6 +17,7 @@ from agecode.solvers.solution import Answer, Step
 from agecode.solvers.textbook import rounded_shannon
 
 _CLOSED = 1e-10
+_UNSEEN_COST = 1e-10  # bit times for each codeword
 _MAX_BINARIES = 100_000
 _NOTE = "The lower bound comes from HiGHS's own search, within its floating-point tolerances."
 
@@ -55,8 +56,9 @@ def least_age(problem: Problem, deadline: Deadline) -> Answer:
     if best is None:
         cause = "time ran out" if deadline.passed else "its lengths break the added constraints"
         raise backend.failure("highs", cause)
-    gap = max(0.0, excess - bound)
-    timed_out = deadline.passed and gap > _CLOSED
+    timed_out = deadline.passed and excess - bound > _CLOSED
+    # HiGHS takes a cost under its tolerance for zero, so its bound can be that much too high.
+    gap = max(0.0, excess - bound) + form.packets * _UNSEEN_COST * (best.size + 10)
     return Answer(best, gap, "HiGHS's search", None, tuple(steps), (), (_NOTE,), timed_out)
 
 

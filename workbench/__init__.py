@@ -1,5 +1,6 @@
 """Source codes that keep a receiver's information fresh, with certificates of optimality."""
 
+from agecode.codebook import Codebook
 from agecode.formulations.errors import (
     AgecodeError,
     AgecodeWarning,
@@ -11,6 +12,9 @@ from agecode.formulations.policies import EmptySymbol, HighestK, Policy, Randomi
 from agecode.formulations.problem import Problem
 from agecode.formulations.source import Source
 from agecode.formulations.symbols import EMPTY
+from agecode.plots import plot_coverage, plot_lengths, plot_sawtooth, plot_sweep
+from agecode.reading.files import read_source
+from agecode.simulation import replay, simulate
 from agecode.solvers.alpha_search import sweep_alpha
 from agecode.solvers.certificate import certify
 from agecode.solvers.dispatch import solve, solve_inner
@@ -18,3 +22,35 @@ from agecode.solvers.k_search import sweep_k
 from agecode.solvers.solution import Solution
 from agecode.solvers.sweep import Sweep
 from agecode.solvers.verification import verify
+
+__all__ = [
+    "EMPTY",
+    "AgecodeError",
+    "AgecodeWarning",
+    "Codebook",
+    "EmptySymbol",
+    "HighestK",
+    "InfeasibleError",
+    "InputError",
+    "Policy",
+    "Problem",
+    "Randomized",
+    "Solution",
+    "SolverError",
+    "Source",
+    "Subset",
+    "Sweep",
+    "certify",
+    "plot_coverage",
+    "plot_lengths",
+    "plot_sawtooth",
+    "plot_sweep",
+    "read_source",
+    "replay",
+    "simulate",
+    "solve",
+    "solve_inner",
+    "sweep_alpha",
+    "sweep_k",
+    "verify",
+]

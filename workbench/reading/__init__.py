@@ -1,1 +1,1 @@
-"""Reading tables and logs as people save them."""
+"""From a file to a source: bytes, lines, rows, a table, and then its weights or its events."""

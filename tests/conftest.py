@@ -1,0 +1,44 @@
+import json
+import os
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import settings
+from typer.testing import CliRunner
+
+from agecode.cli.main import app
+
+os.environ["MPLBACKEND"] = "agg"
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def write(tmp_path, monkeypatch):
+    """Writes a file, exactly as given, in a fresh working folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def write_file(content, name="table.csv"):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return name
+
+    return write_file
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Runs the command line in a fresh working folder, and demands the exit status."""
+    monkeypatch.chdir(tmp_path)
+
+    def refuse(constant):
+        raise AssertionError(f"{constant} is not strict JSON")
+
+    def run_command(line, *more, status=0, stdin=None):
+        arguments = [*line.split(), *more]
+        result = CliRunner().invoke(app, arguments, input=stdin, catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        wants_json = "--json" in arguments and result.stdout
+        record = json.loads(result.stdout, parse_constant=refuse) if wants_json else None
+        return SimpleNamespace(out=result.stdout, err=result.stderr, json=record)
+
+    return run_command

@@ -1,0 +1,5 @@
+"""python -m agecode"""
+
+from agecode.cli.main import main
+
+main()

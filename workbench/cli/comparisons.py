@@ -1,0 +1,53 @@
+"""The ages that a solution is set beside: what was gained, and what steering cost."""
+
+from dataclasses import dataclass, replace
+
+from agecode.cli.request import Request
+from agecode.formulations.errors import AgecodeError, NoRoomError
+from agecode.solvers.dispatch import solve
+from agecode.solvers.solution import Solution, age_of
+from agecode.solvers.textbook import textbook_codes
+
+_SECONDS = 2.0
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`age` is None where there is none, and `remark` then says why."""
+
+    name: str
+    age: float | None
+    remark: str = ""
+
+
+def comparisons(request: Request, solution: Solution, limit: float | None) -> list[Comparison]:
+    """`limit` is the main solve's: these take only a part of it again."""
+    seconds = _SECONDS if limit is None or limit > 60 else min(_SECONDS, limit / 4)
+    design, problem = request.design, solution.problem
+    unsteered = request.changed(send=None, only=None, min_coverage=None)
+    found = []
+    if problem.send_probabilities.min() < 1:
+        everything = unsteered.changed(k="all", alpha=None, empty_symbol=None)
+        found.append(_solved("sending everything", everything, seconds))
+    steered = {"--send": design.send, "--only": design.only, "--min-coverage": design.min_coverage}
+    if flags := " and ".join(flag for flag, value in steered.items() if value):
+        found.append(_solved(f"without {flags}", unsteered, seconds))
+    if problem.integer:
+        real = solve(replace(problem, integer=False))
+        found.append(Comparison("real lengths, same symbols", real.age, "a bound, not a code"))
+        for name, lengths in textbook_codes(problem.probabilities).items():
+            outside = (problem.form.clip(lengths) != lengths).any()
+            remark = "breaks the length limits" * bool(outside)
+            found.append(Comparison(f"{name}, same symbols", age_of(problem, lengths), remark))
+    return found
+
+
+def _solved(name: str, request: Request, seconds: float) -> Comparison:
+    try:
+        other = request.solve(time_limit=seconds)
+    except NoRoomError:
+        return Comparison(name, None, "does not fit under the maximum length")
+    except AgecodeError as error:
+        return Comparison(name, None, f"not computed: {error}")
+    remarks = [f"k = {other.k}"] * request.searches + ["best found"] * (other.status != "optimal")
+    return Comparison(name, other.age, ", ".join(remarks))

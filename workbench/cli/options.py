@@ -1,0 +1,160 @@
+"""The options that several commands share."""
+
+import dataclasses
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import typer
+
+from agecode.reading.options import ReadOptions
+
+SEARCH_SECONDS = 10
+
+
+def option(panel: str, metavar: str | None, text: str, *flags: str) -> Any:
+    return typer.Option(
+        *flags, metavar=metavar, help=text, rich_help_panel=panel, show_default=False
+    )
+
+
+_SOURCE = "A table or log file, - for standard input, zipf:N:S or dyadic:N."
+SourceName = Annotated[str, typer.Argument(metavar="SOURCE", help=_SOURCE, show_default=False)]
+OptionalSource = Annotated[
+    str | None, typer.Argument(metavar="SOURCE", help=_SOURCE, show_default=False)
+]
+Rate = Annotated[
+    float | None,
+    option("Options", "R", "Updates per unit of time; may be inf. Optional with --time."),
+]
+Solver = Annotated[
+    str,
+    option(
+        "Options", "NAME", "auto (default), lambert, clarabel, ecos, scs, package-merge, highs."
+    ),
+]
+TimeLimit = Annotated[
+    float | None,
+    option(
+        "Options",
+        "S",
+        f"Return the best code so far after S seconds; may be inf. Default: {SEARCH_SECONDS} for "
+        "integer lengths and for a search over k under limits, else none.",
+    ),
+]
+Json = Annotated[bool, option("Options", None, "Print one JSON object, not a report.", "--json")]
+
+_SEND, _CODE, _FILE, _LOG = "What is sent", "The code and the link", "Reading files", "Reading logs"
+
+
+@dataclass(frozen=True)
+class Design:
+    """What to send, and the limits on the code."""
+
+    k: Annotated[
+        str, option(_SEND, "N|best|all", "How many symbols to send. Default: best.", "--k")
+    ] = "best"
+    alpha: Annotated[
+        float | None, option(_SEND, "A", "Also send each other symbol, with probability A.")
+    ] = None
+    empty_symbol: Annotated[
+        str | None,
+        option(
+            _SEND,
+            "reset|no-reset",
+            "Send one shared codeword for all other values; it resets the age, or does not.",
+        ),
+    ] = None
+    send: Annotated[
+        list[str] | None,
+        option(_SEND, "SYMBOL", "Send this symbol however rare. Repeats; counts toward k."),
+    ] = None
+    only: Annotated[
+        list[str] | None, option(_SEND, "SYMBOL", "Send exactly these symbols. Repeats.")
+    ] = None
+    min_coverage: Annotated[
+        float | None, option(_SEND, "Q", "Send at least this share of the updates, from 0 to 1.")
+    ] = None
+    integer: Annotated[
+        bool, option(_CODE, None, "Whole lengths, and so real codewords.", "--integer")
+    ] = False
+    min_length: Annotated[float | None, option(_CODE, "N", "Shortest codeword, in bits.")] = None
+    max_length: Annotated[float | None, option(_CODE, "N", "Longest codeword, in bits.")] = None
+    bit_rate: Annotated[
+        float | None,
+        option(_CODE, "B", "Bits per unit of time; ages are in that unit. Default: 1."),
+    ] = None
+    overhead: Annotated[
+        float | None, option(_CODE, "H", "Bits added to every packet. Default: 0.")
+    ] = None
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """Those of `Problem`'s keywords that were given."""
+        names = ("min_length", "max_length", "bit_rate", "overhead")
+        given = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+        return given | ({"integer": True} if self.integer else {})
+
+
+@dataclass(frozen=True)
+class File:
+    """How to read SOURCE."""
+
+    symbol: Annotated[
+        str | None, option(_FILE, "COL", "The column of symbols: a name, or a number from 1.")
+    ] = None
+    weight: Annotated[
+        str | None, option(_FILE, "COL", "The column of weights, or a MAT-file's variable.")
+    ] = None
+    header: Annotated[
+        bool | None,
+        option(_FILE, None, "Whether the first row names the columns.", "--header/--no-header"),
+    ] = None
+    delimiter: Annotated[
+        str | None, option(_FILE, "CHAR", "One character, or tab, space or none.")
+    ] = None
+    decimal: Annotated[str | None, option(_FILE, "MARK", "The decimal mark: '.' or ','.")] = None
+    encoding: Annotated[str | None, option(_FILE, "NAME", "Such as utf-8 or cp1252.")] = None
+    sheet: Annotated[str | None, option(_FILE, "NAME", "The workbook's sheet.")] = None
+    events: Annotated[
+        str | None, option(_LOG, "COL", "Read a raw log, and count this column's values.")
+    ] = None
+    time: Annotated[
+        list[str] | None,
+        option(_LOG, "COL", "The times, which give the rate per second. Repeat for date and time."),
+    ] = None
+    date_order: Annotated[
+        str | None, option(_LOG, "dmy|mdy|ymd", "The order in dates such as 01/02/2024.")
+    ] = None
+    time_unit: Annotated[
+        str | None, option(_LOG, "UNIT", "The unit of numeric times: s, ms, us, ns, min, h or d.")
+    ] = None
+    time_format: Annotated[
+        str | None, option(_LOG, "PATTERN", "A strptime pattern for any other times.")
+    ] = None
+
+    @property
+    def read_options(self) -> ReadOptions:
+        return ReadOptions(**vars(self))
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """`command` with each dataclass parameter spread into its fields, which is what typer reads."""
+    own = inspect.signature(command).parameters
+    groups: dict[str, Any] = {
+        name: p.annotation for name, p in own.items() if dataclasses.is_dataclass(p.annotation)
+    }
+    spread = [p for name, p in own.items() if name not in groups]
+    spread += [p for group in groups.values() for p in inspect.signature(group).parameters.values()]
+
+    def run(**given: Any) -> None:
+        for name, group in groups.items():
+            given[name] = group(**{f.name: given.pop(f.name) for f in dataclasses.fields(group)})
+        command(**given)
+
+    signature = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in spread])
+    vars(run)["__signature__"] = signature
+    run.__annotations__ = {p.name: p.annotation for p in spread}
+    run.__doc__ = command.__doc__
+    return run

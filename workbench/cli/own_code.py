@@ -1,0 +1,99 @@
+"""The code in a user's file, and the problem that it is to be judged on."""
+
+from collections import Counter
+from collections.abc import Hashable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from agecode import saved, spreadsheet
+from agecode.cli.options import Design
+from agecode.cli.request import NO_RATE, Request, own_symbols
+from agecode.formulations.errors import InputError
+from agecode.formulations.policies import PolicyFamily, Subset
+from agecode.formulations.problem import Problem
+from agecode.formulations.source import Source
+from agecode.formulations.symbols import EMPTY
+from agecode.reading.events import Reading
+from agecode.reading.files import read_lengths
+from agecode.reading.rows import Place
+
+Lengths = dict[Hashable, float]
+
+
+def own_code(
+    path: Path, reading: Reading | None, rate: float | None, design: Design
+) -> tuple[Problem, Lengths]:
+    """What the command line leaves open comes from a saved file, or else from the symbols listed."""
+    place = Place(str(path))
+    record = saved.load(path) if saved.is_saved(path) else {}
+    if record:
+        symbols, values = saved.symbols_of(record), record["lengths"]
+    else:
+        cells, values = read_lengths(path)
+        symbols = [spreadsheet.unescaped(c) if isinstance(c, str) else c for c in cells]
+    stored = saved.problem_of(record) if "problem" in record else None
+    if stored is not None:
+        rate = stored.rate if rate is None else rate
+        if record["problem"]["had_constraints"]:
+            place.warn("its added constraints were not saved, so it is judged without them.")
+    if reading is None:
+        if stored is None:
+            raise place.error("it does not hold its source. Give SOURCE as well.")
+        reading = Reading(stored.source, "")
+    if rate is None:
+        raise InputError(NO_RATE)
+    source = reading.source
+    symbols = _as_in(source, symbols)
+    lengths = dict(zip(symbols, values, strict=True))
+    if len(lengths) < len(symbols):
+        raise place.error(f"the symbol {Counter(symbols).most_common(1)[0][0]!r} is listed twice.")
+    if idle := [symbol for symbol in source.weightless if lengths.pop(symbol, None) is not None]:
+        place.warn(f"symbols of weight zero, such as {idle[0]!r}, are left out.")
+    try:
+        request = Request(reading, rate, design)
+        return _problem(request, lengths, stored), lengths
+    except InputError as error:
+        raise type(error)(str(place.error(str(error)))) from None
+
+
+def _as_in(source: Source, symbols: list[Hashable]) -> list[Hashable]:
+    """A file's symbols are text, but those saved from Python may be numbers."""
+    numbered = own_symbols(source, symbols)
+    return [s if s in source.ranks or str(s) not in source.ranks else str(s) for s in numbered]
+
+
+def _problem(request: Request, lengths: Lengths, stored: Problem | None) -> Problem:
+    source, design = request.source, request.design
+    if not request.searches:
+        return _with_saved_link(request.fixed_problem(), stored, design)
+    listed = tuple(symbol for symbol in lengths if symbol is not EMPTY)
+    ranks = [source.rank(symbol) for symbol in listed]
+    if design.alpha is not None:
+        raise InputError("with --alpha, say how many symbols are always sent with --k.")
+    policy: Any = Subset(listed)
+    if design.empty_symbol is not None:
+        policy = PolicyFamily(None, design.empty_symbol, listed).at(len(listed))
+    elif stored is not None:
+        pairs = _as_in(source, list(stored.source.symbols)), stored.send_probabilities
+        chance_of, chances = dict(zip(*pairs, strict=True)), np.zeros(len(source))
+        chances[ranks] = [chance_of[symbol] for symbol in listed]
+        policy = saved.SavedPolicy(chances, min(stored.k, len(listed)), stored.policy.unsent)
+    elif EMPTY in lengths:
+        raise InputError("it has an empty codeword. Say what that does with --empty-symbol.")
+    return _with_saved_link(
+        Problem(source, request.rate, policy, **design.keywords), stored, design
+    )
+
+
+def _with_saved_link(problem: Problem, stored: Problem | None, design: Design) -> Problem:
+    if stored is None:
+        return problem
+    kept = {name: getattr(stored, name) for name in ("integer", "bit_rate", "overhead")}
+    for name in ("min_length", "max_length"):
+        kept[name] = bound = getattr(stored, name)
+        if isinstance(bound, tuple):
+            kept[name] = dict(zip(_as_in(problem.source, list(stored.symbols)), bound, strict=True))
+    return replace(problem, **(kept | design.keywords))

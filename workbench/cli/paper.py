@@ -1,0 +1,47 @@
+"""agecode paper"""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from agecode import plots, saved, sweep_files
+from agecode.cli.options import Json, option
+from agecode.cli.terminal import columns, progress_bar, say
+from agecode.formulations.errors import InputError
+from agecode.paper import recompute
+
+
+def paper(
+    output: Annotated[
+        Path, option("Options", "DIR", "Where figures and data go. Default: paper-figures.")
+    ] = Path("paper-figures"),
+    as_json: Json = False,
+) -> None:
+    """Recompute the figures of arXiv 2001.09975, and check each of its claims."""
+    try:
+        output.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{output}: cannot be used as a folder: {error.strerror}.") from None
+    files = []
+    with progress_bar("Recomputing"):
+        figures, claims = recompute()
+        for figure in figures:
+            picture, table = output / f"{figure.name}.png", output / f"{figure.name}.csv"
+            ax = plots.plot_sweep(figure.sweeps, plots.file_axes())
+            ax.figure.suptitle(figure.title)
+            plots.save_plot(ax, picture)
+            sweep_files.save(figure.sweeps, table)
+            files += [str(picture), str(table)]
+    if as_json:
+        print(saved.as_json({"claims": list(map(asdict, claims)), "files": files}), end="")
+        return
+    rows = [[claim.claim, "yes" if claim.holds else "not quite", claim.ours] for claim in claims]
+    say(
+        [
+            'Bastopcu, Buyukates and Ulukus, "Optimal Selective Encoding for Timely Updates"',
+            "",
+            *columns([["the paper says", "holds", "we find"], *rows], "<<<"),
+            "",
+            *(f"Wrote {name}" for name in files),
+        ]
+    )

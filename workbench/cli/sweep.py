@@ -1,0 +1,141 @@
+"""agecode sweep"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+
+from agecode import plots, saved, sweep_files
+from agecode.cli import report
+from agecode.cli.options import Design, File, Json, Solver, SourceName, TimeLimit, option
+from agecode.cli.request import Request, check_output, rate_or_logs, read_input
+from agecode.cli.terminal import columns, complain, progress_bar, say
+from agecode.formulations.errors import InputError
+from agecode.solvers.alpha_search import sweep_alpha
+from agecode.solvers.sweep import Sweep
+
+_ROWS = 20
+
+
+def sweep(
+    source: SourceName,
+    *,
+    rate: Annotated[
+        list[float] | None,
+        option("Options", "R", "Updates per unit of time. Repeats. Optional with --time."),
+    ] = None,
+    over: Annotated[str, option("Options", "k|alpha", "What to vary. Default: k.")] = "k",
+    alpha_range: Annotated[
+        tuple[float, float] | None,
+        option("Options", "LOW HIGH", "Where to search for alpha. Default: 0 1."),
+    ] = None,
+    points: Annotated[
+        int | None,
+        option(
+            "Options",
+            "N",
+            "Values of alpha (default 101), or of k beyond those that could be best when each "
+            "needs its own solve (default 200).",
+        ),
+    ] = None,
+    solver: Solver = "auto",
+    time_limit: TimeLimit = None,
+    output: Annotated[
+        Path | None, option("Options", "FILE", "Save every point as .json or .csv.")
+    ] = None,
+    plot: Annotated[
+        Path | None,
+        option("Options", "FILE", "Plot the age against k or alpha, as .png, .svg or .pdf."),
+    ] = None,
+    plot_coverage: Annotated[
+        Path | None, option("Options", "FILE", "Plot the age against coverage.")
+    ] = None,
+    as_json: Json = False,
+    design: Design,
+    file: File,
+) -> None:
+    """Show how the age changes with k or alpha, at one or more rates."""
+    _check_choices(over, alpha_range, design)
+    check_output(output, saved.ENDINGS, source)
+    for path in (plot, plot_coverage):
+        check_output(path, plots.ENDINGS, source)
+    reading = read_input(source, file, bool(rate))
+    requests = [Request(reading, each, design) for each in rate or [rate_or_logs(None, reading)]]
+    if over == "k":
+        sweeps = [r.sweep(solver, time_limit, 200 if points is None else points) for r in requests]
+    else:
+        grid = {"alpha_range": alpha_range or (0, 1), "points": 101 if points is None else points}
+        sweeps = [_over_alpha(request, solver, time_limit, grid) for request in requests]
+    for path, draw in ((plot, plots.plot_sweep), (plot_coverage, plots.plot_coverage)):
+        if path is not None:
+            plots.save_plot(draw(sweeps, plots.file_axes()), path)
+    if output is not None:
+        sweep_files.save(sweeps, output)
+    for warning in {report.silence_warning(each.best) for each in sweeps} - {None}:
+        complain("warning", warning)
+    if as_json:
+        print(saved.as_json(sweep_files.record(sweeps) | {"read": reading.summary}), end="")
+        return
+    lines = [f"Read {reading.summary}"]
+    for each in sweeps:
+        lines += ["", *_lines(each, report.unit_text(each.best.problem, reading))]
+    closing = [f"Wrote {path}" for path in (output, plot, plot_coverage) if path is not None]
+    stopped = any(s.best.timed_out or "time limit" in " ".join(s.omitted) for s in sweeps)
+    closing += report.longer_search_lines(stopped, requests[0].limit(time_limit))
+    say([*lines, *[""] * bool(closing), *closing])
+
+
+def _check_choices(over: str, alpha_range: object, design: Design) -> None:
+    if over not in ("k", "alpha"):
+        raise InputError(f"--over must be k or alpha, not {over!r}.")
+    fixed = {"--only": bool(design.only)}
+    if over == "k":
+        fixed |= {"--k": design.k != "best", "--alpha-range": alpha_range is not None}
+    else:
+        fixed |= {"--alpha": design.alpha is not None, "--empty-symbol": bool(design.empty_symbol)}
+    for flag, given in fixed.items():
+        if given:
+            raise InputError(
+                f"{flag} does not go with a sweep over {over}. Drop it, or see --over."
+            )
+
+
+def _over_alpha(request: Request, solver: str, limit: float | None, grid: dict[str, Any]) -> Sweep:
+    """Without --k, at the k that is best for alpha = 0."""
+    k = request.k
+    if k is None:
+        k = request.changed(min_coverage=None).solve(time_limit=limit).k
+    with progress_bar("Searching alpha") as progress:
+        running = {"solver": solver, "time_limit": request.limit(limit), "progress": progress}
+        return sweep_alpha(request.source, request.rate, k, **(grid | running | request.steering()))
+
+
+def _lines(sweep: Sweep, unit: str) -> list[str]:
+    best, count = sweep.best, sweep.age.size
+    at_best = int(np.abs(sweep.values - sweep.best_value).argmin())
+    spread = np.geomspace if sweep.over == "k" and count > 200 else np.linspace
+    shown = sorted({at_best, *(spread(1, count, _ROWS + 1).round().astype(int) - 1).tolist()})
+    rows = [
+        [
+            f"{sweep.values[at]:.{10 if sweep.over == 'k' else 4}g}",
+            report.share_text(sweep.coverage[at]),
+            f"{sweep.age[at]:#.9g}",
+            "best" if at == at_best else "not proven" * (sweep.values[at] in sweep.unproven),
+        ]
+        for at in shown
+    ]
+    held = f" and k = {best.k}" if sweep.over == "alpha" else ""
+    lines = [
+        f"At rate {best.problem.rate:g}{held}: best {sweep.over} = {sweep.best_value:.10g}, "
+        f"age {report.age_text(best.age)} {unit} ({best.status})",
+        *columns([[sweep.over, "coverage", "age", ""], *rows], ">>><"),
+    ]
+    if len(shown) < count:
+        lines.append(f"  {len(shown)} of {count:,} points shown; --output FILE saves them all")
+    lines += [
+        f"  no point for {values.size:,} from {values.min():.10g} to {values.max():.10g}: {why}"
+        for why, values in sweep.omitted.items()
+    ]
+    if sweep.unproven.size:
+        lines.append(f"  {sweep.unproven.size:,} of the ages are not proven least")
+    return [*lines, *(f"  {note}" for note in best.notes)]

@@ -1,0 +1,74 @@
+"""Writing to the terminal: reports on standard output, all else on standard error."""
+
+import sys
+import threading
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich.cells import cell_len
+
+from agecode.formulations.symbols import printable
+from agecode.solvers.sweep import Progress
+
+_QUIET_SECONDS = 1.5
+_LOG_EVERY = 3
+
+
+def say(lines: Iterable[str]) -> None:
+    print("\n".join(map(printable, lines)))
+
+
+def complain(kind: str, message: object) -> None:
+    print(f"{kind}: {printable(str(message))}", file=sys.stderr)
+
+
+def columns(rows: Sequence[Sequence[str]], align: str) -> list[str]:
+    """Indented lines with one column for each "<" or ">" in `align`."""
+    widths = [max(cell_len(row[at]) for row in rows) for at in range(len(align))]
+
+    def padded(cell: str, width: int, side: str) -> str:
+        space = " " * (width - cell_len(cell))
+        return cell + space if side == "<" else space + cell
+
+    return [("  " + "  ".join(map(padded, row, widths, align))).rstrip() for row in rows]
+
+
+@contextmanager
+def progress_bar(task: str) -> Iterator[Progress]:
+    """A callback whose bar appears only if the work takes a while. In a log it prints lines."""
+    state, finished, started = [0, 0], threading.Event(), time.monotonic()
+
+    def update(done: int, total: int) -> None:
+        state[:] = done, total
+
+    def counts() -> str:
+        done, total = state
+        return f"{done:,} of {total:,}, " * bool(total) + f"{time.monotonic() - started:.0f} s"
+
+    def display() -> None:
+        if finished.wait(_QUIET_SECONDS):
+            return
+        if not sys.stderr.isatty():
+            while not finished.is_set():
+                print(f"{task}: {counts()}", file=sys.stderr, flush=True)
+                finished.wait(_LOG_EVERY)
+            return
+        from rich import console, progress
+
+        parts = task, progress.BarColumn(), "{task.description}"
+        errors = console.Console(stderr=True)
+        with progress.Progress(
+            *parts, console=errors, transient=True, redirect_stdout=False
+        ) as bar:
+            row = bar.add_task("", total=None)
+            while not finished.wait(0.1):
+                bar.update(row, description=counts(), completed=state[0], total=state[1] or None)
+
+    thread = threading.Thread(target=display, daemon=True)
+    thread.start()
+    try:
+        yield update
+    finally:
+        finished.set()
+        thread.join()

@@ -1,0 +1,153 @@
+"""agecode verify"""
+
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from agecode import saved
+from agecode.cli import report
+from agecode.cli.options import Design, File, Json, OptionalSource, Rate, option
+from agecode.cli.own_code import Lengths, own_code
+from agecode.cli.request import Request, rate_or_logs, read_input
+from agecode.cli.terminal import columns, complain, progress_bar, say
+from agecode.formulations.errors import InputError, SolverError
+from agecode.formulations.problem import Problem
+from agecode.reading.rows import Place
+from agecode.solvers import verification
+from agecode.solvers.certificate import Certificate, certify
+from agecode.solvers.dispatch import solve
+
+_SECONDS = 30
+
+
+def verify(
+    source: OptionalSource = None,
+    *,
+    rate: Rate = None,
+    lengths: Annotated[
+        Path | None,
+        option(
+            "Options",
+            "FILE",
+            "Also judge this code: a saved solution, which needs no SOURCE, or a table of symbols "
+            "and lengths.",
+        ),
+    ] = None,
+    rigorous: Annotated[
+        bool,
+        option(
+            "Options", None, "Prove the bounds in ball arithmetic (python-flint).", "--rigorous"
+        ),
+    ] = False,
+    time_limit: Annotated[
+        float | None, option("Options", "S", f"Seconds for each solver. Default: {_SECONDS}.")
+    ] = None,
+    as_json: Json = False,
+    design: Design,
+    file: File,
+) -> None:
+    """Solve with every solver that fits, and check that they agree."""
+    has_rate = rate is not None or lengths is not None
+    reading = None if source is None else read_input(source, file, has_rate)
+    limit, notes = _SECONDS if time_limit is None else time_limit, []
+    judged: dict[str, Any] = {}
+    if lengths is not None:
+        logs_rate = reading.rate if reading else None
+        problem, own = own_code(lengths, reading, logs_rate if rate is None else rate, design)
+        judged = _judge(problem, own, Place(str(lengths)), rigorous, limit)
+    elif reading is not None:
+        request = Request(reading, rate_or_logs(rate, reading), design)
+        best = request.solve(time_limit=time_limit) if request.searches else None
+        problem = best.problem if best else request.fixed_problem()
+        notes += best.notes if best else ()
+    else:
+        raise InputError("Give a SOURCE, or a saved solution with --lengths.")
+    with progress_bar("Solving with each solver"):
+        result = verification.verify(problem, time_limit=limit)
+        if rigorous and lengths is None and result.solutions:
+            judged = {"certificate": certify(problem, result.solutions[0].lengths, rigorous=True)}
+    if as_json:
+        print(saved.as_json(_record(problem, result, judged)), end="")
+    else:
+        lines = [f"Read {reading.summary if reading else lengths}", ""]
+        lines += [*columns(report.problem_rows(problem, reading), "<<"), "", *_table(result)]
+        lines += ["", *columns(_judged_rows(judged, lengths), "<<")] if judged else []
+        notes += [note for s in result.solutions for note in s.notes]
+        stopped = any(solution.timed_out for solution in result.solutions)
+        ending = report.longer_search_lines(stopped, limit)
+        say([*lines, "", *dict.fromkeys(notes), _verdict(result), *ending])
+    if not result.agree:
+        complain("error", _verdict(result))
+        raise typer.Exit(1)
+
+
+def _judge(
+    problem: Problem, lengths: Lengths, place: Place, rigorous: bool, limit: float
+) -> dict[str, Any]:
+    with progress_bar("Judging the lengths"):
+        try:
+            certificate = certify(problem, lengths, rigorous=rigorous, time_limit=limit)
+        except InputError as error:
+            raise place.error(str(error)) from None
+        judged: dict[str, Any] = {"certificate": certificate}
+        if not problem.integer and all(bits >= 1 and bits % 1 == 0 for bits in lengths.values()):
+            try:
+                judged["integer_age"] = solve(replace(problem, integer=True), time_limit=limit).age
+            except (InputError, SolverError) as error:
+                complain("warning", f"no comparison with the best whole lengths. {error}")
+    return judged
+
+
+def _record(
+    problem: Problem, result: verification.Verification, judged: dict[str, Any]
+) -> saved.Record:
+    solutions = [
+        saved.summary_record(solution) | {"lengths": solution.lengths.tolist()}
+        for solution in result.solutions
+    ]
+    record = {"agree": result.agree, "k": problem.k, "solutions": solutions}
+    record |= {"failures": result.failures, "skipped": result.skipped, **judged}
+    return record | ({"certificate": asdict(judged["certificate"])} if judged else {})
+
+
+def _table(result: verification.Verification) -> list[str]:
+    rows = [
+        [s.solver, report.age_text(s.age), f"{s.gap:.1e}", s.status, s.basis]
+        for s in result.solutions
+    ]
+    lines = columns([["solver", "age", "gap", "status", "bound from"], *rows], "<<<<<")
+    lines += [f"  {name} failed. {why}" for name, why in result.failures.items()]
+    return lines + [f"  {name} was skipped. {why}" for name, why in result.skipped.items()]
+
+
+def _judged_rows(judged: dict[str, Any], path: Path | None) -> list[list[str]]:
+    certificate: Certificate = judged["certificate"]
+    rows = []
+    if path is not None:
+        behind = f"at most {certificate.gap:.3g}"
+        if certificate.gap > 1e-9 * certificate.age:
+            behind += f" ({100 * certificate.gap / certificate.age:.3g}% of their age)"
+        rows += [["your lengths", f"age {report.age_text(certificate.age)}"]]
+        rows += [["above the optimum", f"{behind}, by {certificate.basis}"]]
+    if "integer_age" in judged:
+        rows += [["best whole lengths", f"age {report.age_text(judged['integer_age'])}"]]
+    if certificate.rigorous:
+        enclosure = f"{certificate.lower_bound!r} <= optimum <= {certificate.upper_bound!r}"
+        rows += [["proven", f"{enclosure}, by {certificate.basis}"]]
+    return rows
+
+
+def _verdict(result: verification.Verification) -> str:
+    solutions = result.solutions
+    if not solutions:
+        return "No solver found a code."
+    spread = max(s.age for s in solutions) - min(s.age for s in solutions)
+    if not result.agree:
+        return f"The solvers disagree: their ages differ by {spread:.2g}."
+    if len(solutions) == 1:
+        return f"Only {solutions[0].solver} gave a code, so there is no second opinion on it."
+    if stopped := [s.solver for s in solutions if s.timed_out]:
+        return f"No solver contradicts another, but the time limit stopped {' and '.join(stopped)}."
+    return f"The {len(solutions)} solvers agree: their ages differ by {spread:.2g}."

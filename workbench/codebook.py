@@ -1,0 +1,166 @@
+"""A prefix code that encodes and decodes."""
+
+import os
+from bisect import bisect_right
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
+
+from bitarray import bitarray, decodetree, frozenbitarray
+
+from agecode import saved
+from agecode.codewords import canonical_codewords, is_prefix_free
+from agecode.formulations.errors import InputError
+from agecode.formulations.symbols import EMPTY
+from agecode.solvers.solution import Solution
+
+_MAX_TREE_DEPTH = 256  # bitarray's decoder takes no longer codewords
+
+
+class Codebook:
+    """Symbols and their codewords. Get one from `Solution.codebook` or `Codebook.load`.
+
+    `codewords` maps each symbol to a string of 0 and 1, and no codeword may begin another.
+    """
+
+    def __init__(self, codewords: Mapping[Hashable, str]) -> None:
+        self._codewords = dict(codewords)
+        self._origin: Solution | dict[str, Any] | None = None
+        words = list(self._codewords.values())
+        if not words or not all(isinstance(w, str) and w and not w.strip("01") for w in words):
+            raise InputError("A codebook needs codewords, each a string of 0 and 1.")
+        if not is_prefix_free(words):
+            raise InputError("One codeword begins another, so the code cannot be decoded.")
+
+    @classmethod
+    def of(cls, solution: Solution) -> "Codebook":
+        """The canonical code with a solution's lengths."""
+        if not solution.problem.integer:
+            raise InputError(
+                "Real lengths have no codewords. Solve the problem with integer=True (--integer)."
+            )
+        book = cls(dict(zip(solution.symbols, canonical_codewords(solution.lengths), strict=True)))
+        book._origin = solution
+        return book
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Codebook":
+        """The codebook in a JSON file from `save` or from `agecode solve --integer --output`."""
+        record = saved.load(path)
+        if "codewords" not in record:
+            raise InputError(
+                f"{path} holds real lengths, which have no codewords. "
+                "Solve with integer=True (--integer) and save again."
+            )
+        book = cls(dict(zip(saved.symbols_of(record), record["codewords"], strict=True)))
+        book._origin = record
+        return book
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write JSON, which `load` reads, or a CSV table, by the name's ending."""
+        if isinstance(self._origin, Solution):
+            saved.save(saved.solution_record(self._origin), path)
+        else:
+            saved.save(self._origin or saved.code_record(self._codewords), path)
+
+    @property
+    def codewords(self) -> Mapping[Hashable, str]:
+        return MappingProxyType(self._codewords)
+
+    @property
+    def symbols(self) -> tuple[Hashable, ...]:
+        return tuple(self._codewords)
+
+    def encode(self, symbols: Iterable[Hashable]) -> bitarray:
+        """The codewords of `symbols`, one after another."""
+        if not isinstance(symbols, Iterable):
+            raise InputError(f"encode takes a list of symbols, such as [{symbols!r}].")
+        symbols = list(symbols) if isinstance(symbols, Iterator) else symbols
+        bits = bitarray(endian="big")
+        try:
+            bits.encode(self._code, symbols)
+        except (ValueError, TypeError):
+            raise self._unknown_symbol(symbols) from None
+        return bits
+
+    def decode(self, bits: bitarray | str) -> list[Hashable]:
+        """The symbols in `bits`, which must be whole codewords."""
+        if not isinstance(bits, bitarray):
+            bits = _as_bits(bits)
+        if self._tree is not None:
+            try:
+                return list(bits.decode(self._tree))
+            except ValueError:
+                pass  # the slow decoder finds the position
+        return self._decode_slowly(bits.to01())
+
+    @cached_property
+    def _code(self) -> dict[Any, bitarray]:
+        return {symbol: frozenbitarray(word) for symbol, word in self._codewords.items()}
+
+    @cached_property
+    def _tree(self) -> decodetree | None:
+        deep = max(map(len, self._codewords.values())) > _MAX_TREE_DEPTH
+        return None if deep else decodetree(self._code)
+
+    def _decode_slowly(self, bits: str) -> list[Hashable]:
+        """In a sorted prefix code, the only word that can begin some bits is the last up to them."""
+        symbol_of = {word: symbol for symbol, word in self._codewords.items()}
+        words, longest = sorted(symbol_of), max(map(len, symbol_of))
+        symbols: list[Hashable] = []
+        at = 0
+        while at < len(bits):
+            ahead = bits[at : at + longest]
+            word = words[bisect_right(words, ahead) - 1]
+            if not ahead.startswith(word):
+                cut = any(word.startswith(ahead) for word in words)
+                fault = "end inside the codeword that starts" if cut else "match no codeword"
+                raise InputError(
+                    f"The bits {fault} at position {at}, after {len(symbols):,} whole symbols."
+                )
+            symbols.append(symbol_of[word])
+            at += len(word)
+        return symbols
+
+    def _unknown_symbol(self, symbols: Iterable[Any]) -> InputError:
+        at, symbol = next(pair for pair in enumerate(symbols) if pair[1] not in self)
+        remedy = "Send agecode.EMPTY in its place." if EMPTY in self else "It is not sent."
+        return InputError(f"The symbol {symbol!r} at position {at} has no codeword. {remedy}")
+
+    def __contains__(self, symbol: Any) -> bool:
+        try:
+            return symbol in self._codewords
+        except TypeError:
+            return False
+
+    def __len__(self) -> int:
+        return len(self._codewords)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Codebook) and self._codewords == other._codewords
+
+    def __getstate__(self) -> dict[str, Any]:
+        origin = self._origin
+        if isinstance(origin, Solution) and origin.problem.constraints is not None:
+            origin = saved.solution_record(origin)  # a lambda does not pickle
+        return {"_codewords": self._codewords, "_origin": origin}
+
+    def __repr__(self) -> str:
+        lengths = list(map(len, self._codewords.values()))
+        return f"Codebook({len(self):,} codewords of {min(lengths)} to {max(lengths)} bits)"
+
+
+def _as_bits(bits: Any) -> bitarray:
+    try:
+        if not isinstance(bits, int | bytes | bytearray | None):
+            return bitarray(bits)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(
+        "decode takes a bitarray or a string of 0 and 1. For bytes, use bitarray's frombytes "
+        "and cut off the padding."
+    )
+
+
+Solution.make_codebook = Codebook.of

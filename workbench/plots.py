@@ -1,0 +1,181 @@
+"""Pictures. Each function draws on the Axes given, or on a new figure, and returns the Axes."""
+
+import os
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from agecode.atomic import checked_ending, replacing
+from agecode.formulations.errors import InputError
+from agecode.formulations.numerics import Floats, Ints
+from agecode.formulations.symbols import show
+from agecode.simulation import Simulation
+from agecode.solvers.solution import Solution
+from agecode.solvers.sweep import Sweep
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+ENDINGS = (".png", ".svg", ".pdf")
+_SIZE = (7.0, 4.4)
+_POINTS = 2000
+_NAMED_TICKS = 25
+_TEETH = 12
+
+
+def plot_sweep(sweeps: Sweep | Iterable[Sweep], ax: "Axes | None" = None) -> "Axes":
+    """The age against k or alpha, one curve for each sweep, with its optimum marked."""
+    return _curves(sweeps, ax, by_coverage=False)
+
+
+def plot_coverage(sweeps: Sweep | Iterable[Sweep], ax: "Axes | None" = None) -> "Axes":
+    """The age against the share of updates whose value is sent."""
+    return _curves(sweeps, ax, by_coverage=True)
+
+
+def plot_lengths(solution: Solution, ax: "Axes | None" = None) -> "Axes":
+    """A solution's lengths beside Shannon's, −log2 p, for the same codewords."""
+    _expect(Solution, solution)
+    ax = ax or _pyplot_axes()
+    lengths, shannon = solution.lengths.astype(float), -np.log2(solution.problem.probabilities)
+    ranks, shown = np.arange(1, lengths.size + 1), _thinned(lengths)
+    marker = "o" if lengths.size <= 2 * _NAMED_TICKS else ""
+    style = "steps-mid" if solution.problem.integer and not marker else "default"
+    ax.plot(ranks[shown], lengths[shown], marker=marker, drawstyle=style, label="least age")
+    ax.plot(ranks[shown], shannon[shown], "--", marker=marker and ".", label="Shannon, −log₂ p")
+    if lengths.size <= _NAMED_TICKS:
+        labels = [_drawable(show(symbol, 16)) for symbol in solution.symbols]
+        slanted: dict[str, Any] = (
+            {"rotation": 45, "ha": "right"} if max(map(len, labels)) > 2 else {}
+        )
+        ax.set_xticks(ranks, labels, parse_math=False, usetex=False, **slanted)
+    elif lengths.size > 300:
+        ax.set_xscale("log")
+    return _finished(ax, "symbol, likeliest first", "codeword length (bits)")
+
+
+def plot_sawtooth(simulation: Simulation, ax: "Axes | None" = None) -> "Axes":
+    """The age at the receiver over the first deliveries."""
+    _expect(Simulation, simulation)
+    ax = ax or _pyplot_axes()
+    delivered, generated = simulation.trace[: _TEETH + 1].T
+    times = np.repeat(delivered, 2)[1:]
+    ages = times - np.repeat(generated, 2)[:-1]
+    ax.plot(times, ages, label="age")
+    for at, (start, end) in enumerate(zip(generated, delivered, strict=True)):
+        ax.axvspan(
+            start, end, color="0.9", lw=0, zorder=0, label=None if at else "update in transit"
+        )
+    ax.plot(delivered, delivered - generated, "o", color="C0", ms=4, label="delivery")
+    ax.axhline(
+        simulation.age, color="C1", ls="--", label=f"average of the run, {simulation.age:.4g}"
+    )
+    ax.set_ylim(bottom=0)
+    unit = _unit(simulation.solution)
+    return _finished(ax, f"time ({unit})", f"age ({unit})")
+
+
+def file_axes() -> "Axes":
+    """Axes that need no screen and are unknown to pyplot."""
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=_SIZE, layout="constrained").add_subplot()
+
+
+def save_plot(ax: "Axes", path: str | os.PathLike[str]) -> None:
+    """Write the Axes' figure as PNG, SVG or PDF, by the name's ending."""
+    ending = checked_ending(path, ENDINGS)
+    figure: Any = ax.figure
+    with replacing(path) as file:
+        figure.savefig(file, format=ending[1:], dpi=130)
+
+
+def _curves(sweeps: Sweep | Iterable[Sweep], ax: "Axes | None", by_coverage: bool) -> "Axes":
+    from matplotlib import ticker
+
+    curves = list(sweeps) if isinstance(sweeps, Iterable) else [sweeps]
+    for sweep in curves:
+        _expect(Sweep, sweep)
+    if len({sweep.over for sweep in curves}) != 1:
+        raise InputError("Give one or more sweeps, all over k or all over alpha.")
+    ax = ax or _pyplot_axes()
+    for sweep in curves:
+        _curve(ax, sweep, by_coverage)
+    least, most = min(s.age.min() for s in curves), max(s.age.max() for s in curves)
+    if most > 4 * max(s.best.age for s in curves) and least > 0:
+        ax.set_yscale("log")  # or the steep start would flatten the optimum
+        ax.yaxis.set_major_formatter("{x:g}")
+        if most < 100 * least:
+            ax.yaxis.set_minor_locator(ticker.LogLocator(subs=(1.5, 2, 3, 5, 7)))
+            ax.yaxis.set_minor_formatter("{x:g}")
+    label = "α, the chance that a rarer symbol is sent"
+    if by_coverage:
+        label = "coverage, the share of updates whose value is sent"
+        ax.xaxis.set_major_formatter(ticker.PercentFormatter(1))
+    elif curves[0].over == "k":
+        label = "k, the number of symbols sent"
+        if any(sweep.k[-1] > 300 * sweep.k[0] for sweep in curves):
+            ax.set_xscale("log")
+        else:
+            ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    return _finished(ax, label, f"average age ({_unit(curves[0].best)})")
+
+
+def _curve(ax: "Axes", sweep: Sweep, by_coverage: bool) -> None:
+    best, shown = sweep.best, _thinned(sweep.age)
+    x = sweep.coverage if by_coverage else sweep.values
+    name, value = ("k", f"{best.k:,}") if sweep.over == "k" else ("α", f"{sweep.best_value:.3g}")
+    found = "best" if best.status == "optimal" else "best found"
+    label = f"λ = {best.problem.rate:g}: {found} {name} = {value}"
+    if omitted := sum(values.size for values in sweep.omitted.values()):
+        label += f" ({omitted:,} not drawn)"
+    (line,) = ax.plot(x[shown], sweep.age[shown], marker="." if x.size <= 30 else "", label=label)
+    at = best.coverage if by_coverage else sweep.best_value
+    ax.plot(at, best.age, "*", ms=14, color=line.get_color(), mec="black", mew=0.6, zorder=3)
+
+
+def _thinned(values: Floats) -> Ints:
+    """Positions that keep each stretch's highest and lowest point, on a linear or a log axis."""
+    if values.size <= 4 * _POINTS:
+        return np.arange(values.size)
+    spreads = np.geomspace(1, values.size, _POINTS // 2), np.linspace(0, values.size, _POINTS // 2)
+    edges = np.unique(np.concatenate(spreads).round().astype(int))
+    kept = [0, values.size - 1]
+    for start, stretch in zip(edges, np.split(values, edges[1:-1]), strict=False):
+        kept += [start + stretch.argmin(), start + stretch.argmax()]
+    return np.unique(kept)
+
+
+def _drawable(text: str) -> str:
+    """`text` with escapes for the characters that no configured font can draw."""
+    import matplotlib
+    from matplotlib.font_manager import FontProperties, findfont, get_font
+
+    families = matplotlib.rcParams["font.family"]
+    fonts = [get_font(findfont(FontProperties(family=[family]))) for family in families]
+    known = (any(font.get_char_index(ord(char)) for font in fonts) for char in text)
+    return "".join(c if ok else ascii(c)[1:-1] for c, ok in zip(text, known, strict=True))
+
+
+def _finished(ax: "Axes", x_label: str, y_label: str) -> "Axes":
+    ax.set(xlabel=x_label, ylabel=y_label)
+    ax.grid(alpha=0.3)
+    # Above the Axes a legend can never hide a curve.
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize="small")
+    return ax
+
+
+def _pyplot_axes() -> "Axes":
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=_SIZE, layout="constrained").add_subplot()
+
+
+def _unit(solution: Solution) -> str:
+    return "bit times" if solution.problem.bit_rate == 1 else "the rate's unit of time"
+
+
+def _expect(kind: type, value: object) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"Expected a {kind.__name__} to plot, not a {type(value).__name__}.")

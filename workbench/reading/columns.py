@@ -1,0 +1,181 @@
+"""Which column holds the symbols and which the weights, judged from a table's first rows."""
+
+import warnings
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+
+from agecode.formulations.errors import AgecodeWarning, InputError
+from agecode.reading import names
+from agecode.reading.header import is_dated
+from agecode.reading.numbers import NumberReader, is_number, last_digit
+from agecode.reading.table import Table
+
+_MAX_COLUMNS = 200
+
+
+def number_reader(table: Table, column: int, what: str = "weight") -> NumberReader:
+    counts = names.is_count(table.name(column))
+    return NumberReader(table.place, what, table.options.decimal, table.rows.delimiter, counts)
+
+
+def choose_columns(
+    table: Table, is_wanted: Callable[[str], bool] = names.is_weight
+) -> tuple[int | None, list[int]]:
+    """The column of symbols, if any, and the columns that may hold the numbers wanted.
+
+    Several such columns are a fault only if they disagree, which `agreed_column` settles.
+    """
+    options = table.options
+    symbol = None if options.symbol is None else table.find(options.symbol)
+    used = [
+        c for c in range(min(table.width, _MAX_COLUMNS)) if any(table.cells(c)) or table.name(c)
+    ]
+    if options.weight is not None:
+        weights = [table.find(options.weight)]
+        if weights == [symbol]:
+            raise table.place.error("--symbol and --weight name the same column.")
+    else:
+        weights = _weight_candidates(table, [c for c in used if c != symbol], is_wanted)
+    symbols = _symbol_candidates(table, [c for c in used if c not in weights])
+    if symbol is None and symbols:
+        symbol = symbols[0]
+    sure = options.weight is not None or any(is_wanted(table.name(c)) for c in weights)
+    if not weights or (not sure and _is_log(table, symbol, used)):
+        raise _log_error(table, used, weights)
+    # Columns without repeats give the same source under other names, so the first will do.
+    if options.symbol is None and len(symbols) > 1 and _variety(table, symbols[0]) < 1:
+        labels = ", ".join(map(table.label, symbols))
+        raise table.place.error(f"{labels} could each be the symbol. Choose one with --symbol.")
+    return symbol, weights
+
+
+def agreed_column(table: Table, columns: dict[int, list[str]]) -> int:
+    """The most precise of these columns, if all are in proportion up to their rounding."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AgecodeWarning)
+            values = {c: number_reader(table, c).read(cells, int) for c, cells in columns.items()}
+    except InputError:
+        values = {}
+    if values and all(v.any() for v in values.values()):
+        step = {c: min(map(last_digit, cells[:1000])) for c, cells in columns.items()}
+        rounded = [c for c in columns if step[c] < 1 or names.is_share(table.name(c))]
+        noise = {c: step[c] / v.sum() if c in rounded else 0 for c, v in values.items()}
+        best = min(noise, key=noise.__getitem__)
+        shares = values[best] / values[best].sum()
+        if all(
+            (np.abs(v / v.sum() - shares) <= noise[c] * (1 + shares * v.size) / 2 + 1e-9).all()
+            for c, v in values.items()
+        ):
+            return best
+    labels = ", ".join(map(table.label, columns))
+    raise table.place.error(
+        f"{labels} could each be the weight, and they disagree. Choose one with --weight, "
+        "by its name or number."
+    )
+
+
+def _weight_candidates(
+    table: Table, columns: list[int], is_wanted: Callable[[str], bool]
+) -> list[int]:
+    share = {c: float(np.mean([is_number(cell) for cell in table.cells(c)])) for c in columns}
+    named = [c for c in columns if is_wanted(table.name(c))]
+    if named:
+        return [c for c in named if share[c] > 0] or named
+    numeric = [c for c in columns if share[c] > 0.5]
+    numeric = numeric or [c for c in columns if share[c] == max(share.values()) > 0]
+    numeric = [c for c in numeric if not names.is_time(table.name(c))]
+    if len(numeric) == 1 and names.is_index(table.name(numeric[0])):
+        return []
+    for is_label in (
+        lambda c: names.is_index(table.name(c)) or names.is_derived(table.name(c)),
+        lambda c: _is_running(table.cells(c)),
+        lambda c: table.header is not None and not table.name(c),
+        lambda c: any(
+            len(cell) > 1 and cell[0] == "0" and cell.isdigit() for cell in table.cells(c)
+        ),
+    ):
+        numeric = [c for c in numeric if not is_label(c)] or numeric
+    if len(numeric) == len(columns) == 2:  # one of the two must be the symbol
+        for is_label in (
+            lambda c: names.is_symbol(table.name(c)),
+            lambda c: all(cell.strip().lstrip("-").isdigit() for cell in table.cells(c)),
+        ):
+            numeric = [c for c in numeric if not is_label(c)] or numeric
+    return numeric
+
+
+def _symbol_candidates(table: Table, columns: list[int]) -> list[int]:
+    numeric = {c for c in columns if all(map(is_number, table.cells(c)))}
+    columns = [
+        c
+        for c in columns
+        if c not in numeric
+        or not (names.is_weight(table.name(c)) or names.is_derived(table.name(c)))
+    ]
+    for is_better in (
+        lambda c: names.plain(table.name(c)) == "symbol",
+        lambda c: c not in numeric or names.is_symbol(table.name(c)),
+        lambda c: names.is_symbol(table.name(c)),
+        lambda c: not _is_running(table.cells(c)),
+        lambda c: _variety(table, c) == 1,
+    ):
+        columns = [c for c in columns if is_better(c)] or columns
+    return columns
+
+
+def _is_log(table: Table, symbol: int | None, columns: list[int]) -> bool:
+    """Whether rows are observations: values recur, and more so than a table's slips would."""
+    rows = len(table.sample)
+    if table.width == 1:
+        return names.is_symbol(table.name(0)) and names.plain(table.name(0)) != "value"
+    text = [c for c in columns if not all(map(is_number, table.cells(c)))]
+    if any(_is_time(table, c) for c in columns) and any(_variety(table, c) < 1 for c in text):
+        return True
+    return symbol is not None and rows >= 6 and _variety(table, symbol) <= 0.5
+
+
+def _log_error(table: Table, columns: list[int], weights: list[int]) -> InputError:
+    times = [c for c in columns if _is_time(table, c)]
+    likely = [c for c in columns if c not in times and 1 < len(set(table.cells(c)))] or columns
+    for is_better in (
+        lambda c: _variety(table, c) < 1,
+        lambda c: not all(map(is_number, table.cells(c))),
+    ):
+        likely = [c for c in likely if is_better(c)] or likely
+    likely.sort(key=lambda c: (not names.is_symbol(table.name(c)), _variety(table, c)))
+
+    def flag(column: int) -> str:
+        name = table.name(column)
+        return name if name.isidentifier() else repr(name) if name else str(column + 1)
+
+    message = (
+        "no column is clearly a weight, and this looks like a raw log. To count its rows use "
+        f"--events with a column; likely ones: {', '.join(map(flag, likely[:6]))}."
+    )
+    if times:
+        message += f" Add --time {flag(times[0])} to estimate the rate."
+    if weights:
+        message += " If it is a table, name the columns with --symbol and --weight."
+    return table.place.error(message)
+
+
+def _is_time(table: Table, column: int) -> bool:
+    cells = [cell.strip() for cell in table.cells(column)[:50]]
+    stamps = (c.partition(".")[0] for c in cells)
+    unix = all(s.isdigit() and len(s) in (10, 13, 16, 19) and s[0] == "1" for s in stamps)
+    return names.is_time(table.name(column)) or all(map(is_dated, cells)) or unix
+
+
+def _variety(table: Table, column: int) -> float:
+    return len(set(table.cells(column))) / len(table.sample)
+
+
+def _is_running(cells: list[str]) -> bool:
+    """Whether the cells count up one by one, like row numbers."""
+    try:
+        return len(cells) > 1 and all(b - a == 1 for a, b in pairwise(map(int, cells)))
+    except ValueError:
+        return False

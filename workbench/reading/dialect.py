@@ -1,0 +1,188 @@
+"""How a text file's lines are split into cells, judged from its first lines."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from itertools import chain
+
+from agecode.reading.delimited import Delimited
+from agecode.reading.numbers import is_number
+from agecode.reading.options import ReadOptions
+from agecode.reading.rows import Chunk, Place, Row, Rows, quoted
+from agecode.reading.text import Text
+
+_SAMPLE = 300
+# In order of preference: commas also turn up inside numbers and text.
+_DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
+_COUNTED = re.compile(r"( *\d+)(?: |$)")
+_WORDS = re.compile(r"[^ \t\r\n]+")
+
+Splitter = Callable[[str], Row]
+
+
+def text_rows(text: Text, options: ReadOptions) -> Rows:
+    batches, first = text.lines(), 1
+    head: list[str] = []
+    for batch in batches:
+        head += batch
+        if len(head) > _SAMPLE:
+            break
+    delimiter = options.delimiter
+    if head and (declared := re.fullmatch(r'"?sep=(.)"?\s*', head[0], re.IGNORECASE)):
+        delimiter, head, first = delimiter or declared[1], head[1:], 2
+    sample = [line[:10_000].rstrip("\r\n") for line in head[:_SAMPLE] if line.strip()]
+    if not sample:
+        raise text.place.error("the file is empty.")
+    batches = chain([head], batches)
+    if delimiter is None and options.events is None and _is_counted(sample):
+        chunks = _line_by_line(_count_then_value, batches, first)
+        return Rows(text.place, "counted lines", chunks, ["count", "value"], " ", text.line_count)
+    delimiter = delimiter or _best_delimiter(sample, text.place, options.events is not None)
+    if delimiter == "none":
+        kind, chunks = "one column", Delimited("\n").chunks(batches, first)
+    elif delimiter == " " and not all(line.startswith('"') for line in sample):
+        splitter = _WORDS.findall if options.events else _whitespace_splitter(sample, text.place)
+        kind, chunks = "space-separated", _line_by_line(splitter, batches, first)
+    else:
+        name = "space" if delimiter == " " else _DELIMITERS.get(delimiter, repr(delimiter))
+        kind = f"{name}-separated"
+        chunks = Delimited(delimiter, _is_padded(sample, delimiter)).chunks(batches, first)
+    if text.encoding != "utf-8":
+        kind += f", {text.encoding}"
+    return Rows(text.place, kind, chunks, None, delimiter, text.line_count)
+
+
+def _best_delimiter(sample: list[str], place: Place, is_log: bool) -> str:
+    if len(sample) > 1 and _is_one_column_of_numbers(sample):
+        return "none"
+    rows = {d: _split(sample, d) for d in _DELIMITERS if any(d in line for line in sample)}
+    scores = {delimiter: _score(split) for delimiter, split in rows.items()}
+    words = [_WORDS.findall(line) for line in sample]
+    # Spaces split any text, so they count for less unless they alone set off a table's weight.
+    rivals = [d for d, split in rows.items() if any(map(_has_number, split))]
+    weighted = 0 if is_log else sum(_is_weighted(line, rivals) for line in sample)
+    scores[" "] = (0.7 * sum(len(w) > 1 for w in words) + 0.8 * weighted) / len(sample) - 1e-9
+    best = max(scores, key=scores.__getitem__)
+    if best == "," and all(len(w) > 1 and "," in w[-1] and is_number(w[-1]) for w in words):
+        raise place.error(
+            f"{quoted(sample[0])} could be split at the comma or at the space. "
+            "Use --delimiter comma or --delimiter space."
+        )
+    if best == " " and not weighted and min(map(len, words)) == 1:
+        return "none"
+    if best == "\t" and not is_log and _is_aligned_by_tabs(rows[best]):
+        return " "
+    return best if scores[best] >= 0.5 else "none"
+
+
+def _is_weighted(line: str, rivals: list[str]) -> bool:
+    words = _WORDS.findall(line)
+    text = "".join(word for word in words[:50] if not is_number(word)) + "\t" * ("\t" in line)
+    at_an_end = len(words) > 1 and (is_number(words[0]) or is_number(words[-1]))
+    return at_an_end and not any(delimiter in text for delimiter in rivals)
+
+
+def _is_aligned_by_tabs(rows: list[Row]) -> bool:
+    pairs = all(len(row) > 1 and row[0] and row[-1] and not any(row[1:-1]) for row in rows)
+    return pairs and len(set(map(len, rows))) > 1
+
+
+def _has_number(row: Row) -> bool:
+    return len(row) > 1 and any(map(is_number, row[:50]))
+
+
+def _split(sample: list[str], delimiter: str) -> list[Row]:
+    chunks = Delimited(delimiter).chunks(iter([[line + "\n" for line in sample]]))
+    return [row for chunk in chunks for row in chunk.rows]
+
+
+def _score(rows: list[Row]) -> float:
+    """Rewards rows of one width, and rows that hold a number."""
+    widths = Counter(len(row) for row in rows if len(row) > 1)
+    if not widths:
+        return 0
+    width = max(widths, key=widths.__getitem__)
+    alike = sum(len(row) >= width for row in rows)
+    return (alike + sum(map(_has_number, rows)) / 2) / len(rows)
+
+
+def _is_one_column_of_numbers(sample: list[str]) -> bool:
+    """Decimal or thousands commas, unless each line could as well be a symbol and a weight."""
+    body = sample if is_number(sample[0]) else sample[1:]
+    if not all(map(is_number, body)) or (body != sample and re.search(r"[,;\t]", sample[0])):
+        return False
+    marks = "," if any("," in line for line in body) else " "
+    if not all(marks in line.strip() for line in body):
+        return True
+    firsts = [line.strip().partition(marks)[0] for line in body]
+    return marks == "," and (body != sample or len(set(firsts)) < len(firsts))
+
+
+def _is_padded(sample: list[str], delimiter: str) -> bool:
+    """Whether some column is padded throughout, or aligned to one width."""
+    lines = [line for line in sample if delimiter in line and not re.fullmatch(r"[-=+|: ]+", line)]
+    rows = [re.sub(r'"[^"]*"', "q", line).split(delimiter) for line in lines]
+    for column in zip(*rows[len(rows) // 4 :], strict=False):  # past any title
+        cells = [cell for cell in column if cell.strip()]
+        if len(cells) > 1 and (
+            all(cell[0] == " " for cell in cells)
+            or all(cell[-1] == " " for cell in cells)
+            or (len(set(map(len, cells))) == 1 and any("  " in (c[:2], c[-2:]) for c in cells))
+        ):
+            return True
+    return False
+
+
+def _is_counted(sample: list[str]) -> bool:
+    """The output of `uniq -c`: counts right-aligned in seven places, or four on BSD."""
+    counts = [match[1] for line in sample if (match := _COUNTED.match(line))]
+    widths = {len(count) for count in counts if count[0] == " "}
+    if len(counts) < len(sample) or widths not in ({7}, {4}):
+        return False
+    rests = [line[len(count) + 1 :] for line, count in zip(sample, counts, strict=True)]
+    aligned = sum(rest[:1] in (" ", *_DELIMITERS) and len(rest) > 1 for rest in rests)
+    return aligned <= len(rests) / 2 and (widths == {7} or not all(map(is_number, rests)))
+
+
+def _whitespace_splitter(sample: list[str], place: Place) -> Splitter:
+    """Columns of words, or a symbol that may hold spaces with a number on one side."""
+    words = [_WORDS.findall(line) for line in sample]
+    body = [row for row in words if any(map(is_number, row))] or words
+    first, last = (sum(is_number(row[end]) for row in body) for end in (0, -1))
+    numeric = min(sum(map(is_number, row)) for row in body)
+    if len(set(map(len, body))) == 1:
+        named = any(len(row) == len(body[0]) > 2 for row in words[: words.index(body[0])])
+        if numeric != 1 or named:
+            return _WORDS.findall
+    elif last >= first:
+        longer = [" ".join(row[1:]) for row in body if len(row) > 2]
+        if longer and all(map(is_number, longer)):
+            raise place.error(
+                f"in {quoted(longer[0])} the space could group thousands or end the symbol. "
+                "Save the table with commas or tabs between its columns."
+            )
+    if max(first, last) <= len(body) / 2:
+        return _WORDS.findall
+    return _symbol_then_number if last >= first else _number_then_symbol
+
+
+def _symbol_then_number(line: str) -> Row:
+    line = line.rstrip(" \t\r\n")
+    cut = max(line.rfind(" "), line.rfind("\t"))
+    return [line[:cut].strip(" \t") or line[: min(cut, 1)], line[cut + 1 :]] if cut >= 0 else [line]
+
+
+def _number_then_symbol(line: str) -> Row:
+    number, *rest = re.split(r"[ \t]", line.lstrip(" \t").rstrip("\r\n"), maxsplit=1)
+    return [number, *(symbol.strip(" \t") or symbol[:1] for symbol in rest)]
+
+
+def _count_then_value(line: str) -> Row:
+    count, _, value = line.lstrip(" ").rstrip("\r\n").partition(" ")
+    return [count, value]
+
+
+def _line_by_line(split: Splitter, batches: Iterator[list[str]], first: int) -> Iterator[Chunk]:
+    for lines in batches:
+        yield Chunk(range(first, first + len(lines)), list(map(split, lines)))
+        first += len(lines)

@@ -1,0 +1,137 @@
+"""The one way in: any file, standard input or named source."""
+
+import os
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, Any
+
+from agecode.formulations.errors import InputError
+from agecode.formulations.source import Source
+from agecode.reading import binary, names
+from agecode.reading.columns import choose_columns, number_reader
+from agecode.reading.dialect import text_rows
+from agecode.reading.events import Reading, read_events
+from agecode.reading.json_rows import is_json, json_rows
+from agecode.reading.options import Column, ReadOptions
+from agecode.reading.rows import Place, quoted
+from agecode.reading.table import Table
+from agecode.reading.text import as_text, opened
+from agecode.reading.weights import Columns, make_source, table_source
+
+FilePath = str | os.PathLike[str]
+
+
+def read_source(
+    path: FilePath,
+    *,
+    symbol: Column | None = None,
+    weight: Column | None = None,
+    events: Column | None = None,
+    header: bool | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Source:
+    """The source in a table of weights, or in a raw log whose column `events` is counted.
+
+    `path` may also be "-" for standard input, "zipf:N:S" or "dyadic:N". Columns are names or
+    numbers from 1. What is left as None is worked out from the file; where the file does not
+    settle it, the error names the option, which is spelled the same here.
+    """
+    layout = {"header": header, "delimiter": delimiter, "decimal": decimal, "sheet": sheet}
+    columns: dict[str, Any] = {"symbol": symbol, "weight": weight, "events": events, **layout}
+    return read(path, ReadOptions(encoding=encoding, **columns)).source
+
+
+def read(path: FilePath, options: ReadOptions, keep_rows: bool = False) -> Reading:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Expected a path, not a {type(path).__name__}. Source() takes weights.")
+    if isinstance(path, str) and path.lower().startswith(("zipf:", "dyadic:")):
+        if options != ReadOptions():
+            raise InputError(f"{path} is no file, so the options for reading files do not apply.")
+        source = _named_source(path)
+        return Reading(source, f"{path}: {len(source):,} symbols, numbered from 0")
+    with _opened(path) as (file, place, kind):
+        if kind in ("npy", "mat"):
+            return _read_vector(file, place, kind, options)
+        table = _table(file, place, kind, options)
+        origin = f"{place.name} ({table.rows.kind})"
+        if options.events is not None:
+            log = read_events(table, options.events, keep_rows)
+            return replace(log, summary=f"{origin}: {log.summary}")
+        source, used, total = table_source(table)
+        return Reading(source, f"{origin}: {used}; {len(source):,} symbols, total {total:,.15g}")
+
+
+def read_lengths(path: FilePath) -> tuple[Sequence[Hashable], list[float]]:
+    """A table of symbols with their lengths or codewords. Bare lengths belong to positions."""
+    with _opened(path) as (file, place, kind):
+        if kind in ("npy", "mat"):
+            raise place.error("lengths must be a table or a saved solution, not a bare vector.")
+        table = _table(file, place, kind, ReadOptions())
+        titles = [names.plain(table.name(column)) for column in range(table.width)]
+        spelled = "codeword" in titles and not any(map(names.is_length, titles))
+        is_wanted = (lambda name: names.plain(name) == "codeword") if spelled else names.is_length
+        symbol, candidates = choose_columns(table, is_wanted)
+        if len(candidates) > 1:
+            raise place.error("it is unclear which column holds the lengths. Name it 'length'.")
+        column = candidates[0]
+        columns = Columns(table, {column, column if symbol is None else symbol}, column)
+        cells = columns.cells[column]
+        if spelled:
+            for at, cell in enumerate(cells):
+                if not cell.strip() or cell.strip().strip("01"):
+                    raise place.error(f"{quoted(cell)} is no codeword.", columns.line_of(at))
+            cells = [str(len(cell.strip())) for cell in cells]
+        lengths = number_reader(table, column, "length").read(cells, columns.line_of).tolist()
+        return range(len(cells)) if symbol is None else columns.cells[symbol], lengths
+
+
+@contextmanager
+def _opened(path: FilePath) -> Iterator[tuple[IO[bytes], Place, str | None]]:
+    name = os.fspath(path)
+    place = Place("standard input" if name == "-" else name)
+    with opened(name, place) as file:
+        kind = binary.binary_format(file.read(16), place)
+        file.seek(0)
+        yield file, place, kind
+
+
+def _table(file: IO[bytes], place: Place, kind: str | None, options: ReadOptions) -> Table:
+    if kind == "xlsx":
+        return Table(binary.workbook_rows(file, place.name, options.sheet), options)
+    text = as_text(file, place, options.encoding)
+    if options.delimiter is None and is_json(text, Path(place.name).suffix.lower()):
+        return Table(json_rows(text), options)
+    return Table(text_rows(text, options), options)
+
+
+def _read_vector(file: IO[bytes], place: Place, kind: str, options: ReadOptions) -> Reading:
+    if options.columns != ([options.weight] if kind == "mat" and options.weight else []):
+        raise place.error("this is a vector of weights, and has no columns to name.")
+    if kind == "npy":
+        used, values = "NumPy vector", binary.npy_vector(file, place)
+    else:
+        variable, values = binary.mat_vector(file, place, options.weight)
+        used = f"MATLAB variable {quoted(variable)}"
+    source = make_source(place, values)
+    total = float(source.weights[0]) / float(source.probabilities[0])
+    return Reading(source, f"{place.name} ({used}): {len(source):,} symbols, total {total:,.12g}")
+
+
+def _named_source(name: str) -> Source:
+    family, *arguments = name.lower().split(":")
+    try:
+        size = float(arguments[0])
+        if size.is_integer() and len(arguments) == (2 if family == "zipf" else 1):
+            if family == "zipf":
+                return Source.zipf(int(size), float(arguments[1]))
+            return Source.dyadic(int(size))
+    except InputError:
+        raise
+    except ValueError:
+        pass
+    raise InputError(f"{name!r} is not a source. Write zipf:N:S or dyadic:N, as in zipf:100:0.4.")

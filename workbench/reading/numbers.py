@@ -1,0 +1,137 @@
+"""Numbers as people write them. A column has one style, which its cells must settle."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from agecode.formulations.numerics import Floats
+from agecode.reading.rows import Exact, Place, quoted
+
+_SPACERS = " '’"  # normalising turns no-break and thin spaces into the first
+
+
+def _style(point: str, group: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{group}{_SPACERS}]\d{{2,3}})*[{group}{_SPACERS}]\d{{3}}"
+    digits = rf"(?:(?:{grouped}|\d+)(?:[{point}]\d*)?|[{point}]\d+)"
+    return re.compile(rf"[+-]?{digits}(?:[eE][+-]?\d+)? ?%?", re.ASCII)
+
+
+_STYLES = {".": _style(".", ","), ",": _style(",", ".")}
+_PLAIN = re.compile(r"[0-9.eE+\- ]*")
+_TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def is_number(cell: str) -> bool:
+    if len(cell) > 400:
+        return False
+    cell = _normal(cell)
+    return bool(_STYLES["."].fullmatch(cell) or _STYLES[","].fullmatch(cell))
+
+
+def last_digit(cell: str) -> float:
+    """About the worth of the last digit written: how finely the number was rounded."""
+    decimals = re.search(r"[.,](\d+)(?:[eE]([+-]?\d{1,2}))?\s*%?\s*$", cell)
+    return 10.0 ** (int(decimals[2] or 0) - len(decimals[1])) if decimals else 1.0
+
+
+@dataclass(frozen=True)
+class NumberReader:
+    """`what` names the numbers in messages; `counts` says that they are expected to be whole."""
+
+    place: Place
+    what: str
+    decimal: str | None
+    delimiter: str | None
+    counts: bool = False
+
+    def read(self, cells: Sequence[str], line_of: Callable[[int], int]) -> Floats:
+        """The column's values, all finite and not negative. Percent signs are dropped."""
+        values = self._plain(cells)
+        if values is None:
+            values = self._styled(cells, line_of)
+        bad = np.flatnonzero(~np.isfinite(values) | (values < 0))
+        if bad.size:
+            at = int(bad[0])
+            fault = "is negative" if values[at] < 0 else "is too large"
+            raise self.place.error(f"the {self.what} {quoted(cells[at])} {fault}.", line_of(at))
+        return values
+
+    def _plain(self, cells: Sequence[str]) -> Floats | None:
+        """The quick way, for columns that Python's own reading cannot get wrong."""
+        text = "".join(cells)
+        if not _PLAIN.fullmatch(text):
+            return None
+        if "." in text and self.decimal != ".":
+            pointed = (cell.strip() for cell in cells if "." in cell)
+            if self.decimal or all(map(_TWO_WAYS.fullmatch, pointed)):
+                return None
+        try:
+            return np.fromiter(map(float, cells), np.float64, len(cells))
+        except ValueError:
+            return None
+
+    def _styled(self, cells: Sequence[str], line_of: Callable[[int], int]) -> Floats:
+        texts = [_normal(cell) for cell in cells]
+        point = self.decimal or self._decimal_mark(cells, texts, line_of)
+        for at, match in enumerate(map(_STYLES[point].fullmatch, texts)):
+            if match is None and not isinstance(cells[at], Exact):
+                fault = f"{quoted(cells[at])} is not a number" if texts[at] else "is missing"
+                if is_number(cells[at]):
+                    fault += f" with the decimal mark {point!r}, which the column uses"
+                raise self.place.error(f"the {self.what} {fault}.", line_of(at))
+        percent = [text.endswith("%") for text in texts]
+        if any(percent):
+            for at, text in enumerate(texts):
+                if not percent[at] and text.strip("0.,"):
+                    message = f"the {self.what} {quoted(text)} has no percent sign, but others do."
+                    raise self.place.error(message, line_of(at))
+        plain = str.maketrans(point, ".", _SPACERS + "%" + ",."[point == ","])
+        pairs = zip(cells, texts, strict=True)
+        return np.array(
+            [float(c if isinstance(c, Exact) else t.translate(plain)) for c, t in pairs]
+        )
+
+    def _decimal_mark(
+        self, cells: Sequence[str], texts: list[str], line_of: Callable[[int], int]
+    ) -> str:
+        unsettled = []
+        for at, text in enumerate(texts):
+            if ("." in text or "," in text) and not isinstance(cells[at], Exact):
+                fits = [mark for mark, style in _STYLES.items() if style.fullmatch(text)]
+                if len(fits) == 1:
+                    return fits[0]
+                unsettled += [at] * bool(fits)
+        if not unsettled:
+            return "."
+        text, line = texts[unsettled[0]], line_of(unsettled[0])
+        mark, other = ".," if "." in text else ",."
+        usual = "," if self.delimiter == ";" else "."
+        if text.endswith("%") or any(len(each) > 3 and each.isdigit() for each in texts):
+            return mark  # a column that groups thousands does so throughout
+        if len(unsettled) == len(texts):
+            return usual  # both readings give the same proportions
+        if mark != usual and (self.counts or self.delimiter == ","):
+            return other
+        if mark == usual == "." and not self.counts:
+            self.place.warn(
+                f"{quoted(text)} is read with a decimal point. If it groups thousands, "
+                "use --decimal ','.",
+                line,
+            )
+            return mark
+        raise self.place.error(
+            f"the {self.what} {quoted(text)} could have a decimal mark or a thousands separator. "
+            f"Use --decimal '{mark}' for the first or --decimal '{other}' for the second.",
+            line,
+        )
+
+
+def _normal(cell: str) -> str:
+    if not cell.isascii():
+        # Only spaces and full-width forms: a superscript must not become a digit.
+        wide = r"[\s\uff01-\uff5e]"
+        cell = re.sub(wide, lambda m: unicodedata.normalize("NFKC", m[0]), cell).replace("−", "-")
+    return cell.strip()

@@ -1,0 +1,63 @@
+"""What the user can say about a file, and the limits on any file."""
+
+from dataclasses import dataclass
+
+from agecode.formulations.errors import InputError
+
+MAX_LINE = 25_000_000  # characters: a million numbers on one row
+MAX_JSON_BYTES = 128 * 2**20
+MAX_JSON_VALUES = 10**7
+MAX_JSON_DEPTH = 50
+MAX_WORKBOOK_BYTES = 256 * 2**20
+
+SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+Column = str | int  # a name, or a position from 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """None always means: work it out from the file, or ask."""
+
+    symbol: Column | None = None
+    weight: Column | None = None
+    events: Column | None = None
+    time: tuple[Column, ...] = ()
+    header: bool | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    date_order: str | None = None
+    time_unit: str | None = None
+    time_format: str | None = None
+
+    def __post_init__(self) -> None:
+        time = (self.time,) if isinstance(self.time, str | int) else tuple(self.time or ())
+        delimiter = _DELIMITER_NAMES.get(self.delimiter or "", self.delimiter)
+        vars(self).update(time=time, delimiter=delimiter)
+        if delimiter not in (None, "none") and (len(str(delimiter)) != 1 or delimiter in '"\r\n'):
+            raise InputError(
+                f"--delimiter must be one character, tab, space or none, not {delimiter!r}."
+            )
+        choices = {
+            "decimal": (".", ","),
+            "date_order": ("dmy", "mdy", "ymd"),
+            "time_unit": tuple(SECONDS_PER),
+        }
+        for name, allowed in choices.items():
+            if (value := getattr(self, name)) not in (None, *allowed):
+                flag, listed = name.replace("_", "-"), ", ".join(map(repr, allowed))
+                raise InputError(f"--{flag} must be one of {listed}, not {value!r}.")
+        if self.events is not None and (self.symbol, self.weight) != (None, None):
+            raise InputError(
+                "--events counts a log's rows, so it goes without --symbol or --weight."
+            )
+        if time and self.events is None:
+            raise InputError("--time reads a raw log, so it needs --events to name the values.")
+
+    @property
+    def columns(self) -> list[Column]:
+        """Every column that the user named."""
+        return [c for c in (self.symbol, self.weight, self.events, *self.time) if c is not None]

@@ -1,0 +1,147 @@
+"""A table of symbols and weights as a source."""
+
+import math
+import re
+from bisect import bisect_right
+from collections.abc import Collection, Iterable, Sequence
+from itertools import compress
+from operator import itemgetter
+
+import numpy as np
+
+from agecode.formulations.errors import InputError
+from agecode.formulations.numerics import Floats
+from agecode.formulations.source import MAX_SYMBOLS, Source
+from agecode.reading import names
+from agecode.reading.columns import agreed_column, choose_columns, number_reader
+from agecode.reading.header import is_comment, is_rule
+from agecode.reading.numbers import is_number, last_digit
+from agecode.reading.rows import Place, quoted
+from agecode.reading.table import Table
+
+_FAR = 0.02  # rounding moves a sum of shares less than this
+
+
+class Columns:
+    """Some whole columns of a table, without rules and comments, and each row's line."""
+
+    def __init__(self, table: Table, wanted: Iterable[int], numeric: int) -> None:
+        if table.rows.line_count > MAX_SYMBOLS + 100:
+            raise too_many_symbols(table.place)
+        self.cells: dict[int, list[str]] = {column: [] for column in wanted}
+        self._starts: list[int] = []
+        self._lines: list[Sequence[int]] = []
+        for lines, rows in table.chunks():
+            numbers = list(map(itemgetter(numeric), rows))
+            if not all(numbers) or re.search(r"[-=]{3}|[a-df-z]", "".join(numbers)):
+                keep = [
+                    is_number(row[numeric]) or not (is_rule(row) or is_comment(row)) for row in rows
+                ]
+                lines, rows = list(compress(lines, keep)), list(compress(rows, keep))
+            self._starts.append(len(self.cells[numeric]))
+            self._lines.append(lines)
+            for column, cells in self.cells.items():
+                cells += map(itemgetter(column), rows)
+            if len(self.cells[numeric]) > MAX_SYMBOLS + 1:
+                raise too_many_symbols(table.place)
+
+    def line_of(self, at: int) -> int:
+        chunk = bisect_right(self._starts, at) - 1
+        return self._lines[chunk][at - self._starts[chunk]]
+
+
+def table_source(table: Table) -> tuple[Source, str, float]:
+    """The source, the columns that it came from, and the total of its weights."""
+    place, row = table.place, table.sample[0][: table.width]
+    if len(table.sample) == 1 < table.width and _is_row_of_numbers(table, row):
+        if table.width > MAX_SYMBOLS:
+            raise too_many_symbols(place)
+        line = next(table.chunks()).lines[0]
+        values = number_reader(table, 0).read(row, lambda _: line)
+        return make_source(place, values, table.header), "one row of weights", float(values.sum())
+
+    symbol, candidates = choose_columns(table)
+    columns = Columns(table, candidates if symbol is None else [symbol, *candidates], candidates[0])
+    weight = candidates[0]
+    if len(candidates) > 1:
+        weight = agreed_column(table, {column: columns.cells[column] for column in candidates})
+    cells = columns.cells[weight]
+    values = number_reader(table, weight).read(cells, columns.line_of)
+    symbols, used = None, f"weights from {table.label(weight)}"
+    if symbol is not None:
+        symbols, used = columns.cells[symbol], f"symbols from {table.label(symbol)}, {used}"
+        if _is_totals_row(symbols[-1], values, cells, place, columns.line_of(values.size - 1)):
+            symbols, values = symbols[:-1], values[:-1]
+        if "" in symbols:
+            line = columns.line_of(symbols.index(""))
+            if symbols.count("") > 1:
+                raise place.error("the symbol is missing, here and further on.", line)
+            place.warn("the symbol is missing, so it is read as empty text.", line)
+        if len(set(symbols)) < len(symbols):
+            symbols, values = _summed(symbols, values, place, columns)
+    elif values.size >= 20 and 1 < np.unique(values).size <= values.size / 10 and not table.header:
+        place.warn("each line is read as a weight. If they are observations, use --events 1.")
+    with np.errstate(over="ignore"):
+        total = float(values.sum())
+    source = make_source(place, values, symbols)
+    _check_shares(table, weight, values, total)
+    return source, used, total
+
+
+def make_source(place: Place, values: Floats, symbols: Collection[str] | None = None) -> Source:
+    try:
+        return Source(values, symbols)
+    except InputError as error:
+        message = str(error)
+        raise place.error(message[0].lower() + message[1:]) from None
+
+
+def too_many_symbols(place: Place) -> InputError:
+    return place.error(f"there are more symbols than the limit of {MAX_SYMBOLS:,}.")
+
+
+def _is_row_of_numbers(table: Table, row: list[str]) -> bool:
+    titled = any(names.is_weight(name) or names.is_symbol(name) for name in table.header or [])
+    if table.options.columns or (titled and table.width <= 3):
+        return False
+    return is_number(row[0]) and sum(map(is_number, row[:100])) > min(table.width, 100) / 2
+
+
+def _is_totals_row(label: str, values: Floats, cells: list[str], place: Place, line: int) -> bool:
+    """It takes the label as well as the sum: in 1, 1, 2 the last is a symbol like the others."""
+    if values.size < 2 or values[-1] > 1e300:
+        return False
+    rest, last = math.fsum(values[:-1] / 2**30) * 2**30, float(values[-1])
+    step = min(map(last_digit, cells[:1000]))
+    rounded = step < 1 or "%" in cells[-1]
+    slack = min(step * values.size / 2, _FAR * last) if rounded else 0
+    equal, labelled = abs(rest - last) <= slack + 1e-12 * last, names.is_total(label)
+    if equal and labelled:
+        place.warn(f"{quoted(label)} equals the sum of the rows above, and is left out.", line)
+    elif labelled and last > values[:-1].max():
+        place.warn(f"{quoted(label)} is not the sum of the rows above, so it is a symbol.", line)
+    elif equal and values.size > 3 and (np.diff(values[:-1]) < 0).any():
+        place.warn(f"{quoted(label)} equals the sum of the rows above, but is kept.", line)
+    return equal and labelled
+
+
+def _summed(
+    symbols: list[str], values: Floats, place: Place, columns: Columns
+) -> tuple[list[str], Floats]:
+    position: dict[str, int] = {}
+    groups = np.array([position.setdefault(symbol, len(position)) for symbol in symbols])
+    first = int((groups != np.arange(groups.size)).argmax())
+    repeats = groups.size - len(position)
+    more = f", as are {repeats - 1:,} more repeats" * (repeats > 1)
+    message = f"the symbol {quoted(symbols[first])} is repeated, and its weights are summed{more}."
+    place.warn(message, columns.line_of(first))
+    return list(position), np.bincount(groups, values).astype(np.float64)
+
+
+def _check_shares(table: Table, column: int, values: Floats, total: float) -> None:
+    percent = "%" in table.cells(column)[0]
+    if percent or names.is_share(table.name(column)) or values.max() < 1:
+        wholes = [100] if percent else [1, 100]
+        if all(abs(total / whole - 1) > _FAR for whole in wholes):
+            whole = min(wholes, key=lambda whole: abs(math.log(total / whole)))
+            table.place.warn(f"the shares sum to {total:.6g}, not {whole}, and are normalised.")

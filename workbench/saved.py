@@ -1,0 +1,218 @@
+"""The saved file, format 1: writing it and reading it back. docs/saved-files.md specifies it."""
+
+import hashlib
+import json
+import math
+import os
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from agecode import spreadsheet
+from agecode.atomic import checked_ending, replacing
+from agecode.codewords import canonical_codewords
+from agecode.formulations.errors import InputError
+from agecode.formulations.numerics import Floats
+from agecode.formulations.policies import Policy, Unsent
+from agecode.formulations.problem import Problem
+from agecode.formulations.source import Source
+from agecode.formulations.symbols import EMPTY
+from agecode.reading.rows import Place
+from agecode.reading.text import as_text, opened
+from agecode.solvers.solution import Solution
+
+FORMAT = 1
+ENDINGS = (".json", ".csv")
+_CHECKED = ("format", "symbols", "lengths", "codewords", "problem")
+
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class SavedPolicy(Policy):
+    """Any policy, as the chances that it gave the saved source."""
+
+    chances: Floats = field(repr=False)
+    k: int
+    mode: Unsent
+
+    def send_probabilities(self, source: Source) -> Floats:
+        return self.chances
+
+    @property
+    def unsent(self) -> Unsent:
+        return self.mode
+
+
+def summary_record(solution: Solution) -> Record:
+    """A solution's numbers, without anything that grows with the code."""
+    names = ("status", "age", "lower_bound", "gap", "k", "coverage", "solver", "basis", "timed_out")
+    record = {name: getattr(solution, name) for name in names}
+    beta = solution.beta if solution.beta is not None and math.isfinite(solution.beta) else None
+    return record | {"theta": solution.theta, "beta": beta, "notes": list(solution.notes)}
+
+
+def solution_record(solution: Solution) -> Record:
+    record = {"format": FORMAT, **summary_record(solution)}
+    record["symbols"] = [_tagged(symbol) for symbol in solution.symbols]
+    record["probabilities"] = solution.problem.probabilities.tolist()
+    record["lengths"] = solution.lengths.tolist()
+    if solution.problem.integer:
+        record["codewords"] = canonical_codewords(solution.lengths)
+    record["problem"] = _problem_record(solution.problem)
+    return record | {"sha256": _checksum(record)}
+
+
+def code_record(codewords: Mapping[Hashable, str]) -> Record:
+    """The record of a codebook that came from no problem."""
+    record = {
+        "format": FORMAT,
+        "symbols": [_tagged(symbol) for symbol in codewords],
+        "lengths": [len(word) for word in codewords.values()],
+        "codewords": list(codewords.values()),
+    }
+    return record | {"sha256": _checksum(record)}
+
+
+def as_json(record: Record) -> str:
+    """Strict ASCII JSON with one key on each line."""
+    lines = (f" {json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in record.items())
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def save(record: Record, path: str | os.PathLike[str]) -> None:
+    if checked_ending(path, ENDINGS) == ".json":
+        content = as_json(record).encode()
+    else:
+        titles = {"probabilities": "probability", "lengths": "length", "codewords": "codeword"}
+        columns = {title: record[key] for key, title in titles.items() if key in record}
+        symbols = list(map(spreadsheet.escaped, symbols_of(record)))
+        content = spreadsheet.as_csv({"symbol": symbols, **columns})
+    with replacing(path) as file:
+        file.write(content)
+
+
+def is_saved(path: str | os.PathLike[str]) -> bool:
+    """Whether the file is meant to be a saved one, whole or not, rather than a table."""
+    with opened(os.fspath(path), Place(os.fspath(path))) as file:
+        head = file.read(2**16)
+        file.seek(max(0, file.seek(0, os.SEEK_END) - 200))
+        ends = (head + file.read()).replace(b"\0", b"")
+    keys = sum(
+        b'"%s"' % key in ends for key in (b"format", b"lower_bound", b"codewords", b"sha256")
+    )
+    return b"{" in head[:16] and keys >= 2
+
+
+def load(path: str | os.PathLike[str]) -> Record:
+    place = Place(os.fspath(path))
+    with opened(place.name, place) as file:
+        text = "".join(as_text(file, place, None).blocks())
+    try:
+        record = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        cause = f"damaged, or not JSON ({error})" if text.lstrip()[:1] == "{" else "not saved JSON"
+        raise place.error(f"the file is {cause}. Save the solution again as .json.") from None
+    version = record.get("format") if isinstance(record, dict) else None
+    if type(version) is not int or version < 1:
+        raise place.error("this is not a file saved by agecode: it has no format number.")
+    if version > FORMAT:
+        raise place.error(
+            f"the file has format {version}, newer than the format {FORMAT} that this version "
+            "reads. Upgrade agecode."
+        )
+    try:
+        whole = record.get("sha256") == _checksum(record)
+        columns = [record["lengths"], symbols_of(record), *filter(None, [record.get("codewords")])]
+        whole &= len(set(map(len, columns))) == 1
+    except (KeyError, TypeError, ValueError, RecursionError):
+        whole = False
+    if not whole:
+        raise place.error("the file is damaged or was edited: its checksum does not match.")
+    return dict(record)
+
+
+def symbols_of(record: Record) -> list[Hashable]:
+    return [_untagged(symbol) for symbol in record["symbols"]]
+
+
+def problem_of(record: Record) -> Problem:
+    """The saved problem, without any added constraints: code is never saved."""
+    saved = record["problem"]
+    source = Source(saved["weights"], [_untagged(symbol) for symbol in saved["symbols"]])
+    policy = SavedPolicy(np.array(saved["send_probabilities"]), saved["k"], saved["unsent"])
+    design = {name: saved[name] for name in ("integer", "bit_rate", "overhead")}
+    for name in ("min_length", "max_length"):
+        bound = saved[name]
+        design[name] = list(map(float, bound)) if isinstance(bound, list) else bound
+    return Problem(source, float(saved["rate"]), policy, **design)
+
+
+def finite(number: float) -> float | str:
+    """Strict JSON has no infinity."""
+    return number if math.isfinite(number) else "inf"
+
+
+def _problem_record(problem: Problem) -> Record:
+    def bound(given: object, values: Floats) -> float | list[float | str] | None:
+        if given is None or values.min() == math.inf:
+            return None
+        return float(values[0]) if np.all(values == values[0]) else [*map(finite, values.tolist())]
+
+    return {
+        "rate": finite(problem.rate),
+        "bit_rate": problem.bit_rate,
+        "overhead": problem.overhead,
+        "integer": bool(problem.integer),
+        "min_length": bound(problem.min_length, problem.form.lower),
+        "max_length": bound(problem.max_length, problem.form.upper),
+        "had_constraints": problem.constraints is not None,
+        "k": problem.k,
+        "unsent": problem.policy.unsent,
+        "symbols": [_tagged(symbol) for symbol in problem.source.symbols],
+        "weights": problem.source.weights.tolist(),
+        "send_probabilities": problem.send_probabilities.tolist(),
+    }
+
+
+def _checksum(record: Record) -> str:
+    parts = [record.get(key) for key in _CHECKED]
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+
+
+def _tagged(symbol: Any) -> Any:
+    if type(symbol) in (str, int, bool) or symbol is None:
+        return symbol
+    if symbol is EMPTY:
+        return {"marker": "empty"}
+    if isinstance(symbol, np.number | np.bool_ | np.str_ | np.bytes_):
+        symbol = symbol.item()
+    if isinstance(symbol, str | int):
+        return symbol
+    if isinstance(symbol, float):
+        return symbol if math.isfinite(symbol) else {"float": str(symbol)}
+    if isinstance(symbol, bytes):
+        return {"bytes": symbol.hex()}
+    if isinstance(symbol, tuple):
+        return {"tuple": [_tagged(part) for part in symbol]}
+    raise InputError(
+        f"The symbol {symbol!r} cannot be saved: symbols must be text, numbers, bytes, None or "
+        "tuples of these. Convert them with str first."
+    )
+
+
+def _untagged(symbol: Any) -> Hashable:
+    match symbol:
+        case str() | int() | float() | None:
+            return symbol
+        case {"marker": "empty"}:
+            return EMPTY
+        case {"float": text}:
+            return float(text)
+        case {"bytes": digits}:
+            return bytes.fromhex(digits)
+        case {"tuple": parts}:
+            return tuple(map(_untagged, parts))
+    raise ValueError(symbol)

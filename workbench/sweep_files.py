@@ -1,0 +1,40 @@
+"""Sweeps as JSON and CSV."""
+
+import os
+from typing import Any
+
+from agecode import saved, spreadsheet
+from agecode.atomic import checked_ending, replacing
+from agecode.solvers.sweep import Sweep
+
+_ARRAYS = ("k", "alpha", "age", "coverage")
+
+
+def record(sweeps: list[Sweep]) -> saved.Record:
+    return {"over": sweeps[0].over, "sweeps": list(map(_one_record, sweeps))}
+
+
+def save(sweeps: list[Sweep], path: str | os.PathLike[str]) -> None:
+    if checked_ending(path, saved.ENDINGS) == ".json":
+        content = saved.as_json(record(sweeps)).encode()
+    else:
+        columns: dict[str, list[Any]] = {name: [] for name in ("rate", *_ARRAYS, "best")}
+        for sweep in sweeps:
+            columns["rate"] += [sweep.best.problem.rate] * sweep.age.size
+            columns["best"] += (sweep.values == sweep.best_value).astype(int).tolist()
+            for name in _ARRAYS:
+                columns[name] += getattr(sweep, name).tolist()
+        content = spreadsheet.as_csv(columns)
+    with replacing(path) as file:
+        file.write(content)
+
+
+def _one_record(sweep: Sweep) -> saved.Record:
+    alpha = getattr(sweep.best.problem.policy, "alpha", 0.0)
+    return {
+        "rate": saved.finite(sweep.best.problem.rate),
+        "best": saved.summary_record(sweep.best) | {"alpha": alpha},
+        **{name: getattr(sweep, name).tolist() for name in _ARRAYS},
+        "omitted": {why: values.tolist() for why, values in sweep.omitted.items()},
+        "unproven": sweep.unproven.tolist(),
+    }
