@@ -58,7 +58,8 @@ def lengthen_to_kraft(lengths: Floats, upper: Floats) -> Floats:
     """`lengths`, raised just enough that Kraft's inequality holds in spite of rounding."""
     if is_whole(lengths) and exact_kraft_sum(lengths) <= 1:
         return lengths
-    margin = 4 * EPS * min(1.0, float(lengths.min()))
+    # Enough for a plain sum in floats, except where that would swamp a length near zero.
+    margin = 4 * EPS * min(1.0, 1000 * float(lengths.min()))
     push = 1.01 / LN2
     while (overflow := kraft_excess(lengths)) + margin > 0:
         free = lengths < upper

@@ -10,7 +10,7 @@ def omega(z: Floats) -> Floats:
 
     SciPy's wrightomega is slower on large arrays, and importing it takes longer than a small solve.
     """
-    if z.min() >= 4:
+    if z.min(initial=4) >= 4:
         log_z = np.log(z)
         return _newton(z, _fritsch(z, z - log_z + log_z / z))
     # Winitzki's approximation of W(x) from log(1 + x): within 2% everywhere.

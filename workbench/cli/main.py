@@ -39,12 +39,13 @@ def _print_version(asked: bool) -> None:
 @app.callback()
 def _top(
     version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+        bool,
+        typer.Option("--version", callback=_print_version, metavar=" ", help="Print the version."),
     ] = False,
 ) -> None:
     """Design source codes that keep a receiver's information fresh.
 
-    Try: agecode solve zipf:100:0.4 --rate 0.3
+    Try: agecode solve zipf:50:1 --rate 0.3
     """
 
 

@@ -14,6 +14,7 @@ SEARCH_SECONDS = 10
 
 
 def option(panel: str, metavar: str | None, text: str, *flags: str) -> Any:
+    metavar = metavar or " "  # a switch takes no value, so none is shown
     return typer.Option(
         *flags, metavar=metavar, help=text, rich_help_panel=panel, show_default=False
     )

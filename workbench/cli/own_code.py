@@ -61,8 +61,13 @@ def own_code(
 
 def _as_in(source: Source, symbols: list[Hashable]) -> list[Hashable]:
     """A file's symbols are text, but those saved from Python may be numbers."""
-    numbered = own_symbols(source, symbols)
-    return [s if s in source.ranks or str(s) not in source.ranks else str(s) for s in numbered]
+    known = source.ranks
+    return [
+        str(symbol)
+        if symbol is not EMPTY and symbol not in known and str(symbol) in known
+        else symbol
+        for symbol in own_symbols(source, symbols)
+    ]
 
 
 def _problem(request: Request, lengths: Lengths, stored: Problem | None) -> Problem:

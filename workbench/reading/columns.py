@@ -139,7 +139,7 @@ def _is_log(table: Table, symbol: int | None, columns: list[int]) -> bool:
 
 def _log_error(table: Table, columns: list[int], weights: list[int]) -> InputError:
     times = [c for c in columns if _is_time(table, c)]
-    likely = [c for c in columns if c not in times and 1 < len(set(table.cells(c)))] or columns
+    likely = [c for c in columns if c not in times and len(set(table.cells(c))) > 1] or columns
     for is_better in (
         lambda c: _variety(table, c) < 1,
         lambda c: not all(map(is_number, table.cells(c))),

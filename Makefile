@@ -1,0 +1,42 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+# A strict editable install links each source file, so it is redone when the list of them changes.
+SOURCES := $(sort $(shell find formulations solvers workbench -name '*.py'))
+INSTALLED := $(VENV)/installed-$(shell echo $(CURDIR) $(SOURCES) | cksum | cut -d' ' -f1)
+LINKS := build/linked
+
+.PHONY: demo test lint wheel bench robustness
+
+demo: $(INSTALLED)
+	$(BIN)/agecode solve docs/examples/pump-states.csv --rate 0.5 --min-coverage 0.9 --integer
+	$(BIN)/agecode verify docs/examples/pump-states.csv --rate 0.5 --min-coverage 0.9
+
+test: $(INSTALLED)
+	$(BIN)/pytest -q -n auto
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict -p agecode
+
+wheel: $(INSTALLED)
+	$(BIN)/python tests/check_wheel.py
+
+bench: $(INSTALLED)
+	$(BIN)/python tests/benchmarks/speed.py
+
+robustness: $(INSTALLED)
+	$(BIN)/python tests/benchmarks/robustness.py
+
+$(INSTALLED): pyproject.toml $(LINKS)
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q -e '.[test,lint]' --config-settings editable_mode=strict
+	rm -f $(VENV)/installed-*
+	touch $@
+
+# The links live under build/, so removing that folder also calls for a new install.
+$(LINKS):
+	mkdir -p build
+	touch $@

@@ -1,0 +1,74 @@
+"""Second opinions, written from the paper and from first principles. They use no solver of ours."""
+
+import itertools
+import math
+
+import cvxpy as cp
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import lambertw
+
+import agecode as ac
+
+LN2 = math.log(2)
+
+
+def renewal_age(problem, lengths):
+    """E[Y²] / 2E[Y] + E[S], from the first two moments of the wait between fresh updates."""
+    source, rate = problem.source, problem.rate / problem.bit_rate
+    sent = dict(zip(source.symbols, source.probabilities * problem.send_probabilities, strict=True))
+    q = sum(sent.values())
+    service = dict(zip(problem.symbols, np.add(lengths, problem.overhead), strict=True))
+    wait, wait_squared = 1 / (rate * q), 2 / (rate * q) ** 2
+    if ac.EMPTY in service and problem.policy.resets_age:
+        sent[ac.EMPTY], q, wait, wait_squared = 1 - q, 1, 1 / rate, 2 / rate**2
+    elif ac.EMPTY in service:
+        e = service.pop(ac.EMPTY)
+        wait += e * (1 - q) / q
+        wait_squared += e**2 * (1 - q) * (2 - q) / q**2 + 4 * e * (1 - q) / (rate * q**2)
+    m, s = (sum(sent[x] * time**n for x, time in service.items()) / q for n in (1, 2))
+    return ((s + 2 * m * wait + wait_squared) / (2 * (m + wait)) + m) / problem.bit_rate
+
+
+def one_shot_lengths(p, a, constraints=lambda lengths: []):
+    """Theorem 1 as one convex program, with no Dinkelbach loop."""
+    lengths = cp.Variable(p.size, nonneg=True)
+    mean = p @ lengths
+    spread = cp.quad_over_lin(cp.multiply(np.sqrt(p), lengths), (mean + a) / (1 + a)) / (1 + a)
+    kraft = cp.sum(cp.exp(-LN2 * lengths)) <= 1
+    cp.Problem(cp.Minimize(mean + spread / 2), [kraft, *constraints(lengths)]).solve("CLARABEL")
+    return lengths.value
+
+
+def papers_lengths(p, a, theta, beta):
+    """The paper's closed form for the optimal lengths."""
+    scale = beta * LN2**2 / p
+    return -np.log2(lambertw(scale * 2 ** ((2 * beta * LN2 + 2 * a - theta) / 3)).real / scale)
+
+
+def papers_method(p, a):
+    """The least age as a reader of the paper would find it: β inside θ, each by brentq."""
+
+    def lengths_at(theta):
+        def overflow(beta):
+            return np.exp2(-papers_lengths(p, a, theta, beta)).sum() - 1
+
+        return papers_lengths(p, a, theta, brentq(overflow, 1e-3, 500))
+
+    def inner(theta):
+        lengths = lengths_at(theta)
+        m = p @ lengths
+        return p @ lengths**2 / 2 + m**2 + (2 * a - theta) * m + a**2 - theta * a
+
+    entropy = -p @ np.log2(p)
+    return brentq(inner, entropy + a, 2 * (entropy + a))
+
+
+def least_integer_age(problem, longest, allowed=lambda lengths: True):
+    """The least age over every code with lengths up to `longest`, or None if there is none."""
+    count = len(problem.symbols)
+    codes = np.array(list(itertools.product(range(1, longest + 1), repeat=count)))
+    codes = codes[(2 ** (longest - codes)).sum(axis=1) <= 2**longest]
+    codes = codes[((codes >= problem.form.lower) & (codes <= problem.form.upper)).all(axis=1)]
+    codes = codes[[bool(allowed(code)) for code in codes]] if len(codes) else codes
+    return float(renewal_age(problem, codes.T).min()) if len(codes) else None
