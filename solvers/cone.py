@@ -19,14 +19,22 @@ from agecode.solvers.solution import Answer, Step
 
 _MAX_STEPS = 60
 _SETTLED = 1e-9
+_SMALL_MOVE = 1e-5
 _GOOD_GAP = 1e-8
 _Options = dict[str, Any]
 # Solvers can stall at an exponential cone. Shorter steps or the other scaling get them past it.
-_SAFER: dict[str, list[_Options]] = {
-    "clarabel": [{"max_step_fraction": 0.9}, {"max_step_fraction": 0.7}],
-    "ecos": [{"abstol": 1e-9, "reltol": 1e-9, "feastol": 1e-9}],
-    "scs": [],
+_SETTINGS: dict[str, list[_Options]] = {
+    "clarabel": [{}, {"max_step_fraction": 0.9}, {"max_step_fraction": 0.7}],
+    "ecos": [{}, {"abstol": 1e-9, "reltol": 1e-9, "feastol": 1e-9}],
+    "scs": [{}],
 }
+# A third faster and a digit less exact, so it is tried first only where the time shows.
+_QUICK_CLARABEL = {
+    "max_step_fraction": 0.95,
+    "linesearch_backtrack_step": 0.9,
+    "iterative_refinement_enable": False,
+}
+_LARGE = 2000
 
 
 def least_age(problem: Problem, solver: str, deadline: Deadline) -> Answer:
@@ -60,9 +68,11 @@ def inner_step(problem: Problem, solver: str, theta: float) -> Step:
 
 
 def _attempts(problem: Problem, solver: str) -> Iterator[tuple[ThetaProgram, _Options]]:
+    if solver == "clarabel" and problem.ranks.size > _LARGE:
+        yield ThetaProgram(problem), _QUICK_CLARABEL
     for plain_kraft in (False, True):
         program = ThetaProgram(problem, plain_kraft)
-        for options in ({}, *_SAFER[solver]):
+        for options in _SETTINGS[solver]:
             yield program, options
 
 
@@ -90,7 +100,9 @@ def _dinkelbach(
         # Added constraints may rule out the start, so only later steps must descend.
         progress = excess - reached if len(steps) > 1 else abs(excess - reached)
         excess = reached
-        if progress <= _SETTLED:
+        # Convergence is quadratic, so after a small move our bound can spare the last solve.
+        closed = answer is not None and answer.gap <= _SETTLED
+        if progress <= (_SMALL_MOVE if closed else _SETTLED):
             break
     if problem.constraints is not None and not timed_out:
         answer = _strictly_inside(program, answer, solver, excess, deadline, options)

@@ -38,7 +38,7 @@ def cheapest_lengths(p: Floats, shift: float, lower: Floats, upper: Floats) -> F
     scale = 1 / (abs(shift) + 1)
 
     def coins(level: int) -> tuple[np.ndarray, Floats]:
-        """Who can be shortened from this level, and minus what each saves: ascending, best first."""
+        """Who can be shortened from this level, and minus what each saves, best first."""
         owners = (shortest < level) & (level <= longest)
         return owners, p[owners] * ((0.5 - level - shift) * scale)
 

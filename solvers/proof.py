@@ -49,7 +49,9 @@ class _ExactForm:
         total, covered = sum(weights), sum(sent)
         unsent = sum(w - part for w, part in zip(weights, sent, strict=True))
         mass = covered if problem.policy.unsent == "drop" else total
-        self.p = [(unsent if r == EMPTY_RANK else sent[r]) / mass for r in problem.ranks.tolist()]
+        self.p: list[Ball] = [
+            (unsent if r == EMPTY_RANK else sent[r]) / mass for r in problem.ranks.tolist()
+        ]
         self.packets = total / covered if problem.policy.unsent == "no-reset" else arb(1)
         self.overhead = arb(problem.overhead)
         self.wait = arb(0)

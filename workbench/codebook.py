@@ -105,7 +105,7 @@ class Codebook:
         return None if deep else decodetree(self._code)
 
     def _decode_slowly(self, bits: str) -> list[Hashable]:
-        """In a sorted prefix code, the only word that can begin some bits is the last up to them."""
+        """Of sorted codewords, only the last that is not above some bits can begin them."""
         symbol_of = {word: symbol for symbol, word in self._codewords.items()}
         words, longest = sorted(symbol_of), max(map(len, symbol_of))
         symbols: list[Hashable] = []

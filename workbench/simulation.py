@@ -111,7 +111,7 @@ def _draw_ranks(cumulative: Floats, count: int, rng: np.random.Generator) -> Int
     draws = np.sort(rng.random(count)) * cumulative[-1]
     ranks = np.searchsorted(cumulative[:-1], draws, side="right")
     rng.shuffle(ranks)
-    return ranks
+    return np.asarray(ranks)
 
 
 def _estimate(batches: Floats, link: Link, remedy: str) -> tuple[float, tuple[float, float]]:

@@ -192,8 +192,8 @@ def print_accuracy(n):
     exact = ac.solve(problem).lengths
     ours, literal = ac.solve(problem, "clarabel"), literal_lengths(problem.probabilities, 1 / RATE)
     print(
-        f"\nAt {n:,} symbols the worst length is off by {np.abs(ours.lengths - exact).max():.1e} bits "
-        f"on the cone path, and by {np.abs(literal - exact).max():.1e} typed literally."
+        f"\nAt {n:,} symbols the worst length is off by {np.abs(ours.lengths - exact).max():.1e} "
+        f"bits on the cone path, and by {np.abs(literal - exact).max():.1e} typed literally."
     )
 
 

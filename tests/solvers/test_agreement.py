@@ -113,11 +113,11 @@ def test_step_by_step():
     problem = ac.Problem(SOURCES["steep zipf"], 3)
     steps = ac.solve(problem, "clarabel").steps
     thetas = [step.theta for step in steps]
-    assert len(steps) >= 3
+    assert len(steps) >= 2
     assert thetas == sorted(thetas, reverse=True)
     for step in steps:
         assert ac.solve_inner(problem, step.theta).value == pytest.approx(step.value, abs=1e-8)
-    assert steps[-1].value == pytest.approx(0, abs=1e-8)
+    assert steps[0].value < 1000 * steps[-1].value <= 1e-5
 
 
 @pytest.mark.parametrize("rate", [1e-2, 1, 1e2])

@@ -64,7 +64,7 @@ def test_blank_and_lookalike_values_are_pointed_out(write):
     ],
 )
 def test_a_log_without_events_gets_the_likely_column(write, text):
-    with pytest.raises(ac.InputError, match="raw log.*--events.*likely ones: state"):
+    with pytest.raises(ac.InputError, match=r"raw log.*--events.*likely ones: state"):
         ac.read_source(write(text))
 
 

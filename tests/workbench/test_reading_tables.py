@@ -161,6 +161,7 @@ def test_a_repair_comes_with_a_warning(write, text, warning, expected):
     [
         ("s,mon,tue\na,5,1\nb,3,9\n", "'mon', 'tue' could each.*--weight", {"weight": "TUE"}, 9),
         ("200,50\n404,3\n", "column 1, column 2 could each", {"weight": 2}, 50),
+        ("200,1\n404,2\n", "column 1, column 2 could each", {"weight": 2}, 2),
         ("a;1.234\nb;567\n", "line 1.*'1.234'.*--decimal", {"decimal": ","}, 1234),
         ("a\t1,234\nb\t567\n", "'1,234'.*--decimal", {"decimal": ","}, 567),
         ("a 1,5\nb 2,5\n", "--delimiter", {"delimiter": "space"}, 2.5),

@@ -26,7 +26,7 @@ Lengths = dict[Hashable, float]
 def own_code(
     path: Path, reading: Reading | None, rate: float | None, design: Design
 ) -> tuple[Problem, Lengths]:
-    """What the command line leaves open comes from a saved file, or else from the symbols listed."""
+    """What the options leave open comes from a saved file, or else from the symbols listed."""
     place = Place(str(path))
     record = saved.load(path) if saved.is_saved(path) else {}
     if record:

@@ -106,8 +106,9 @@ def _over_alpha(request: Request, solver: str, limit: float | None, grid: dict[s
     if k is None:
         k = request.changed(min_coverage=None).solve(time_limit=limit).k
     with progress_bar("Searching alpha") as progress:
-        running = {"solver": solver, "time_limit": request.limit(limit), "progress": progress}
-        return sweep_alpha(request.source, request.rate, k, **(grid | running | request.steering()))
+        options = grid | request.steering()
+        options.update(solver=solver, time_limit=request.limit(limit), progress=progress)
+        return sweep_alpha(request.source, request.rate, k, **options)
 
 
 def _lines(sweep: Sweep, unit: str) -> list[str]:

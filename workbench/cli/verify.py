@@ -51,7 +51,8 @@ def verify(
     """Solve with every solver that fits, and check that they agree."""
     has_rate = rate is not None or lengths is not None
     reading = None if source is None else read_input(source, file, has_rate)
-    limit, notes = _SECONDS if time_limit is None else time_limit, []
+    limit = _SECONDS if time_limit is None else time_limit
+    notes: list[str] = []
     judged: dict[str, Any] = {}
     if lengths is not None:
         logs_rate = reading.rate if reading else None

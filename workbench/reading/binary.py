@@ -89,7 +89,7 @@ def npy_vector(file: IO[bytes], place: Place) -> Any:
         return np.load(file, allow_pickle=False)
 
 
-def mat_vector(file: IO[bytes], place: Place, variable: Column | None) -> tuple[str, Any]:
+def mat_vector(file: Any, place: Place, variable: Column | None) -> tuple[str, Any]:
     """The name and values of the MAT-file's one numeric vector, or of the one asked for."""
     import scipy.io
 

@@ -1,5 +1,6 @@
 """Which column holds the symbols and which the weights, judged from a table's first rows."""
 
+import re
 import warnings
 from collections.abc import Callable
 from itertools import pairwise
@@ -89,40 +90,41 @@ def _weight_candidates(
     numeric = [c for c in numeric if not names.is_time(table.name(c))]
     if len(numeric) == 1 and names.is_index(table.name(numeric[0])):
         return []
-    for is_label in (
-        lambda c: names.is_index(table.name(c)) or names.is_derived(table.name(c)),
-        lambda c: _is_running(table.cells(c)),
-        lambda c: table.header is not None and not table.name(c),
-        lambda c: any(
-            len(cell) > 1 and cell[0] == "0" and cell.isdigit() for cell in table.cells(c)
-        ),
-    ):
-        numeric = [c for c in numeric if not is_label(c)] or numeric
+    numeric = _narrowed(
+        numeric,
+        lambda c: not (names.is_index(table.name(c)) or names.is_derived(table.name(c))),
+        lambda c: c != columns[0] or not _is_running(table.cells(c)),
+        lambda c: table.header is None or bool(table.name(c)),
+        lambda c: not any(re.fullmatch(r"0\d+", cell) for cell in table.cells(c)),
+    )
     if len(numeric) == len(columns) == 2:  # one of the two must be the symbol
-        for is_label in (
-            lambda c: names.is_symbol(table.name(c)),
-            lambda c: all(cell.strip().lstrip("-").isdigit() for cell in table.cells(c)),
-        ):
-            numeric = [c for c in numeric if not is_label(c)] or numeric
+        return _narrowed(
+            numeric,
+            lambda c: not names.is_symbol(table.name(c)),
+            lambda c: not all(cell.strip().lstrip("-").isdigit() for cell in table.cells(c)),
+        )
     return numeric
 
 
 def _symbol_candidates(table: Table, columns: list[int]) -> list[int]:
-    numeric = {c for c in columns if all(map(is_number, table.cells(c)))}
-    columns = [
-        c
-        for c in columns
-        if c not in numeric
-        or not (names.is_weight(table.name(c)) or names.is_derived(table.name(c)))
-    ]
-    for is_better in (
+    def is_more_weights(column: int) -> bool:
+        name = table.name(column)
+        return _is_numeric(table, column) and (names.is_weight(name) or names.is_derived(name))
+
+    return _narrowed(
+        [column for column in columns if not is_more_weights(column)],
         lambda c: names.plain(table.name(c)) == "symbol",
-        lambda c: c not in numeric or names.is_symbol(table.name(c)),
+        lambda c: not _is_numeric(table, c) or names.is_symbol(table.name(c)),
         lambda c: names.is_symbol(table.name(c)),
         lambda c: not _is_running(table.cells(c)),
         lambda c: _variety(table, c) == 1,
-    ):
-        columns = [c for c in columns if is_better(c)] or columns
+    )
+
+
+def _narrowed(columns: list[int], *preferences: Callable[[int], bool]) -> list[int]:
+    """`columns` filtered by each preference in turn, unless it would leave none."""
+    for prefers in preferences:
+        columns = list(filter(prefers, columns)) or columns
     return columns
 
 
@@ -131,7 +133,7 @@ def _is_log(table: Table, symbol: int | None, columns: list[int]) -> bool:
     rows = len(table.sample)
     if table.width == 1:
         return names.is_symbol(table.name(0)) and names.plain(table.name(0)) != "value"
-    text = [c for c in columns if not all(map(is_number, table.cells(c)))]
+    text = [c for c in columns if not _is_numeric(table, c)]
     if any(_is_time(table, c) for c in columns) and any(_variety(table, c) < 1 for c in text):
         return True
     return symbol is not None and rows >= 6 and _variety(table, symbol) <= 0.5
@@ -139,12 +141,12 @@ def _is_log(table: Table, symbol: int | None, columns: list[int]) -> bool:
 
 def _log_error(table: Table, columns: list[int], weights: list[int]) -> InputError:
     times = [c for c in columns if _is_time(table, c)]
-    likely = [c for c in columns if c not in times and len(set(table.cells(c))) > 1] or columns
-    for is_better in (
+    likely = _narrowed(
+        columns.copy(),
+        lambda c: c not in times and len(set(table.cells(c))) > 1,
         lambda c: _variety(table, c) < 1,
-        lambda c: not all(map(is_number, table.cells(c))),
-    ):
-        likely = [c for c in likely if is_better(c)] or likely
+        lambda c: not _is_numeric(table, c),
+    )
     likely.sort(key=lambda c: (not names.is_symbol(table.name(c)), _variety(table, c)))
 
     def flag(column: int) -> str:
@@ -167,6 +169,10 @@ def _is_time(table: Table, column: int) -> bool:
     stamps = (c.partition(".")[0] for c in cells)
     unix = all(s.isdigit() and len(s) in (10, 13, 16, 19) and s[0] == "1" for s in stamps)
     return names.is_time(table.name(column)) or all(map(is_dated, cells)) or unix
+
+
+def _is_numeric(table: Table, column: int) -> bool:
+    return all(map(is_number, table.cells(column)))
 
 
 def _variety(table: Table, column: int) -> float:

@@ -72,7 +72,9 @@ def read_events(table: Table, events: Column, keep: bool) -> Reading:
     span = float(np.ptp(times))
     summary += f" in {span:,.10g} s by {' and '.join(map(table.label, stamped))}"
     rate = (total - 1) / span if span else None
-    return Reading(Source(counts), summary, rate, times if keep else None, kept if keep else None)
+    if not keep:
+        return Reading(Source(counts), summary, rate)
+    return Reading(Source(counts), summary, rate, times, kept)
 
 
 def _warn_of_lookalikes(counts: Counter[str], place: Place) -> None:

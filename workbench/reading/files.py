@@ -1,5 +1,6 @@
 """The one way in: any file, standard input or named source."""
 
+import gc
 import os
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
@@ -94,10 +95,22 @@ def read_lengths(path: FilePath) -> tuple[Sequence[Hashable], list[float]]:
 def _opened(path: FilePath) -> Iterator[tuple[IO[bytes], Place, str | None]]:
     name = os.fspath(path)
     place = Place("standard input" if name == "-" else name)
-    with opened(name, place) as file:
+    with _without_collection(), opened(name, place) as file:
         kind = binary.binary_format(file.read(16), place)
         file.seek(0)
         yield file, place, kind
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Rows form no cycles, but the collector would walk all that is read again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _table(file: IO[bytes], place: Place, kind: str | None, options: ReadOptions) -> Table:

@@ -56,7 +56,7 @@ def is_time(name: str) -> bool:
 
 
 def is_total(label: str) -> bool:
-    return _has(label, _TOTALS) or label.lower() in ("", "all", "σ")
+    return _has(label, _TOTALS) or label in ("", "all", "All", "ALL", "Σ")
 
 
 def _has(name: str, vocabulary: str) -> bool:

@@ -29,7 +29,7 @@ class Columns:
         if table.rows.line_count > MAX_SYMBOLS + 100:
             raise too_many_symbols(table.place)
         self.cells: dict[int, list[str]] = {column: [] for column in wanted}
-        self._starts: list[int] = []
+        self._starts = [0]
         self._lines: list[Sequence[int]] = []
         for lines, rows in table.chunks():
             numbers = list(map(itemgetter(numeric), rows))
@@ -38,12 +38,14 @@ class Columns:
                     is_number(row[numeric]) or not (is_rule(row) or is_comment(row)) for row in rows
                 ]
                 lines, rows = list(compress(lines, keep)), list(compress(rows, keep))
-            self._starts.append(len(self.cells[numeric]))
+            self._starts.append(self._starts[-1] + len(rows))
             self._lines.append(lines)
             for column, cells in self.cells.items():
                 cells += map(itemgetter(column), rows)
-            if len(self.cells[numeric]) > MAX_SYMBOLS + 1:
+            if self._starts[-1] > MAX_SYMBOLS + 1:
                 raise too_many_symbols(table.place)
+        if self._starts[-1] == 0:
+            raise table.place.error("there are no rows of data.")
 
     def line_of(self, at: int) -> int:
         chunk = bisect_right(self._starts, at) - 1
@@ -79,8 +81,9 @@ def table_source(table: Table) -> tuple[Source, str, float]:
             place.warn("the symbol is missing, so it is read as empty text.", line)
         if len(set(symbols)) < len(symbols):
             symbols, values = _summed(symbols, values, place, columns)
-    elif values.size >= 20 and 1 < np.unique(values).size <= values.size / 10 and not table.header:
+    elif not table.header and _looks_observed(values):
         place.warn("each line is read as a weight. If they are observations, use --events 1.")
+    del columns, cells  # the text of the weights takes as much memory as the source will
     with np.errstate(over="ignore"):
         total = float(values.sum())
     source = make_source(place, values, symbols)
@@ -105,6 +108,12 @@ def _is_row_of_numbers(table: Table, row: list[str]) -> bool:
     if table.options.columns or (titled and table.width <= 3):
         return False
     return is_number(row[0]) and sum(map(is_number, row[:100])) > min(table.width, 100) / 2
+
+
+def _looks_observed(values: Floats) -> bool:
+    """Whether a few whole numbers recur, as status codes do."""
+    distinct = np.unique(values)
+    return 1 < distinct.size <= values.size / 10 and not (distinct % 1).any()
 
 
 def _is_totals_row(label: str, values: Floats, cells: list[str], place: Place, line: int) -> bool:
