@@ -70,7 +70,7 @@ def read_events(table: Table, events: Column, keep: bool) -> Reading:
         return Reading(Source(counts), summary)
     times = clock.seconds()
     span = float(np.ptp(times))
-    summary += f" in {span:,.10g} s by {' and '.join(map(table.label, stamped))}"
+    summary += f" in {round(span, 6):,.10g} s by {' and '.join(map(table.label, stamped))}"
     rate = (total - 1) / span if span else None
     if not keep:
         return Reading(Source(counts), summary, rate)
