@@ -21,6 +21,7 @@ _MAX_STEPS = 60
 _SETTLED = 1e-9
 _SMALL_MOVE = 1e-5
 _GOOD_GAP = 1e-8
+_MARGIN_GAP = 5e-7  # what meeting the constraints strictly may cost: half the tolerance
 _Options = dict[str, Any]
 # Solvers can stall at an exponential cone. Shorter steps or the other scaling get them past it.
 _SETTINGS: dict[str, list[_Options]] = {
@@ -175,5 +176,6 @@ def _strictly_inside(
         except (InfeasibleError, SolverError):
             break
         if inside is not None and missed_inequality(program.code) <= 0:
-            return inside if answer is None or inside.gap <= max(answer.gap, 1e-7) else answer
+            affordable = answer is None or inside.gap <= max(answer.gap, _MARGIN_GAP)
+            return inside if affordable else answer
     return answer

@@ -46,7 +46,8 @@ def _answer(problem: Problem, solver: str, deadline: Deadline) -> Answer:
     if solver == "highs":
         from agecode.solvers import milp
 
-        return milp.least_age(problem, deadline)
+        with np.errstate(all="ignore"):  # CVXPY 1.8 finds a sum's shape by summing np.empty
+            return milp.least_age(problem, deadline)
     from agecode.solvers import cone
 
     return cone.least_age(problem, solver, deadline)
