@@ -62,7 +62,12 @@ def agreed_column(table: Table, columns: dict[int, list[str]]) -> int:
         values = {}
     if values and all(v.any() for v in values.values()):
         step = {c: min(map(last_digit, cells[:1000])) for c, cells in columns.items()}
-        rounded = [c for c in columns if step[c] < 1 or names.is_share(table.name(c))]
+        wholes = {
+            c: min(abs(v.sum() - 1), abs(v.sum() / 100 - 1)) < 0.02 for c, v in values.items()
+        }
+        rounded = [
+            c for c in columns if names.is_share(table.name(c)) or (step[c] < 1 and wholes[c])
+        ]
         noise = {c: step[c] / v.sum() if c in rounded else 0 for c, v in values.items()}
         best = min(noise, key=noise.__getitem__)
         shares = values[best] / values[best].sum()
@@ -101,7 +106,8 @@ def _weight_candidates(
         return _narrowed(
             numeric,
             lambda c: not names.is_symbol(table.name(c)),
-            lambda c: not all(cell.strip().lstrip("-").isdigit() for cell in table.cells(c)),
+            lambda c: names.plain(table.name(c)) == "value" and "key" in names.plain(table.name(0)),
+            lambda c: _holds_shares(table, c),
         )
     return numeric
 
@@ -159,7 +165,9 @@ def _log_error(table: Table, columns: list[int], weights: list[int]) -> InputErr
     )
     if times:
         message += f" Add --time {flag(times[0])} to estimate the rate."
-    if weights:
+    if table.width == 1 and not table.header:
+        message += " If it is a table, say what parts its columns with --delimiter."
+    elif weights:
         message += " If it is a table, name the columns with --symbol and --weight."
     return table.place.error(message)
 
@@ -169,6 +177,15 @@ def _is_time(table: Table, column: int) -> bool:
     stamps = (c.partition(".")[0] for c in cells)
     unix = all(s.isdigit() and len(s) in (10, 13, 16, 19) and s[0] == "1" for s in stamps)
     return names.is_time(table.name(column)) or all(map(is_dated, cells)) or unix
+
+
+def _holds_shares(table: Table, column: int) -> bool:
+    """Whether the cells are percentages, or fractions that do not pass one in all."""
+    cells = [cell.strip().replace(",", ".") for cell in table.cells(column)]
+    if all(cell.endswith("%") for cell in cells):
+        return True
+    fractions = all(re.fullmatch(r"0?\.\d+|0|\d(\.\d+)?[eE]-\d+", cell) for cell in cells)
+    return fractions and 0 < sum(map(float, cells)) <= 1.02
 
 
 def _is_numeric(table: Table, column: int) -> bool:

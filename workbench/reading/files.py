@@ -8,6 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
+
 from agecode.formulations.errors import InputError
 from agecode.formulations.source import Source
 from agecode.reading import binary, names
@@ -63,7 +65,8 @@ def read(path: FilePath, options: ReadOptions, keep_rows: bool = False) -> Readi
         if options.events is not None:
             log = read_events(table, options.events, keep_rows)
             return replace(log, summary=f"{origin}: {log.summary}")
-        source, used, total = table_source(table)
+        with np.errstate(over="ignore", invalid="ignore"):  # weights may sum past the largest float
+            source, used, total = table_source(table)
         return Reading(source, f"{origin}: {used}; {len(source):,} symbols, total {total:,.15g}")
 
 

@@ -76,8 +76,10 @@ class _Top:
         """The row with the names that the user gave, or with a name for the weights."""
         named = [at for at, row in enumerate(self.rows) if self._is_named(row)]
         above = [at for at in named if self.first is None or at <= self.first]
-        if above or not named:
-            return next(iter(above), None)
+        if not named:
+            return None
+        if above:  # a title can hold such a name too, but a log's values can repeat any
+            return above[0 if self.first is None else -1]
         # Above it are rows with numbers, which must not be lost if they are data.
         at = named[0]
         if self._follows_gap(at) or self._asked_names():
@@ -122,10 +124,7 @@ class _Top:
             return all(matching_columns(row, name) for name in asked)
         cells = [row[column] for column in self.typed if column < len(row)]
         known = any(names.is_weight(cell) or names.is_length(cell) for cell in cells)
-        prose = self.rows.index(row) + 1 < (self.first or 0) and len(row[0].split()) > 1
-        return (
-            known and filled_width(row) >= min(self.width, 2) and not (prose or self._is_data(row))
-        )
+        return known and filled_width(row) >= min(self.width, 2) and not self._is_data(row)
 
     def _could_be_header(self, row: Row, data: Row) -> bool:
         """A missing or mistyped number does not make a row a header, and nor does a log's value."""

@@ -18,7 +18,7 @@ from agecode.reading.text import Text
 _DECODER = json.JSONDecoder(
     object_pairs_hook=tuple, parse_float=Exact, parse_int=str, parse_constant=str
 )
-_OPENING = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{"\]]|\[\s*[-+.\deE]+\s*(,|\]\s*$))')
+_OPENING = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{"\]]|\[\s*[-+.\deE]+\s*(,|\]\s*$)|\[\d\.\d* +\d)')
 _STRING = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?')
 _WRAPPERS = {"data", "rows", "items", "records", "results", "events", "table"}
 

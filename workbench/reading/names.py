@@ -62,5 +62,6 @@ def is_total(label: str) -> bool:
 def _has(name: str, vocabulary: str) -> bool:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200])
     words = re.findall(r"log\d+|[^\W\d_]+|[%#]", plain(spaced))
-    # A lone letter is a name only by itself: "n" is a count, "n-gram" is not.
-    return any(w in vocabulary.split() and (len(w) > 1 or w == "%" or words == [w]) for w in words)
+    # A lone letter is a name only by itself: "n" is a count, but "n-gram" and "p1" are not.
+    alone = re.sub(r"\(\w*\)|_i$", "", plain(name[:200]))
+    return any(w in vocabulary.split() and (len(w) > 1 or w in ("%", alone)) for w in words)

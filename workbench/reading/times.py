@@ -19,6 +19,7 @@ _CLOCK = re.compile(
     r"\s*(?:Z|[A-Z]{1,3}T|UTC)?\s*(?:([+-])(\d\d):?(\d\d)?)?(?=[\s\]]|$)"
 )
 _CLOCK_AFTER_YEAR = re.compile(r"(?<=/\d{4}):")  # as web servers write it
+_ZONE = re.compile(r":\d\d[\d.,]* ?(Z|[+-]\d\d(:?\d\d)?)$")
 _TRIPLE = re.compile(r"(\d{1,4})([-./]) ?(\d{1,2})\2 ?(\d{1,4})\.?")
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d[0-5]\d[0-5]\d)?")
 
@@ -52,7 +53,7 @@ class Clock:
         if not read:
             at = max(faults)
             raise self.place.error(
-                f"the time {quoted(cells[at])} cannot be read like the ones before it. "
+                f"the time {quoted(cells[at])} cannot be read, or is unlike the others. "
                 "Correct it, or give a strptime pattern with --time-format.",
                 lines[at],
             )
@@ -89,14 +90,17 @@ def _parsers(place: Place, options: ReadOptions, name: str, sample: list[str]) -
         return {"": lambda cell: _moment(f"{cell[:8]}T{cell[8:] or '00'}", "ymd")}
     if options.time_unit is not None or (is_number(first) and not _TRIPLE.fullmatch(first)):
         scale = SECONDS_PER[options.time_unit or _unit(place, name, first)]
-        return {"": lambda cell: float(cell.replace(",", ".")) * scale}
+        is_unix = options.time_unit is None and _magnitude(first) >= 1e9
+        return {"": partial(_number, scale=scale, is_unix=is_unix)}
+    if len({bool(_ZONE.search(cell)) for cell in sample}) > 1:
+        place.warn("only some times have a zone; the others are taken as UTC.")
     if _CLOCK.fullmatch(first):
         place.warn("the times have no date, so all are taken to be on one day.")
     elif not re.search(r"\d{4}", first) and not _TRIPLE.search(first):
         place.warn("the times have no year, so all are taken to be in one year.")
-    orders = ["dmy", "mdy"] if re.match(r"\W?\d{1,2}[-./] ?\d", first) else ["ymd"]
-    if re.match(r"\d\d-\d\d-\d\d\b", first):
-        orders.append("ymd")
+    orders, date = ["ymd"], _TRIPLE.search(first)
+    if date and len(date[1]) <= 2:
+        orders = ["dmy", "mdy", *orders * (date[2] == "-" and len(date[4]) == 2)]
     if options.date_order:
         orders = [options.date_order]
     return {order: partial(_moment, order=order) for order in orders}
@@ -108,15 +112,28 @@ def _unit(place: Place, name: str, first: str) -> str:
     for word in words:
         if (unit := spelled.get(word, word)) in SECONDS_PER:
             return unit
-    digits = len(re.split(r"[.,]", first)[0])
-    if digits > 11 and "e" not in first.lower():
-        return "ms" if digits <= 14 else "us" if digits <= 17 else "ns"
+    if (size := _magnitude(first)) >= 1e11:
+        return "ms" if size < 1e14 else "us" if size < 1e17 else "ns"
     if re.match(r"4\d{4}\b", first):
         raise place.error(
             f"the time {quoted(first)} could be seconds or a spreadsheet's days. "
             "Use --time-unit s or --time-unit d."
         )
     return "s"
+
+
+def _magnitude(cell: str) -> float:
+    try:
+        return _number(cell, 1, is_unix=False)
+    except ValueError:
+        return 0
+
+
+def _number(cell: str, scale: float, is_unix: bool) -> float:
+    seconds = float(cell.replace(",", ".")) * scale
+    if is_unix and not 0 < seconds < 1e11:  # a zero for "unknown", or another unit
+        raise ValueError(cell)
+    return seconds
 
 
 def _moment(cell: str, order: str) -> float:

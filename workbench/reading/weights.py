@@ -74,6 +74,9 @@ def table_source(table: Table) -> tuple[Source, str, float]:
         symbols, used = columns.cells[symbol], f"symbols from {table.label(symbol)}, {used}"
         if _is_totals_row(symbols[-1], values, cells, place, columns.line_of(values.size - 1)):
             symbols, values = symbols[:-1], values[:-1]
+        if names.is_total(symbols[0]) and values.size > 2 and values[0] == values[1:].sum():
+            message = f"{quoted(symbols[0])} equals the sum of the rows below, but is kept."
+            place.warn(message, columns.line_of(0))
         if "" in symbols:
             line = columns.line_of(symbols.index(""))
             if symbols.count("") > 1:
@@ -84,8 +87,7 @@ def table_source(table: Table) -> tuple[Source, str, float]:
     elif not table.header and _looks_observed(values):
         place.warn("each line is read as a weight. If they are observations, use --events 1.")
     del columns, cells  # the text of the weights takes as much memory as the source will
-    with np.errstate(over="ignore"):
-        total = float(values.sum())
+    total = float(values.sum())
     source = make_source(place, values, symbols)
     _check_shares(table, weight, values, total)
     return source, used, total
