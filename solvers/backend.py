@@ -16,6 +16,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "highs": {"mip_rel_gap": 0, "mip_abs_gap": 0},
 }
 _TIME_OPTION = {"clarabel": "time_limit", "scs": "time_limit_secs", "highs": "time_limit"}
+# These two catch Ctrl-C themselves, and CVXPY would pass it on as a numerical failure.
+_CTRL_C = {"scs": ("status_val", -5), "ecos": ("exitFlag", -4)}
 INFEASIBLE = (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE, "infeasible_or_unbounded")
 
 
@@ -30,7 +32,11 @@ def run(program: cp.Problem, solver: str, deadline: Deadline, **options: Any) ->
         warnings.filterwarnings("ignore", message=r"\s*The problem is either infeasible")
         warnings.filterwarnings("ignore", category=RuntimeWarning)
         try:
-            program.solve(solver=solver.upper(), **options)
+            data, chain, inverse = program.get_problem_data(solver.upper(), solver_opts=options)
+            raw = chain.solve_via_data(program, data, True, False, options)
+            if solver in _CTRL_C and raw["info"][_CTRL_C[solver][0]] == _CTRL_C[solver][1]:
+                raise KeyboardInterrupt
+            program.unpack_results(raw, chain, inverse)
         except cp.SolverError as error:
             raise failure(solver, "it reported a numerical failure") from error
     return str(program.status)

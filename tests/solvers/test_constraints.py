@@ -3,6 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+import scs
 
 import agecode as ac
 from agecode.solvers import catalog
@@ -133,8 +134,15 @@ def test_a_failing_solver_is_named_and_never_replaced(monkeypatch):
     def fail(*args, **kwargs):
         raise cp.SolverError
 
-    monkeypatch.setattr(cp.Problem, "solve", fail)
+    monkeypatch.setattr(scs, "solve", fail)
     with pytest.raises(ac.SolverError, match=r"'scs' found no code.*Try the solver 'clarabel'"):
+        solve(None, "scs")
+
+
+def test_ctrl_c_inside_a_solver_is_not_taken_for_a_failure(monkeypatch):
+    interrupted = {"info": {"status_val": scs.SIGINT}}
+    monkeypatch.setattr(scs, "solve", lambda *args, **kwargs: interrupted)
+    with pytest.raises(KeyboardInterrupt):
         solve(None, "scs")
 
 

@@ -147,6 +147,7 @@ def test_a_code_page_is_guessed_with_a_warning(write, encoding, words):
         ("a,5\nb,3\nTotal,9\n", "not the sum", {"a": 5, "b": 3, "Total": 9}),
         ("a,5\nb,3\nc,1\nYhteensä,9\n", "is kept", {"a": 5, "b": 3, "c": 1, "Yhteensä": 9}),
         ("Total,8\na,5\nb,3\n", "line 1.*is kept", {"Total": 8, "a": 5, "b": 3}),
+        ("a,5.0\nb,3.0\nTotal,8.1\n", "not the sum", {"a": 5, "b": 3, "Total": 8.1}),
         ("a,0.5\nb,0.2\n", "sum to 0.7, not 1", {"a": 0.5, "b": 0.2}),
         ("a,50%\nb,20%\n", "sum to 70, not 100", {"a": 50, "b": 20}),
         ("My table\na,5\nb,3\n", "taken as a title", {"a": 5, "b": 3}),

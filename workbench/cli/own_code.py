@@ -28,7 +28,7 @@ def own_code(
 ) -> tuple[Problem, Lengths]:
     """What the options leave open comes from a saved file, or else from the symbols listed."""
     place = Place(str(path))
-    record = saved.load(path) if saved.is_saved(path) else {}
+    record = saved.load(path) if path.is_file() and saved.is_saved(path) else {}
     if record:
         symbols, values = saved.symbols_of(record), record["lengths"]
     else:

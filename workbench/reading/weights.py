@@ -124,8 +124,8 @@ def _is_totals_row(label: str, values: Floats, cells: list[str], place: Place, l
         return False
     rest, last = math.fsum(values[:-1] / 2**30) * 2**30, float(values[-1])
     step = min(map(last_digit, cells[:1000]))
-    rounded = step < 1 or "%" in cells[-1]
-    slack = min(step * values.size / 2, _FAR * last) if rounded else 0
+    rounded_shares = last in (1, 100) and (step < 1 or "%" in cells[-1])
+    slack = min(step * values.size / 2, _FAR * last) if rounded_shares else 0
     equal, labelled = abs(rest - last) <= slack + 1e-12 * last, names.is_total(label)
     if equal and labelled:
         place.warn(f"{quoted(label)} equals the sum of the rows above, and is left out.", line)
