@@ -72,7 +72,11 @@ def _per_codeword(
             f"{name} lists {len(bound)} lengths, but {count} symbols get a codeword. "
             "Give one number, or a mapping from symbol to length."
         )
-    return np.broadcast_to(np.asarray(default if bound is None else bound, dtype=float), count)
+    if isinstance(bound, tuple):
+        return np.array(bound)
+    # One number seen `count` times. np.broadcast_to is slow enough to show in a small solve.
+    number = np.array(default if bound is None else bound, dtype=float)
+    return np.ndarray(count, buffer=number.tobytes(), strides=(0,))
 
 
 def _check_order(lower: Floats, upper: Floats, integer: bool) -> None:

@@ -18,7 +18,7 @@ from typing import TypeVar
 import numpy as np
 
 from agecode.formulations.kraft import kraft_offset
-from agecode.formulations.numerics import TINY, Floats, blocks
+from agecode.formulations.numerics import BLOCK, TINY, Floats, blocks
 
 Real = TypeVar("Real", float, Floats)
 
@@ -52,14 +52,10 @@ class ReducedForm:
 
     def moments(self, lengths: Floats) -> tuple[float, float]:
         """E[S] and E[S²]."""
-        first, second = [], []
-        for part in blocks(self.p.size):
-            service = lengths[part] + self.overhead
-            terms = self.p[part] * service
-            first.append(terms.sum())
-            terms *= service
-            second.append(terms.sum())
-        return math.fsum(first), math.fsum(second)
+        if self.p.size <= BLOCK:
+            return _moments(self.p, lengths + self.overhead)
+        sums = [_moments(self.p[i], lengths[i] + self.overhead) for i in blocks(self.p.size)]
+        return math.fsum(m for m, _ in sums), math.fsum(s for _, s in sums)
 
     def excess(self, lengths: Floats) -> float:
         return self.excess_at(*self.moments(lengths))
@@ -88,3 +84,10 @@ class ReducedForm:
 
     def clip(self, lengths: Floats) -> Floats:
         return np.minimum(np.maximum(lengths, self.lower), self.upper)
+
+
+def _moments(p: Floats, service: Floats) -> tuple[float, float]:
+    terms = p * service
+    first = float(terms.sum())
+    terms *= service
+    return first, float(terms.sum())

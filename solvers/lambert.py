@@ -59,7 +59,7 @@ def _solve(form: ReducedForm, price: Price, longest_slack: float) -> KktPoint:
     if longest_slack > 0 or form.bounded:
         point = _slack_point(form, price, longest_slack)
     point = point or _tight_point(form, price)
-    return replace(point, lengths=lengthen_to_kraft(point.lengths, form.upper))
+    return KktPoint(lengthen_to_kraft(point.lengths, form.upper), point.beta, point.log_u)
 
 
 def _slack_point(form: ReducedForm, price: Price, longest: float) -> KktPoint | None:
@@ -107,8 +107,14 @@ class _Curve:
         self.offset = 0.0
 
     def first_guess(self) -> float:
-        c = self.price(*self.form.moments(-np.log2(self.p)))
-        return math.log(max(LN2 * (self.form.overhead - math.log2(self.p[0]) + c), 1e-3))
+        """From Shannon's lengths, corrected with the tangent of ω: that saves a secant step."""
+        shannon = -np.log2(self.p)
+        growth = 1 + (shannon - shannon[0]) * (LN2 / (1 + self._wanted_u(shannon)))
+        return math.log(self._wanted_u(shannon - np.log2(growth / (self.form.p @ growth))))
+
+    def _wanted_u(self, lengths: Floats) -> float:
+        c = self.price(*self.form.moments(lengths))
+        return max(LN2 * (self.form.overhead + float(lengths[0]) + c), 1e-3)
 
     def root(self, start: float, tolerance: float) -> float:
         return rising_root(self._residual, start, *_LOG_U_RANGE, tolerance)
