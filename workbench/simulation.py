@@ -167,5 +167,5 @@ def _misfit(age: float, solution: Solution, gaps: Floats) -> list[str]:
         )
     return [
         f"The Poisson model fits this log badly: the measured age is {age / predicted:.3g} times "
-        f"the predicted one. {cause}. The code is optimal for the model, not for this log."
+        f"the predicted one. {cause}. The code is made for the model, not for this log."
     ]

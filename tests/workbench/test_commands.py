@@ -88,6 +88,16 @@ def test_a_stopped_search_ends_by_saying_how_to_go_on(run):
     assert "--time-limit" in out.splitlines()[-1]
 
 
+def test_a_stopped_search_is_not_called_best_when_it_is_replayed(run, write):
+    write("t,v\n" + "".join(f"{i // 20 * 900 + i},s{i * i % 31}\n" for i in range(200)), "log.csv")
+    line = "simulate log.csv --events v --time t --integer --replay"
+    assert "the best k\n" in run(line).out
+    out = run(f"{line} --time-limit 0").out
+    assert "the best k found" in out
+    assert "fits this log badly" in out
+    assert "optimal" not in out
+
+
 @pytest.mark.parametrize("options", ["", "--integer", "--k 3 --alpha 0.5 --rigorous"])
 def test_verify(run, options):
     record = run(f"verify table.csv --rate 0.3 --json {options}").json

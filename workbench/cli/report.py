@@ -59,10 +59,14 @@ def problem_rows(problem: Problem, reading: Reading | None, chosen: str = "") ->
     ]
 
 
-def solution_rows(solution: Solution, reading: Reading, searched: bool) -> list[list[str]]:
+def design_rows(solution: Solution, reading: Reading, searched: bool) -> list[list[str]]:
     best = ", the best k" if solution.status == "optimal" else ", the best k found"
+    return problem_rows(solution.problem, reading, best * searched)
+
+
+def solution_rows(solution: Solution, reading: Reading, searched: bool) -> list[list[str]]:
     return [
-        *problem_rows(solution.problem, reading, best * searched),
+        *design_rows(solution, reading, searched),
         ["age", f"{age_text(solution.age)} {unit_text(solution.problem, reading)}"],
         ["lower bound", f"{age_text(solution.lower_bound)} (gap {solution.gap:.1e})"],
         ["status", f"{solution.status}, by {solution.solver}"],

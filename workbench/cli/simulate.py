@@ -66,7 +66,7 @@ def simulate(
         for note in run.notes:
             complain("warning", note)
         return
-    rows = report.problem_rows(solution.problem, reading, ", the best k" * request.searches)
+    rows = report.design_rows(solution, reading, request.searches)
     rows += _measured_rows(run, report.unit_text(solution.problem, reading))
     closing = [f"Wrote {plot}"] * (plot is not None) + [*solution.notes, *run.notes]
     closing += report.longer_search_lines(solution.timed_out, request.limit(time_limit))
