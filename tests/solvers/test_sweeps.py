@@ -90,9 +90,10 @@ def test_the_best_alpha_is_searched_over_the_whole_range():
 
 
 def test_a_dip_between_grid_points_is_refined():
-    source = ac.Source([20] + [1] * 4)
-    sweep = ac.sweep_alpha(source, 0.5, 1, points=6, min_length={0: 0.1})
-    fine = ac.sweep_alpha(source, 0.5, 1, points=401, min_length={0: 0.1})
+    source, design = ac.Source([5, 2]), {"alpha_range": (0.01, 1), "min_length": {1: 5}}
+    sweep = ac.sweep_alpha(source, 0.2, 1, points=6, **design)
+    fine = ac.sweep_alpha(source, 0.2, 1, points=401, **design)
+    assert 0.61 < fine.best_value < 0.8  # between two of the six points
     assert sweep.best.age <= fine.age.min() + 1e-10
 
 
