@@ -67,12 +67,12 @@ def _per_codeword(
         values = np.full(count, default)
         values[[position(symbol) for symbol in bound]] = list(bound.values())
         return values
-    if isinstance(bound, tuple) and len(bound) != count:
-        raise InputError(
-            f"{name} lists {len(bound)} lengths, but {count} symbols get a codeword. "
-            "Give one number, or a mapping from symbol to length."
-        )
     if isinstance(bound, tuple):
+        if len(bound) != count:
+            raise InputError(
+                f"{name} lists {len(bound)} lengths, but {count} symbols get a codeword. "
+                "Give one number, or a mapping from symbol to length."
+            )
         return np.array(bound)
     # One number seen `count` times. np.broadcast_to is slow enough to show in a small solve.
     number = np.array(default if bound is None else bound, dtype=float)

@@ -65,8 +65,9 @@ def _claims_on_alpha(slow: Sweep, fast: Sweep) -> list[Claim]:
         return float(minimize_scalar(lambda alpha: -age(sweep, alpha), bounds=(0, 1)).x)
 
     turns = np.count_nonzero(np.diff(np.sign(np.diff(slow.age))))
-    crossing = brentq(lambda alpha: age(slow, alpha) - slow.age[-1], 0, peak(slow))
-    fall = age(fast, peak(fast)) - fast.age[-1]
+    slow_peak, fast_peak = peak(slow), peak(fast)
+    crossing = brentq(lambda alpha: age(slow, alpha) - slow.age[-1], 0, slow_peak)
+    fall = age(fast, fast_peak) - fast.age[-1]
     return [
         Claim(
             "Randomizing never beats alpha = 0",
@@ -75,7 +76,7 @@ def _claims_on_alpha(slow: Sweep, fast: Sweep) -> list[Claim]:
         ),
         Claim(
             "At rate 0.6 the age rises with alpha, then falls",
-            f"it peaks at alpha = {peak(slow):.3f}",
+            f"it peaks at alpha = {slow_peak:.3f}",
             bool(turns == 1 and slow.age[1] > slow.age[0]),
         ),
         Claim(
@@ -85,7 +86,7 @@ def _claims_on_alpha(slow: Sweep, fast: Sweep) -> list[Claim]:
         ),
         Claim(
             "At rate 1.2 the age rises with alpha throughout",
-            f"it peaks at alpha = {peak(fast):.3f}, then falls by {fall:.4f}",
+            f"it peaks at alpha = {fast_peak:.3f}, then falls by {fall:.4f}",
             bool((np.diff(fast.age) > 0).all()),
         ),
     ]

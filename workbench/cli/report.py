@@ -1,6 +1,8 @@
 """The parts of a report that several commands print."""
 
 import math
+from collections.abc import Iterable
+from pathlib import Path
 
 from agecode.cli.terminal import columns
 from agecode.codewords import canonical_codewords
@@ -76,9 +78,9 @@ def solution_rows(solution: Solution, reading: Reading, searched: bool) -> list[
 def length_lines(solution: Solution) -> list[str]:
     rows = [["symbol", "probability", "length"], *map(list, solution.first_rows(_ROWS))]
     if solution.problem.integer:
-        for row, word in zip(
-            rows, ["codeword", *canonical_codewords(solution.lengths)], strict=False
-        ):
+        # A canonical codeword does not depend on the longer ones.
+        lengths = solution.lengths[solution.lengths <= solution.lengths[:_ROWS].max()]
+        for row, word in zip(rows, ["codeword", *canonical_codewords(lengths)], strict=False):
             row.append(word if len(word) <= _MAX_CODEWORD else word[:_MAX_CODEWORD] + "...")
     lines = columns(rows, "<>><"[: len(rows[0])])
     if (more := solution.lengths.size - _ROWS) > 0:
@@ -93,6 +95,12 @@ def silence_warning(solution: Solution) -> str | None:
     return (
         f"with k = 1 every packet carries the same value, so it tells the receiver nothing.{remedy}"
     )
+
+
+def closing_lines(written: Iterable[Path | None], notes: Iterable[str]) -> list[str]:
+    """The files written and the notes, after a blank line if there are any."""
+    lines = [*(f"Wrote {path}" for path in written if path is not None), *notes]
+    return ["", *lines] if lines else []
 
 
 def longer_search_lines(timed_out: bool, limit: float | None) -> list[str]:

@@ -68,9 +68,9 @@ def simulate(
         return
     rows = report.design_rows(solution, reading, request.searches)
     rows += _measured_rows(run, report.unit_text(solution.problem, reading))
-    closing = [f"Wrote {plot}"] * (plot is not None) + [*solution.notes, *run.notes]
-    closing += report.longer_search_lines(solution.timed_out, request.limit(time_limit))
-    say([f"Read {reading.summary}", "", *columns(rows, "<<"), *[""] * bool(closing), *closing])
+    ending = report.longer_search_lines(solution.timed_out, request.limit(time_limit))
+    closing = report.closing_lines([plot], [*solution.notes, *run.notes, *ending])
+    say([f"Read {reading.summary}", "", *columns(rows, "<<"), *closing])
 
 
 def _measured_rows(run: simulation.Simulation, unit: str) -> list[list[str]]:

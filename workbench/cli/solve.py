@@ -56,9 +56,7 @@ def solve(
         rows = [_comparison_row(other, solution.age) for other in others]
         lines += ["", *columns([["compared with", "age", "", ""], *rows], "<<<<")]
     lines += ["", *report.length_lines(solution)]
-    written = [f"Wrote {path}" for path in (output, plot) if path is not None]
-    closing = [*written, *solution.notes, *ending]
-    say([*lines, *[""] * bool(closing), *closing])
+    say(lines + report.closing_lines([output, plot], [*solution.notes, *ending]))
 
 
 def _comparison_row(other: Comparison, age: float) -> list[str]:

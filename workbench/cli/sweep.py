@@ -79,10 +79,9 @@ def sweep(
     lines = [f"Read {reading.summary}"]
     for each in sweeps:
         lines += ["", *_lines(each, report.unit_text(each.best.problem, reading))]
-    closing = [f"Wrote {path}" for path in (output, plot, plot_coverage) if path is not None]
     stopped = any(s.best.timed_out or "time limit" in " ".join(s.omitted) for s in sweeps)
-    closing += report.longer_search_lines(stopped, requests[0].limit(time_limit))
-    say([*lines, *[""] * bool(closing), *closing])
+    ending = report.longer_search_lines(stopped, requests[0].limit(time_limit))
+    say(lines + report.closing_lines([output, plot, plot_coverage], ending))
 
 
 def _check_choices(over: str, alpha_range: object, design: Design) -> None:
