@@ -10,8 +10,8 @@ from agecode.formulations.errors import InputError
 from agecode.formulations.kraft import KRAFT_ROUNDING, exact_kraft_sum, kraft_excess
 from agecode.formulations.numerics import Floats
 from agecode.formulations.problem import Problem
+from agecode.solvers.bounds.closed_form import real_gap
 from agecode.solvers.catalog import check_problem
-from agecode.solvers.closed_form import real_gap
 from agecode.solvers.dispatch import solve
 from agecode.solvers.solution import age_of, bound_below
 
@@ -48,7 +48,7 @@ def certify(
         age = age_of(problem, values)
         relaxed = problem.integer or problem.constraints is not None
         if rigorous:
-            from agecode.solvers.proof import enclose_optimum
+            from agecode.solvers.bounds.proof import enclose_optimum
 
             basis = "ball arithmetic" + ", for real lengths without added constraints" * relaxed
             return Certificate(age, *enclose_optimum(problem, values), True, basis)
@@ -81,7 +81,7 @@ def _as_code(problem: Problem, lengths: Any) -> Floats:
             f"exceeds 1 by {float(overflow):.3g}."
         )
     if problem.constraints is not None:
-        from agecode.solvers.feasibility import broken_constraint
+        from agecode.solvers.cone.feasibility import broken_constraint
 
         if broken := broken_constraint(problem, values):
             raise InputError(f"These lengths do not meet {broken}.")

@@ -7,10 +7,11 @@ import numpy as np
 from agecode.formulations import checks
 from agecode.formulations.errors import InputError
 from agecode.formulations.problem import Problem
-from agecode.solvers import hull_search, lambert
+from agecode.solvers.bounds.closed_form import real_gap
 from agecode.solvers.catalog import ready_solver
-from agecode.solvers.closed_form import real_gap
 from agecode.solvers.deadline import Deadline
+from agecode.solvers.integer import hull_search
+from agecode.solvers.lambert import kkt
 from agecode.solvers.solution import Answer, Solution, Step, judge
 
 
@@ -39,18 +40,18 @@ def solve_by(problem: Problem, name: str, deadline: Deadline) -> Solution:
 def _answer(problem: Problem, solver: str, deadline: Deadline) -> Answer:
     form = problem.form
     if solver == "lambert":
-        point = lambert.least_age(form)
+        point = kkt.least_age(form)
         return Answer(point.lengths, real_gap(form, point.lengths), "closed form", point.beta)
     if solver == "package-merge":
         return hull_search.least_age(form, deadline)
     if solver == "highs":
-        from agecode.solvers import milp
+        from agecode.solvers.cone import milp
 
         with np.errstate(all="ignore"):  # CVXPY 1.8 finds a sum's shape by summing np.empty
             return milp.least_age(problem, deadline)
-    from agecode.solvers import cone
+    from agecode.solvers.cone import dinkelbach
 
-    return cone.least_age(problem, solver, deadline)
+    return dinkelbach.least_age(problem, solver, deadline)
 
 
 def solve_inner(problem: Problem, theta: float, solver: str = "auto") -> Step:
@@ -60,10 +61,10 @@ def solve_inner(problem: Problem, theta: float, solver: str = "auto") -> Step:
     if problem.integer:
         raise InputError("solve_inner takes real lengths; build the problem without integer=True.")
     if chosen.name != "lambert":
-        from agecode.solvers import cone
+        from agecode.solvers.cone import dinkelbach
 
-        return cone.inner_step(problem, chosen.name, theta)
+        return dinkelbach.inner_step(problem, chosen.name, theta)
     form, excess = problem.form, theta - problem.form.floor
     with np.errstate(under="ignore"):
-        point = lambert.least_inner_objective(form, excess)
+        point = kkt.least_inner_objective(form, excess)
         return Step(theta, form.inner_objective(point.lengths, excess), point.lengths, point.beta)

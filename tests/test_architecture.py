@@ -24,10 +24,22 @@ def imports(path):
     return {name for name in found if name.split(".")[0] == "agecode"}
 
 
-def solver_modules_under(module):
-    direct = imports(ROOT / "solvers" / f"{module}.py")
-    names = {name.split(".")[2] for name in direct if name.startswith("agecode.solvers.")}
-    return {module}.union(*map(solver_modules_under, names))
+def reached_from(start):
+    """The modules under solvers/ that a folder or file there imports, however indirectly."""
+    solvers, seen = ROOT / "solvers", set()
+    waiting = [solvers / start] if start.endswith(".py") else list((solvers / start).glob("*.py"))
+    assert waiting
+    while waiting:
+        seen.add(path := waiting.pop())
+        for name in imports(path):
+            parts = name.split(".")[1:]
+            files = (ROOT.joinpath(*parts[:end]).with_suffix(".py") for end in (-1, None))
+            waiting += [f for f in files if parts[0] == "solvers" and f.exists() and f not in seen]
+    return {path.relative_to(solvers).as_posix() for path in seen}
+
+
+def folders(modules):
+    return {module.partition("/")[0] for module in modules if "/" in module}
 
 
 @pytest.mark.parametrize(
@@ -43,10 +55,23 @@ def test_imports_run_one_way(folder, allowed):
     assert {name for name in names if not name.startswith(allowed)} == set()
 
 
-def test_the_paths_and_the_bound_share_no_solver_code():
-    assert solver_modules_under("lambert") & solver_modules_under("cone") == set()
-    assert solver_modules_under("closed_form") == {"closed_form"}
-    assert "package_merge" not in solver_modules_under("milp")
+def test_the_two_paths_never_import_each_other():
+    assert "cone" not in folders(reached_from("lambert"))
+    assert "lambert" not in folders(reached_from("cone"))
+    assert folders(reached_from("search")) >= {"lambert", "cone", "integer", "bounds"}
+
+
+def test_the_bounds_import_no_method():
+    assert folders(reached_from("bounds")) == {"bounds"}
+
+
+def test_highs_owes_nothing_to_package_merge():
+    assert "integer/package_merge.py" not in reached_from("cone/milp.py")
+
+
+def test_only_the_cone_folder_of_the_solvers_imports_cvxpy():
+    users = [p for p in (ROOT / "solvers").rglob("*.py") if "import cvxpy" in p.read_text("utf-8")]
+    assert {path.parent.name for path in users} == {"cone"}
 
 
 def test_a_fast_solve_loads_nothing_heavy():

@@ -15,10 +15,10 @@ from agecode.formulations.symbols import EMPTY
 from agecode.plots import plot_coverage, plot_lengths, plot_sawtooth, plot_sweep
 from agecode.reading.files import read_source
 from agecode.simulation import replay, simulate
-from agecode.solvers.alpha_search import sweep_alpha
 from agecode.solvers.certificate import certify
 from agecode.solvers.dispatch import solve, solve_inner
-from agecode.solvers.k_search import sweep_k
+from agecode.solvers.search.alpha_search import sweep_alpha
+from agecode.solvers.search.k_search import sweep_k
 from agecode.solvers.solution import Solution
 from agecode.solvers.sweep import Sweep
 from agecode.solvers.verification import verify

@@ -9,11 +9,11 @@ from typing import Any
 
 from bitarray import bitarray, decodetree, frozenbitarray
 
-from agecode import saved
 from agecode.codewords import canonical_codewords, is_prefix_free
 from agecode.formulations.errors import InputError
 from agecode.formulations.symbols import EMPTY
 from agecode.solvers.solution import Solution
+from agecode.writing import saved
 
 _MAX_TREE_DEPTH = 256  # bitarray's decoder takes no longer codewords
 

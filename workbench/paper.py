@@ -8,9 +8,9 @@ import numpy as np
 from agecode.formulations.policies import Randomized
 from agecode.formulations.problem import Problem
 from agecode.formulations.source import Source
-from agecode.solvers.alpha_search import sweep_alpha
 from agecode.solvers.dispatch import solve
-from agecode.solvers.k_search import sweep_k
+from agecode.solvers.search.alpha_search import sweep_alpha
+from agecode.solvers.search.k_search import sweep_k
 from agecode.solvers.sweep import Sweep
 
 _PAPERS_BEST_K = {0.3: 76, 0.5: 37, 1: 15, 2: 6, 10: 1}

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from agecode.atomic import checked_ending, replacing
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats, Ints
 from agecode.formulations.symbols import show
 from agecode.simulation import Simulation
 from agecode.solvers.solution import Solution
 from agecode.solvers.sweep import Sweep
+from agecode.writing.atomic import checked_ending, replacing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import agecode as ac
 from agecode.formulations import cone_program
-from agecode.solvers import lambert
+from agecode.solvers.lambert import kkt
 
 from shelf import SOURCES
 from witnesses import one_shot_lengths, papers_lengths, papers_method, renewal_age
@@ -143,8 +143,8 @@ def test_the_suite_goes_red_when_either_path_is_slightly_wrong(monkeypatch, path
     problem = ac.Problem(SOURCES["zipf"], 1)
     assert_paths_agree(problem, "clarabel")
     if path == "lambert":
-        exact = lambert.omega
-        monkeypatch.setattr(lambert, "omega", lambda z: exact(z) ** 1.001)
+        exact = kkt.omega
+        monkeypatch.setattr(kkt, "omega", lambda z: exact(z) ** 1.001)
     else:
         monkeypatch.setattr(cone_program, "LN2", math.log(2) * 1.01)
     with pytest.raises(AssertionError):

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from agecode.cli.request import Request
 from agecode.formulations.errors import AgecodeError, NoRoomError
 from agecode.solvers.dispatch import solve
+from agecode.solvers.integer.textbook import textbook_codes
 from agecode.solvers.solution import Solution, age_of
-from agecode.solvers.textbook import textbook_codes
 
 _SECONDS = 2.0
 

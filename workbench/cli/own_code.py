@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from agecode import saved, spreadsheet
 from agecode.cli.options import Design
 from agecode.cli.request import NO_RATE, Request, own_symbols
 from agecode.formulations.errors import InputError
@@ -19,6 +18,7 @@ from agecode.formulations.symbols import EMPTY
 from agecode.reading.events import Reading
 from agecode.reading.files import read_lengths
 from agecode.reading.rows import Place
+from agecode.writing import saved, spreadsheet
 
 Lengths = dict[Hashable, float]
 

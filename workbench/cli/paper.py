@@ -4,11 +4,12 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
-from agecode import plots, saved, sweep_files
+from agecode import plots
 from agecode.cli.options import Json, option
 from agecode.cli.terminal import columns, progress_bar, say
 from agecode.formulations.errors import InputError
 from agecode.paper import recompute
+from agecode.writing import saved, sweep_files
 
 
 def paper(

@@ -7,7 +7,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from agecode.atomic import checked_ending
 from agecode.cli.options import SEARCH_SECONDS, Design, File
 from agecode.cli.terminal import progress_bar
 from agecode.formulations import checks
@@ -18,9 +17,10 @@ from agecode.formulations.source import Source
 from agecode.reading.events import Reading
 from agecode.reading.files import read
 from agecode.solvers.dispatch import solve
-from agecode.solvers.k_search import COVERAGE_ROUNDING, sweep_k
+from agecode.solvers.search.k_search import COVERAGE_ROUNDING, sweep_k
 from agecode.solvers.solution import Solution
 from agecode.solvers.sweep import Sweep
+from agecode.writing.atomic import checked_ending
 
 NO_RATE = "Give the rate of updates with --rate, or a log's times with --time."
 

@@ -3,12 +3,13 @@
 from pathlib import Path
 from typing import Annotated
 
-from agecode import plots, saved, simulation
+from agecode import plots, simulation
 from agecode.cli import report
 from agecode.cli.options import Design, File, Json, Rate, Solver, SourceName, TimeLimit, option
 from agecode.cli.request import Request, check_output, rate_or_logs, read_input
 from agecode.cli.terminal import columns, complain, progress_bar, say
 from agecode.formulations.errors import InputError
+from agecode.writing import saved
 
 
 def simulate(

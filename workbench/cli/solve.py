@@ -4,12 +4,13 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
-from agecode import plots, saved
+from agecode import plots
 from agecode.cli import report
 from agecode.cli.comparisons import Comparison, comparisons
 from agecode.cli.options import Design, File, Json, Rate, Solver, SourceName, TimeLimit, option
 from agecode.cli.request import Request, check_output, rate_or_logs, read_input
 from agecode.cli.terminal import columns, complain, say
+from agecode.writing import saved
 
 
 def solve(

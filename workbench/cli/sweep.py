@@ -5,14 +5,15 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from agecode import plots, saved, sweep_files
+from agecode import plots
 from agecode.cli import report
 from agecode.cli.options import Design, File, Json, Solver, SourceName, TimeLimit, option
 from agecode.cli.request import Request, check_output, rate_or_logs, read_input
 from agecode.cli.terminal import columns, complain, progress_bar, say
 from agecode.formulations.errors import InputError
-from agecode.solvers.alpha_search import sweep_alpha
+from agecode.solvers.search.alpha_search import sweep_alpha
 from agecode.solvers.sweep import Sweep
+from agecode.writing import saved, sweep_files
 
 _ROWS = 20
 

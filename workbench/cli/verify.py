@@ -6,7 +6,6 @@ from typing import Annotated, Any
 
 import typer
 
-from agecode import saved
 from agecode.cli import report
 from agecode.cli.options import Design, File, Json, OptionalSource, Rate, option
 from agecode.cli.own_code import Lengths, own_code
@@ -18,6 +17,7 @@ from agecode.reading.rows import Place
 from agecode.solvers import verification
 from agecode.solvers.certificate import Certificate, certify
 from agecode.solvers.dispatch import solve
+from agecode.writing import saved
 
 _SECONDS = 30
 

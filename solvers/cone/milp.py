@@ -9,12 +9,12 @@ from agecode.formulations.errors import InfeasibleError, SolverError
 from agecode.formulations.integer_program import IntegerProgram
 from agecode.formulations.numerics import Floats
 from agecode.formulations.problem import Problem
-from agecode.solvers import backend
-from agecode.solvers.closed_form import real_gap
+from agecode.solvers.bounds.closed_form import real_gap
+from agecode.solvers.cone import backend
+from agecode.solvers.cone.feasibility import broken_constraint
 from agecode.solvers.deadline import Deadline
-from agecode.solvers.feasibility import broken_constraint
+from agecode.solvers.integer.textbook import rounded_shannon
 from agecode.solvers.solution import Answer, Step
-from agecode.solvers.textbook import rounded_shannon
 
 _CLOSED = 1e-10
 _UNSEEN_COST = 1e-10  # bit times for each codeword

@@ -11,10 +11,10 @@ from agecode.formulations.constraints import CONSTRAINT_TOLERANCE, worst_violati
 from agecode.formulations.errors import InfeasibleError, SolverError
 from agecode.formulations.kraft import lengthen_to_kraft
 from agecode.formulations.problem import Problem
-from agecode.solvers import backend
-from agecode.solvers.closed_form import real_gap
+from agecode.solvers.bounds.closed_form import real_gap
+from agecode.solvers.cone import backend
+from agecode.solvers.cone.multipliers import missed_inequality, price_constraints
 from agecode.solvers.deadline import Deadline
-from agecode.solvers.multipliers import missed_inequality, price_constraints
 from agecode.solvers.solution import Answer, Step
 
 _MAX_STEPS = 60

@@ -9,7 +9,7 @@ import pytest
 from bitarray.util import huffman_code
 
 import agecode as ac
-from agecode.solvers.textbook import textbook_codes
+from agecode.solvers.integer.textbook import textbook_codes
 
 from shelf import SOURCES, random_problem
 from witnesses import least_integer_age, renewal_age

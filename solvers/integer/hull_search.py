@@ -10,11 +10,11 @@ import numpy as np
 from agecode.formulations.bounds import fits_under
 from agecode.formulations.numerics import EPS, Floats
 from agecode.formulations.reduced import ReducedForm
-from agecode.solvers.closed_form import real_gap
+from agecode.solvers.bounds.closed_form import real_gap
 from agecode.solvers.deadline import Deadline
-from agecode.solvers.package_merge import cheapest_lengths
+from agecode.solvers.integer.package_merge import cheapest_lengths
+from agecode.solvers.integer.textbook import rounded_shannon
 from agecode.solvers.solution import Answer
-from agecode.solvers.textbook import rounded_shannon
 
 _CLOSED = 1e-12
 

@@ -10,8 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from agecode import spreadsheet
-from agecode.atomic import checked_ending, replacing
 from agecode.codewords import canonical_codewords
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats
@@ -22,6 +20,8 @@ from agecode.formulations.symbols import EMPTY
 from agecode.reading.rows import Place
 from agecode.reading.text import as_text, opened
 from agecode.solvers.solution import Solution
+from agecode.writing import spreadsheet
+from agecode.writing.atomic import checked_ending, replacing
 
 FORMAT = 1
 ENDINGS = (".json", ".csv")

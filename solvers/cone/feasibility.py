@@ -6,7 +6,7 @@ from agecode.formulations.cone_program import Code
 from agecode.formulations.constraints import CONSTRAINT_TOLERANCE, worst_violation
 from agecode.formulations.numerics import Floats
 from agecode.formulations.problem import Problem
-from agecode.solvers import backend
+from agecode.solvers.cone import backend
 from agecode.solvers.deadline import Deadline
 
 

@@ -9,7 +9,7 @@ from agecode.formulations.errors import InputError, SolverError
 from agecode.formulations.kraft import exact_kraft_sum, is_whole
 from agecode.formulations.numerics import Floats
 from agecode.formulations.problem import EMPTY_RANK, Problem
-from agecode.solvers.closed_form import kraft_multiplier
+from agecode.solvers.bounds.closed_form import kraft_multiplier
 
 try:
     from flint import arb, ctx

@@ -11,7 +11,7 @@ from cvxpy.constraints import Equality, Inequality
 from agecode.formulations.cone_program import Code, ThetaProgram
 from agecode.formulations.constraints import worst_violation
 from agecode.formulations.numerics import Floats
-from agecode.solvers.closed_form import Tangent
+from agecode.solvers.bounds.closed_form import Tangent
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,7 +23,7 @@ from agecode.formulations.symbols import distinct_symbols
 from agecode.solvers.catalog import named_solver
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
-from agecode.solvers.k_curve import KCurve, coverage_by_k
+from agecode.solvers.lambert.k_curve import KCurve, coverage_by_k
 from agecode.solvers.solution import Solution, scaled_tolerance
 from agecode.solvers.sweep import Progress, Sweep, no_progress
 

@@ -16,8 +16,8 @@ from agecode.formulations.numerics import LN2, TINY, Floats, blocks
 from agecode.formulations.policies import PolicyFamily, sending_order
 from agecode.formulations.problem import Problem
 from agecode.formulations.reduced import excess_age, mean_price
-from agecode.solvers import lambert
-from agecode.solvers.omega import omega
+from agecode.solvers.lambert import kkt
+from agecode.solvers.lambert.omega import omega
 
 _NODES = chebyshev.chebpts1(8)
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, _NODES.size - 1))
@@ -68,7 +68,7 @@ class KCurve:
             overhead=base.overhead,
         )
         form = problem.form
-        point = lambert.least_age(form)
+        point = kkt.least_age(form)
         self.age[k - self.k[0]] = (form.floor + form.excess(point.lengths)) / base.bit_rate
         share = self.p[0] / (1 if self.family.empty_symbol else problem.coverage)
         z = math.exp(point.log_u) + point.log_u + math.log(form.p[0] / share)
@@ -81,7 +81,7 @@ class KCurve:
         """
         ratio = np.maximum(weights / self.p[0], TINY)
         terms = np.empty((3, log_u.size, weights.size))
-        terms[0] = lambert.curve_shape(ratio, np.log(ratio), log_u[:, None])
+        terms[0] = kkt.curve_shape(ratio, np.log(ratio), log_u[:, None])
         longer = -np.log2(terms[0])
         np.multiply(longer, weights, out=terms[1])
         np.multiply(longer, terms[1], out=terms[2])

@@ -15,8 +15,8 @@ import numpy as np
 from agecode.formulations.kraft import kraft_offset, lengthen_to_kraft
 from agecode.formulations.numerics import LN2, Floats, blocks
 from agecode.formulations.reduced import ReducedForm
-from agecode.solvers.omega import omega
-from agecode.solvers.roots import rising_root
+from agecode.solvers.lambert.omega import omega
+from agecode.solvers.lambert.roots import rising_root
 
 Price = Callable[[float, float], float]  # the c that an objective asks for, given E[S] and E[S²]
 

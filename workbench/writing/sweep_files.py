@@ -3,9 +3,9 @@
 import os
 from typing import Any
 
-from agecode import saved, spreadsheet
-from agecode.atomic import checked_ending, replacing
 from agecode.solvers.sweep import Sweep
+from agecode.writing import saved, spreadsheet
+from agecode.writing.atomic import checked_ending, replacing
 
 _ARRAYS = ("k", "alpha", "age", "coverage")
 

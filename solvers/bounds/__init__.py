@@ -1,0 +1,1 @@
+"""Lower bounds that call no solver, and so trust none."""

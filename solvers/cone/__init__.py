@@ -1,0 +1,1 @@
+"""The cone path: every call of a CVXPY solver."""

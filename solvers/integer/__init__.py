@@ -1,0 +1,1 @@
+"""Integer lengths by package-merge."""

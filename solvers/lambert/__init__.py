@@ -1,0 +1,1 @@
+"""The fast path: real lengths from the optimality conditions, by the Lambert W function."""

@@ -1,0 +1,1 @@
+"""Choosing what to send: the best k and the best alpha."""

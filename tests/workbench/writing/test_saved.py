@@ -1,0 +1,102 @@
+"""The saved file."""
+
+import csv
+import json
+import math
+import os
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import agecode as ac
+
+FORMAT_1 = Path(__file__).parents[2] / "fixtures" / "format-1.json"
+
+
+def codebook(weights, policy=None, **design):
+    return ac.solve(ac.Problem(ac.Source(weights), 1, policy, integer=True, **design)).codebook()
+
+
+BOOK = codebook({"b": 2, "a": 8, "c": 1, "d": 1})
+
+
+def test_every_kind_of_symbol_survives_saving(tmp_path):
+    symbols = [
+        "7",
+        7,
+        7.5,
+        math.inf,
+        None,
+        b"\xff",
+        ("a", (1,)),
+        "<empty>",
+        "\ud800",
+        np.int8(3),
+        "x",
+    ]
+    book = codebook(dict.fromkeys(symbols, 1), ac.EmptySymbol(10), constraints=lambda code: [])
+    for each in (book, ac.Codebook(book.codewords), pickle.loads(pickle.dumps(book))):
+        each.save(tmp_path / "a.json")
+        loaded = ac.Codebook.load(tmp_path / "a.json")
+        assert loaded == book
+        loaded.save(tmp_path / "b.json")
+        assert (tmp_path / "a.json").read_bytes() == (tmp_path / "b.json").read_bytes()
+    with pytest.raises(ac.InputError, match="cannot be saved"):
+        codebook({frozenset(): 1}).save(tmp_path / "a.json")
+
+
+def test_format_1_opens(run):
+    book = ac.Codebook.load(FORMAT_1)
+    assert book.codewords == {"ok": "0", "café": "10", ac.EMPTY: "110", "=1+1": "111"}
+    certificate = run("verify --json --lengths", str(FORMAT_1)).json["certificate"]
+    assert certificate["age"] == pytest.approx(json.loads(FORMAT_1.read_text())["age"], rel=1e-14)
+    assert certificate["gap"] < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda text: text[: len(text) // 2], "damaged"),
+        (lambda text: text.replace('"110", "111"', '"111", "110"'), "damaged"),
+        (lambda text: text.replace('"rate": 30', '"rate": 31'), "damaged"),
+        (lambda text: text.replace('"symbols"', '"symbol"'), "damaged"),
+        (lambda text: text.replace('"format": 1', '"format": 2'), "format 2, newer"),
+        (lambda text: text.replace('"format": 1,', ""), "no format number"),
+    ],
+)
+def test_a_damaged_or_newer_file_is_refused_by_name(write, run, change, message):
+    write(change(FORMAT_1.read_text()), "old.json")
+    with pytest.raises(ac.InputError, match=f"^old.json.*{message}"):
+        ac.Codebook.load("old.json")
+    assert message in run("verify --lengths old.json", status=2).err
+
+
+def test_a_pickle_is_never_loaded(write):
+    class Trap:
+        def __reduce__(self):
+            return os.mkdir, ("sprung",)
+
+    with pytest.raises(ac.InputError, match="not saved JSON"):
+        ac.Codebook.load(write(pickle.dumps(Trap(), protocol=0), "book.json"))
+    assert not Path("sprung").exists()
+
+
+def test_a_failed_save_leaves_the_older_file_whole(write, monkeypatch):
+    def disk_full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    write("older", "book.json")
+    monkeypatch.setattr(os, "fsync", disk_full)
+    with pytest.raises(ac.InputError, match="No space left"):
+        BOOK.save("book.json")
+    assert [(path.name, path.read_text()) for path in Path().iterdir()] == [("book.json", "older")]
+
+
+def test_formulas_stay_text_in_csv(tmp_path):
+    symbols = ["=1+1", "+1", "-x", "@a", " =1", "\t1", "'=1", "plain", "'s"]
+    codebook(dict.fromkeys(symbols, 1)).save(tmp_path / "book.csv")
+    with (tmp_path / "book.csv").open(newline="") as file:
+        cells = [row["symbol"] for row in csv.DictReader(file)]
+    assert cells == [*(f"'{symbol}" for symbol in symbols[:-2]), "plain", "'s"]
