@@ -8,12 +8,13 @@ import numpy as np
 
 from agecode.formulations import checks
 from agecode.formulations.errors import InfeasibleError, InputError, NoRoomError
-from agecode.formulations.kraft import exact_kraft_sum, is_whole, kraft_excess
+from agecode.formulations.kraft import exact_kraft_sum, is_whole, kraft_overflow
 from agecode.formulations.numerics import EPS, Floats
 
 Bound = float | Mapping[Any, float] | Sequence[float] | Floats | None
 
 MAX_MIN_LENGTH = 1000  # 2^−length must stay within the range of floats
+MAX_LENGTH = 10**6  # no longer codeword is considered, so "infeasible" means without one
 _NO_CAP = 10**5  # longer than any codeword that a solver returns
 
 
@@ -48,6 +49,26 @@ def length_bounds(
     return lower, upper
 
 
+def tightened(lower: Floats, upper: Floats, integer: bool) -> tuple[Floats, Floats]:
+    """The limits that added constraints imply, if any code fits them."""
+    lower, upper = _without_rounding(lower), _without_rounding(upper)
+    if integer:
+        lower, upper = np.ceil(lower), np.floor(upper)
+    upper = np.where(upper < _NO_CAP, upper, math.inf)
+    if (lower > upper).any() or not fits_under(upper):
+        raise InfeasibleError(
+            f"The constraints are infeasible: no code with {upper.size:,} codewords has lengths "
+            "within the limits that they set. Relax one, or send fewer symbols."
+        )
+    return lower, upper
+
+
+def _without_rounding(limits: Floats) -> Floats:
+    """length / 1e7 <= 2 / 1e7 can come out as a limit of 1.9999999999999998."""
+    rounded = np.round(limits, 9)
+    return np.where(np.isclose(limits, rounded, rtol=64 * EPS, atol=0), rounded, limits)
+
+
 def fits_under(upper: Floats) -> bool:
     """Whether some code has lengths within these maxima."""
     caps = upper[np.isfinite(upper)]
@@ -57,7 +78,7 @@ def fits_under(upper: Floats) -> bool:
     if is_whole(caps):
         used = exact_kraft_sum(caps)
         return used < 1 if uncapped else used <= 1
-    return kraft_excess(caps) < (0 if uncapped else 8 * EPS)
+    return kraft_overflow(caps) < (0 if uncapped else 8 * EPS)
 
 
 def _per_codeword(
@@ -85,7 +106,7 @@ def _check_order(lower: Floats, upper: Floats, integer: bool) -> None:
         at = crossed[0]
         raise InfeasibleError(
             f"The codeword at position {at} must have at least {lower[at]:g} and at most "
-            f"{upper[at]:g} bits{' (integer lengths start at 1)' * integer}. "
+            f"{upper[at]:g} bits{' (integer lengths start at 1)' if integer else ''}. "
             "Lower min_length or raise max_length."
         )
 

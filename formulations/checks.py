@@ -19,7 +19,7 @@ def number(name: str, value: Any, low: float, high: float = math.inf) -> float:
 def positive(name: str, value: Any, *, finite: bool = True) -> float:
     result = _as_float(name, value)
     if not result > 0 or (finite and result == math.inf):
-        raise InputError(f"{name} must be positive{' and finite' * finite}, not {value}.")
+        raise InputError(f"{name} must be positive{' and finite' if finite else ''}, not {value}.")
     return result
 
 

@@ -1,16 +1,17 @@
-"""Users' own constraints: what they are written on, and checking each one."""
+"""What users write constraints on, and checking each one that they write."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
+import scipy.sparse
 from cvxpy.constraints import Equality, Inequality
 
 from agecode.formulations.errors import InputError, NotSentError
+from agecode.formulations.numerics import Floats
 from agecode.formulations.problem import Problem
-
-# How far a solver's lengths may miss a constraint that cannot be met strictly, like an equality.
-CONSTRAINT_TOLERANCE = 1e-7
 
 
 class LengthExpressions:
@@ -43,7 +44,7 @@ class LengthExpressions:
         m = self.mean + form.overhead
         scale = form.wait + form.least_mean + 1  # keeps the cone's two sides of one size
         spread = cp.quad_over_lin(service, (m + form.wait) / scale) / (2 * scale)
-        return form.packets * m + spread
+        return form.mean_weight * m + spread
 
     @property
     def age(self) -> cp.Expression:
@@ -51,35 +52,95 @@ class LengthExpressions:
         return (self.problem.form.floor + self.excess) / self.problem.bit_rate
 
 
+class RealLengths(LengthExpressions):
+    """Real lengths, as a variable `offset` from the lengths `reference`."""
+
+    def __init__(self, problem: Problem, reference: Floats | None = None) -> None:
+        p = problem.form.p
+        self.reference = np.zeros(p.size) if reference is None else reference
+        self.offset = cp.Variable(p.size, name="offset")
+        lengths = self.reference + self.offset
+        super().__init__(problem, lengths, cp.sum_squares(cp.multiply(np.sqrt(p), lengths)))
+
+    def assign(self, lengths: Floats) -> None:
+        """Make every expression evaluate at these lengths."""
+        self.offset.value = lengths - self.reference
+
+    def own_variables(self, term: Any) -> list[cp.Variable]:
+        """The variables in a user's expression or constraint that are not these lengths."""
+        return [variable for variable in term.variables() if variable is not self.offset]
+
+    def jacobian(self, expression: cp.Expression) -> Any:
+        """Sparse, with a row for each length and a column for each entry; None if there is none."""
+        shape = self.offset.size, expression.size
+        if self.own_variables(expression):
+            return None
+        if not expression.variables():
+            return scipy.sparse.csc_array(shape)
+        try:
+            with np.errstate(all="ignore"):
+                slopes = expression.grad[self.offset]
+        except (NotImplementedError, ValueError, TypeError):
+            return None
+        if slopes is None:
+            return None
+        dense = not scipy.sparse.issparse(slopes)
+        return scipy.sparse.csc_array(np.reshape(slopes, shape) if dense else slopes)
+
+
+def values_of(expression: cp.Expression) -> Floats:
+    """The expression's entries at the variables' values, in CVXPY's order of columns."""
+    with np.errstate(all="ignore"):
+        return np.ravel(np.asarray(expression.value, dtype=float), order="F")
+
+
 def users_constraints(code: LengthExpressions) -> list[cp.Constraint]:
     """Call the problem's `constraints` on `code`, and check each result alone."""
-    problem = code.problem
-    if problem.constraints is None:
+    function: Callable[[Any], Any] | None = code.problem.constraints
+    if function is None:
         return []
-    try:
-        returned = problem.constraints(code)
+    with users_code("constraints", code.problem):
+        returned = function(code)
         constraints = list(returned) if isinstance(returned, Iterable) else [returned]
-    except IndexError as error:
-        raise NotSentError(
-            f"A constraint names a position that is not sent: {problem.policy} has "
-            f"{problem.ranks.size} codewords ({error})."
-        ) from error
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"The constraints callable failed: {error!r}.") from error
     for index, constraint in enumerate(constraints):
         if not isinstance(constraint, cp.Constraint):
             raise InputError(
                 f"constraints[{index}] is {constraint!r}, not a CVXPY constraint. "
                 "Return a list such as [code.mean <= 3]."
             )
+        check_numbers(f"constraints[{index}]", constraint)
         if not constraint.is_dcp():
             raise InputError(
                 f"constraints[{index}] is not convex by CVXPY's rules. "
                 "Write it as convex <= concave or affine == affine."
             )
     return constraints
+
+
+@contextmanager
+def users_code(name: str, problem: Problem) -> Iterator[None]:
+    """Turns whatever goes wrong in a user's callable, or in evaluating it, into our errors."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        # NumPy's and CVXPY's words for the maximum of no lengths, and the differences of one.
+        too_few = ("zero-size", "< k elements", "Invalid dimensions")
+        if isinstance(error, IndexError) or any(words in str(error) for words in too_few):
+            raise NotSentError(
+                f"The {name} callable names a position that is not sent: {problem.policy} has "
+                f"{problem.ranks.size} codewords ({error})."
+            ) from error
+        raise InputError(f"The {name} callable failed: {error!r}.") from error
+
+
+def check_numbers(name: str, term: Any) -> None:
+    for leaf in (*term.parameters(), *term.constants()):
+        if leaf.value is None:
+            raise InputError(f"{name} has the parameter {leaf.name()}, which has no value. Set it.")
+        if np.isnan(np.sum(abs(leaf.value))):
+            raise InputError(f"{name} holds a NaN. Replace it with a number.")
 
 
 def check_linear(constraints: list[cp.Constraint]) -> None:
@@ -98,22 +159,3 @@ def check_continuous(constraints: list[cp.Constraint]) -> None:
                 f"constraints[{index}] has an integer variable, so it is not convex. "
                 "Use integer=True."
             )
-
-
-def without_max(constraint: cp.Constraint) -> cp.Constraint:
-    """max(x) <= b as x <= b, and min alike: a multiplier for each entry gives a tight bound."""
-    if not isinstance(constraint, Inequality) or constraint.size > 1:
-        return constraint
-    small, large = constraint.args
-    if isinstance(small, cp.max) and small.axis is None:
-        return small.args[0] <= large
-    if isinstance(large, cp.min) and large.axis is None:
-        return small <= large.args[0]
-    return constraint
-
-
-def worst_violation(constraints: Iterable[cp.Constraint]) -> float:
-    """The most by which the variables' current values miss any of `constraints`."""
-    with np.errstate(all="ignore"):
-        misses = [np.max(constraint.violation()) for constraint in constraints]
-    return float(np.nan_to_num(misses, nan=np.inf).max(initial=0))

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.constraints import Equality
 
+from agecode.formulations.added_constraints import AddedConstraints
 from agecode.formulations.constraints import LengthExpressions, check_linear, users_constraints
 from agecode.formulations.numerics import Floats
-from agecode.formulations.problem import Problem
+from agecode.formulations.rewriting import plain_form
 
 MAX_CODEWORD = 10**4
 # Costs and cuts are magnified, so that the solver's absolute tolerances matter that much less.
@@ -22,8 +24,9 @@ class IntegerProgram:
     the problem: its bound holds at any depth, and a solution with no deeper leaf is exact.
     """
 
-    def __init__(self, problem: Problem, depth: int) -> None:
-        self.form = form = problem.form
+    def __init__(self, added: AddedConstraints, depth: int) -> None:
+        problem = added.problem
+        self.form = form = added.form
         self.depth = depth
         count, levels = form.p.size, np.arange(1.0, depth + 2)
         self.chosen = cp.Variable((count, depth + 1), boolean=True)
@@ -36,8 +39,7 @@ class IntegerProgram:
             lengths, squares = lengths + further, squares + (2 * depth + 3) * further
             self.constraints += [further >= 0, further <= MAX_CODEWORD * deeper]
         self.code = LengthExpressions(problem, lengths, form.p @ squares)
-        added = users_constraints(self.code)
-        check_linear(added)
+        check_linear([plain_form(each) for each in users_constraints(self.code)])
 
         # Kraft as counts of nodes, because 2^−20 is already below a solver's tolerance.
         inner = cp.Variable(depth + 1, integer=True)
@@ -48,7 +50,7 @@ class IntegerProgram:
             inner <= count,
             leaves + inner[1:] <= 2 * inner[:-1],
             cp.sum(deeper) <= count * inner[depth],
-            *added,
+            *(_magnified(constraint) for constraint in added.on(self.code)),
         ]
         outside = (levels < form.lower[:, None]) | (levels > form.upper[:, None])
         if outside.any():
@@ -63,13 +65,13 @@ class IntegerProgram:
         Also returns `scale` and `constant`: p(θ) is at least scale * objective + constant.
         """
         form, code = self.form, self.code
-        rho, h = form.packets, form.overhead
+        rho, h = form.mean_weight, form.overhead
         points = np.array(means)
         mean, square = cp.Variable(), cp.Variable()
         cuts = _MAGNIFY * (square - 2 * points * mean) >= -_MAGNIFY * points**2
         scale = rho * (form.wait + form.least_mean) / _MAGNIFY
-        price = h + 2 * rho * h + form.floor - excess
-        objective = (code.second_moment / 2 + rho * square + price * code.mean) / scale
+        c = h + 2 * rho * h + form.floor - excess
+        objective = (code.second_moment / 2 + rho * square + c * code.mean) / scale
         constant = h * h / 2 + (h + form.wait) * (rho * h - excess)
         linked = _MAGNIFY * mean == _MAGNIFY * code.mean
         return (
@@ -90,3 +92,8 @@ class IntegerProgram:
         roomy = self.depth + math.ceil(math.log2(deeper.sum()))
         asked = np.round(self.code.lengths.value)
         return np.asarray(np.where(deeper, np.maximum(asked, roomy), levels))
+
+
+def _magnified(constraint: cp.Constraint) -> cp.Constraint:
+    entries = _MAGNIFY * constraint.expr
+    return entries == 0 if isinstance(constraint, Equality) else entries <= 0

@@ -23,7 +23,7 @@ def exact_kraft_sum(lengths: Floats) -> Fraction:
     return Fraction(sum(count << (depth - int(value)) for value, count in pairs), 1 << depth)
 
 
-def kraft_excess(lengths: Floats) -> float:
+def kraft_overflow(lengths: Floats) -> float:
     """The sum of 2^−length, less one. Accurate even when one length is nearly zero."""
     shortest = int(lengths.argmin())
     parts = [*blocks(shortest), *blocks(lengths.size, shortest + 1)]
@@ -61,7 +61,7 @@ def lengthen_to_kraft(lengths: Floats, upper: Floats) -> Floats:
     # Enough for a plain sum in floats, except where that would swamp a length near zero.
     margin = 4 * EPS * min(1.0, 1000 * float(lengths.min()))
     push = 1.01 / LN2
-    while (overflow := kraft_excess(lengths)) + margin > 0:
+    while (overflow := kraft_overflow(lengths)) + margin > 0:
         free = lengths < upper
         if not free.all() and np.exp2(-lengths[free]).sum() <= margin:
             break  # the maximum lengths fill the tree, up to rounding

@@ -77,16 +77,16 @@ class Problem:
             shares = shares[ranks]
         everything = bool(chances.min() == 1)
         sent = coverage = 1.0 if everything else min(1.0, max(TINY, float(shares.sum())))
-        packets = 1.0
+        rho = 1.0
         if self.policy.unsent != "drop" and not everything:
             unsent = ((1 - chances) * self.source.probabilities).sum()
             ranks, shares, sent = np.append(ranks, EMPTY_RANK), np.append(shares, unsent), 1.0
-            packets = 1 / coverage if self.policy.unsent == "no-reset" else 1.0
+            rho = 1 / coverage if self.policy.unsent == "no-reset" else 1.0
         if not is_descending(shares):
             order = np.argsort(-shares, kind="stable")
             ranks, shares = ranks[order], shares[order]
         wait = self.bit_rate / self.rate / sent
-        if coverage == TINY or max(wait, 1) * packets * max(1, 1 / self.bit_rate) > _MAX_WAIT:
+        if coverage == TINY or max(wait, 1) * rho * max(1, 1 / self.bit_rate) > _MAX_WAIT:
             raise InputError(
                 "The age is beyond the range of floats: raise the rate or send likelier symbols."
             )
@@ -98,7 +98,7 @@ class Problem:
             self.min_length, self.max_length, ranks.size, self.position, self.integer
         )
         bounded = self.integer or self.min_length is not None or self.max_length is not None
-        form = ReducedForm(shares, wait, packets, self.overhead, lower, upper, bounded)
+        form = ReducedForm(shares, wait, rho, self.overhead, lower, upper, bounded, rho * wait)
         vars(self).update(form=form)
 
     @cached_property
@@ -139,15 +139,17 @@ class Problem:
 
     def code(self) -> "Code":
         """The real lengths as CVXPY expressions, to build a program of one's own."""
+        from agecode.formulations.added_constraints import AddedConstraints
         from agecode.formulations.cone_program import Code
 
-        return Code(self)
+        return Code(AddedConstraints(self))
 
     def program(self) -> "ThetaProgram":
         """The paper's p(θ) over real lengths as a CVXPY exponential-cone program."""
         from agecode.formulations.cone_program import ThetaProgram
+        from agecode.formulations.objectives import objective_of
 
-        return ThetaProgram(self)
+        return ThetaProgram(self.code(), objective_of(self))
 
     def __repr__(self) -> str:
         defaults = {"integer": False, "bit_rate": 1, "overhead": 0}

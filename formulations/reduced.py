@@ -13,7 +13,7 @@ rest, so solvers work with the excess, age − ρa.
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -28,27 +28,35 @@ def excess_age(m: Real, s: Real, a: Real, rho: Real) -> Real:
     return rho * m + s / (2 * (m + a) + TINY)
 
 
-def mean_price(m: Real, s: Real, a: Real, rho: Real) -> Real:
-    """The c for which the age changes with length i at the rate p_i (S_i + c) / (m + a)."""
+def mean_cost(m: Real, s: Real, a: Real, rho: Real) -> Real:
+    """c: what a unit of E[S] costs where one of E[S²]/2 costs 1.
+
+    So the age changes with length i at the rate p_i (S_i + c) / (m + a).
+    """
     return rho * (m + a) - s / (2 * (m + a) + TINY)
 
 
 @dataclass(frozen=True, eq=False)
 class ReducedForm:
-    """All a solver knows of a problem. `p` is descending; `lower` and `upper` bound lengths."""
+    """All a solver knows of a problem. `p` is descending; `lower` and `upper` bound lengths.
+
+    `wait` is a, `mean_weight` is ρ, and `floor` is the part of the age that no code changes.
+    """
 
     p: Floats
     wait: float
-    packets: float
+    mean_weight: float
     overhead: float
     lower: Floats
     upper: Floats
     bounded: bool
+    floor: float
 
-    @property
-    def floor(self) -> float:
-        """The part of the age that no code changes."""
-        return self.packets * self.wait
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "packets" in state:  # as version 0.1 pickled it
+            rho = state.pop("packets")
+            state |= {"mean_weight": rho, "floor": rho * state["wait"]}
+        vars(self).update(state)
 
     def moments(self, lengths: Floats) -> tuple[float, float]:
         """E[S] and E[S²]."""
@@ -61,15 +69,15 @@ class ReducedForm:
         return self.excess_at(*self.moments(lengths))
 
     def excess_at(self, m: float, s: float) -> float:
-        return excess_age(m, s, self.wait, self.packets)
+        return excess_age(m, s, self.wait, self.mean_weight)
 
-    def price_at(self, m: float, s: float) -> float:
-        return mean_price(m, s, self.wait, self.packets)
+    def mean_cost_at(self, m: float, s: float) -> float:
+        return mean_cost(m, s, self.wait, self.mean_weight)
 
     def inner_objective(self, lengths: Floats, excess: float) -> float:
         """The objective of the paper's p(θ) at θ = ρa + excess, in a form where a² cancels."""
         m, s = self.moments(lengths)
-        return s / 2 + (m + self.wait) * (self.packets * m - excess)
+        return s / 2 + (m + self.wait) * (self.mean_weight * m - excess)
 
     @cached_property
     def least_mean(self) -> float:

@@ -99,7 +99,9 @@ class Source:
     def __repr__(self) -> str:
         first = self.symbols_at(np.arange(min(3, len(self))))
         parts = [f"{show(s)}: {p:.4g}" for s, p in zip(first, self.probabilities, strict=False)]
-        return f"Source({len(self):,} symbols; {', '.join(parts)}{', ...' * (len(self) > 3)})"
+        if len(self) > len(first):
+            parts.append("...")
+        return f"Source({len(self):,} symbols; {', '.join(parts)})"
 
 
 def _labelled_values(

@@ -1,27 +1,36 @@
 """The solvers: what each one takes, and what it must reach to be called optimal."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.util import find_spec
+
+import numpy as np
 
 from agecode.formulations.errors import AgecodeError, InputError, SolverError
 from agecode.formulations.problem import Problem
 from agecode.formulations.source import MAX_SYMBOLS
+from agecode.solvers.bounds.closed_form import real_gap
+from agecode.solvers.integer import hull_search
+from agecode.solvers.integer.package_merge import whole_linear_gap
+from agecode.solvers.lambert import kkt
+from agecode.solvers.settings import Settings
+from agecode.solvers.solution import Answer
 
 
 @dataclass(frozen=True)
 class Solver:
-    """`tolerance` is in bit times, and `package` is what must be installed."""
+    """`tolerance` is in bit times. A solver with a `package` runs through CVXPY."""
 
     name: str
+    method: Callable[[Problem, Settings], Answer]
     integer: bool
-    takes_constraints: bool
     tolerance: float
     max_codewords: int
-    package: str = "numpy"
+    package: str | None = None
 
     def suits(self, problem: Problem) -> bool:
         return self.integer == problem.integer and (
-            self.takes_constraints or problem.constraints is None
+            self.package is not None or problem.constraints is None
         )
 
     def obstacle(self, problem: Problem) -> AgecodeError | None:
@@ -32,7 +41,7 @@ class Solver:
             what = "added constraints" if self.integer == problem.integer else f"{kind} lengths"
             return InputError(f"The solver '{self.name}' does not take {what}. Use '{default}'.")
         other = "" if default == self.name else f", or use '{default}'"
-        if find_spec(self.package) is None:
+        if self.package is not None and find_spec(self.package) is None:
             return SolverError(
                 f"The solver '{self.name}' is not installed: pip install {self.package}{other}."
             )
@@ -44,14 +53,37 @@ class Solver:
         return None
 
 
+def _lambert(problem: Problem, settings: Settings) -> Answer:
+    point = kkt.least_age(problem.form)
+    return Answer(point.lengths, real_gap(problem.form, point.lengths), "closed form", point.beta)
+
+
+def _package_merge(problem: Problem, settings: Settings) -> Answer:
+    return hull_search.least_age(problem.form, settings.deadline)
+
+
+def _cone(problem: Problem, settings: Settings) -> Answer:
+    from agecode.solvers.cone import dinkelbach  # importing CVXPY takes a second
+
+    return dinkelbach.least_value(problem, settings)
+
+
+def _milp(problem: Problem, settings: Settings) -> Answer:
+    from agecode.solvers.cone import milp
+
+    # Package-merge has no part in HiGHS's answer. It only checks a claim that there is none.
+    with np.errstate(all="ignore"):  # CVXPY 1.8 finds a sum's shape by summing np.empty
+        return milp.least_value(problem, settings, whole_linear_gap)
+
+
 # In order of preference.
 SOLVERS = (
-    Solver("lambert", False, False, 1e-10, MAX_SYMBOLS + 1),
-    Solver("clarabel", False, True, 1e-6, 100_000, "clarabel"),
-    Solver("ecos", False, True, 1e-6, 5_000, "ecos"),
-    Solver("scs", False, True, 1e-6, 5_000, "scs"),
-    Solver("package-merge", True, False, 1e-10, 2_000_000),
-    Solver("highs", True, True, 1e-6, 2_000, "highspy"),
+    Solver("lambert", _lambert, False, 1e-10, MAX_SYMBOLS + 1),
+    Solver("clarabel", _cone, False, 1e-6, 100_000, "clarabel"),
+    Solver("ecos", _cone, False, 1e-6, 5_000, "ecos"),
+    Solver("scs", _cone, False, 1e-6, 5_000, "scs"),
+    Solver("package-merge", _package_merge, True, 1e-10, 2_000_000),
+    Solver("highs", _milp, True, 1e-6, 2_000, "highspy"),
 )
 
 

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from agecode.formulations.bounds import MAX_LENGTH
 from agecode.formulations.errors import InputError
-from agecode.formulations.kraft import KRAFT_ROUNDING, exact_kraft_sum, kraft_excess
+from agecode.formulations.kraft import KRAFT_ROUNDING, exact_kraft_sum, kraft_overflow
 from agecode.formulations.numerics import Floats
 from agecode.formulations.problem import Problem
 from agecode.solvers.bounds.closed_form import real_gap
 from agecode.solvers.catalog import check_problem
+from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve
 from agecode.solvers.solution import age_of, bound_below
-
-_MAX_LENGTH = 10**6
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,9 @@ def certify(
         if rigorous:
             from agecode.solvers.bounds.proof import enclose_optimum
 
-            basis = "ball arithmetic" + ", for real lengths without added constraints" * relaxed
+            basis = "ball arithmetic"
+            if relaxed:
+                basis += ", for real lengths without added constraints"
             return Certificate(age, *enclose_optimum(problem, values), True, basis)
         gap, basis = real_gap(problem.form, values) / problem.bit_rate, "closed form"
         if relaxed:
@@ -65,7 +67,7 @@ def _as_code(problem: Problem, lengths: Any) -> Floats:
     """`lengths` as an array, or an error that says why they are no code for the problem."""
     values, form = _aligned(problem, lengths), problem.form
     faults = {
-        f"is not a number from 0 to {_MAX_LENGTH:,}": ~((values >= 0) & (values <= _MAX_LENGTH)),
+        f"is not a number from 0 to {MAX_LENGTH:,}": ~((values >= 0) & (values <= MAX_LENGTH)),
         "is not a whole number": (values != np.floor(values)) & problem.integer,
         "is below the minimum length": values < form.lower,
         "is above the maximum length": values > form.upper,
@@ -74,16 +76,17 @@ def _as_code(problem: Problem, lengths: Any) -> Floats:
         if where.any():
             at = int(where.argmax())
             raise InputError(f"The length {values[at]:g} of {problem.symbols[at]!r} {fault}.")
-    overflow = exact_kraft_sum(values) - 1 if problem.integer else kraft_excess(values)
+    overflow = exact_kraft_sum(values) - 1 if problem.integer else kraft_overflow(values)
     if overflow > (0 if problem.integer else KRAFT_ROUNDING):
         raise InputError(
             "These lengths are no code: they break Kraft's inequality. The sum of 2^-length "
             f"exceeds 1 by {float(overflow):.3g}."
         )
     if problem.constraints is not None:
+        from agecode.formulations.added_constraints import AddedConstraints
         from agecode.solvers.cone.feasibility import broken_constraint
 
-        if broken := broken_constraint(problem, values):
+        if broken := broken_constraint(AddedConstraints(problem), values, Deadline()):
             raise InputError(f"These lengths do not meet {broken}.")
     return values
 

@@ -1,57 +1,59 @@
 """Solving a problem with a named solver. CVXPY is imported only by the paths that use it."""
 
+import logging
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from agecode.formulations import checks
 from agecode.formulations.errors import InputError
 from agecode.formulations.problem import Problem
-from agecode.solvers.bounds.closed_form import real_gap
-from agecode.solvers.catalog import ready_solver
+from agecode.solvers.catalog import Solver, ready_solver
 from agecode.solvers.deadline import Deadline
-from agecode.solvers.integer import hull_search
 from agecode.solvers.lambert import kkt
-from agecode.solvers.solution import Answer, Solution, Step, judge
+from agecode.solvers.settings import Settings
+from agecode.solvers.solution import Solution, Step, judge
+
+_log = logging.getLogger(__name__)
 
 
-def solve(problem: Problem, solver: str = "auto", *, time_limit: float | None = None) -> Solution:
-    """The codeword lengths of least age, with a lower bound of our own.
+def solve(
+    problem: Problem,
+    solver: str = "auto",
+    *,
+    time_limit: float | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+) -> Solution:
+    """The codeword lengths of least age, with a lower bound of our own."""
+    return solve_by(problem, solver, Deadline(time_limit), solver_options)
 
-    `solver` is "auto", "lambert", "clarabel", "ecos", "scs", "package-merge" or "highs".
-    After `time_limit` seconds the best code so far is returned, with the gap that is left.
-    """
-    return solve_by(problem, solver, Deadline(time_limit))
 
-
-def solve_by(problem: Problem, name: str, deadline: Deadline) -> Solution:
+def solve_by(
+    problem: Problem, name: str, deadline: Deadline, options: Mapping[str, Any] | None = None
+) -> Solution:
     solver = ready_solver(name, problem)
+    settings = Settings(solver.name, deadline, _checked_options(solver, options))
     with np.errstate(under="ignore"):
-        solution = judge(
-            problem, solver.name, _answer(problem, solver.name, deadline), solver.tolerance
-        )
+        solution = judge(problem, solver.name, solver.method(problem, settings), solver.tolerance)
+    _log.info("%r", solution)
     if solution.status == "optimal":
         return replace(solution, timed_out=False) if solution.timed_out else solution
     cause = "The time limit was reached" if solution.timed_out else "The bound did not close"
-    note = f"{cause}: this code is valid, and at most {solution.gap:.2g} from the least age."
+    note = f"{cause}: this code is valid, and at most {solution.gap:.2g} from the optimum."
     return replace(solution, notes=(*solution.notes, note))
 
 
-def _answer(problem: Problem, solver: str, deadline: Deadline) -> Answer:
-    form = problem.form
-    if solver == "lambert":
-        point = kkt.least_age(form)
-        return Answer(point.lengths, real_gap(form, point.lengths), "closed form", point.beta)
-    if solver == "package-merge":
-        return hull_search.least_age(form, deadline)
-    if solver == "highs":
-        from agecode.solvers.cone import milp
-
-        with np.errstate(all="ignore"):  # CVXPY 1.8 finds a sum's shape by summing np.empty
-            return milp.least_age(problem, deadline)
-    from agecode.solvers.cone import dinkelbach
-
-    return dinkelbach.least_age(problem, solver, deadline)
+def _checked_options(solver: Solver, options: Mapping[str, Any] | None) -> Mapping[str, Any]:
+    if not isinstance(options, Mapping | None):
+        raise InputError(f"solver_options must be a mapping of names to values, not {options!r}.")
+    if options and solver.package is None:
+        raise InputError(
+            f"The solver '{solver.name}' has no options. solver_options is for 'clarabel', "
+            "'ecos', 'scs' and 'highs'."
+        )
+    return options or {}
 
 
 def solve_inner(problem: Problem, theta: float, solver: str = "auto") -> Step:

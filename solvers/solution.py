@@ -1,15 +1,18 @@
 """What solvers return."""
 
 import html
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from agecode.formulations.numerics import EPS, Floats, Ints
 from agecode.formulations.problem import EMPTY_RANK, Problem
 from agecode.formulations.symbols import EMPTY, show
+
+if TYPE_CHECKING:
+    from agecode.codebook import Codebook
 
 _SHOWN = 10
 
@@ -65,9 +68,6 @@ class Solution:
     notes: tuple[str, ...] = ()
     timed_out: bool = False
 
-    # Set by the package's top layer, which this one must not import.
-    make_codebook: ClassVar[Callable[["Solution"], Any]]
-
     @property
     def lower_bound(self) -> float:
         return bound_below(self.age, self.gap)
@@ -84,9 +84,11 @@ class Solution:
     def k(self) -> int:
         return self.problem.k
 
-    def codebook(self) -> Any:
+    def codebook(self) -> "Codebook":
         """The canonical prefix code with these integer lengths, as a `Codebook`."""
-        return type(self).make_codebook(self)
+        from agecode.codebook import Codebook  # which imports this module
+
+        return Codebook.of(self)
 
     def first_rows(self, count: int = _SHOWN) -> list[tuple[str, str, str]]:
         """Symbol, share of the packets and length of the first codewords, as printable text."""
@@ -121,8 +123,10 @@ class Solution:
         return f'<div class="tex2jax_ignore mathjax_ignore">{text}<table>{table}</table></div>'
 
     def _table(self) -> list[tuple[str, str, str]]:
-        more = [(f"({self.lengths.size - _SHOWN:,} more)", "", "")] * (self.lengths.size > _SHOWN)
-        return [("symbol", "probability", "length"), *self.first_rows(), *more]
+        rows = [("symbol", "probability", "length"), *self.first_rows()]
+        if self.lengths.size > _SHOWN:
+            rows.append((f"({self.lengths.size - _SHOWN:,} more)", "", ""))
+        return rows
 
 
 def _as_html(text: str) -> str:
@@ -167,4 +171,4 @@ def scaled_tolerance(problem: Problem, tolerance: float) -> float:
 
     That takes many empty packets for each one that resets the age: every error repeats in each.
     """
-    return max(tolerance, 1e-12 * problem.form.packets)
+    return max(tolerance, 1e-12 * problem.form.mean_weight)

@@ -1,10 +1,11 @@
-"""Builds the wheel, checks that it holds every source file and no more, and runs it elsewhere."""
+"""Builds the sdist and from it the wheel, checks what each holds, and runs the wheel elsewhere."""
 
 import json
 import os
 import shutil
 import subprocess
 import sys
+import tarfile
 import tempfile
 import zipfile
 from pathlib import Path
@@ -24,13 +25,10 @@ def pip(*arguments):
 def main(scratch):
     # A copy, because files left under build/ by an earlier build would end up in the wheel.
     unwanted = shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__")
-    pip(
-        "wheel",
-        "--no-deps",
-        "-w",
-        scratch,
-        shutil.copytree(ROOT, scratch / "copy", ignore=unwanted),
-    )
+    copy = shutil.copytree(ROOT, scratch / "copy", ignore=unwanted)
+    subprocess.check_output([sys.executable, "-m", "build", "--outdir", scratch, copy])
+    with tarfile.open(next(scratch.glob("*.tar.gz"))) as sdist:
+        assert [name for name in sdist.getnames() if "/tests" in name] == []
     (wheel,) = scratch.glob("*.whl")
     packed = {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info/" not in name}
     expected = {"agecode/py.typed"} | {

@@ -14,19 +14,22 @@ from agecode.formulations.source import Source
 from agecode.formulations.symbols import EMPTY
 from agecode.plots import plot_coverage, plot_lengths, plot_sawtooth, plot_sweep
 from agecode.reading.files import read_source
-from agecode.simulation import replay, simulate
-from agecode.solvers.certificate import certify
+from agecode.simulation import Simulation, replay, simulate
+from agecode.solvers.certificate import Certificate, certify
 from agecode.solvers.dispatch import solve, solve_inner
 from agecode.solvers.search.alpha_search import sweep_alpha
 from agecode.solvers.search.k_search import sweep_k
-from agecode.solvers.solution import Solution
+from agecode.solvers.solution import Solution, Step
 from agecode.solvers.sweep import Sweep
-from agecode.solvers.verification import verify
+from agecode.solvers.verification import Verification, verify
+
+__version__ = "0.2.0"
 
 __all__ = [
     "EMPTY",
     "AgecodeError",
     "AgecodeWarning",
+    "Certificate",
     "Codebook",
     "EmptySymbol",
     "HighestK",
@@ -35,11 +38,14 @@ __all__ = [
     "Policy",
     "Problem",
     "Randomized",
+    "Simulation",
     "Solution",
     "SolverError",
     "Source",
+    "Step",
     "Subset",
     "Sweep",
+    "Verification",
     "certify",
     "plot_coverage",
     "plot_lengths",

@@ -161,6 +161,3 @@ def _as_bits(bits: Any) -> bitarray:
         "decode takes a bitarray or a string of 0 and 1. For bytes, use bitarray's frombytes "
         "and cut off the padding."
     )
-
-
-Solution.make_codebook = Codebook.of

@@ -30,13 +30,13 @@ class Tangent:
 def real_gap(form: ReducedForm, lengths: Floats, tangent: Tangent | None = None) -> float:
     """The most, in bit times, by which any real lengths can beat these."""
     m, s = form.moments(lengths)
-    cycle, price = m + form.wait, form.price_at(m, s)
+    cycle, c = m + form.wait, form.mean_cost_at(m, s)
     gap = max(0.0, form.excess_at(m, s)) * (1 + _ROUNDING)  # no excess is negative
     if gap == 0:
         return gap
     # An infinite or undefined term only means that its bound says nothing.
     with np.errstate(all="ignore"):
-        gradient = lengths + (form.overhead + price)
+        gradient = lengths + (form.overhead + c)
         gradient *= form.p
         gradient /= cycle
         shared = 0.0
@@ -44,7 +44,7 @@ def real_gap(form: ReducedForm, lengths: Floats, tangent: Tangent | None = None)
             gradient += tangent.gradient
             shared = _ROUNDING * float(np.abs(tangent.gradient) @ (lengths + 1)) - tangent.value
         beta = kraft_multiplier(form, gradient)
-        size = form.packets + (m + s / (2 * cycle)) / cycle + beta
+        size = form.mean_weight + (m + s / (2 * cycle)) / cycle + beta
         shared += beta + _ROUNDING * size * (m - form.overhead + 2)
 
         parts = list(blocks(lengths.size))
@@ -58,8 +58,20 @@ def real_gap(form: ReducedForm, lengths: Floats, tangent: Tangent | None = None)
                 _curved_gain(form, lengths, gradient, beta, cycle),
             )
             gap = min(gap, (shared + gains.sum()) * cycle / (form.least_mean + form.wait))
-            gap = min(gap, form.excess_at(m, s) * (1 + _ROUNDING) - form.packets * form.least_mean)
+            gap = min(
+                gap, form.excess_at(m, s) * (1 + _ROUNDING) - form.mean_weight * form.least_mean
+            )
     return max(0.0, float(gap))
+
+
+def linear_gap(form: ReducedForm, lengths: Floats, gradient: Floats) -> float:
+    """The most by which gradient · lengths can fall, over all real lengths. It may be infinite."""
+    with np.errstate(all="ignore"):
+        beta = kraft_multiplier(form, gradient)
+        gains = _linear_gain(form, lengths, gradient, beta, slice(None))
+        rounding = _ROUNDING * (beta + np.abs(gains).sum() + np.abs(gradient) @ (lengths + 1))
+        gap = float(beta + gains.sum() + rounding)
+    return math.inf if math.isnan(gap) else gap
 
 
 def kraft_multiplier(form: ReducedForm, gradient: Floats) -> float:

@@ -29,7 +29,7 @@ def enclose_optimum(problem: Problem, lengths: Floats) -> tuple[float, float, fl
         exact = _ExactForm(problem)
         upper = exact.excess(_moved_onto_kraft(lengths, problem.form.upper))
         lower = exact.lower_excess(lengths)
-        floor, unit = exact.packets * exact.wait, arb(problem.bit_rate)
+        floor, unit = exact.mean_weight * exact.wait, arb(problem.bit_rate)
         return (
             max(0.0, -_round_up(-(floor + lower) / unit)),
             _round_up((floor + upper) / unit),
@@ -52,7 +52,7 @@ class _ExactForm:
         self.p: list[Ball] = [
             (unsent if r == EMPTY_RANK else sent[r]) / mass for r in problem.ranks.tolist()
         ]
-        self.packets = total / covered if problem.policy.unsent == "no-reset" else arb(1)
+        self.mean_weight = total / covered if problem.policy.unsent == "no-reset" else arb(1)
         self.overhead = arb(problem.overhead)
         self.wait = arb(0)
         if math.isfinite(problem.rate):
@@ -67,7 +67,7 @@ class _ExactForm:
 
     def excess(self, lengths: list[Ball]) -> Ball:
         m, s = self.moments(lengths)
-        return m if m == 0 else self.packets * m + s / (2 * (m + self.wait))
+        return m if m == 0 else self.mean_weight * m + s / (2 * (m + self.wait))
 
     def lower_excess(self, lengths: Floats) -> Ball:
         form, points, ln2 = self.form, lengths.tolist(), arb.const_log2()
@@ -75,8 +75,8 @@ class _ExactForm:
         if not m > 0:
             return arb(0)
         cycle = m + self.wait
-        price = self.packets * cycle - s / (2 * cycle) + self.overhead
-        gradient = [p * (price + x) / cycle for p, x in zip(self.p, points, strict=True)]
+        c = self.mean_weight * cycle - s / (2 * cycle) + self.overhead
+        gradient = [p * (c + x) / cycle for p, x in zip(self.p, points, strict=True)]
         with np.errstate(all="ignore"):
             guess = kraft_multiplier(form, np.array([float(g) for g in gradient]))
         beta = arb(guess if math.isfinite(guess) else 0)
@@ -89,8 +89,8 @@ class _ExactForm:
             curved += gain if gain < other else other
             entropy -= p * p.log() / ln2
         least = self.overhead + entropy
-        excess = self.packets * m + s / (2 * cycle)
-        bounds = [excess - linear, self.packets * least, arb(0)]
+        excess = self.mean_weight * m + s / (2 * cycle)
+        bounds = [excess - linear, self.mean_weight * least, arb(0)]
         if curved > 0:
             bounds.append(excess - curved * cycle / (least + self.wait))
         return max(bound.lower() for bound in bounds if bound.is_finite())

@@ -1,13 +1,21 @@
-"""Calling a named CVXPY solver."""
+"""Calling a named CVXPY solver, and leaving the process as it was."""
 
+import ctypes
+import logging
 import math
-import warnings
+import signal
+import threading
+from contextlib import nullcontext
+from functools import cache
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 
-from agecode.formulations.errors import SolverError
-from agecode.solvers.deadline import Deadline
+from agecode.formulations.errors import InputError, SolverError
+from agecode.solvers.settings import Settings
+
+_log = logging.getLogger(__name__)
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "clarabel": {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11},
@@ -18,28 +26,44 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 _TIME_OPTION = {"clarabel": "time_limit", "scs": "time_limit_secs", "highs": "time_limit"}
 # These two catch Ctrl-C themselves, and CVXPY would pass it on as a numerical failure.
 _CTRL_C = {"scs": ("status_val", -5), "ecos": ("exitFlag", -4)}
-INFEASIBLE = (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE, "infeasible_or_unbounded")
+# Each puts back the handler that it found, which must not be that of another solve.
+_SIGNAL_HANDLER = threading.Lock()
 
 
-def run(program: cp.Problem, solver: str, deadline: Deadline, **options: Any) -> str:
-    """Solve `program` and return the status word, which only ever serves as a hint."""
-    options = _OPTIONS[solver] | options
-    if solver in _TIME_OPTION and math.isfinite(deadline.remaining):
-        options[_TIME_OPTION[solver]] = max(deadline.remaining, 0.01)
-    with warnings.catch_warnings():
-        # Our own bound measures the accuracy, and the solution reports it.
-        warnings.filterwarnings("ignore", message="Solution may be inaccurate")
-        warnings.filterwarnings("ignore", message=r"\s*The problem is either infeasible")
-        warnings.filterwarnings("ignore", category=RuntimeWarning)
-        try:
+def run(program: cp.Problem, settings: Settings) -> Any:
+    """Solve `program`, and return CVXPY's record of it. Its status only ever serves as a hint.
+
+    The steps of `program.solve` are taken one by one to skip its warnings about accuracy, which
+    our own bound measures. Filtering them would change the filters of every thread.
+    """
+    solver, options = settings.solver, _OPTIONS[settings.solver] | dict(settings.options)
+    verbose = bool(options.pop("verbose", False))
+    if solver in _TIME_OPTION and math.isfinite(remaining := settings.deadline.remaining):
+        name = _TIME_OPTION[solver]
+        options[name] = min(max(remaining, 0.01), options.get(name) or math.inf)
+    try:
+        with np.errstate(all="ignore"):
             data, chain, inverse = program.get_problem_data(solver.upper(), solver_opts=options)
-            raw = chain.solve_via_data(program, data, True, False, options)
-            if solver in _CTRL_C and raw["info"][_CTRL_C[solver][0]] == _CTRL_C[solver][1]:
-                raise KeyboardInterrupt
-            program.unpack_results(raw, chain, inverse)
-        except cp.SolverError as error:
-            raise failure(solver, "it reported a numerical failure") from error
-    return str(program.status)
+            with _SIGNAL_HANDLER if solver in _CTRL_C else nullcontext():
+                raw = chain.solve_via_data(program, data, True, verbose, options)
+                _pass_on_ctrl_c(solver, raw)
+            result = chain.invert(raw, inverse)
+            _log.debug("%s says: %s", solver, result.status)
+            if result.status in cp.settings.ERROR:
+                raise failure(solver, "it reported a numerical failure")
+            program.unpack(result)
+    except (
+        cp.SolverError,
+        ValueError,
+        TypeError,
+        AttributeError,
+        ArithmeticError,
+        RuntimeError,
+    ) as error:
+        if any(str(name) in str(error) for name in settings.options):
+            raise InputError(f"The solver '{solver}' refuses solver_options: {error}") from error
+        raise failure(solver, f"it refused the program ({str(error).strip()[:200]})") from error
+    return result
 
 
 def failure(solver: str, cause: str) -> SolverError:
@@ -48,3 +72,22 @@ def failure(solver: str, cause: str) -> SolverError:
     if solver == "highs":
         remedy = "Allow more time, or use 'package-merge' if there are no added constraints."
     return SolverError(f"The solver '{solver}' found no code: {cause}. {remedy}")
+
+
+def _pass_on_ctrl_c(solver: str, raw: Any) -> None:
+    if solver not in _CTRL_C:
+        return
+    key, interrupted = _CTRL_C[solver]
+    if raw["info"][key] == interrupted or (solver == "ecos" and _ecos_saw_ctrl_c()()):
+        if threading.current_thread() is not threading.main_thread():
+            signal.raise_signal(signal.SIGINT)  # it was meant for the main thread
+        raise KeyboardInterrupt
+
+
+@cache
+def _ecos_saw_ctrl_c() -> Any:
+    """ECOS's own record of the signal. Near the optimum its exit flag does not tell."""
+    try:
+        return ctypes.CDLL(__import__("_ecos").__file__).check_ctrlc
+    except (ImportError, OSError, AttributeError):  # a build that does not export it
+        return lambda: False

@@ -1,99 +1,128 @@
 """Integer lengths by Dinkelbach's method over a mixed-integer linear program on HiGHS."""
 
+import logging
 import math
 
 import numpy as np
 
+from agecode.formulations.added_constraints import AddedConstraints
 from agecode.formulations.bounds import fits_under
-from agecode.formulations.errors import InfeasibleError, SolverError
+from agecode.formulations.errors import SolverError
 from agecode.formulations.integer_program import IntegerProgram
 from agecode.formulations.numerics import Floats
 from agecode.formulations.problem import Problem
 from agecode.solvers.bounds.closed_form import real_gap
 from agecode.solvers.cone import backend
 from agecode.solvers.cone.feasibility import broken_constraint
-from agecode.solvers.deadline import Deadline
+from agecode.solvers.cone.infeasibility import LinearGap, refuse_if_infeasible
 from agecode.solvers.integer.textbook import rounded_shannon
+from agecode.solvers.settings import Settings
 from agecode.solvers.solution import Answer, Step
+
+_log = logging.getLogger(__name__)
 
 _CLOSED = 1e-10
 _UNSEEN_COST = 1e-10  # bit times for each codeword
 _MAX_BINARIES = 100_000
 _NOTE = "The lower bound comes from HiGHS's own search, within its floating-point tolerances."
+# For a second try: by default a binary may be 1e-6 from whole, enough to pass a constraint by.
+_STRICT = {"mip_feasibility_tolerance": 1e-10, "presolve": "off", "small_matrix_value": 1e-12}
 
 
-def least_age(problem: Problem, deadline: Deadline) -> Answer:
-    """The integer lengths of least age, or the best found by the deadline."""
-    form = problem.form
-    shannon, start = form.shannon_lengths(), rounded_shannon(form)
-    bound = form.excess(shannon) - real_gap(form, shannon)
-    depth = int(max(min(start.max(), math.log2(start.size) + 8) + 1, form.lower.max()))
-    program = _program(problem, int(min(depth, form.upper.max())))
-    best = start if _is_valid(problem, start) else None
-    excess = form.excess(start)
-    means = [float(form.p @ shannon), float(form.p @ start)]
-    steps: list[Step] = []
-    while not deadline.passed:
-        lengths, inner_bound = _solve_step(program, excess, means, deadline)
-        if inner_bound is not None:
-            bound = max(bound, excess + min(0.0, inner_bound) / (form.least_mean + form.wait))
-        if lengths is None:
+def least_value(problem: Problem, settings: Settings, whole_linear_gap: LinearGap) -> Answer:
+    """The best integer lengths, or the best found by the deadline."""
+    search = _IntegerDinkelbach(problem, settings)
+    for options in ({}, _STRICT):
+        _log.info("highs: attempt with options %s", options)
+        try:
+            search.run(settings.with_defaults(options))
+        except SolverError as error:
+            search.error = search.error or error
+        if search.best is None and not options:
+            refuse_if_infeasible(search.added, settings.deadline, whole_linear_gap)
+        if search.is_closed or not search.added.parts:
             break
-        steps.append(Step(form.floor + excess, form.inner_objective(lengths, excess), lengths))
-        reached, mean = form.excess(lengths), float(form.p @ lengths)
-        improved = (best is None or reached < excess) and _is_valid(problem, lengths)
-        if improved:
-            best, excess = lengths, reached
-        if best is not None and excess - bound <= _CLOSED:
-            break
-        if lengths.max() > program.depth:
-            if 2 * program.depth * lengths.size > _MAX_BINARIES:
+    return search.answer()
+
+
+class _IntegerDinkelbach:
+    """`level` is that of `best`, once there is a valid code, and `bound` is below the optimum's."""
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self.added, self.deadline = AddedConstraints(problem), settings.deadline
+        self.form = form = self.added.form
+        shannon, start = form.shannon_lengths(), rounded_shannon(form)
+        self.bound = form.excess(shannon) - real_gap(form, shannon)
+        depth = int(max(min(start.max(), math.log2(start.size) + 8) + 1, form.lower.max()))
+        self.program = self._program(int(min(depth, form.upper.max())))
+        self.best = start if self._is_valid(start) else None
+        self.level = form.excess(start)
+        self.means = [float(form.p @ shannon), float(form.p @ start)]
+        self.steps: list[Step] = []
+        self.error: SolverError | None = None
+
+    @property
+    def is_closed(self) -> bool:
+        return self.best is not None and self.level - self.bound <= _CLOSED
+
+    def run(self, settings: Settings) -> None:
+        form = self.form
+        while not self.deadline.passed:
+            lengths = self._solve_step(settings)
+            reached, mean = form.excess(lengths), float(form.p @ lengths)
+            improved = (self.best is None or reached < self.level) and self._is_valid(lengths)
+            if improved:
+                self.best, self.level = lengths, reached
+            if self.is_closed:
                 break
-            program = _program(problem, 2 * program.depth)
-        elif not improved and mean in means:
-            break  # the program is exact at this code, so solving it again would teach nothing
-        means.append(mean)
-    if best is None:
-        cause = "time ran out" if deadline.passed else "its lengths break the added constraints"
-        raise backend.failure("highs", cause)
-    timed_out = deadline.passed and excess - bound > _CLOSED
-    # HiGHS takes a cost under its tolerance for zero, so its bound can be that much too high.
-    gap = max(0.0, excess - bound) + form.packets * _UNSEEN_COST * (best.size + 10)
-    return Answer(best, gap, "HiGHS's search", None, tuple(steps), (), (_NOTE,), timed_out)
+            if lengths.max() > self.program.depth:
+                if 2 * self.program.depth * lengths.size > _MAX_BINARIES:
+                    break
+                self.program = self._program(2 * self.program.depth)
+            elif not improved and mean in self.means:
+                break  # the program is exact at this code, so solving it again would teach nothing
+            self.means.append(mean)
 
-
-def _program(problem: Problem, depth: int) -> IntegerProgram:
-    if depth * problem.ranks.size > _MAX_BINARIES:
-        raise SolverError(
-            f"This code is too large for 'highs': {problem.ranks.size:,} symbols by {depth} levels "
-            f"is over {_MAX_BINARIES:,} binaries. Use 'package-merge', or send fewer symbols."
+    def answer(self) -> Answer:
+        if self.best is None and self.deadline.passed:
+            raise backend.failure("highs", "time ran out")
+        if self.best is None:
+            raise self.error or backend.failure("highs", "its lengths break the added constraints")
+        timed_out = self.deadline.passed and not self.is_closed
+        # HiGHS takes a cost under its tolerance for zero, so its bound can be that much too high.
+        unseen = self.form.mean_weight * _UNSEEN_COST * (self.best.size + 10)
+        gap = max(0.0, self.level - self.bound) + unseen
+        return Answer(
+            self.best, gap, "HiGHS's search", None, tuple(self.steps), (), (_NOTE,), timed_out
         )
-    return IntegerProgram(problem, depth)
 
+    def _program(self, depth: int) -> IntegerProgram:
+        count = self.form.p.size
+        if depth * count > _MAX_BINARIES:
+            raise SolverError(
+                f"This code is too large for 'highs': {count:,} symbols by {depth} levels is over "
+                f"{_MAX_BINARIES:,} binaries. Use 'package-merge', or send fewer symbols."
+            )
+        return IntegerProgram(self.added, depth)
 
-def _solve_step(
-    program: IntegerProgram, excess: float, means: list[float], deadline: Deadline
-) -> tuple[Floats | None, float | None]:
-    """HiGHS's lengths and its lower bound on p(θ), where it has them."""
-    linear, scale, constant = program.at(excess, means)
-    program.chosen.value = None
-    try:
-        status = backend.run(linear, "highs", deadline)
-    except SolverError:
-        if deadline.passed:
-            return None, None
-        raise
-    if status in backend.INFEASIBLE:
-        raise InfeasibleError(
-            "The constraints are infeasible: no integer lengths meet them together with Kraft's "
-            "inequality (found by 'highs'). Relax one, or send fewer symbols."
-        )
-    dual = linear.solver_stats.extra_stats.mip_dual_bound
-    lengths = program.lengths()
-    # Stopped early, HiGHS can report zeros for both the lengths and the bound.
-    return lengths, dual * scale + constant if lengths is not None and math.isfinite(dual) else None
+    def _solve_step(self, settings: Settings) -> Floats:
+        """HiGHS's lengths at the present level. Its lower bound on p(θ) goes into `bound`."""
+        form, level = self.form, self.level
+        linear, scale, constant = self.program.at(level, self.means)
+        self.program.chosen.value = None
+        result = backend.run(linear, settings)
+        lengths = self.program.lengths()
+        if lengths is None:  # stopped early, HiGHS can report zeros for the lengths and the bound
+            cause = f"it ended with the status '{result.status}', which we could not confirm"
+            raise backend.failure("highs", cause)
+        dual = result.attr["solver_specific_stats"].mip_dual_bound
+        if math.isfinite(dual):
+            inner_bound = min(0.0, dual * scale + constant)
+            self.bound = max(self.bound, level + inner_bound / (form.least_mean + form.wait))
+        self.steps.append(Step(form.floor + level, form.inner_objective(lengths, level), lengths))
+        _log.debug("highs: %r", self.steps[-1])
+        return lengths
 
-
-def _is_valid(problem: Problem, lengths: Floats) -> bool:
-    within = np.array_equal(problem.form.clip(lengths), lengths)
-    return within and fits_under(lengths) and broken_constraint(problem, lengths) is None
+    def _is_valid(self, lengths: Floats) -> bool:
+        is_code = np.array_equal(self.form.clip(lengths), lengths) and fits_under(lengths)
+        return is_code and broken_constraint(self.added, lengths, self.deadline) is None

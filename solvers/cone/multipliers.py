@@ -1,82 +1,89 @@
-"""Turning a cone solver's duals for added constraints into multipliers and a tangent."""
+"""Turning a cone solver's duals for added constraints into multipliers and a tangent.
 
-from dataclasses import dataclass
+The duals are only hints: the tangent is valid for any that have the right sign.
+"""
+
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
-import scipy.sparse
-from cvxpy.constraints import Equality, Inequality
+from cvxpy.constraints import Inequality
 
-from agecode.formulations.cone_program import Code, ThetaProgram
-from agecode.formulations.constraints import worst_violation
+from agecode.formulations.added_constraints import AddedConstraints, Part
+from agecode.formulations.constraints import values_of
 from agecode.formulations.numerics import Floats
 from agecode.solvers.bounds.closed_form import Tangent
 
 
-@dataclass(frozen=True, eq=False)
-class Prices:
-    """`stolen` is the age, in bit times, that the lengths gain by missing constraints slightly."""
+def duals_of(solved: list[cp.Constraint], factor: float) -> list[Any]:
+    """Each constraint's dual times `factor`, with the right sign. A cone's is a list of arrays."""
+    duals = []
+    for constraint in solved:
+        values = [np.asarray(v.value, dtype=float) * factor for v in constraint.dual_variables]
+        if isinstance(constraint, Inequality):
+            values = [np.maximum(values[0], 0)]
+        duals.append(values[0] if len(values) == 1 else values)
+    return duals
 
-    multipliers: tuple[Any, ...]
-    tangent: Tangent
-    stolen: float
-    notes: tuple[str, ...]
 
+class Linearised:
+    """The added constraints' values and slopes, in bits, at the lengths that they are assigned.
 
-def price_constraints(program: ThetaProgram, lengths: Floats) -> Prices:
-    """Price the added constraints at `lengths`, to which the program's code is assigned.
-
-    The duals are only hints: the tangent is valid for any that have the right sign.
+    Length limits are left out, because the bounds take those exactly. `left_out` lists the
+    constraints that have no slope.
     """
-    code, form = program.code, program.code.problem.form
-    per_age = program.scale / max(form.moments(lengths)[0] + form.wait, 1e-300)
-    value, stolen, gradient = 0.0, 0.0, np.zeros(lengths.size)
-    multipliers: list[Any] = []
-    notes = []
-    for index, (added, solved) in enumerate(zip(code.added, program.added, strict=True)):
-        duals = [np.asarray(dual.value, dtype=float) * per_age for dual in solved.dual_variables]
-        if isinstance(added, Inequality):
-            duals = [np.maximum(duals[0], 0)]
-        reported = [dual / code.problem.bit_rate for dual in duals]
-        if len(duals) == 1 and code.written[index].size == 1:
-            multipliers.append(float(reported[0].sum()))
-        else:
-            multipliers.append(reported[0] if len(duals) == 1 else reported)
-        slope = _gradient(code, added, duals[0])
-        if slope is None:
-            notes.append(
-                f"No independent bound can be formed with constraints[{index}], which has "
-                "variables of its own or no gradient. The lower bound leaves it out."
+
+    def __init__(self, added: AddedConstraints) -> None:
+        self.size = added.lengths.offset.size
+        self.left_out: list[int] = []
+        self._rows: dict[int, tuple[Part, Floats, Any]] = {}
+        for at, part in enumerate(added.parts):
+            if part.is_limit.all():
+                continue
+            slopes = added.lengths.jacobian(part.constraint.expr) if part.has_rows else None
+            if slopes is not None and np.isfinite(slopes.data).all():
+                self._rows[at] = part, values_of(part.constraint.expr), slopes
+            else:
+                self.left_out.append(part.index)
+
+    def tangent(self, duals: list[Any]) -> Tangent:
+        value, gradient = 0.0, np.zeros(self.size)
+        for weights, values, slopes in self._weighted(duals):
+            value, gradient = value + float(weights @ values), gradient + slopes @ weights
+        return Tangent(value, gradient)
+
+    def gain_by_missing(self, duals: list[Any]) -> float:
+        """What the objective gains where the lengths miss constraints within the tolerance."""
+        terms = (weights * values for weights, values, _ in self._weighted(duals))
+        return sum(float(np.maximum(each, 0).sum()) for each in terms)
+
+    def _weighted(self, duals: list[Any]) -> list[tuple[Floats, Floats, Any]]:
+        return [
+            (
+                np.where(part.is_limit, 0, np.ravel(duals[at]) / part.units),
+                values[part.rows],
+                slopes[:, part.rows],
             )
+            for at, (part, values, slopes) in self._rows.items()
+        ]
+
+
+def reported_multipliers(added: AddedConstraints, duals: list[Any]) -> tuple[Any, ...]:
+    """One for each constraint that the user wrote, in its own shape and units."""
+    reported: list[Any] = [
+        np.zeros(each.shape) if each.size != 1 else 0.0 for each in added.written
+    ]
+    for part, dual in zip(added.parts, duals, strict=True):
+        if part.is_domain:
             continue
-        terms = duals[0].ravel() * np.ravel(added.expr.value)
-        value, gradient = value + terms.sum(), gradient + slope
-        stolen += np.maximum(terms, 0).sum()
-    return Prices(tuple(multipliers), Tangent(value, gradient), float(stolen), tuple(notes))
-
-
-def missed_inequality(code: Code) -> float:
-    return worst_violation(c for c in code.added if isinstance(c, Inequality))
-
-
-def _gradient(code: Code, constraint: cp.Constraint, dual: Floats) -> Floats | None:
-    """The gradient of dual · (left side − right side) in the lengths, where there is one."""
-    if not isinstance(constraint, Equality | Inequality):
-        return None
-    variables = constraint.variables()
-    if not variables:
-        return np.zeros(code.offset.size)
-    if any(variable is not code.offset for variable in variables):
-        return None
-    try:
-        jacobian = constraint.expr.grad[code.offset]
-    except (NotImplementedError, ValueError):
-        return None
-    if jacobian is None:
-        return None
-    weights = dual.reshape(constraint.shape).ravel(order="F")
-    if not scipy.sparse.issparse(jacobian):
-        jacobian = np.reshape(jacobian, (-1, dual.size))
-    slope = np.asarray(jacobian @ weights, dtype=float).ravel()
-    return slope if np.isfinite(slope).all() else None
+        if not part.has_rows:
+            unit = part.units[0]
+            reported[part.index] = [d / unit for d in dual] if type(dual) is list else dual / unit
+            continue
+        entries, written = np.zeros(part.constraint.size), added.written[part.index]
+        entries[part.rows] = np.ravel(dual) / part.units
+        shaped = (
+            float(entries.sum()) if written.size == 1 else entries.reshape(written.shape, order="F")
+        )
+        reported[part.index] = shaped
+    return tuple(reported)

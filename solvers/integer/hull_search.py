@@ -16,7 +16,7 @@ from agecode.solvers.integer.package_merge import cheapest_lengths
 from agecode.solvers.integer.textbook import rounded_shannon
 from agecode.solvers.solution import Answer
 
-_CLOSED = 1e-12
+_CLOSED = 1e-12  # bit times: a hundredth of what `optimal` allows
 
 Branch = tuple[int, int, bool]  # a symbol, a length, and whether it is a maximum or a minimum
 
@@ -28,12 +28,23 @@ class _Vertex:
     s: float
 
 
+@dataclass(frozen=True, eq=False)
+class _EdgePoint:
+    """The moments `share` of the way from one vertex to another."""
+
+    start: _Vertex
+    end: _Vertex
+    share: float
+    m: float
+    s: float
+
+
 def least_age(form: ReducedForm, deadline: Deadline) -> Answer:
     """The integer lengths of least age, or the best found by the deadline."""
-    return _Search(form, deadline).run()
+    return _BranchAndBound(form, deadline).run()
 
 
-class _Search:
+class _BranchAndBound:
     def __init__(self, form: ReducedForm, deadline: Deadline) -> None:
         self.form, self.deadline = form, deadline
         self.best = self._vertex(rounded_shannon(form))
@@ -46,28 +57,28 @@ class _Search:
         shannon = form.shannon_lengths()
         root = form.excess(shannon) - real_gap(form, shannon)
         waiting: list[tuple[float, int, tuple[Branch, ...], float]] = [
-            (root, next(order), (), form.price_at(*form.moments(shannon)))
+            (root, next(order), (), form.mean_cost_at(*form.moments(shannon)))
         ]
         lowest = math.inf
         while waiting and waiting[0][0] < self.best_excess - self.closed:
             if self.deadline.passed:
                 break
-            inherited, _, branches, price = heapq.heappop(waiting)
+            inherited, _, branches, c = heapq.heappop(waiting)
             lower, upper = self._box(branches)
             if (lower > upper).any() or not fits_under(upper):
                 continue
-            bound, price, ends = self._hull_bound(lower, upper, price)
+            bound, c, point = self._hull_bound(lower, upper, c)
             bound = max(bound, inherited)
             if self.deadline.passed:
-                heapq.heappush(waiting, (bound, next(order), branches, price))
-            elif ends is None or bound >= self.best_excess - self.closed:
+                heapq.heappush(waiting, (bound, next(order), branches, c))
+            elif point.share in (0, 1) or bound >= self.best_excess - self.closed:
                 lowest = min(lowest, bound)
             else:
-                for branch in self._split(*ends):
-                    heapq.heappush(waiting, (bound, next(order), (*branches, branch), price))
+                for branch in self._split(point.start, point.end):
+                    heapq.heappush(waiting, (bound, next(order), (*branches, branch), c))
         open_bound = waiting[0][0] if waiting else math.inf
         timed_out = open_bound < self.best_excess - self.closed
-        rounding = 64 * EPS * form.packets * (self.best.m - form.overhead)
+        rounding = 64 * EPS * form.mean_weight * (self.best.m - form.overhead)
         gap = max(0.0, self.best_excess - min(lowest, open_bound)) + rounding
         return Answer(self.best.lengths, gap, "branch and bound", timed_out=timed_out)
 
@@ -80,57 +91,59 @@ class _Search:
         total = end.lengths + start.lengths + 2 * self.form.overhead
         return float(terms.sum()), float((terms * total).sum())
 
-    def _cheapest(self, price: float, lower: Floats, upper: Floats) -> _Vertex:
+    def _cheapest(self, c: float, lower: Floats, upper: Floats) -> _Vertex:
         form = self.form
-        vertex = self._vertex(cheapest_lengths(form.p, price + form.overhead, lower, upper))
+        vertex = self._vertex(cheapest_lengths(form.p, c + form.overhead, lower, upper))
         dm, ds = self._change(self.best, vertex)
         # p(θ)'s objective at the best age so far has the sign of the change in age.
-        if ds / 2 + dm * (form.price_at(self.best.m, self.best.s) + form.packets * dm) <= 0:
+        if ds / 2 + dm * (form.mean_cost_at(self.best.m, self.best.s) + form.mean_weight * dm) <= 0:
             self.best, self.best_excess = vertex, form.excess_at(vertex.m, vertex.s)
         return vertex
 
     def _hull_bound(
-        self, lower: Floats, upper: Floats, price: float
-    ) -> tuple[float, float, tuple[_Vertex, _Vertex] | None]:
-        """A bound for the box, the price there, and the edge it lies inside, if not at a vertex.
+        self, lower: Floats, upper: Floats, c: float
+    ) -> tuple[float, float, _EdgePoint]:
+        """A bound for the box, and the c and the point of the hull that it comes from.
 
         The age is quasi-convex in (E[S], E[S²]). So at the best point between the vertices known,
         either package-merge finds a vertex beyond the tangent, or no code in the box is better.
         """
-        form = self.form
-        start = end = self._cheapest(price, lower, upper)
-        bound, share, seen = -math.inf, 0.0, {(start.m, start.s)}
+        first = self._cheapest(c, lower, upper)
+        point = _EdgePoint(first, first, 0.0, first.m, first.s)
+        bound, seen = -math.inf, {(first.m, first.s)}
         while not self.deadline.passed:
-            dm, ds = self._change(start, end)
-            m, s = start.m + share * dm, start.s + share * ds
-            price = form.price_at(m, s)
-            found = self._cheapest(price, lower, upper)
-            fm, fs = self._change(start, found)
-            beyond = max(0.0, (share * ds - fs) / 2 + price * (share * dm - fm))
-            loss = beyond / (form.least_mean + form.wait)
-            bound = max(bound, form.excess_at(m, s) - loss)
-            done = loss <= _CLOSED / 4 or (found.m, found.s) in seen
-            if done or bound >= self.best_excess - self.closed:
+            c = self.form.mean_cost_at(point.m, point.s)
+            found = self._cheapest(c, lower, upper)
+            gain = self._greatest_gain(point, found, c)
+            bound = max(bound, self.form.excess_at(point.m, point.s) - gain)
+            on_hull = gain <= _CLOSED / 4 or (found.m, found.s) in seen
+            if on_hull or bound >= self.best_excess - self.closed:
                 break
             seen.add((found.m, found.s))
-            edges = [(*self._best_between(known, found), known) for known in (start, end)]
-            _, share, start = min(edges, key=lambda edge: edge[0])
-            end = found
-        return bound, price, (start, end) if 0 < share < 1 else None
+            edges = (self._best_between(known, found) for known in (point.start, point.end))
+            point = min(edges, key=lambda each: self.form.excess_at(each.m, each.s))
+        return bound, c, point
 
-    def _best_between(self, start: _Vertex, end: _Vertex) -> tuple[float, float]:
-        """The least excess on the segment, and how far along it lies."""
+    def _greatest_gain(self, point: _EdgePoint, cheapest: _Vertex, c: float) -> float:
+        """The most by which any code beats the age at `point`, given the cheapest at its c."""
+        dm, ds = self._change(point.start, point.end)
+        to_m, to_s = self._change(point.start, cheapest)
+        beyond_tangent = (point.share * ds - to_s) / 2 + c * (point.share * dm - to_m)
+        return max(0.0, beyond_tangent) / (self.form.least_mean + self.form.wait)
+
+    def _best_between(self, start: _Vertex, end: _Vertex) -> _EdgePoint:
+        """The point of least age on the segment."""
         form = self.form
         dm, ds = self._change(start, end)
-        leaving = ds / 2 + form.price_at(start.m, start.s) * dm
-        arriving = ds / 2 + form.price_at(end.m, end.s) * dm
+        leaving = ds / 2 + form.mean_cost_at(start.m, start.s) * dm
+        arriving = ds / 2 + form.mean_cost_at(end.m, end.s) * dm
         share = 0.0 if leaving >= 0 else 1.0
         if leaving < 0 < arriving:
             # Along the segment the slope vanishes where the cycle is sqrt(1 + growth) times longer.
-            growth = -leaving / (form.packets * dm) / (start.m + form.wait)
-            share = -leaving / (form.packets * dm) / dm / (1 + math.sqrt(max(0.0, 1 + growth)))
+            growth = -leaving / (form.mean_weight * dm) / (start.m + form.wait)
+            share = -leaving / (form.mean_weight * dm) / dm / (1 + math.sqrt(max(0.0, 1 + growth)))
             share = min(share, 1.0)
-        return form.excess_at(start.m + share * dm, start.s + share * ds), share
+        return _EdgePoint(start, end, share, start.m + share * dm, start.s + share * ds)
 
     def _split(self, start: _Vertex, end: _Vertex) -> tuple[Branch, Branch]:
         """Branch on the symbol that moves most along the edge; the middle one among equals."""
@@ -156,11 +169,11 @@ class _Search:
         """The symbols that some optimal code gives lengths in their order, like `symbol`.
 
         They must share its bounds. Swapping two into order then lowers the age of any code as good
-        as the best so far, unless the price can be negative enough to favour longer codewords.
+        as the best so far, unless c can be negative enough to favour longer codewords.
         """
         form = self.form
         peers = (form.lower == form.lower[symbol]) & (form.upper == form.upper[symbol])
-        least_price = form.floor + 2 * form.packets * form.least_mean - self.best_excess
-        if form.lower[symbol] + form.overhead + 0.5 + least_price <= 0:
+        least_c = form.floor + 2 * form.mean_weight * form.least_mean - self.best_excess
+        if form.lower[symbol] + form.overhead + 0.5 + least_c <= 0:
             peers &= form.p == form.p[symbol]
         return np.flatnonzero(peers)

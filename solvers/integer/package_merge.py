@@ -4,10 +4,13 @@ import math
 
 import numpy as np
 
+from agecode.formulations.bounds import MAX_MIN_LENGTH
 from agecode.formulations.errors import SolverError
 from agecode.formulations.kraft import exact_kraft_sum
-from agecode.formulations.numerics import Floats
+from agecode.formulations.numerics import TINY, Floats
+from agecode.formulations.reduced import ReducedForm
 
+LINEAR = 1e30  # a shift that leaves nothing of the squares
 MAX_COINS = 10**8  # one float is kept for each symbol and level: 800 MB
 
 # Where a level costs at least 4, the next costs at most 5/4 of it, and φ² = φ + 4/5.
@@ -60,6 +63,23 @@ def cheapest_lengths(p: Floats, shift: float, lower: Floats, upper: Floats) -> F
         lengths[:end] -= owners[:end]
         opened = taken - singles
     return lengths.astype(np.float64)
+
+
+def whole_linear_gap(form: ReducedForm, lengths: Floats, gradient: Floats) -> float:
+    """The most by which gradient · lengths can fall, over integer codes with finite limits."""
+    slight = 1e-13 * np.abs(gradient).max() + TINY
+    rising = gradient > slight
+    # The others cost nothing or gain by growing, but each still needs some room in the tree.
+    weights = np.where(rising, gradient, slight)
+    lower = np.where(rising | (form.upper > MAX_MIN_LENGTH), form.lower, form.upper)
+    order = np.argsort(-weights, kind="stable")
+    best = np.empty(lengths.size)
+    best[order] = cheapest_lengths(
+        weights[order] / weights.sum(), LINEAR, lower[order], form.upper[order]
+    )
+    allowance = 4 * slight * best.size * best.max()
+    best = np.where(rising, best, np.where(gradient < 0, form.upper, form.lower))
+    return float(gradient @ (lengths - best) + allowance)
 
 
 def _count_in_first(first: Floats, second: Floats, taken: int) -> int:

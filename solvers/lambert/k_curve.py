@@ -15,7 +15,7 @@ from numpy.polynomial import chebyshev
 from agecode.formulations.numerics import LN2, TINY, Floats, blocks
 from agecode.formulations.policies import PolicyFamily, sending_order
 from agecode.formulations.problem import Problem
-from agecode.formulations.reduced import excess_age, mean_price
+from agecode.formulations.reduced import excess_age, mean_cost
 from agecode.solvers.lambert import kkt
 from agecode.solvers.lambert.omega import omega
 
@@ -137,7 +137,7 @@ class KCurve:
         m = service + longer
         s = service * (m + longer) + sums[2] / sent
         excess = excess_age(m, s, a, rho)
-        residual = 1 - (service + mean_price(m, s, a, rho)) * (LN2 * np.exp(-log_u))[:, None]
+        residual = 1 - (service + mean_cost(m, s, a, rho)) * (LN2 * np.exp(-log_u))[:, None]
 
         powers = _TO_POWERS @ residual
         x = (residual[0] + residual[-1]) / (residual[0] - residual[-1]) * _NODES[-1]

@@ -18,7 +18,7 @@ from agecode.formulations.reduced import ReducedForm
 from agecode.solvers.lambert.omega import omega
 from agecode.solvers.lambert.roots import rising_root
 
-Price = Callable[[float, float], float]  # the c that an objective asks for, given E[S] and E[S²]
+MeanCost = Callable[[float, float], float]  # the c that an objective asks for, given E[S] and E[S²]
 
 _LOG_U_RANGE = (-690.0, 705.0)
 _BINS = 1024
@@ -35,16 +35,16 @@ class KktPoint:
 
 def least_age(form: ReducedForm) -> KktPoint:
     """The real lengths of least age."""
-    return _solve(form, form.price_at, longest_slack=0)
+    return _solve(form, form.mean_cost_at, longest_slack=0)
 
 
 def least_inner_objective(form: ReducedForm, excess: float) -> KktPoint:
     """The real lengths that attain p(θ) at θ = ρa + excess."""
 
-    def price(m: float, s: float) -> float:
-        return 2 * form.packets * m + form.floor - excess
+    def mean_cost(m: float, s: float) -> float:
+        return 2 * form.mean_weight * m + form.floor - excess
 
-    return _solve(form, price, longest_slack=excess)
+    return _solve(form, mean_cost, longest_slack=excess)
 
 
 def curve_shape(p_ratio: Floats, log_ratio: Floats, log_u: Floats | float) -> Floats:
@@ -53,21 +53,21 @@ def curve_shape(p_ratio: Floats, log_ratio: Floats, log_u: Floats | float) -> Fl
     return p_ratio * (omega(u + log_u - log_ratio) / u)
 
 
-def _solve(form: ReducedForm, price: Price, longest_slack: float) -> KktPoint:
+def _solve(form: ReducedForm, mean_cost: MeanCost, longest_slack: float) -> KktPoint:
     """`longest_slack` bounds the common length that the objective could want without Kraft."""
     point = None
     if longest_slack > 0 or form.bounded:
-        point = _slack_point(form, price, longest_slack)
-    point = point or _tight_point(form, price)
+        point = _slack_point(form, mean_cost, longest_slack)
+    point = point or _tight_point(form, mean_cost)
     return KktPoint(lengthen_to_kraft(point.lengths, form.upper), point.beta, point.log_u)
 
 
-def _slack_point(form: ReducedForm, price: Price, longest: float) -> KktPoint | None:
+def _slack_point(form: ReducedForm, mean_cost: MeanCost, longest: float) -> KktPoint | None:
     """With β = 0 all lengths are one value, clipped. None if Kraft's inequality forbids it."""
     flat = np.zeros(form.p.size)
 
     def residual(common: float) -> float:
-        return common + form.overhead + price(*form.moments(form.clip(flat + common)))
+        return common + form.overhead + mean_cost(*form.moments(form.clip(flat + common)))
 
     room = np.exp2(-form.lower).sum() <= 1
     common = float(form.lower.min()) if room else kraft_offset(flat, form.lower, form.upper)
@@ -79,19 +79,19 @@ def _slack_point(form: ReducedForm, price: Price, longest: float) -> KktPoint | 
     return KktPoint(form.clip(flat + common), 0.0, _LOG_U_RANGE[0])
 
 
-def _tight_point(form: ReducedForm, price: Price) -> KktPoint:
+def _tight_point(form: ReducedForm, mean_cost: MeanCost) -> KktPoint:
     p = form.p
     if p.size > 8 * _BINS:
-        sketch = _Curve(replace(form, bounded=False), price, *_quadrature(p))
+        sketch = _Curve(replace(form, bounded=False), mean_cost, *_quadrature(p))
         start, tolerance = sketch.root(sketch.first_guess(), 1e-14), 1e-11
-        curve = _Curve(form, price, p)
+        curve = _Curve(form, mean_cost, p)
     else:
-        curve = _Curve(form, price, p)
+        curve = _Curve(form, mean_cost, p)
         start, tolerance = curve.first_guess(), 1e-13
     log_u = curve.root(start, tolerance)
     beta = float(p[0] * math.exp(log_u) * 2**curve.offset / LN2**2)
     if form.bounded:
-        beta = _beta_when_all_clipped(form, price, curve.lengths, beta)
+        beta = _beta_when_all_clipped(form, mean_cost, curve.lengths, beta)
     return KktPoint(curve.lengths, beta, log_u)
 
 
@@ -99,9 +99,9 @@ class _Curve:
     """The candidates, over symbols or over nodes that each stand for `counts` of them."""
 
     def __init__(
-        self, form: ReducedForm, price: Price, p: Floats, counts: Floats | None = None
+        self, form: ReducedForm, mean_cost: MeanCost, p: Floats, counts: Floats | None = None
     ) -> None:
-        self.p, self.counts, self.price = p, counts, price
+        self.p, self.counts, self.mean_cost = p, counts, mean_cost
         self.form = form if counts is None else replace(form, p=p * counts)
         self.lengths = np.empty(p.size)
         self.offset = 0.0
@@ -113,14 +113,14 @@ class _Curve:
         return math.log(self._wanted_u(shannon - np.log2(growth / (self.form.p @ growth))))
 
     def _wanted_u(self, lengths: Floats) -> float:
-        c = self.price(*self.form.moments(lengths))
+        c = self.mean_cost(*self.form.moments(lengths))
         return max(LN2 * (self.form.overhead + float(lengths[0]) + c), 1e-3)
 
     def root(self, start: float, tolerance: float) -> float:
         return rising_root(self._residual, start, *_LOG_U_RANGE, tolerance)
 
     def _residual(self, log_u: float) -> float:
-        """Set the lengths at this point, and compare its c with the price, on a relative scale."""
+        """Set the lengths at this point, and return how far its c is from the objective's."""
         form, lengths, others = self.form, self.lengths, 0.0
         lengths[0] = 0
         for part in blocks(self.p.size, start=1):
@@ -135,7 +135,7 @@ class _Curve:
             self.offset = math.log1p(others) / LN2  # exact even when the first length is 1e-150
             lengths += self.offset
         has, service = math.exp(log_u) / LN2, form.overhead + self.offset
-        c = self.price(*form.moments(self.lengths))
+        c = self.mean_cost(*form.moments(self.lengths))
         return 2 * (has - service - c) / (has + abs(service) + abs(c))
 
 
@@ -159,10 +159,12 @@ def _quadrature(p: Floats) -> tuple[Floats, Floats]:
     return np.append(p[0], nodes), np.append(1.0, np.tile(mass / 2, 2) / nodes)
 
 
-def _beta_when_all_clipped(form: ReducedForm, price: Price, lengths: Floats, beta: float) -> float:
+def _beta_when_all_clipped(
+    form: ReducedForm, mean_cost: MeanCost, lengths: Floats, beta: float
+) -> float:
     """With no free length the curve does not fix β: take the least that holds the capped ones."""
     if ((lengths > form.lower) & (lengths < form.upper)).any():
         return beta
     held = lengths > form.lower
-    pull = form.p * (lengths + form.overhead + price(*form.moments(lengths)))
+    pull = form.p * (lengths + form.overhead + mean_cost(*form.moments(lengths)))
     return float((pull[held] * np.exp2(np.minimum(lengths[held], 900))).max(initial=0) / LN2)

@@ -50,7 +50,7 @@ def sweep_alpha(
     policy = Randomized(k, 0, send=send)
     base = Problem(source, rate, policy)
     grid = _grid(alpha_range, points, base.coverage, min_coverage)
-    search = _Search(base, policy, design, solver, Deadline(time_limit))
+    search = _AlphaSearch(base, policy, design, solver, Deadline(time_limit))
     ends_first = np.append(grid[-1], grid[:-1])
     for done, alpha in enumerate(ends_first.tolist()):
         progress(done, grid.size)
@@ -72,7 +72,7 @@ def _grid(alpha_range: Any, points: int, head: float, min_coverage: float) -> Fl
     return np.unique(np.linspace(low, high, checks.whole("points", points, 2, _MAX_POINTS)))
 
 
-class _Search:
+class _AlphaSearch:
     def __init__(
         self,
         base: Problem,

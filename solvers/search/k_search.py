@@ -84,14 +84,14 @@ def sweep_k(
         best = solve_by(replace(plain, policy=policy, **design), solver, deadline)
         alphas = np.broadcast_to(alpha or 0.0, curve.k.size)
         return Sweep("k", curve.k, alphas, curve.age, curve.coverage, best, omitted)
-    search = _Search(curve, design, deadline, progress)
+    search = _KSearch(curve, design, deadline, progress)
     search.find_best()
     best = search.best_overall(solver)
     search.fill_in(points)
     return search.as_sweep(best, omitted)
 
 
-class _Search:
+class _KSearch:
     """Solves values of k in the order of their real-length age, which bounds each from below."""
 
     def __init__(

@@ -1,4 +1,4 @@
-"""The ages that a solution is set beside: what was gained, and what steering cost."""
+"""The ages that a solution is set beside: what was gained, and what the user's demands cost."""
 
 from dataclasses import dataclass, replace
 
@@ -24,20 +24,20 @@ def comparisons(request: Request, solution: Solution, limit: float | None) -> li
     """`limit` is the main solve's: these take only a part of it again."""
     seconds = _SECONDS if limit is None or limit > 60 else min(_SECONDS, limit / 4)
     design, problem = request.design, solution.problem
-    unsteered = request.changed(send=None, only=None, min_coverage=None)
+    free = request.changed(send=None, only=None, min_coverage=None)
     found = []
     if problem.send_probabilities.min() < 1:
-        everything = unsteered.changed(k="all", alpha=None, empty_symbol=None)
+        everything = free.changed(k="all", alpha=None, empty_symbol=None)
         found.append(_solved("sending everything", everything, seconds))
-    steered = {"--send": design.send, "--only": design.only, "--min-coverage": design.min_coverage}
-    if flags := " and ".join(flag for flag, value in steered.items() if value):
-        found.append(_solved(f"without {flags}", unsteered, seconds))
+    demands = {"--send": design.send, "--only": design.only, "--min-coverage": design.min_coverage}
+    if flags := " and ".join(flag for flag, value in demands.items() if value):
+        found.append(_solved(f"without {flags}", free, seconds))
     if problem.integer:
         real = solve(replace(problem, integer=False))
         found.append(Comparison("real lengths, same symbols", real.age, "a bound, not a code"))
         for name, lengths in textbook_codes(problem.probabilities).items():
             outside = (problem.form.clip(lengths) != lengths).any()
-            remark = "breaks the length limits" * bool(outside)
+            remark = "breaks the length limits" if outside else ""
             found.append(Comparison(f"{name}, same symbols", age_of(problem, lengths), remark))
     return found
 
@@ -49,5 +49,7 @@ def _solved(name: str, request: Request, seconds: float) -> Comparison:
         return Comparison(name, None, "does not fit under the maximum length")
     except AgecodeError as error:
         return Comparison(name, None, f"not computed: {error}")
-    remarks = [f"k = {other.k}"] * request.searches + ["best found"] * (other.status != "optimal")
+    remarks = [f"k = {other.k}"] if request.searches else []
+    if other.status != "optimal":
+        remarks.append("best found")
     return Comparison(name, other.age, ", ".join(remarks))

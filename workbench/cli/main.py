@@ -1,24 +1,27 @@
-"""The commands, and what every one of them does with errors, warnings and Ctrl-C."""
+"""The program and its list of commands."""
 
-import functools
 import io
 import sys
-import warnings
-from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from agecode.cli.options import with_groups
+from agecode import __version__
+from agecode.cli.command import Command, DesignCommand, Program
 from agecode.cli.paper import paper
 from agecode.cli.simulate import simulate
 from agecode.cli.solve import solve
 from agecode.cli.sweep import sweep
-from agecode.cli.terminal import complain
 from agecode.cli.verify import verify
-from agecode.formulations.errors import AgecodeError, AgecodeWarning, InputError
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app = typer.Typer(
+    cls=Program, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
+)
+app.command(cls=DesignCommand)(solve)
+app.command(cls=DesignCommand)(verify)
+app.command(cls=DesignCommand)(sweep)
+app.command(cls=DesignCommand)(simulate)
+app.command(cls=Command)(paper)
 
 
 def main() -> None:
@@ -30,9 +33,7 @@ def main() -> None:
 
 def _print_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
-        print(f"agecode {version('agecode')}")
+        print(f"agecode {__version__}")
         raise typer.Exit
 
 
@@ -47,28 +48,3 @@ def _top(
 
     Try: agecode solve zipf:50:1 --rate 0.3
     """
-
-
-def _reporting_failures(command: Callable[..., None]) -> Callable[..., None]:
-    @functools.wraps(command)
-    def run(**options: Any) -> None:
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("always", AgecodeWarning)
-                warnings.showwarning = lambda message, *_, **__: complain("warning", message)
-                command(**options)
-        except AgecodeError as error:
-            complain("error", error)
-            raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
-        except MemoryError:
-            complain("error", "there is not enough memory for this. Send or read fewer symbols.")
-            raise typer.Exit(2) from None
-        except KeyboardInterrupt:
-            complain("stopped", "interrupted. No file was left half written.")
-            raise typer.Exit(130) from None
-
-    return run
-
-
-for _command in (solve, verify, sweep, simulate, paper):
-    app.command(_command.__name__)(with_groups(_reporting_failures(_command)))

@@ -1,8 +1,5 @@
 """The options that several commands share."""
 
-import dataclasses
-import inspect
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -45,6 +42,10 @@ TimeLimit = Annotated[
     ),
 ]
 Json = Annotated[bool, option("Options", None, "Print one JSON object, not a report.", "--json")]
+Verbose = Annotated[
+    bool,
+    option("Options", None, "Show each solver attempt and step on standard error.", "--verbose"),
+]
 
 _SEND, _CODE, _FILE, _LOG = "What is sent", "The code and the link", "Reading files", "Reading logs"
 
@@ -140,22 +141,6 @@ class File:
         return ReadOptions(**vars(self))
 
 
-def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """`command` with each dataclass parameter spread into its fields, which is what typer reads."""
-    own = inspect.signature(command).parameters
-    groups: dict[str, Any] = {
-        name: p.annotation for name, p in own.items() if dataclasses.is_dataclass(p.annotation)
-    }
-    spread = [p for name, p in own.items() if name not in groups]
-    spread += [p for group in groups.values() for p in inspect.signature(group).parameters.values()]
-
-    def run(**given: Any) -> None:
-        for name, group in groups.items():
-            given[name] = group(**{f.name: given.pop(f.name) for f in dataclasses.fields(group)})
-        command(**given)
-
-    signature = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in spread])
-    vars(run)["__signature__"] = signature
-    run.__annotations__ = {p.name: p.annotation for p in spread}
-    run.__doc__ = command.__doc__
-    return run
+def shared_options(context: typer.Context) -> tuple[Design, File]:
+    design, file = context.obj
+    return design, file

@@ -63,7 +63,7 @@ def problem_rows(problem: Problem, reading: Reading | None, chosen: str = "") ->
 
 def design_rows(solution: Solution, reading: Reading, searched: bool) -> list[list[str]]:
     best = ", the best k" if solution.status == "optimal" else ", the best k found"
-    return problem_rows(solution.problem, reading, best * searched)
+    return problem_rows(solution.problem, reading, best if searched else "")
 
 
 def solution_rows(solution: Solution, reading: Reading, searched: bool) -> list[list[str]]:
@@ -91,10 +91,10 @@ def length_lines(solution: Solution) -> list[str]:
 def silence_warning(solution: Solution) -> str | None:
     if solution.lengths.size > 1:
         return None
-    remedy = " Use --min-coverage, --send or --k to send more." * (len(solution.problem.source) > 1)
-    return (
-        f"with k = 1 every packet carries the same value, so it tells the receiver nothing.{remedy}"
-    )
+    warning = "with k = 1 every packet carries the same value, so it tells the receiver nothing."
+    if len(solution.problem.source) > 1:
+        warning += " Use --min-coverage, --send or --k to send more."
+    return warning
 
 
 def closing_lines(written: Iterable[Path | None], notes: Iterable[str]) -> list[str]:

@@ -85,10 +85,10 @@ class Request:
         long = self.design.integer or (self.searches and limited)
         return SEARCH_SECONDS if time_limit is None and long else time_limit
 
-    def steering(self) -> dict[str, Any]:
+    def sweep_keywords(self) -> dict[str, Any]:
         """The keywords that both sweeps take."""
-        steered = {"send": self.family.send, "min_coverage": self.design.min_coverage or 0}
-        return steered | self.design.keywords
+        demands = {"send": self.family.send, "min_coverage": self.design.min_coverage or 0}
+        return demands | self.design.keywords
 
     def sweep(self, solver: str, time_limit: float | None, points: int) -> Sweep:
         with progress_bar("Searching k") as progress:
@@ -101,7 +101,7 @@ class Request:
                 time_limit=self.limit(time_limit),
                 points=points,
                 progress=progress,
-                **self.steering(),
+                **self.sweep_keywords(),
             )
 
     def solve(self, solver: str = "auto", time_limit: float | None = None) -> Solution:

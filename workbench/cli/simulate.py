@@ -3,9 +3,19 @@
 from pathlib import Path
 from typing import Annotated
 
+import typer
+
 from agecode import plots, simulation
 from agecode.cli import report
-from agecode.cli.options import Design, File, Json, Rate, Solver, SourceName, TimeLimit, option
+from agecode.cli.options import (
+    Json,
+    Rate,
+    Solver,
+    SourceName,
+    TimeLimit,
+    option,
+    shared_options,
+)
 from agecode.cli.request import Request, check_output, rate_or_logs, read_input
 from agecode.cli.terminal import columns, complain, progress_bar, say
 from agecode.formulations.errors import InputError
@@ -13,6 +23,7 @@ from agecode.writing import saved
 
 
 def simulate(
+    context: typer.Context,
     source: SourceName,
     *,
     rate: Rate = None,
@@ -37,10 +48,9 @@ def simulate(
         Path | None, option("Options", "FILE", "Plot the age over time, as .png, .svg or .pdf.")
     ] = None,
     as_json: Json = False,
-    design: Design,
-    file: File,
 ) -> None:
     """Design a code, run it over a simulated link, and measure the age."""
+    design, file = shared_options(context)
     if replay and not (file.events and file.time):
         raise InputError("--replay needs a raw log: name its columns with --events and --time.")
     if replay and updates is not None:

@@ -4,16 +4,27 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
+import typer
+
 from agecode import plots
 from agecode.cli import report
 from agecode.cli.comparisons import Comparison, comparisons
-from agecode.cli.options import Design, File, Json, Rate, Solver, SourceName, TimeLimit, option
+from agecode.cli.options import (
+    Json,
+    Rate,
+    Solver,
+    SourceName,
+    TimeLimit,
+    option,
+    shared_options,
+)
 from agecode.cli.request import Request, check_output, rate_or_logs, read_input
 from agecode.cli.terminal import columns, complain, say
 from agecode.writing import saved
 
 
 def solve(
+    context: typer.Context,
     source: SourceName,
     *,
     rate: Rate = None,
@@ -26,10 +37,9 @@ def solve(
         Path | None, option("Options", "FILE", "Plot the lengths as .png, .svg or .pdf.")
     ] = None,
     as_json: Json = False,
-    design: Design,
-    file: File,
 ) -> None:
     """Find which symbols to send, and the codeword lengths of least age."""
+    design, file = shared_options(context)
     check_output(output, saved.ENDINGS, source)
     check_output(plot, plots.ENDINGS, source)
     reading = read_input(source, file, rate is not None)

@@ -4,10 +4,11 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
+import typer
 
 from agecode import plots
 from agecode.cli import report
-from agecode.cli.options import Design, File, Json, Solver, SourceName, TimeLimit, option
+from agecode.cli.options import Design, Json, Solver, SourceName, TimeLimit, option, shared_options
 from agecode.cli.request import Request, check_output, rate_or_logs, read_input
 from agecode.cli.terminal import columns, complain, progress_bar, say
 from agecode.formulations.errors import InputError
@@ -19,6 +20,7 @@ _ROWS = 20
 
 
 def sweep(
+    context: typer.Context,
     source: SourceName,
     *,
     rate: Annotated[
@@ -52,10 +54,9 @@ def sweep(
         Path | None, option("Options", "FILE", "Plot the age against coverage.")
     ] = None,
     as_json: Json = False,
-    design: Design,
-    file: File,
 ) -> None:
     """Show how the age changes with k or alpha, at one or more rates."""
+    design, file = shared_options(context)
     _check_choices(over, alpha_range, design)
     check_output(output, saved.ENDINGS, source)
     for path in (plot, plot_coverage):
@@ -106,7 +107,7 @@ def _over_alpha(request: Request, solver: str, limit: float | None, grid: dict[s
     if k is None:
         k = request.changed(min_coverage=None).solve(time_limit=limit).k
     with progress_bar("Searching alpha") as progress:
-        options = grid | request.steering()
+        options = grid | request.sweep_keywords()
         options.update(solver=solver, time_limit=request.limit(limit), progress=progress)
         return sweep_alpha(request.source, request.rate, k, **options)
 
@@ -121,7 +122,7 @@ def _lines(sweep: Sweep, unit: str) -> list[str]:
             f"{sweep.values[at]:.{10 if sweep.over == 'k' else 4}g}",
             report.share_text(sweep.coverage[at]),
             f"{sweep.age[at]:#.9g}",
-            "best" if at == at_best else "not proven" * (sweep.values[at] in sweep.unproven),
+            "best" if at == at_best else "not proven" if sweep.values[at] in sweep.unproven else "",
         ]
         for at in shown
     ]

@@ -1,5 +1,6 @@
 """Writing to the terminal: reports on standard output, all else on standard error."""
 
+import logging
 import sys
 import threading
 import time
@@ -23,6 +24,13 @@ def complain(kind: str, message: object) -> None:
     print(f"{kind}: {printable(str(message))}", file=sys.stderr)
 
 
+class ErrorStreamHandler(logging.Handler):
+    """Shows log records like warnings, above the progress bar if there is one."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        complain("log", record.getMessage())
+
+
 def columns(rows: Sequence[Sequence[str]], align: str) -> list[str]:
     """Indented lines with one column for each "<" or ">" in `align`."""
     widths = [max(cell_len(row[at]) for row in rows) for at in range(len(align))]
@@ -44,7 +52,8 @@ def progress_bar(task: str) -> Iterator[Progress]:
 
     def counts() -> str:
         done, total = state
-        return f"{done:,} of {total:,}, " * bool(total) + f"{time.monotonic() - started:.0f} s"
+        elapsed = f"{time.monotonic() - started:.0f} s"
+        return f"{done:,} of {total:,}, {elapsed}" if total else elapsed
 
     def display() -> None:
         if finished.wait(_QUIET_SECONDS):

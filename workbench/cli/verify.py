@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from agecode.cli import report
-from agecode.cli.options import Design, File, Json, OptionalSource, Rate, option
+from agecode.cli.options import Json, OptionalSource, Rate, option, shared_options
 from agecode.cli.own_code import Lengths, own_code
 from agecode.cli.request import Request, rate_or_logs, read_input
 from agecode.cli.terminal import columns, complain, progress_bar, say
@@ -23,6 +23,7 @@ _SECONDS = 30
 
 
 def verify(
+    context: typer.Context,
     source: OptionalSource = None,
     *,
     rate: Rate = None,
@@ -45,10 +46,9 @@ def verify(
         float | None, option("Options", "S", f"Seconds for each solver. Default: {_SECONDS}.")
     ] = None,
     as_json: Json = False,
-    design: Design,
-    file: File,
 ) -> None:
     """Solve with every solver that fits, and check that they agree."""
+    design, file = shared_options(context)
     has_rate = rate is not None or lengths is not None
     reading = None if source is None else read_input(source, file, has_rate)
     limit = _SECONDS if time_limit is None else time_limit

@@ -77,7 +77,9 @@ def _best_delimiter(sample: list[str], place: Place, is_log: bool) -> str:
 
 def _is_weighted(line: str, rivals: list[str]) -> bool:
     words = _WORDS.findall(line)
-    text = "".join(word for word in words[:50] if not is_number(word)) + "\t" * ("\t" in line)
+    text = "".join(word for word in words[:50] if not is_number(word))
+    if "\t" in line:
+        text += "\t"
     at_an_end = len(words) > 1 and (is_number(words[0]) or is_number(words[-1]))
     return at_an_end and not any(delimiter in text for delimiter in rivals)
 

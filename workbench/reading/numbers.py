@@ -103,7 +103,8 @@ class NumberReader:
                 fits = [mark for mark, style in _STYLES.items() if style.fullmatch(text)]
                 if len(fits) == 1:
                     return fits[0]
-                unsettled += [at] * bool(fits)
+                if fits:
+                    unsettled.append(at)
         if not unsettled:
             return "."
         text, line = texts[unsettled[0]], line_of(unsettled[0])

@@ -143,7 +143,7 @@ def _summed(
     groups = np.array([position.setdefault(symbol, len(position)) for symbol in symbols])
     first = int((groups != np.arange(groups.size)).argmax())
     repeats = groups.size - len(position)
-    more = f", as are {repeats - 1:,} more repeats" * (repeats > 1)
+    more = f", as are {repeats - 1:,} more repeats" if repeats > 1 else ""
     message = f"the symbol {quoted(symbols[first])} is repeated, and its weights are summed{more}."
     place.warn(message, columns.line_of(first))
     return list(position), np.bincount(groups, values).astype(np.float64)

@@ -55,4 +55,4 @@ def test_seeded_problems_are_proven(seed):
     proof = ac.certify(problem, solution.lengths, rigorous=True)
     assert solution.status == "optimal"
     assert solution.lower_bound <= proof.upper_bound
-    assert proof.gap <= max(1e-10, 1e-12 * problem.form.packets)
+    assert proof.gap <= max(1e-10, 1e-12 * problem.form.mean_weight)

@@ -1,0 +1,82 @@
+"""Showing that no code meets the added constraints. A solver only suggests the multipliers.
+
+Every code that meets them has a tangent of at most zero. So if the closed form shows that the
+tangent is positive at every code, there is none. Integer lengths are split into boxes until that
+holds in each.
+"""
+
+import logging
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from agecode.formulations.added_constraints import AddedConstraints
+from agecode.formulations.bounds import MAX_LENGTH, fits_under
+from agecode.formulations.errors import InfeasibleError
+from agecode.formulations.numerics import Floats
+from agecode.formulations.reduced import ReducedForm
+from agecode.solvers.bounds.closed_form import linear_gap
+from agecode.solvers.cone.feasibility import ViolationProgram
+from agecode.solvers.cone.multipliers import Linearised
+from agecode.solvers.deadline import Deadline
+
+_log = logging.getLogger(__name__)
+
+_MAX_BOXES = 300  # each takes a cone solve, so this is several seconds
+_CLEARLY_POSITIVE = 1e-9  # bits: far above the rounding in a constraint's value
+
+# The most by which gradient · lengths can fall from its value at the lengths given.
+LinearGap = Callable[[ReducedForm, Floats, Floats], float]
+
+
+def refuse_if_infeasible(
+    added: AddedConstraints, deadline: Deadline, greatest_fall: LinearGap = linear_gap
+) -> None:
+    """Raise InfeasibleError if that can be shown. Returning shows nothing."""
+    if all(part.is_limit.all() for part in added.parts):
+        return
+    boxes = [added.form]
+    for _ in range(_MAX_BOXES):
+        box = boxes.pop()
+        program = ViolationProgram(added, box)
+        lengths = None if deadline.passed else program.solve(deadline)
+        if lengths is None:
+            return
+        added.lengths.assign(lengths)
+        linearised = Linearised(added)
+        tangents = [linearised.tangent(duals) for duals in _without_noise(program.duals)]
+        capped = replace(box, upper=np.minimum(box.upper, MAX_LENGTH), bounded=True)
+        with np.errstate(all="ignore"):
+            least = [t.value - greatest_fall(capped, lengths, t.gradient) for t in tangents]
+        _log.debug("every code in this box misses the constraints by %.3g bits", max(least))
+        if not max(least) > _CLEARLY_POSITIVE:
+            halves = _halves(box, lengths, tangents[0].gradient) if added.problem.integer else None
+            if halves is None:
+                return
+            boxes += [half for half in halves if fits_under(half.upper)]
+        if not boxes:
+            raise InfeasibleError(
+                f"The constraints are infeasible: no code with {lengths.size:,} codewords meets "
+                "them all. Relax one, or send fewer symbols."
+            )
+
+
+def _without_noise(duals: list[Any]) -> Iterator[list[Any]]:
+    """The duals, and rounded ones: an error of 1e-9 matters over a million bits of length."""
+    yield duals
+    for digits in (7, 4):
+        yield [np.round(dual, digits) for dual in duals]
+
+
+def _halves(box: ReducedForm, lengths: Floats, gradient: Floats) -> list[ReducedForm] | None:
+    """The box without the fraction of a bit that matters most. None if all lengths are whole."""
+    fraction = np.abs(lengths - np.round(lengths))
+    if fraction.max() < 1e-6:
+        return None
+    weight = np.abs(gradient) + 1e-3 * np.exp2(-lengths)
+    symbol = int(np.where(fraction < 1e-6, -1, fraction * weight).argmax())
+    lower, upper = box.lower.copy(), box.upper.copy()
+    lower[symbol], upper[symbol] = np.ceil(lengths[symbol]), np.floor(lengths[symbol])
+    return [replace(box, upper=upper), replace(box, lower=lower)]

@@ -1,0 +1,102 @@
+"""What every command does with its shared options, errors, warnings and Ctrl-C."""
+
+import logging
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import typer
+from typer.core import TyperCommand, TyperGroup
+
+from agecode.cli.options import Design, File, Verbose
+from agecode.cli.terminal import ErrorStreamHandler, complain
+from agecode.formulations.errors import AgecodeError, AgecodeWarning, InputError
+
+
+class Program(TyperGroup):
+    def get_help_option(self, ctx: Any) -> Any:
+        return _as_switch(super().get_help_option(ctx))
+
+
+class Command(TyperCommand):
+    """Takes --verbose, and turns a failure into one line and an exit status."""
+
+    def __init__(self, *args: Any, **keywords: Any) -> None:
+        super().__init__(*args, **keywords)
+        self.params += _options_of(_verbosity).params
+
+    def get_help_option(self, ctx: Any) -> Any:
+        return _as_switch(super().get_help_option(ctx))
+
+    def invoke(self, ctx: Any) -> Any:
+        with _reporting_failures(), _logging(_take(_verbosity, ctx)):
+            return super().invoke(ctx)
+
+
+class DesignCommand(Command):
+    """Also takes the options of `Design` and `File`, which `shared_options` hands over."""
+
+    def __init__(self, *args: Any, **keywords: Any) -> None:
+        super().__init__(*args, **keywords)
+        self.params += [*_options_of(Design).params, *_options_of(File).params]
+
+    def invoke(self, ctx: Any) -> Any:
+        ctx.obj = _take(Design, ctx), _take(File, ctx)
+        return super().invoke(ctx)
+
+
+def _verbosity(verbose: Verbose = False) -> bool:
+    return verbose
+
+
+@cache
+def _options_of(group: Callable[..., Any]) -> Any:
+    """Typer cannot share options, so a group is made a command of its own, which lends them."""
+    lender = typer.Typer(add_completion=False)
+    lender.command()(group)
+    return typer.main.get_command(lender)
+
+
+def _take(group: Callable[..., Any], ctx: Any) -> Any:
+    """Call `group` with its options, and remove them from those that the command gets."""
+    lender = _options_of(group)
+    return lender.callback(**{p.name: ctx.params.pop(p.name) for p in lender.params})
+
+
+def _as_switch(help_option: Any) -> Any:
+    help_option.metavar = " "  # or typer shows it as taking <bool>
+    return help_option
+
+
+@contextmanager
+def _logging(verbose: bool) -> Iterator[None]:
+    logger, handler = logging.getLogger("agecode"), ErrorStreamHandler()
+    level = logger.level
+    if verbose:
+        logger.addHandler(handler)
+        logger.setLevel(logging.DEBUG)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
+@contextmanager
+def _reporting_failures() -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", AgecodeWarning)
+            warnings.showwarning = lambda message, *_, **__: complain("warning", message)
+            yield
+    except AgecodeError as error:
+        complain("error", error)
+        raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+    except MemoryError:
+        complain("error", "there is not enough memory for this. Send or read fewer symbols.")
+        raise typer.Exit(2) from None
+    except KeyboardInterrupt:
+        complain("stopped", "interrupted. No file was left half written.")
+        raise typer.Exit(130) from None
