@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import SOC, Equality, ExpCone, Inequality, PowCone3D
 
-from agecode.formulations.bounds import MAX_LENGTH, tightened
+from agecode.formulations.bounds import tightened
 from agecode.formulations.constraints import (
     LengthExpressions,
     RealLengths,
@@ -17,6 +17,7 @@ from agecode.formulations.constraints import (
     values_of,
 )
 from agecode.formulations.errors import InfeasibleError
+from agecode.formulations.kraft import MAX_LENGTH
 from agecode.formulations.numerics import Floats, Ints, Mask
 from agecode.formulations.problem import Problem
 from agecode.formulations.rewriting import domain_of, plain_form

@@ -14,7 +14,6 @@ from agecode.formulations.numerics import EPS, Floats
 Bound = float | Mapping[Any, float] | Sequence[float] | Floats | None
 
 MAX_MIN_LENGTH = 1000  # 2^−length must stay within the range of floats
-MAX_LENGTH = 10**6  # no longer codeword is considered, so "infeasible" means without one
 _NO_CAP = 10**5  # longer than any codeword that a solver returns
 
 

@@ -13,6 +13,10 @@ class NotSentError(InputError):
     """A symbol is named that the policy gives no codeword."""
 
 
+class NoEmptyCodewordError(InputError):
+    """The empty codeword is named, but the code has none."""
+
+
 class InfeasibleError(InputError):
     """No code meets the request."""
 

@@ -9,6 +9,7 @@ from agecode.formulations.numerics import EPS, LN2, Floats, blocks
 
 # Lengths that exceed Kraft's sum by less than this are a code up to rounding.
 KRAFT_ROUNDING = 1e-12
+MAX_LENGTH = 10**6  # no longer codeword is considered, so "infeasible" means without one
 
 
 def is_whole(lengths: Floats) -> bool:
@@ -56,7 +57,7 @@ def kraft_offset(shape: Floats, lower: Floats, upper: Floats) -> float:
 
 def lengthen_to_kraft(lengths: Floats, upper: Floats) -> Floats:
     """`lengths`, raised just enough that Kraft's inequality holds in spite of rounding."""
-    if is_whole(lengths) and exact_kraft_sum(lengths) <= 1:
+    if is_whole(lengths) and lengths.max() <= MAX_LENGTH and exact_kraft_sum(lengths) <= 1:
         return lengths
     # Enough for a plain sum in floats, except where that would swamp a length near zero.
     margin = 4 * EPS * min(1.0, 1000 * float(lengths.min()))

@@ -26,3 +26,11 @@ def blocks(stop: int, start: int = 0, size: int = BLOCK) -> Iterator[slice]:
 
 def is_descending(values: Floats) -> bool:
     return bool((values[:-1] >= values[1:]).all())
+
+
+def running_sum(values: Floats) -> Floats:
+    """np.cumsum with its rounding errors added back: `longdouble` is a double on some CPUs."""
+    sums = np.cumsum(values)
+    before = np.append(0.0, sums[:-1])
+    added = sums - before
+    return np.asarray(sums + np.cumsum((before - (sums - added)) + (values - added)))

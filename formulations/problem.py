@@ -9,7 +9,7 @@ import numpy as np
 
 from agecode.formulations import checks
 from agecode.formulations.bounds import Bound, frozen_bound, length_bounds
-from agecode.formulations.errors import InputError, NotSentError
+from agecode.formulations.errors import InputError, NoEmptyCodewordError, NotSentError
 from agecode.formulations.numerics import TINY, Floats, Ints, is_descending
 from agecode.formulations.policies import Policy, SendAll, Unsent
 from agecode.formulations.reduced import ReducedForm
@@ -77,16 +77,14 @@ class Problem:
             shares = shares[ranks]
         everything = bool(chances.min() == 1)
         sent = coverage = 1.0 if everything else min(1.0, max(TINY, float(shares.sum())))
-        rho = 1.0
         if self.policy.unsent != "drop" and not everything:
             unsent = ((1 - chances) * self.source.probabilities).sum()
             ranks, shares, sent = np.append(ranks, EMPTY_RANK), np.append(shares, unsent), 1.0
-            rho = 1 / coverage if self.policy.unsent == "no-reset" else 1.0
         if not is_descending(shares):
             order = np.argsort(-shares, kind="stable")
             ranks, shares = ranks[order], shares[order]
-        wait = self.bit_rate / self.rate / sent
-        if coverage == TINY or max(wait, 1) * rho * max(1, 1 / self.bit_rate) > _MAX_WAIT:
+        wait, weight, floor = self.link_terms(coverage)
+        if coverage == TINY or max(floor, weight) * max(1, 1 / self.bit_rate) > _MAX_WAIT:
             raise InputError(
                 "The age is beyond the range of floats: raise the rate or send likelier symbols."
             )
@@ -98,8 +96,15 @@ class Problem:
             self.min_length, self.max_length, ranks.size, self.position, self.integer
         )
         bounded = self.integer or self.min_length is not None or self.max_length is not None
-        form = ReducedForm(shares, wait, rho, self.overhead, lower, upper, bounded, rho * wait)
+        form = ReducedForm(shares, wait, weight, self.overhead, lower, upper, bounded, floor)
         vars(self).update(form=form)
+
+    def link_terms(self, coverage: Any) -> tuple[Any, Any, Any]:
+        """The reduced form's wait, weight of the mean and floor, at one coverage or at many."""
+        unsent = self.policy.unsent
+        wait = self.bit_rate / self.rate / (coverage if unsent == "drop" else 1.0)
+        rho = 1 / (coverage if unsent == "no-reset" else 1.0)
+        return wait, rho, rho * wait
 
     @cached_property
     def symbols(self) -> tuple[Hashable, ...]:
@@ -125,7 +130,7 @@ class Problem:
         at = self._positions[rank]
         if at < 0:
             # Sending more symbols never helps the empty one, so it is not a NotSentError.
-            raise (InputError if symbol is EMPTY else NotSentError)(
+            raise (NoEmptyCodewordError if symbol is EMPTY else NotSentError)(
                 f"The symbol {symbol!r} is not sent under {self.policy}, so it has no length. "
                 "Choose a policy that sends it."
             )

@@ -33,13 +33,19 @@ class Solver:
             self.package is not None or problem.constraints is None
         )
 
-    def obstacle(self, problem: Problem) -> AgecodeError | None:
-        """Why this solver cannot be given the problem, if it cannot."""
+    def mismatch(self, problem: Problem) -> InputError | None:
+        """Why this solver is not for this kind of problem, if it is not."""
+        if self.suits(problem):
+            return None
+        what = "integer lengths" if problem.integer else "real lengths"
+        if self.integer == problem.integer:
+            what = "added constraints"
         default = _default(problem).name
-        if not self.suits(problem):
-            kind = "integer" if problem.integer else "real"
-            what = "added constraints" if self.integer == problem.integer else f"{kind} lengths"
-            return InputError(f"The solver '{self.name}' does not take {what}. Use '{default}'.")
+        return InputError(f"The solver '{self.name}' does not take {what}. Use '{default}'.")
+
+    def obstacle(self, problem: Problem) -> AgecodeError | None:
+        """Why this solver cannot be given a problem that it suits, if it cannot."""
+        default = _default(problem).name
         other = "" if default == self.name else f", or use '{default}'"
         if self.package is not None and find_spec(self.package) is None:
             return SolverError(
@@ -98,10 +104,18 @@ def named_solver(name: str, problem: Problem) -> Solver:
     return _default(problem)
 
 
-def ready_solver(name: str, problem: Problem) -> Solver:
-    """The same, or an error if it cannot be given the problem."""
+def suited_solver(name: str, problem: Problem) -> Solver:
+    """The same, or an error if it is not for this kind of problem."""
     check_problem(problem)
     solver = named_solver(name, problem)
+    if mismatch := solver.mismatch(problem):
+        raise mismatch
+    return solver
+
+
+def ready_solver(name: str, problem: Problem) -> Solver:
+    """The same, or an error if it is missing or the problem is too large for it."""
+    solver = suited_solver(name, problem)
     if obstacle := solver.obstacle(problem):
         raise obstacle
     return solver

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from agecode.formulations.bounds import MAX_LENGTH
 from agecode.formulations.errors import InputError
-from agecode.formulations.kraft import KRAFT_ROUNDING, exact_kraft_sum, kraft_overflow
+from agecode.formulations.kraft import KRAFT_ROUNDING, MAX_LENGTH, exact_kraft_sum, kraft_overflow
 from agecode.formulations.numerics import Floats
 from agecode.formulations.problem import Problem
 from agecode.solvers.bounds.closed_form import real_gap

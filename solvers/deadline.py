@@ -6,6 +6,10 @@ import time
 from agecode.formulations import checks
 
 
+class OutOfTime(Exception):
+    """Leaves a long pass at the deadline. Whoever calls `Deadline.check` catches it."""
+
+
 class Deadline:
     def __init__(self, seconds: float | None = None) -> None:
         limit = math.inf if seconds is None else checks.number("The time limit", seconds, 0)
@@ -18,3 +22,7 @@ class Deadline:
     @property
     def passed(self) -> bool:
         return self.remaining == 0
+
+    def check(self) -> None:
+        if self.passed:
+            raise OutOfTime

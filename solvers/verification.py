@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from agecode.formulations.errors import SolverError
+from agecode.formulations.errors import InfeasibleError, SolverError
 from agecode.formulations.numerics import EPS
 from agecode.formulations.problem import Problem
 from agecode.solvers.catalog import SOLVERS, check_problem, named_solver
@@ -21,16 +21,16 @@ class Verification:
 
     @property
     def agree(self) -> bool:
-        """Whether each age is within its solver's tolerance of the least.
+        """Whether no solver contradicts the least age found.
 
-        A solver that the time limit stopped only needs a bound that the least age does not beat.
+        Each `optimal` age must be within its solver's tolerance of it, and no bound above it.
         """
         return bool(self.solutions) and all(map(self._is_consistent, self.solutions))
 
     def _is_consistent(self, solution: Solution) -> bool:
         problem, least = solution.problem, min(other.age for other in self.solutions)
         tolerance = scaled_tolerance(problem, named_solver(solution.solver, problem).tolerance)
-        claimed = solution.lower_bound if solution.timed_out else solution.age
+        claimed = solution.age if solution.status == "optimal" else solution.lower_bound
         return claimed - least <= tolerance / problem.bit_rate + 4 * EPS * least
 
     def __repr__(self) -> str:
@@ -50,6 +50,8 @@ def verify(problem: Problem, *, time_limit: float | None = None) -> Verification
             continue
         try:
             solutions.append(solve(problem, solver.name, time_limit=time_limit))
-        except SolverError as error:
+        except (SolverError, InfeasibleError) as error:
+            if isinstance(error, InfeasibleError) and not solutions:
+                raise  # our own arithmetic has shown it, so it holds for every solver
             failures[solver.name] = str(error)
     return Verification(tuple(solutions), failures, skipped)

@@ -1,11 +1,17 @@
 """Sources and problems shared by the tests and the benchmarks."""
 
 import math
+from dataclasses import replace
+from importlib.util import find_spec
 
+import cvxpy as cp
 import numpy as np
+import pytest
 
 import agecode as ac
 
+NO_ECOS = pytest.mark.skipif(find_spec("ecos") is None, reason="ecos is optional from Python 3.13")
+CONE_SOLVERS = ["clarabel", pytest.param("ecos", marks=NO_ECOS), "scs"]
 SOURCES = {
     "zipf": ac.Source.zipf(100, 0.4),
     "steep zipf": ac.Source.zipf(60, 2),
@@ -57,3 +63,20 @@ def random_problem(seed, max_size, integer=False):
     if bounds in (1, 2):
         design["min_length"] = int(rng.integers(1, math.ceil(math.log2(n + 1)) + 1))
     return ac.Problem(source, rate, policies[rng.integers(5)], integer=integer, **design)
+
+
+def restated_limits(seed, max_size, integer=False):
+    """A seeded problem with a maximum length said as a constraint, and its twin with `max_length`.
+
+    The constraint is scaled by 1e-9 to 1e9. Its last form is curved, so it is no plain limit.
+    """
+    free = replace(random_problem(seed, max_size, integer), min_length=None, max_length=None)
+    rng = np.random.default_rng([seed, 1])
+    bits = math.ceil(math.log2(len(free.symbols) + 1)) + int(rng.integers(0, 4))
+    scale = 10 ** rng.uniform(-9, 9)
+    forms = [
+        lambda c: [c.lengths * scale <= bits * scale],
+        lambda c: [cp.max(c.lengths + free.overhead) * scale <= (bits + free.overhead) * scale],
+        lambda c: [cp.abs(c.lengths) * scale <= bits * scale],
+    ]
+    return replace(free, constraints=forms[rng.integers(3)]), replace(free, max_length=bits)

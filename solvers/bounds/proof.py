@@ -1,6 +1,9 @@
 """The closed-form bounds again, in ball arithmetic, from the user's own weights and rate."""
 
 import math
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -20,12 +23,12 @@ except ImportError:
 
 Ball = Any
 _PRECISION = 128
+_ONE_PROOF = threading.Lock()  # flint has one precision for the whole process
 
 
 def enclose_optimum(problem: Problem, lengths: Floats) -> tuple[float, float, float]:
     """A proven lower bound on the optimum, upper bound on these lengths' age, and their gap."""
-    saved, ctx.prec = ctx.prec, _PRECISION
-    try:
+    with _working_precision():
         exact = _ExactForm(problem)
         upper = exact.excess(_moved_onto_kraft(lengths, problem.form.upper))
         lower = exact.lower_excess(lengths)
@@ -35,8 +38,16 @@ def enclose_optimum(problem: Problem, lengths: Floats) -> tuple[float, float, fl
             _round_up((floor + upper) / unit),
             _round_up((upper - lower) / unit),
         )
-    finally:
-        ctx.prec = saved
+
+
+@contextmanager
+def _working_precision() -> Iterator[None]:
+    with _ONE_PROOF:
+        saved, ctx.prec = ctx.prec, _PRECISION
+        try:
+            yield
+        finally:
+            ctx.prec = saved
 
 
 class _ExactForm:

@@ -16,6 +16,8 @@ from agecode.solvers.cone import backend
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.settings import Settings
 
+_REACH = 200  # bits
+
 
 class ViolationProgram:
     """The lengths within `limits` that break the added constraints by the fewest bits.
@@ -36,7 +38,8 @@ class ViolationProgram:
 
     def solve(self, deadline: Deadline) -> Floats | None:
         code, relaxed = self.code, [side for sides in self.sides for side in sides]
-        rules = [code.kraft, *code.bounds, *relaxed, self.miss >= -1]
+        # Lengths that no constraint holds would drift without end. No proof relies on this cap.
+        rules = [code.kraft, *code.bounds, *relaxed, self.miss >= -1, code.offset <= _REACH]
         for options in ({}, {"max_step_fraction": 0.7}):
             try:
                 backend.run(

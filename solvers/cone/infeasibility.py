@@ -13,12 +13,13 @@ from typing import Any
 import numpy as np
 
 from agecode.formulations.added_constraints import AddedConstraints
-from agecode.formulations.bounds import MAX_LENGTH, fits_under
+from agecode.formulations.bounds import fits_under
 from agecode.formulations.errors import InfeasibleError
+from agecode.formulations.kraft import MAX_LENGTH
 from agecode.formulations.numerics import Floats
 from agecode.formulations.reduced import ReducedForm
 from agecode.solvers.bounds.closed_form import linear_gap
-from agecode.solvers.cone.feasibility import ViolationProgram
+from agecode.solvers.cone.feasibility import ViolationProgram, broken_constraint
 from agecode.solvers.cone.multipliers import Linearised
 from agecode.solvers.deadline import Deadline
 
@@ -42,7 +43,7 @@ def refuse_if_infeasible(
         box = boxes.pop()
         program = ViolationProgram(added, box)
         lengths = None if deadline.passed else program.solve(deadline)
-        if lengths is None:
+        if lengths is None or _rounds_to_a_code(added, box, lengths, deadline):
             return
         added.lengths.assign(lengths)
         linearised = Linearised(added)
@@ -61,6 +62,14 @@ def refuse_if_infeasible(
                 f"The constraints are infeasible: no code with {lengths.size:,} codewords meets "
                 "them all. Relax one, or send fewer symbols."
             )
+
+
+def _rounds_to_a_code(
+    added: AddedConstraints, box: ReducedForm, lengths: Floats, deadline: Deadline
+) -> bool:
+    whole = box.clip(np.ceil(lengths - 1e-6))
+    is_code = added.problem.integer and fits_under(whole)
+    return is_code and broken_constraint(added, whole, deadline) is None
 
 
 def _without_noise(duals: list[Any]) -> Iterator[list[Any]]:

@@ -7,46 +7,56 @@ age at the root of its interpolated residual. A block that fails its accuracy ch
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from agecode.formulations.numerics import LN2, TINY, Floats, blocks
-from agecode.formulations.policies import PolicyFamily, sending_order
-from agecode.formulations.problem import Problem
+from agecode.formulations.choice import Choice
+from agecode.formulations.numerics import BLOCK, LN2, TINY, Floats, blocks, running_sum
 from agecode.formulations.reduced import excess_age, mean_cost
+from agecode.solvers.deadline import Deadline, OutOfTime
 from agecode.solvers.lambert import kkt
 from agecode.solvers.lambert.omega import omega
 
 _NODES = chebyshev.chebpts1(8)
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, _NODES.size - 1))
 _TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))
-_CHUNK = 2000
-_ACCURACY = 1e-11
-_PADDING = 0.02
+_CHUNK = BLOCK // _NODES.size
+_ACCURACY = 1e-11  # of the age: a tenth of what the tests allow
+_ROOT_ACCURACY = 1e-6  # the age is stationary at the root, so this error enters squared
+_WIDEST = 2.0  # in y; over more, eight nodes always fail the check
+_PADDING = 0.02  # in y, because a root inside a block can lie just outside those at its ends
+_LEAST_Z = -690  # omega's argument, as in kkt.py
 
 
-class KCurve:
-    """`age` and `coverage` for each of `k`, for a problem without bounds or constraints."""
+def least_ages(choice: Choice, deadline: Deadline, advance: Callable[[int], None]) -> Floats:
+    """The age at each of `choice.k`, without limits or constraints; NaN where time ran out.
 
-    def __init__(self, problem: Problem, family: PolicyFamily, first: int = 1) -> None:
-        self.problem, self.family = problem, family
-        source = problem.source
-        count, required = len(source), len(family.send)
-        order = sending_order(source, family.send, count)
-        self.k = np.arange(max(first, required), count + 1)
-        self.coverage = coverage_by_k(problem, family)[self.k - 1]
+    `advance` is told how many values of k are done.
+    """
+    # A small curve takes no longer than one pass of the other searches, which is never cut short.
+    curve = _KCurve(choice, deadline if len(choice.source) > BLOCK else Deadline())
+    # A block that is not finite fails its check and is split.
+    with suppress(OutOfTime), np.errstate(all="ignore"):
+        curve.compute(advance)
+    return curve.age
+
+
+class _KCurve:
+    def __init__(self, choice: Choice, deadline: Deadline) -> None:
+        self.choice, self.problem, self.family = choice, choice.base, choice.family
+        self.deadline, order = deadline, choice.order
         # Past the required symbols the likeliest is always sent, so it can be the reference.
-        self.p = np.maximum(source.probabilities[np.append(0, order[order != 0])], TINY)
-        self.age = np.empty(self.k.size)
+        self.p = np.maximum(choice.source.probabilities[np.append(0, order[order != 0])], TINY)
+        self.age = np.full(choice.last - choice.first + 1, np.nan)
 
     def compute(self, advance: Callable[[int], None]) -> None:
-        """Fill in `age`, reporting how many values of k are done."""
-        first, last = int(self.k[0]), int(self.k[-1])
+        first, last = self.choice.first, self.choice.last
         doubling = (first + 2**power for power in range(last.bit_length()))
         ends = sorted({k for k in (first, *doubling, last - 1, last) if first <= k <= last})
-        log_u = {k: self._solve_one(k) for k in ends}
+        log_u = {k: self._solve_one(k) for k in dict.fromkeys([first, last, *ends])}
         waiting = list(zip(ends[-2::-1], ends[::-1], strict=False))
         while waiting:
             low, high = waiting.pop()
@@ -59,26 +69,68 @@ class KCurve:
 
     def _solve_one(self, k: int) -> float:
         """Record the age at k, and return ln u of the reference symbol."""
-        base = self.problem
-        problem = Problem(
-            base.source,
-            base.rate,
-            self.family.at(k),
-            bit_rate=base.bit_rate,
-            overhead=base.overhead,
-        )
-        form = problem.form
-        point = kkt.least_age(form)
-        self.age[k - self.k[0]] = (form.floor + form.excess(point.lengths)) / base.bit_rate
+        if k > self.choice.first:
+            self.deadline.check()
+        problem = self.choice.relaxed_at(k)
+        form, point = problem.form, kkt.least_age(problem.form)
+        age = (form.floor + form.excess(point.lengths)) / problem.bit_rate
+        self.age[k - self.choice.first] = age
         share = self.p[0] / (1 if self.family.empty_symbol else problem.coverage)
         z = math.exp(point.log_u) + point.log_u + math.log(form.p[0] / share)
-        return math.log(omega(np.array([max(z, -690)]))[0])
+        return math.log(omega(np.array([max(z, _LEAST_Z)]))[0])
+
+    def _interpolate(self, low: int, high: int, *ends: float) -> bool:
+        """Record the ages for low < k < high, unless they would be inaccurate."""
+        if max(ends) - min(ends) > _WIDEST:
+            return False
+        log_u = sum(ends) / 2 + (abs(ends[1] - ends[0]) / 2 + _PADDING) * _NODES
+        parts = list(blocks(high - 1, start=low, size=_CHUNK))  # symbol i joins at k = i + 1
+        chosen, others = self._chosen_sums(parts, log_u), self._other_sums(parts, log_u)
+        for part, sums, more in zip(parts, chosen, others, strict=True):
+            at = slice(part.start + 1 - self.choice.first, part.stop + 1 - self.choice.first)
+            ages = self._least_ages(sums + more, self.choice.coverage[at], log_u)
+            if ages is None:
+                return False
+            self.age[at] = ages
+        return True
+
+    def _chosen_sums(self, parts: list[slice], log_u: Floats) -> Iterator[Floats]:
+        """For each part and each k in it, the terms of the k symbols that are always sent."""
+        head = self._total(self.p[1 : parts[0].start], log_u)
+        for part in parts:
+            sums = self._terms(self.p[part], log_u)
+            sums[:, :, 0] += head
+            np.cumsum(sums, axis=2, out=sums)
+            head = sums[:, :, -1]
+            yield sums
+
+    def _other_sums(self, parts: list[slice], log_u: Floats) -> Iterator[Floats | float]:
+        """The same for the rest: those sent with chance alpha, the empty codeword, or nothing.
+
+        They are summed from the rare end, because subtracting from a total would cancel.
+        """
+        p, alpha, low = self.p, self.family.alpha, parts[0].start
+        if alpha:
+            tails = [self._total(alpha * p[parts[-1].stop :], log_u)]
+            for part in parts[:0:-1]:
+                tails.append(tails[-1] + self._total(alpha * p[part], log_u))
+            for part in parts:
+                later = self._terms(alpha * p[part.stop : part.start : -1], log_u)
+                later[:, :, 0] = tails.pop()
+                yield np.cumsum(later, axis=2)[:, :, ::-1]
+        elif self.family.empty_symbol:
+            unsent = running_sum(p[:low:-1])[::-1]
+            for part in parts:
+                yield self._terms(unsent[part.start - low : part.stop - low], log_u)
+        else:
+            yield from (0.0 for _ in parts)
 
     def _terms(self, weights: Floats, log_u: Floats) -> Floats:
         """For each node and weight: its share of Kraft's sum, and weight times δ and δ².
 
         δ is the length less the reference symbol's.
         """
+        self.deadline.check()
         ratio = np.maximum(weights / self.p[0], TINY)
         terms = np.empty((3, log_u.size, weights.size))
         terms[0] = kkt.curve_shape(ratio, np.log(ratio), log_u[:, None])
@@ -92,78 +144,39 @@ class KCurve:
         sums = (self._terms(weights[part], log_u).sum(axis=2) for part in parts)
         return sum(sums, np.zeros((3, log_u.size)))
 
-    def _interpolate(self, low: int, high: int, *ends: float) -> bool:
-        """Record the ages for low < k < high, unless they would be inaccurate."""
-        if max(ends) - min(ends) > 2:
-            return False
-        log_u = sum(ends) / 2 + (abs(ends[1] - ends[0]) / 2 + _PADDING) * _NODES
-        p, alpha = self.p, self.family.alpha
-        head = self._total(p[1:low], log_u)
-        parts = list(blocks(high - 1, start=low, size=_CHUNK))  # symbol i joins at k = i + 1
-        tails = []
-        if alpha:
-            # Summed from the rare end: subtracting from a total would cancel.
-            tails = [self._total(alpha * p[high - 1 :], log_u)]
-            for part in parts[:0:-1]:
-                tails.append(tails[-1] + self._total(alpha * p[part], log_u))
-        unsent = np.empty(0)
-        if self.family.empty_symbol:
-            unsent = np.cumsum(p[:low:-1], dtype=np.longdouble)[::-1].astype(np.float64)
-        for part in parts:
-            sums = self._terms(p[part], log_u)
-            sums[:, :, 0] += head
-            np.cumsum(sums, axis=2, out=sums)
-            head = sums[:, :, -1].copy()
-            if alpha:
-                later = self._terms(alpha * p[part][:0:-1], log_u)
-                sums[:, :, :-1] += np.cumsum(later, axis=2)[:, :, ::-1]
-                sums += tails.pop()[:, :, None]
-            if self.family.empty_symbol:
-                sums += self._terms(unsent[part.start - low : part.stop - low], log_u)
-            at = slice(part.start + 1 - self.k[0], part.stop + 1 - self.k[0])
-            ages = self._least_ages(sums, self.coverage[at], log_u)
-            if ages is None:
-                return False
-            self.age[at] = ages
-        return True
-
     def _least_ages(self, sums: Floats, coverage: Floats, log_u: Floats) -> Floats | None:
-        problem, empty = self.problem, self.family.empty_symbol
-        sent = np.ones(1) if empty else coverage
-        rho = 1 / coverage if empty == "no-reset" else np.ones(1)
-        a = problem.bit_rate / problem.rate / sent
-        service = problem.overhead + np.log1p(sums[0]) / LN2
+        """Each k's age at the root of its residual, or None if any is inaccurate."""
+        a, weight, floor = self.problem.link_terms(coverage)
+        sent = 1.0 if self.family.empty_symbol else coverage
+        service = self.problem.overhead + np.log1p(sums[0]) / LN2
         longer = sums[1] / sent
         m = service + longer
         s = service * (m + longer) + sums[2] / sent
-        excess = excess_age(m, s, a, rho)
-        residual = 1 - (service + mean_cost(m, s, a, rho)) * (LN2 * np.exp(-log_u))[:, None]
-
-        powers = _TO_POWERS @ residual
-        x = (residual[0] + residual[-1]) / (residual[0] - residual[-1]) * _NODES[-1]
-        slopes = powers[1:] * np.arange(1, _NODES.size)[:, None]
-        for _ in range(3):
-            x = np.clip(x, -1, 1)
-            miss = _horner(powers, x)
-            x -= miss / _horner(slopes, x)
-        # Interpolating differences keeps the fit's rounding in proportion to what varies.
-        change = excess - excess[0]
-        age = rho * a + (excess[0] + _horner(_TO_POWERS @ change, x))
-        error = np.abs(_TO_CHEBYSHEV[-1] @ change) + np.abs(_TO_CHEBYSHEV[-2] @ change) / 10
-        root_error = np.abs(miss) + np.abs(_TO_CHEBYSHEV[-1] @ residual)
-        if not ((error <= _ACCURACY * age) & (root_error <= 1e-6) & (np.abs(x) <= 1)).all():
-            return None
-        return np.asarray(age / problem.bit_rate)
+        residual = 1 - (service + mean_cost(m, s, a, weight)) * (LN2 * np.exp(-log_u))[:, None]
+        root, root_error = _roots(residual)
+        excess, error = _values_at(excess_age(m, s, a, weight), root)
+        age = floor + excess
+        accurate = (error <= _ACCURACY * age) & (root_error <= _ROOT_ACCURACY) & (abs(root) <= 1)
+        return np.asarray(age / self.problem.bit_rate) if accurate.all() else None
 
 
-def coverage_by_k(problem: Problem, family: PolicyFamily) -> Floats:
-    """The coverage for k = 1, 2 and so on."""
-    source = problem.source
-    p = source.probabilities[sending_order(source, family.send, len(source))]
-    head = np.cumsum(p, dtype=np.longdouble)
-    coverage = np.array(head + (family.alpha or 0) * (head[-1] - head), dtype=float).clip(max=1)
-    coverage[-1] = 1
-    return coverage
+def _roots(at_nodes: Floats) -> tuple[Floats, Floats]:
+    """Where each column's interpolant is zero, by Newton from the secant, and its error there."""
+    powers = _TO_POWERS @ at_nodes
+    slopes = powers[1:] * np.arange(1.0, _NODES.size)[:, None]
+    x = (at_nodes[0] + at_nodes[-1]) / (at_nodes[0] - at_nodes[-1]) * _NODES[-1]
+    for _ in range(3):
+        x = np.clip(x, -1, 1)
+        miss = _horner(powers, x)
+        x -= miss / _horner(slopes, x)
+    return x, np.abs(miss) + np.abs(_TO_CHEBYSHEV[-1] @ at_nodes)
+
+
+def _values_at(at_nodes: Floats, x: Floats) -> tuple[Floats, Floats]:
+    """Each column's interpolant at its x, and its error as its last coefficients suggest."""
+    change = at_nodes - at_nodes[0]  # keeps the fit's rounding in proportion to what varies
+    error = np.abs(_TO_CHEBYSHEV[-1] @ change) + np.abs(_TO_CHEBYSHEV[-2] @ change) / 10
+    return at_nodes[0] + _horner(_TO_POWERS @ change, x), error
 
 
 def _horner(powers: Floats, x: Floats) -> Floats:

@@ -1,12 +1,14 @@
 """The best alpha of the randomized policy."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from agecode.formulations import checks
+from agecode.formulations.bounds import Bound
+from agecode.formulations.choice import COVERAGE_ROUNDING
 from agecode.formulations.errors import (
     AgecodeError,
     InfeasibleError,
@@ -20,10 +22,10 @@ from agecode.formulations.problem import Problem
 from agecode.formulations.source import Source
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
+from agecode.solvers.search.k_scan import LATE
 from agecode.solvers.solution import Solution
 from agecode.solvers.sweep import Progress, Sweep, no_progress
 
-_LATE = "the time limit was reached"
 _MAX_POINTS = 10**5
 
 
@@ -39,7 +41,12 @@ def sweep_alpha(
     solver: str = "auto",
     time_limit: float | None = None,
     progress: Progress = no_progress,
-    **design: Any,
+    integer: bool = False,
+    min_length: Bound = None,
+    max_length: Bound = None,
+    constraints: Callable[[Any], Any] | None = None,
+    bit_rate: float = 1,
+    overhead: float = 0,
 ) -> Sweep:
     """The least age at `points` values of alpha across `alpha_range`, and the best alpha.
 
@@ -47,9 +54,17 @@ def sweep_alpha(
     dip is refined. `min_coverage` raises the start of the range. `design` takes the keywords of
     `Problem`.
     """
+    design = {
+        "integer": integer,
+        "min_length": min_length,
+        "max_length": max_length,
+        "constraints": constraints,
+        "bit_rate": bit_rate,
+        "overhead": overhead,
+    }
     policy = Randomized(k, 0, send=send)
     base = Problem(source, rate, policy)
-    grid = _grid(alpha_range, points, base.coverage, min_coverage)
+    grid = _grid(alpha_range, points, base, min_coverage)
     search = _AlphaSearch(base, policy, design, solver, Deadline(time_limit))
     ends_first = np.append(grid[-1], grid[:-1])
     for done, alpha in enumerate(ends_first.tolist()):
@@ -59,16 +74,26 @@ def sweep_alpha(
     return search.as_sweep(grid)
 
 
-def _grid(alpha_range: Any, points: int, head: float, min_coverage: float) -> Floats:
+def _grid(alpha_range: Any, points: int, base: Problem, min_coverage: float) -> Floats:
     if np.shape(alpha_range) != (2,):
         raise InputError(f"alpha_range must be a pair such as (0.1, 1), not {alpha_range!r}.")
     low = checks.number("The start of the range of alpha", alpha_range[0], 0, 1)
     high = checks.number("The end of the range of alpha", alpha_range[1], low, 1)
     wanted = checks.number("The minimum coverage", min_coverage, 0, 1)
-    if wanted > head:
-        low = max(low, (wanted - head) / (1 - head))
-    if low > high:
-        raise InfeasibleError(f"A coverage of {wanted:g} needs an alpha of at least {low:.4g}.")
+    head = base.coverage
+
+    def covers(alpha: float) -> bool:
+        if wanted == 1:  # rounding must not let the rarest go when all are asked for
+            return alpha == 1 or base.k == len(base.source)
+        return head + alpha * (1 - head) >= wanted * (1 - COVERAGE_ROUNDING)
+
+    if not covers(low):
+        needed = 1.0 if wanted == 1 else (wanted - head) / (1 - head)
+        if not covers(high):
+            raise InfeasibleError(
+                f"A coverage of {wanted:g} needs an alpha of at least {needed:.4g}."
+            )
+        low = min(needed, high)
     return np.unique(np.linspace(low, high, checks.whole("points", points, 2, _MAX_POINTS)))
 
 
@@ -91,14 +116,15 @@ class _AlphaSearch:
         self.incomplete = False
 
     def age_at(self, alpha: float) -> float:
-        if self.deadline.passed and self.best is not None:
-            self.reasons[alpha], self.incomplete = _LATE, True
+        if self.deadline.passed and (self.best is not None or len(self.reasons) > 1):
+            self.reasons[alpha], self.incomplete = LATE, True
             return np.inf
         try:
             problem = replace(self.base, policy=replace(self.policy, alpha=alpha), **self.design)
             solution = solve_by(problem, self.solver, self.deadline)
         except (InfeasibleError, NotSentError, SolverError) as error:
-            self.reasons[alpha], self.error = str(error), error
+            self.reasons[alpha] = str(error)
+            self.error = self.error if isinstance(self.error, SolverError) else error
             self.incomplete |= isinstance(error, SolverError)
             return np.inf
         self.points[alpha] = solution.age, solution.coverage, solution.status == "optimal"
@@ -125,7 +151,10 @@ class _AlphaSearch:
     def as_sweep(self, grid: Floats) -> Sweep:
         best = self.best
         if best is None:
-            raise type(self.error or SolverError())(f"No value of alpha works. {self.error}")
+            if self.incomplete or self.error is None:
+                cause = "Allow more time." if self.deadline.passed else self.error
+                raise SolverError(f"No value of alpha was solved. {cause}")
+            raise type(self.error)(f"No value of alpha works. {self.error}")
         if self.incomplete:
             note = "Some values of alpha were not solved, so another could have a lower age."
             stopped = self.deadline.passed

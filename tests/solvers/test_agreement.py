@@ -1,7 +1,6 @@
 """The agreement suite: the Lambert-W path and the cone path must give the same answers."""
 
 import math
-from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -12,11 +11,9 @@ import agecode as ac
 from agecode.formulations import cone_program
 from agecode.solvers.lambert import kkt
 
-from shelf import SOURCES
+from shelf import CONE_SOLVERS, SOURCES
 from witnesses import one_shot_lengths, papers_lengths, papers_method, renewal_age
 
-NO_ECOS = pytest.mark.skipif(find_spec("ecos") is None, reason="ecos is optional from Python 3.13")
-CONE_SOLVERS = ["clarabel", pytest.param("ecos", marks=NO_ECOS), "scs"]
 RATES = [1e-6, 1e-2, 1, 1e2, 1e6]
 POLICIES = {
     "all": lambda n: None,

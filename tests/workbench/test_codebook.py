@@ -51,3 +51,7 @@ def test_codewords_longer_than_bitarray_decodes():
 def test_errors_give_the_position_or_the_symbol(act, message):
     with pytest.raises(ac.InputError, match=message):
         act()
+
+
+def test_bits_become_bytes_first_bit_highest():
+    assert BOOK.encode("dab").tobytes() == bytes([0b11101000])

@@ -1,6 +1,7 @@
 """The program and its list of commands."""
 
 import io
+import os
 import sys
 from typing import Annotated
 
@@ -28,7 +29,16 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # symbols may not fit the locale
-    app(prog_name="agecode")
+    try:
+        try:
+            # Without the keyword, Windows would turn --only '*' into the names of files.
+            app(prog_name="agecode", windows_expand_args=False)
+        finally:
+            sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader has left, as `head` does. Python would flush again on its way out.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
 
 
 def _print_version(asked: bool) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 from agecode.cli.options import SEARCH_SECONDS, Design, File
 from agecode.cli.terminal import progress_bar
 from agecode.formulations import checks
+from agecode.formulations.choice import COVERAGE_ROUNDING
 from agecode.formulations.errors import InfeasibleError, InputError
 from agecode.formulations.policies import PolicyFamily, Subset
 from agecode.formulations.problem import Problem
@@ -17,7 +18,7 @@ from agecode.formulations.source import Source
 from agecode.reading.events import Reading
 from agecode.reading.files import read
 from agecode.solvers.dispatch import solve
-from agecode.solvers.search.k_search import COVERAGE_ROUNDING, sweep_k
+from agecode.solvers.search.k_search import sweep_k
 from agecode.solvers.solution import Solution
 from agecode.solvers.sweep import Sweep
 from agecode.writing.atomic import checked_ending
@@ -143,5 +144,9 @@ def check_output(path: Path | None, endings: tuple[str, ...], source: str | None
     if path is None:
         return
     checked_ending(path, endings)
-    if source and path.exists() and Path(source).exists() and path.samefile(source):
+    try:
+        is_input = source is not None and path.samefile(source)
+    except (OSError, ValueError):  # one of them does not exist
+        is_input = False
+    if is_input:
         raise InputError(f"{path} is the input, and would be overwritten. Choose another name.")

@@ -1,11 +1,12 @@
 """Writing to the terminal: reports on standard output, all else on standard error."""
 
+import io
 import logging
 import sys
 import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 
 from rich.cells import cell_len
 
@@ -29,6 +30,13 @@ class ErrorStreamHandler(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         complain("log", record.getMessage())
+
+
+class _LoggedOutput(io.StringIO):
+    def write(self, text: str) -> int:
+        if text.strip():
+            logging.getLogger(__name__).debug("a solver printed: %s", text.strip())
+        return len(text)
 
 
 def columns(rows: Sequence[Sequence[str]], align: str) -> list[str]:
@@ -77,7 +85,8 @@ def progress_bar(task: str) -> Iterator[Progress]:
     thread = threading.Thread(target=display, daemon=True)
     thread.start()
     try:
-        yield update
+        with redirect_stdout(_LoggedOutput()):  # SCS prints, which would spoil --json
+            yield update
     finally:
         finished.set()
         thread.join()

@@ -151,4 +151,8 @@ def _verdict(result: verification.Verification) -> str:
         return f"Only {solutions[0].solver} gave a code, so there is no second opinion on it."
     if stopped := [s.solver for s in solutions if s.timed_out]:
         return f"No solver contradicts another, but the time limit stopped {' and '.join(stopped)}."
+    if loose := [s.solver for s in solutions if s.status != "optimal"]:
+        return (
+            f"No solver contradicts another, but the bound did not close for {' and '.join(loose)}."
+        )
     return f"The {len(solutions)} solvers agree: their ages differ by {spread:.2g}."

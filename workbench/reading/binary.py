@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import threading
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -17,6 +18,7 @@ from agecode.reading.options import MAX_WORKBOOK_BYTES, Column
 from agecode.reading.rows import Exact, Place, Row, Rows, chunked, quoted
 
 _NUMERIC_CLASSES = ("double", "single", "int", "uint")
+_FILTERS = threading.RLock()  # two threads in catch_warnings restore each other's filters
 _UNREAD = {
     b"\x1f\x8b": "it is compressed. Unpack it, or pipe it in with '-' as the source.",
     b"\xd0\xcf\x11\xe0": "it is an old or encrypted workbook. Save it as .xlsx or CSV.",
@@ -121,7 +123,7 @@ def _check_shape(shape: tuple[int, ...], place: Place) -> None:
 def _library_errors(place: Place, kind: str) -> Iterator[None]:
     """These libraries raise all sorts on a damaged file, and warn about styles we do not read."""
     try:
-        with warnings.catch_warnings():
+        with _FILTERS, warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")
             yield
     except InputError:

@@ -1,13 +1,13 @@
 """Which column holds the symbols and which the weights, judged from a table's first rows."""
 
 import re
-import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from agecode.formulations.errors import AgecodeWarning, InputError
+from agecode.formulations.errors import InputError
 from agecode.reading import names
 from agecode.reading.header import is_dated
 from agecode.reading.numbers import NumberReader, is_number, last_digit
@@ -55,9 +55,8 @@ def choose_columns(
 def agreed_column(table: Table, columns: dict[int, list[str]]) -> int:
     """The most precise of these columns, if all are in proportion up to their rounding."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AgecodeWarning)
-            values = {c: number_reader(table, c).read(cells, int) for c, cells in columns.items()}
+        readers = {c: replace(number_reader(table, c), warns=False) for c in columns}
+        values = {c: readers[c].read(cells, int) for c, cells in columns.items()}
     except InputError:
         values = {}
     if values and all(v.any() for v in values.values()):

@@ -46,6 +46,7 @@ class NumberReader:
     decimal: str | None
     delimiter: str | None
     counts: bool = False
+    warns: bool = True
 
     def read(self, cells: Sequence[str], line_of: Callable[[int], int]) -> Floats:
         """The column's values, all finite and not negative. Percent signs are dropped."""
@@ -117,11 +118,12 @@ class NumberReader:
         if mark != usual and (self.counts or self.delimiter == ","):
             return other
         if mark == usual == "." and not self.counts:
-            self.place.warn(
-                f"{quoted(text)} is read with a decimal point. If it groups thousands, "
-                "use --decimal ','.",
-                line,
-            )
+            if self.warns:
+                self.place.warn(
+                    f"{quoted(text)} is read with a decimal point. If it groups thousands, "
+                    "use --decimal ','.",
+                    line,
+                )
             return mark
         raise self.place.error(
             f"the {self.what} {quoted(text)} could have a decimal mark or a thousands separator. "

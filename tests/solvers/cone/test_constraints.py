@@ -21,7 +21,7 @@ def solve(constraints, solver="auto", policy=None, **design):
 CONVEX = {
     "by symbol": (lambda c: [c.length("alarm") <= 2], lambda x: [x[4] <= 2]),
     "mean": (lambda c: [c.mean <= 0.68], lambda x: [P @ x <= 0.68]),
-    "second moment": (lambda c: [c.second_moment <= 1.4], lambda x: [P @ x**2 <= 1.4]),
+    "second moment": (lambda c: [c.second_moment <= 1.35], lambda x: [P @ x**2 <= 1.35]),
     "vector": (lambda c: [c.lengths <= 3], lambda x: [x <= 3]),
     "maximum": (lambda c: cp.max(c.lengths) <= 3, lambda x: [x <= 3]),
     "equality": (lambda c: [c.lengths[0] == c.lengths[1]], lambda x: [x[0] == x[1]]),

@@ -10,8 +10,10 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+import scs
 
 import agecode as ac
+from agecode.cli import main
 from agecode.solvers import verification
 
 TABLE = "symbol,count\nok,700\nwarm,200\n=1+1,60\n[red]\x1b[2J,25\n<empty>,10\nalarm,5\nnever,0\n"
@@ -232,6 +234,41 @@ def test_a_mistake_is_one_line_and_touches_no_file(run, write, line, message):
 def test_other_mistakes(run, write, line, message):
     write("ok,1\nwarm,1\nalarm,1\n", "own.csv")
     assert message in run(line, status=2).err
+
+
+@pytest.mark.parametrize("options", ["", "--json"])
+def test_a_closed_pipe_ends_the_command_quietly(options):
+    reader, writer = os.pipe()
+    os.close(reader)
+    line = f"solve zipf:3000:1 --rate 0.01 {options}".split()
+    result = subprocess.run([*AGECODE, *line], stdout=writer, stderr=subprocess.PIPE, text=True)
+    os.close(writer)
+    assert "Error" not in result.stderr
+    assert result.returncode == 1
+
+
+def test_windows_does_not_expand_a_symbol_into_file_names(monkeypatch):
+    given = {}
+    monkeypatch.setattr(main, "app", lambda **keywords: given.update(keywords))
+    main.main()
+    assert given["windows_expand_args"] is False
+
+
+@pytest.mark.parametrize("command", ["", "solve", "verify", "sweep", "simulate", "paper"])
+def test_help_shows_no_switch_as_taking_a_value(run, command):
+    out = run(f"{command} --help").out
+    assert "--help" in out
+    assert "bool" not in out.lower()
+
+
+def test_a_loose_code_with_a_true_gap_is_no_disagreement(run):
+    assert run("verify zipf:12:0 --rate inf --json").json["agree"]
+
+
+def test_what_a_solver_prints_stays_out_of_the_json(run, monkeypatch):
+    solve = scs.solve
+    monkeypatch.setattr(scs, "solve", lambda *a, **k: print("WARNING") or solve(*a, **k))
+    assert run("verify dyadic:8 --rate 1 --k all --max-length 4 --json").json["agree"]
 
 
 def test_an_ascii_terminal_gets_escapes(write):

@@ -1,0 +1,136 @@
+"""Solving one k after another: the search that suits every problem, and a sweep's points."""
+
+import logging
+
+import numpy as np
+
+from agecode.formulations.choice import NOT_SENT, Choice
+from agecode.formulations.errors import (
+    AgecodeError,
+    InfeasibleError,
+    NoEmptyCodewordError,
+    NotSentError,
+    SolverError,
+)
+from agecode.formulations.numerics import Floats, Ints
+from agecode.solvers.catalog import named_solver
+from agecode.solvers.deadline import Deadline
+from agecode.solvers.dispatch import solve_by
+from agecode.solvers.search.verdict import TIE, Finding, is_better
+from agecode.solvers.solution import Solution
+from agecode.solvers.sweep import Progress, Sweep
+
+_log = logging.getLogger(__name__)
+
+LATE = "the time limit was reached"
+_OUTCOMES = (
+    "solved",
+    LATE,
+    "a bound shows that it cannot beat the best code",
+    NOT_SENT,
+    "the constraints are infeasible",
+    "the solver failed",
+)
+_SOLVED, _OPEN, _PRUNED, _NOT_SENT, _INFEASIBLE, _FAILED = range(len(_OUTCOMES))
+_NO_GAIN = 1e-11  # bit times: a tenth of what `optimal` allows
+
+
+class KScan:
+    """Solves values of k in the order of `bounds`, which are below their optima."""
+
+    def __init__(
+        self, choice: Choice, bounds: Floats, deadline: Deadline, progress: Progress
+    ) -> None:
+        self.choice, self.deadline, self.progress = choice, deadline, progress
+        self.k = choice.k
+        self.outcome = np.full(self.k.size, _OPEN)
+        self.bound, self.age = bounds.copy(), np.full(self.k.size, np.inf)
+        self.proven = np.zeros(self.k.size, dtype=bool)
+        self.best: Solution | None = None
+        self.error: AgecodeError | None = None
+
+    def find_best(self, order: Ints | None = None) -> Finding:
+        """Solve each k that could still win, in `order` if one is given."""
+        order = np.argsort(self.bound, kind="stable") if order is None else order
+        later_bounds = np.minimum.accumulate(self.bound[order][::-1])[::-1]
+        for done, at in enumerate(order):
+            hopeful = int(np.searchsorted(later_bounds, self._to_beat()))
+            if done >= hopeful or (done and self.deadline.passed):
+                break
+            self.progress(done, hopeful)
+            if self.outcome[at] == _OPEN and self.bound[at] < self._to_beat():
+                self._solve(int(at))
+        if self.best is None:
+            raise self._why_none()
+        self._prune()
+        rivals = self.bound[self.k != self.best.k].min(initial=np.inf)
+        return Finding(self.best, float(rivals), "the real-length optimum at other values of k")
+
+    def fill_in(self, points: int) -> None:
+        """Solve `points` more values of k, spread evenly on a linear and on a logarithmic axis."""
+        possible = np.flatnonzero(self.outcome <= _PRUNED)
+        if possible.size > points:
+            spreads = (
+                space(1, possible.size, points // 2) for space in (np.geomspace, np.linspace)
+            )
+            possible = possible[np.unique(np.concatenate([*spreads]).round().astype(int)) - 1]
+        for done, at in enumerate(possible):
+            if self.outcome[at] == _PRUNED and not self.deadline.passed:
+                self.progress(done, possible.size)
+                self._solve(int(at))
+
+    def as_sweep(self, best: Solution) -> Sweep:
+        solved, omitted = self.outcome == _SOLVED, dict(self.choice.omitted)
+        for outcome in np.unique(self.outcome[~solved]):
+            why, values = _OUTCOMES[outcome], self.k[self.outcome == outcome]
+            omitted[why] = np.sort(np.concatenate([omitted.get(why, values[:0]), values]))
+        k, unproven = self.k[solved], self.k[solved & ~self.proven]
+        alphas = np.broadcast_to(self.choice.family.alpha or 0.0, k.size)
+        coverage = self.choice.coverage[solved]
+        return Sweep("k", k, alphas, self.age[solved], coverage, best, omitted, unproven)
+
+    def _to_beat(self) -> float:
+        if self.best is None:
+            return np.inf
+        return self.best.age - TIE * abs(self.best.age) - _NO_GAIN / self.best.problem.bit_rate
+
+    def _prune(self) -> None:
+        self.outcome[(self.outcome == _OPEN) & (self.bound >= self._to_beat())] = _PRUNED
+
+    def _solve(self, at: int) -> None:
+        try:
+            problem = self.choice.at(int(self.k[at]))
+            obstacle = named_solver("auto", problem).obstacle(problem)
+            if obstacle is not None:
+                raise SolverError(str(obstacle))
+            self._record(solve_by(problem, "auto", self.deadline))
+        except (InfeasibleError, NotSentError, NoEmptyCodewordError, SolverError) as error:
+            _log.info("k = %d: %s", self.k[at], error)
+            self._rule_out(at, error)
+
+    def _record(self, solution: Solution) -> None:
+        at, best = solution.k - self.choice.first, self.best
+        self.outcome[at], self.age[at] = _SOLVED, solution.age
+        self.bound[at] = max(self.bound[at], solution.age - solution.gap)
+        self.proven[at] = solution.status == "optimal"
+        if best is None or is_better(solution.age, solution.k, best.age, best.k):
+            self.best = solution
+
+    def _rule_out(self, at: int, error: AgecodeError) -> None:
+        if isinstance(error, SolverError):  # which shows nothing, so the bound at k still counts
+            self.outcome[at] = _OPEN if self.deadline.passed else _FAILED
+            self.error = error
+            return
+        if not isinstance(self.error, SolverError | InfeasibleError):
+            self.error = error
+        where = slice(None, at + 1) if isinstance(error, NotSentError) else slice(at, at + 1)
+        outcome = _INFEASIBLE if isinstance(error, InfeasibleError) else _NOT_SENT
+        unsolved = self.outcome[where] != _SOLVED
+        self.outcome[where][unsolved], self.bound[where][unsolved] = outcome, np.inf
+
+    def _why_none(self) -> AgecodeError:
+        if self.error is None or (self.outcome == _OPEN).any():
+            return SolverError("No code was found within the time limit. Allow more time.")
+        if isinstance(self.error, SolverError):
+            return SolverError(f"No value of k was solved. {self.error}")
+        return type(self.error)(f"No value of k works. {self.error}")
