@@ -46,7 +46,7 @@ class Choice:
         self.min_coverage = checks.number("The minimum coverage", min_coverage, 0, 1)
         self.first, self.last = 1, len(self.source)
         self.omitted: dict[str, Any] = {}
-        limits = {name: frozen_bound(name, design[name]) for name in _LIMITS}
+        limits = {name: frozen_bound(name, design.get(name)) for name in _LIMITS}
         self._start_at(max(len(self.family.send), self._least_covering()), TOO_FEW)
         self._send_named_symbols(limits)
         try:

@@ -1,5 +1,6 @@
 """The information source: symbols and how likely each one is."""
 
+import warnings
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence, Set, Sized
 from dataclasses import dataclass, field
@@ -9,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from agecode.formulations import checks
-from agecode.formulations.errors import InputError
+from agecode.formulations.errors import AgecodeWarning, InputError
 from agecode.formulations.numerics import Floats, Ints, is_descending
-from agecode.formulations.symbols import EMPTY, show
+from agecode.formulations.samples import is_missing, one_column
+from agecode.formulations.symbols import EMPTY, Lookalikes, show
 
 MAX_SYMBOLS = 10**7
 _MAX_DYADIC = 1000  # further probabilities would leave the range of floats
@@ -60,10 +62,15 @@ class Source:
     @classmethod
     def from_samples(cls, samples: Iterable[Hashable]) -> "Source":
         """The source whose weights count each value in `samples`."""
+        samples = one_column(samples)
         try:
-            return cls(Counter(samples.tolist() if hasattr(samples, "tolist") else iter(samples)))
+            counts = Counter(samples.tolist() if hasattr(samples, "tolist") else iter(samples))
         except TypeError as error:
             raise InputError(f"Samples must be an iterable of hashable values: {error}.") from None
+        if missing := sum(counts.pop(value) for value in list(filter(is_missing, counts))):
+            message = f"Missing values, such as NaN, are left out: {missing:,} in all."
+            warnings.warn(message, AgecodeWarning, stacklevel=2)
+        return cls(counts)
 
     @cached_property
     def symbols(self) -> tuple[Hashable, ...]:
@@ -90,6 +97,7 @@ class Source:
             return self.ranks[symbol]
         if symbol in self._labels:
             raise InputError(f"The symbol {symbol!r} has weight zero, so it gets no codeword.")
+        Lookalikes(self.symbols).check(symbol)
         likeliest = ", ".join(map(repr, self.symbols[:5]))
         raise InputError(f"The source has no symbol {symbol!r}. Its likeliest are {likeliest}.")
 
@@ -107,6 +115,8 @@ class Source:
 def _labelled_values(
     weights: Any, symbols: Iterable[Hashable] | None
 ) -> tuple[Sequence[Hashable], Floats]:
+    if hasattr(weights, "iloc") and weights.ndim == 2 and 1 in weights.shape:  # a DataFrame
+        weights = weights.iloc[:, 0] if weights.shape[1] == 1 else weights.iloc[0]
     if isinstance(weights, Source):
         weights, symbols = weights.weights, weights.symbols if symbols is None else symbols
     elif isinstance(weights, Mapping):

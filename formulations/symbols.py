@@ -1,7 +1,9 @@
 """Symbols: the marker of the empty codeword, and how any symbol is shown."""
 
 import enum
+import numbers
 from collections.abc import Hashable, Iterable
+from functools import cached_property
 
 from agecode.formulations.errors import InputError
 
@@ -42,3 +44,38 @@ def distinct_symbols(name: str, symbols: Iterable[Hashable]) -> tuple[Hashable, 
     except TypeError:
         pass
     raise InputError(f"{name} must be a list of symbols, such as [{symbols!r}].")
+
+
+class Lookalikes:
+    """Tells the number 22.9 from the text "22.9", which is what a file's symbols are."""
+
+    def __init__(self, symbols: Iterable[Hashable]) -> None:
+        self._symbols = symbols
+
+    def check(self, unknown: object) -> None:
+        """Raise if a value that is no symbol is one in the other form."""
+        number = _as_number(unknown)
+        if number is None:
+            return
+        is_text = isinstance(unknown, str)
+        twin = self._twins.get((number, not is_text))
+        if twin is not None:
+            given, known = ("text", "number") if is_text else ("number", "text")
+            remedy = "" if is_text else " Symbols read from a file are text, as written there."
+            raise InputError(
+                f"The {given} {unknown!r} is not a symbol, but the {known} {twin!r} is.{remedy} "
+                "Convert the values first."
+            )
+
+    @cached_property
+    def _twins(self) -> dict[tuple[float | None, bool], Hashable]:
+        return {(_as_number(symbol), isinstance(symbol, str)): symbol for symbol in self._symbols}
+
+
+def _as_number(value: object) -> float | None:
+    try:
+        # Through text, so that a float32 reads as it prints.
+        number = float(str(value)) if isinstance(value, str | numbers.Number) else None
+    except ValueError:
+        return None
+    return number if number == number else None

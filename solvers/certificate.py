@@ -11,10 +11,10 @@ from agecode.formulations.kraft import KRAFT_ROUNDING, MAX_LENGTH, exact_kraft_s
 from agecode.formulations.numerics import Floats
 from agecode.formulations.problem import Problem
 from agecode.solvers.bounds.closed_form import real_gap
-from agecode.solvers.catalog import check_problem
+from agecode.solvers.catalog import check_problem, named_solver
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve
-from agecode.solvers.solution import age_of, bound_below
+from agecode.solvers.solution import Answer, Solution, age_of, bound_below, judge
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,14 @@ def certify(
             gap, basis = min((gap, basis), (behind / problem.bit_rate + best.gap, best.basis))
     gap = max(gap, 0.0)
     return Certificate(age, bound_below(age, gap), age, gap, False, basis)
+
+
+def solution_with(problem: Problem, lengths: Any) -> Solution:
+    """Anyone's lengths as a solution, with the gap to the real-length optimum."""
+    with np.errstate(under="ignore"):
+        values = _as_code(problem, lengths)
+        answer = Answer(values, real_gap(problem.form, values), "closed form")
+        return judge(problem, "given", answer, named_solver("auto", problem).tolerance)
 
 
 def _as_code(problem: Problem, lengths: Any) -> Floats:

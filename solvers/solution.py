@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import EPS, Floats, Ints
 from agecode.formulations.problem import EMPTY_RANK, Problem
 from agecode.formulations.symbols import EMPTY, show
@@ -84,6 +85,13 @@ class Solution:
     def k(self) -> int:
         return self.problem.k
 
+    @property
+    def blocked_share(self) -> float:
+        """Poisson arrivals find the link busy for the share of the time that it is."""
+        form = self.problem.form
+        busy = form.moments(self.lengths.astype(float))[0]
+        return busy / (busy + form.wait) if busy else 0.0
+
     def codebook(self) -> "Codebook":
         """The canonical prefix code with these integer lengths, as a `Codebook`."""
         from agecode.codebook import Codebook  # which imports this module
@@ -127,6 +135,11 @@ class Solution:
         if self.lengths.size > _SHOWN:
             rows.append((f"({self.lengths.size - _SHOWN:,} more)", "", ""))
         return rows
+
+
+def check_solution(solution: Solution) -> None:
+    if not isinstance(solution, Solution):
+        raise InputError(f"Expected a Solution from solve, not a {type(solution).__name__}.")
 
 
 def _as_html(text: str) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class Sweep:
     best: Solution
     omitted: Mapping[str, Ints | Floats] = field(default_factory=dict)
     unproven: Ints | Floats = field(default_factory=lambda: np.empty(0))
+    predicted_age: Floats | None = None
 
     @property
     def values(self) -> Ints | Floats:
@@ -37,6 +38,20 @@ class Sweep:
     @property
     def best_value(self) -> float:
         return self.best.k if self.over == "k" else getattr(self.best.problem.policy, "alpha", 0.0)
+
+    @property
+    def best_position(self) -> int:
+        """Where `best` stands in the arrays."""
+        return int(np.abs(self.values - self.best_value).argmin())
+
+    def columns(self) -> dict[str, Any]:
+        """The aligned arrays, as a table has them."""
+        rate, is_best = np.full(self.k.size, self.best.problem.rate), self.values == self.best_value
+        table = {"rate": rate, "k": self.k, "alpha": self.alpha, "age": self.age}
+        table |= {"coverage": self.coverage, "best": is_best}
+        if self.predicted_age is not None:
+            table["predicted_age"] = self.predicted_age
+        return table
 
     def __repr__(self) -> str:
         lines = [f"Sweep({self.age.size:,} values of {self.over}; best at {self.best_value:g})"]

@@ -12,8 +12,10 @@ from agecode.formulations.policies import EmptySymbol, HighestK, Policy, Randomi
 from agecode.formulations.problem import Problem
 from agecode.formulations.source import Source
 from agecode.formulations.symbols import EMPTY
+from agecode.measuring.log import Log
+from agecode.measuring.log_search import sweep_log
 from agecode.plots import plot_coverage, plot_lengths, plot_sawtooth, plot_sweep
-from agecode.reading.files import read_source
+from agecode.reading.files import read_log, read_source
 from agecode.simulation import Simulation, replay, simulate
 from agecode.solvers.certificate import Certificate, certify
 from agecode.solvers.dispatch import solve, solve_inner
@@ -35,6 +37,7 @@ __all__ = [
     "HighestK",
     "InfeasibleError",
     "InputError",
+    "Log",
     "Policy",
     "Problem",
     "Randomized",
@@ -51,6 +54,7 @@ __all__ = [
     "plot_lengths",
     "plot_sawtooth",
     "plot_sweep",
+    "read_log",
     "read_source",
     "replay",
     "simulate",
@@ -58,5 +62,6 @@ __all__ = [
     "solve_inner",
     "sweep_alpha",
     "sweep_k",
+    "sweep_log",
     "verify",
 ]

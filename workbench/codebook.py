@@ -11,7 +11,7 @@ from bitarray import bitarray, decodetree, frozenbitarray
 
 from agecode.codewords import canonical_codewords, is_prefix_free
 from agecode.formulations.errors import InputError
-from agecode.formulations.symbols import EMPTY
+from agecode.formulations.symbols import EMPTY, Lookalikes
 from agecode.solvers.solution import Solution
 from agecode.writing import saved
 
@@ -130,9 +130,16 @@ class Codebook:
 
     def __contains__(self, symbol: Any) -> bool:
         try:
-            return symbol in self._codewords
+            if symbol in self._codewords:
+                return True
         except TypeError:
             return False
+        self._lookalikes.check(symbol)
+        return False
+
+    @cached_property
+    def _lookalikes(self) -> Lookalikes:
+        return Lookalikes(self._codewords)
 
     def __len__(self) -> int:
         return len(self._codewords)

@@ -1,14 +1,14 @@
 """Pictures. Each function draws on the Axes given, or on a new figure, and returns the Axes."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats, Ints
-from agecode.formulations.symbols import show
+from agecode.formulations.symbols import printable, show
 from agecode.simulation import Simulation
 from agecode.solvers.solution import Solution
 from agecode.solvers.sweep import Sweep
@@ -24,17 +24,31 @@ _NAMED_TICKS = 25
 _TEETH = 12
 
 
-def plot_sweep(sweeps: Sweep | Iterable[Sweep], ax: "Axes | None" = None) -> "Axes":
+def plot_sweep(
+    sweeps: Sweep | Iterable[Sweep],
+    ax: "Axes | None" = None,
+    *,
+    label: str | Sequence[str] | None = None,
+    unit: str | None = None,
+) -> "Axes":
     """The age against k or alpha, one curve for each sweep, with its optimum marked."""
-    return _curves(sweeps, ax, by_coverage=False)
+    return _curves(sweeps, ax, label, unit, by_coverage=False)
 
 
-def plot_coverage(sweeps: Sweep | Iterable[Sweep], ax: "Axes | None" = None) -> "Axes":
+def plot_coverage(
+    sweeps: Sweep | Iterable[Sweep],
+    ax: "Axes | None" = None,
+    *,
+    label: str | Sequence[str] | None = None,
+    unit: str | None = None,
+) -> "Axes":
     """The age against the share of updates whose value is sent."""
-    return _curves(sweeps, ax, by_coverage=True)
+    return _curves(sweeps, ax, label, unit, by_coverage=True)
 
 
-def plot_lengths(solution: Solution, ax: "Axes | None" = None) -> "Axes":
+def plot_lengths(
+    solution: Solution, ax: "Axes | None" = None, *, label: str | None = None
+) -> "Axes":
     """A solution's lengths beside Shannon's, −log2 p, for the same codewords."""
     _expect(Solution, solution)
     ax = ax or _pyplot_axes()
@@ -42,7 +56,13 @@ def plot_lengths(solution: Solution, ax: "Axes | None" = None) -> "Axes":
     ranks, shown = np.arange(1, lengths.size + 1), _thinned(lengths)
     marker = "o" if lengths.size <= 2 * _NAMED_TICKS else ""
     style = "steps-mid" if solution.problem.integer and not marker else "default"
-    ax.plot(ranks[shown], lengths[shown], marker=marker, drawstyle=style, label="least age")
+    ax.plot(
+        ranks[shown],
+        lengths[shown],
+        marker=marker,
+        drawstyle=style,
+        label=_legend_text(label or "optimal"),
+    )
     ax.plot(ranks[shown], shannon[shown], "--", marker=marker and ".", label="Shannon, −log₂ p")
     if lengths.size <= _NAMED_TICKS:
         labels = [_drawable(show(symbol, 16)) for symbol in solution.symbols]
@@ -55,25 +75,48 @@ def plot_lengths(solution: Solution, ax: "Axes | None" = None) -> "Axes":
     return _finished(ax, "symbol, likeliest first", "codeword length (bits)")
 
 
-def plot_sawtooth(simulation: Simulation, ax: "Axes | None" = None) -> "Axes":
-    """The age at the receiver over the first deliveries."""
+def plot_sawtooth(
+    simulation: Simulation,
+    ax: "Axes | None" = None,
+    *,
+    label: str | None = None,
+    unit: str | None = None,
+) -> "Axes":
+    """The age at the receiver over time."""
     _expect(Simulation, simulation)
     ax = ax or _pyplot_axes()
-    delivered, generated = simulation.trace[: _TEETH + 1].T
+    stretch = simulation._stretch
+    delivered, born = (simulation.trace[: _TEETH + 1] if stretch is None else stretch).T
     times = np.repeat(delivered, 2)[1:]
-    ages = times - np.repeat(generated, 2)[:-1]
-    ax.plot(times, ages, label="age")
-    for at, (start, end) in enumerate(zip(generated, delivered, strict=True)):
+    ages = times - np.repeat(born, 2)[:-1]
+    few = delivered.size <= 3 * _TEETH
+    (line,) = ax.plot(times, ages, lw=1.5 if few else 0.8, label=_legend_text(label or "age"))
+    if few:
+        _mark_deliveries(ax, delivered, born, line.get_color(), inner_only=stretch is not None)
+    text = f"average of the whole run, {simulation.age:.4g}"
+    if stretch is not None:
+        shown = np.trapezoid(ages, times) / (times[-1] - times[0])
+        text += f" (of this stretch, {shown:.4g})"
+    ax.axhline(
+        simulation.age, color="C1" if label is None else line.get_color(), ls="--", label=text
+    )
+    ax.set_ylim(bottom=0)
+    ax.yaxis.set_major_formatter("{x:g}")  # a common power of ten would run into the legend
+    unit = unit or _unit(simulation.solution)
+    since = "time" if stretch is None else "time since the first update"
+    return _finished(ax, f"{since} ({unit})", f"age ({unit})")
+
+
+def _mark_deliveries(
+    ax: "Axes", delivered: Floats, born: Floats, colour: Any, inner_only: bool
+) -> None:
+    if inner_only:  # a stretch may start and end with the log, and not at a delivery
+        delivered, born = delivered[1:-1], born[1:-1]
+    for at, (start, end) in enumerate(zip(born, delivered, strict=True)):
         ax.axvspan(
             start, end, color="0.9", lw=0, zorder=0, label=None if at else "update in transit"
         )
-    ax.plot(delivered, delivered - generated, "o", color="C0", ms=4, label="delivery")
-    ax.axhline(
-        simulation.age, color="C1", ls="--", label=f"average of the run, {simulation.age:.4g}"
-    )
-    ax.set_ylim(bottom=0)
-    unit = _unit(simulation.solution)
-    return _finished(ax, f"time ({unit})", f"age ({unit})")
+    ax.plot(delivered, delivered - born, "o", color=colour, ms=4, label="delivery")
 
 
 def file_axes() -> "Axes":
@@ -91,7 +134,13 @@ def save_plot(ax: "Axes", path: str | os.PathLike[str]) -> None:
         figure.savefig(file, format=ending[1:], dpi=130)
 
 
-def _curves(sweeps: Sweep | Iterable[Sweep], ax: "Axes | None", by_coverage: bool) -> "Axes":
+def _curves(
+    sweeps: Sweep | Iterable[Sweep],
+    ax: "Axes | None",
+    label: str | Sequence[str] | None,
+    unit: str | None,
+    by_coverage: bool,
+) -> "Axes":
     from matplotlib import ticker
 
     curves = list(sweeps) if isinstance(sweeps, Iterable) else [sweeps]
@@ -99,40 +148,73 @@ def _curves(sweeps: Sweep | Iterable[Sweep], ax: "Axes | None", by_coverage: boo
         _expect(Sweep, sweep)
     if len({sweep.over for sweep in curves}) != 1:
         raise InputError("Give one or more sweeps, all over k or all over alpha.")
+    names = _curve_names(curves, label)
     ax = ax or _pyplot_axes()
-    for sweep in curves:
-        _curve(ax, sweep, by_coverage)
+    for sweep, name in zip(curves, names, strict=True):
+        _curve(ax, sweep, name, by_coverage)
     least, most = min(s.age.min() for s in curves), max(s.age.max() for s in curves)
-    if most > 4 * max(s.best.age for s in curves) and least > 0:
+    if most > 4 * max(s.age.min() for s in curves) and least > 0:
         ax.set_yscale("log")  # or the steep start would flatten the optimum
         ax.yaxis.set_major_formatter("{x:g}")
         if most < 100 * least:
             ax.yaxis.set_minor_locator(ticker.LogLocator(subs=(1.5, 2, 3, 5, 7)))
             ax.yaxis.set_minor_formatter("{x:g}")
-    label = "α, the chance that a rarer symbol is sent"
+    across = "α, the chance that a rarer symbol is sent"
     if by_coverage:
-        label = "coverage, the share of updates whose value is sent"
+        across = "coverage, the share of updates whose value is sent"
         ax.xaxis.set_major_formatter(ticker.PercentFormatter(1))
     elif curves[0].over == "k":
-        label = "k, the number of symbols sent"
+        across = "k, the number of symbols sent"
         if any(sweep.k[-1] > 300 * sweep.k[0] for sweep in curves):
             ax.set_xscale("log")
         else:
             ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    return _finished(ax, label, f"average age ({_unit(curves[0].best)})")
+    unit = unit or (_unit(curves[0].best) if curves[0].predicted_age is None else "seconds")
+    return _finished(ax, across, f"average age ({unit})")
 
 
-def _curve(ax: "Axes", sweep: Sweep, by_coverage: bool) -> None:
+def _curve_names(curves: list[Sweep], label: str | Sequence[str] | None) -> list[str]:
+    if label is None:
+        return [f"λ = {sweep.best.problem.rate:.4g}" for sweep in curves]
+    names = [label] if isinstance(label, str) else list(label)
+    if len(names) != len(curves):
+        raise InputError(f"Give one label for each of the {len(curves)} sweeps, not {len(names)}.")
+    return [_legend_text(str(name)) for name in names]
+
+
+def _curve(ax: "Axes", sweep: Sweep, name: str, by_coverage: bool) -> None:
     best, shown = sweep.best, _thinned(sweep.age)
     x = sweep.coverage if by_coverage else sweep.values
-    name, value = ("k", f"{best.k:,}") if sweep.over == "k" else ("α", f"{sweep.best_value:.3g}")
+    at = f"k = {best.k:,}" if sweep.over == "k" else f"α = {sweep.best_value:.3g}"
     found = "best" if best.status == "optimal" else "best found"
-    label = f"λ = {best.problem.rate:g}: {found} {name} = {value}"
+    if sweep.predicted_age is not None:
+        found = "measured on the log, best"
+    text = f"{name}: {found} {at}"
     if omitted := sum(values.size for values in sweep.omitted.values()):
-        label += f" ({omitted:,} not drawn)"
-    (line,) = ax.plot(x[shown], sweep.age[shown], marker="." if x.size <= 30 else "", label=label)
-    at = best.coverage if by_coverage else sweep.best_value
-    ax.plot(at, best.age, "*", ms=14, color=line.get_color(), mec="black", mew=0.6, zorder=3)
+        text += f" ({omitted:,} not drawn)"
+    marker = "." if x.size <= 30 else ""
+    (line,) = ax.plot(x[shown], sweep.age[shown], marker=marker, label=text)
+    colour, best_at = line.get_color(), sweep.best_position
+    ax.plot(
+        x[best_at], sweep.age[best_at], "*", ms=14, color=colour, mec="black", mew=0.6, zorder=3
+    )
+    if sweep.predicted_age is not None:
+        predicted = sweep.predicted_age[shown]
+        ax.plot(
+            x[shown],
+            predicted,
+            "--",
+            marker=marker,
+            color=colour,
+            alpha=0.6,
+            label="predicted by the model",
+        )
+
+
+def _legend_text(text: str) -> str:
+    """A user's label as plain text: matplotlib reads $ as mathematics, and hides a leading _."""
+    text = _drawable(printable(text)).replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
 
 
 def _thinned(values: Floats) -> Ints:
@@ -159,7 +241,8 @@ def _drawable(text: str) -> str:
 
 
 def _finished(ax: "Axes", x_label: str, y_label: str) -> "Axes":
-    ax.set(xlabel=x_label, ylabel=y_label)
+    ax.set_xlabel(f"{x_label}, log scale" if ax.get_xscale() == "log" else x_label)
+    ax.set_ylabel(f"{y_label}, log scale" if ax.get_yscale() == "log" else y_label)
     ax.grid(alpha=0.3)
     # Above the Axes a legend can never hide a curve.
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize="small")

@@ -1,33 +1,41 @@
-"""Measuring a code's age: on random arrivals, or on a log's own."""
+"""Measuring a code: on random arrivals, or on a log's own."""
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from agecode.formulations import checks
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats, Ints
-from agecode.link import UNKNOWN, Link, Transmitter
-from agecode.solvers.solution import Solution
+from agecode.formulations.problem import EMPTY_RANK
+from agecode.measuring.interval import interval_notes, interval_of
+from agecode.measuring.link import Deliveries, Link
+from agecode.measuring.log import Log, Timeline
+from agecode.measuring.misfit import misfit_notes
+from agecode.measuring.playback import Playback
+from agecode.measuring.receiver import AgeMeter, AgeTotals, WrongMeter
+from agecode.solvers.solution import Solution, check_solution
 from agecode.solvers.sweep import Progress, no_progress
 
 _BATCHES = 30
 _CHUNK = 2**16
-_FEW_DELIVERIES = 1000
-_POOR_FIT = 0.1
+_TRACED = 200
+
+
+class Traffic(NamedTuple):
+    """How many updates with one value arrived, and how many of them reached the receiver."""
+
+    arrived: int
+    delivered: int
 
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """The measured `age`, from the first delivery to the last, and its 95% `interval`.
-
-    Of the `updates` that arrived, `delivered` reset the age and `blocked` would have been sent but
-    found the link busy. A replay has no interval, because a log is one run and not a sample.
-    `trace` has a row for each of the first deliveries: its time, and its update's.
-    """
+    """What a run measured."""
 
     age: float
     interval: tuple[float, float] | None
@@ -37,135 +45,186 @@ class Simulation:
     notes: tuple[str, ...]
     solution: Solution = field(repr=False)
     trace: Floats = field(repr=False)
+    # The defaults are what a run pickled by version 0.1 shows: it did not measure these.
+    peak_age: float = math.nan
+    wrong_share: float = math.nan
+    above_threshold: float | None = None
+    offered: int = 0
+    _counts: Ints | None = field(default=None, repr=False)
+    _unknown: tuple[Hashable, ...] = field(default=(), repr=False)
+    _stretch: Floats | None = field(default=None, repr=False)
 
     @property
     def predicted_age(self) -> float:
         return self.solution.age
 
+    @cached_property
+    def by_symbol(self) -> Mapping[Hashable, Traffic]:
+        if self._counts is None:
+            return {}
+        symbols = (*self.solution.problem.source.symbols, *self._unknown)
+        return dict(zip(symbols, map(Traffic, *self._counts.tolist()), strict=True))
+
 
 def simulate(
-    solution: Solution, updates: int = 10**6, seed: int = 0, *, progress: Progress = no_progress
+    solution: Solution,
+    updates: int = 10**6,
+    seed: int = 0,
+    *,
+    threshold: float | None = None,
+    progress: Progress = no_progress,
 ) -> Simulation:
     """Send `updates` Poisson arrivals with random values over the link, and measure the age."""
     updates = checks.whole("The number of updates", updates, 1, 10**15)
-    rng, transmitter, link = _start(solution, seed)
-    rate, cumulative = solution.problem.rate, np.cumsum(solution.problem.source.probabilities)
-    batches = np.zeros((_BATCHES, 2))
+    run, batches = _PoissonRun(solution, *_checked(solution, seed, threshold)), []
     for batch in range(_BATCHES):
         first, last = updates * batch // _BATCHES, updates * (batch + 1) // _BATCHES
+        batches.append(AgeTotals())
         for done in range(first, last, _CHUNK):
             progress(done, updates)
-            count = min(_CHUNK, last - done)
-            packets = transmitter.packets(_draw_ranks(cumulative, count, rng), rng)
-            if rate == math.inf:  # the next update is there the moment that the link is idle
-                clock = np.cumsum(np.append(0, packets.service))
-                times = clock[:-1]
-            else:
-                clock = np.cumsum(rng.standard_exponential(count))
-                clock /= rate
-                times = clock[packets.arrivals]
-            with np.errstate(over="ignore"):
-                batches[batch] += link.offer(times, packets)
-            link.move_origin(float(clock[-1]))
-    age, interval = _estimate(batches, link, f"of {updates:,} updates. Simulate more of them")
-    notes = []
-    if link.delivered < _FEW_DELIVERIES:
-        notes.append(f"With only {link.delivered} deliveries the interval is rough. Simulate more.")
-    counts = updates, link.delivered, link.blocked
-    return Simulation(age, interval, *counts, tuple(notes), solution, link.trace)
+            batches[-1] += run.advance(min(_CHUNK, last - done))
+    total = sum(batches, AgeTotals())
+    if run.delivered < 2:
+        raise InputError(
+            f"An age needs two deliveries, but the link made {run.delivered} of {updates:,} "
+            "updates. Simulate more of them."
+        )
+    if not math.isfinite(total.area):
+        raise InputError("The rate is too small to simulate: the area under the age overflows.")
+    low, high = interval_of(batches, total)
+    return Simulation(
+        age=total.age,
+        interval=(low, high),
+        updates=updates,
+        delivered=run.delivered,
+        blocked=run.link.blocked,
+        notes=tuple(interval_notes(solution, total, (high - low) / 2)),
+        solution=solution,
+        trace=run.trace,
+        peak_age=total.peak_age,
+        wrong_share=run.wrong.share if run.wrong.span else 1 - solution.coverage,
+        above_threshold=_share_above(total, threshold),
+        offered=run.link.offered,
+        _counts=run.counts,
+    )
 
 
 def replay(
-    solution: Solution, times: Any, values: Iterable[Hashable], *, seed: int = 0
+    solution: Solution,
+    times: Any,
+    values: Iterable[Hashable],
+    *,
+    seed: int = 0,
+    threshold: float | None = None,
 ) -> Simulation:
-    """Send a log's own updates over the link: `values` at `times`, in the problem's unit of time.
+    """Send a log's own updates over the link."""
+    seed, threshold = _checked(solution, seed, threshold)
+    timeline = Log(times, values).timeline(solution.problem.source)
+    return replay_timeline(solution, timeline, seed, threshold)
 
-    They are sorted by time, ties in the order given. A value that the source lacks is not sent.
-    `seed` matters only to a policy that sends at random.
-    """
-    rng, transmitter, link = _start(solution, seed)
-    stamps, ranks = _log(solution, times, values)
-    order = np.argsort(stamps, kind="stable")
-    since_first = stamps[order] - stamps.min()
-    packets = transmitter.packets(ranks[order], rng)
-    # Times such as 0.1 + 0.2 and 0.3 are the same instant.
-    slack = 2 * float(np.spacing(np.abs(stamps).max()))
-    totals = np.array([link.offer(since_first[packets.arrivals], packets, slack)])
-    age, _ = _estimate(totals, link, f"of the log's {stamps.size:,} updates. Use a longer log")
-    notes = _misfit(age, solution, np.diff(since_first))
-    if unknown := int((ranks == UNKNOWN).sum()):
+
+def replay_timeline(
+    solution: Solution,
+    timeline: Timeline,
+    seed: int = 0,
+    threshold: float | None = None,
+    diagnose: bool = True,
+) -> Simulation:
+    source = solution.problem.source
+    playback, wrong = Playback(solution, timeline, seed), WrongMeter()
+    deliveries, total = playback.deliveries, playback.totals(threshold)
+    wrong.add(timeline.times, timeline.ranks, deliveries)
+    counts = np.zeros((2, len(source) + len(timeline.unknown)), np.int64)
+    _count(counts, timeline.ranks, deliveries)
+    notes = misfit_notes(solution, timeline, total) if diagnose else []
+    if unknown := counts[0, len(source) :].sum():
         notes.append(f"{unknown:,} of the values are not symbols of the source, and were not sent.")
-    counts = stamps.size, link.delivered, link.blocked
-    return Simulation(age, None, *counts, tuple(notes), solution, link.trace)
+    return Simulation(
+        age=total.age,
+        interval=None,
+        updates=timeline.times.size,
+        delivered=deliveries.times.size,
+        blocked=playback.link.blocked,
+        notes=tuple(notes),
+        solution=solution,
+        trace=_traced(deliveries),
+        peak_age=total.peak_age,
+        wrong_share=wrong.share,
+        above_threshold=_share_above(total, threshold),
+        offered=playback.link.offered,
+        _counts=counts,
+        _unknown=timeline.unknown,
+        _stretch=playback.telling_stretch(total.age),
+    )
 
 
-def _start(solution: Solution, seed: int) -> tuple[np.random.Generator, Transmitter, Link]:
-    if not isinstance(solution, Solution):
-        raise InputError(f"Expected a Solution from solve, not a {type(solution).__name__}.")
-    rng = np.random.default_rng(checks.whole("The seed", seed, 0))
-    return rng, Transmitter(solution), Link()
+class _PoissonRun:
+    """Draws arrivals a chunk at a time. Each chunk's times count from the end of the last."""
+
+    def __init__(self, solution: Solution, seed: int, threshold: float | None) -> None:
+        self.rng, self.rate = np.random.default_rng(seed), solution.problem.rate
+        self.cumulative = np.cumsum(solution.problem.source.probabilities)
+        self.link = Link(solution, self.rng)
+        self.age, self.wrong = AgeMeter(threshold), WrongMeter()
+        self.counts = np.zeros((2, self.cumulative.size), np.int64)
+        self.trace, self.origin, self.delivered = np.empty((0, 2)), 0.0, 0
+
+    def advance(self, count: int) -> AgeTotals:
+        ranks = true_values = self._draw_ranks(count)
+        packets = self.link.packets(ranks)
+        if self.rate == math.inf:  # the next update is there the moment that the link is idle
+            clock = np.cumsum(np.append(0, packets.busy))
+            times = clock[:-1]
+            true_values = self._draw_ranks(clock.size)  # the source has moved on at once
+        else:
+            clock = np.cumsum(self.rng.standard_exponential(count))
+            clock /= self.rate
+            times = clock[packets.arrivals]
+        with np.errstate(over="ignore", invalid="ignore"):
+            deliveries = self.link.carry(times, packets)
+            totals = self.age.add(deliveries)
+            self.wrong.add(clock, true_values, deliveries)
+            self._record(ranks, deliveries)
+            self._move_origin(float(clock[-1]))
+        return totals
+
+    def _draw_ranks(self, count: int) -> Ints:
+        """Looking up sorted draws and shuffling after is several times faster on a large source."""
+        draws = np.sort(self.rng.random(count)) * self.cumulative[-1]
+        ranks = np.searchsorted(self.cumulative[:-1], draws, side="right")
+        self.rng.shuffle(ranks)
+        return np.asarray(ranks)
+
+    def _record(self, ranks: Ints, deliveries: Deliveries) -> None:
+        _count(self.counts, ranks, deliveries)
+        self.delivered += deliveries.times.size
+        if len(self.trace) < _TRACED:
+            self.trace = np.concatenate([self.trace, _traced(deliveries) + self.origin])
+
+    def _move_origin(self, by: float) -> None:
+        """So that a long run does not lose digits."""
+        self.link.free_at -= by
+        self.age.move_origin(by)
+        self.wrong.move_origin(by)
+        self.origin += by
 
 
-def _draw_ranks(cumulative: Floats, count: int, rng: np.random.Generator) -> Ints:
-    """Looking up sorted draws and shuffling after is several times faster on a large source."""
-    draws = np.sort(rng.random(count)) * cumulative[-1]
-    ranks = np.searchsorted(cumulative[:-1], draws, side="right")
-    rng.shuffle(ranks)
-    return np.asarray(ranks)
+def _checked(solution: Solution, seed: int, threshold: float | None) -> tuple[int, float | None]:
+    check_solution(solution)
+    threshold = None if threshold is None else checks.number("The threshold", threshold, 0)
+    return checks.whole("The seed", seed, 0), threshold
 
 
-def _estimate(batches: Floats, link: Link, remedy: str) -> tuple[float, tuple[float, float]]:
-    """Area over time, with the interval of a ratio of batch means."""
-    from scipy.special import stdtrit
-
-    if link.delivered < 2:
-        raise InputError(
-            f"An age needs two deliveries, but the link made {link.delivered} {remedy}."
-        )
-    if not np.isfinite(batches).all():
-        raise InputError("The rate is too small to simulate: the area under the age overflows.")
-    areas, spans = batches.T
-    if not spans.any():
-        return 0.0, (0.0, 0.0)
-    age = float(areas.sum() / spans.sum())
-    count = max(2, min(len(batches), link.delivered - 1))
-    error = math.hypot(*((areas - age * spans) / spans.sum())) * math.sqrt(count / (count - 1))
-    half = float(stdtrit(count - 1, 0.975)) * error + 1e-12 * age  # a fixed cycle only rounds
-    return age, (age - half, age + half)
+def _count(counts: Ints, ranks: Ints, deliveries: Deliveries) -> None:
+    np.add.at(counts[0], ranks, 1)
+    np.add.at(counts[1], deliveries.carried[deliveries.carried != EMPTY_RANK], 1)
 
 
-def _log(solution: Solution, times: Any, values: Iterable[Hashable]) -> tuple[Floats, Ints]:
-    rank_of = solution.problem.source.ranks
-    try:
-        if np.asarray(times).dtype.kind in "mM":
-            raise TypeError("convert dates to seconds first")
-        stamps = np.array(times, dtype=np.float64)
-        ranks = np.fromiter((rank_of.get(value, UNKNOWN) for value in values), np.int64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"A log needs numbers as times and symbols as values: {error}.") from None
-    if stamps.shape != ranks.shape or not stamps.size or not np.isfinite(stamps).all():
-        raise InputError(
-            f"A log needs one finite time for each value; there are {stamps.size} times "
-            f"and {ranks.size} values."
-        )
-    return stamps, ranks
+def _traced(deliveries: Deliveries) -> Floats:
+    return np.column_stack([deliveries.times[:_TRACED], deliveries.born[:_TRACED]])
 
 
-def _misfit(age: float, solution: Solution, gaps: Floats) -> list[str]:
-    """Says so if the measured age is far from the model's, and what the gaps suggest as cause."""
-    predicted = solution.age
-    if abs(age - predicted) <= _POOR_FIT * predicted or not gaps.any() or not predicted:
-        return []
-    spread = float(gaps.std() / gaps.mean())
-    cause = "The values may come in runs, or the log may be too short"
-    if abs(math.log(solution.problem.rate * gaps.mean())) > _POOR_FIT:
-        cause = f"The log's own rate is {1 / gaps.mean():.4g}, not {solution.problem.rate:.4g}"
-    elif not 0.8 < spread < 1.25:
-        cause = (
-            f"The log is {'bursty' if spread > 1 else 'regular'}: its gaps' standard deviation is "
-            f"{spread:.3g} times their mean, where Poisson arrivals give 1"
-        )
-    return [
-        f"The Poisson model fits this log badly: the measured age is {age / predicted:.3g} times "
-        f"the predicted one. {cause}. The code is made for the model, not for this log."
-    ]
+def _share_above(total: AgeTotals, threshold: float | None) -> float | None:
+    if threshold is None:
+        return None
+    return total.above / total.span if total.span else 0.0

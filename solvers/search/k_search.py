@@ -17,6 +17,7 @@ from agecode.solvers.dispatch import solve_by
 from agecode.solvers.lambert.k_curve import least_ages
 from agecode.solvers.search.k_scan import LATE, KScan
 from agecode.solvers.search.verdict import TIE, Finding, verdict
+from agecode.solvers.solution import Solution
 from agecode.solvers.sweep import Progress, Sweep, no_progress
 
 
@@ -50,6 +51,16 @@ def sweep_k(
         "overhead": overhead,
     }
     choice = Choice(source, rate, alpha, empty_symbol, send, min_coverage, design)
+    return sweep_of(choice, solver, deadline, points, progress)
+
+
+def best_of(choice: Choice, solver: str, deadline: Deadline, progress: Progress) -> Solution:
+    return sweep_of(choice, solver, deadline, 0, progress).best
+
+
+def sweep_of(
+    choice: Choice, solver: str, deadline: Deadline, points: int, progress: Progress
+) -> Sweep:
     suited_solver(solver, choice.base)
     curve = least_ages(
         choice, deadline, lambda done: progress(done, choice.last - choice.first + 1)
@@ -59,7 +70,7 @@ def sweep_k(
         known, omitted = ~np.isnan(curve), dict(choice.omitted)
         if not known.all():
             omitted[LATE] = choice.k[~known]
-        alphas = np.broadcast_to(alpha or 0.0, int(known.sum()))
+        alphas = np.broadcast_to(choice.family.alpha or 0.0, int(known.sum()))
         return Sweep(
             "k", choice.k[known], alphas, curve[known], choice.coverage[known], best, omitted
         )

@@ -35,6 +35,21 @@ def test_any_container_and_scale(weights):
     assert (source.symbols, source.probabilities) == ((1, 0), pytest.approx([0.75, 0.25]))
 
 
+def test_pandas_frames_are_read_by_their_contents():
+    counts = pd.DataFrame({"count": [1, 3]}, index=["hot", "ok"])
+    assert ac.Source(counts).symbols == ac.Source(counts.T).symbols == ("ok", "hot")
+    assert ac.Source.from_samples(pd.DataFrame({"state": list("abb")})).symbols == ("b", "a")
+    with pytest.raises(ac.InputError, match="'time', 'state'. Pass one"):
+        ac.Source.from_samples(pd.DataFrame({"time": [1], "state": ["a"]}))
+
+
+@pytest.mark.parametrize("kind", [float, "Float64", "category"])
+def test_missing_samples_are_no_symbols(kind):
+    with pytest.warns(ac.AgecodeWarning, match="left out: 3 in all"):
+        source = ac.Source.from_samples(pd.Series([1, None, 2, None, 2, None], dtype=kind))
+    assert (source.symbols, source.weights.tolist()) == ((2, 1), [2, 1])
+
+
 def test_named_sources():
     assert ac.Source.dyadic(3).probabilities.tolist() == [0.5, 0.25, 0.25]
     assert ac.Source.zipf(3, 1).probabilities == pytest.approx(np.array([6, 3, 2]) / 11)

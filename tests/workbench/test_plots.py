@@ -46,4 +46,33 @@ def test_symbols_stay_text_in_every_format(tmp_path, ending, start):
 def test_the_sawtooth_rises_with_time_and_drops_at_deliveries():
     solution = ac.solve(ac.Problem(ac.Source({"a": 8, "b": 2, "c": 1}), 1, integer=True))
     ax = ac.plot_sawtooth(ac.replay(solution, [0, 2, 5], "bac"))
-    assert ax.lines[0].get_xydata().tolist() == [[2, 2], [3, 3], [3, 1], [7, 5], [7, 2]]
+    assert ax.lines[0].get_xydata().tolist() == [
+        [0, 0],
+        [2, 2],
+        [2, 2],
+        [3, 3],
+        [3, 1],
+        [5, 3],
+        [5, 3],
+    ]
+
+
+def test_the_sawtooth_of_a_replay_shows_what_makes_its_average():
+    solution = ac.solve(ac.Problem({"a": 1, "b": 1}, 1, ac.HighestK(1), integer=True))
+    run = ac.replay(solution, np.arange(3000), ("a" * 900 + "b" * 100) * 3)
+    ax = ac.plot_sawtooth(run, file_axes(), unit="seconds")
+    times, ages = ax.lines[0].get_xydata().T
+    assert (ages.max(), ax.get_ylabel()) == (102, "age (seconds)")
+    assert np.trapezoid(ages, times) / np.ptp(times) == pytest.approx(run.age, rel=0.06)
+
+
+def test_labels_tell_sweeps_apart_and_a_logarithmic_axis_says_so():
+    source = ac.Source.zipf(1000, 0.4)
+    sweeps = [ac.sweep_k(source, 0.1, overhead=bits) for bits in (0, 8)]
+    ax = ac.plot_sweep(sweeps, file_axes(), label=["_bare", "$8"])
+    texts = [text.get_text().partition(":")[0].strip() for text in ax.get_legend().get_texts()]
+    assert texts == ["_bare", r"\$8"]
+    assert ax.get_xlabel().endswith("log scale")
+    assert ax.get_ylabel().endswith("log scale")
+    with pytest.raises(ac.InputError, match="one label for each"):
+        ac.plot_coverage(sweeps, file_axes(), label="one")

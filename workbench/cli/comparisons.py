@@ -1,55 +1,51 @@
-"""The ages that a solution is set beside: what was gained, and what the user's demands cost."""
+"""What a report says was gained: by dropping symbols, and in spite of the user's demands."""
 
-from dataclasses import dataclass, replace
-
+from agecode.cli import report
 from agecode.cli.request import Request
-from agecode.formulations.errors import AgecodeError, NoRoomError
-from agecode.solvers.dispatch import solve
-from agecode.solvers.integer.textbook import textbook_codes
-from agecode.solvers.solution import Solution, age_of
+from agecode.cli.terminal import columns
+from agecode.comparisons import Comparison, attempted, compare, sending_everything
+from agecode.solvers.solution import Solution
 
 _SECONDS = 2.0
+_SMALL_GAIN = 0.01
 
 
-@dataclass(frozen=True)
-class Comparison:
-    """`age` is None where there is none, and `remark` then says why."""
-
-    name: str
-    age: float | None
-    remark: str = ""
+def side_seconds(limit: float | None) -> float:
+    """For work beside the main solve, whose time limit is `limit`."""
+    return _SECONDS if limit is None or limit > 60 else min(_SECONDS, limit / 4)
 
 
-def comparisons(request: Request, solution: Solution, limit: float | None) -> list[Comparison]:
-    """`limit` is the main solve's: these take only a part of it again."""
-    seconds = _SECONDS if limit is None or limit > 60 else min(_SECONDS, limit / 4)
-    design, problem = request.design, solution.problem
-    free = request.changed(send=None, only=None, min_coverage=None)
-    found = []
-    if problem.send_probabilities.min() < 1:
-        everything = free.changed(k="all", alpha=None, empty_symbol=None)
-        found.append(_solved("sending everything", everything, seconds))
+def comparisons(request: Request, solution: Solution, seconds: float) -> list[Comparison]:
+    found, design = compare(solution, time_limit=seconds), request.design
     demands = {"--send": design.send, "--only": design.only, "--min-coverage": design.min_coverage}
-    if flags := " and ".join(flag for flag, value in demands.items() if value):
-        found.append(_solved(f"without {flags}", free, seconds))
-    if problem.integer:
-        real = solve(replace(problem, integer=False))
-        found.append(Comparison("real lengths, same symbols", real.age, "a bound, not a code"))
-        for name, lengths in textbook_codes(problem.probabilities).items():
-            outside = (problem.form.clip(lengths) != lengths).any()
-            remark = "breaks the length limits" if outside else ""
-            found.append(Comparison(f"{name}, same symbols", age_of(problem, lengths), remark))
+    flags = " and ".join(flag for flag, value in demands.items() if value)
+    if flags and not design.replays:
+        free = request.changed(send=None, only=None, min_coverage=None)
+        row = attempted(f"without {flags}", lambda: free.solve(time_limit=seconds), free.searches)
+        found.insert(int(solution.problem.send_probabilities.min() < 1), row)
     return found
 
 
-def _solved(name: str, request: Request, seconds: float) -> Comparison:
-    try:
-        other = request.solve(time_limit=seconds)
-    except NoRoomError:
-        return Comparison(name, None, "does not fit under the maximum length")
-    except AgecodeError as error:
-        return Comparison(name, None, f"not computed: {error}")
-    remarks = [f"k = {other.k}"] if request.searches else []
-    if other.status != "optimal":
-        remarks.append("best found")
-    return Comparison(name, other.age, ", ".join(remarks))
+def comparison_lines(others: list[Comparison], solution: Solution) -> list[str]:
+    rows = [["compared with", "age", "", ""]]
+    for other in others:
+        cells = ["none", ""]
+        if other.age is not None:
+            cells = [report.age_text(other.age), report.change_text(other.age, solution.age)]
+        rows.append([other.name, *cells, other.remark])
+    return ["", *columns(rows, "<<<<")] if others else []
+
+
+def small_gain_notes(
+    solution: Solution, seconds: float, others: list[Comparison] | None = None
+) -> list[str]:
+    """Says so if symbols are dropped for next to nothing. `others` spares a solve."""
+    if solution.problem.send_probabilities.min() == 1:
+        return []
+    everything = (
+        others[0] if others else attempted("", lambda: sending_everything(solution, seconds))
+    )
+    if not everything.age or (gain := 1 - solution.age / everything.age) >= _SMALL_GAIN:
+        return []
+    gains = f"only {100 * gain:.2g}%" if gain > 1e-12 else "nothing"
+    return [f"In the model, dropping symbols gains {gains} over sending everything (--k all)."]

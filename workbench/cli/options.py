@@ -1,13 +1,15 @@
 """The options that several commands share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import typer
 
+from agecode.formulations.problem import Problem
 from agecode.reading.options import ReadOptions
 
 SEARCH_SECONDS = 10
+_LINK = ("integer", "bit_rate", "overhead")
 
 
 def option(panel: str, metavar: str | None, text: str, *flags: str) -> Any:
@@ -55,7 +57,14 @@ class Design:
     """What to send, and the limits on the code."""
 
     k: Annotated[
-        str, option(_SEND, "N|best|all", "How many symbols to send. Default: best.", "--k")
+        str,
+        option(
+            _SEND,
+            "N|best|all|replay",
+            "How many symbols get a codeword. best (the default) is the model's best number; "
+            "replay is the number that measures best on the log, and needs --events and --time.",
+            "--k",
+        ),
     ] = "best"
     alpha: Annotated[
         float | None, option(_SEND, "A", "Also send each other symbol, with probability A.")
@@ -90,6 +99,16 @@ class Design:
     overhead: Annotated[
         float | None, option(_CODE, "H", "Bits added to every packet. Default: 0.")
     ] = None
+
+    @property
+    def replays(self) -> bool:
+        return self.k.lower() == "replay"
+
+    def on_link_of(self, problem: Problem) -> "Design":
+        """This design for the link, and the kind of lengths, of a user's own code."""
+        link = {name: getattr(problem, name) for name in _LINK}
+        changed = {name: value for name, value in link.items() if value != getattr(Problem, name)}
+        return replace(self, **changed)
 
     @property
     def keywords(self) -> dict[str, Any]:

@@ -18,15 +18,37 @@ from agecode.formulations.symbols import EMPTY
 from agecode.reading.events import Reading
 from agecode.reading.files import read_lengths
 from agecode.reading.rows import Place
+from agecode.solvers.certificate import solution_with
+from agecode.solvers.solution import Solution
 from agecode.writing import saved, spreadsheet
 
 Lengths = dict[Hashable, float]
 
 
+def own_solution(path: Path, reading: Reading, rate: float | None, design: Design) -> Solution:
+    """The code in a file, for the simulator. The options that choose symbols do not apply to it."""
+    k = design.k if design.alpha is not None else "best"
+    listed = replace(design, k=k, only=None, send=None, min_coverage=None)
+    problem, lengths = own_code(path, reading, rate, listed, allow_absent=True)
+    whole = all(bits >= 1 and bits % 1 == 0 for bits in lengths.values())
+    problem = replace(problem, integer=whole, min_length=None, max_length=None)
+    try:
+        return solution_with(problem, lengths)
+    except InputError as error:
+        raise Place(str(path)).error(str(error)) from None
+
+
 def own_code(
-    path: Path, reading: Reading | None, rate: float | None, design: Design
+    path: Path,
+    reading: Reading | None,
+    rate: float | None,
+    design: Design,
+    allow_absent: bool = False,
 ) -> tuple[Problem, Lengths]:
-    """What the options leave open comes from a saved file, or else from the symbols listed."""
+    """What the options leave open comes from a saved file, or else from the symbols listed.
+
+    `allow_absent` is for a code in use, which may have codewords that today's data lacks.
+    """
     place = Place(str(path))
     record = saved.load(path) if path.is_file() and saved.is_saved(path) else {}
     if record:
@@ -52,6 +74,10 @@ def own_code(
         raise place.error(f"the symbol {Counter(symbols).most_common(1)[0][0]!r} is listed twice.")
     if idle := [symbol for symbol in source.weightless if lengths.pop(symbol, None) is not None]:
         place.warn(f"symbols of weight zero, such as {idle[0]!r}, are left out.")
+    absent = [symbol for symbol in lengths if symbol is not EMPTY and symbol not in source.ranks]
+    if allow_absent and absent and any(symbol in source.ranks for symbol in lengths):
+        place.warn(f"SOURCE never has {len(absent):,} of its symbols, such as {absent[0]!r}.")
+        lengths = {s: bits for s, bits in lengths.items() if s is EMPTY or s in source.ranks}
     try:
         request = Request(reading, rate, design)
         return _problem(request, lengths, stored), lengths
@@ -100,5 +126,7 @@ def _with_saved_link(problem: Problem, stored: Problem | None, design: Design) -
     for name in ("min_length", "max_length"):
         kept[name] = bound = getattr(stored, name)
         if isinstance(bound, tuple):
-            kept[name] = dict(zip(_as_in(problem.source, list(stored.symbols)), bound, strict=True))
+            pairs = zip(_as_in(problem.source, list(stored.symbols)), bound, strict=True)
+            sent = set(problem.symbols)
+            kept[name] = {symbol: bits for symbol, bits in pairs if symbol in sent}
     return replace(problem, **(kept | design.keywords))

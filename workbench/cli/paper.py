@@ -6,10 +6,10 @@ from typing import Annotated
 
 from agecode import plots
 from agecode.cli.options import Json, option
-from agecode.cli.terminal import columns, progress_bar, say
+from agecode.cli.terminal import columns, print_json, progress_bar, say
 from agecode.formulations.errors import InputError
 from agecode.paper import recompute
-from agecode.writing import saved, sweep_files
+from agecode.writing import sweep_files
 
 
 def paper(
@@ -34,7 +34,7 @@ def paper(
             sweep_files.save(figure.sweeps, table)
             files += [str(picture), str(table)]
     if as_json:
-        print(saved.as_json({"claims": list(map(asdict, claims)), "files": files}), end="")
+        print_json({"claims": list(map(asdict, claims)), "files": files})
         return
     rows = [[claim.claim, "yes" if claim.holds else "not quite", claim.ours] for claim in claims]
     say(

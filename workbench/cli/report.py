@@ -4,13 +4,19 @@ import math
 from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
+
+from agecode.cli.request import Request
 from agecode.cli.terminal import columns
 from agecode.codewords import canonical_codewords
 from agecode.formulations.problem import Problem
+from agecode.formulations.symbols import show
 from agecode.reading.events import Reading
+from agecode.simulation import Simulation
 from agecode.solvers.solution import Solution
 
 _ROWS = 12
+_NAMED = 3
 _MAX_CODEWORD = 48
 
 
@@ -25,6 +31,10 @@ def share_text(share: float) -> str:
         1 if nearest >= 1e-3 or nearest <= 0 else min(10, -math.floor(math.log10(nearest)) - 1)
     )
     return f"{share:.{decimals}%}"
+
+
+def blocked_text(run: Simulation) -> str:
+    return share_text(run.blocked / max(run.offered, 1))
 
 
 def change_text(age: float, base: float) -> str:
@@ -61,17 +71,45 @@ def problem_rows(problem: Problem, reading: Reading | None, chosen: str = "") ->
     ]
 
 
-def design_rows(solution: Solution, reading: Reading, searched: bool) -> list[list[str]]:
-    best = ", the best k" if solution.status == "optimal" else ", the best k found"
-    return problem_rows(solution.problem, reading, best if searched else "")
-
-
-def solution_rows(solution: Solution, reading: Reading, searched: bool) -> list[list[str]]:
+def given_up_rows(solution: Solution) -> list[list[str]]:
+    """What never reaches the receiver: symbols that are dropped, and updates that are blocked."""
+    problem, rows = solution.problem, []
+    dropped = np.flatnonzero(problem.send_probabilities < 1)
+    if dropped.size:
+        ranks = dropped[:_NAMED]
+        pairs = zip(
+            problem.source.symbols_at(ranks), problem.source.probabilities[ranks], strict=True
+        )
+        names = ", ".join(f"{show(symbol, 24)} ({share_text(share)})" for symbol, share in pairs)
+        if dropped.size > _NAMED:
+            names += f" and {dropped.size - _NAMED:,} rarer"
+        rows.append(["often dropped" if problem.send_probabilities.min() else "dropped", names])
+    blocked = share_text(solution.blocked_share)
     return [
-        *design_rows(solution, reading, searched),
-        ["age", f"{age_text(solution.age)} {unit_text(solution.problem, reading)}"],
+        *rows,
+        ["blocked", f"{blocked} of the values sent find the link busy in the model, and are lost"],
+    ]
+
+
+def design_rows(solution: Solution, request: Request) -> list[list[str]]:
+    chosen = ", the best k" if solution.status == "optimal" else ", the best k found"
+    if request.design.replays:
+        chosen = ", measured best on the log and not proven"
+    rows = problem_rows(solution.problem, request.reading, chosen if request.searches else "")
+    return rows + given_up_rows(solution)
+
+
+def solution_rows(solution: Solution, request: Request) -> list[list[str]]:
+    unit, scope = unit_text(solution.problem, request.reading), ""
+    if request.reading.rate is not None:
+        unit += ", in the model"
+    if request.design.replays:
+        scope = " at this k"
+    return [
+        *design_rows(solution, request),
+        ["age", f"{age_text(solution.age)} {unit}"],
         ["lower bound", f"{age_text(solution.lower_bound)} (gap {solution.gap:.1e})"],
-        ["status", f"{solution.status}, by {solution.solver}"],
+        ["status", f"{solution.status}{scope}, by {solution.solver}"],
     ]
 
 

@@ -1,5 +1,6 @@
 """From a command's options to a problem and its solution."""
 
+import math
 import re
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
@@ -8,17 +9,20 @@ from pathlib import Path
 from typing import Any
 
 from agecode.cli.options import SEARCH_SECONDS, Design, File
-from agecode.cli.terminal import progress_bar
+from agecode.cli.terminal import complain, progress_bar
 from agecode.formulations import checks
-from agecode.formulations.choice import COVERAGE_ROUNDING
+from agecode.formulations.choice import COVERAGE_ROUNDING, Choice
 from agecode.formulations.errors import InfeasibleError, InputError
 from agecode.formulations.policies import PolicyFamily, Subset
 from agecode.formulations.problem import Problem
 from agecode.formulations.source import Source
+from agecode.measuring.log import Log
+from agecode.measuring.log_search import measured_sweep
 from agecode.reading.events import Reading
 from agecode.reading.files import read
-from agecode.solvers.dispatch import solve
-from agecode.solvers.search.k_search import sweep_k
+from agecode.solvers.deadline import Deadline
+from agecode.solvers.dispatch import solve_by
+from agecode.solvers.search.k_search import best_of, sweep_of
 from agecode.solvers.solution import Solution
 from agecode.solvers.sweep import Sweep
 from agecode.writing.atomic import checked_ending
@@ -51,10 +55,12 @@ class Request:
     def k(self) -> int | None:
         """None where k is to be found, or there is none."""
         text = self.design.k.lower()
-        if text in ("best", "all"):
-            return None if text == "best" else len(self.source)
+        if text in ("best", "replay", "all"):
+            return len(self.source) if text == "all" else None
         if not re.fullmatch(r"-?[0-9]{1,18}", text):
-            raise InputError(f"--k must be a whole number, best or all, not {self.design.k!r}.")
+            raise InputError(
+                f"--k must be a whole number, best, all or replay, not {self.design.k!r}."
+            )
         return int(text)
 
     @property
@@ -80,50 +86,74 @@ class Request:
             )
         return problem
 
+    @cached_property
+    def choice(self) -> Choice:
+        """The problems among which k is chosen."""
+        family, least = self.family, self.design.min_coverage or 0
+        keywords = self.design.keywords
+        return Choice(
+            self.source, self.rate, family.alpha, family.empty_symbol, family.send, least, keywords
+        )
+
     def limit(self, time_limit: float | None) -> float | None:
         """The time limit given, or the default for searches that can be long."""
         limited = self.design.keywords.keys() & {"min_length", "max_length"}
         long = self.design.integer or (self.searches and limited)
-        return SEARCH_SECONDS if time_limit is None and long else time_limit
+        return (
+            SEARCH_SECONDS
+            if time_limit is None and long and not self.design.replays
+            else time_limit
+        )
 
-    def sweep_keywords(self) -> dict[str, Any]:
-        """The keywords that both sweeps take."""
-        demands = {"send": self.family.send, "min_coverage": self.design.min_coverage or 0}
-        return demands | self.design.keywords
-
-    def sweep(self, solver: str, time_limit: float | None, points: int) -> Sweep:
-        with progress_bar("Searching k") as progress:
-            return sweep_k(
-                self.source,
-                self.rate,
-                alpha=self.family.alpha,
-                empty_symbol=self.family.empty_symbol,
-                solver=solver,
-                time_limit=self.limit(time_limit),
-                points=points,
-                progress=progress,
-                **self.sweep_keywords(),
+    def sweep(self, solver: str, time_limit: float | None, points: int, seed: int = 0) -> Sweep:
+        deadline = Deadline(self.limit(time_limit))
+        with progress_bar("Replaying each k" if self.design.replays else "Searching k") as progress:
+            if self.design.replays:
+                return measured_sweep(
+                    self.choice, log_of(self.reading), solver, deadline, seed, progress
+                )
+            return sweep_of(
+                self.choice, solver, deadline, checks.whole("--points", points, 0), progress
             )
 
-    def solve(self, solver: str = "auto", time_limit: float | None = None) -> Solution:
-        if self.searches:
-            return self.sweep(solver, time_limit, points=0).best
-        with progress_bar("Solving"):
-            return solve(self.fixed_problem(), solver, time_limit=self.limit(time_limit))
+    def solve(
+        self, solver: str = "auto", time_limit: float | None = None, seed: int = 0
+    ) -> Solution:
+        if self.design.replays:
+            return self.sweep(solver, time_limit, 0, seed).best
+        deadline = Deadline(self.limit(time_limit))
+        with progress_bar("Searching k" if self.searches else "Solving") as progress:
+            if self.searches:
+                return best_of(self.choice, solver, deadline, progress)
+            return solve_by(self.fixed_problem(), solver, deadline)
 
     def changed(self, **design: Any) -> "Request":
         return replace(self, design=replace(self.design, **design))
 
 
-def read_input(name: str, file: File, has_rate: bool, keep_rows: bool = False) -> Reading:
+def read_input(
+    name: str, file: File, design: Design, has_rate: bool, keep_rows: float = 0
+) -> Reading:
+    """`keep_rows` is how many of a log's rows the command replays, if --k replay does not."""
     options = file.read_options
+    if design.replays and not options.time:
+        raise InputError("A replay needs a raw log: name its columns with --events and --time.")
     with progress_bar("Reading"):
-        reading = read(name, options, keep_rows)
+        reading = read(name, options, math.inf if design.replays else keep_rows)
     if not has_rate and reading.rate is None:
         if options.time:
             raise InputError("All the log's times are the same, so they give no rate. Use --rate.")
         raise InputError(NO_RATE)
     return reading
+
+
+def warn_of_assumed_bit_rate(reading: Reading | None, design: Design) -> None:
+    if reading is not None and reading.rate is not None and design.bit_rate is None:
+        complain("warning", "the link is assumed to carry 1 bit/s. Give its speed with --bit-rate.")
+
+
+def log_of(reading: Reading) -> Log:
+    return Log(reading.times, reading.values or [])
 
 
 def rate_or_logs(rate: float | None, reading: Reading) -> float:

@@ -8,7 +8,8 @@ import typer
 
 from agecode import plots
 from agecode.cli import report
-from agecode.cli.comparisons import Comparison, comparisons
+from agecode.cli.comparisons import comparison_lines, comparisons, side_seconds, small_gain_notes
+from agecode.cli.log_check import check_on_log
 from agecode.cli.options import (
     Json,
     Rate,
@@ -18,8 +19,15 @@ from agecode.cli.options import (
     option,
     shared_options,
 )
-from agecode.cli.request import Request, check_output, rate_or_logs, read_input
-from agecode.cli.terminal import columns, complain, say
+from agecode.cli.request import (
+    Request,
+    check_output,
+    rate_or_logs,
+    read_input,
+    warn_of_assumed_bit_rate,
+)
+from agecode.cli.terminal import columns, complain, print_json, progress_bar, say
+from agecode.measuring.misfit import CHECKED_ROWS
 from agecode.writing import saved
 
 
@@ -42,40 +50,31 @@ def solve(
     design, file = shared_options(context)
     check_output(output, saved.ENDINGS, source)
     check_output(plot, plots.ENDINGS, source)
-    reading = read_input(source, file, rate is not None)
+    reading = read_input(source, file, design, rate is not None, keep_rows=CHECKED_ROWS)
+    warn_of_assumed_bit_rate(reading, design)
     request = Request(reading, rate_or_logs(rate, reading), design)
     solution, limit = request.solve(solver, time_limit), request.limit(time_limit)
-    others = comparisons(request, solution, limit)
-    if warning := report.silence_warning(solution):
-        complain("warning", warning)
+    seconds = side_seconds(limit)
+    with progress_bar("Comparing"):
+        others = comparisons(request, solution, seconds)
+    check = check_on_log(request, solution, seconds)
     if plot is not None:
         plots.save_plot(plots.plot_lengths(solution, plots.file_axes()), plot)
-    ending = report.longer_search_lines(solution.timed_out, limit)
-    if output is not None or as_json:
-        record = saved.solution_record(solution)
-        if output is not None:
-            saved.save(record, output)
-        if as_json:
-            extras = {"read": reading.summary, "comparisons": list(map(asdict, others))}
-            print(saved.as_json(record | extras), end="")
-            for line in ending:
-                complain("note", line)
-            return
-    lines = [f"Read {reading.summary}", ""]
-    lines += columns(report.solution_rows(solution, reading, request.searches), "<<")
-    if others:
-        rows = [_comparison_row(other, solution.age) for other in others]
-        lines += ["", *columns([["compared with", "age", "", ""], *rows], "<<<<")]
-    lines += ["", *report.length_lines(solution)]
-    say(lines + report.closing_lines([output, plot], [*solution.notes, *ending]))
-
-
-def _comparison_row(other: Comparison, age: float) -> list[str]:
-    if other.age is None:
-        return [other.name, "none", "", other.remark]
-    return [
-        other.name,
-        report.age_text(other.age),
-        report.change_text(other.age, age),
-        other.remark,
-    ]
+    record = saved.solution_record(solution) if output is not None or as_json else {}
+    if output is not None:
+        saved.save(record, output)
+    notes = [*small_gain_notes(solution, seconds, others), *(check.own.notes if check else ())]
+    notes += report.longer_search_lines(solution.timed_out, limit)
+    if as_json:
+        record |= {"read": reading.summary, "comparisons": list(map(asdict, others))}
+        record |= {"blocked_share": solution.blocked_share}
+        print_json(record | ({"replayed": check.record} if check else {}), notes)
+    else:
+        lines = [f"Read {reading.summary}", ""]
+        lines += columns(report.solution_rows(solution, request), "<<")
+        lines += [*comparison_lines(others, solution), *(check.lines if check else ())]
+        lines += ["", *report.length_lines(solution)]
+        say(lines + report.closing_lines([output, plot], [*solution.notes, *notes]))
+    # Last, so that a long report does not push them off the screen.
+    for warning in filter(None, [report.silence_warning(solution), check and check.warning]):
+        complain("warning", warning)

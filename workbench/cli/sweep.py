@@ -1,5 +1,6 @@
 """agecode sweep"""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,11 +9,19 @@ import typer
 
 from agecode import plots
 from agecode.cli import report
+from agecode.cli.comparisons import side_seconds, small_gain_notes
 from agecode.cli.options import Design, Json, Solver, SourceName, TimeLimit, option, shared_options
-from agecode.cli.request import Request, check_output, rate_or_logs, read_input
-from agecode.cli.terminal import columns, complain, progress_bar, say
+from agecode.cli.request import (
+    Request,
+    check_output,
+    rate_or_logs,
+    read_input,
+    warn_of_assumed_bit_rate,
+)
+from agecode.cli.terminal import columns, complain, print_json, progress_bar, say
 from agecode.formulations.errors import InputError
 from agecode.solvers.search.alpha_search import sweep_alpha
+from agecode.solvers.search.k_scan import LATE
 from agecode.solvers.sweep import Sweep
 from agecode.writing import saved, sweep_files
 
@@ -41,6 +50,15 @@ def sweep(
             "needs its own solve (default 200).",
         ),
     ] = None,
+    replay: Annotated[
+        bool,
+        option(
+            "Options",
+            None,
+            "Measure each k on the log's own times and values. Needs --events and --time.",
+            "--replay",
+        ),
+    ] = False,
     solver: Solver = "auto",
     time_limit: TimeLimit = None,
     output: Annotated[
@@ -57,32 +75,43 @@ def sweep(
 ) -> None:
     """Show how the age changes with k or alpha, at one or more rates."""
     design, file = shared_options(context)
+    replay = replay or design.replays
+    design = replace(design, k="replay") if replay and design.k == "best" else design
     _check_choices(over, alpha_range, design)
+    if replay and (over != "k" or rate or points is not None):
+        raise InputError(
+            "--replay varies k at the log's own rate, so it goes without --rate, --points and "
+            "--over alpha."
+        )
     check_output(output, saved.ENDINGS, source)
     for path in (plot, plot_coverage):
         check_output(path, plots.ENDINGS, source)
-    reading = read_input(source, file, bool(rate))
+    reading = read_input(source, file, design, bool(rate))
+    warn_of_assumed_bit_rate(reading, design)
     requests = [Request(reading, each, design) for each in rate or [rate_or_logs(None, reading)]]
     if over == "k":
         sweeps = [r.sweep(solver, time_limit, 200 if points is None else points) for r in requests]
     else:
         grid = {"alpha_range": alpha_range or (0, 1), "points": 101 if points is None else points}
         sweeps = [_over_alpha(request, solver, time_limit, grid) for request in requests]
+    unit = report.unit_text(sweeps[0].best.problem, reading)
     for path, draw in ((plot, plots.plot_sweep), (plot_coverage, plots.plot_coverage)):
         if path is not None:
-            plots.save_plot(draw(sweeps, plots.file_axes()), path)
+            plots.save_plot(draw(sweeps, plots.file_axes(), unit=unit), path)
     if output is not None:
         sweep_files.save(sweeps, output)
     for warning in {report.silence_warning(each.best) for each in sweeps} - {None}:
         complain("warning", warning)
     if as_json:
-        print(saved.as_json(sweep_files.record(sweeps) | {"read": reading.summary}), end="")
+        print_json(sweep_files.record(sweeps) | {"read": reading.summary})
         return
-    lines = [f"Read {reading.summary}"]
+    lines, limit = [f"Read {reading.summary}"], requests[0].limit(time_limit)
     for each in sweeps:
-        lines += ["", *_lines(each, report.unit_text(each.best.problem, reading))]
-    stopped = any(s.best.timed_out or "time limit" in " ".join(s.omitted) for s in sweeps)
-    ending = report.longer_search_lines(stopped, requests[0].limit(time_limit))
+        notes = [*each.best.notes, *small_gain_notes(each.best, side_seconds(limit))]
+        lines += ["", _headline(each, unit), *columns(report.given_up_rows(each.best), "<<"), ""]
+        lines += [*_point_lines(each), *(f"  {note}" for note in notes)]
+    stopped = any(each.best.timed_out or LATE in each.omitted for each in sweeps)
+    ending = report.longer_search_lines(stopped, limit)
     say(lines + report.closing_lines([output, plot, plot_coverage], ending))
 
 
@@ -91,7 +120,10 @@ def _check_choices(over: str, alpha_range: object, design: Design) -> None:
         raise InputError(f"--over must be k or alpha, not {over!r}.")
     fixed = {"--only": bool(design.only)}
     if over == "k":
-        fixed |= {"--k": design.k != "best", "--alpha-range": alpha_range is not None}
+        fixed |= {
+            "--k": design.k != "best" and not design.replays,
+            "--alpha-range": alpha_range is not None,
+        }
     else:
         fixed |= {"--alpha": design.alpha is not None, "--empty-symbol": bool(design.empty_symbol)}
     for flag, given in fixed.items():
@@ -107,31 +139,42 @@ def _over_alpha(request: Request, solver: str, limit: float | None, grid: dict[s
     if k is None:
         k = request.changed(min_coverage=None).solve(time_limit=limit).k
     with progress_bar("Searching alpha") as progress:
-        options = grid | request.sweep_keywords()
+        options = grid | request.design.keywords
+        options.update(send=request.family.send, min_coverage=request.design.min_coverage or 0)
         options.update(solver=solver, time_limit=request.limit(limit), progress=progress)
         return sweep_alpha(request.source, request.rate, k, **options)
 
 
-def _lines(sweep: Sweep, unit: str) -> list[str]:
-    best, count = sweep.best, sweep.age.size
-    at_best = int(np.abs(sweep.values - sweep.best_value).argmin())
-    spread = np.geomspace if sweep.over == "k" and count > 200 else np.linspace
-    shown = sorted({at_best, *(spread(1, count, _ROWS + 1).round().astype(int) - 1).tolist()})
-    rows = [
-        [
-            f"{sweep.values[at]:.{10 if sweep.over == 'k' else 4}g}",
-            report.share_text(sweep.coverage[at]),
-            f"{sweep.age[at]:#.9g}",
-            "best" if at == at_best else "not proven" if sweep.values[at] in sweep.unproven else "",
-        ]
-        for at in shown
-    ]
+def _headline(sweep: Sweep, unit: str) -> str:
+    best, age = sweep.best, report.age_text(sweep.age[sweep.best_position])
+    if sweep.predicted_age is not None:
+        return f"On the log: best k = {best.k}, age {age} {unit} (measured, not proven)"
     held = f" and k = {best.k}" if sweep.over == "alpha" else ""
-    lines = [
+    return (
         f"At rate {best.problem.rate:g}{held}: best {sweep.over} = {sweep.best_value:.10g}, "
-        f"age {report.age_text(best.age)} {unit} ({best.status})",
-        *columns([[sweep.over, "coverage", "age", ""], *rows], ">>><"),
-    ]
+        f"age {report.age_text(best.age)} {unit} ({best.status})"
+    )
+
+
+def _point_lines(sweep: Sweep) -> list[str]:
+    count, ages = sweep.age.size, {"age": sweep.age}
+    if sweep.predicted_age is not None:
+        ages = {"measured age": sweep.age, "predicted age": sweep.predicted_age}
+    spread = np.geomspace if sweep.over == "k" and count > 200 else np.linspace
+    evenly = spread(1, count, _ROWS + 1).round().astype(int) - 1
+    shown = sorted({sweep.best_position, *evenly.tolist()})
+    rows = [[sweep.over, "coverage", *ages, ""]]
+    for at in shown:
+        remark = "not proven" if sweep.values[at] in sweep.unproven else ""
+        rows.append(
+            [
+                f"{sweep.values[at]:.{10 if sweep.over == 'k' else 4}g}",
+                report.share_text(sweep.coverage[at]),
+                *(f"{values[at]:#.9g}" for values in ages.values()),
+                "best" if at == sweep.best_position else remark,
+            ]
+        )
+    lines = columns(rows, ">" * (len(ages) + 2) + "<")
     if len(shown) < count:
         lines.append(f"  {len(shown)} of {count:,} points shown; --output FILE saves them all")
     lines += [
@@ -139,5 +182,5 @@ def _lines(sweep: Sweep, unit: str) -> list[str]:
         for why, values in sweep.omitted.items()
     ]
     if sweep.unproven.size:
-        lines.append(f"  {sweep.unproven.size:,} of the ages are not proven least")
-    return [*lines, *(f"  {note}" for note in best.notes)]
+        lines.append(f"  {sweep.unproven.size:,} of the points are not proven optimal")
+    return lines

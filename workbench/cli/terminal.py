@@ -12,13 +12,21 @@ from rich.cells import cell_len
 
 from agecode.formulations.symbols import printable
 from agecode.solvers.sweep import Progress
+from agecode.writing import saved
 
 _QUIET_SECONDS = 1.5
 _LOG_EVERY = 3
 
 
 def say(lines: Iterable[str]) -> None:
-    print("\n".join(map(printable, lines)))
+    print("\n".join(map(printable, lines)), flush=True)
+
+
+def print_json(record: saved.Record, notes: Iterable[str] = ()) -> None:
+    """The record in place of a report. Notes that it does not hold go to standard error."""
+    print(saved.as_json(record), end="", flush=True)
+    for note in notes:
+        complain("note", note)
 
 
 def complain(kind: str, message: object) -> None:

@@ -7,10 +7,11 @@ from typing import Annotated, Any
 import typer
 
 from agecode.cli import report
+from agecode.cli.comparisons import side_seconds, small_gain_notes
 from agecode.cli.options import Json, OptionalSource, Rate, option, shared_options
 from agecode.cli.own_code import Lengths, own_code
-from agecode.cli.request import Request, rate_or_logs, read_input
-from agecode.cli.terminal import columns, complain, progress_bar, say
+from agecode.cli.request import Request, rate_or_logs, read_input, warn_of_assumed_bit_rate
+from agecode.cli.terminal import columns, complain, print_json, progress_bar, say
 from agecode.formulations.errors import InputError, SolverError
 from agecode.formulations.problem import Problem
 from agecode.reading.rows import Place
@@ -50,15 +51,17 @@ def verify(
     """Solve with every solver that fits, and check that they agree."""
     design, file = shared_options(context)
     has_rate = rate is not None or lengths is not None
-    reading = None if source is None else read_input(source, file, has_rate)
+    reading = None if source is None else read_input(source, file, design, has_rate)
     limit = _SECONDS if time_limit is None else time_limit
     notes: list[str] = []
     judged: dict[str, Any] = {}
     if lengths is not None:
         logs_rate = reading.rate if reading else None
         problem, own = own_code(lengths, reading, logs_rate if rate is None else rate, design)
+        warn_of_assumed_bit_rate(reading, design.on_link_of(problem))
         judged = _judge(problem, own, Place(str(lengths)), rigorous, limit)
     elif reading is not None:
+        warn_of_assumed_bit_rate(reading, design)
         request = Request(reading, rate_or_logs(rate, reading), design)
         best = request.solve(time_limit=time_limit) if request.searches else None
         problem = best.problem if best else request.fixed_problem()
@@ -70,10 +73,14 @@ def verify(
         if rigorous and lengths is None and result.solutions:
             judged = {"certificate": certify(problem, result.solutions[0].lengths, rigorous=True)}
     if as_json:
-        print(saved.as_json(_record(problem, result, judged)), end="")
+        print_json(_record(problem, result, judged))
     else:
         lines = [f"Read {reading.summary if reading else lengths}", ""]
-        lines += [*columns(report.problem_rows(problem, reading), "<<"), "", *_table(result)]
+        rows = report.problem_rows(problem, reading)
+        if result.solutions:
+            rows += report.given_up_rows(result.solutions[0])
+            notes += small_gain_notes(result.solutions[0], side_seconds(limit))
+        lines += [*columns(rows, "<<"), "", *_table(result)]
         lines += ["", *columns(_judged_rows(judged, lengths), "<<")] if judged else []
         notes += [note for s in result.solutions for note in s.notes]
         stopped = any(solution.timed_out for solution in result.solutions)

@@ -26,9 +26,10 @@ class Reading:
     rate: float | None = None
     times: Floats | None = None
     values: list[str] | None = None
+    rows: int = 0
 
 
-def read_events(table: Table, events: Column, keep: bool) -> Reading:
+def read_events(table: Table, events: Column, keep: float) -> Reading:
     """Count the values of one column. With `keep`, every row's time and value is kept too."""
     place, options = table.place, table.options
     column, stamped = table.find(events), [table.find(name) for name in options.time]
@@ -40,7 +41,7 @@ def read_events(table: Table, events: Column, keep: bool) -> Reading:
     clock = None
     if stamped:
         sample = stamps([row for row in table.sample if row[column]] or table.sample)
-        clock = Clock(place, options, table.name(stamped[0]), sample, keep)
+        clock = Clock(place, options, table.name(stamped[0]), sample, keep > 0)
     counts: Counter[str] = Counter()
     kept: list[str] = []
     shared: dict[str, str] = {}
@@ -74,7 +75,7 @@ def read_events(table: Table, events: Column, keep: bool) -> Reading:
     rate = (total - 1) / span if span else None
     if not keep:
         return Reading(Source(counts), summary, rate)
-    return Reading(Source(counts), summary, rate, times, kept)
+    return Reading(Source(counts), summary, rate, times, kept, total)
 
 
 def _warn_of_lookalikes(counts: Counter[str], place: Place) -> None:

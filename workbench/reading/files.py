@@ -1,6 +1,7 @@
 """The one way in: any file, standard input or named source."""
 
 import gc
+import math
 import os
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ import numpy as np
 
 from agecode.formulations.errors import InputError
 from agecode.formulations.source import Source
+from agecode.measuring.log import Log
 from agecode.reading import binary, names
 from agecode.reading.columns import choose_columns, number_reader
 from agecode.reading.dialect import text_rows
@@ -49,7 +51,41 @@ def read_source(
     return read(path, ReadOptions(encoding=encoding, **columns)).source
 
 
-def read(path: FilePath, options: ReadOptions, keep_rows: bool = False) -> Reading:
+def read_log(
+    path: FilePath,
+    *,
+    events: Column,
+    time: Column | Sequence[Column],
+    header: bool | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    date_order: str | None = None,
+    time_unit: str | None = None,
+    time_format: str | None = None,
+) -> Log:
+    """A raw log's times and values."""
+    given: dict[str, Any] = {
+        "events": events,
+        "time": time,
+        "header": header,
+        "delimiter": delimiter,
+        "decimal": decimal,
+        "encoding": encoding,
+        "sheet": sheet,
+        "date_order": date_order,
+        "time_unit": time_unit,
+        "time_format": time_format,
+    }
+    options = ReadOptions(**given)
+    if not options.time:
+        raise InputError("read_log needs the column of times. read_source counts values alone.")
+    reading = read(path, options, keep_rows=math.inf)
+    return Log(reading.times, reading.values or [])
+
+
+def read(path: FilePath, options: ReadOptions, keep_rows: float = 0) -> Reading:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Expected a path, not a {type(path).__name__}. Source() takes weights.")
     if isinstance(path, str) and path.lower().startswith(("zipf:", "dyadic:")):

@@ -1,13 +1,12 @@
 """Sweeps as JSON and CSV."""
 
 import os
+from collections import defaultdict
 from typing import Any
 
 from agecode.solvers.sweep import Sweep
 from agecode.writing import saved, spreadsheet
 from agecode.writing.atomic import checked_ending, replacing
-
-_ARRAYS = ("k", "alpha", "age", "coverage")
 
 
 def record(sweeps: list[Sweep]) -> saved.Record:
@@ -18,12 +17,10 @@ def save(sweeps: list[Sweep], path: str | os.PathLike[str]) -> None:
     if checked_ending(path, saved.ENDINGS) == ".json":
         content = saved.as_json(record(sweeps)).encode()
     else:
-        columns: dict[str, list[Any]] = {name: [] for name in ("rate", *_ARRAYS, "best")}
+        columns: dict[str, list[Any]] = defaultdict(list)
         for sweep in sweeps:
-            columns["rate"] += [sweep.best.problem.rate] * sweep.age.size
-            columns["best"] += (sweep.values == sweep.best_value).astype(int).tolist()
-            for name in _ARRAYS:
-                columns[name] += getattr(sweep, name).tolist()
+            for name, values in sweep.columns().items():
+                columns[name] += (values.astype(int) if name == "best" else values).tolist()
         content = spreadsheet.as_csv(columns)
     with replacing(path) as file:
         file.write(content)
@@ -34,7 +31,7 @@ def _one_record(sweep: Sweep) -> saved.Record:
     return {
         "rate": saved.finite(sweep.best.problem.rate),
         "best": saved.summary_record(sweep.best) | {"alpha": alpha},
-        **{name: getattr(sweep, name).tolist() for name in _ARRAYS},
+        **{name: v.tolist() for name, v in sweep.columns().items() if name not in ("rate", "best")},
         "omitted": {why: values.tolist() for why, values in sweep.omitted.items()},
         "unproven": sweep.unproven.tolist(),
     }

@@ -180,8 +180,8 @@ def test_replay(run, write):
     write("t,v\n105,c\n100,b\n100,a\n102,a\n101,a\n", "log.csv")
     line = "simulate log.csv --events v --time t --k all --integer --replay"
     record = run(f"{line} --json").json
-    assert (record["age"], record["solution"]["problem"]["rate"]) == (2.9, 0.8)
-    assert "measured age   2.9 " in run(line).out
+    assert (record["age"], record["solution"]["problem"]["rate"]) == (1.7, 0.8)
+    assert "measured age   1.7 " in run(line).out
 
 
 def test_paper(run):

@@ -1,0 +1,32 @@
+"""Observations as Python hands them over: lists, arrays, and pandas columns."""
+
+from collections.abc import Hashable
+from typing import Any
+
+from agecode.formulations.errors import InputError
+
+
+def one_column(table: Any) -> Any:
+    """A pandas DataFrame's only column. Iterating over the frame would give its column names."""
+    if not hasattr(table, "columns") or not hasattr(table, "iloc"):
+        return table
+    if len(table.columns) != 1:
+        names = ", ".join(map(repr, table.columns[:10]))
+        raise InputError(f"The DataFrame has the columns {names}. Pass one, as in frame[name].")
+    return table.iloc[:, 0]
+
+
+def listed_values(samples: Any) -> list[Hashable]:
+    samples = one_column(samples)
+    try:
+        return list(samples.tolist() if hasattr(samples, "tolist") else samples)
+    except TypeError as error:
+        raise InputError(f"Samples must be an iterable of hashable values: {error}.") from None
+
+
+def is_missing(value: Any) -> bool:
+    """NaN, NaT and pandas' NA: what is not equal to itself, and so cannot be a symbol."""
+    try:
+        return bool(value != value)
+    except TypeError:
+        return True

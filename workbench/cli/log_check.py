@@ -1,0 +1,69 @@
+"""Holding a solution to the user's own log, which the model may describe badly."""
+
+from dataclasses import dataclass
+
+from agecode.cli import report
+from agecode.cli.request import Request, log_of
+from agecode.cli.terminal import columns, progress_bar
+from agecode.comparisons import sending_everything
+from agecode.formulations.errors import AgecodeError
+from agecode.measuring.log_search import clearly_better
+from agecode.simulation import Simulation, replay_timeline
+from agecode.solvers.deadline import Deadline
+from agecode.solvers.solution import Solution
+
+
+@dataclass(frozen=True)
+class LogCheck:
+    """`everything` is None where sending everything is not possible. `part` names the rows used."""
+
+    own: Simulation
+    everything: Simulation | None
+    part: str
+    warning: str | None
+
+    @property
+    def record(self) -> dict[str, float | None]:
+        age_all = self.everything.age if self.everything else None
+        return {"age": self.own.age, "age_all": age_all, "rows": self.own.updates}
+
+    @property
+    def lines(self) -> list[str]:
+        rows = [[f"replayed on {self.part}", "age", "value wrong", "blocked"]]
+        runs = {"this code": self.own, "sending everything": self.everything}
+        if self.everything is self.own:
+            runs = {"this code, sending everything": self.own}
+        for name, run in runs.items():
+            if run is not None:
+                wrong = f"{report.share_text(run.wrong_share)} of the time"
+                rows.append([name, f"{run.age:.7g}", wrong, report.blocked_text(run)])
+        return ["", *columns(rows, "<<<<")]
+
+
+def check_on_log(request: Request, solution: Solution, seconds: float) -> LogCheck | None:
+    """None unless the source is a log in which time passes."""
+    reading = request.reading
+    if reading.times is None or reading.times.min() == reading.times.max():
+        return None
+    with progress_bar("Replaying the log"):
+        timeline = log_of(reading).timeline(request.source)
+        own, everything, better = replay_timeline(solution, timeline), None, None
+        try:
+            full = sending_everything(solution, seconds)
+            everything = (
+                own if full is solution else replay_timeline(full, timeline, diagnose=False)
+            )
+        except AgecodeError:
+            pass  # the comparisons say why
+        if not request.design.replays:
+            choice = request.changed(only=None).choice
+            better = clearly_better(choice, timeline, solution, Deadline(max(seconds, 0.5)))
+    part = "the log" if own.updates == reading.rows else f"the log's earliest {own.updates:,} rows"
+    warning = None
+    if better is not None:
+        remedy = "Use --k replay in place of --only" if request.design.only else "Use --k replay"
+        warning = (
+            f"on {part} this code's age is {own.age:.4g} s, but k = {better[0]} gives "
+            f"{better[1]:.4g} s. {remedy} to choose k on the log."
+        )
+    return LogCheck(own, everything, part, warning)

@@ -1,0 +1,52 @@
+"""The 95% interval of a simulated age, and when not to trust it."""
+
+import math
+
+import numpy as np
+
+from agecode.measuring.receiver import AgeTotals
+from agecode.solvers.solution import Solution
+
+_FEW_DELIVERIES = 1000
+_FEW_SENDS = 100  # from here on a count is near enough to normal
+_MATTERS = 0.25  # of the interval's half-width
+
+
+def interval_of(batches: list[AgeTotals], total: AgeTotals) -> tuple[float, float]:
+    """That of a ratio of batch means."""
+    from scipy.special import stdtrit
+
+    if not total.span:
+        return 0.0, 0.0
+    count = max(2, min(len(batches), total.deliveries))
+    residuals = ((batch.area - total.age * batch.span) / total.span for batch in batches)
+    error = math.hypot(*residuals) * math.sqrt(count / (count - 1))
+    half = float(stdtrit(count - 1, 0.975)) * error + 1e-12 * total.age  # a fixed cycle only rounds
+    return total.age - half, total.age + half
+
+
+def interval_notes(solution: Solution, total: AgeTotals, half_width: float) -> list[str]:
+    """The batches show only what happened in them, so what is rare can be missing from all."""
+    if total.deliveries < _FEW_DELIVERIES:
+        return [
+            f"With only {total.deliveries + 1} deliveries the interval is rough. Simulate more."
+        ]
+    if not total.span:
+        return []
+    problem = solution.problem
+    order = np.argsort(-solution.lengths, kind="stable")
+    service = (solution.lengths[order] + problem.overhead) / problem.bit_rate
+    expected = problem.probabilities[order] * total.deliveries
+    longer = service - problem.probabilities[order] @ service
+    added_area = longer * (longer / 2 + total.age)
+    rare = np.cumsum(expected) < _FEW_SENDS
+    bias, spread = (
+        expected[rare] @ added_area[rare],
+        math.sqrt(expected[rare] @ added_area[rare] ** 2),
+    )
+    if min(float(bias), spread) / total.span <= _MATTERS * half_width:
+        return []
+    return [
+        f"The interval may be too narrow: the longest codewords matter to the age, but are sent "
+        f"too rarely, about {expected[rare].sum():.2g} times in a run this long. Simulate more."
+    ]

@@ -1,0 +1,197 @@
+"""Choosing k by replaying a log, where the model's best k may not be the log's."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from agecode.formulations import checks
+from agecode.formulations.bounds import Bound
+from agecode.formulations.choice import Choice
+from agecode.formulations.errors import InputError
+from agecode.formulations.numerics import Ints
+from agecode.measuring.log import Log, Timeline
+from agecode.measuring.misfit import noise
+from agecode.measuring.playback import Playback
+from agecode.measuring.receiver import AgeTotals
+from agecode.solvers.deadline import Deadline
+from agecode.solvers.dispatch import solve_by
+from agecode.solvers.search.k_scan import LATE
+from agecode.solvers.search.k_search import best_of
+from agecode.solvers.solution import Solution
+from agecode.solvers.sweep import Progress, Sweep, no_progress
+
+_EVERY_K_UP_TO = 200
+_SPREAD, _NEARBY = 34, 14  # with the model's k and the last, about 50 replays
+_FEW = 6
+_CLEARLY_BETTER = 0.05
+_NOT_TRIED = "the search on the log did not try it"
+
+
+def sweep_log(
+    log: Log,
+    *,
+    alpha: float | None = None,
+    empty_symbol: str | None = None,
+    send: Iterable[Hashable] = (),
+    min_coverage: float = 0,
+    solver: str = "auto",
+    time_limit: float | None = None,
+    seed: int = 0,
+    progress: Progress = no_progress,
+    integer: bool = False,
+    min_length: Bound = None,
+    max_length: Bound = None,
+    bit_rate: float = 1,
+    overhead: float = 0,
+) -> Sweep:
+    """The age that each k's code has on a log."""
+    if not isinstance(log, Log):
+        raise InputError(f"Expected a Log from read_log or Log(), not a {type(log).__name__}.")
+    design: dict[str, Any] = {
+        "integer": integer,
+        "min_length": min_length,
+        "max_length": max_length,
+        "bit_rate": bit_rate,
+        "overhead": overhead,
+    }
+    choice = Choice(log.source, log.rate, alpha, empty_symbol, send, min_coverage, design)
+    return measured_sweep(choice, log, solver, Deadline(time_limit), seed, progress)
+
+
+def measured_sweep(
+    choice: Choice, log: Log, solver: str, deadline: Deadline, seed: int, progress: Progress
+) -> Sweep:
+    seed = checks.whole("The seed", seed, 0)
+    search = _LogSearch(choice, log.timeline(choice.source), solver, deadline, seed)
+    model_k = best_of(choice, "auto", Deadline(min(deadline.remaining / 4, 10)), no_progress).k
+    if choice.k.size <= _EVERY_K_UP_TO:
+        search.measure([model_k, choice.last, *choice.k.tolist()], progress)
+    else:
+        search.measure([model_k, choice.last, *_spread(choice, _SPREAD).tolist()], progress)
+        search.measure(search.around_best(), progress)
+    return search.as_sweep(model_k)
+
+
+def clearly_better(
+    choice: Choice, timeline: Timeline, solution: Solution, deadline: Deadline
+) -> tuple[int, float] | None:
+    """Of a few values of k, one that beats `solution` on the log, and its age there.
+
+    It must win by more than chance would give, and by more than the model already predicts.
+    """
+    search = _LogSearch(choice, timeline, "auto", deadline, seed=0)
+    search.measure(
+        [choice.last, *_spread(choice, _FEW).tolist(), min(solution.k + 1, choice.last)],
+        no_progress,
+    )
+    own, winners = Playback(solution, timeline).totals(), []
+    for k, point in search.points.items():
+        predicted = max(1.0, solution.age / point.predicted) if point.predicted else np.inf
+        margin = max(_CLEARLY_BETTER, noise(own), noise(point.whole))
+        if k != solution.k and own.age > point.whole.age * predicted * (1 + margin):
+            winners.append((point.whole.age, k))
+    return min(winners)[::-1] if winners else None
+
+
+def _spread(choice: Choice, count: int) -> Ints:
+    steps = np.geomspace(1, choice.last - choice.first + 1, count).round().astype(np.int64)
+    return np.unique(steps) + choice.first - 1
+
+
+@dataclass(frozen=True)
+class _Point:
+    predicted: float
+    proven: bool
+    first_half: AgeTotals
+    second_half: AgeTotals
+
+    @property
+    def whole(self) -> AgeTotals:
+        return self.first_half + self.second_half
+
+
+class _LogSearch:
+    def __init__(
+        self, choice: Choice, timeline: Timeline, solver: str, deadline: Deadline, seed: int
+    ) -> None:
+        self.choice, self.timeline, self.solver = choice, timeline, solver
+        self.deadline, self.seed = deadline, seed
+        self.points: dict[int, _Point] = {}
+        self.late: list[int] = []
+        self.best: Solution | None = None
+
+    def measure(self, values: list[int], progress: Progress) -> None:
+        new = [k for k in dict.fromkeys(values) if k not in self.points and k >= self.choice.first]
+        total, middle = len(self.points) + len(new), float(np.median(self.timeline.times))
+        for k in new:
+            if self.points and self.deadline.passed:
+                self.late.append(k)
+                continue
+            progress(len(self.points), total)
+            solution = solve_by(self.choice.at(k), self.solver, self.deadline)
+            halves = Playback(solution, self.timeline, self.seed).totals_between([middle])
+            self.points[k] = _Point(solution.age, solution.status == "optimal", *halves)
+            if k == self._least("whole"):
+                self.best = solution
+
+    def around_best(self) -> list[int]:
+        """Values of k between the neighbours of the best so far."""
+        tried = sorted(self.points)
+        at = tried.index(self._least("whole"))
+        low, high = tried[max(at - 1, 0)], tried[min(at + 1, len(tried) - 1)]
+        return [round(k) for k in np.linspace(low, high, _NEARBY + 2).tolist()]
+
+    def as_sweep(self, model_k: int) -> Sweep:
+        assert self.best is not None
+        choice, k = self.choice, np.array(sorted(self.points))
+        points, omitted = [self.points[each] for each in k.tolist()], dict(choice.omitted)
+        late = np.unique(np.array(self.late, dtype=np.int64))
+        for why, values in ((LATE, late), (_NOT_TRIED, np.setdiff1d(choice.k, [*k, *late]))):
+            if values.size:
+                omitted[why] = values
+        notes = (*self.best.notes, self._how_chosen(), *self._second_half(model_k))
+        return Sweep(
+            over="k",
+            k=k,
+            alpha=np.broadcast_to(choice.family.alpha or 0.0, k.size),
+            age=np.array([point.whole.age for point in points]),
+            coverage=choice.coverage[k - choice.first],
+            best=replace(self.best, notes=notes, timed_out=self.best.timed_out or bool(self.late)),
+            omitted=omitted,
+            unproven=k[[not point.proven for point in points]],
+            predicted_age=np.array([point.predicted for point in points]),
+        )
+
+    def _score(self, k: int, part: str) -> float:
+        totals: AgeTotals = getattr(self.points[k], part)
+        return totals.age
+
+    def _least(self, part: str) -> int:
+        return min(self.points, key=lambda k: (self._score(k, part), k))
+
+    def _how_chosen(self) -> str:
+        tried, count = len(self.points), self.choice.k.size
+        how = f"all {count:,} allowed values of k were replayed"
+        if self.late:
+            how = f"the time limit allowed replays of {tried:,} of the {count:,} values of k"
+        elif tried < count:
+            how = (
+                f"{tried} of the {count:,} values of k were replayed, first spread on a "
+                "logarithmic scale and then around the best"
+            )
+        return f"This k is measured on the log, not proven: {how}."
+
+    def _second_half(self, model_k: int) -> list[str]:
+        """Whether a choice made on the past holds for the future."""
+        point = self.points[model_k]
+        if not (point.first_half.span and point.second_half.span):
+            return []
+        chosen, hindsight = self._least("first_half"), self._least("second_half")
+        found, model, least = (self._score(k, "second_half") for k in (chosen, model_k, hindsight))
+        return [
+            f"The first half of the log alone chooses k = {chosen}. On the second half that gives "
+            f"{found:.4g} s, the model's k = {model_k} gives {model:.4g} s, and the best there, "
+            f"k = {hindsight}, gives {least:.4g} s."
+        ]

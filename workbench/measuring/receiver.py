@@ -1,0 +1,107 @@
+"""What the receiver has: how old its latest update is, and whether its value is still true."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from agecode.formulations.numerics import Floats, Ints
+from agecode.formulations.problem import EMPTY_RANK
+from agecode.measuring.link import Deliveries
+
+
+@dataclass(frozen=True)
+class AgeTotals:
+    """Over `span` of time: the area under the age, the time it is too high, and its peaks."""
+
+    span: float = 0.0
+    area: float = 0.0
+    above: float = 0.0
+    peaks: float = 0.0
+    deliveries: int = 0
+    last_age: float = 0.0
+
+    def __add__(self, later: "AgeTotals") -> "AgeTotals":
+        return AgeTotals(
+            self.span + later.span,
+            self.area + later.area,
+            self.above + later.above,
+            self.peaks + later.peaks,
+            self.deliveries + later.deliveries,
+            later.last_age,
+        )
+
+    @property
+    def age(self) -> float:
+        return self.area / self.span if self.span else 0.0
+
+    @property
+    def peak_age(self) -> float:
+        """The mean age just before a delivery. Without any, the age peaks at the end."""
+        return self.peaks / self.deliveries if self.deliveries else self.last_age
+
+
+class AgeMeter:
+    """Integrates the age exactly, from `start`, or else from the first delivery."""
+
+    def __init__(self, threshold: float | None = None, start: float | None = None) -> None:
+        self.threshold = math.inf if threshold is None else threshold
+        self.now = self.born = np.array([] if start is None else [start])
+
+    def add(self, deliveries: Deliveries, until: float | None = None) -> AgeTotals:
+        """Go on through these deliveries, and then to `until` if that is given."""
+        now = np.concatenate([self.now, deliveries.times, [] if until is None else [until]])
+        born = np.concatenate([self.born, deliveries.born])
+        self.now, self.born = now[-1:], born[-1:]
+        if now.size < 2:
+            return AgeTotals()
+        gaps = np.diff(now)
+        peaks = now[1:] - born[: gaps.size]
+        area = float((gaps * (peaks - gaps / 2)).sum())
+        above = 0.0
+        if self.threshold < math.inf:
+            above = float(np.clip(peaks - self.threshold, 0, gaps).sum())
+        count = born.size - 1
+        return AgeTotals(
+            float(gaps.sum()), area, above, float(peaks[:count].sum()), count, float(peaks[-1])
+        )
+
+    def move_origin(self, by: float) -> None:
+        self.now, self.born = self.now - by, self.born - by
+
+
+class WrongMeter:
+    """The time for which the last value delivered is not the source's latest.
+
+    The receiver starts with the first update's value.
+    """
+
+    def __init__(self) -> None:
+        self.wrong = self.span = 0.0
+        self._now, self._value = np.empty(0), np.empty(0, np.int64)
+        self._held_from, self._held = np.empty(0), np.empty(0, np.int64)
+
+    def add(self, times: Floats, values: Ints, deliveries: Deliveries) -> None:
+        """Go on to the last of these updates. A delivery after it waits for the next call."""
+        told = deliveries[deliveries.carried != EMPTY_RANK]
+        times, values = np.append(self._now, times), np.append(self._value, values)
+        held = np.append(self._held if self._held.size else values[0], told.carried)
+        changes = np.append(self._held_from, told.times)
+        due = int(np.searchsorted(changes, times[-1], side="right"))
+        # Charge each gap between updates as it starts, then correct for the deliveries in it.
+        following = np.searchsorted(times, changes[:due])
+        at_start = np.repeat(held[: due + 1], np.diff(following, prepend=0, append=times.size))
+        self.wrong += float(np.diff(times)[(at_start != values)[:-1]].sum())
+        true = values[following - 1]
+        flips = (held[1 : due + 1] != true).astype(float) - (held[:due] != true)
+        self.wrong += float((flips * (times[following] - changes[:due])).sum())
+        self.span += float(times[-1] - times[0])
+        self._now, self._value = times[-1:], values[-1:]
+        self._held_from, self._held = changes[due:], held[due:]
+
+    @property
+    def share(self) -> float:
+        return min(1.0, max(0.0, self.wrong / self.span))
+
+    def move_origin(self, by: float) -> None:
+        self._now, self._held_from = self._now - by, self._held_from - by
