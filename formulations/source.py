@@ -1,10 +1,12 @@
 """The information source: symbols and how likely each one is."""
 
+import operator
 import warnings
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence, Set, Sized
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,7 @@ from agecode.formulations import checks
 from agecode.formulations.errors import AgecodeWarning, InputError
 from agecode.formulations.numerics import Floats, Ints, is_descending
 from agecode.formulations.samples import is_missing, one_column
-from agecode.formulations.symbols import EMPTY, Lookalikes, show
+from agecode.formulations.symbols import EMPTY, Lookalikes, has_repeats, show
 
 MAX_SYMBOLS = 10**7
 _MAX_DYADIC = 1000  # further probabilities would leave the range of floats
@@ -166,14 +168,14 @@ def _vector(weights: Any) -> Floats:
 def _checked_labels(symbols: Iterable[Hashable], count: int) -> Sequence[Hashable]:
     try:
         labels = tuple(symbols.tolist() if hasattr(symbols, "tolist") else symbols)
-        distinct = symbols if isinstance(symbols, Mapping) else set(labels)
+        repeats = not isinstance(symbols, Mapping) and has_repeats(labels)
     except TypeError as error:
         raise InputError(f"Symbols must be a list of hashable values: {error}.") from None
     if len(labels) != count:
         raise InputError(f"There are {count} weights but {len(labels)} symbols.")
-    if len(distinct) < count:
+    if repeats:
         repeated = Counter(labels).most_common(1)[0][0]
         raise InputError(f"The symbol {repeated!r} is listed more than once; sum its weights.")
-    if EMPTY in distinct:
+    if any(map(operator.is_, labels, repeat(EMPTY))):
         raise InputError("EMPTY marks the empty codeword and cannot be a symbol of a source.")
     return labels

@@ -2,8 +2,10 @@
 
 import enum
 import numbers
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
+
+import numpy as np
 
 from agecode.formulations.errors import InputError
 
@@ -44,6 +46,13 @@ def distinct_symbols(name: str, symbols: Iterable[Hashable]) -> tuple[Hashable, 
     except TypeError:
         pass
     raise InputError(f"{name} must be a list of symbols, such as [{symbols!r}].")
+
+
+def has_repeats(symbols: Sequence[Hashable]) -> bool:
+    """Sorting their hashes takes a fraction of the time and memory of a set."""
+    hashes = np.fromiter(map(hash, symbols), np.int64, len(symbols))
+    hashes.sort()
+    return bool((hashes[1:] == hashes[:-1]).any()) and len(set(symbols)) < len(symbols)
 
 
 class Lookalikes:

@@ -36,7 +36,7 @@ def run(tmp_path, monkeypatch):
     def run_command(line, *more, status=0, stdin=None):
         arguments = [*line.split(), *more]
         result = CliRunner().invoke(app, arguments, input=stdin, catch_exceptions=False)
-        assert result.exit_code == status, result.output
+        assert status in (None, result.exit_code), result.output
         wants_json = "--json" in arguments and result.stdout
         record = json.loads(result.stdout, parse_constant=refuse) if wants_json else None
         return SimpleNamespace(out=result.stdout, err=result.stderr, json=record)

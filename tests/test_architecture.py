@@ -79,7 +79,8 @@ def test_a_fast_solve_loads_nothing_heavy():
     script = (
         "import sys, agecode as ac, agecode.cli.main\n"
         "ac.sweep_k(ac.Source.zipf(50, 1), 1, integer=True).best.codebook()\n"
-        "print(*{'cvxpy', 'matplotlib', 'scipy', 'openpyxl', 'dateutil'} & set(sys.modules))"
+        "heavy = {'cvxpy', 'matplotlib', 'scipy', 'openpyxl', 'pyarrow', 'pandas'}\n"
+        "print(*heavy & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == ""
 

@@ -9,17 +9,17 @@ import tempfile
 import time
 import tracemalloc
 import warnings
+from functools import cache, partial
 from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 from bitarray import bitarray, decodetree
 from bitarray.util import huffman_code
 from scipy.special import wrightomega
 
 import agecode as ac
-from agecode.reading.files import read
-from agecode.reading.options import ReadOptions
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from witnesses import papers_method
@@ -118,22 +118,67 @@ def simulating(n):
     return lambda: ac.simulate(solution, n)
 
 
-def reading(header, row, **options):
-    def prepare(n):
-        path = Path(FOLDER.name) / "input.csv"
-        with path.open("w") as file:
-            file.write(header + "\n")
-            file.writelines(row(i) + "\n" for i in range(n))
-        return lambda: read(path, ReadOptions(**options))
+@cache
+def table_file(n):
+    path = Path(FOLDER.name) / f"table-{n}.csv"
+    with path.open("w") as file:
+        file.write("symbol,count\n")
+        file.writelines(f"word{i},{1 + i * 7919 % 100_003}\n" for i in range(n))
+    return str(path)
 
-    return prepare
+
+@cache
+def made_up_log(n):
+    rng = np.random.default_rng(0)
+    states = rng.choice(50, n, p=ac.Source.zipf(50, 1).probabilities)
+    return ac.Log(np.cumsum(rng.exponential(1, n)), [f"s{state}" for state in states])
+
+
+@cache
+def log_file(n):
+    path, log = Path(FOLDER.name) / f"log-{n}.csv", made_up_log(n)
+    times = np.datetime64("2024-01-01", "ms") + (1000 * log.times).astype(int)
+    pd.DataFrame({"time": times.astype(str), "state": log.values}).to_csv(path, index=False)
+    return str(path)
+
+
+def reading(read):
+    return lambda n: partial(read, table_file(n))
+
+
+def on_log_file(*arguments):
+    return lambda n: process(*arguments)(log_file(n))
+
+
+def replaying_every_k(n):
+    return partial(ac.sweep_log, made_up_log(n), bit_rate=4, integer=True)
+
+
+def print_largest_table():
+    """The operating system's own count, for a process that may not take more than 2 GB."""
+    script = (
+        "import resource as r, sys; r.setrlimit(r.RLIMIT_AS, (2 * 10**9,) * 2); import agecode; "
+        "agecode.read_source(sys.argv[1]); "
+        "print(next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1])"
+    )
+    started = time.perf_counter()
+    peak = int(subprocess.check_output([sys.executable, "-c", script, table_file(10**7)]))
+    print(
+        f"\nA table of 10,000,000 rows loads under a cap of 2 GB, and takes {peak / 1000:,.0f} MB "
+        f"and {time.perf_counter() - started:.0f} s, writing it included."
+    )
 
 
 AGECODE = str(Path(sys.executable).with_name("agecode"))
 COMMAND = process(AGECODE, "solve", "zipf:{}:0.4", "--rate", "0.3")
 IMPORTS = process(sys.executable, "-c", "import numpy, scipy.special")
-TABLE = reading("symbol,count", lambda i: f"word{i},{1 + i * 7919 % 100_003}")
-LOG = reading("time,state", lambda i: f"{1_700_000_000 + i},s{i % 97}", events="state", time="time")
+LOG = on_log_file(AGECODE, "solve", "{}", "--events=state", "--time=time", "--bit-rate=4")
+PANDAS_LOG = on_log_file(
+    sys.executable,
+    "-c",
+    "import pandas as pd; log = pd.read_csv('{}'); pd.to_datetime(log.time); "
+    "log.state.value_counts()",
+)
 # The job, its size, ours, the yardstick's name, the yardstick, and the greatest ratio wanted.
 JOBS = [
     ("real lengths", 10**6, solving(), "one `wrightomega` call", one_omega_call, 1),
@@ -153,8 +198,9 @@ JOBS = [
     ("`agecode solve` process", 100, COMMAND, "importing NumPy and `scipy.special`", IMPORTS, 1.6),
     ("encode and decode", 10**6, coding(True), "bitarray directly", coding(False), 2),
     ("simulate", 10**7, simulating, "", None, None),
-    ("read a table", 10**6, TABLE, "", None, None),
-    ("read a log with times", 10**7, LOG, "", None, None),
+    ("replay 50 values of k", 10**6, replaying_every_k, "", None, None),
+    ("read a table", 10**6, reading(ac.read_source), "`read_csv`", reading(pd.read_csv), 2),
+    ("read a log and solve, process", 2 * 10**6, LOG, "pandas reading it", PANDAS_LOG, 1),
 ]
 
 
@@ -209,13 +255,15 @@ def main(words):
         compared = ["", "", ""]
         if theirs:
             ratio = mine / theirs[0]
-            missed = " MISSED" * bool(ratio > most)
+            missed = " MISSED" if ratio > most else ""
             compared = [time_text(theirs[0]), ratio_text(ratio) + missed, ratio_text(most)]
-        memory = "" if ours is COMMAND else f"{peak_megabytes(job):.1f}"
+        memory = "" if ours in (COMMAND, LOG) else f"{peak_megabytes(job):.1f}"
         cells = [name, f"{n:,}", time_text(mine), other, *compared, memory, f"{mine / tenth:.1f}"]
         print(f"| {' | '.join(cells)} |", flush=True)
     if not words or "cone" in words:
         print_accuracy(10**4)
+    if not words or "read" in words:
+        print_largest_table()
 
 
 if __name__ == "__main__":

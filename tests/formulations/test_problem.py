@@ -39,7 +39,7 @@ def test_pandas_frames_are_read_by_their_contents():
     counts = pd.DataFrame({"count": [1, 3]}, index=["hot", "ok"])
     assert ac.Source(counts).symbols == ac.Source(counts.T).symbols == ("ok", "hot")
     assert ac.Source.from_samples(pd.DataFrame({"state": list("abb")})).symbols == ("b", "a")
-    with pytest.raises(ac.InputError, match="'time', 'state'. Pass one"):
+    with pytest.raises(ac.InputError, match=r"'time', 'state'. Pass one"):
         ac.Source.from_samples(pd.DataFrame({"time": [1], "state": ["a"]}))
 
 

@@ -139,7 +139,7 @@ def test_an_infinitely_fast_source_has_always_moved_on():
 def test_a_rare_codeword_that_matters_comes_with_a_note():
     solution = ac.solve(ac.Problem([9999, 1], 100))
     assert all("too rarely" in ac.simulate(solution, 30_000, s).notes[0] for s in range(40))
-    assert not ac.simulate(solution, 4 * 10**6).notes
+    assert not ac.simulate(solution, 6 * 10**6).notes  # about 140 sends
     for weights in (ac.Source.zipf(50_000, 1), ac.Source.dyadic(40), [1, 1, 1e-12]):
         assert not ac.simulate(ac.solve(ac.Problem(weights, 0.5))).notes
 

@@ -123,7 +123,12 @@ class File:
     """How to read SOURCE."""
 
     symbol: Annotated[
-        str | None, option(_FILE, "COL", "The column of symbols: a name, or a number from 1.")
+        str | None,
+        option(
+            _FILE,
+            "COL",
+            "The column of symbols: a name, a number from 1, or none to number the rows.",
+        ),
     ] = None
     weight: Annotated[
         str | None, option(_FILE, "COL", "The column of weights, or a MAT-file's variable.")
@@ -153,6 +158,15 @@ class File:
     ] = None
     time_format: Annotated[
         str | None, option(_LOG, "PATTERN", "A strptime pattern for any other times.")
+    ] = None
+
+    zone: Annotated[
+        list[str] | None,
+        option(_LOG, "NAME=+HH:MM", "A time zone's offset from UTC, as in IST=+05:30. Repeats."),
+    ] = None
+    bin: Annotated[
+        float | None,
+        option(_LOG, "WIDTH", "Group numeric --events values into bins of this width."),
     ] = None
 
     @property

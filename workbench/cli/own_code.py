@@ -86,14 +86,16 @@ def own_code(
 
 
 def _as_in(source: Source, symbols: list[Hashable]) -> list[Hashable]:
-    """A file's symbols are text, but those saved from Python may be numbers."""
+    """A file's symbols are text, but those saved from Python may be numbers, and a list of
+    codewords may put a colon after each.
+    """
     known = source.ranks
-    return [
-        str(symbol)
-        if symbol is not EMPTY and symbol not in known and str(symbol) in known
-        else symbol
-        for symbol in own_symbols(source, symbols)
-    ]
+
+    def as_known(symbol: Hashable) -> Hashable:
+        spellings = () if symbol is EMPTY else (symbol, str(symbol), str(symbol).removesuffix(":"))
+        return next((each for each in spellings if each in known), symbol)
+
+    return list(map(as_known, own_symbols(source, symbols)))
 
 
 def _problem(request: Request, lengths: Lengths, stored: Problem | None) -> Problem:

@@ -10,6 +10,7 @@ from agecode.solvers.solution import Solution
 _FEW_DELIVERIES = 1000
 _FEW_SENDS = 100  # from here on a count is near enough to normal
 _MATTERS = 0.25  # of the interval's half-width
+_NEGLIGIBLE = 1e-6  # of the age
 
 
 def interval_of(batches: list[AgeTotals], total: AgeTotals) -> tuple[float, float]:
@@ -40,11 +41,13 @@ def interval_notes(solution: Solution, total: AgeTotals, half_width: float) -> l
     longer = service - problem.probabilities[order] @ service
     added_area = longer * (longer / 2 + total.age)
     rare = np.cumsum(expected) < _FEW_SENDS
-    bias, spread = (
-        expected[rare] @ added_area[rare],
-        math.sqrt(expected[rare] @ added_area[rare] ** 2),
-    )
-    if min(float(bias), spread) / total.span <= _MATTERS * half_width:
+    variances = expected * added_area**2
+    at_stake = min(float(expected[rare] @ added_area[rare]), math.sqrt(variances[rare].sum()))
+    # A run that did meet a rare codeword has a wide interval, and that is no comfort.
+    idle = total.span / total.deliveries - float(problem.probabilities[order] @ service)
+    usual = 2 * math.sqrt(variances[~rare].sum() + total.deliveries * idle**4)
+    noise = min(half_width * total.span, usual)
+    if at_stake <= max(_MATTERS * noise, _NEGLIGIBLE * total.area):
         return []
     return [
         f"The interval may be too narrow: the longest codewords matter to the age, but are sent "

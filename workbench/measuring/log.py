@@ -11,7 +11,7 @@ import numpy as np
 
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats, Ints
-from agecode.formulations.samples import is_missing, listed_values
+from agecode.formulations.samples import is_missing, listed_values, one_column
 from agecode.formulations.source import Source
 from agecode.formulations.symbols import Lookalikes
 
@@ -90,10 +90,10 @@ class Log:
 def _seconds(times: Any) -> Floats:
     """Numbers as they are; dates and durations in seconds, dates since 1970 in UTC."""
     try:
-        # For pandas, `values` turns a zoned column into UTC, where NumPy would give objects.
-        array = np.asarray(
-            times.values if hasattr(times, "ndim") and hasattr(times, "values") else times
-        )
+        times = one_column(times)
+        if getattr(getattr(times, "dtype", None), "tz", None) is not None:  # pandas, with a zone
+            times = getattr(times, "dt", times).tz_convert(None)
+        array = np.asarray(times)
         if array.ndim == 2 and array.shape[1] == 1:
             array = array[:, 0]
         if array.dtype.kind == "O":

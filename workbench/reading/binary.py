@@ -15,14 +15,14 @@ import numpy as np
 from agecode.formulations.errors import InputError
 from agecode.formulations.source import MAX_SYMBOLS
 from agecode.reading.options import MAX_WORKBOOK_BYTES, Column
-from agecode.reading.rows import Exact, Place, Row, Rows, chunked, quoted
+from agecode.reading.rows import Exact, Place, Row, Rows, Uncalculated, chunked, quoted
 
 _NUMERIC_CLASSES = ("double", "single", "int", "uint")
 _FILTERS = threading.RLock()  # two threads in catch_warnings restore each other's filters
 _UNREAD = {
-    b"\x1f\x8b": "it is compressed. Unpack it, or pipe it in with '-' as the source.",
+    b"\x1f\x8b": "it is compressed twice. Unpack it first.",
+    b"\x28\xb5\x2f\xfd": "it is compressed with Zstandard. Unpack it first.",
     b"\xd0\xcf\x11\xe0": "it is an old or encrypted workbook. Save it as .xlsx or CSV.",
-    b"PAR1\x15": "it is a Parquet file. Save it as CSV.",
     b"%PDF-": "it is a PDF document. Save the table as CSV.",
     b"MATLAB 7.3": "it is a version 7.3 MAT-file. Save it with the option -v7.",
 }
@@ -33,7 +33,12 @@ def binary_format(head: bytes, place: Place) -> str | None:
     for magic, why in _UNREAD.items():
         if head.startswith(magic):
             raise place.error(f"cannot be read: {why}")
-    magics = {b"PK\x03\x04": "xlsx", b"\x93NUMPY": "npy", b"MATLAB 5.0": "mat"}
+    magics = {
+        b"PK\x03\x04": "xlsx",
+        b"\x93NUMPY": "npy",
+        b"MATLAB 5.0": "mat",
+        b"PAR1\x15": "parquet",
+    }
     return next((name for magic, name in magics.items() if head.startswith(magic)), None)
 
 
@@ -41,13 +46,13 @@ def workbook_rows(file: IO[bytes], name: str, sheet: str | None) -> Rows:
     import openpyxl
 
     place = Place(name, "row")
-    with _library_errors(place, "workbook"):
+    with library_errors(place, "workbook"):
         if sum(part.file_size for part in zipfile.ZipFile(file).infolist()) > MAX_WORKBOOK_BYTES:
             limit = MAX_WORKBOOK_BYTES // 2**20
             raise place.error(f"a workbook is limited to {limit} MiB unpacked. Save it as CSV.")
         sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
     if sheet is None:
-        chosen = [s for s in sheets if any(any(row) for _, row in islice(_rows(s, place), 100))]
+        chosen = [s for s in sheets if _holds_data(s, place)]
     else:
         chosen = [s for s in sheets if s.title.casefold() == sheet.casefold()]
     if len(chosen) != 1:
@@ -56,18 +61,48 @@ def workbook_rows(file: IO[bytes], name: str, sheet: str | None) -> Rows:
         fault = "several sheets hold data" if sheet is None else f"there is no sheet {sheet!r}"
         titles = ", ".join(quoted(s.title) for s in chosen or sheets)
         raise place.error(f"{fault}. Choose one of {titles} with --sheet.")
-    return Rows(place, f"sheet {quoted(chosen[0].title)}", chunked(_rows(chosen[0], place)))
+    title = chosen[0].title
+
+    def formulas() -> Iterator[Any]:
+        with library_errors(place, "workbook"):
+            written = openpyxl.load_workbook(file, read_only=True)[title]
+        yield from _rows(written, place)
+
+    return Rows(
+        place, f"sheet {quoted(title)}", chunked(_texts(_rows(chosen[0], place), formulas()))
+    )
 
 
-def _rows(sheet: Any, place: Place) -> Iterator[tuple[int, Row]]:
+def _holds_data(sheet: Any, place: Place) -> bool:
+    return any(_cell(cell.value) for _, row in islice(_rows(sheet, place), 100) for cell in row)
+
+
+def _rows(sheet: Any, place: Place) -> Iterator[tuple[int, Any]]:
     sheet.reset_dimensions()  # some programs record a wrong size
-    rows = enumerate(sheet.iter_rows(values_only=True), 1)
+    rows = enumerate(sheet.iter_rows(), 1)
     while True:
-        with _library_errors(place, "workbook"):
+        with library_errors(place, "workbook"):
             batch = list(islice(rows, 100))
         if not batch:
             return
-        yield from ((line, [_cell(value) for value in row]) for line, row in batch)
+        yield from batch
+
+
+def _texts(rows: Iterator[tuple[int, Any]], formulas: Iterator[Any]) -> Iterator[tuple[int, Row]]:
+    """The sheet is read a second time, as formulas, only as far as a cell is stored but empty."""
+    for line, row in rows:
+        texts = [_cell(cell.value) for cell in row]
+        empty = [at for at, cell in enumerate(row) if _is_stored_empty(cell)]
+        written = next((cells for number, cells in formulas if number == line), ()) if empty else ()
+        for at in empty:
+            if at < len(written) and written[at].data_type == "f":
+                texts[at] = Uncalculated(getattr(written[at].value, "text", written[at].value))
+        yield line, texts
+
+
+def _is_stored_empty(cell: Any) -> bool:
+    """A formula that gave empty text has another type, and a cell that is not stored no column."""
+    return cell.value is None and cell.data_type == "n" and hasattr(cell, "column")
 
 
 def _cell(value: Any) -> str:
@@ -79,7 +114,7 @@ def _cell(value: Any) -> str:
 
 
 def npy_vector(file: IO[bytes], place: Place) -> Any:
-    with _library_errors(place, ".npy file"):
+    with library_errors(place, ".npy file"):
         formats = np.lib.format
         is_first = formats.read_magic(file) == (1, 0)
         read_header = formats.read_array_header_1_0 if is_first else formats.read_array_header_2_0
@@ -95,7 +130,7 @@ def mat_vector(file: Any, place: Place, variable: Column | None) -> tuple[str, A
     """The name and values of the MAT-file's one numeric vector, or of the one asked for."""
     import scipy.io
 
-    with _library_errors(place, "MAT-file"):
+    with library_errors(place, "MAT-file"):
         listed = scipy.io.whosmat(file)
         shapes = {name: shape for name, shape, kind in listed if kind.startswith(_NUMERIC_CLASSES)}
         vectors = [name for name, shape in shapes.items() if math.prod(shape) == max(shape) > 1]
@@ -120,7 +155,7 @@ def _check_shape(shape: tuple[int, ...], place: Place) -> None:
 
 
 @contextmanager
-def _library_errors(place: Place, kind: str) -> Iterator[None]:
+def library_errors(place: Place, kind: str) -> Iterator[None]:
     """These libraries raise all sorts on a damaged file, and warn about styles we do not read."""
     try:
         with _FILTERS, warnings.catch_warnings():

@@ -7,11 +7,16 @@ from itertools import pairwise
 
 import numpy as np
 
+from agecode.codewords import is_prefix_free
 from agecode.formulations.errors import InputError
 from agecode.reading import names
+from agecode.reading.cells import NumberCells
 from agecode.reading.header import is_dated
 from agecode.reading.numbers import NumberReader, is_number, last_digit
+from agecode.reading.options import ROW_POSITIONS
+from agecode.reading.rows import Uncalculated
 from agecode.reading.table import Table
+from agecode.reading.times.finding import flags_for, holds_times, time_choices, typed_name
 
 _MAX_COLUMNS = 200
 
@@ -29,7 +34,8 @@ def choose_columns(
     Several such columns are a fault only if they disagree, which `agreed_column` settles.
     """
     options = table.options
-    symbol = None if options.symbol is None else table.find(options.symbol)
+    by_position = options.symbol == ROW_POSITIONS and ROW_POSITIONS not in (table.header or ())
+    symbol = None if options.symbol is None or by_position else table.find(options.symbol)
     used = [
         c for c in range(min(table.width, _MAX_COLUMNS)) if any(table.cells(c)) or table.name(c)
     ]
@@ -39,11 +45,14 @@ def choose_columns(
             raise table.place.error("--symbol and --weight name the same column.")
     else:
         weights = _weight_candidates(table, [c for c in used if c != symbol], is_wanted)
-    symbols = _symbol_candidates(table, [c for c in used if c not in weights])
+    others = [] if options.symbol is not None else [c for c in used if c not in weights]
+    timed = [c for c in others if not names.is_symbol(table.name(c)) and holds_times(table, c)]
+    symbols = _symbol_candidates(table, [c for c in others if c not in timed], weights)
     if symbol is None and symbols:
         symbol = symbols[0]
     sure = options.weight is not None or any(is_wanted(table.name(c)) for c in weights)
-    if not weights or (not sure and _is_log(table, symbol, used)):
+    is_series = bool(timed) and not symbols and options.weight is None
+    if not weights or is_series or (not sure and _is_log(table, symbol, used)):
         raise _log_error(table, used, weights)
     # Columns without repeats give the same source under other names, so the first will do.
     if options.symbol is None and len(symbols) > 1 and _variety(table, symbols[0]) < 1:
@@ -52,15 +61,15 @@ def choose_columns(
     return symbol, weights
 
 
-def agreed_column(table: Table, columns: dict[int, list[str]]) -> int:
+def agreed_column(table: Table, columns: dict[int, NumberCells]) -> int:
     """The most precise of these columns, if all are in proportion up to their rounding."""
     try:
         readers = {c: replace(number_reader(table, c), warns=False) for c in columns}
-        values = {c: readers[c].read(cells, int) for c, cells in columns.items()}
+        values = {c: readers[c].read(cells.parts, int) for c, cells in columns.items()}
     except InputError:
         values = {}
     if values and all(v.any() for v in values.values()):
-        step = {c: min(map(last_digit, cells[:1000])) for c, cells in columns.items()}
+        step = {c: min(map(last_digit, cells.first(1000))) for c, cells in columns.items()}
         wholes = {
             c: min(abs(v.sum() - 1), abs(v.sum() / 100 - 1)) < 0.02 for c, v in values.items()
         }
@@ -85,6 +94,10 @@ def agreed_column(table: Table, columns: dict[int, list[str]]) -> int:
 def _weight_candidates(
     table: Table, columns: list[int], is_wanted: Callable[[str], bool]
 ) -> list[int]:
+    formulas = [c for c in columns if any(isinstance(x, Uncalculated) for x in table.cells(c))]
+    if formulas and not any(is_wanted(table.name(c)) for c in columns if c not in formulas):
+        table.refuse_formulas(formulas)
+    columns = [c for c in columns if c not in formulas]
     share = {c: float(np.mean([is_number(cell) for cell in table.cells(c)])) for c in columns}
     named = [c for c in columns if is_wanted(table.name(c))]
     if named:
@@ -92,6 +105,8 @@ def _weight_candidates(
     numeric = [c for c in columns if share[c] > 0.5]
     numeric = numeric or [c for c in columns if share[c] == max(share.values()) > 0]
     numeric = [c for c in numeric if not names.is_time(table.name(c))]
+    if is_wanted is names.is_weight:
+        numeric = _without_codewords(table, numeric)
     if len(numeric) == 1 and names.is_index(table.name(numeric[0])):
         return []
     numeric = _narrowed(
@@ -111,14 +126,55 @@ def _weight_candidates(
     return numeric
 
 
-def _symbol_candidates(table: Table, columns: list[int]) -> list[int]:
+def _without_codewords(table: Table, numeric: list[int]) -> list[int]:
+    kept = [column for column in numeric if not holds_codewords(table, column)]
+    if numeric and not kept:
+        raise table.place.error(
+            f"{table.label(numeric[0])} holds codewords, not weights. To judge this code, give a "
+            "table of counts as SOURCE and this file to verify --lengths. If they are weights, "
+            f"use {flags_for(table, '--weight', numeric[:1])}."
+        )
+    return kept
+
+
+def holds_codewords(table: Table, column: int) -> bool:
+    """Strings of 0 and 1 of which none begins another, and that would be odd as numbers."""
+    cells = [cell.strip() for cell in table.cells(column)]
+    if len(cells) < 2 or not all(re.fullmatch("[01]+", cell) for cell in cells):
+        return False
+    has_leading_zero = any(cell[0] == "0" and len(cell) > 1 for cell in cells)
+    fills_tree = len(cells) > 2 and sum(2.0 ** -len(cell) for cell in cells) == 1
+    is_named = "code" in names.plain(table.name(column))
+    return is_prefix_free(cells) and (has_leading_zero or fills_tree or is_named)
+
+
+def _symbol_candidates(table: Table, columns: list[int], weights: list[int]) -> list[int]:
     def is_more_weights(column: int) -> bool:
         name = table.name(column)
-        return _is_numeric(table, column) and (names.is_weight(name) or names.is_derived(name))
+        if not _is_numeric(table, column) or names.is_symbol(name) or names.is_index(name):
+            return False
+        if names.is_weight(name) or names.is_derived(name):
+            return True
+        if not weights or names.is_weight(table.name(weights[0])) or not name:
+            return False
+        # Like Green beside Red: its name says no more than that of the weights does.
+        cells = table.cells(column)
+        is_sorted = all(cell.strip().isdecimal() for cell in cells) and all(
+            a < b for a, b in pairwise(map(int, cells))
+        )
+        is_label = column < weights[0] and (
+            is_sorted or (len(columns) == 1 and _variety(table, column) == 1)
+        )
+        return not is_label
 
     return _narrowed(
         [column for column in columns if not is_more_weights(column)],
+        lambda c: (
+            not any(isinstance(cell, Uncalculated) for cell in table.cells(c))
+            or names.is_symbol(table.name(c))
+        ),
         lambda c: names.plain(table.name(c)) == "symbol",
+        lambda c: not holds_codewords(table, c),
         lambda c: not _is_numeric(table, c) or names.is_symbol(table.name(c)),
         lambda c: names.is_symbol(table.name(c)),
         lambda c: not _is_running(table.cells(c)),
@@ -139,43 +195,39 @@ def _is_log(table: Table, symbol: int | None, columns: list[int]) -> bool:
     if table.width == 1:
         return names.is_symbol(table.name(0)) and names.plain(table.name(0)) != "value"
     text = [c for c in columns if not _is_numeric(table, c)]
-    if any(_is_time(table, c) for c in columns) and any(_variety(table, c) < 1 for c in text):
+    if any(_variety(table, c) < 1 for c in text) and any(_is_time(table, c) for c in columns):
         return True
     return symbol is not None and rows >= 6 and _variety(table, symbol) <= 0.5
 
 
 def _log_error(table: Table, columns: list[int], weights: list[int]) -> InputError:
-    times = [c for c in columns if _is_time(table, c)]
+    choices = time_choices(table)
     likely = _narrowed(
         columns.copy(),
-        lambda c: c not in times and len(set(table.cells(c))) > 1,
+        lambda c: not any(c in choice for choice in choices),
+        lambda c: len(set(table.cells(c))) > 1,
         lambda c: _variety(table, c) < 1,
         lambda c: not _is_numeric(table, c),
     )
     likely.sort(key=lambda c: (not names.is_symbol(table.name(c)), _variety(table, c)))
-
-    def flag(column: int) -> str:
-        name = table.name(column)
-        return name if name.isidentifier() else repr(name) if name else str(column + 1)
-
+    flags = flags_for(table, "--events", likely[:1])
+    if choices and likely[0] not in choices[0]:
+        flags += f" {flags_for(table, '--time', choices[0])}"
     message = (
-        "no column is clearly a weight, and this looks like a raw log. To count its rows use "
-        f"--events with a column; likely ones: {', '.join(map(flag, likely[:6]))}."
+        f"this looks like a raw log, not a table of symbols and weights. Count its values with "
+        f"{flags}. Any column can be counted; likely ones: "
+        f"{', '.join(typed_name(table, column) for column in likely[:6])}."
     )
-    if times:
-        message += f" Add --time {flag(times[0])} to estimate the rate."
     if table.width == 1 and not table.header:
         message += " If it is a table, say what parts its columns with --delimiter."
     elif weights:
-        message += " If it is a table, name the columns with --symbol and --weight."
+        message += " If it is a table, name its columns with --symbol and --weight."
     return table.place.error(message)
 
 
 def _is_time(table: Table, column: int) -> bool:
-    cells = [cell.strip() for cell in table.cells(column)[:50]]
-    stamps = (c.partition(".")[0] for c in cells)
-    unix = all(s.isdigit() and len(s) in (10, 13, 16, 19) and s[0] == "1" for s in stamps)
-    return names.is_time(table.name(column)) or all(map(is_dated, cells)) or unix
+    dated = all(map(is_dated, table.cells(column)[:50]))
+    return dated or names.is_time(table.name(column)) or holds_times(table, column)
 
 
 def _holds_shares(table: Table, column: int) -> bool:

@@ -2,11 +2,12 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import repeat
 
 from agecode.reading.numbers import is_number
-from agecode.reading.rows import Chunk, Row
+from agecode.reading.rows import Chunk, Grid, Row
+from agecode.reading.text import split_lines
 
 _MAX_SPAN = 200  # lines that one quoted cell may cover
 _QUOTED = r'"([^"]*+(?:""[^"]*+)*+)'
@@ -21,10 +22,16 @@ class Delimited:
         self._cell = re.compile(rf'{pad}{_QUOTED}"{pad}(?={d}|[\r\n]*\Z)|([^{d}]*)')
         self._open = re.compile(rf"{pad}{_QUOTED}\Z")
 
-    def chunks(self, batches: Iterator[list[str]], first: int = 1) -> Iterator[Chunk]:
+    def chunks(self, passages: Iterable[str], first: int = 1) -> Iterator[Chunk | Grid]:
         pending: list[str] = []
-        for batch in batches:
-            lines = pending + batch
+        for passage in passages:
+            passage = "".join([*pending, passage])
+            grid = None if self.padded else plain_grid(passage, self.delimiter, first)
+            if grid is not None:
+                yield grid
+                pending, first = [], first + len(grid.lines)
+                continue
+            lines = split_lines(passage)
             rows = self._simple_rows(lines)
             if rows is None:
                 chunk, used = self._careful_rows(lines, first, len(lines) - _MAX_SPAN)
@@ -92,6 +99,31 @@ class Delimited:
         """Whether every line end in `text` is inside a quoted cell."""
         cells = self._cell.finditer(text.rstrip("\r\n"))
         return not any(re.search(r"[\r\n]", match[2] or "") for match in cells)
+
+
+def plain_grid(passage: str, delimiter: str, first: int) -> Grid | None:
+    """The passage split in one go, if its lines are of one width and its quotes hide nothing."""
+    text = passage.replace("\r\n", "\n") if "\r" in passage else passage
+    if "\r" in text or not text.endswith("\n"):
+        return None
+    if '"' in text:
+        parts = text.split('"')
+        inside, pairs = "".join(parts[1::2]), len(parts) // 2
+        marked = f"\n{text}".replace(delimiter, "\n")
+        whole_cells = marked.count('\n"') == pairs == marked.count('"\n')
+        if len(parts) % 2 == 0 or delimiter in inside or "\n" in inside or not whole_cells:
+            return None
+        text = "".join(parts)
+    if delimiter == "\n":
+        cells = text[:-1].split("\n")
+        return Grid(range(first, first + len(cells)), 1, lambda _: cells)
+    # Each line's end becomes a cell of its own, and those must then lie at even steps.
+    spaced = text.replace("\n", f"{delimiter}\n{delimiter}")
+    cells, count = spaced.split(delimiter), (len(spaced) - len(text)) // 2
+    step = cells.index("\n") + 1
+    if len(cells) != count * step + 1 or cells[step - 1 :: step].count("\n") != count:
+        return None
+    return Grid(range(first, first + count), step - 1, lambda column: cells[column:-1:step])
 
 
 def _unpadded(cell: str) -> str:

@@ -5,39 +5,44 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from itertools import chain
 
-from agecode.reading.delimited import Delimited
+from agecode.reading.delimited import Delimited, plain_grid
+from agecode.reading.header import is_dated, matching_columns
 from agecode.reading.numbers import is_number
 from agecode.reading.options import ReadOptions
-from agecode.reading.rows import Chunk, Place, Row, Rows, quoted
-from agecode.reading.text import Text
+from agecode.reading.rows import Chunk, Grid, Place, Row, Rows, quoted
+from agecode.reading.text import Text, split_lines
+from agecode.reading.times.formats import written_formats
 
 _SAMPLE = 300
 # In order of preference: commas also turn up inside numbers and text.
 _DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
 _COUNTED = re.compile(r"( *\d+)(?: |$)")
+_QUOTED_FIELD = re.compile(r'(?<![^\s,;|])"[^"]*"(?![^\s,;|])')
+_SERIES_FOOTER = re.compile(r"(Name: .*?, )?(?P<length>Length: \d+, )?dtype: [\w\[\]]+")
 _WORDS = re.compile(r"[^ \t\r\n]+")
 
 Splitter = Callable[[str], Row]
 
 
 def text_rows(text: Text, options: ReadOptions) -> Rows:
-    batches, first = text.lines(), 1
+    batches, first = text.passages(), 1
     head: list[str] = []
     for batch in batches:
-        head += batch
+        head += split_lines(batch)
         if len(head) > _SAMPLE:
             break
     delimiter = options.delimiter
     if head and (declared := re.fullmatch(r'"?sep=(.)"?\s*', head[0], re.IGNORECASE)):
         delimiter, head, first = delimiter or declared[1], head[1:], 2
+    head, first = _without_pandas_frame(head, first, text.place)
     sample = [line[:10_000].rstrip("\r\n") for line in head[:_SAMPLE] if line.strip()]
     if not sample:
         raise text.place.error("the file is empty.")
-    batches = chain([head], batches)
+    batches = chain(["".join(head)], batches)
     if delimiter is None and options.events is None and _is_counted(sample):
         chunks = _line_by_line(_count_then_value, batches, first)
         return Rows(text.place, "counted lines", chunks, ["count", "value"], " ", text.line_count)
-    delimiter = delimiter or _best_delimiter(sample, text.place, options.events is not None)
+    delimiter = delimiter or _best_delimiter(sample, text.place, options)
     if delimiter == "none":
         kind, chunks = "one column", Delimited("\n").chunks(batches, first)
     elif delimiter == " " and not all(line.startswith('"') for line in sample):
@@ -52,12 +57,30 @@ def text_rows(text: Text, options: ReadOptions) -> Rows:
     return Rows(text.place, kind, chunks, None, delimiter, text.line_count)
 
 
-def _best_delimiter(sample: list[str], place: Place, is_log: bool) -> str:
+def _without_pandas_frame(head: list[str], first: int, place: Place) -> tuple[list[str], int]:
+    """A printed Series has its index's name above it, and its type below."""
+    filled = [at for at, line in enumerate(head) if line.strip()]
+    footer = _SERIES_FOOTER.fullmatch(head[filled[-1]].strip()) if len(filled) > 1 else None
+    if footer is None:
+        return head, first
+    if footer["length"] and any(
+        line.strip() == "" or line.split()[-1] in ("..", "...") for line in head
+    ):
+        raise place.error("pandas left rows out when it printed this. Save it with to_csv.")
+    words = head[filled[0]].split()
+    start = filled[0] + 1 if len(words) < 2 or not is_number(words[-1]) else 0
+    return head[start : filled[-1]], first + start
+
+
+def _best_delimiter(sample: list[str], place: Place, options: ReadOptions) -> str:
+    is_log = options.events is not None
     if len(sample) > 1 and _is_one_column_of_numbers(sample):
         return "none"
-    rows = {d: _split(sample, d) for d in _DELIMITERS if any(d in line for line in sample)}
-    scores = {delimiter: _score(split) for delimiter, split in rows.items()}
     words = [_WORDS.findall(line) for line in sample]
+    unquoted = [_QUOTED_FIELD.sub("q", line) for line in sample]
+    rows = {d: _split(sample, d) for d in _DELIMITERS if any(d in line for line in unquoted)}
+    rows = _that_part_fields(rows, words, options)
+    scores = {delimiter: _score(split) for delimiter, split in rows.items()}
     # Spaces split any text, so they count for less unless they alone set off a table's weight.
     rivals = [d for d, split in rows.items() if any(map(_has_number, split))]
     weighted = 0 if is_log else sum(_is_weighted(line, rivals) for line in sample)
@@ -73,6 +96,34 @@ def _best_delimiter(sample: list[str], place: Place, is_log: bool) -> str:
     if best == "\t" and not is_log and _is_aligned_by_tabs(rows[best]):
         return " "
     return best if scores[best] >= 0.5 else "none"
+
+
+def _that_part_fields(
+    splits: dict[str, list[Row]], words: list[Row], options: ReadOptions
+) -> dict[str, list[Row]]:
+    """Without the delimiters that only turn up inside one field, such as a log's message."""
+    asked = [column for column in options.columns if not str(column).isdecimal()]
+    widest = max((int(c) for c in options.columns if c not in asked), default=0)
+
+    def has_columns(rows: list[Row]) -> bool:
+        named = any(all(matching_columns(row, name) for name in asked) for row in rows[:30])
+        return named and max(map(len, rows)) >= widest
+
+    every = {**splits, " ": words}
+    if any(map(has_columns, every.values())):
+        splits = {d: rows for d, rows in splits.items() if has_columns(rows)}
+    if asked or not any(_sets_time_apart(rows, d) for d, rows in every.items()):
+        return splits
+    return {d: rows for d, rows in splits.items() if _sets_time_apart(rows, d)}
+
+
+def _sets_time_apart(rows: list[Row], delimiter: str) -> bool:
+    """Whether lines begin with a time that is whole cells, and has nothing else in them."""
+    row = rows[len(rows) // 2]
+    if delimiter == "," and len(row) > 1 and re.match(r"\d{3}\]? \D", row[1]):
+        return False  # it is the decimal mark in 10:00:00,123 INFO
+    starts = (" ".join(row[:count]) for count in range(1, 6 if delimiter == " " else 2))
+    return len(row) > 1 and any(is_dated(start) and written_formats([start]) for start in starts)
 
 
 def _is_weighted(line: str, rivals: list[str]) -> bool:
@@ -94,7 +145,7 @@ def _has_number(row: Row) -> bool:
 
 
 def _split(sample: list[str], delimiter: str) -> list[Row]:
-    chunks = Delimited(delimiter).chunks(iter([[line + "\n" for line in sample]]))
+    chunks = Delimited(delimiter).chunks(["".join(line + "\n" for line in sample)])
     return [row for chunk in chunks for row in chunk.rows]
 
 
@@ -184,7 +235,19 @@ def _count_then_value(line: str) -> Row:
     return [count, value]
 
 
-def _line_by_line(split: Splitter, batches: Iterator[list[str]], first: int) -> Iterator[Chunk]:
-    for lines in batches:
-        yield Chunk(range(first, first + len(lines)), list(map(split, lines)))
-        first += len(lines)
+def _line_by_line(split: Splitter, passages: Iterator[str], first: int) -> Iterator[Chunk | Grid]:
+    for passage in passages:
+        chunk: Chunk | Grid | None = _words_grid(split, passage, first)
+        if chunk is None:
+            lines = split_lines(passage)
+            chunk = Chunk(range(first, first + len(lines)), list(map(split, lines)))
+        yield chunk
+        first += len(chunk.lines)
+
+
+def _words_grid(split: Splitter, passage: str, first: int) -> Grid | None:
+    """Words parted by single spaces, which every splitter cuts alike if there are two."""
+    if any(mark in f"\n{passage}" for mark in ('"', "\t", "  ", "\n ", " \n", " \r", "\n\n")):
+        return None
+    grid = plain_grid(passage, " ", first)
+    return grid if grid and (grid.width == 2 or split == _WORDS.findall) else None

@@ -1,25 +1,29 @@
 """A raw log as a source and a rate, streamed so that memory is set by its distinct values."""
 
 from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import compress
 from operator import itemgetter
 
-import numpy as np
-
 from agecode.formulations.numerics import Floats
 from agecode.formulations.source import MAX_SYMBOLS, Source
-from agecode.reading import names
+from agecode.reading.bins import Bins
+from agecode.reading.cells import too_many_symbols
+from agecode.reading.columns import number_reader
+from agecode.reading.header import is_dated
+from agecode.reading.lookalikes import warn_of_lookalikes
+from agecode.reading.numbers import is_number
 from agecode.reading.options import Column
-from agecode.reading.rows import Place
+from agecode.reading.rows import quoted
 from agecode.reading.table import Table
-from agecode.reading.times import Clock
-from agecode.reading.weights import too_many_symbols
+from agecode.reading.times.column import TimeColumn
+from agecode.reading.times.finding import flags_for, time_choices
 
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """A source and how it was read. `times` and `values` are a log's own, in file order."""
+    """A source and how it was read. `times` and `values` are those kept of a log's `rows`."""
 
     source: Source
     summary: str
@@ -30,60 +34,89 @@ class Reading:
 
 
 def read_events(table: Table, events: Column, keep: float) -> Reading:
-    """Count the values of one column. With `keep`, every row's time and value is kept too."""
+    """Count the values of one column, and keep the `keep` earliest rows if there are times."""
     place, options = table.place, table.options
-    column, stamped = table.find(events), [table.find(name) for name in options.time]
-
-    def stamps(rows: list[list[str]]) -> list[str]:
-        cells = map(itemgetter(*stamped), rows)
-        return list(map(" ".join, cells) if len(stamped) > 1 else cells)
-
-    clock = None
+    column, stamped = table.find(events), _time_columns(table)
+    times = None
     if stamped:
-        sample = stamps([row for row in table.sample if row[column]] or table.sample)
-        clock = Clock(place, options, table.name(stamped[0]), sample, keep > 0)
+        rows = [row for row in table.sample if row[column]] or table.sample
+        sample = [" ".join(row[at] for at in stamped) for row in rows]
+        table.refuse_formulas(stamped)
+        times = TimeColumn(place, options, table.name(stamped[0]), sample, keep)
+    bins = Bins(options.bin, number_reader(table, column, "reading")) if options.bin else None
     counts: Counter[str] = Counter()
-    kept: list[str] = []
-    shared: dict[str, str] = {}
-    blanks, first_blank = 0, None
-    for lines, rows in table.chunks():
-        values = list(map(itemgetter(column), rows))
-        if not all(values):
-            blanks, first_blank = blanks + values.count(""), first_blank or lines[values.index("")]
-            lines, rows = list(compress(lines, values)), list(compress(rows, values))
-            values = list(filter(None, values))
+    for lines, (values, *stamps) in _with_values(table, [column, *stamped]):
+        values = bins.names(values, lines) if bins else values
         counts.update(values)
         if len(counts) > MAX_SYMBOLS:
             raise too_many_symbols(place)
-        if clock and rows:
-            clock.add(stamps(rows), lines)
-        if keep:
-            kept += map(shared.setdefault, values, values)  # one string for each distinct value
+        if times:
+            joined = list(map(" ".join, zip(*stamps, strict=True))) if stamps[1:] else stamps[0]
+            times.add(joined, lines, values)
     if not counts:
         raise place.error(f"{table.label(column)} has no values.")
-    if blanks:
-        message = f"rows with no value in {table.label(column)} are left out: {blanks:,} in all."
-        place.warn(message, first_blank)
-    _warn_of_lookalikes(counts, place)
-    total = counts.total()
-    summary = f"events from {table.label(column)}; {len(counts):,} symbols, total {total:,}"
-    if clock is None:
+    warn_of_lookalikes(counts, place)
+    _warn_of_counted_header(table, column, counts)
+    total, summary = counts.total(), f"events from {table.label(column)}"
+    if bins:
+        summary += f" in bins of {bins.width:g}, named by their lower edges"
+    summary += f"; {len(counts):,} symbols, total {total:,}"
+    if times is None:
         return Reading(Source(counts), summary)
-    times = clock.seconds()
-    span = float(np.ptp(times))
-    summary += f" in {round(span, 6):,.10g} s by {' and '.join(map(table.label, stamped))}"
-    rate = (total - 1) / span if span else None
-    if not keep:
-        return Reading(Source(counts), summary, rate)
-    return Reading(Source(counts), summary, rate, times, kept, total)
+    track, labels = times.settled(), " and ".join(map(table.label, stamped))
+    summary += f" in {round(track.span, 6):,.10g} s by {labels}, {times.extent(track)}"
+    rate = (total - 1) / track.span if track.span else None
+    kept_times, kept_values = track.kept() if keep else (None, None)
+    return Reading(Source(counts), summary, rate, kept_times, kept_values, total)
 
 
-def _warn_of_lookalikes(counts: Counter[str], place: Place) -> None:
-    if len(counts) > 10_000:
-        return  # in free text they are to be expected
-    first: dict[str, str] = {}
-    for value in counts:
-        twin = first.setdefault(names.plain(value).rstrip("."), value)
-        if twin != value and len(value.strip()) > 1:
-            place.warn(f"{twin[:60]!a} and {value[:60]!a} look alike, but count as two symbols.")
-            return
+def _time_columns(table: Table) -> list[int]:
+    columns = [table.find(name) for name in table.options.time]
+    if not columns:
+        return columns
+    # Spaces cut a web server's [01/May/2024:10:00:00 +0000] in two.
+    last, row = columns[-1], table.sample[0]
+    is_open = row[columns[0]].startswith("[") and not row[last].endswith("]")
+    closes = is_open and last + 1 < table.width and row[last + 1].endswith("]")
+    if closes and table.options.time_format is None:
+        columns.append(last + 1)
+    fuller = next((each for each in time_choices(table) if set(columns) < set(each)), None)
+    if fuller is not None:
+        unused = " and ".join(table.label(column) for column in fuller if column not in columns)
+        table.place.warn(
+            f"{unused} seems to be part of the time, but is not used. To use it, give "
+            f"{flags_for(table, '--time', fuller)}."
+        )
+    return columns
+
+
+def _with_values(
+    table: Table, wanted: list[int]
+) -> Iterator[tuple[Sequence[int], list[list[str]]]]:
+    """The rows that have a value in the first of these columns."""
+    blanks, first_blank = 0, None
+    for lines, cells in table.columns(wanted):
+        values = cells[0]
+        if not all(values):
+            blanks, first_blank = blanks + values.count(""), first_blank or lines[values.index("")]
+            lines, cells = list(compress(lines, values)), [list(compress(c, values)) for c in cells]
+        if lines:
+            yield lines, cells
+    if blanks:
+        message = f"rows with no value in {table.label(wanted[0])} are left out: {blanks:,} in all."
+        table.place.warn(message, first_blank)
+
+
+def _warn_of_counted_header(table: Table, column: int, counts: Counter[str]) -> None:
+    """A first row of words that never come again, in a column whose other values do."""
+    if table.header or table.options.header is not None or table.rows.header is not None:
+        return
+    first, *rest = table.sample
+    has_value = any(is_number(cell) or is_dated(cell) for cell in first)
+    recurs = any(cell in map(itemgetter(at), rest) for at, cell in enumerate(first[: table.width]))
+    if counts[first[column]] == 1 and len(counts) < counts.total() and not (has_value or recurs):
+        table.place.warn(
+            f"{quoted(first[column])} is counted as an event, but its row may be a header. If so, "
+            "use --header; if not, --no-header.",
+            table.first_line,
+        )

@@ -14,16 +14,18 @@ import numpy as np
 from agecode.formulations.errors import InputError
 from agecode.formulations.source import Source
 from agecode.measuring.log import Log
-from agecode.reading import binary, names
-from agecode.reading.columns import choose_columns, number_reader
+from agecode.reading import binary, compressed, names
+from agecode.reading.cells import Columns
+from agecode.reading.columns import choose_columns, holds_codewords, number_reader
 from agecode.reading.dialect import text_rows
 from agecode.reading.events import Reading, read_events
 from agecode.reading.json_rows import is_json, json_rows
 from agecode.reading.options import Column, ReadOptions
+from agecode.reading.parquet import parquet_rows
 from agecode.reading.rows import Place, quoted
 from agecode.reading.table import Table
 from agecode.reading.text import as_text, opened
-from agecode.reading.weights import Columns, make_source, table_source
+from agecode.reading.weights import make_source, table_source
 
 FilePath = str | os.PathLike[str]
 
@@ -39,6 +41,7 @@ def read_source(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    bin: float | None = None,
 ) -> Source:
     """The source in a table of weights, or in a raw log whose column `events` is counted.
 
@@ -48,7 +51,7 @@ def read_source(
     """
     layout = {"header": header, "delimiter": delimiter, "decimal": decimal, "sheet": sheet}
     columns: dict[str, Any] = {"symbol": symbol, "weight": weight, "events": events, **layout}
-    return read(path, ReadOptions(encoding=encoding, **columns)).source
+    return read(path, ReadOptions(encoding=encoding, bin=bin, **columns)).source
 
 
 def read_log(
@@ -64,6 +67,8 @@ def read_log(
     date_order: str | None = None,
     time_unit: str | None = None,
     time_format: str | None = None,
+    zone: str | Sequence[str] = (),
+    bin: float | None = None,
 ) -> Log:
     """A raw log's times and values."""
     given: dict[str, Any] = {
@@ -77,6 +82,8 @@ def read_log(
         "date_order": date_order,
         "time_unit": time_unit,
         "time_format": time_format,
+        "zone": zone,
+        "bin": bin,
     }
     options = ReadOptions(**given)
     if not options.time:
@@ -112,22 +119,32 @@ def read_lengths(path: FilePath) -> tuple[Sequence[Hashable], list[float]]:
         if kind in ("npy", "mat"):
             raise place.error("lengths must be a table or a saved solution, not a bare vector.")
         table = _table(file, place, kind, ReadOptions())
-        titles = [names.plain(table.name(column)) for column in range(table.width)]
-        spelled = "codeword" in titles and not any(map(names.is_length, titles))
-        is_wanted = (lambda name: names.plain(name) == "codeword") if spelled else names.is_length
-        symbol, candidates = choose_columns(table, is_wanted)
+        spelled = _column_of_codewords(table)
+        if spelled is not None:
+            table.options = replace(table.options, weight=spelled + 1)
+        symbol, candidates = choose_columns(table, names.is_length)
         if len(candidates) > 1:
             raise place.error("it is unclear which column holds the lengths. Name it 'length'.")
-        column = candidates[0]
-        columns = Columns(table, {column, column if symbol is None else symbol}, column)
-        cells = columns.cells[column]
-        if spelled:
+        columns = Columns(table, symbol, candidates)
+        cells = [cell for part in columns.numbers[candidates[0]].parts() for cell in part]
+        if spelled is not None:
             for at, cell in enumerate(cells):
                 if not cell.strip() or cell.strip().strip("01"):
                     raise place.error(f"{quoted(cell)} is no codeword.", columns.line_of(at))
             cells = [str(len(cell.strip())) for cell in cells]
-        lengths = number_reader(table, column, "length").read(cells, columns.line_of).tolist()
-        return range(len(cells)) if symbol is None else columns.cells[symbol], lengths
+        reader = number_reader(table, candidates[0], "length")
+        lengths = reader.read(lambda: [cells], columns.line_of).tolist()
+        return range(len(cells)) if symbol is None else columns.symbols, lengths
+
+
+def _column_of_codewords(table: Table) -> int | None:
+    """The column that gives the lengths by spelling out the codewords, if none lists them."""
+    titles = [names.plain(table.name(column)) for column in range(table.width)]
+    if any(map(names.is_length, titles)):
+        return None
+    if "codeword" in titles:
+        return titles.index("codeword")
+    return next((c for c in reversed(range(table.width)) if holds_codewords(table, c)), None)
 
 
 @contextmanager
@@ -155,8 +172,11 @@ def _without_collection() -> Iterator[None]:
 def _table(file: IO[bytes], place: Place, kind: str | None, options: ReadOptions) -> Table:
     if kind == "xlsx":
         return Table(binary.workbook_rows(file, place.name, options.sheet), options)
-    text = as_text(file, place, options.encoding)
-    if options.delimiter is None and is_json(text, Path(place.name).suffix.lower()):
+    if kind == "parquet":
+        return Table(parquet_rows(file, place), options)
+    text, name = as_text(file, place, options.encoding), Path(place.name.lower())
+    ending = Path(name.stem).suffix if name.suffix in compressed.ENDINGS else name.suffix
+    if options.delimiter is None and is_json(text, ending):
         return Table(json_rows(text), options)
     return Table(text_rows(text, options), options)
 

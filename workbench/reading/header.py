@@ -98,6 +98,11 @@ class _Top:
         row = rows[first]
         if len(row) > 1 and row == ["", *map(str, range(len(row) - 1))]:
             return first  # pandas numbers the columns that have no name
+        numbered = len(row) > 1 and row == list(map(str, range(len(row))))
+        if first == 0 and numbered and len(rows) > 1 and len(self.typed) < len(row):
+            message = f"{quoted(','.join(row))} is taken for the column numbers that pandas writes."
+            self.place.warn(f"{message} If it is data, use --no-header.", self.lines[0])
+            return first
         years = all(re.fullmatch(r"(19|20)\d\d", cell.strip()) for cell in row[1:])
         if first == 0 and len(row) > 1 and years and names.is_symbol(row[0]):
             message = f"{quoted(' '.join(row))} could be a header. Use --header or --no-header."

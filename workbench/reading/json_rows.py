@@ -12,7 +12,7 @@ from agecode.reading import names
 from agecode.reading.numbers import is_number
 from agecode.reading.options import MAX_JSON_BYTES, MAX_JSON_DEPTH, MAX_JSON_VALUES
 from agecode.reading.rows import CHUNK_ROWS, Exact, Place, Row, Rows, chunked, quoted
-from agecode.reading.text import Text
+from agecode.reading.text import Text, split_lines
 
 # An object becomes a tuple of pairs, because a dict would lose a repeated symbol.
 _DECODER = json.JSONDecoder(
@@ -33,7 +33,7 @@ def is_json(text: Text, suffix: str) -> bool:
 
 def json_rows(text: Text) -> Rows:
     if _is_json_lines(text):
-        lines = enumerate(chain.from_iterable(text.lines()), 1)
+        lines = enumerate(chain.from_iterable(map(split_lines, text.passages())), 1)
         items = ((n, _parse(line, text.place, n)) for n, line in lines if line.strip())
         return _list_rows(text.place, "JSON Lines", items, text.line_count)
     if text.size > MAX_JSON_BYTES:

@@ -2,8 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import chain, islice
 
 import numpy as np
 
@@ -47,32 +48,39 @@ class NumberReader:
     delimiter: str | None
     counts: bool = False
     warns: bool = True
+    signed: bool = False
 
-    def read(self, cells: Sequence[str], line_of: Callable[[int], int]) -> Floats:
-        """The column's values, all finite and not negative. Percent signs are dropped."""
-        values = self._plain(cells)
+    def read(
+        self, parts: Callable[[], Iterable[list[str]]], line_of: Callable[[int], int]
+    ) -> Floats:
+        """The values of the cells that `parts` yields, all finite. Percent signs are dropped."""
+        values = self._plain(parts())
         if values is None:
-            values = self._styled(cells, line_of)
-        bad = np.flatnonzero(~np.isfinite(values) | (values < 0))
+            values = self._styled(list(chain.from_iterable(parts())), line_of)
+        bad = np.flatnonzero(~np.isfinite(values) | ((values < 0) & (not self.signed)))
         if bad.size:
             at = int(bad[0])
-            fault = "is negative" if values[at] < 0 else "is too large"
-            raise self.place.error(f"the {self.what} {quoted(cells[at])} {fault}.", line_of(at))
+            cell = next(islice(chain.from_iterable(parts()), at, None))
+            fault = "is negative" if values[at] < 0 and not self.signed else "is too large"
+            raise self.place.error(f"the {self.what} {quoted(cell)} {fault}.", line_of(at))
         return values
 
-    def _plain(self, cells: Sequence[str]) -> Floats | None:
+    def _plain(self, parts: Iterable[list[str]]) -> Floats | None:
         """The quick way, for columns that Python's own reading cannot get wrong."""
-        text = "".join(cells)
-        if not _PLAIN.fullmatch(text):
-            return None
-        if "." in text and self.decimal != ".":
-            pointed = (cell.strip() for cell in cells if "." in cell)
-            if self.decimal or all(map(_TWO_WAYS.fullmatch, pointed)):
+        values, has_point, is_settled = [], False, self.decimal == "."
+        for cells in parts:
+            text = "".join(cells)
+            if not _PLAIN.fullmatch(text):
                 return None
-        try:
-            return np.fromiter(map(float, cells), np.float64, len(cells))
-        except ValueError:
-            return None
+            if "." in text and not is_settled:
+                pointed = (cell.strip() for cell in cells if "." in cell)
+                has_point = True
+                is_settled = not self.decimal and not all(map(_TWO_WAYS.fullmatch, pointed))
+            try:
+                values.append(np.fromiter(map(float, cells), np.float64, len(cells)))
+            except ValueError:
+                return None
+        return np.concatenate(values) if is_settled or not has_point else None
 
     def _styled(self, cells: Sequence[str], line_of: Callable[[int], int]) -> Floats:
         texts = [_normal(cell) for cell in cells]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from agecode.formulations import checks
 from agecode.formulations.errors import InputError
 
 MAX_LINE = 25_000_000  # characters: a million numbers on one row
@@ -9,10 +10,12 @@ MAX_JSON_BYTES = 128 * 2**20
 MAX_JSON_VALUES = 10**7
 MAX_JSON_DEPTH = 50
 MAX_WORKBOOK_BYTES = 256 * 2**20
+MAX_UNPACKED_BYTES = 2 * 2**30
 
 SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
+ROW_POSITIONS = "none"  # as the column of symbols
 Column = str | int  # a name, or a position from 1
 
 
@@ -32,11 +35,16 @@ class ReadOptions:
     date_order: str | None = None
     time_unit: str | None = None
     time_format: str | None = None
+    zone: tuple[str, ...] = ()
+    bin: float | None = None
 
     def __post_init__(self) -> None:
         time = (self.time,) if isinstance(self.time, str | int) else tuple(self.time or ())
+        zone = (self.zone,) if isinstance(self.zone, str) else tuple(self.zone or ())
         delimiter = _DELIMITER_NAMES.get(self.delimiter or "", self.delimiter)
-        vars(self).update(time=time, delimiter=delimiter)
+        vars(self).update(time=time, delimiter=delimiter, zone=zone)
+        if self.bin is not None:
+            vars(self).update(bin=checks.positive("The width of a bin", self.bin))
         if delimiter not in (None, "none") and (len(str(delimiter)) != 1 or delimiter in '"\r\n'):
             raise InputError(
                 f"--delimiter must be one character, tab, space or none, not {delimiter!r}."
@@ -54,10 +62,13 @@ class ReadOptions:
             raise InputError(
                 "--events counts a log's rows, so it goes without --symbol or --weight."
             )
+        if self.bin is not None and self.events is None:
+            raise InputError("--bin groups a log's readings, so it needs --events to name them.")
         if time and self.events is None:
             raise InputError("--time reads a raw log, so it needs --events to name the values.")
 
     @property
     def columns(self) -> list[Column]:
         """Every column that the user named."""
-        return [c for c in (self.symbol, self.weight, self.events, *self.time) if c is not None]
+        symbol = None if self.symbol == ROW_POSITIONS else self.symbol
+        return [c for c in (symbol, self.weight, self.events, *self.time) if c is not None]

@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
@@ -20,11 +20,29 @@ class Exact(str):
     __slots__ = ()
 
 
+class Uncalculated(str):
+    """A workbook's formula whose value was never stored."""
+
+    __slots__ = ()
+
+
 class Chunk(NamedTuple):
     """Some rows, and the line on which each starts."""
 
     lines: Sequence[int]
     rows: list[Row]
+
+
+class Grid(NamedTuple):
+    """Rows of one width, held so that a column can be had without building them."""
+
+    lines: Sequence[int]
+    width: int
+    column: Callable[[int], list[str]]
+
+    @property
+    def rows(self) -> list[Row]:
+        return list(map(list, zip(*map(self.column, range(self.width)), strict=True)))
 
 
 @dataclass(frozen=True)
@@ -51,7 +69,7 @@ class Rows:
 
     place: Place
     kind: str
-    chunks: Iterator[Chunk]
+    chunks: Iterator[Chunk | Grid]
     header: Row | bool | None = None
     delimiter: str | None = None
     line_count: int = 0

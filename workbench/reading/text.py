@@ -12,7 +12,10 @@ from functools import partial
 from pathlib import Path
 from typing import IO
 
+import numpy as np
+
 from agecode.formulations.errors import InputError
+from agecode.reading.compressed import Unpacked, unpacker
 from agecode.reading.options import MAX_LINE
 from agecode.reading.rows import Place
 
@@ -28,7 +31,7 @@ _TOO_LONG = f"a line is longer than the limit of {MAX_LINE:,} characters."
 
 @contextmanager
 def opened(path: str, place: Place) -> Iterator[IO[bytes]]:
-    """The file, or for "-" standard input, as bytes that can be read more than once."""
+    """The file, or for "-" standard input, unpacked, as bytes that can be read more than once."""
     try:
         with ExitStack() as stack:
             file: IO[bytes]
@@ -36,6 +39,10 @@ def opened(path: str, place: Place) -> Iterator[IO[bytes]]:
             if path == "-" or not Path(path).is_file():
                 pipe, file = file, stack.enter_context(tempfile.TemporaryFile())
                 file.writelines(_blocks(pipe, place, longest=8 * MAX_LINE))
+                file.seek(0)
+            if packed := unpacker(file, place):
+                file = stack.enter_context(tempfile.TemporaryFile())
+                file.writelines(_blocks(packed, place, longest=8 * MAX_LINE))
                 file.seek(0)
             yield file
     except FileNotFoundError:
@@ -57,32 +64,45 @@ class Text:
     def blocks(self) -> Iterator[str]:
         """The text from its start, without a byte-order mark."""
         self.file.seek(0)
-        decoder, line = codecs.getincrementaldecoder(self.encoding)(), 1
+        decoder = codecs.getincrementaldecoder(self.encoding)()
         try:
             for at, block in enumerate(iter(partial(self.file.read, _BLOCK), b"")):
                 text = decoder.decode(block)
-                line += text.count("\n")
                 yield text if at else text.lstrip("\ufeff")
             yield decoder.decode(b"", final=True)
         except UnicodeError as error:
-            if isinstance(error, UnicodeDecodeError):
-                line += error.object[: error.start].count(b"\n")
+            line = self._line_of(error)
             message = f"this is not valid {self.encoding}. Name the encoding with --encoding."
             raise self.place.error(message, line) from None
 
-    def lines(self) -> Iterator[list[str]]:
-        """Batches of lines, each with its line end. Only CR and LF end a line."""
+    def _line_of(self, error: UnicodeError) -> int:
+        """Counted only now, so that a good file does not pay for it."""
+        unread = len(error.object) - error.start if isinstance(error, UnicodeDecodeError) else 0
+        position, line = self.file.tell() - unread, 1
+        self.file.seek(0)
+        while (size := min(_BLOCK, position - self.file.tell())) > 0:
+            line += self.file.read(size).count(b"\n")
+        return line
+
+    def passages(self) -> Iterator[str]:
+        """The text in pieces that end where a line does. Only CR and LF end a line."""
         pending: list[str] = []
         for block in self.blocks():
-            pending.append(block)
-            if "\n" in block or "\r" in block:
-                *whole, rest = io.StringIO("".join(pending), newline="").readlines()
-                pending = [rest]  # it may go on, if only with the LF of a CR LF
-                if whole:
-                    yield whole
-            elif sum(map(len, pending)) > MAX_LINE:
+            # A CR at the very end may yet be followed by its LF.
+            cut = max(block.rfind("\n"), block.rfind("\r", 0, -1)) + 1
+            if cut:
+                yield "".join([*pending, block[:cut]])
+                pending = []
+            pending.append(block[cut:])
+            if sum(map(len, pending)) > MAX_LINE:
                 raise self.place.error(_TOO_LONG)
-        yield io.StringIO("".join(pending), newline="").readlines()
+        if rest := "".join(pending):
+            yield rest
+
+
+def split_lines(passage: str) -> list[str]:
+    """Its lines, each with its line end."""
+    return io.StringIO(passage, newline="").readlines()
 
 
 def as_text(file: IO[bytes], place: Place, encoding: str | None) -> Text:
@@ -93,7 +113,8 @@ def as_text(file: IO[bytes], place: Place, encoding: str | None) -> Text:
     foreign: list[bytes] = []
     decoder, is_utf8 = codecs.getincrementaldecoder("utf-8")(), True
     for block in _blocks(file, place, longest=8 * MAX_LINE):
-        feeds, returns = feeds + block.count(b"\n"), returns + block.count(b"\r")
+        feeds += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+        returns += 0 if feeds else block.count(b"\r")
         size += len(block)
         if len(foreign) < 2000 and not block.isascii():
             foreign += [line[:1000] for line in block.splitlines() if not line.isascii()]
@@ -111,7 +132,7 @@ def as_text(file: IO[bytes], place: Place, encoding: str | None) -> Text:
     return Text(file, place, encoding, feeds or returns, size)
 
 
-def _blocks(file: IO[bytes], place: Place, longest: int) -> Iterator[bytes]:
+def _blocks(file: IO[bytes] | Unpacked, place: Place, longest: int) -> Iterator[bytes]:
     """Stops an endless line early. `longest` leaves room for any encoding, and for JSON."""
     unbroken = 0
     while block := file.read(_BLOCK):
@@ -136,7 +157,9 @@ def _marked_encoding(head: bytes, place: Place) -> str | None:
     if max(even, odd) > max(len(head) / 10, 4 * min(even, odd), 2):
         return "utf-16-be" if even > odd else "utf-16-le"
     if len(re.findall(rb"[\x00-\x08\x0e-\x1a]", head)) > max(len(head) / 20, 32):
-        raise place.error("this is not a text file, a workbook, or a .npy or .mat vector.")
+        raise place.error(
+            "this is not a text file, a workbook, a Parquet file, or a .npy or .mat vector."
+        )
     return "utf-8" if head.startswith(codecs.BOM_UTF8) else None
 
 

@@ -1,55 +1,23 @@
 """A table of symbols and weights as a source."""
 
 import math
-import re
-from bisect import bisect_right
-from collections.abc import Collection, Iterable, Sequence
-from itertools import compress
-from operator import itemgetter
+from collections.abc import Collection
 
 import numpy as np
 
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats
 from agecode.formulations.source import MAX_SYMBOLS, Source
+from agecode.formulations.symbols import has_repeats
 from agecode.reading import names
+from agecode.reading.cells import Columns, NumberCells, too_many_symbols
 from agecode.reading.columns import agreed_column, choose_columns, number_reader
-from agecode.reading.header import is_comment, is_rule
+from agecode.reading.lookalikes import warn_of_hidden_characters
 from agecode.reading.numbers import is_number, last_digit
 from agecode.reading.rows import Place, quoted
 from agecode.reading.table import Table
 
 _FAR = 0.02  # rounding moves a sum of shares less than this
-
-
-class Columns:
-    """Some whole columns of a table, without rules and comments, and each row's line."""
-
-    def __init__(self, table: Table, wanted: Iterable[int], numeric: int) -> None:
-        if table.rows.line_count > MAX_SYMBOLS + 100:
-            raise too_many_symbols(table.place)
-        self.cells: dict[int, list[str]] = {column: [] for column in wanted}
-        self._starts = [0]
-        self._lines: list[Sequence[int]] = []
-        for lines, rows in table.chunks():
-            numbers = list(map(itemgetter(numeric), rows))
-            if not all(numbers) or re.search(r"[-=]{3}|[a-df-z]", "".join(numbers)):
-                keep = [
-                    is_number(row[numeric]) or not (is_rule(row) or is_comment(row)) for row in rows
-                ]
-                lines, rows = list(compress(lines, keep)), list(compress(rows, keep))
-            self._starts.append(self._starts[-1] + len(rows))
-            self._lines.append(lines)
-            for column, cells in self.cells.items():
-                cells += map(itemgetter(column), rows)
-            if self._starts[-1] > MAX_SYMBOLS + 1:
-                raise too_many_symbols(table.place)
-        if self._starts[-1] == 0:
-            raise table.place.error("there are no rows of data.")
-
-    def line_of(self, at: int) -> int:
-        chunk = bisect_right(self._starts, at) - 1
-        return self._lines[chunk][at - self._starts[chunk]]
 
 
 def table_source(table: Table) -> tuple[Source, str, float]:
@@ -58,22 +26,22 @@ def table_source(table: Table) -> tuple[Source, str, float]:
     if len(table.sample) == 1 < table.width and _is_row_of_numbers(table, row):
         if table.width > MAX_SYMBOLS:
             raise too_many_symbols(place)
-        line = next(table.chunks()).lines[0]
-        values = number_reader(table, 0).read(row, lambda _: line)
+        values = number_reader(table, 0).read(lambda: [row], lambda _: table.first_line)
         return make_source(place, values, table.header), "one row of weights", float(values.sum())
 
     symbol, candidates = choose_columns(table)
-    columns = Columns(table, candidates if symbol is None else [symbol, *candidates], candidates[0])
+    columns = Columns(table, symbol, candidates)
     weight = candidates[0]
     if len(candidates) > 1:
-        weight = agreed_column(table, {column: columns.cells[column] for column in candidates})
-    cells = columns.cells[weight]
-    values = number_reader(table, weight).read(cells, columns.line_of)
+        weight = agreed_column(table, columns.numbers)
+    cells = columns.numbers[weight]
+    values = number_reader(table, weight).read(cells.parts, columns.line_of)
     symbols, used = None, f"weights from {table.label(weight)}"
     if symbol is not None:
-        symbols, used = columns.cells[symbol], f"symbols from {table.label(symbol)}, {used}"
+        symbols, used = columns.symbols, f"symbols from {table.label(symbol)}, {used}"
         if _is_totals_row(symbols[-1], values, cells, place, columns.line_of(values.size - 1)):
-            symbols, values = symbols[:-1], values[:-1]
+            del symbols[-1]
+            values = values[:-1]
         if names.is_total(symbols[0]) and values.size > 2 and values[0] == values[1:].sum():
             message = f"{quoted(symbols[0])} equals the sum of the rows below, but is kept."
             place.warn(message, columns.line_of(0))
@@ -82,11 +50,13 @@ def table_source(table: Table) -> tuple[Source, str, float]:
             if symbols.count("") > 1:
                 raise place.error("the symbol is missing, here and further on.", line)
             place.warn("the symbol is missing, so it is read as empty text.", line)
-        if len(set(symbols)) < len(symbols):
+        if has_repeats(symbols):
             symbols, values = _summed(symbols, values, place, columns)
+        warn_of_hidden_characters(symbols, place)
     elif not table.header and _looks_observed(values):
         place.warn("each line is read as a weight. If they are observations, use --events 1.")
-    del columns, cells  # the text of the weights takes as much memory as the source will
+    elif table.width > 1:
+        used = f"symbols are row positions from 0 (--symbol names a column), {used}"
     total = float(values.sum())
     source = make_source(place, values, symbols)
     _check_shares(table, weight, values, total)
@@ -99,10 +69,6 @@ def make_source(place: Place, values: Floats, symbols: Collection[str] | None = 
     except InputError as error:
         message = str(error)
         raise place.error(message[0].lower() + message[1:]) from None
-
-
-def too_many_symbols(place: Place) -> InputError:
-    return place.error(f"there are more symbols than the limit of {MAX_SYMBOLS:,}.")
 
 
 def _is_row_of_numbers(table: Table, row: list[str]) -> bool:
@@ -118,13 +84,13 @@ def _looks_observed(values: Floats) -> bool:
     return 1 < distinct.size <= values.size / 10 and not (distinct % 1).any()
 
 
-def _is_totals_row(label: str, values: Floats, cells: list[str], place: Place, line: int) -> bool:
-    """It takes the label as well as the sum: in 1, 1, 2 the last is a symbol like the others."""
+def _is_totals_row(label: str, values: Floats, cells: NumberCells, place: Place, line: int) -> bool:
+    """The label must say so too: in a table of the counts 1, 1 and 2, the 2 is no total."""
     if values.size < 2 or values[-1] > 1e300:
         return False
-    rest, last = math.fsum(values[:-1] / 2**30) * 2**30, float(values[-1])
-    step = min(map(last_digit, cells[:1000]))
-    rounded_shares = last in (1, 100) and (step < 1 or "%" in cells[-1])
+    rest, last = float((values[:-1] / 2**30).sum()) * 2**30, float(values[-1])
+    step = min(map(last_digit, cells.first(1000)))
+    rounded_shares = last in (1, 100) and (step < 1 or "%" in cells.last)
     slack = min(step * values.size / 2, _FAR * last) if rounded_shares else 0
     equal, labelled = abs(rest - last) <= slack + 1e-12 * last, names.is_total(label)
     if equal and labelled:

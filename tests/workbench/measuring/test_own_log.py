@@ -143,14 +143,14 @@ def test_the_code_in_use_is_measured_beside_ours(run, write):
     write("symbol,length\n" + "".join(f"{state},3\n" for state in [*STATES, "unused"]), "now.csv")
     result = run(f"simulate {LOG} --bit-rate 2 --lengths now.csv --replay")
     assert "such as 'unused'" in result.err
-    assert result.out.count("measured age") == 2
+    assert sum(line.startswith("  measured age") for line in result.out.splitlines()) == 2
     assert json.loads(Path("saved.json").read_text())["k"] == 4
 
 
 @pytest.mark.parametrize("command", ["solve", "verify", "sweep", "simulate --updates 9999"])
 def test_every_report_says_what_is_given_up(run, write, command):
     write("ok,900\nwarm,90\nhot,6\nfire,4\n")
-    out = run(f"{command} table.csv --rate 0.22 --integer").out
+    out = run(f"{command} table.csv --rate 0.1 --integer").out
     for part in ("hot (0.6%), fire (0.4%)", "of the values sent f", "dropping symbols gains only"):
         assert part in out
 

@@ -1,0 +1,1 @@
+"""A log's times as seconds. One format must read the whole column."""

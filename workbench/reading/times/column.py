@@ -1,0 +1,112 @@
+"""A column of times: every format that still fits reads it, and in the end one must remain."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from agecode.formulations.errors import InputError
+from agecode.reading.options import ReadOptions
+from agecode.reading.rows import Place, quoted
+from agecode.reading.times.formats import candidates
+from agecode.reading.times.track import Track
+from agecode.reading.times.written import DAY
+from agecode.reading.times.zones import Zones
+
+_YEAR = 365 * DAY
+
+
+class TimeColumn:
+    def __init__(
+        self, place: Place, options: ReadOptions, name: str, sample: list[str], keep: float
+    ) -> None:
+        self.place, self.options, self.zones = place, options, Zones(options.zone)
+        formats = candidates(place, options, name, sample, self.zones)
+        self.tracks = [Track(each, keep) for each in formats if each.fits(sample[:1])]
+        self._doubt: tuple[str, int] | None = None
+
+    def add(self, cells: list[str], lines: Sequence[int], values: list[str]) -> None:
+        readings = {track: track.format.parse(cells) for track in self.tracks}
+        fitting = {track: read for track, read in readings.items() if not np.isnan(read).any()}
+        if not fitting:
+            at = max((int(np.isnan(read).argmax()) for read in readings.values()), default=0)
+            raise self._unreadable(cells[at], lines[at])
+        self.tracks = list(fitting)
+        for track, seconds in fitting.items():
+            track.add(seconds, lines, values)
+        if self._doubt is None and len(fitting) > 1:
+            differ = np.flatnonzero(np.ptp(list(fitting.values()), axis=0))
+            self._doubt = (cells[differ[0]], lines[int(differ[0])]) if differ.size else None
+
+    def settled(self) -> Track:
+        """The one reading of the column, with warnings about what is doubtful in it."""
+        distinct: dict[tuple[float, int], Track] = {}
+        hints = set()
+        for track in self.tracks:
+            if not any(_gives_way(track, other) for other in self.tracks):
+                if track.format.hint not in hints:
+                    distinct.setdefault((track.first, track.gaps_digest), track)
+                hints.add(track.format.hint)
+        track, *rivals = distinct.values()
+        if rivals:
+            raise self._question([track, *rivals])
+        self.zones.check(self.place)
+        self._warn_of_rollover(track)
+        if stray := track.stray():
+            time, line, count = stray
+            more = f", as do {count - 1:,} more" if count > 1 else ""
+            self.place.warn(
+                f"the time {track.format.shown(time)} lies far from the rest{more}. That lowers "
+                "the rate and adds a long silence. If the clock was not set, remove such rows.",
+                line,
+            )
+        return track
+
+    def extent(self, track: Track) -> str:
+        """The first and the last time as they were understood."""
+        first, last = (track.format.shown(time) for time in (track.earliest, track.latest))
+        return f"from {first} to {last}{' UTC' if self.zones.any_seen else ''}"
+
+    def _unreadable(self, cell: str, line: int) -> InputError:
+        fault, remedy = (
+            "cannot be read, or is unlike the others",
+            "give a strptime pattern with --time-format",
+        )
+        if self.options.time_format is not None:
+            fault, remedy = f"does not match {self.options.time_format!r}", "change --time-format"
+        return self.place.error(f"the time {quoted(cell)} {fault}. Correct it, or {remedy}.", line)
+
+    def _question(self, tracks: list[Track]) -> InputError:
+        cell, line = self._doubt or ("", None)
+        hints = " or ".join(track.format.hint for track in tracks)
+        starts = " or ".join(track.format.shown(track.first) for track in tracks)
+        return self.place.error(
+            f"the column does not settle how to read {quoted(cell)}. Use {hints} to say that the "
+            f"first row is at {starts}.",
+            line,
+        )
+
+    def _warn_of_rollover(self, track: Track) -> None:
+        rollover = track.rollover
+        if rollover is None:
+            return
+        lacks, unit, turn = (
+            ("date", "day", "midnight") if rollover.period == DAY else ("year", "year", "New Year")
+        )
+        message = f"the times have no {lacks}, so all are taken to be in one {unit}."
+        if rollover.turns:
+            times = "once" if rollover.turns == 1 else f"{rollover.turns:,} times"
+            message = f"the times have no {lacks}. They are taken to pass {turn} {times}."
+        if rollover.out_of_order:
+            message += f" The rows are not in order, so a change of {unit} may have been missed."
+        if rollover.period == _YEAR:
+            message += " February is given 28 days."
+        self.place.warn(message)
+
+
+def _gives_way(track: Track, other: Track) -> bool:
+    """To a usual format with the same gaps, or to one that finds days where this finds years."""
+    if track.format.usual or not other.format.usual:
+        return False
+    both_are_dates = track.format.hint.split()[0] == other.format.hint.split()[0]
+    much_longer = both_are_dates and track.span > max(_YEAR - DAY, 2 * other.span)
+    return much_longer or track.gaps_digest == other.gaps_digest

@@ -1,0 +1,274 @@
+"""The formats that a column of times could have, judged from its name and its first cells."""
+
+import calendar
+import re
+import shlex
+import statistics
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
+from functools import lru_cache, partial
+
+import numpy as np
+
+from agecode.formulations.numerics import Floats
+from agecode.reading import names
+from agecode.reading.numbers import is_number
+from agecode.reading.options import SECONDS_PER, ReadOptions
+from agecode.reading.rows import Place, quoted
+from agecode.reading.times.bulk import in_bulk
+from agecode.reading.times.written import BRACKETS, CLOCKS, DAY, EPOCH, Notation
+from agecode.reading.times.zones import Zones
+
+_ORDERS = ("dmy", "mdy", "ymd")
+_YEARS = (2001, 2000)  # for dates without one: a common year, unless 29 February turns up
+_COLONS = next(iter(CLOCKS))
+# Times written as one number: the digits and order of the date, and the digits of the clock.
+_PACKED: dict[str, tuple[int, str | None, int]] = {
+    "%Y%m%d%H%M%S": (8, "ymd", 6),
+    "%Y%m%d%H%M": (8, "ymd", 4),
+    "%Y%m%d%H": (8, "ymd", 2),
+    "%d%m%Y%H%M%S": (8, "dmy", 6),
+    "%m%d%Y%H%M%S": (8, "mdy", 6),
+    "%d%m%Y%H%M": (8, "dmy", 4),
+    "%m%d%Y%H%M": (8, "mdy", 4),
+    "%y%m%d%H%M%S": (6, "ymd", 6),
+    "%d%m%y%H%M%S": (6, "dmy", 6),
+    "%y%m%d%H%M": (6, "ymd", 4),
+    "%H%M%S": (0, None, 6),
+    "%H%M": (0, None, 4),
+}
+_UNIX = (1e9, 1e11)  # seconds: from 2001 on
+
+Parser = Callable[[list[str]], Floats]
+
+
+@dataclass(frozen=True)
+class TimeFormat:
+    """`parse` gives seconds, and NaN for a cell that is not in this format.
+
+    `hint` is the option that chooses it. Times without a date or a year repeat after `period`.
+    `unit` is set for numbers that are no Unix times. A format that is not `usual` gives way to one
+    that is, unless the two disagree about the gaps between the times.
+    """
+
+    hint: str
+    parse: Parser
+    period: float | None = None
+    unit: str | None = None
+    usual: bool = True
+
+    def fits(self, cells: list[str]) -> bool:
+        return not (np.isnan(self.parse(cells[:1])).any() or np.isnan(self.parse(cells)).any())
+
+    def shown(self, seconds: float) -> str:
+        if self.unit is not None or not -6e10 < seconds < 2e11:
+            return f"{seconds / SECONDS_PER[self.unit or 's']:.12g} {self.unit or 's'}"
+        if self.period is None:
+            return (EPOCH + timedelta(seconds=round(seconds))).isoformat(" ")
+        if self.period == DAY:
+            return f"{EPOCH + timedelta(seconds=round(seconds)):%H:%M:%S}"
+        start = datetime(_YEARS[self.period > 365 * DAY], 1, 1)
+        within = (seconds - (start - EPOCH).total_seconds()) % self.period
+        return f"{start + timedelta(seconds=round(within)):%d %b %H:%M:%S}"
+
+
+def candidates(
+    place: Place, options: ReadOptions, name: str, sample: list[str], zones: Zones
+) -> list[TimeFormat]:
+    """Those that read the first cell. The rest of the column decides among them."""
+    pattern, first = options.time_format, sample[0].strip(BRACKETS)
+    if pattern is not None:
+        return [_packed(pattern, zones)] if pattern in _PACKED else _by_pattern(pattern, zones)
+    orders = (options.date_order,) if options.date_order else _ORDERS
+    if options.time_unit is not None:
+        return [_number(options.time_unit, sample, is_given=True)]
+    if not is_number(first) or first.count(".") > 1:
+        return _written(orders, name, sample, zones)
+    packed = _packed_formats(orders, sample, zones)
+    dated = [each for each in packed if each.period is None]
+    has_century = re.match(r"(19|20)\d{6}(\d{4}|$)", first) or len(first) == 14
+    if dated and (has_century or options.date_order or names.is_date(name)):
+        return dated
+    unit = names.time_unit(name)
+    rivals = [] if unit else [replace(each, usual=False) for each in packed]
+    return [_number(unit or _unit_by_size(place, sample), sample), *rivals]
+
+
+def written_formats(sample: list[str]) -> list[TimeFormat]:
+    """The formats of dates and clocks that read all of these cells."""
+    return [each for each in _written(_ORDERS, "", sample, Zones()) if each.fits(sample)]
+
+
+def _written(
+    orders: tuple[str, ...], name: str, sample: list[str], zones: Zones
+) -> list[TimeFormat]:
+    # What is tried on the sample must not count as seen in the column.
+    trials = {clock: _notations(clock, orders, sample[0], Zones()) for clock in CLOCKS}
+    for cells in (sample[:200], sample[:1]):
+        for clock, formats in trials.items():
+            if any(each.fits(cells) for each in formats):
+                return _with_dotted_clock(
+                    _notations(clock, orders, sample[0], zones), name, sample, zones
+                )
+    return []
+
+
+def _with_dotted_clock(
+    formats: list[TimeFormat], name: str, sample: list[str], zones: Zones
+) -> list[TimeFormat]:
+    """10.01.02 is a date, but in a column called time it could be a clock as well."""
+    if not (names.is_time(name) and not names.is_date(name) and sample[0].count(".") == 2):
+        return formats
+    return [*formats, *_by_pattern("%H.%M.%S", zones)]
+
+
+def _notations(clock: str, orders: tuple[str, ...], first: str, zones: Zones) -> list[TimeFormat]:
+    usual = _usual_orders(first)
+    formats = [
+        TimeFormat(
+            f"--date-order {order}",
+            _parser(Notation(clock, order, year), zones),
+            _period(year),
+            usual=order in usual,
+        )
+        for year in (None, *_YEARS)
+        for order in orders
+    ]
+    dateless = TimeFormat("--time-format %H.%M.%S", _parser(Notation(clock, None), zones), DAY)
+    return [*formats, dateless]
+
+
+def _usual_orders(cell: str) -> tuple[str, ...]:
+    """It matters with a year of two digits, which comes last except in 240131 and 24-01-31."""
+    cell = cell.strip(BRACKETS)
+    if re.match(r"\d{6}", cell):
+        return ("ymd",)
+    return _ORDERS if re.search(r"\d-\d\d?-\d", cell) else ("dmy", "mdy")
+
+
+def _period(year: int | None) -> float | None:
+    return None if year is None else (365 + calendar.isleap(year)) * DAY
+
+
+def _parser(notation: Notation, zones: Zones) -> Parser:
+    return partial(in_bulk, _or_nan(partial(notation.seconds, zones=zones)))
+
+
+def _or_nan(parse: Callable[[str], float]) -> Callable[[str], float]:
+    @lru_cache(maxsize=2**14)
+    def forgiving(cell: str) -> float:
+        try:
+            return parse(cell) if len(cell) < 200 else np.nan
+        except (ValueError, OverflowError, re.error):
+            return np.nan
+
+    return forgiving
+
+
+def _packed_formats(orders: tuple[str, ...], sample: list[str], zones: Zones) -> list[TimeFormat]:
+    digits = [cell.strip(BRACKETS).partition(".")[0] for cell in sample]
+    longest, formats = max(map(len, digits)), []
+    if longest in (6, 8) and "." not in sample[0]:
+        formats += _notations(_COLONS, orders, sample[0], zones)[: len(orders)]
+    for pattern, (date, order, clock) in _PACKED.items():
+        is_plain_number = pattern == "%H%M" and not any(each[:1] == "0" for each in digits)
+        size = 14 if longest == 17 else longest  # three more digits are milliseconds
+        if size == date + clock and order in (None, *orders) and not is_plain_number:
+            formats.append(_packed(pattern, zones))
+    return [each for each in formats if each.fits(sample)]
+
+
+def _packed(pattern: str, zones: Zones) -> TimeFormat:
+    date, order, clock = _PACKED[pattern]
+    fraction = r"(?:\.|(?<=\d{14}))(\d+)" if clock == 6 else r"\.(0+)"
+    fields = re.compile(rf"(\d{{{date}}})(\d{{{clock}}})(?:{fraction})?")
+
+    def spelled(cell: str) -> str:
+        cell = cell.strip(BRACKETS)
+        if not date:  # a clock that was stored as a number has lost its leading zeros
+            cell = "0" * (clock - len(cell.partition(".")[0])) + cell
+        found = fields.fullmatch(cell)
+        if found is None or (pattern.startswith("%Y") and cell[:2] not in ("19", "20")):
+            return "?"
+        time = found[2].ljust(6, "0")
+        return f"{found[1]} {time[:2]}:{time[2:4]}:{time[4:]}.{found[3] or 0}"
+
+    parse = _parser(Notation(_COLONS, order), zones)
+    period, usual = None if date else DAY, order in (None, "ymd")
+    return TimeFormat(
+        f"--time-format {pattern}",
+        lambda cells: parse(list(map(spelled, cells))),
+        period,
+        usual=usual,
+    )
+
+
+def _by_pattern(pattern: str, zones: Zones) -> list[TimeFormat]:
+    def seconds(cell: str, year: int | None) -> float:
+        cell, own = cell.strip(), pattern
+        if "%f" in own:
+            cell = re.sub(r"(?<=[.,]\d{6})\d+", "", cell)
+        offset = 0.0
+        if "%Z" in own and (found := re.findall(r"\b(?:Z|[A-Z]{3,5})\b", cell)):
+            # strptime knows only this machine's names, and drops the one that it reads.
+            offset = 0 if "%z" in own else zones.offset(found[-1])
+            own = own.replace("%Z", found[-1])
+        if year is not None:
+            cell, own = f"{year} {cell}", f"%Y {own}"
+        moment = datetime.strptime(cell, own)
+        return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp() - offset
+
+    def variant(year: int | None, period: float | None) -> TimeFormat:
+        parse = _or_nan(partial(seconds, year=year))
+        hint = f"--time-format {shlex.quote(pattern)}"
+        return TimeFormat(hint, lambda cells: np.array(list(map(parse, cells))), period)
+
+    if re.search(r"%[YyGcx]", pattern):
+        return [variant(None, None)]
+    if re.search(r"%[dmbBj]", pattern):
+        return [variant(year, _period(year)) for year in _YEARS]
+    return [variant(1970, DAY)]
+
+
+def _number(unit: str, sample: list[str], is_given: bool = False) -> TimeFormat:
+    scale = SECONDS_PER[unit]
+    is_unix = scale <= 1 and _UNIX[0] <= _typical(sample) * scale < _UNIX[1]
+    is_strict = scale <= 1 and not is_given and _UNIX[0] <= _as_float(sample[0]) * scale < _UNIX[1]
+
+    def parse(cells: list[str]) -> Floats:
+        try:
+            seconds = np.fromiter(map(float, cells), np.float64, len(cells)) * scale
+        except ValueError:
+            seconds = np.array(list(map(_as_float, cells))) * scale
+        # Among Unix times a zero means "unknown", and a far larger number has another unit.
+        valid = (seconds > 0) & (seconds < _UNIX[1]) if is_strict else np.isfinite(seconds)
+        return np.where(valid, seconds, np.nan)
+
+    return TimeFormat(f"--time-unit {unit}", parse, unit=None if is_unix else unit)
+
+
+def _unit_by_size(place: Place, sample: list[str]) -> str:
+    size = _typical(sample)
+    if size >= _UNIX[1]:
+        return "ms" if size < 1e14 else "us" if size < 1e17 else "ns"
+    if re.match(r"4\d{4}\b", first := sample[0].strip(BRACKETS)):
+        raise place.error(
+            f"the time {quoted(first)} could be seconds or a spreadsheet's days. "
+            "Use --time-unit s or --time-unit d."
+        )
+    return "s"
+
+
+def _typical(sample: list[str]) -> float:
+    numbers = [number for number in map(_as_float, sample) if number == number]
+    return statistics.median_low(numbers) if numbers else 0.0
+
+
+def _as_float(cell: str) -> float:
+    cell = cell.strip(BRACKETS)
+    grouped = cell.count(",") > 1 or ("," in cell and cell.rfind(".") > cell.rfind(","))
+    try:
+        return float(cell.replace(",", "" if grouped else "."))
+    except ValueError:
+        return np.nan
