@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from agecode.formulations import checks
-from agecode.formulations.bounds import frozen_bound
+from agecode.formulations.bounds import frozen_bound, length_bounds
 from agecode.formulations.errors import InfeasibleError, InputError, NoRoomError
 from agecode.formulations.numerics import Floats, Ints, running_sum
 from agecode.formulations.policies import PolicyFamily, sending_order
@@ -67,7 +67,31 @@ class Choice:
 
     @property
     def is_relaxed(self) -> bool:
-        return not self.base.form.bounded and self.base.constraints is None
+        return not self.base.form.bounded and not self.base.has_own_terms
+
+    @property
+    def is_convex(self) -> bool:
+        """Whether choosing what to send is a convex problem, as docs/methods.md derives."""
+        base, family = self.base, self.family
+        drops = not family.alpha and family.empty_symbol is None
+        return drops and not base.has_own_terms and (base.duty_cycle == 1 or base.form.peak)
+
+    @cached_property
+    def common_limits(self) -> tuple[float, float]:
+        """The least and greatest length of a symbol that no limit names."""
+        base = self.base
+        limits = (getattr(base, name) for name in _LIMITS)
+        shortest, longest = (None if isinstance(each, Mapping) else each for each in limits)
+        lower, upper = length_bounds(shortest, longest, 1, base.position, base.integer)
+        return float(lower[0]), float(upper[0])
+
+    @property
+    def names_limits(self) -> bool:
+        """Whether some symbols have length limits of their own."""
+        return any(isinstance(getattr(self.base, name), Mapping) for name in _LIMITS)
+
+    def coverage_at(self, k: int) -> float:
+        return float(self._coverage_by_k[k - 1])
 
     @property
     def k(self) -> Ints:

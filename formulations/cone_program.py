@@ -7,7 +7,8 @@ from cvxpy.constraints import Inequality
 from agecode.formulations.added_constraints import AddedConstraints
 from agecode.formulations.constraints import RealLengths, check_continuous
 from agecode.formulations.numerics import LN2, Floats
-from agecode.formulations.objectives import Objective
+from agecode.formulations.objectives import Age, Objective, PeakAge
+from agecode.formulations.own_objective import OwnObjective
 from agecode.formulations.reduced import ReducedForm
 
 
@@ -64,11 +65,17 @@ class ThetaProgram:
 
     @property
     def value(self) -> float:
-        return float(self.problem.value * self.scale)
+        return float(self.problem.value * self.scale / self.objective.inner_unit)
 
     @property
     def beta(self) -> float:
-        return float(np.squeeze(self.kraft.dual_value) * self.scale)
+        return float(np.squeeze(self.kraft.dual_value) * self.scale / self.objective.inner_unit)
+
+
+def objective_of(added: AddedConstraints) -> Objective:
+    if callable(added.problem.objective):
+        return OwnObjective(added)
+    return PeakAge(added) if added.form.peak else Age(added)
 
 
 def _tightened(constraint: cp.Constraint, margin: float) -> cp.Constraint:

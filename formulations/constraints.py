@@ -37,6 +37,20 @@ class LengthExpressions:
         return self.lengths[self.problem.position(symbol)]
 
     @property
+    def service(self) -> cp.Expression:
+        """Each packet's time on air, in the problem's unit of time."""
+        return (self.lengths + self.problem.overhead) / self.problem.bit_rate
+
+    @property
+    def wait(self) -> float:
+        """The mean time for which the link idles before a packet, in the same unit."""
+        return self.problem.form.wait / self.problem.throughput
+
+    @property
+    def coverage(self) -> float:
+        return self.problem.coverage
+
+    @property
     def excess(self) -> cp.Expression:
         """The age in bit times, less the wait that no code changes. Convex."""
         form = self.problem.form
@@ -44,12 +58,12 @@ class LengthExpressions:
         m = self.mean + form.overhead
         scale = form.wait + form.least_mean + 1  # keeps the cone's two sides of one size
         spread = cp.quad_over_lin(service, (m + form.wait) / scale) / (2 * scale)
-        return form.mean_weight * m + spread
+        return (form.mean_weight * m + spread) / form.duty_cycle
 
     @property
     def age(self) -> cp.Expression:
         """The age in the problem's unit of time. Convex."""
-        return (self.problem.form.floor + self.excess) / self.problem.bit_rate
+        return (self.problem.form.theta_at(0) + self.excess) / self.problem.bit_rate
 
 
 class RealLengths(LengthExpressions):

@@ -25,6 +25,10 @@ class NoRoomError(InfeasibleError):
     """More symbols are sent than fit under the maximum lengths."""
 
 
+class UnboundedError(InputError):
+    """A user's objective has no minimum."""
+
+
 class SolverError(AgecodeError):
     """A solver is missing, or could not produce a code."""
 

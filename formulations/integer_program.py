@@ -9,7 +9,9 @@ from cvxpy.constraints import Equality
 
 from agecode.formulations.added_constraints import AddedConstraints
 from agecode.formulations.constraints import LengthExpressions, check_linear, users_constraints
+from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats
+from agecode.formulations.objectives import Age, Objective
 from agecode.formulations.rewriting import plain_form
 
 MAX_CODEWORD = 10**4
@@ -33,8 +35,8 @@ class IntegerProgram:
         deeper = self.chosen[:, depth]
         lengths, squares = self.chosen @ levels, self.chosen @ levels**2
         self.constraints = [cp.sum(self.chosen, axis=1) == 1]
-        if problem.constraints is not None:
-            # Only a user's constraint can make it pay to go past the first deeper level.
+        if problem.has_own_terms:
+            # Only a user's constraint or objective can make it pay to go past the first deeper level.
             further = cp.Variable(count, integer=True)
             lengths, squares = lengths + further, squares + (2 * depth + 3) * further
             self.constraints += [further >= 0, further <= MAX_CODEWORD * deeper]
@@ -59,26 +61,33 @@ class IntegerProgram:
         if capped.size:
             self.constraints.append(lengths[capped] <= form.upper[capped])
 
-    def at(self, excess: float, means: Sequence[float]) -> tuple[cp.Problem, float, float]:
-        """The program at θ = ρa + excess, with E[L]² replaced by its tangents at `means`.
+    def at(
+        self, objective: Objective, level: float, means: Sequence[float]
+    ) -> tuple[cp.Problem, float]:
+        """The program at a level, and a scale: p(θ) is at least that times its value."""
+        if isinstance(objective, Age):
+            return self._age_at(level, means)
+        inner, scale = objective.inner(self.code, objective.theta_at(level))
+        if not inner.is_pwl():
+            raise InputError(
+                "The objective is not linear, and integer lengths need one that is. Build it from "
+                "lengths, service, mean and second_moment, or drop integer=True."
+            )
+        return cp.Problem(cp.Minimize(_MAGNIFY * inner), self.constraints), scale / _MAGNIFY
 
-        Also returns `scale` and `constant`: p(θ) is at least scale * objective + constant.
-        """
+    def _age_at(self, excess: float, means: Sequence[float]) -> tuple[cp.Problem, float]:
+        """E[L]² is replaced by its tangents at `means`."""
         form, code = self.form, self.code
         rho, h = form.mean_weight, form.overhead
         points = np.array(means)
         mean, square = cp.Variable(), cp.Variable()
         cuts = _MAGNIFY * (square - 2 * points * mean) >= -_MAGNIFY * points**2
-        scale = rho * (form.wait + form.least_mean) / _MAGNIFY
-        c = h + 2 * rho * h + form.floor - excess
-        objective = (code.second_moment / 2 + rho * square + c * code.mean) / scale
+        scale = max(rho * (form.wait + form.least_mean), form.least_mean) / _MAGNIFY
+        c = h + form.inner_mean_cost(h, excess)
         constant = h * h / 2 + (h + form.wait) * (rho * h - excess)
+        inner = (code.second_moment / 2 + rho * square + c * code.mean + constant) / scale
         linked = _MAGNIFY * mean == _MAGNIFY * code.mean
-        return (
-            cp.Problem(cp.Minimize(objective), [*self.constraints, linked, cuts]),
-            scale,
-            constant,
-        )
+        return cp.Problem(cp.Minimize(inner), [*self.constraints, linked, cuts]), scale
 
     def lengths(self) -> Floats | None:
         """The solver's lengths, with room made for deeper leaves; None if it found no solution."""

@@ -31,6 +31,6 @@ def is_descending(values: Floats) -> bool:
 def running_sum(values: Floats) -> Floats:
     """np.cumsum with its rounding errors added back: `longdouble` is a double on some CPUs."""
     sums = np.cumsum(values)
-    before = np.append(0.0, sums[:-1])
+    before = np.append(0.0, sums)[:-1]
     added = sums - before
     return np.asarray(sums + np.cumsum((before - (sums - added)) + (values - added)))

@@ -5,68 +5,82 @@ from abc import ABC, abstractmethod
 import cvxpy as cp
 import numpy as np
 
-from agecode.formulations.constraints import RealLengths
+from agecode.formulations.added_constraints import AddedConstraints
+from agecode.formulations.constraints import LengthExpressions, RealLengths
 from agecode.formulations.numerics import Floats
-from agecode.formulations.problem import Problem
+from agecode.formulations.reduced import excess_peak
 
 
 class Objective(ABC):
-    """Its `level` is the ratio shifted and scaled so that a bit of length moves it by about one."""
+    """Its `level` is the ratio, shifted and scaled so that a bit of length moves it by about one.
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.form = problem, problem.form
+    One unit of it is `unit` of the solution's value. `least_denominator` holds for every code,
+    and turns a bound on p(θ) into one on the level. The defaults here are those of the two ages,
+    whose level is the reduced form's excess.
+    """
 
-    @abstractmethod
-    def level(self, lengths: Floats) -> float: ...
+    least_denominator = 1.0
 
-    @abstractmethod
-    def theta_at(self, level: float) -> float: ...
+    def __init__(self, added: AddedConstraints) -> None:
+        self.problem, self.form = added.problem, added.form
+        self.start = self.form.shannon_lengths()
+        self.unit, self.inner_unit = 1 / self.problem.throughput, self.form.inner_unit
+
+    def level(self, lengths: Floats) -> float:
+        return self.form.excess(lengths)
+
+    def theta_at(self, level: float) -> float:
+        return self.form.theta_at(level)
+
+    def level_at(self, theta: float) -> float:
+        return self.form.excess_of(theta)
+
+    def inner_value(self, lengths: Floats, level: float) -> float:
+        """numerator − θ denominator."""
+        return self.form.inner_objective(lengths, level) / self.inner_unit
 
     @abstractmethod
     def denominator(self, lengths: Floats) -> float: ...
 
     @abstractmethod
     def inner(self, code: RealLengths, theta: cp.Parameter) -> tuple[cp.Expression, float]:
-        """(numerator − θ denominator) / scale, and the scale that suits a solver."""
-
-    @abstractmethod
-    def inner_value(self, lengths: Floats, level: float) -> float:
-        """numerator − θ denominator."""
+        """(numerator − θ denominator) / scale in the level's units, and that scale."""
 
 
 class Age(Objective):
-    """The average age. Its level is the reduced form's excess."""
+    """The average age."""
 
-    def level(self, lengths: Floats) -> float:
-        return self.form.excess(lengths)
-
-    def theta_at(self, level: float) -> float:
-        return self.form.floor + level
+    def __init__(self, added: AddedConstraints) -> None:
+        super().__init__(added)
+        self.least_denominator = self.form.least_mean + self.form.wait
 
     def denominator(self, lengths: Floats) -> float:
         return self.form.moments(lengths)[0] + self.form.wait
 
     def inner(self, code: RealLengths, theta: cp.Parameter) -> tuple[cp.Expression, float]:
         """The paper's objective, expanded around the code's reference so that nothing cancels."""
-        form = self.form
+        form, weight = self.form, self.form.mean_weight
         m, s = form.moments(code.reference)
-        cycle = m + form.wait
-        scale = form.mean_weight * max(cycle, 1e-2)  # a nearly free code would blow it up
+        scale = max(weight * max(m + form.wait, 1e-2), m)  # a nearly free code would blow it up
+        excess = form.excess_of(theta)
         mean_change = form.p @ code.offset
-        c = (2 * form.mean_weight * cycle - theta) / scale
-        at_reference = s / (2 * scale) + cycle / scale * (form.mean_weight * cycle - theta)
+        at_reference = s / (2 * scale) + (m + form.wait) / scale * (weight * m - excess)
         inner = (
             cp.sum_squares(cp.multiply(np.sqrt(form.p / (2 * scale)), code.offset))
-            + form.mean_weight / scale * cp.square(mean_change)
+            + weight / scale * cp.square(mean_change)
             + form.p * (code.reference + form.overhead) / scale @ code.offset
-            + c * mean_change
+            + form.inner_mean_cost(m, excess) / scale * mean_change
             + at_reference
         )
         return inner, scale
 
-    def inner_value(self, lengths: Floats, level: float) -> float:
-        return self.form.inner_objective(lengths, level)
 
+class PeakAge(Objective):
+    """The mean age just before a delivery. Its denominator is 1."""
 
-def objective_of(problem: Problem) -> Objective:
-    return Age(problem)
+    def denominator(self, lengths: Floats) -> float:
+        return 1.0
+
+    def inner(self, code: LengthExpressions, theta: cp.Parameter) -> tuple[cp.Expression, float]:
+        scale = excess_peak(1.0, self.form.mean_weight)
+        return code.mean + self.form.overhead - self.form.excess_of(theta) / scale, scale

@@ -1,15 +1,21 @@
 """A design problem, and its reduction to the form that solvers take."""
 
-from collections.abc import Callable, Hashable
-from dataclasses import KW_ONLY, dataclass, field
+import warnings
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, fields
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, get_args
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 
 from agecode.formulations import checks
 from agecode.formulations.bounds import Bound, frozen_bound, length_bounds
-from agecode.formulations.errors import InputError, NoEmptyCodewordError, NotSentError
+from agecode.formulations.errors import (
+    AgecodeWarning,
+    InputError,
+    NoEmptyCodewordError,
+    NotSentError,
+)
 from agecode.formulations.numerics import TINY, Floats, Ints, is_descending
 from agecode.formulations.policies import Policy, SendAll, Unsent
 from agecode.formulations.reduced import ReducedForm
@@ -22,6 +28,10 @@ if TYPE_CHECKING:
 EMPTY_RANK = -1
 _MAX_WAIT = 1e305
 _MAX_OVERHEAD = 1e12
+_MAX_LOSS = 0.999_999
+_MIN_DUTY_CYCLE = 1e-6
+
+Goal = Literal["age", "peak"] | Callable[[Any], Any]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,6 +54,9 @@ class Problem:
     constraints: Callable[[Any], Any] | None = None
     bit_rate: float = 1
     overhead: float = 0
+    loss: float = 0
+    duty_cycle: float = 1
+    objective: Goal = "age"
 
     #: The chance that each symbol of the source is sent when it finds the link idle.
     send_probabilities: Floats = field(init=False)
@@ -60,6 +73,8 @@ class Problem:
             rate=checks.positive("The rate", self.rate, finite=False),
             bit_rate=checks.positive("The bit rate", self.bit_rate),
             overhead=checks.number("The overhead", self.overhead, 0, _MAX_OVERHEAD),
+            loss=checks.number("The loss", self.loss, 0, _MAX_LOSS),
+            duty_cycle=checks.number("The duty cycle", self.duty_cycle, _MIN_DUTY_CYCLE, 1),
             min_length=frozen_bound("min_length", self.min_length),
             max_length=frozen_bound("max_length", self.max_length),
         )
@@ -67,8 +82,26 @@ class Problem:
             raise InputError(f"integer must be True or False, not {self.integer!r}.")
         if self.constraints is not None and not callable(self.constraints):
             raise InputError("constraints must be a callable, like lambda code: [code.mean <= 3].")
+        named = isinstance(self.objective, str) and self.objective in ("age", "peak")
+        if not (named or callable(self.objective)):
+            raise InputError(
+                f"The objective must be 'age', 'peak' or, from Python, a callable, "
+                f"not {self.objective!r}."
+            )
+        chances = _checked_chances(self.policy, self.source)
+        self._refuse_unsupported()
         with np.errstate(under="ignore"):
-            self._reduce(_checked_chances(self.policy, self.source))
+            self._reduce(chances)
+
+    def _refuse_unsupported(self) -> None:
+        """With these, an empty packet and a full one no longer count alike in E[S]."""
+        options = {"a duty cycle": self.duty_cycle < 1, "the peak age": self.objective == "peak"}
+        for option, is_used in options.items():
+            if is_used and self.policy.unsent == "no-reset":
+                raise InputError(
+                    f"An empty codeword that does not reset the age is not supported together "
+                    f"with {option}. Let it reset the age, or drop the other values."
+                )
 
     def _reduce(self, chances: Floats) -> None:
         ranks = np.flatnonzero(chances)
@@ -84,7 +117,7 @@ class Problem:
             order = np.argsort(-shares, kind="stable")
             ranks, shares = ranks[order], shares[order]
         wait, weight, floor = self.link_terms(coverage)
-        if coverage == TINY or max(floor, weight) * max(1, 1 / self.bit_rate) > _MAX_WAIT:
+        if coverage == TINY or max(floor, weight) * max(1, 1 / self.throughput) > _MAX_WAIT:
             raise InputError(
                 "The age is beyond the range of floats: raise the rate or send likelier symbols."
             )
@@ -96,15 +129,28 @@ class Problem:
             self.min_length, self.max_length, ranks.size, self.position, self.integer
         )
         bounded = self.integer or self.min_length is not None or self.max_length is not None
-        form = ReducedForm(shares, wait, weight, self.overhead, lower, upper, bounded, floor)
+        peak = self.objective == "peak"
+        form = ReducedForm(
+            shares, wait, weight, self.overhead, lower, upper, bounded, floor, peak, self.duty_cycle
+        )
         vars(self).update(form=form)
 
     def link_terms(self, coverage: Any) -> tuple[Any, Any, Any]:
         """The reduced form's wait, weight of the mean and floor, at one coverage or at many."""
         unsent = self.policy.unsent
-        wait = self.bit_rate / self.rate / (coverage if unsent == "drop" else 1.0)
-        rho = 1 / (coverage if unsent == "no-reset" else 1.0)
-        return wait, rho, rho * wait
+        wait = self.throughput / self.rate / (coverage if unsent == "drop" else 1.0)
+        rho = 1 / (coverage if unsent == "no-reset" else 1.0) / (1 - self.loss)
+        return wait, rho - 1 + self.duty_cycle, rho * wait
+
+    @property
+    def throughput(self) -> float:
+        """The bits that the link may carry in a unit of time. It converts the form's times."""
+        return self.bit_rate * self.duty_cycle
+
+    @property
+    def has_own_terms(self) -> bool:
+        """Whether constraints or an objective were written in CVXPY, which only CVXPY can solve."""
+        return self.constraints is not None or callable(self.objective)
 
     @cached_property
     def symbols(self) -> tuple[Hashable, ...]:
@@ -147,23 +193,35 @@ class Problem:
         from agecode.formulations.added_constraints import AddedConstraints
         from agecode.formulations.cone_program import Code
 
+        if self.integer:
+            message = "The problem has integer lengths, but the variables of this code are real."
+            warnings.warn(message, AgecodeWarning, stacklevel=2)
         return Code(AddedConstraints(self))
 
     def program(self) -> "ThetaProgram":
         """The paper's p(θ) over real lengths as a CVXPY exponential-cone program."""
-        from agecode.formulations.cone_program import ThetaProgram
-        from agecode.formulations.objectives import objective_of
+        from agecode.formulations.added_constraints import AddedConstraints
+        from agecode.formulations.cone_program import Code, ThetaProgram, objective_of
 
-        return ThetaProgram(self.code(), objective_of(self))
+        added = AddedConstraints(self)
+        return ThetaProgram(Code(added), objective_of(added))
 
     def __repr__(self) -> str:
-        defaults = {"integer": False, "bit_rate": 1, "overhead": 0}
         parts = [repr(self.source), f"rate={self.rate:g}", f"policy={self.policy!r}"]
-        for name in ("min_length", "max_length", "constraints", *defaults):
+        for name in KEYWORDS:
             value = getattr(self, name)
-            if value != defaults.get(name):
-                parts.append(f"{name}={value if isinstance(value, int | float) else '...'}")
+            if value != getattr(Problem, name):
+                shown = repr(value) if isinstance(value, int | float | str) else "..."
+                parts.append(f"{name}={shown}")
         return f"Problem({', '.join(parts)})"
+
+
+KEYWORDS = tuple(each.name for each in fields(Problem) if each.kw_only and each.init)
+
+
+def keywords_among(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a search's arguments that it hands on to `Problem`."""
+    return {name: arguments[name] for name in KEYWORDS if name in arguments}
 
 
 def _checked_chances(policy: Policy, source: Source) -> Floats:

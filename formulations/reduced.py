@@ -6,8 +6,11 @@ m = E[S] and s = E[S²]. The link idles for an exponential time of mean a before
 
     age = ρ (m + a) + s / (2 (m + a)),
 
-which for ρ = 1 is Theorems 1 and 2. The part ρa is the same for every code and can swamp the
-rest, so solvers work with the excess, age − ρa.
+which for ρ = 1 is Theorems 1 and 2. The part ρa, the floor, is the same for every code and can
+swamp the rest, so solvers work with the excess over it. The peak age is m + ρ (m + a).
+
+Under a duty cycle d a bit keeps the transmitter busy 1/d times as long, and that is the form's
+unit of time. The formulas then stay as they are, with ρ − 1 + d in place of ρ as the weight of m.
 """
 
 import math
@@ -28,6 +31,11 @@ def excess_age(m: Real, s: Real, a: Real, rho: Real) -> Real:
     return rho * m + s / (2 * (m + a) + TINY)
 
 
+def excess_peak(m: Real, rho: Real) -> Real:
+    """The peak age less ρa."""
+    return (rho + 1) * m
+
+
 def mean_cost(m: Real, s: Real, a: Real, rho: Real) -> Real:
     """c: what a unit of E[S] costs where one of E[S²]/2 costs 1.
 
@@ -41,6 +49,7 @@ class ReducedForm:
     """All a solver knows of a problem. `p` is descending; `lower` and `upper` bound lengths.
 
     `wait` is a, `mean_weight` is ρ, and `floor` is the part of the age that no code changes.
+    With `peak` the objective is the peak age, and that is what `excess` speaks of.
     """
 
     p: Floats
@@ -51,6 +60,8 @@ class ReducedForm:
     upper: Floats
     bounded: bool
     floor: float
+    peak: bool = False
+    duty_cycle: float = 1.0
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "packets" in state:  # as version 0.1 pickled it
@@ -69,15 +80,40 @@ class ReducedForm:
         return self.excess_at(*self.moments(lengths))
 
     def excess_at(self, m: float, s: float) -> float:
+        if self.peak:
+            return excess_peak(m, self.mean_weight)
         return excess_age(m, s, self.wait, self.mean_weight)
 
     def mean_cost_at(self, m: float, s: float) -> float:
         return mean_cost(m, s, self.wait, self.mean_weight)
 
+    @property
+    def peak_gradient(self) -> Floats:
+        """The peak age is linear in the lengths."""
+        return excess_peak(1.0, self.mean_weight) * self.p
+
     def inner_objective(self, lengths: Floats, excess: float) -> float:
         """The objective of the paper's p(θ) at θ = ρa + excess, in a form where a² cancels."""
         m, s = self.moments(lengths)
+        if self.peak:
+            return self.excess_at(m, s) - excess
         return s / 2 + (m + self.wait) * (self.mean_weight * m - excess)
+
+    def inner_mean_cost(self, m: float, excess: Any) -> Any:
+        """What a unit of E[S] costs in p(θ), where one of E[S²]/2 costs 1."""
+        return self.mean_weight * (2 * m + self.wait) - excess
+
+    def theta_at(self, excess: float) -> float:
+        """θ is in plain bit times, whatever the duty cycle."""
+        return (self.floor + excess) / self.duty_cycle
+
+    def excess_of(self, theta: Any) -> Any:
+        return theta * self.duty_cycle - self.floor
+
+    @property
+    def inner_unit(self) -> float:
+        """Dividing p(θ) or β by this gives it in plain bit times too."""
+        return self.duty_cycle if self.peak else self.duty_cycle**2
 
     @cached_property
     def least_mean(self) -> float:

@@ -30,7 +30,7 @@ class Solver:
 
     def suits(self, problem: Problem) -> bool:
         return self.integer == problem.integer and (
-            self.package is not None or problem.constraints is None
+            self.package is not None or not problem.has_own_terms
         )
 
     def mismatch(self, problem: Problem) -> InputError | None:
@@ -39,7 +39,9 @@ class Solver:
             return None
         what = "integer lengths" if problem.integer else "real lengths"
         if self.integer == problem.integer:
-            what = "added constraints"
+            what = (
+                "an objective of your own" if callable(problem.objective) else "added constraints"
+            )
         default = _default(problem).name
         return InputError(f"The solver '{self.name}' does not take {what}. Use '{default}'.")
 
@@ -61,7 +63,8 @@ class Solver:
 
 def _lambert(problem: Problem, settings: Settings) -> Answer:
     point = kkt.least_age(problem.form)
-    return Answer(point.lengths, real_gap(problem.form, point.lengths), "closed form", point.beta)
+    gap, beta = real_gap(problem.form, point.lengths), point.beta / problem.form.inner_unit
+    return Answer(point.lengths, gap, "closed form", beta)
 
 
 def _package_merge(problem: Problem, settings: Settings) -> Answer:

@@ -1,7 +1,7 @@
 """Judging anyone's lengths."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from agecode.solvers.bounds.closed_form import real_gap
 from agecode.solvers.catalog import check_problem, named_solver
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve
-from agecode.solvers.solution import Answer, Solution, age_of, bound_below, judge
+from agecode.solvers.solution import Answer, Solution, age_of, bound_below, judge, value_of
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,11 @@ class Certificate:
     gap: float
     rigorous: bool
     basis: str
+    _value: float | None = field(default=None, repr=False)
+
+    @property
+    def value(self) -> float:
+        return self.age if self._value is None else self._value
 
 
 def certify(
@@ -42,24 +47,37 @@ def certify(
     `rigorous` proves the closed form in ball arithmetic, and uses nothing else.
     """
     check_problem(problem)
+    if rigorous and callable(problem.objective):
+        raise InputError("rigorous=True is not supported with an objective of your own.")
     with np.errstate(under="ignore"):
-        values = _as_code(problem, lengths)
-        age = age_of(problem, values)
-        relaxed = problem.integer or problem.constraints is not None
+        code = _as_code(problem, lengths)
+        age, value = age_of(problem, code), value_of(problem, code)
         if rigorous:
             from agecode.solvers.bounds.proof import enclose_optimum
 
             basis = "ball arithmetic"
-            if relaxed:
+            if problem.integer or problem.constraints is not None:
                 basis += ", for real lengths without added constraints"
-            return Certificate(age, *enclose_optimum(problem, values), True, basis)
-        gap, basis = real_gap(problem.form, values) / problem.bit_rate, "closed form"
-        if relaxed:
-            best = solve(problem, time_limit=time_limit)
-            behind = problem.form.excess(values) - problem.form.excess(best.lengths.astype(float))
-            gap, basis = min((gap, basis), (behind / problem.bit_rate + best.gap, best.basis))
-    gap = max(gap, 0.0)
-    return Certificate(age, bound_below(age, gap), age, gap, False, basis)
+            return Certificate(age, *enclose_optimum(problem, code), True, basis, value)
+        if callable(problem.objective) and value == np.inf:
+            raise InputError("These lengths are outside the objective's domain.")
+        gap, basis = _least_gap(problem, code, value, time_limit)
+    return Certificate(age, bound_below(problem, value, gap), value, gap, False, basis, value)
+
+
+def _least_gap(
+    problem: Problem, code: Floats, value: float, time_limit: float | None
+) -> tuple[float, str]:
+    if callable(problem.objective):
+        best = solve(problem, time_limit=time_limit)
+        return max(0.0, value - best.value + best.gap), best.basis
+    form, unit = problem.form, problem.throughput
+    closed = real_gap(form, code) / unit, "closed form"
+    if not problem.integer and problem.constraints is None:
+        return closed
+    best = solve(problem, time_limit=time_limit)
+    behind = form.excess(code) - form.excess(best.lengths.astype(float))
+    return min(closed, (max(0.0, behind / unit + best.gap), best.basis))
 
 
 def solution_with(problem: Problem, lengths: Any) -> Solution:

@@ -38,10 +38,17 @@ def solve_by(
     with np.errstate(under="ignore"):
         solution = judge(problem, solver.name, solver.method(problem, settings), solver.tolerance)
     _log.info("%r", solution)
+    return with_closing_note(solution)
+
+
+def with_closing_note(solution: Solution) -> Solution:
+    """The solution, saying why it is not optimal if it is not."""
     if solution.status == "optimal":
         return replace(solution, timed_out=False) if solution.timed_out else solution
     cause = "The time limit was reached" if solution.timed_out else "The bound did not close"
     note = f"{cause}: this code is valid, and at most {solution.gap:.2g} from the optimum."
+    if solution.gap == np.inf:
+        note = f"{cause}: this code is valid, but nothing is known of the optimum."
     return replace(solution, notes=(*solution.notes, note))
 
 
@@ -66,7 +73,8 @@ def solve_inner(problem: Problem, theta: float, solver: str = "auto") -> Step:
         from agecode.solvers.cone import dinkelbach
 
         return dinkelbach.inner_step(problem, chosen.name, theta)
-    form, excess = problem.form, theta - problem.form.floor
+    form, excess = problem.form, problem.form.excess_of(theta)
     with np.errstate(under="ignore"):
         point = kkt.least_inner_objective(form, excess)
-        return Step(theta, form.inner_objective(point.lengths, excess), point.lengths, point.beta)
+        value = form.inner_objective(point.lengths, excess)
+    return Step(theta, value / form.inner_unit, point.lengths, point.beta / form.inner_unit)

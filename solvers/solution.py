@@ -10,7 +10,9 @@ import numpy as np
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import EPS, Floats, Ints
 from agecode.formulations.problem import EMPTY_RANK, Problem
+from agecode.formulations.reduced import excess_age, excess_peak
 from agecode.formulations.symbols import EMPTY, show
+from agecode.solvers.frames import data_frame
 
 if TYPE_CHECKING:
     from agecode.codebook import Codebook
@@ -33,7 +35,11 @@ class Step:
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """A method's result in the reduced form. `gap` is in bit times; `basis` says what bounds it."""
+    """A method's result in the reduced form. `basis` says what bounds the gap.
+
+    `gap` is in the form's bit times. For a user's objective it is in units of `unit`, which is how
+    much `value` changes for one bit.
+    """
 
     lengths: Floats
     gap: float
@@ -43,6 +49,8 @@ class Answer:
     multipliers: tuple[Any, ...] = ()
     notes: tuple[str, ...] = ()
     timed_out: bool = False
+    value: float | None = None
+    unit: float | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,10 +76,24 @@ class Solution:
     multipliers: tuple[Any, ...] = ()
     notes: tuple[str, ...] = ()
     timed_out: bool = False
+    _value: float | None = None
+    _unit: float | None = None
+
+    @property
+    def value(self) -> float:
+        return self.age if self._value is None else self._value
+
+    @property
+    def peak_age(self) -> float:
+        return peak_age_of(self.problem, self.lengths)
 
     @property
     def lower_bound(self) -> float:
-        return bound_below(self.age, self.gap)
+        return bound_below(self.problem, self.value, self.gap)
+
+    @property
+    def probabilities(self) -> Floats:
+        return self.problem.probabilities
 
     @property
     def symbols(self) -> tuple[Hashable, ...]:
@@ -98,6 +120,12 @@ class Solution:
 
         return Codebook.of(self)
 
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each codeword."""
+        columns = {"probability": self.probabilities, "length": self.lengths}
+        words = {"codeword": [*self.codebook().codewords.values()]} if self.problem.integer else {}
+        return data_frame({"symbol": list(self.symbols), **columns, **words})
+
     def first_rows(self, count: int = _SHOWN) -> list[tuple[str, str, str]]:
         """Symbol, share of the packets and length of the first codewords, as printable text."""
         problem, ranks = self.problem, self.problem.ranks[:count]
@@ -112,8 +140,9 @@ class Solution:
         ]
 
     def __repr__(self) -> str:
+        name = objective_name(self.problem)
         return (
-            f"Solution({self.status}: age {self.age:.10g}, gap {self.gap:.1e}, k = {self.k}, "
+            f"Solution({self.status}: {name} {self.value:.10g}, gap {self.gap:.1e}, k = {self.k}, "
             f"coverage {self.coverage:.1%}, by {self.solver})"
         )
 
@@ -146,42 +175,87 @@ def _as_html(text: str) -> str:
     return html.escape(text).replace("$", "<span>$</span>")
 
 
-def bound_below(age: float, gap: float) -> float:
-    """age − gap, lowered by the rounding in `age` so that it cannot exceed the true optimum."""
-    return max(0.0, age * (1 - 16 * EPS) - gap)
+def objective_name(problem: Problem) -> str:
+    if callable(problem.objective):
+        return "value"
+    return "peak age" if problem.objective == "peak" else "age"
+
+
+def bound_below(problem: Problem, value: float, gap: float) -> float:
+    """value − gap, lowered by the rounding in `value` so that it cannot exceed the true optimum."""
+    bound = value - 16 * EPS * abs(value) - gap
+    return bound if callable(problem.objective) else max(0.0, bound)
 
 
 def age_of(problem: Problem, lengths: Floats | Ints) -> float:
     """The average age of these lengths, in the problem's unit of time."""
     form = problem.form
-    return (form.floor + form.excess(np.asarray(lengths, dtype=float))) / problem.bit_rate
+    m, s = form.moments(np.asarray(lengths, dtype=float))
+    return (form.floor + excess_age(m, s, form.wait, form.mean_weight)) / problem.throughput
+
+
+def peak_age_of(problem: Problem, lengths: Floats | Ints) -> float:
+    """The same for the mean age just before a delivery."""
+    form = problem.form
+    m = form.moments(np.asarray(lengths, dtype=float))[0]
+    excess = excess_peak(m, form.mean_weight)
+    if problem.policy.unsent == "no-reset":  # the packet that set the age was never an empty one
+        full = np.where(problem.ranks == EMPTY_RANK, 0, form.p)
+        excess += float(full @ lengths / full.sum()) + form.overhead - m
+    return (form.floor + excess) / problem.throughput
+
+
+def value_of(problem: Problem, lengths: Floats | Ints) -> float:
+    """The problem's objective at these lengths."""
+    if callable(problem.objective):
+        from agecode.formulations.added_constraints import AddedConstraints
+        from agecode.formulations.own_objective import OwnObjective
+
+        return OwnObjective(AddedConstraints(problem)).value(np.asarray(lengths, dtype=float))
+    return peak_age_of(problem, lengths) if problem.form.peak else age_of(problem, lengths)
 
 
 def judge(problem: Problem, solver: str, answer: Answer, tolerance: float) -> Solution:
     """The solution for a method's answer. Only the gap decides whether it is optimal."""
     age = age_of(problem, answer.lengths)
+    value = peak_age_of(problem, answer.lengths) if problem.form.peak else age
+    gap, theta = answer.gap / problem.throughput, value * problem.bit_rate
+    if answer.value is not None and answer.unit is not None:
+        value, gap, theta = answer.value, answer.gap * answer.unit, answer.value
     lengths = answer.lengths.astype(np.int64) if problem.integer else answer.lengths
     lengths.flags.writeable = False
     return Solution(
         problem=problem,
         lengths=lengths,
         age=age,
-        gap=answer.gap / problem.bit_rate,
-        status="optimal" if answer.gap <= scaled_tolerance(problem, tolerance) else "feasible",
+        gap=gap,
+        status="optimal" if answer.gap <= _widened(problem, tolerance) else "feasible",
         solver=solver,
         basis=answer.basis,
-        theta=age * problem.bit_rate,
+        theta=theta,
         beta=answer.beta,
         steps=answer.steps,
         multipliers=answer.multipliers,
         notes=answer.notes,
         timed_out=answer.timed_out,
+        _value=None if problem.objective == "age" else value,
+        _unit=answer.unit,
     )
 
 
-def scaled_tolerance(problem: Problem, tolerance: float) -> float:
-    """`tolerance` in bit times, widened only where rounding alone would exceed it.
+def allowed_gap(solution: Solution, tolerance: float) -> float:
+    """A solver's `tolerance`, in the units of the solution's value."""
+    return _widened(solution.problem, tolerance) * unit_of(solution)
 
-    That takes many empty packets for each one that resets the age: every error repeats in each.
+
+def unit_of(solution: Solution) -> float:
+    """What a tolerance counts in: a bit time, or the change of a user's objective for one bit."""
+    return solution._unit or 1 / solution.problem.throughput
+
+
+def _widened(problem: Problem, tolerance: float) -> float:
+    """`tolerance`, unless rounding alone would exceed it.
+
+    That takes many packets for each one that resets the age: every error repeats in each.
     """
     return max(tolerance, 1e-12 * problem.form.mean_weight)

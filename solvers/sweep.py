@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from agecode.formulations.numerics import Floats, Ints
+from agecode.solvers.frames import data_frame
 from agecode.solvers.solution import Solution
 
 Progress = Callable[[int, int], None]  # points done, and points known to be needed
@@ -29,6 +30,11 @@ class Sweep:
     omitted: Mapping[str, Ints | Floats] = field(default_factory=dict)
     unproven: Ints | Floats = field(default_factory=lambda: np.empty(0))
     predicted_age: Floats | None = None
+    _value: Floats | None = None
+
+    @property
+    def value(self) -> Floats:
+        return self.age if self._value is None else self._value
 
     @property
     def values(self) -> Ints | Floats:
@@ -51,7 +57,13 @@ class Sweep:
         table |= {"coverage": self.coverage, "best": is_best}
         if self.predicted_age is not None:
             table["predicted_age"] = self.predicted_age
+        if self.best.problem.objective != "age":
+            table["value"] = self.value
         return table
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row for each point."""
+        return data_frame(self.columns() | {"value": self.value})
 
     def __repr__(self) -> str:
         lines = [f"Sweep({self.age.size:,} values of {self.over}; best at {self.best_value:g})"]

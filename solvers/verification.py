@@ -8,7 +8,7 @@ from agecode.formulations.numerics import EPS
 from agecode.formulations.problem import Problem
 from agecode.solvers.catalog import SOLVERS, check_problem, named_solver
 from agecode.solvers.dispatch import solve
-from agecode.solvers.solution import Solution, scaled_tolerance
+from agecode.solvers.solution import Solution, allowed_gap
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,17 +21,17 @@ class Verification:
 
     @property
     def agree(self) -> bool:
-        """Whether no solver contradicts the least age found.
+        """Whether no solver contradicts the least value found.
 
-        Each `optimal` age must be within its solver's tolerance of it, and no bound above it.
+        Each `optimal` value must be within its solver's tolerance of it, and no bound above it.
         """
         return bool(self.solutions) and all(map(self._is_consistent, self.solutions))
 
     def _is_consistent(self, solution: Solution) -> bool:
-        problem, least = solution.problem, min(other.age for other in self.solutions)
-        tolerance = scaled_tolerance(problem, named_solver(solution.solver, problem).tolerance)
-        claimed = solution.age if solution.status == "optimal" else solution.lower_bound
-        return claimed - least <= tolerance / problem.bit_rate + 4 * EPS * least
+        least = min(other.value for other in self.solutions)
+        allowed = allowed_gap(solution, named_solver(solution.solver, solution.problem).tolerance)
+        claimed = solution.value if solution.status == "optimal" else solution.lower_bound
+        return claimed - least <= allowed + 4 * EPS * abs(least)
 
     def __repr__(self) -> str:
         lines = [f"Verification(agree={self.agree})", *map(repr, self.solutions)]

@@ -1,6 +1,7 @@
 """Source codes that keep a receiver's information fresh, with certificates of optimality."""
 
 from agecode.codebook import Codebook
+from agecode.comparisons import Comparison, compare
 from agecode.formulations.errors import (
     AgecodeError,
     AgecodeWarning,
@@ -20,7 +21,7 @@ from agecode.simulation import Simulation, replay, simulate
 from agecode.solvers.certificate import Certificate, certify
 from agecode.solvers.dispatch import solve, solve_inner
 from agecode.solvers.search.alpha_search import sweep_alpha
-from agecode.solvers.search.k_search import sweep_k
+from agecode.solvers.search.k_search import solve_best, sweep_k
 from agecode.solvers.solution import Solution, Step
 from agecode.solvers.sweep import Sweep
 from agecode.solvers.verification import Verification, verify
@@ -33,6 +34,7 @@ __all__ = [
     "AgecodeWarning",
     "Certificate",
     "Codebook",
+    "Comparison",
     "EmptySymbol",
     "HighestK",
     "InfeasibleError",
@@ -50,6 +52,7 @@ __all__ = [
     "Sweep",
     "Verification",
     "certify",
+    "compare",
     "plot_coverage",
     "plot_lengths",
     "plot_sawtooth",
@@ -59,6 +62,7 @@ __all__ = [
     "replay",
     "simulate",
     "solve",
+    "solve_best",
     "solve_inner",
     "sweep_alpha",
     "sweep_k",

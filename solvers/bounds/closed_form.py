@@ -34,34 +34,55 @@ def real_gap(form: ReducedForm, lengths: Floats, tangent: Tangent | None = None)
     gap = max(0.0, form.excess_at(m, s)) * (1 + _ROUNDING)  # no excess is negative
     if gap == 0:
         return gap
+    if form.peak:
+        return min(gap, convex_gap(form, lengths, form.peak_gradient, tangent))
     # An infinite or undefined term only means that its bound says nothing.
     with np.errstate(all="ignore"):
-        gradient = lengths + (form.overhead + c)
-        gradient *= form.p
-        gradient /= cycle
-        shared = 0.0
+        gradient, shared = _age_gradient(form, lengths, c, cycle), 0.0
         if tangent is not None:
             gradient += tangent.gradient
             shared = _ROUNDING * float(np.abs(tangent.gradient) @ (lengths + 1)) - tangent.value
         beta = kraft_multiplier(form, gradient)
-        size = form.mean_weight + (m + s / (2 * cycle)) / cycle + beta
-        shared += beta + _ROUNDING * size * (m - form.overhead + 2)
-
-        parts = list(blocks(lengths.size))
-        linear = shared + math.fsum(
-            _linear_gain(form, lengths, gradient, beta, i).sum() for i in parts
-        )
-        gap = min(gap, linear)  # min keeps its first argument against a NaN
+        shared += beta + _rounding(form, m, s, beta)
+        # min keeps its first argument against a NaN.
+        gap = min(gap, shared + _total_linear_gain(form, lengths, gradient, beta))
         if gap > _SETTLED:
-            gains = np.fmin(
-                _linear_gain(form, lengths, gradient, beta, slice(None)),
-                _curved_gain(form, lengths, gradient, beta, cycle),
-            )
+            gains = _least_gains(form, lengths, gradient, beta, cycle)
             gap = min(gap, (shared + gains.sum()) * cycle / (form.least_mean + form.wait))
             gap = min(
                 gap, form.excess_at(m, s) * (1 + _ROUNDING) - form.mean_weight * form.least_mean
             )
     return max(0.0, float(gap))
+
+
+def kraft_dual(form: ReducedForm, lengths: Floats) -> tuple[float, float]:
+    """Kraft's multiplier at these lengths, and the most that p(θ)'s Lagrangian can fall with it.
+
+    For the age both are divided by the cycle, m + a.
+    """
+    with np.errstate(all="ignore"):
+        if form.peak:
+            gradient = form.peak_gradient
+            return kraft_multiplier(form, gradient), linear_gap(form, lengths, gradient)
+        m, s = form.moments(lengths)
+        gradient = _age_gradient(form, lengths, form.mean_cost_at(m, s), m + form.wait)
+        beta = kraft_multiplier(form, gradient)
+        shared = beta + _rounding(form, m, s, beta)
+        fall = shared + _total_linear_gain(form, lengths, gradient, beta)
+        if not fall <= _SETTLED:
+            fall = shared + _least_gains(form, lengths, gradient, beta, m + form.wait).sum()
+    return beta, math.inf if math.isnan(fall) else max(0.0, float(fall))
+
+
+def convex_gap(
+    form: ReducedForm, lengths: Floats, gradient: Floats, tangent: Tangent | None
+) -> float:
+    """The most by which a convex function with this gradient at `lengths` can fall."""
+    if tangent is None:
+        return max(0.0, linear_gap(form, lengths, gradient))
+    rounding = _ROUNDING * float(np.abs(tangent.gradient) @ (lengths + 1))
+    fall = linear_gap(form, lengths, gradient + tangent.gradient) - tangent.value + rounding
+    return max(0.0, fall)
 
 
 def linear_gap(form: ReducedForm, lengths: Floats, gradient: Floats) -> float:
@@ -83,6 +104,33 @@ def kraft_multiplier(form: ReducedForm, gradient: Floats) -> float:
         return 0.0
     shape = -np.log2(np.maximum(gradient, TINY))
     return float(np.exp2(kraft_offset(shape, form.lower, form.upper))) / LN2
+
+
+def _age_gradient(form: ReducedForm, lengths: Floats, c: float, cycle: float) -> Floats:
+    gradient = lengths + (form.overhead + c)
+    gradient *= form.p
+    gradient /= cycle
+    return gradient
+
+
+def _rounding(form: ReducedForm, m: float, s: float, beta: float) -> float:
+    """What rounding can hide in the sum of the gains, from the size of their terms."""
+    cycle = m + form.wait
+    size = form.mean_weight + (m + s / (2 * cycle)) / cycle + beta
+    return _ROUNDING * size * (m - form.overhead + 2)
+
+
+def _total_linear_gain(form: ReducedForm, lengths: Floats, gradient: Floats, beta: float) -> float:
+    parts = blocks(lengths.size)
+    return math.fsum(_linear_gain(form, lengths, gradient, beta, part).sum() for part in parts)
+
+
+def _least_gains(
+    form: ReducedForm, lengths: Floats, gradient: Floats, beta: float, cycle: float
+) -> Floats:
+    """For each symbol, the better of two bounds on what it can gain in p(θ) / cycle."""
+    linear = _linear_gain(form, lengths, gradient, beta, slice(None))
+    return np.asarray(np.fmin(linear, _curved_gain(form, lengths, gradient, beta, cycle)))
 
 
 def _linear_gain(

@@ -1,34 +1,53 @@
-"""A lower bound for every k at once, from entropy alone."""
+"""Shannon's code at every k at once. No code has a smaller mean, which bounds both ages."""
 
 import numpy as np
 
 from agecode.formulations.choice import Choice
-from agecode.formulations.numerics import TINY, Floats, running_sum
-from agecode.formulations.reduced import excess_age
+from agecode.formulations.numerics import LN2, TINY, Floats, running_sum
+from agecode.formulations.reduced import excess_age, excess_peak
 
 
 def entropy_bounds(choice: Choice) -> Floats:
-    """For each of `choice.k`, the age if every packet took the least possible mean time."""
+    """For each of `choice.k`, the objective if every packet took the least possible mean time.
+
+    For the peak age with real lengths and no limits that is the optimum itself.
+    """
     problem = choice.base
+    if callable(problem.objective):
+        return np.full(choice.k.size, -np.inf)
+    m, _ = _shannon_moments(choice)
+    a, weight, floor = problem.link_terms(choice.coverage)
     with np.errstate(under="ignore"):
-        m = problem.overhead + _entropies(choice)
-        a, weight, floor = problem.link_terms(choice.coverage)
-        return np.asarray((floor + excess_age(m, m * m, a, weight)) / problem.bit_rate)
+        excess = excess_peak(m, weight) if problem.form.peak else excess_age(m, m * m, a, weight)
+    return np.asarray((floor + excess) / problem.throughput)
 
 
-def _entropies(choice: Choice) -> Floats:
-    """That of the packets' distribution, in bits."""
-    p, family, at = choice.probabilities, choice.family, slice(choice.first - 1, choice.last)
-    sums, mass = running_sum(_information(p))[at], choice.coverage
-    if family.alpha:
-        sums += _after_each(_information(family.alpha * p))[at]
-    if family.empty_symbol:
-        return np.asarray(sums + _information(_after_each(p)[at]))
-    return np.asarray(np.maximum(sums / mass + np.log2(mass), 0))
+def shannon_ages(choice: Choice) -> Floats:
+    """For each of `choice.k`, the average age of the lengths −log2 p."""
+    a, weight, floor = choice.base.link_terms(choice.coverage)
+    with np.errstate(under="ignore"):
+        excess = excess_age(*_shannon_moments(choice), a, weight)
+    return np.asarray((floor + excess) / choice.base.throughput)
 
 
-def _information(p: Floats) -> Floats:
-    return np.asarray(-p * np.log2(np.maximum(p, TINY)))
+def _shannon_moments(choice: Choice) -> tuple[Floats, Floats]:
+    """E[S] and E[S²], from the lengths' differences to the first's so that nothing cancels."""
+    p, family = np.maximum(choice.probabilities, TINY), choice.family
+
+    def terms(weights: Floats) -> list[Floats]:
+        longer = np.log2(p[0]) - np.log2(np.maximum(weights, TINY))
+        return [weights, weights * longer, weights * longer**2]
+
+    with np.errstate(under="ignore"):
+        sums = [np.append(0.0, running_sum(each)) for each in terms(p[1:])]
+        if family.alpha:
+            sums = [s + _after_each(t) for s, t in zip(sums, terms(family.alpha * p), strict=True)]
+        elif family.empty_symbol:
+            sums = [s + t for s, t in zip(sums, terms(_after_each(p)), strict=True)]
+        others, first, second = (each[choice.first - 1 : choice.last] for each in sums)
+        mass, service = p[0] + others, choice.base.overhead + np.log1p(others / p[0]) / LN2
+        m = np.maximum(service + first / mass, 0)
+        return m, np.maximum(service * (m + first / mass) + second / mass, 0)
 
 
 def _after_each(values: Floats) -> Floats:

@@ -32,7 +32,7 @@ def enclose_optimum(problem: Problem, lengths: Floats) -> tuple[float, float, fl
         exact = _ExactForm(problem)
         upper = exact.excess(_moved_onto_kraft(lengths, problem.form.upper))
         lower = exact.lower_excess(lengths)
-        floor, unit = exact.mean_weight * exact.wait, arb(problem.bit_rate)
+        floor, unit = exact.floor, arb(problem.bit_rate) * problem.duty_cycle
         return (
             max(0.0, -_round_up(-(floor + lower) / unit)),
             _round_up((floor + upper) / unit),
@@ -63,11 +63,14 @@ class _ExactForm:
         self.p: list[Ball] = [
             (unsent if r == EMPTY_RANK else sent[r]) / mass for r in problem.ranks.tolist()
         ]
-        self.mean_weight = total / covered if problem.policy.unsent == "no-reset" else arb(1)
+        rho = total / covered if problem.policy.unsent == "no-reset" else arb(1)
+        rho /= 1 - arb(problem.loss)
+        self.mean_weight = rho - 1 + problem.duty_cycle
         self.overhead = arb(problem.overhead)
         self.wait = arb(0)
         if math.isfinite(problem.rate):
-            self.wait = arb(problem.bit_rate) / problem.rate * total / mass
+            self.wait = arb(problem.bit_rate) * problem.duty_cycle / problem.rate * total / mass
+        self.floor = rho * self.wait
 
     def moments(self, lengths: list[Ball]) -> tuple[Ball, Ball]:
         m = s = arb(0)
@@ -78,7 +81,9 @@ class _ExactForm:
 
     def excess(self, lengths: list[Ball]) -> Ball:
         m, s = self.moments(lengths)
-        return m if m == 0 else self.mean_weight * m + s / (2 * (m + self.wait))
+        if self.form.peak or m == 0:
+            return (self.mean_weight + 1) * m
+        return self.mean_weight * m + s / (2 * (m + self.wait))
 
     def lower_excess(self, lengths: Floats) -> Ball:
         form, points, ln2 = self.form, lengths.tolist(), arb.const_log2()
@@ -88,6 +93,8 @@ class _ExactForm:
         cycle = m + self.wait
         c = self.mean_weight * cycle - s / (2 * cycle) + self.overhead
         gradient = [p * (c + x) / cycle for p, x in zip(self.p, points, strict=True)]
+        if form.peak:
+            gradient = [p * (self.mean_weight + 1) for p in self.p]
         with np.errstate(all="ignore"):
             guess = kraft_multiplier(form, np.array([float(g) for g in gradient]))
         beta = arb(guess if math.isfinite(guess) else 0)
@@ -100,9 +107,9 @@ class _ExactForm:
             curved += gain if gain < other else other
             entropy -= p * p.log() / ln2
         least = self.overhead + entropy
-        excess = self.mean_weight * m + s / (2 * cycle)
+        excess = self.excess(points)
         bounds = [excess - linear, self.mean_weight * least, arb(0)]
-        if curved > 0:
+        if curved > 0 and not form.peak:
             bounds.append(excess - curved * cycle / (least + self.wait))
         return max(bound.lower() for bound in bounds if bound.is_finite())
 

@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 
 from agecode.formulations.added_constraints import REAL_TOLERANCE, AddedConstraints
-from agecode.formulations.cone_program import Code, ThetaProgram
+from agecode.formulations.cone_program import Code, ThetaProgram, objective_of
 from agecode.formulations.errors import SolverError
 from agecode.formulations.kraft import lengthen_to_kraft
 from agecode.formulations.numerics import Floats
-from agecode.formulations.objectives import objective_of
+from agecode.formulations.own_objective import OwnObjective
 from agecode.formulations.problem import Problem
-from agecode.solvers.bounds.closed_form import real_gap
+from agecode.solvers.bounds.closed_form import linear_gap
 from agecode.solvers.cone import backend
-from agecode.solvers.cone.assessment import assess, missed_inequality
+from agecode.solvers.cone.assessment import assess, in_own_units, level_gap, missed_inequality
 from agecode.solvers.cone.feasibility import ViolationProgram
 from agecode.solvers.cone.infeasibility import refuse_if_infeasible
+from agecode.solvers.cone.own_bound import least_denominator
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.settings import Settings
 from agecode.solvers.solution import Answer, Step
@@ -43,6 +44,11 @@ _QUICK_CLARABEL = {
     "iterative_refinement_enable": False,
 }
 _LARGE = 2000
+_REACHES = (50, 500)  # bits past the start, within which a user's objective must stop falling
+_LOOSE = (
+    "The bound uses the objective's gradient at these lengths, which says little at a kink such "
+    "as cp.max has, or at the edge of the objective's domain."
+)
 
 
 def iterate(step: Callable[[float], tuple[float, bool]], level: float, deadline: Deadline) -> float:
@@ -73,9 +79,13 @@ def least_value(problem: Problem, settings: Settings) -> Answer:
             break
     if settings.deadline.passed:
         path.offer_start()
+    elif path.is_loose:
+        path.try_within_reach()
     if path.best is None:
         raise path.errors[0]
-    return replace(path.best, timed_out=settings.deadline.passed)
+    best, late = path.best, settings.deadline.passed
+    at_kink = callable(problem.objective) and path.is_loose and not (late or best.notes)
+    return replace(best, timed_out=late, notes=(_LOOSE,) if at_kink else best.notes)
 
 
 def inner_step(problem: Problem, solver: str, theta: float) -> Step:
@@ -83,7 +93,7 @@ def inner_step(problem: Problem, solver: str, theta: float) -> Step:
     path, steps = _ConePath(problem, Settings(solver, Deadline())), []
     for program, attempt in path.attempts():
         try:
-            step = path.step(program, attempt, theta - problem.form.floor)
+            step = path.step(program, attempt, path.objective.level_at(theta))
             if path.added.written and assess(path.added, program, step) is None:
                 raise backend.failure(solver, "its lengths break the added constraints")
         except SolverError as error:
@@ -97,15 +107,30 @@ def inner_step(problem: Problem, solver: str, theta: float) -> Step:
     return min(steps, key=lambda step: step.value)
 
 
+def _is_better(new: Answer, old: Answer) -> bool:
+    """By its gap; or by its value, if that is a user's and no bound has closed on either."""
+    if new.value is None or old.value is None or min(new.gap, old.gap) <= 2 * _MARGIN_GAP:
+        return new.gap <= max(old.gap, 1e-12)
+    return new.value < old.value
+
+
 class _ConePath:
-    """One problem's attempts, and the answer with the least gap among them."""
+    """One problem's attempts, and the best answer among them."""
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self.settings = problem, settings
         self.added = AddedConstraints(problem)
-        self.objective = objective_of(problem)
+        self.objective = objective = objective_of(self.added)
+        if isinstance(objective, OwnObjective):
+            objective.least_denominator = least_denominator(
+                objective, self.added, linear_gap, lambda other: least_value(other, settings)
+            )
         self.best: Answer | None = None
         self.errors: list[SolverError] = []
+
+    @property
+    def is_loose(self) -> bool:
+        return self.best is None or self.best.gap > 2 * _MARGIN_GAP
 
     def attempts(self) -> Iterator[tuple[ThetaProgram, Settings]]:
         for form, code, choices in self._forms():
@@ -115,19 +140,23 @@ class _ConePath:
                 yield program, self.settings.with_defaults(options)
 
     def _forms(self) -> Iterator[tuple[str, Code, list[dict[str, Any]]]]:
-        solver, added = self.settings.solver, self.added
+        solver, added, start = self.settings.solver, self.added, self.objective.start
         choices = RETRY_OPTIONS[solver]
         if solver == "clarabel" and self.problem.ranks.size > _LARGE:
-            yield "for speed", Code(added), [_QUICK_CLARABEL]
-        yield "around Shannon's lengths", Code(added), choices
-        yield "with the plain Kraft sum", Code(added, plain_kraft=True), choices
-        if added.parts and (centre := self._centre()) is not None:
-            # A constraint can hold a rare symbol many bits away from Shannon's length.
+            yield "for speed", Code(added, start), [_QUICK_CLARABEL]
+        yield "around the starting lengths", Code(added, start), choices
+        yield "with the plain Kraft sum", Code(added, start, plain_kraft=True), choices
+        if self.problem.has_own_terms and (centre := self._centre()) is not None:
+            # A user's term can hold a rare symbol many bits away from Shannon's length.
+            if isinstance(self.objective, OwnObjective):
+                self.objective.move_start(centre)
             yield "around the best lengths so far", Code(added, centre), choices
 
     def _centre(self) -> Floats | None:
         if self.best is not None:
             return self.best.lengths
+        if not self.added.parts:
+            return None
         found = ViolationProgram(self.added, self.added.form).solve(self.settings.deadline)
         return None if found is None else np.minimum(found, self.added.form.shannon_lengths() + 9)
 
@@ -137,7 +166,7 @@ class _ConePath:
             refuse_if_infeasible(self.added, self.settings.deadline)
         self.errors.append(error)
 
-    def run(self, program: ThetaProgram, settings: Settings) -> None:
+    def run(self, program: ThetaProgram, settings: Settings) -> Answer:
         steps: list[Step] = []
         answer: Answer | None = None
 
@@ -150,7 +179,7 @@ class _ConePath:
                     raise
                 return level, True
             found = assess(self.added, program, steps[-1])
-            if found is not None and (answer is None or found.gap <= max(answer.gap, 1e-12)):
+            if found is not None and (answer is None or _is_better(found, answer)):
                 answer = found
             closed = answer is not None and answer.gap <= _SETTLED
             return self.objective.level(steps[-1].lengths), closed
@@ -162,8 +191,9 @@ class _ConePath:
             late = settings.deadline.passed
             cause = "time ran out" if late else "its lengths break the added constraints"
             raise backend.failure(settings.solver, cause)
-        if self.best is None or answer.gap < self.best.gap:
+        if self.best is None or _is_better(answer, self.best):
             self.best = replace(answer, steps=tuple(steps))
+        return answer
 
     def step(self, program: ThetaProgram, settings: Settings, level: float) -> Step:
         program.theta.value = theta = self.objective.theta_at(level)
@@ -183,9 +213,27 @@ class _ConePath:
         """Out of time, Shannon's lengths may be better than the solver's, or all that there is."""
         form, level = self.added.form, self.objective.level
         if all(part.is_limit.all() for part in self.added.parts):
-            start = lengthen_to_kraft(form.shannon_lengths(), form.upper)
-            if self.best is None or level(start) < level(self.best.lengths):
-                self.best = Answer(start, real_gap(form, start), "closed form")
+            start = lengthen_to_kraft(self.objective.start, form.upper)
+            if level(start) < (np.inf if self.best is None else level(self.best.lengths)):
+                answer = Answer(start, level_gap(self.objective, start), "closed form")
+                self.best = in_own_units(self.objective, answer)
+
+    def try_within_reach(self) -> None:
+        """Cap the lengths of a user's objective: that finds its minimum, or shows it has none."""
+        objective, form, codes = self.objective, self.added.form, []
+        if not isinstance(objective, OwnObjective) or np.isfinite(form.upper).all():
+            return
+        objective.move_start(np.minimum(objective.start, form.shannon_lengths() + 9))
+        for reach in _REACHES:
+            cap = float(objective.start.max()) + reach
+            limits = replace(form, upper=np.minimum(form.upper, cap))
+            program = ThetaProgram(Code(self.added, objective.start, limits=limits), objective)
+            try:
+                codes.append(self.run(program, self.settings).lengths)
+            except SolverError:
+                return
+        if codes[-1].max() > cap - 1:
+            objective.refuse_if_falling(*codes)
 
     def _strictly_inside(
         self, program: ThetaProgram, settings: Settings, level: float, answer: Answer | None

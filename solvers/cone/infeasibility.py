@@ -15,7 +15,7 @@ import numpy as np
 from agecode.formulations.added_constraints import AddedConstraints
 from agecode.formulations.bounds import fits_under
 from agecode.formulations.errors import InfeasibleError
-from agecode.formulations.kraft import MAX_LENGTH
+from agecode.formulations.kraft import capped_for_proofs
 from agecode.formulations.numerics import Floats
 from agecode.formulations.reduced import ReducedForm
 from agecode.solvers.bounds.closed_form import linear_gap
@@ -48,7 +48,7 @@ def refuse_if_infeasible(
         added.lengths.assign(lengths)
         linearised = Linearised(added)
         tangents = [linearised.tangent(duals) for duals in _without_noise(program.duals)]
-        capped = replace(box, upper=np.minimum(box.upper, MAX_LENGTH), bounded=True)
+        capped = replace(box, upper=capped_for_proofs(box.upper), bounded=True)
         with np.errstate(all="ignore"):
             least = [t.value - greatest_fall(capped, lengths, t.gradient) for t in tangents]
         _log.debug("every code in this box misses the constraints by %.3g bits", max(least))

@@ -2,19 +2,24 @@
 
 import logging
 import math
+from functools import partial
 
 import numpy as np
 
 from agecode.formulations.added_constraints import AddedConstraints
 from agecode.formulations.bounds import fits_under
+from agecode.formulations.cone_program import objective_of
 from agecode.formulations.errors import SolverError
-from agecode.formulations.integer_program import IntegerProgram
+from agecode.formulations.integer_program import MAX_CODEWORD, IntegerProgram
 from agecode.formulations.numerics import Floats
+from agecode.formulations.own_objective import OwnObjective
 from agecode.formulations.problem import Problem
 from agecode.solvers.bounds.closed_form import real_gap
 from agecode.solvers.cone import backend
+from agecode.solvers.cone.assessment import in_own_units
 from agecode.solvers.cone.feasibility import broken_constraint
 from agecode.solvers.cone.infeasibility import LinearGap, refuse_if_infeasible
+from agecode.solvers.cone.own_bound import least_denominator
 from agecode.solvers.integer.textbook import rounded_shannon
 from agecode.solvers.settings import Settings
 from agecode.solvers.solution import Answer, Step
@@ -32,6 +37,11 @@ _STRICT = {"mip_feasibility_tolerance": 1e-10, "presolve": "off", "small_matrix_
 def least_value(problem: Problem, settings: Settings, whole_linear_gap: LinearGap) -> Answer:
     """The best integer lengths, or the best found by the deadline."""
     search = _IntegerDinkelbach(problem, settings)
+    if isinstance(objective := search.objective, OwnObjective):
+        minimise = partial(least_value, settings=settings, whole_linear_gap=whole_linear_gap)
+        objective.least_denominator = least_denominator(
+            objective, search.added, whole_linear_gap, minimise
+        )
     for options in ({}, _STRICT):
         _log.info("highs: attempt with options %s", options)
         try:
@@ -52,11 +62,13 @@ class _IntegerDinkelbach:
         self.added, self.deadline = AddedConstraints(problem), settings.deadline
         self.form = form = self.added.form
         shannon, start = form.shannon_lengths(), rounded_shannon(form)
-        self.bound = form.excess(shannon) - real_gap(form, shannon)
+        self.objective, self.bound = objective_of(self.added), -math.inf
+        if not callable(problem.objective):
+            self.bound = form.excess(shannon) - real_gap(form, shannon)
         depth = int(max(min(start.max(), math.log2(start.size) + 8) + 1, form.lower.max()))
         self.program = self._program(int(min(depth, form.upper.max())))
         self.best = start if self._is_valid(start) else None
-        self.level = form.excess(start)
+        self.level = self.objective.level(start)
         self.means = [float(form.p @ shannon), float(form.p @ start)]
         self.steps: list[Step] = []
         self.error: SolverError | None = None
@@ -69,9 +81,10 @@ class _IntegerDinkelbach:
         form = self.form
         while not self.deadline.passed:
             lengths = self._solve_step(settings)
-            reached, mean = form.excess(lengths), float(form.p @ lengths)
+            reached, mean = self.objective.level(lengths), float(form.p @ lengths)
             improved = (self.best is None or reached < self.level) and self._is_valid(lengths)
             if improved:
+                self._refuse_if_unbounded(lengths)
                 self.best, self.level = lengths, reached
             if self.is_closed:
                 break
@@ -90,11 +103,17 @@ class _IntegerDinkelbach:
             raise self.error or backend.failure("highs", "its lengths break the added constraints")
         timed_out = self.deadline.passed and not self.is_closed
         # HiGHS takes a cost under its tolerance for zero, so its bound can be that much too high.
-        unseen = self.form.mean_weight * _UNSEEN_COST * (self.best.size + 10)
+        unseen = max(1.0, self.form.mean_weight) * _UNSEEN_COST * (self.best.size + 10)
         gap = max(0.0, self.level - self.bound) + unseen
-        return Answer(
-            self.best, gap, "HiGHS's search", None, tuple(self.steps), (), (_NOTE,), timed_out
-        )
+        steps = tuple(self.steps)
+        answer = Answer(self.best, gap, "HiGHS's search", None, steps, (), (_NOTE,), timed_out)
+        return in_own_units(self.objective, answer)
+
+    def _refuse_if_unbounded(self, lengths: Floats) -> None:
+        shorter = np.minimum(lengths, MAX_CODEWORD // 10)
+        at_our_cap = ((lengths > MAX_CODEWORD) & (self.form.upper == np.inf)).any()
+        if at_our_cap and isinstance(self.objective, OwnObjective):
+            self.objective.refuse_if_falling(shorter, lengths)
 
     def _program(self, depth: int) -> IntegerProgram:
         count = self.form.p.size
@@ -107,19 +126,21 @@ class _IntegerDinkelbach:
 
     def _solve_step(self, settings: Settings) -> Floats:
         """HiGHS's lengths at the present level. Its lower bound on p(θ) goes into `bound`."""
-        form, level = self.form, self.level
-        linear, scale, constant = self.program.at(level, self.means)
+        objective, level = self.objective, self.level
+        linear, scale = self.program.at(objective, level, self.means)
         self.program.chosen.value = None
         result = backend.run(linear, settings)
         lengths = self.program.lengths()
         if lengths is None:  # stopped early, HiGHS can report zeros for the lengths and the bound
             cause = f"it ended with the status '{result.status}', which we could not confirm"
             raise backend.failure("highs", cause)
-        dual = result.attr["solver_specific_stats"].mip_dual_bound
+        stats = result.attr["solver_specific_stats"]  # they lack the objective's constant term
+        dual = result.opt_val - (stats.objective_function_value - stats.mip_dual_bound)
         if math.isfinite(dual):
-            inner_bound = min(0.0, dual * scale + constant)
-            self.bound = max(self.bound, level + inner_bound / (form.least_mean + form.wait))
-        self.steps.append(Step(form.floor + level, form.inner_objective(lengths, level), lengths))
+            fall = min(0.0, dual * scale) / objective.least_denominator
+            self.bound = max(self.bound, level + fall)
+        theta = objective.theta_at(level)
+        self.steps.append(Step(theta, objective.inner_value(lengths, level), lengths))
         _log.debug("highs: %r", self.steps[-1])
         return lengths
 

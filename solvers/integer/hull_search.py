@@ -12,7 +12,7 @@ from agecode.formulations.numerics import EPS, Floats
 from agecode.formulations.reduced import ReducedForm
 from agecode.solvers.bounds.closed_form import real_gap
 from agecode.solvers.deadline import Deadline
-from agecode.solvers.integer.package_merge import cheapest_lengths
+from agecode.solvers.integer.package_merge import LINEAR, cheapest_lengths
 from agecode.solvers.integer.textbook import rounded_shannon
 from agecode.solvers.solution import Answer
 
@@ -40,8 +40,15 @@ class _EdgePoint:
 
 
 def least_age(form: ReducedForm, deadline: Deadline) -> Answer:
-    """The integer lengths of least age, or the best found by the deadline."""
+    """The integer lengths of least age or peak age, or the best found by the deadline."""
+    if form.peak:  # it is linear, so one merge is exact
+        lengths = cheapest_lengths(form.p, LINEAR, form.lower, form.upper)
+        return Answer(lengths, _rounding(form, float(form.p @ lengths)), "package-merge")
     return _BranchAndBound(form, deadline).run()
+
+
+def _rounding(form: ReducedForm, mean_length: float) -> float:
+    return 64 * EPS * max(1.0, form.mean_weight) * mean_length
 
 
 class _BranchAndBound:
@@ -78,7 +85,7 @@ class _BranchAndBound:
                     heapq.heappush(waiting, (bound, next(order), (*branches, branch), c))
         open_bound = waiting[0][0] if waiting else math.inf
         timed_out = open_bound < self.best_excess - self.closed
-        rounding = 64 * EPS * form.mean_weight * (self.best.m - form.overhead)
+        rounding = _rounding(form, self.best.m - form.overhead)
         gap = max(0.0, self.best_excess - min(lowest, open_bound)) + rounding
         return Answer(self.best.lengths, gap, "branch and bound", timed_out=timed_out)
 
@@ -173,7 +180,7 @@ class _BranchAndBound:
         """
         form = self.form
         peers = (form.lower == form.lower[symbol]) & (form.upper == form.upper[symbol])
-        least_c = form.floor + 2 * form.mean_weight * form.least_mean - self.best_excess
+        least_c = form.inner_mean_cost(form.least_mean, self.best_excess)
         if form.lower[symbol] + form.overhead + 0.5 + least_c <= 0:
             peers &= form.p == form.p[symbol]
         return np.flatnonzero(peers)

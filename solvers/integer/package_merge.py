@@ -1,13 +1,15 @@
 """Package-merge: the integer lengths that minimise E[S²]/2 + c E[S] within bounds."""
 
 import math
+from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
 from agecode.formulations.bounds import MAX_MIN_LENGTH
 from agecode.formulations.errors import SolverError
 from agecode.formulations.kraft import exact_kraft_sum
-from agecode.formulations.numerics import TINY, Floats
+from agecode.formulations.numerics import TINY, Floats, Mask
 from agecode.formulations.reduced import ReducedForm
 
 LINEAR = 1e30  # a shift that leaves nothing of the squares
@@ -18,17 +20,46 @@ _LEAST_LEVEL_COST = 4
 _LOG_GROWTH = math.log((1 + math.sqrt(1 + 16 / 5)) / 2)
 
 
-def cheapest_lengths(p: Floats, shift: float, lower: Floats, upper: Floats) -> Floats:
-    """Minimise the sum of p_i (length_i² / 2 + shift length_i), for descending p.
+@dataclass(frozen=True, eq=False)
+class Entries:
+    """Coins that let the symbols in `owners` into the tree at `level`, and minus what each saves.
 
-    Every codeword starts at its greatest useful length. Shortening one from level l saves
-    p_i (l − ½ + shift) and takes 2^−l of the room that Kraft's inequality leaves: a knapsack whose
-    sizes are powers of two. From the deepest level up, the best coin is taken alone if the room
-    has that bit set, and the rest are paired into coins of the level above.
+    `values` must ascend, and each must save at least as much as shortening its owner would.
     """
+
+    level: int
+    owners: Mask
+    values: Floats
+
+
+def cheapest_lengths(p: Floats, shift: float, lower: Floats, upper: Floats) -> Floats:
+    """Minimise the sum of p_i (length_i² / 2 + shift length_i), for descending p."""
+    shortest, longest = useful_lengths(p, shift, lower, upper)
+    return merge(p, shift, shortest, longest, 1 - exact_kraft_sum(longest))
+
+
+def useful_lengths(p: Floats, shift: float, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Limits within which there is a cheapest code."""
     useful = math.floor(0.5 - min(shift, 1.0))  # any shorter would save nothing
     shortest = np.clip(useful, lower, upper)
-    longest = _depth_limits(p, shift, shortest, upper)
+    return shortest, _depth_limits(p, shift, shortest, upper)
+
+
+def merge(
+    p: Floats,
+    shift: float,
+    shortest: Floats,
+    longest: Floats,
+    room: Fraction,
+    entries: Entries | None = None,
+) -> Floats:
+    """Spend `room` of Kraft's sum on shortening codewords, which all start at their longest.
+
+    Shortening one from level l saves p_i (l − ½ + shift) and takes 2^−l: a knapsack whose sizes
+    are powers of two. From the deepest level up, the best coin is taken alone if the room has that
+    bit set, and the rest are paired into coins of the level above. Savings are divided by
+    |shift| + 1. A symbol that is left without its entry ends one level below that entry's.
+    """
     if (longest - shortest).sum() > MAX_COINS:
         raise SolverError(
             f"This code is too large for 'package-merge': {p.size:,} symbols, up to "
@@ -36,33 +67,44 @@ def cheapest_lengths(p: Floats, shift: float, lower: Floats, upper: Floats) -> F
             "or use real lengths."
         )
     depth = int(longest.max())
-    room = int((1 - exact_kraft_sum(longest)) * (1 << depth))
-    shortest, longest = shortest.astype(np.int16), longest.astype(np.int16)
-    scale = 1 / (abs(shift) + 1)
+    bits, scale = int(room * (1 << depth)), 1 / (abs(shift) + 1)
+    least, most = shortest.astype(np.int16), longest.astype(np.int16)
 
-    def coins(level: int) -> tuple[np.ndarray, Floats]:
-        """Who can be shortened from this level, and minus what each saves, best first."""
-        owners = (shortest < level) & (level <= longest)
-        return owners, p[owners] * ((0.5 - level - shift) * scale)
+    def coins(level: int) -> list[tuple[Mask, Floats]]:
+        """For each kind of coin at this level: its owners, and minus what each saves."""
+        owners = (least < level) & (level <= most)
+        kinds = [(owners, p[owners] * ((0.5 - level - shift) * scale))]
+        enters = entries is not None and entries.level == level
+        return [(entries.owners, entries.values), *kinds] if entries and enters else kinds
 
     packages = {depth: np.empty(0)}
     for level in range(depth, 1, -1):
-        merged = np.concatenate([coins(level)[1], packages[level]])
-        merged.sort(kind="stable")  # merges the two sorted runs in linear time
-        merged = merged[room >> (depth - level) & 1 :]
+        merged = _merged(*(values for _, values in coins(level)), packages[level])
+        merged = merged[bits >> (depth - level) & 1 :]
         paired = merged[::2].copy()
         paired[: merged.size // 2] += merged[1::2]
         packages[level - 1] = paired
 
-    lengths, opened = longest.copy(), 0
+    lengths, opened = most + (entries.owners if entries else np.int16(0)), 0
     for level in range(1, depth + 1):
-        owners, values = coins(level)
-        taken = min(2 * opened + (room >> (depth - level) & 1), values.size + packages[level].size)
-        singles = _count_in_first(values, packages[level], taken)
-        end = np.flatnonzero(owners)[singles - 1] + 1 if singles else 0
-        lengths[:end] -= owners[:end]
-        opened = taken - singles
-    return lengths.astype(np.float64)
+        opened, kinds = 2 * opened + (bits >> (depth - level) & 1), coins(level)
+        for at, (owners, values) in enumerate(kinds, 1):
+            rest = _merged(*(later for _, later in kinds[at:]), packages[level])
+            opened = min(opened, values.size + rest.size)
+            singles = _count_in_first(values, rest, opened)
+            end = np.flatnonzero(owners)[singles - 1] + 1 if singles else 0
+            lengths[:end] -= owners[:end]
+            opened -= singles
+    return np.asarray(lengths, dtype=np.float64)
+
+
+def _merged(*runs: Floats) -> Floats:
+    """A stable sort merges ascending runs in linear time."""
+    if len(runs) == 1:
+        return runs[0]
+    merged = np.concatenate(runs)
+    merged.sort(kind="stable")
+    return merged
 
 
 def whole_linear_gap(form: ReducedForm, lengths: Floats, gradient: Floats) -> float:

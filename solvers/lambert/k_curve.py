@@ -73,7 +73,7 @@ class _KCurve:
             self.deadline.check()
         problem = self.choice.relaxed_at(k)
         form, point = problem.form, kkt.least_age(problem.form)
-        age = (form.floor + form.excess(point.lengths)) / problem.bit_rate
+        age = (form.floor + form.excess(point.lengths)) / problem.throughput
         self.age[k - self.choice.first] = age
         share = self.p[0] / (1 if self.family.empty_symbol else problem.coverage)
         z = math.exp(point.log_u) + point.log_u + math.log(form.p[0] / share)
@@ -157,7 +157,7 @@ class _KCurve:
         excess, error = _values_at(excess_age(m, s, a, weight), root)
         age = floor + excess
         accurate = (error <= _ACCURACY * age) & (root_error <= _ROOT_ACCURACY) & (abs(root) <= 1)
-        return np.asarray(age / self.problem.bit_rate) if accurate.all() else None
+        return np.asarray(age / self.problem.throughput) if accurate.all() else None
 
 
 def _roots(at_nodes: Floats) -> tuple[Floats, Floats]:

@@ -14,14 +14,14 @@ import numpy as np
 
 from agecode.formulations.kraft import kraft_offset, lengthen_to_kraft
 from agecode.formulations.numerics import LN2, Floats, blocks
-from agecode.formulations.reduced import ReducedForm
+from agecode.formulations.reduced import ReducedForm, excess_peak
 from agecode.solvers.lambert.omega import omega
 from agecode.solvers.lambert.roots import rising_root
+from agecode.solvers.lambert.sketch import WORTH_SKETCHING, Sketch
 
 MeanCost = Callable[[float, float], float]  # the c that an objective asks for, given E[S] and E[S²]
 
 _LOG_U_RANGE = (-690.0, 705.0)
-_BINS = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,17 +34,35 @@ class KktPoint:
 
 
 def least_age(form: ReducedForm) -> KktPoint:
-    """The real lengths of least age."""
+    """The real lengths of least age, or of least peak age."""
+    if form.peak:
+        return _least_mean(form)
     return _solve(form, form.mean_cost_at, longest_slack=0)
 
 
 def least_inner_objective(form: ReducedForm, excess: float) -> KktPoint:
     """The real lengths that attain p(θ) at θ = ρa + excess."""
+    if form.peak:
+        return _least_mean(form)
+    return _solve(form, lambda m, s: form.inner_mean_cost(m, excess), longest_slack=excess)
 
-    def mean_cost(m: float, s: float) -> float:
-        return 2 * form.mean_weight * m + form.floor - excess
 
-    return _solve(form, mean_cost, longest_slack=excess)
+def _least_mean(form: ReducedForm) -> KktPoint:
+    """Shannon's lengths, which the curve reaches as c grows without end."""
+    shape = np.log2(form.p[0] / form.p)
+    offset = kraft_offset(shape, form.lower, form.upper)
+    lengths, beta = form.lower.copy(), 0.0
+    if not form.bounded or np.exp2(-form.lower).sum() > 1:
+        lengths = form.clip(shape + offset)
+        beta = float(excess_peak(form.p[0], form.mean_weight) * np.exp2(offset)) / LN2
+    return KktPoint(lengthen_to_kraft(lengths, form.upper), beta, _LOG_U_RANGE[1])
+
+
+def sketched_optimum(form: ReducedForm, counts: Floats) -> tuple[float, float, float]:
+    """E[S], E[S²] and β at the least age without limits, if each p stands for `counts` symbols."""
+    curve = _Curve(replace(form, bounded=False), form.mean_cost_at, form.p, counts)
+    log_u = curve.root(curve.first_guess(), 1e-13)
+    return *curve.form.moments(curve.lengths), curve.beta_at(log_u)
 
 
 def curve_shape(p_ratio: Floats, log_ratio: Floats, log_u: Floats | float) -> Floats:
@@ -81,15 +99,17 @@ def _slack_point(form: ReducedForm, mean_cost: MeanCost, longest: float) -> KktP
 
 def _tight_point(form: ReducedForm, mean_cost: MeanCost) -> KktPoint:
     p = form.p
-    if p.size > 8 * _BINS:
-        sketch = _Curve(replace(form, bounded=False), mean_cost, *_quadrature(p))
+    if p.size > WORTH_SKETCHING:
+        nodes, counts = Sketch(p[1:]).nodes(p.size - 1)
+        free = replace(form, bounded=False)
+        sketch = _Curve(free, mean_cost, np.append(p[0], nodes), np.append(1.0, counts))
         start, tolerance = sketch.root(sketch.first_guess(), 1e-14), 1e-11
         curve = _Curve(form, mean_cost, p)
     else:
         curve = _Curve(form, mean_cost, p)
         start, tolerance = curve.first_guess(), 1e-13
     log_u = curve.root(start, tolerance)
-    beta = float(p[0] * math.exp(log_u) * 2**curve.offset / LN2**2)
+    beta = curve.beta_at(log_u)
     if form.bounded:
         beta = _beta_when_all_clipped(form, mean_cost, curve.lengths, beta)
     return KktPoint(curve.lengths, beta, log_u)
@@ -119,6 +139,10 @@ class _Curve:
     def root(self, start: float, tolerance: float) -> float:
         return rising_root(self._residual, start, *_LOG_U_RANGE, tolerance)
 
+    def beta_at(self, log_u: float) -> float:
+        """At the point last evaluated."""
+        return float(self.p[0] * math.exp(log_u) * 2**self.offset / LN2**2)
+
     def _residual(self, log_u: float) -> float:
         """Set the lengths at this point, and return how far its c is from the objective's."""
         form, lengths, others = self.form, self.lengths, 0.0
@@ -137,26 +161,6 @@ class _Curve:
         has, service = math.exp(log_u) / LN2, form.overhead + self.offset
         c = self.mean_cost(*form.moments(self.lengths))
         return 2 * (has - service - c) / (has + abs(service) + abs(c))
-
-
-def _quadrature(p: Floats) -> tuple[Floats, Floats]:
-    """A few thousand nodes, with counts, over which smooth functions of ln p sum as over `p`.
-
-    Each bin of ln p becomes two nodes that keep its mass, mean and variance. Bins widen toward
-    the rare end, and the likeliest symbol stays as it is.
-    """
-    rest = p[1:]
-    depths = np.expm1(np.linspace(0, math.log1p(math.log(rest[0] / rest[-1])), _BINS))
-    at_most = np.searchsorted(rest[::-1], rest[0] * np.exp(-depths), side="right")
-    starts = np.unique(np.minimum(rest.size - at_most, rest.size - 1))
-    log_p = np.log(rest)
-    mass = np.add.reduceat(rest, starts)
-    terms = rest * log_p
-    mean = np.add.reduceat(terms, starts) / mass
-    terms *= log_p
-    spread = np.sqrt(np.maximum(np.add.reduceat(terms, starts) / mass - mean**2, 0))
-    nodes = np.exp(np.concatenate([mean + spread, mean - spread]))
-    return np.append(p[0], nodes), np.append(1.0, np.tile(mass / 2, 2) / nodes)
 
 
 def _beta_when_all_clipped(

@@ -18,7 +18,7 @@ from agecode.formulations.errors import (
 )
 from agecode.formulations.numerics import Floats, Ints
 from agecode.formulations.policies import Randomized
-from agecode.formulations.problem import Problem
+from agecode.formulations.problem import Goal, Problem, keywords_among
 from agecode.formulations.source import Source
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
@@ -47,6 +47,9 @@ def sweep_alpha(
     constraints: Callable[[Any], Any] | None = None,
     bit_rate: float = 1,
     overhead: float = 0,
+    loss: float = 0,
+    duty_cycle: float = 1,
+    objective: Goal = "age",
 ) -> Sweep:
     """The least age at `points` values of alpha across `alpha_range`, and the best alpha.
 
@@ -54,14 +57,7 @@ def sweep_alpha(
     dip is refined. `min_coverage` raises the start of the range. `design` takes the keywords of
     `Problem`.
     """
-    design = {
-        "integer": integer,
-        "min_length": min_length,
-        "max_length": max_length,
-        "constraints": constraints,
-        "bit_rate": bit_rate,
-        "overhead": overhead,
-    }
+    design = keywords_among(locals())
     policy = Randomized(k, 0, send=send)
     base = Problem(source, rate, policy)
     grid = _grid(alpha_range, points, base, min_coverage)
@@ -69,7 +65,7 @@ def sweep_alpha(
     ends_first = np.append(grid[-1], grid[:-1])
     for done, alpha in enumerate(ends_first.tolist()):
         progress(done, grid.size)
-        search.age_at(alpha)
+        search.value_at(alpha)
     search.refine_dips(grid)
     return search.as_sweep(grid)
 
@@ -108,14 +104,14 @@ class _AlphaSearch:
     ) -> None:
         self.base, self.policy, self.design = base, policy, design
         self.solver, self.deadline = solver, deadline
-        self.points: dict[float, tuple[float, float, bool]] = {}  # age, coverage, proven
+        self.points: dict[float, tuple[float, ...]] = {}  # value, age, coverage, proven
         self.reasons: dict[float, str] = {}
         self.best: Solution | None = None
         self.best_alpha = 0.0
         self.error: AgecodeError | None = None
         self.incomplete = False
 
-    def age_at(self, alpha: float) -> float:
+    def value_at(self, alpha: float) -> float:
         if self.deadline.passed and (self.best is not None or len(self.reasons) > 1):
             self.reasons[alpha], self.incomplete = LATE, True
             return np.inf
@@ -127,22 +123,23 @@ class _AlphaSearch:
             self.error = self.error if isinstance(self.error, SolverError) else error
             self.incomplete |= isinstance(error, SolverError)
             return np.inf
-        self.points[alpha] = solution.age, solution.coverage, solution.status == "optimal"
-        if self.best is None or (solution.age, alpha) < (self.best.age, self.best_alpha):
+        proven = solution.status == "optimal"
+        self.points[alpha] = solution.value, solution.age, solution.coverage, proven
+        if self.best is None or (solution.value, alpha) < (self.best.value, self.best_alpha):
             self.best, self.best_alpha = solution, alpha
-        return solution.age
+        return solution.value
 
     def refine_dips(self, grid: Floats) -> None:
         from scipy.optimize import minimize_scalar
 
         known = [alpha for alpha in grid.tolist() if alpha in self.points]
-        ages = np.array([np.inf, *(self.points[alpha][0] for alpha in known), np.inf])
-        dips = (ages[1:-1] < ages[:-2]) & (ages[1:-1] <= ages[2:])
+        values = np.array([np.inf, *(self.points[alpha][0] for alpha in known), np.inf])
+        dips = (values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:])
         for at in np.flatnonzero(dips).tolist():
             around = known[max(at - 1, 0)], known[min(at + 1, len(known) - 1)]
             if around[0] < around[1] and not self.deadline.passed:
                 minimize_scalar(
-                    lambda alpha: min(self.age_at(float(alpha)), 1e100),
+                    lambda alpha: min(self.value_at(float(alpha)), 1e100),
                     bounds=around,
                     method="bounded",
                     options={"xatol": 1e-6},
@@ -156,17 +153,19 @@ class _AlphaSearch:
                 raise SolverError(f"No value of alpha was solved. {cause}")
             raise type(self.error)(f"No value of alpha works. {self.error}")
         if self.incomplete:
-            note = "Some values of alpha were not solved, so another could have a lower age."
+            note = "Some values of alpha were not solved, so another could be better."
             stopped = self.deadline.passed
             best = replace(best, status="feasible", notes=(*best.notes, note), timed_out=stopped)
         alphas = np.array(
             sorted({self.best_alpha, *(a for a in grid.tolist() if a in self.points)})
         )
-        age, coverage, proven = np.array([self.points[alpha] for alpha in alphas.tolist()]).T
+        value, age, coverage, proven = np.array([self.points[a] for a in alphas.tolist()]).T
         missing = np.array([alpha for alpha in grid.tolist() if alpha in self.reasons])
         reasons = np.array([self.reasons[alpha] for alpha in missing.tolist()])
         omitted: dict[str, Ints | Floats] = {
             str(why): missing[reasons == why] for why in set(reasons)
         }
         k = np.full(alphas.size, self.policy.k)
-        return Sweep("alpha", k, alphas, age, coverage, best, omitted, alphas[proven == 0])
+        return Sweep(
+            "alpha", k, alphas, age, coverage, best, omitted, alphas[proven == 0], _value=value
+        )

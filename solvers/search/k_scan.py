@@ -12,12 +12,12 @@ from agecode.formulations.errors import (
     NotSentError,
     SolverError,
 )
-from agecode.formulations.numerics import Floats, Ints
+from agecode.formulations.numerics import Floats
 from agecode.solvers.catalog import named_solver
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
-from agecode.solvers.search.verdict import TIE, Finding, is_better
-from agecode.solvers.solution import Solution
+from agecode.solvers.search.verdict import TIE, Finding, is_better, no_gain
+from agecode.solvers.solution import Solution, unit_of
 from agecode.solvers.sweep import Progress, Sweep
 
 _log = logging.getLogger(__name__)
@@ -32,7 +32,6 @@ _OUTCOMES = (
     "the solver failed",
 )
 _SOLVED, _OPEN, _PRUNED, _NOT_SENT, _INFEASIBLE, _FAILED = range(len(_OUTCOMES))
-_NO_GAIN = 1e-11  # bit times: a tenth of what `optimal` allows
 
 
 class KScan:
@@ -44,15 +43,16 @@ class KScan:
         self.choice, self.deadline, self.progress = choice, deadline, progress
         self.k = choice.k
         self.outcome = np.full(self.k.size, _OPEN)
-        self.bound, self.age = bounds.copy(), np.full(self.k.size, np.inf)
+        self.bound = bounds.copy()
+        self.age, self.value = np.full((2, self.k.size), np.inf)
         self.proven = np.zeros(self.k.size, dtype=bool)
         self.best: Solution | None = None
         self.error: AgecodeError | None = None
 
-    def find_best(self, order: Ints | None = None) -> Finding:
-        """Solve each k that could still win, in `order` if one is given."""
-        order = np.argsort(self.bound, kind="stable") if order is None else order
-        later_bounds = np.minimum.accumulate(self.bound[order][::-1])[::-1]
+    def find_best(self) -> Finding:
+        """Solve each k that could still win."""
+        order = np.argsort(self.bound, kind="stable")
+        later_bounds = self.bound[order]
         for done, at in enumerate(order):
             hopeful = int(np.searchsorted(later_bounds, self._to_beat()))
             if done >= hopeful or (done and self.deadline.passed):
@@ -65,6 +65,14 @@ class KScan:
         self._prune()
         rivals = self.bound[self.k != self.best.k].min(initial=np.inf)
         return Finding(self.best, float(rivals), "the real-length optimum at other values of k")
+
+    def adopt(self, finding: Finding) -> None:
+        """Take over what another search found, so that only `fill_in` is left to do."""
+        self.bound = np.maximum(self.bound, min(finding.rivals, finding.best.lower_bound))
+        self._record(finding.best)
+        settled = finding.rivals >= self._to_beat()
+        self.outcome[(self.outcome == _OPEN) & settled] = _PRUNED
+        self._prune()
 
     def fill_in(self, points: int) -> None:
         """Solve `points` more values of k, spread evenly on a linear and on a logarithmic axis."""
@@ -87,12 +95,13 @@ class KScan:
         k, unproven = self.k[solved], self.k[solved & ~self.proven]
         alphas = np.broadcast_to(self.choice.family.alpha or 0.0, k.size)
         coverage = self.choice.coverage[solved]
-        return Sweep("k", k, alphas, self.age[solved], coverage, best, omitted, unproven)
+        age, value = self.age[solved], self.value[solved]
+        return Sweep("k", k, alphas, age, coverage, best, omitted, unproven, _value=value)
 
     def _to_beat(self) -> float:
         if self.best is None:
             return np.inf
-        return self.best.age - TIE * abs(self.best.age) - _NO_GAIN / self.best.problem.bit_rate
+        return self.best.value - TIE * abs(self.best.value) - no_gain(unit_of(self.best))
 
     def _prune(self) -> None:
         self.outcome[(self.outcome == _OPEN) & (self.bound >= self._to_beat())] = _PRUNED
@@ -110,10 +119,10 @@ class KScan:
 
     def _record(self, solution: Solution) -> None:
         at, best = solution.k - self.choice.first, self.best
-        self.outcome[at], self.age[at] = _SOLVED, solution.age
-        self.bound[at] = max(self.bound[at], solution.age - solution.gap)
+        self.outcome[at], self.age[at], self.value[at] = _SOLVED, solution.age, solution.value
+        self.bound[at] = max(self.bound[at], solution.value - solution.gap)
         self.proven[at] = solution.status == "optimal"
-        if best is None or is_better(solution.age, solution.k, best.age, best.k):
+        if best is None or is_better(solution.value, solution.k, best.value, best.k):
             self.best = solution
 
     def _rule_out(self, at: int, error: AgecodeError) -> None:

@@ -8,17 +8,49 @@ import numpy as np
 from agecode.formulations import checks
 from agecode.formulations.bounds import Bound
 from agecode.formulations.choice import Choice
+from agecode.formulations.errors import SolverError
 from agecode.formulations.numerics import Floats
+from agecode.formulations.problem import Goal, keywords_among
 from agecode.formulations.source import Source
-from agecode.solvers.bounds.entropy import entropy_bounds
+from agecode.solvers.bounds.entropy import entropy_bounds, shannon_ages
 from agecode.solvers.catalog import suited_solver
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
 from agecode.solvers.lambert.k_curve import least_ages
+from agecode.solvers.search.integer_k import best_integer_k
 from agecode.solvers.search.k_scan import LATE, KScan
+from agecode.solvers.search.real_k import best_real_k
 from agecode.solvers.search.verdict import TIE, Finding, verdict
 from agecode.solvers.solution import Solution
 from agecode.solvers.sweep import Progress, Sweep, no_progress
+
+
+def solve_best(
+    source: Source,
+    rate: float,
+    *,
+    alpha: float | None = None,
+    empty_symbol: str | None = None,
+    send: Iterable[Hashable] = (),
+    min_coverage: float = 0,
+    solver: str = "auto",
+    time_limit: float | None = None,
+    points: int = 0,
+    progress: Progress = no_progress,
+    integer: bool = False,
+    min_length: Bound = None,
+    max_length: Bound = None,
+    constraints: Callable[[Any], Any] | None = None,
+    bit_rate: float = 1,
+    overhead: float = 0,
+    loss: float = 0,
+    duty_cycle: float = 1,
+    objective: Goal = "age",
+) -> Solution:
+    """The best code over every number k of symbols sent."""
+    design, deadline = keywords_among(locals()), Deadline(time_limit)
+    choice = Choice(source, rate, alpha, empty_symbol, send, min_coverage, design)
+    return best_of(choice, solver, deadline, progress)
 
 
 def sweep_k(
@@ -39,45 +71,78 @@ def sweep_k(
     constraints: Callable[[Any], Any] | None = None,
     bit_rate: float = 1,
     overhead: float = 0,
+    loss: float = 0,
+    duty_cycle: float = 1,
+    objective: Goal = "age",
 ) -> Sweep:
     """The least age for each number k of symbols sent, and the best k."""
-    deadline, points = Deadline(time_limit), checks.whole("points", points, 0)
-    design = {
-        "integer": integer,
-        "min_length": min_length,
-        "max_length": max_length,
-        "constraints": constraints,
-        "bit_rate": bit_rate,
-        "overhead": overhead,
-    }
+    design, deadline = keywords_among(locals()), Deadline(time_limit)
+    points = checks.whole("points", points, 0)
     choice = Choice(source, rate, alpha, empty_symbol, send, min_coverage, design)
     return sweep_of(choice, solver, deadline, points, progress)
 
 
 def best_of(choice: Choice, solver: str, deadline: Deadline, progress: Progress) -> Solution:
-    return sweep_of(choice, solver, deadline, 0, progress).best
+    suited_solver(solver, choice.base)
+    if finding := _by_convexity(choice, deadline):
+        return verdict(finding, solver, deadline)
+    return _over_curve(choice, None, solver, deadline, 0, progress).best
 
 
 def sweep_of(
     choice: Choice, solver: str, deadline: Deadline, points: int, progress: Progress
 ) -> Sweep:
     suited_solver(solver, choice.base)
-    curve = least_ages(
-        choice, deadline, lambda done: progress(done, choice.last - choice.first + 1)
-    )
+    finding = None if choice.is_relaxed else _by_convexity(choice, deadline)
+    return _over_curve(choice, finding, solver, deadline, points, progress)
+
+
+def _by_convexity(choice: Choice, deadline: Deadline) -> Finding | None:
+    """None where the choice is not convex, or a range of k is too large to merge at once."""
+    if not choice.is_convex:
+        return None
+    try:
+        with np.errstate(under="ignore"):
+            return (best_integer_k if choice.base.integer else best_real_k)(choice, deadline)
+    except SolverError:
+        return None
+
+
+def _over_curve(
+    choice: Choice,
+    finding: Finding | None,
+    solver: str,
+    deadline: Deadline,
+    points: int,
+    progress: Progress,
+) -> Sweep:
+    curve = _relaxed_curve(choice, deadline, progress)
     if choice.is_relaxed:
         best = verdict(_least_of_curve(choice, curve, deadline), solver, deadline)
-        known, omitted = ~np.isnan(curve), dict(choice.omitted)
-        if not known.all():
-            omitted[LATE] = choice.k[~known]
-        alphas = np.broadcast_to(choice.family.alpha or 0.0, int(known.sum()))
-        return Sweep(
-            "k", choice.k[known], alphas, curve[known], choice.coverage[known], best, omitted
-        )
+        return _whole_curve(choice, curve, best)
     scan = KScan(choice, _bounds(choice, curve), deadline, progress)
-    best = verdict(scan.find_best(), solver, deadline)
+    if finding is not None:
+        scan.adopt(finding)
+    best = verdict(finding or scan.find_best(), solver, deadline)
     scan.fill_in(points)
     return scan.as_sweep(best)
+
+
+def _relaxed_curve(choice: Choice, deadline: Deadline, progress: Progress) -> Floats:
+    """The least value at each k with real lengths and no limits; NaN where time ran out."""
+    if choice.base.objective != "age":
+        return entropy_bounds(choice)
+    return least_ages(choice, deadline, lambda done: progress(done, choice.last - choice.first + 1))
+
+
+def _whole_curve(choice: Choice, curve: Floats, best: Solution) -> Sweep:
+    known, omitted = ~np.isnan(curve), dict(choice.omitted)
+    if not known.all():
+        omitted[LATE] = choice.k[~known]
+    k, value, coverage = choice.k[known], curve[known], choice.coverage[known]
+    age = shannon_ages(choice) if choice.base.form.peak else value
+    alphas = np.broadcast_to(choice.family.alpha or 0.0, k.size)
+    return Sweep("k", k, alphas, age, coverage, best, omitted, _value=value)
 
 
 def _least_of_curve(choice: Choice, curve: Floats, deadline: Deadline) -> Finding:

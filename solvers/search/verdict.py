@@ -1,5 +1,6 @@
 """From the best code that a search found to a solution whose gap speaks for every k."""
 
+import math
 from dataclasses import dataclass, replace
 
 from agecode.formulations.errors import SolverError
@@ -7,7 +8,7 @@ from agecode.formulations.numerics import EPS
 from agecode.solvers.catalog import named_solver
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
-from agecode.solvers.solution import Solution, scaled_tolerance
+from agecode.solvers.solution import Solution, allowed_gap
 
 TIE = 4 * EPS  # ages this close, relative to their size, differ only by rounding
 
@@ -21,21 +22,26 @@ class Finding:
     basis: str
 
 
-def is_better(age: float, k: int, best_age: float, best_k: int) -> bool:
+def is_better(value: float, k: int, best_value: float, best_k: int) -> bool:
     """Ties go to the smaller k."""
-    slack = TIE * abs(best_age)
-    return age < best_age - slack or (age <= best_age + slack and k < best_k)
+    slack = TIE * abs(best_value)
+    return value < best_value - slack or (value <= best_value + slack and k < best_k)
+
+
+def no_gain(unit: float) -> float:
+    """A gain too small to search for: a tenth of what `optimal` allows on the fast paths."""
+    return 1e-11 * unit
 
 
 def verdict(finding: Finding, solver: str, deadline: Deadline) -> Solution:
     """The code at the best k by the solver that the user named."""
     best = _by_named_solver(finding.best, solver, deadline)
-    gap = max(best.gap, best.age - TIE * abs(best.age) - finding.rivals)
-    tolerance = scaled_tolerance(best.problem, named_solver(best.solver, best.problem).tolerance)
-    if gap <= max(tolerance / best.problem.bit_rate, best.gap):
+    gap = max(best.gap, best.value - TIE * abs(best.value) - finding.rivals)
+    if gap <= max(allowed_gap(best, named_solver(best.solver, best.problem).tolerance), best.gap):
         return replace(best, gap=gap)
     cause = "The time limit stopped the search" if deadline.passed else "A solve fell short"
-    notes = (*best.notes, f"{cause}: another k could be better by at most {gap:.2g}.")
+    by = f" by at most {gap:.2g}" if gap < math.inf else ""
+    notes = (*best.notes, f"{cause}: another k could be better{by}.")
     return replace(
         best,
         gap=gap,
@@ -52,7 +58,7 @@ def _by_named_solver(found: Solution, solver: str, deadline: Deadline) -> Soluti
         return found
     try:
         named = solve_by(found.problem, name, deadline)
-        if not named.timed_out or named.age < found.age:
+        if not named.timed_out or named.value < found.value:
             return named
     except SolverError:
         if not deadline.passed:

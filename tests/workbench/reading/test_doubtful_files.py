@@ -55,7 +55,9 @@ def test_codewords_are_no_weights_but_can_be_judged(run, write):
     assert "verify --lengths" in run("solve code.txt --rate 1", status=2).err
     write("a,3\nb,3\nc,3\nd,1\ne,1\n")
     record = run("verify table.csv --rate 1 --integer --lengths code.txt --json").json
-    assert record["age"] == ac.solve(ac.Problem([3, 3, 3, 1, 1], 1, integer=True)).age
+    assert (
+        record["certificate"]["age"] == ac.solve(ac.Problem([3, 3, 3, 1, 1], 1, integer=True)).age
+    )
 
 
 def workbook_of_formulas(path):

@@ -122,7 +122,7 @@ PATTERNS += ["%Y%m%d%H%M%S", "%y%m%d%H%M%S", "[%d/%b/%Y:%H:%M:%S %z]", "%Y-%m-%d
 
 @pytest.mark.parametrize("seed", range(6))
 def test_any_format_gives_the_same_times_or_a_question(write, seed):
-    rng, answered = np.random.default_rng(seed), 0
+    rng = np.random.default_rng(seed)
     for pattern in PATTERNS:
         start = datetime(2021, 3, 1, tzinfo=UTC) + timedelta(days=int(rng.integers(600)))
         start += timedelta(seconds=int(rng.choice([86_390, rng.integers(86_400)])))
@@ -138,8 +138,9 @@ def test_any_format_gives_the_same_times_or_a_question(write, seed):
         except ac.InputError as error:
             question = str(error)
         else:
-            question, answered = "", answered + 1
+            question = ""
             expected = [(b - a).total_seconds() for a, b in pairwise(times)]
             assert np.diff(log.times).tolist() == expected, (pattern, cells[:3], cells[-1])
         assert not question or re.search("Use --(date-order|time-)", question), question
-    assert answered > 0.8 * len(PATTERNS)
+        leaves_no_doubt = pattern.startswith("%Y") or ("%Y" in pattern and "%b" in pattern.lower())
+        assert not (question and leaves_no_doubt), (pattern, question)

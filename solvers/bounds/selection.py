@@ -1,0 +1,115 @@
+"""What it costs to send a symbol, and what that shows about whole ranges of k.
+
+With coverage q and T = q (m + a), the age is at most θ exactly when
+
+    sum over the symbols sent of P S²/2  +  ρ T²/q − θ T  <=  0.
+
+The tangent of T²/q at any cycle t = T/q turns the left side into one term P f(length) for each
+symbol sent, and a constant. Times here are the reduced form's. docs/methods.md has the rest.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from agecode.formulations.choice import Choice
+from agecode.formulations.numerics import LN2, Floats
+from agecode.formulations.problem import Problem
+from agecode.formulations.reduced import Real, ReducedForm, excess_peak
+from agecode.solvers.bounds.closed_form import kraft_dual
+
+
+@dataclass(frozen=True)
+class SendingCost:
+    """f = curvature S²/2 + slope S − reward, divided by `cycle` so that nothing overflows."""
+
+    curvature: float
+    slope: float
+    reward: float
+    overhead: float
+    theta: float
+    cycle: float
+
+    @classmethod
+    def of(cls, form: ReducedForm, theta: float, cycle: float) -> "SendingCost":
+        """The peak age is a ratio of linear sums over q, and needs no tangent."""
+        rho = form.mean_weight
+        if form.peak:
+            return cls(0.0, excess_peak(1.0, rho), theta, form.overhead, theta, 1.0)
+        return cls(1 / cycle, 2 * rho - theta / cycle, rho * cycle, form.overhead, theta, cycle)
+
+    def at(self, length: Real) -> Real:
+        service = length + self.overhead
+        return service * (self.curvature * service / 2 + self.slope) - self.reward
+
+    def slope_at(self, length: Real) -> Real:
+        return self.curvature * (length + self.overhead) + self.slope
+
+    @property
+    def entry_length(self) -> float:
+        """The length that saves most for the room it takes: where −f 2^length is greatest."""
+        linear, constant = self.curvature + LN2 * self.slope, LN2 * self.reward - self.slope
+        root = math.sqrt(max(0.0, linear**2 + 2 * LN2 * self.curvature * constant))
+        if linear > 0:
+            return 2 * constant / (linear + root) - self.overhead
+        return (root - linear) / (LN2 * self.curvature) - self.overhead
+
+    def least_worth_sending(self, beta: float, lower: float, upper: float) -> float:
+        """The probability below which a symbol saves less than β times its room, at any length."""
+        length = min(max(self.entry_length, lower), upper)
+        saving = self.slope_at(length) / LN2 if lower < length < upper else -self.at(length)
+        return beta * 2.0**-length / saving if saving > 0 else math.inf
+
+
+def value_bound(choice: Choice, cost: SendingCost, least: float, low: int, high: int) -> float:
+    """A bound on the value for k from `low` to `high`, where the left side is at least `least`."""
+    base, theta, coverage = choice.base, cost.theta, choice.coverage_at(low)
+    if least >= 0:  # a code with a value under 2θ has T below 2θ q / ρ
+        most = 1 if base.form.peak else 2 * theta / cost.cycle / base.form.mean_weight
+        return (theta + min(theta, least / most / choice.coverage_at(high))) / base.throughput
+    denominator = least_denominator(choice, coverage, theta) / cost.cycle
+    return max(0.0, theta + least / denominator) / base.throughput if denominator else 0.0
+
+
+def least_denominator(choice: Choice, coverage: float, theta: float) -> float:
+    """The least T, or for the peak age q, of a code below θ that covers at least `coverage`."""
+    base = choice.base
+    wait, _, floor = base.link_terms(1.0)
+    if base.form.peak:
+        return float(max(coverage, floor / theta if theta else 0))
+    # No distribution has less entropy than its likeliest symbol has information.
+    shortest = math.log2(max(1.0, coverage / choice.source.probabilities[0]))
+    return float(wait + coverage * (base.overhead + max(shortest, choice.common_limits[0])))
+
+
+@dataclass(frozen=True)
+class Cut:
+    """What the real lengths at one k show: bounds on the value at every smaller and larger k.
+
+    A symbol's term grows as its probability falls. So if the next symbol is not worth sending,
+    no later one is; and if it is, all the earlier ones are. One side is always ruled out.
+    """
+
+    below: float | None
+    above: float | None
+
+    @classmethod
+    def at(cls, choice: Choice, problem: Problem, lengths: Floats) -> "Cut":
+        form, k, coverage = problem.form, problem.k, problem.coverage
+        m, s = form.moments(lengths)
+        if m + form.wait == 0:  # the value is zero
+            return cls(0.0, 0.0)
+        cost = SendingCost.of(form, form.floor + form.excess_at(m, s), m + form.wait)
+        beta, fall = (coverage * each for each in kraft_dual(form, lengths))
+        least, p = cost.least_worth_sending(beta, *choice.common_limits), choice.probabilities
+        below: float | None = math.inf
+        above: float | None = math.inf
+        if k < choice.last:
+            above = value_bound(choice, cost, -fall, k + 1, choice.last) if p[k] <= least else None
+        if k > choice.first:
+            length = float(lengths[np.searchsorted(problem.ranks, choice.order[k - 1])])
+            saved = max(0.0, -float(p[k - 1] * cost.at(length) + beta * 2.0**-length))
+            below = value_bound(choice, cost, saved - fall, choice.first, k - 1)
+            below = below if p[k - 1] >= least else None
+        return cls(below, above)

@@ -1,0 +1,69 @@
+"""Package-merge that also picks what to send: an optional symbol gets a coin for entering."""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+
+from agecode.formulations.choice import Choice
+from agecode.formulations.kraft import exact_kraft_sum
+from agecode.formulations.numerics import TINY, Floats, Mask
+from agecode.solvers.bounds.selection import SendingCost
+from agecode.solvers.integer.package_merge import LINEAR, Entries, merge, useful_lengths
+
+_DEEPEST = 30_000  # past any depth limit
+
+
+def cheapest_selections(choice: Choice, cost: SendingCost, low: int, high: int) -> Iterator[Floats]:
+    """Codes for k from `low` to `high`. One of them has the least sum of P f(length) of all.
+
+    The first `low` symbols are always sent. No other needs to lie deeper than the entry level,
+    except that one may, a level further, beside a rare symbol that must be sent.
+    """
+    level = _entry_level(cost, *choice.common_limits)
+    high = min(high, low + 2 ** min(level, 40) + 1) if cost.at(level) < 0 else low
+    ranks = np.sort(choice.order[:high])
+    optional = np.ones(high, dtype=bool)
+    optional[np.searchsorted(ranks, choice.order[:low])] = False
+    p = choice.source.probabilities[ranks]
+    p = np.maximum(p / p.sum(), TINY)
+    lower, upper = (np.full(high, limit) for limit in choice.common_limits)
+    named = np.searchsorted(ranks, choice.base.ranks)
+    lower[named], upper[named] = choice.base.form.lower, choice.base.form.upper
+
+    slope = cost.slope_at(0.0)
+    shift = slope / cost.curvature if slope < LINEAR * cost.curvature else LINEAR
+    shortest, longest = useful_lengths(p, shift, lower, upper)
+    deepest = int(longest[optional].max(initial=level if high == low else 1))
+    level = min(level, deepest)
+    longest[optional] = level
+    room = 1 - exact_kraft_sum(longest[~optional])
+    unit = abs(slope) + cost.curvature  # of the merge's savings
+
+    def merged(owners: Mask, savings: Floats, room: Fraction) -> Floats:
+        entries = Entries(level, owners, np.minimum.accumulate(savings / unit) * -1)
+        held = np.where(optional & ~owners, level, shortest)
+        lengths = merge(p, shift, held, longest, room, entries if owners.any() else None)
+        return np.where(optional & (~owners | (lengths > level)), 0, lengths)
+
+    lengths = merged(optional, -cost.at(level) * p[optional], room)
+    yield lengths[lengths > 0]
+
+    room -= Fraction(1, 2 ** (level + 1))
+    is_plain = choice.base.ranks[-1] == choice.first - 1 and not choice.names_limits
+    if high > low and not is_plain and level < deepest and cost.at(level + 1) < 0 <= room:
+        # When a symbol enters, the next one takes over the deeper leaf from it.
+        likelier, rarer = p[optional][:-1], p[optional][1:]
+        savings = likelier * (cost.at(level + 1) - cost.at(level)) - rarer * cost.at(level + 1)
+        owners = optional.copy()
+        owners[np.flatnonzero(optional)[-1]] = False
+        lengths = merged(owners, savings, room)
+        lengths[lengths.argmin()] = level + 1
+        yield lengths[lengths > 0]
+
+
+def _entry_level(cost: SendingCost, lower: float, upper: float) -> int:
+    """The whole length at which −f 2^length is greatest."""
+    level = math.floor(min(max(cost.entry_length, lower), upper, _DEEPEST))
+    return level + 1 if level < upper and 2 * cost.at(level + 1) < cost.at(level) else level

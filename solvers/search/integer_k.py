@@ -1,0 +1,159 @@
+"""The best k with integer lengths: branch and bound over ranges of k, a merge or a few for each."""
+
+import heapq
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from agecode.formulations.choice import Choice
+from agecode.formulations.numerics import Floats
+from agecode.solvers.bounds.entropy import entropy_bounds
+from agecode.solvers.bounds.selection import SendingCost, value_bound
+from agecode.solvers.catalog import named_solver
+from agecode.solvers.deadline import Deadline
+from agecode.solvers.dispatch import solve_by, with_closing_note
+from agecode.solvers.integer.entry_merge import cheapest_selections
+from agecode.solvers.integer.textbook import rounded_shannon
+from agecode.solvers.search.k_guess import guess_k
+from agecode.solvers.search.verdict import TIE, Finding, no_gain
+from agecode.solvers.solution import Answer, Solution, judge
+
+_log = logging.getLogger(__name__)
+
+_MAX_MERGES = 12  # for one range; nearly all close or split after a few
+
+
+def best_integer_k(choice: Choice, deadline: Deadline) -> Finding:
+    return _RangeSearch(choice, deadline).run()
+
+
+@dataclass(frozen=True)
+class _Code:
+    """A code that a merge found, in the reduced form's times. `rho` is 0 for the peak age."""
+
+    k: int
+    value: float
+    coverage: float
+    cycle: float
+    rho: float
+
+    def left_side(self, theta: float, cycle: float) -> float:
+        """Its sum of P f(length) with the constant, written so that nothing cancels."""
+        off = cycle - self.cycle
+        ahead = self.cycle / cycle * (self.value - theta)
+        return self.coverage * (ahead - self.rho * off * (off / cycle))
+
+
+class _RangeSearch:
+    """`theta` is the least value found, and `best_k` the least k that ties with it."""
+
+    def __init__(self, choice: Choice, deadline: Deadline) -> None:
+        self.choice, self.deadline, self.unit = choice, deadline, choice.base.throughput
+        self.codes: list[_Code] = []
+        self.solved: dict[int, Solution] = {}
+        self.theta, self.best_k = np.inf, guess_k(choice)
+        self.best_lengths = rounded_shannon(choice.at(self.best_k).form)
+        self._consider(self.best_lengths)
+
+    def run(self) -> Finding:
+        choice, rivals = self.choice, np.inf
+        waiting = [(0.0, choice.first, choice.last)]
+        while waiting and not self.deadline.passed:
+            bound, low, high = heapq.heappop(waiting)
+            bound, split = self._bound(low, high, bound)
+            _log.debug("k from %d to %d: at least %.12g", low, high, bound)
+            if self._is_settled(low, bound):
+                rivals = min(rivals, bound)
+            elif low == high and not self.deadline.passed:
+                self.solved[low] = self._solve(low)
+            else:
+                for ends in [(low, split), (split + 1, high)] if low < high else [(low, high)]:
+                    heapq.heappush(waiting, (bound, *ends))
+        entropy = entropy_bounds(choice) if waiting else np.empty(0)
+        for bound, low, high in waiting:
+            least = entropy[low - choice.first : high - choice.first + 1].min()
+            rivals = min(rivals, max(bound, least))
+        best = self._best_solution()
+        others = [each.value - each.gap for k, each in self.solved.items() if k != best.k]
+        return Finding(best, float(min([rivals, *others])), "package-merge over ranges of k")
+
+    def _is_settled(self, low: int, bound: float) -> bool:
+        """A smaller k wins a tie, so there the bound must be strictly above the best."""
+        value = self.theta / self.unit
+        if low < self.best_k:
+            return bound > value * (1 + TIE)
+        return bound >= value * (1 - TIE) - no_gain(1 / self.unit)
+
+    def _bound(self, low: int, high: int, bound: float) -> tuple[float, int]:
+        """The best bound that merges give for a range, and after which k to split it.
+
+        Each merge uses the tangent that would close the range if the codes known were all.
+        """
+        choice, split = self.choice, (low + high) // 2
+        is_whole_range = (low, high) == (choice.first, choice.last)
+        for count in range(_MAX_MERGES):
+            if self._is_settled(low, bound) or self.deadline.passed:
+                break
+            known = [code for code in self.codes if low <= code.k <= high]
+            cycle, *around = self._best_tangent(known or self.codes)
+            cost = SendingCost.of(choice.base.form, self.theta, cycle)
+            hope = min((code.left_side(self.theta, cycle) for code in known), default=np.inf)
+            most = value_bound(choice, cost, hope, low, high)
+            if count and not self._is_settled(high, most):  # no tangent closes it
+                return bound, (around[0] + around[1] - 1) // 2 if len(set(around)) > 1 else split
+            if low < self.best_k <= high and self._is_settled(high, bound):  # only ties are left
+                return bound, self.best_k - 1 if self.best_k < high or is_whole_range else split
+            found = [self._consider(each) for each in cheapest_selections(choice, cost, low, high)]
+            least = min(code.left_side(cost.theta, cycle) for code in found)
+            bound = max(bound, value_bound(choice, cost, least, low, high))
+            if least >= hope and cost.theta == self.theta and not self._is_settled(high, bound):
+                break
+        return bound, split
+
+    def _best_tangent(self, codes: list[_Code]) -> tuple[float, int, int]:
+        """The cycle at which the least left side of these codes is greatest, and two k there."""
+        ends = [min(codes, key=lambda code: code.cycle), max(codes, key=lambda code: code.cycle)]
+        low, high = (code.cycle for code in ends)
+        while low < (middle := low + (high - low) / 2) < high:
+            least = min(codes, key=lambda code: code.left_side(self.theta, middle))
+            if least.cycle > middle:
+                low, ends[0] = middle, least
+            else:
+                high, ends[1] = middle, least
+        return high, ends[0].k, ends[1].k
+
+    def _consider(self, lengths: Floats) -> _Code:
+        problem = self.choice.at(lengths.size)
+        form = problem.form
+        m, s = form.moments(lengths)
+        cycle, rho = (1.0, 0.0) if form.peak else (m + form.wait, form.mean_weight)
+        code = _Code(problem.k, form.floor + form.excess_at(m, s), problem.coverage, cycle, rho)
+        self.codes.append(code)
+        tie = min(self.theta, code.value) * (1 + TIE)
+        best_value = min(each.value for each in self.codes if each.k == self.best_k)
+        improves = code.k == self.best_k and code.value == best_value
+        if code.value <= tie and (best_value > tie or code.k < self.best_k or improves):
+            self.best_k, self.best_lengths = code.k, lengths
+        self.theta = min(self.theta, code.value)
+        return code
+
+    def _solve(self, k: int) -> Solution:
+        if k in self.solved:
+            return self.solved[k]
+        solution = solve_by(self.choice.at(k), "auto", self.deadline)
+        self._consider(solution.lengths.astype(float))
+        return solution
+
+    def _best_solution(self) -> Solution:
+        """An exact solve, unless time stopped it short of the code that a merge had found."""
+        solution = self._solve(self.best_k)
+        problem, form = solution.problem, solution.problem.form
+        gain = form.excess(solution.lengths.astype(float)) - form.excess(self.best_lengths)
+        if solution.status == "optimal" or gain <= 0:
+            return solution
+        gap = max(0.0, solution.gap * self.unit - gain)
+        answer = Answer(self.best_lengths, gap, solution.basis, timed_out=solution.timed_out)
+        return with_closing_note(
+            judge(problem, solution.solver, answer, named_solver("auto", problem).tolerance)
+        )

@@ -1,0 +1,43 @@
+"""A first guess at the best k, from a sketch of the source and without length limits."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from agecode.formulations.choice import Choice
+from agecode.formulations.numerics import TINY, Floats
+from agecode.solvers.bounds.entropy import entropy_bounds
+from agecode.solvers.bounds.selection import SendingCost
+from agecode.solvers.lambert import kkt
+from agecode.solvers.lambert.sketch import Sketch
+from agecode.solvers.search.first_true import first_true
+
+_EXACT = 256  # symbols that stay as they are
+
+
+def guess_k(choice: Choice) -> int:
+    """The first k at which the next symbol is not worth sending."""
+    base, p = choice.base, np.maximum(choice.probabilities[: choice.last], TINY)
+    if base.form.peak:
+        return choice.first + int(entropy_bounds(choice).argmin())
+    head = len(choice.family.send) + _EXACT
+    sketch = Sketch(p[head:]) if head < p.size else None
+
+    def nodes_at(k: int) -> tuple[Floats, Floats]:
+        exact = np.sort(p[: min(k, head)])[::-1]
+        nodes, counts = sketch.nodes(k - head) if sketch and k > head else (np.empty(0),) * 2
+        return np.append(exact, nodes), np.append(np.ones(exact.size), counts)
+
+    def is_enough(k: int) -> bool:
+        nodes, counts = nodes_at(k)
+        coverage = max(choice.coverage_at(k), TINY)
+        wait, weight, floor = base.link_terms(coverage)
+        form = replace(base.form, p=nodes / coverage, wait=wait, mean_weight=weight, floor=floor)
+        m, s, beta = kkt.sketched_optimum(form, counts)
+        if m + wait == 0:
+            return True
+        cost = SendingCost.of(form, floor + form.excess_at(m, s), m + wait)
+        return bool(p[k] <= cost.least_worth_sending(beta * coverage / cost.cycle, 0, np.inf))
+
+    with np.errstate(all="ignore"):
+        return first_true(is_enough, choice.first, choice.last)
