@@ -11,7 +11,7 @@ import numpy as np
 from agecode.formulations import checks
 from agecode.formulations.bounds import frozen_bound, length_bounds
 from agecode.formulations.errors import InfeasibleError, InputError, NoRoomError
-from agecode.formulations.numerics import Floats, Ints, running_sum
+from agecode.formulations.numerics import TINY, Floats, Ints, running_sum
 from agecode.formulations.policies import PolicyFamily, sending_order
 from agecode.formulations.problem import Problem
 from agecode.formulations.source import Source
@@ -92,6 +92,16 @@ class Choice:
 
     def coverage_at(self, k: int) -> float:
         return float(self._coverage_by_k[k - 1])
+
+    def required_shares(self, count: int, coverage: float) -> Floats:
+        """To what degree the first `count` symbols must be sent, if they are to cover this much.
+
+        Where none is named the likeliest is required, because a best policy always sends it.
+        """
+        p = np.maximum(self.probabilities[:count], TINY)
+        shares = np.clip(coverage - (running_sum(p) - p), 0, p) / p
+        shares[: count if self.min_coverage == 1 else max(1, len(self.family.send))] = 1
+        return np.asarray(shares)
 
     @property
     def k(self) -> Ints:

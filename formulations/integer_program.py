@@ -11,7 +11,8 @@ from agecode.formulations.added_constraints import AddedConstraints
 from agecode.formulations.constraints import LengthExpressions, check_linear, users_constraints
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats
-from agecode.formulations.objectives import Age, Objective
+from agecode.formulations.objectives import Age, Objective, PeakAge
+from agecode.formulations.own_objective import OwnObjective
 from agecode.formulations.rewriting import plain_form
 
 MAX_CODEWORD = 10**4
@@ -36,7 +37,7 @@ class IntegerProgram:
         lengths, squares = self.chosen @ levels, self.chosen @ levels**2
         self.constraints = [cp.sum(self.chosen, axis=1) == 1]
         if problem.has_own_terms:
-            # Only a user's constraint or objective can make it pay to go past the first deeper level.
+            # Only a user's own term can make it pay to go past the first deeper level.
             further = cp.Variable(count, integer=True)
             lengths, squares = lengths + further, squares + (2 * depth + 3) * further
             self.constraints += [further >= 0, further <= MAX_CODEWORD * deeper]
@@ -67,6 +68,7 @@ class IntegerProgram:
         """The program at a level, and a scale: p(θ) is at least that times its value."""
         if isinstance(objective, Age):
             return self._age_at(level, means)
+        assert isinstance(objective, PeakAge | OwnObjective)
         inner, scale = objective.inner(self.code, objective.theta_at(level))
         if not inner.is_pwl():
             raise InputError(

@@ -33,7 +33,7 @@ class Objective(ABC):
         return self.form.theta_at(level)
 
     def level_at(self, theta: float) -> float:
-        return self.form.excess_of(theta)
+        return float(self.form.excess_of(theta))
 
     def inner_value(self, lengths: Floats, level: float) -> float:
         """numerator − θ denominator."""

@@ -65,6 +65,39 @@ def random_problem(seed, max_size, integer=False):
     return ac.Problem(source, rate, policies[rng.integers(5)], integer=integer, **design)
 
 
+def on_a_random_link(seed, max_size, integer=False):
+    """The same with loss, a duty cycle down to 0.001, or the peak age: one of them or several."""
+    problem, rng = random_problem(seed, max_size, integer), np.random.default_rng([seed, 2])
+    link = {"loss": rng.uniform(0, 0.9)}
+    if problem.policy.unsent != "no-reset":
+        link |= {"duty_cycle": max(10 ** rng.uniform(-3.5, 0), 0.001), "objective": "peak"}
+    kept = [name for name in link if rng.random() < (0.3 if name == "objective" else 0.6)]
+    return replace(problem, **{name: link[name] for name in kept or list(link)[:2]})
+
+
+def random_search(seed, max_size, integer=False, named_limits=True):
+    """A seeded source and rate, with a few of the keywords of `solve_best` together."""
+    rng = np.random.default_rng([seed, 3])
+    n = round(max_size ** rng.uniform(0, 1) ** 0.5)
+    source = ac.Source(random_weights(rng, n, SHAPES[seed % len(SHAPES)]))
+    rate = rng.choice([math.inf, 1e-9, 10 ** rng.uniform(-2, 1.5)], p=[0.1, 0.05, 0.85])
+    bits, symbol = int(rng.integers(1, 7)), source.symbols[rng.integers(n)]
+    named = named_limits and rng.random() < 0.3
+    options = {
+        "send": [source.symbols[at] for at in rng.integers(n, size=rng.integers(1, 3))],
+        "min_coverage": rng.choice([rng.uniform(), 1], p=[0.9, 0.1]),
+        "min_length": {symbol: bits} if named else int(rng.integers(1, bits + 1)),
+        "max_length": {symbol: bits} if named else bits,
+        "overhead": rng.choice([1, 8, 1000]),
+        "loss": rng.uniform(0, 0.9),
+        "bit_rate": 3,
+        "objective": "peak",
+        "duty_cycle": 10 ** rng.uniform(-3, 0),
+    }
+    used = {n: v for n, v in options.items() if rng.random() < (0.1 if n == "duty_cycle" else 0.25)}
+    return source, rate, used | {"integer": integer}
+
+
 def restated_limits(seed, max_size, integer=False):
     """A seeded problem with a maximum length said as a constraint, and its twin with `max_length`.
 

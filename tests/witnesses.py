@@ -14,7 +14,21 @@ LN2 = math.log(2)
 
 
 def renewal_age(problem, lengths):
-    """E[Y²] / 2E[Y] + E[S], from the first two moments of the wait between fresh updates."""
+    """E[Y²] / 2E[Y] + E[S], where Y is the time between the births of two delivered updates."""
+    m, cycle, cycle_squared = _renewal_moments(problem, lengths)
+    return (cycle_squared / (2 * cycle) + m) / problem.bit_rate
+
+
+def renewal_value(problem, lengths):
+    """That age, or the peak age E[Y] + E[S] if it is the objective."""
+    m, cycle, _ = _renewal_moments(problem, lengths)
+    if problem.objective == "peak" or not np.any(cycle):
+        return (cycle + m) / problem.bit_rate
+    return renewal_age(problem, lengths)
+
+
+def _renewal_moments(problem, lengths):
+    """E[S], E[Y] and E[Y²]. Y is a geometric number of tries, each a busy time and a wait."""
     source, rate = problem.source, problem.rate / problem.bit_rate
     sent = dict(zip(source.symbols, source.probabilities * problem.send_probabilities, strict=True))
     q = sum(sent.values())
@@ -27,7 +41,9 @@ def renewal_age(problem, lengths):
         wait += e * (1 - q) / q
         wait_squared += e**2 * (1 - q) * (2 - q) / q**2 + 4 * e * (1 - q) / (rate * q**2)
     m, s = (sum(sent[x] * time**n for x, time in service.items()) / q for n in (1, 2))
-    return ((s + 2 * m * wait + wait_squared) / (2 * (m + wait)) + m) / problem.bit_rate
+    duty, tries = problem.duty_cycle, 1 / (1 - problem.loss)
+    one, one_squared = m / duty + wait, s / duty**2 + 2 * m / duty * wait + wait_squared
+    return m, tries * one, tries * one_squared + 2 * tries * (tries - 1) * one**2
 
 
 def one_shot_lengths(p, a, constraints=lambda lengths: []):
@@ -71,4 +87,4 @@ def least_integer_age(problem, longest, allowed=lambda lengths: True):
     codes = codes[(2 ** (longest - codes)).sum(axis=1) <= 2**longest]
     codes = codes[((codes >= problem.form.lower) & (codes <= problem.form.upper)).all(axis=1)]
     codes = codes[[bool(allowed(code)) for code in codes]] if len(codes) else codes
-    return float(renewal_age(problem, codes.T).min()) if len(codes) else None
+    return float(renewal_value(problem, codes.T).min()) if len(codes) else None

@@ -9,7 +9,7 @@ from typing import Any
 
 from bitarray import bitarray, decodetree, frozenbitarray
 
-from agecode.codewords import canonical_codewords, is_prefix_free
+from agecode.codewords import canonical_codewords, is_prefix_free, packet_of
 from agecode.formulations.errors import InputError
 from agecode.formulations.symbols import EMPTY, Lookalikes
 from agecode.solvers.solution import Solution
@@ -48,12 +48,7 @@ class Codebook:
     def load(cls, path: str | os.PathLike[str]) -> "Codebook":
         """The codebook in a JSON file from `save` or from `agecode solve --integer --output`."""
         record = saved.load(path)
-        if "codewords" not in record:
-            raise InputError(
-                f"{path} holds real lengths, which have no codewords. "
-                "Solve with integer=True (--integer) and save again."
-            )
-        book = cls(dict(zip(saved.symbols_of(record), record["codewords"], strict=True)))
+        book = cls(saved.codewords_of(record, path))
         book._origin = record
         return book
 
@@ -94,6 +89,41 @@ class Codebook:
             except ValueError:
                 pass  # the slow decoder finds the position
         return self._decode_slowly(bits.to01())
+
+    def to_packet(self, symbol: Hashable) -> bytes | None:
+        """One value as whole bytes: its codeword, first bit highest, padded with zeros.
+
+        A value without a codeword gives the packet of the empty codeword if the code has one, and
+        otherwise None: nothing is sent for it.
+        """
+        if not isinstance(symbol, Hashable):
+            raise InputError(f"to_packet takes one symbol, not a {type(symbol).__name__}.")
+        word = self._codewords.get(symbol if symbol in self else EMPTY)
+        return None if word is None else packet_of(word)
+
+    def from_packet(self, data: bytes | bytearray | memoryview) -> Hashable:
+        """The symbol in a packet. Raises InputError for bytes that `to_packet` would not give."""
+        if not isinstance(data, bytes | bytearray | memoryview):
+            raise InputError(f"from_packet takes bytes, not a {type(data).__name__}.")
+        packet = bytes(data)
+        if packet not in self._symbol_of_packet:
+            raise InputError(f"These bytes are no packet of this code: {self._fault(packet)}.")
+        return self._symbol_of_packet[packet]
+
+    @cached_property
+    def _symbol_of_packet(self) -> dict[bytes, Hashable]:
+        return {packet_of(word): symbol for symbol, word in self._codewords.items()}
+
+    def _fault(self, packet: bytes) -> str:
+        bits = "".join(f"{byte:08b}" for byte in packet)
+        for symbol, word in self._codewords.items():
+            if word.startswith(bits):
+                return "there are too few, and they end before the codeword does"
+            if bits.startswith(word):
+                if (size := len(packet_of(word))) < len(packet):
+                    return f"there are too many, {len(packet)} where {symbol!r} takes {size}"
+                return f"the padding after the codeword of {symbol!r} is not zero"
+        return "they begin with no codeword"
 
     @cached_property
     def _code(self) -> dict[Any, bitarray]:
@@ -149,7 +179,7 @@ class Codebook:
 
     def __getstate__(self) -> dict[str, Any]:
         origin = self._origin
-        if isinstance(origin, Solution) and origin.problem.constraints is not None:
+        if isinstance(origin, Solution) and origin.problem.has_own_terms:
             origin = saved.solution_record(origin)  # a lambda does not pickle
         return {"_codewords": self._codewords, "_origin": origin}
 
@@ -165,6 +195,6 @@ def _as_bits(bits: Any) -> bitarray:
     except (TypeError, ValueError):
         pass
     raise InputError(
-        "decode takes a bitarray or a string of 0 and 1. For bytes, use bitarray's frombytes "
-        "and cut off the padding."
+        "decode takes a bitarray or a string of 0 and 1. For the bytes of one value, use "
+        "from_packet."
     )

@@ -28,3 +28,9 @@ def canonical_codewords(lengths: Ints | Floats) -> list[str]:
 
 def is_prefix_free(codewords: list[str]) -> bool:
     return not any(longer.startswith(word) for word, longer in pairwise(sorted(codewords)))
+
+
+def packet_of(codeword: str) -> bytes:
+    """The codeword in whole bytes, first bit highest, padded with zeros."""
+    size = (len(codeword) + 7) // 8
+    return int(codeword.ljust(8 * size, "0"), 2).to_bytes(size, "big")

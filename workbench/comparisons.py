@@ -7,7 +7,7 @@ from agecode.formulations.errors import AgecodeError, NoRoomError
 from agecode.formulations.policies import SendAll
 from agecode.solvers.dispatch import solve
 from agecode.solvers.integer.textbook import textbook_codes
-from agecode.solvers.solution import Solution, age_of, check_solution
+from agecode.solvers.solution import Solution, age_of, check_solution, value_of
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,7 @@ class Comparison:
 
     name: str
     age: float | None
+    value: float | None
     remark: str = ""
 
 
@@ -35,7 +36,8 @@ def compare(solution: Solution, *, time_limit: float | None = 2.0) -> list[Compa
             remark = "" if problem.constraints is None else "ignores the added constraints"
             if (problem.form.clip(lengths) != lengths).any():
                 remark = "breaks the length limits"
-            found.append(Comparison(f"{name}, same symbols", age_of(problem, lengths), remark))
+            age, value = age_of(problem, lengths), value_of(problem, lengths)
+            found.append(Comparison(f"{name}, same symbols", age, value, remark))
     return found
 
 
@@ -50,10 +52,10 @@ def attempted(name: str, find: Callable[[], Solution], with_k: bool = False) -> 
     try:
         other = find()
     except NoRoomError:
-        return Comparison(name, None, "does not fit under the maximum length")
+        return Comparison(name, None, None, "does not fit under the maximum length")
     except AgecodeError as error:
-        return Comparison(name, None, f"not computed: {error}")
+        return Comparison(name, None, None, f"not computed: {error}")
     remarks = [f"k = {other.k}"] if with_k else []
     if other.status != "optimal":
         remarks.append("best found")
-    return Comparison(name, other.age, ", ".join(remarks))
+    return Comparison(name, other.age, other.value, ", ".join(remarks))

@@ -10,7 +10,7 @@ from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats, Ints
 from agecode.formulations.symbols import printable, show
 from agecode.simulation import Simulation
-from agecode.solvers.solution import Solution
+from agecode.solvers.solution import Solution, objective_name
 from agecode.solvers.sweep import Sweep
 from agecode.writing.atomic import checked_ending, replacing
 
@@ -148,12 +148,14 @@ def _curves(
         _expect(Sweep, sweep)
     if len({sweep.over for sweep in curves}) != 1:
         raise InputError("Give one or more sweeps, all over k or all over alpha.")
+    if len(goals := {objective_name(sweep.best.problem) for sweep in curves}) != 1:
+        raise InputError("These sweeps have different objectives, so they need separate plots.")
     names = _curve_names(curves, label)
     ax = ax or _pyplot_axes()
     for sweep, name in zip(curves, names, strict=True):
         _curve(ax, sweep, name, by_coverage)
-    least, most = min(s.age.min() for s in curves), max(s.age.max() for s in curves)
-    if most > 4 * max(s.age.min() for s in curves) and least > 0:
+    least, most = min(s.value.min() for s in curves), max(s.value.max() for s in curves)
+    if most > 4 * max(s.value.min() for s in curves) and least > 0:
         ax.set_yscale("log")  # or the steep start would flatten the optimum
         ax.yaxis.set_major_formatter("{x:g}")
         if most < 100 * least:
@@ -170,7 +172,8 @@ def _curves(
         else:
             ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     unit = unit or (_unit(curves[0].best) if curves[0].predicted_age is None else "seconds")
-    return _finished(ax, across, f"average age ({unit})")
+    upward = {"age": f"average age ({unit})", "peak age": f"peak age ({unit})"}
+    return _finished(ax, across, upward.get(goals.pop(), "the objective's value"))
 
 
 def _curve_names(curves: list[Sweep], label: str | Sequence[str] | None) -> list[str]:
@@ -183,7 +186,7 @@ def _curve_names(curves: list[Sweep], label: str | Sequence[str] | None) -> list
 
 
 def _curve(ax: "Axes", sweep: Sweep, name: str, by_coverage: bool) -> None:
-    best, shown = sweep.best, _thinned(sweep.age)
+    best, shown = sweep.best, _thinned(sweep.value)
     x = sweep.coverage if by_coverage else sweep.values
     at = f"k = {best.k:,}" if sweep.over == "k" else f"α = {sweep.best_value:.3g}"
     found = "best" if best.status == "optimal" else "best found"
@@ -193,12 +196,12 @@ def _curve(ax: "Axes", sweep: Sweep, name: str, by_coverage: bool) -> None:
     if omitted := sum(values.size for values in sweep.omitted.values()):
         text += f" ({omitted:,} not drawn)"
     marker = "." if x.size <= 30 else ""
-    (line,) = ax.plot(x[shown], sweep.age[shown], marker=marker, label=text)
+    (line,) = ax.plot(x[shown], sweep.value[shown], marker=marker, label=text)
     colour, best_at = line.get_color(), sweep.best_position
     ax.plot(
-        x[best_at], sweep.age[best_at], "*", ms=14, color=colour, mec="black", mew=0.6, zorder=3
+        x[best_at], sweep.value[best_at], "*", ms=14, color=colour, mec="black", mew=0.6, zorder=3
     )
-    if sweep.predicted_age is not None:
+    if sweep.predicted_age is not None and best.problem.objective == "age":
         predicted = sweep.predicted_age[shown]
         ax.plot(
             x[shown],

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from agecode.formulations.choice import Choice
-from agecode.formulations.numerics import LN2, Floats
+from agecode.formulations.numerics import LN2, TINY, Floats
 from agecode.formulations.problem import Problem
 from agecode.formulations.reduced import Real, ReducedForm, excess_peak
 from agecode.solvers.bounds.closed_form import kraft_dual
@@ -80,7 +80,10 @@ def least_denominator(choice: Choice, coverage: float, theta: float) -> float:
         return float(max(coverage, floor / theta if theta else 0))
     # No distribution has less entropy than its likeliest symbol has information.
     shortest = math.log2(max(1.0, coverage / choice.source.probabilities[0]))
-    return float(wait + coverage * (base.overhead + max(shortest, choice.common_limits[0])))
+    demanded = np.maximum(choice.probabilities[: len(choice.family.send)], TINY)
+    entropy = float(demanded @ np.log2(demanded.sum() / demanded))  # of those alone
+    bits = max(coverage * max(shortest, choice.common_limits[0]), entropy)
+    return float(wait + coverage * base.overhead + bits)
 
 
 @dataclass(frozen=True)

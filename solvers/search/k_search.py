@@ -98,14 +98,16 @@ def sweep_of(
 
 
 def _by_convexity(choice: Choice, deadline: Deadline) -> Finding | None:
-    """None where the choice is not convex, or a range of k is too large to merge at once."""
+    """None where the choice is not convex, is too large to merge, or its bounds stay open."""
     if not choice.is_convex:
         return None
     try:
         with np.errstate(under="ignore"):
-            return (best_integer_k if choice.base.integer else best_real_k)(choice, deadline)
+            finding = (best_integer_k if choice.base.integer else best_real_k)(choice, deadline)
     except SolverError:
         return None
+    is_open = verdict(finding, "auto", deadline).status != finding.best.status
+    return None if is_open and not deadline.passed else finding
 
 
 def _over_curve(

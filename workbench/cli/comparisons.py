@@ -4,7 +4,7 @@ from agecode.cli import report
 from agecode.cli.request import Request
 from agecode.cli.terminal import columns
 from agecode.comparisons import Comparison, attempted, compare, sending_everything
-from agecode.solvers.solution import Solution
+from agecode.solvers.solution import Solution, objective_name
 
 _SECONDS = 2.0
 _SMALL_GAIN = 0.01
@@ -18,20 +18,21 @@ def side_seconds(limit: float | None) -> float:
 def comparisons(request: Request, solution: Solution, seconds: float) -> list[Comparison]:
     found, design = compare(solution, time_limit=seconds), request.design
     demands = {"--send": design.send, "--only": design.only, "--min-coverage": design.min_coverage}
+    demands["--reserve"] = design.reserve
     flags = " and ".join(flag for flag, value in demands.items() if value)
     if flags and not design.replays:
-        free = request.changed(send=None, only=None, min_coverage=None)
+        free = request.changed(send=None, only=None, min_coverage=None, reserve=None)
         row = attempted(f"without {flags}", lambda: free.solve(time_limit=seconds), free.searches)
         found.insert(int(solution.problem.send_probabilities.min() < 1), row)
     return found
 
 
 def comparison_lines(others: list[Comparison], solution: Solution) -> list[str]:
-    rows = [["compared with", "age", "", ""]]
+    rows = [["compared with", objective_name(solution.problem), "", ""]]
     for other in others:
         cells = ["none", ""]
-        if other.age is not None:
-            cells = [report.age_text(other.age), report.change_text(other.age, solution.age)]
+        if other.value is not None:
+            cells = [report.age_text(other.value), report.change_text(other.value, solution.value)]
         rows.append([other.name, *cells, other.remark])
     return ["", *columns(rows, "<<<<")] if others else []
 
@@ -45,7 +46,7 @@ def small_gain_notes(
     everything = (
         others[0] if others else attempted("", lambda: sending_everything(solution, seconds))
     )
-    if not everything.age or (gain := 1 - solution.age / everything.age) >= _SMALL_GAIN:
+    if not everything.value or (gain := 1 - solution.value / everything.value) >= _SMALL_GAIN:
         return []
     gains = f"only {100 * gain:.2g}%" if gain > 1e-12 else "nothing"
     return [f"In the model, dropping symbols gains {gains} over sending everything (--k all)."]

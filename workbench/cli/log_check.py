@@ -7,10 +7,10 @@ from agecode.cli.request import Request, log_of
 from agecode.cli.terminal import columns, progress_bar
 from agecode.comparisons import sending_everything
 from agecode.formulations.errors import AgecodeError
-from agecode.measuring.log_search import clearly_better
+from agecode.measuring.log_search import clearly_better, measured_value
 from agecode.simulation import Simulation, replay_timeline
 from agecode.solvers.deadline import Deadline
-from agecode.solvers.solution import Solution
+from agecode.solvers.solution import Solution, objective_name
 
 
 @dataclass(frozen=True)
@@ -25,19 +25,21 @@ class LogCheck:
     @property
     def record(self) -> dict[str, float | None]:
         age_all = self.everything.age if self.everything else None
-        return {"age": self.own.age, "age_all": age_all, "rows": self.own.updates}
+        record = {"age": self.own.age, "age_all": age_all, "peak_age": self.own.peak_age}
+        return record | {"rows": self.own.updates}
 
     @property
     def lines(self) -> list[str]:
-        rows = [[f"replayed on {self.part}", "age", "value wrong", "blocked"]]
+        rows = [[f"replayed on {self.part}", "age", "peak age", "value wrong", "blocked"]]
         runs = {"this code": self.own, "sending everything": self.everything}
         if self.everything is self.own:
             runs = {"this code, sending everything": self.own}
         for name, run in runs.items():
             if run is not None:
                 wrong = f"{report.share_text(run.wrong_share)} of the time"
-                rows.append([name, f"{run.age:.7g}", wrong, report.blocked_text(run)])
-        return ["", *columns(rows, "<<<<")]
+                ages = f"{run.age:.7g}", f"{run.peak_age:.7g}"
+                rows.append([name, *ages, wrong, report.blocked_text(run)])
+        return ["", *columns(rows, "<<<<<")]
 
 
 def check_on_log(request: Request, solution: Solution, seconds: float) -> LogCheck | None:
@@ -62,8 +64,9 @@ def check_on_log(request: Request, solution: Solution, seconds: float) -> LogChe
     warning = None
     if better is not None:
         remedy = "Use --k replay in place of --only" if request.design.only else "Use --k replay"
+        name, value = objective_name(solution.problem), measured_value(solution.problem, own)
         warning = (
-            f"on {part} this code's age is {own.age:.4g} s, but k = {better[0]} gives "
+            f"on {part} this code's {name} is {value:.4g} s, but k = {better[0]} gives "
             f"{better[1]:.4g} s. {remedy} to choose k on the log."
         )
     return LogCheck(own, everything, part, warning)

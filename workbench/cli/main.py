@@ -9,6 +9,7 @@ import typer
 
 from agecode import __version__
 from agecode.cli.command import Command, DesignCommand, Program
+from agecode.cli.export import export
 from agecode.cli.paper import paper
 from agecode.cli.simulate import simulate
 from agecode.cli.solve import solve
@@ -22,6 +23,7 @@ app.command(cls=DesignCommand)(solve)
 app.command(cls=DesignCommand)(verify)
 app.command(cls=DesignCommand)(sweep)
 app.command(cls=DesignCommand)(simulate)
+app.command(cls=Command)(export)
 app.command(cls=Command)(paper)
 
 

@@ -9,7 +9,7 @@ from agecode.formulations.problem import Problem
 from agecode.reading.options import ReadOptions
 
 SEARCH_SECONDS = 10
-_LINK = ("integer", "bit_rate", "overhead")
+LINK = ("integer", "bit_rate", "overhead", "loss", "duty_cycle", "objective")
 
 
 def option(panel: str, metavar: str | None, text: str, *flags: str) -> Any:
@@ -39,8 +39,8 @@ TimeLimit = Annotated[
     option(
         "Options",
         "S",
-        f"Return the best code so far after S seconds; may be inf. Default: {SEARCH_SECONDS} for "
-        "integer lengths and for a search over k under limits, else none.",
+        f"Stop after S seconds, with the best code so far. Default: {SEARCH_SECONDS} with "
+        "--integer or a length limit, and otherwise inf, which is no limit.",
     ),
 ]
 Json = Annotated[bool, option("Options", None, "Print one JSON object, not a report.", "--json")]
@@ -74,21 +74,36 @@ class Design:
         option(
             _SEND,
             "reset|no-reset",
-            "Send one shared codeword for all other values; it resets the age, or does not.",
+            "Send one shared codeword in place of all other values. With reset, the receiver "
+            "counts it as a fresh update.",
         ),
     ] = None
     send: Annotated[
         list[str] | None,
-        option(_SEND, "SYMBOL", "Send this symbol however rare. Repeats; counts toward k."),
+        option(
+            _SEND,
+            "SYMBOL",
+            "Give this symbol a codeword, however rare. It counts toward k. Repeats.",
+        ),
     ] = None
     only: Annotated[
         list[str] | None, option(_SEND, "SYMBOL", "Send exactly these symbols. Repeats.")
+    ] = None
+    reserve: Annotated[
+        list[str] | None,
+        option(
+            _SEND,
+            "SYMBOL",
+            "Give a codeword to a value that the data lacks, such as an alarm that has not yet "
+            "happened. It takes the weight of the rarest symbol. Repeats.",
+        ),
     ] = None
     min_coverage: Annotated[
         float | None, option(_SEND, "Q", "Send at least this share of the updates, from 0 to 1.")
     ] = None
     integer: Annotated[
-        bool, option(_CODE, None, "Whole lengths, and so real codewords.", "--integer")
+        bool,
+        option(_CODE, None, "Use whole numbers of bits, which actual codewords need.", "--integer"),
     ] = False
     min_length: Annotated[float | None, option(_CODE, "N", "Shortest codeword, in bits.")] = None
     max_length: Annotated[float | None, option(_CODE, "N", "Longest codeword, in bits.")] = None
@@ -99,6 +114,28 @@ class Design:
     overhead: Annotated[
         float | None, option(_CODE, "H", "Bits added to every packet. Default: 0.")
     ] = None
+    loss: Annotated[
+        float | None,
+        option(_CODE, "P", "The chance that a packet is lost. It is not sent again. Default: 0."),
+    ] = None
+    duty_cycle: Annotated[
+        float | None,
+        option(
+            _CODE,
+            "D",
+            "The share of the time that the transmitter may be on air, such as 0.01. It stays "
+            "silent after each packet to keep to this. Default: 1.",
+        ),
+    ] = None
+    objective: Annotated[
+        str | None,
+        option(
+            _CODE,
+            "age|peak",
+            "What to minimise: the average age (the default), or the peak age, which is the mean "
+            "age just before a delivery.",
+        ),
+    ] = None
 
     @property
     def replays(self) -> bool:
@@ -106,16 +143,15 @@ class Design:
 
     def on_link_of(self, problem: Problem) -> "Design":
         """This design for the link, and the kind of lengths, of a user's own code."""
-        link = {name: getattr(problem, name) for name in _LINK}
+        link = {name: getattr(problem, name) for name in LINK}
         changed = {name: value for name, value in link.items() if value != getattr(Problem, name)}
         return replace(self, **changed)
 
     @property
     def keywords(self) -> dict[str, Any]:
         """Those of `Problem`'s keywords that were given."""
-        names = ("min_length", "max_length", "bit_rate", "overhead")
-        given = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
-        return given | ({"integer": True} if self.integer else {})
+        values = {name: getattr(self, name) for name in ("min_length", "max_length", *LINK)}
+        return {name: v for name, v in values.items() if v is not None and v is not False}
 
 
 @dataclass(frozen=True)
@@ -159,7 +195,6 @@ class File:
     time_format: Annotated[
         str | None, option(_LOG, "PATTERN", "A strptime pattern for any other times.")
     ] = None
-
     zone: Annotated[
         list[str] | None,
         option(_LOG, "NAME=+HH:MM", "A time zone's offset from UTC, as in IST=+05:30. Repeats."),

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from agecode.cli.options import Design
-from agecode.cli.request import NO_RATE, Request, own_symbols
+from agecode.cli.options import LINK, Design
+from agecode.cli.request import NO_RATE, Request
+from agecode.cli.reserved import own_symbols
 from agecode.formulations.errors import InputError
 from agecode.formulations.policies import PolicyFamily, Subset
 from agecode.formulations.problem import Problem
@@ -28,7 +29,7 @@ Lengths = dict[Hashable, float]
 def own_solution(path: Path, reading: Reading, rate: float | None, design: Design) -> Solution:
     """The code in a file, for the simulator. The options that choose symbols do not apply to it."""
     k = design.k if design.alpha is not None else "best"
-    listed = replace(design, k=k, only=None, send=None, min_coverage=None)
+    listed = replace(design, k=k, only=None, send=None, min_coverage=None, reserve=None)
     problem, lengths = own_code(path, reading, rate, listed, allow_absent=True)
     whole = all(bits >= 1 and bits % 1 == 0 for bits in lengths.values())
     problem = replace(problem, integer=whole, min_length=None, max_length=None)
@@ -61,6 +62,11 @@ def own_code(
         rate = stored.rate if rate is None else rate
         if record["problem"]["had_constraints"]:
             place.warn("its added constraints were not saved, so it is judged without them.")
+        if record["problem"].get("had_own_objective"):
+            name = "peak" if design.objective == "peak" else "average"
+            place.warn(
+                f"its objective was code and was not saved, so it is judged by its {name} age."
+            )
     if reading is None:
         if stored is None:
             raise place.error("it does not hold its source. Give SOURCE as well.")
@@ -124,7 +130,7 @@ def _problem(request: Request, lengths: Lengths, stored: Problem | None) -> Prob
 def _with_saved_link(problem: Problem, stored: Problem | None, design: Design) -> Problem:
     if stored is None:
         return problem
-    kept = {name: getattr(stored, name) for name in ("integer", "bit_rate", "overhead")}
+    kept = {name: getattr(stored, name) for name in LINK}
     for name in ("min_length", "max_length"):
         kept[name] = bound = getattr(stored, name)
         if isinstance(bound, tuple):

@@ -13,7 +13,7 @@ from agecode.formulations.problem import Problem
 from agecode.formulations.symbols import show
 from agecode.reading.events import Reading
 from agecode.simulation import Simulation
-from agecode.solvers.solution import Solution
+from agecode.solvers.solution import Solution, objective_name
 
 _ROWS = 12
 _NAMED = 3
@@ -58,6 +58,10 @@ def problem_rows(problem: Problem, reading: Reading | None, chosen: str = "") ->
         link += ", both per second"
     if problem.overhead:
         link += f", overhead {problem.overhead:g} bits"
+    if problem.loss:
+        link += f", {share_text(problem.loss)} of packets lost"
+    if problem.duty_cycle < 1:
+        link += f", duty cycle {problem.duty_cycle:g}"
     sent = f"k = {problem.k} of {len(problem.source)} symbols{chosen}"
     if problem.ranks.size > problem.k and problem.policy.unsent != "drop":
         resets = "resets" if problem.policy.unsent == "reset" else "does not reset"
@@ -67,8 +71,24 @@ def problem_rows(problem: Problem, reading: Reading | None, chosen: str = "") ->
     return [
         ["link", link],
         ["sent", sent],
+        *reserved_rows(reading),
         ["coverage", f"{share_text(problem.coverage)} of updates"],
     ]
+
+
+def reserved_rows(reading: Reading | None) -> list[list[str]]:
+    if reading is None or not reading.reserved:
+        return []
+    names = ", ".join(show(symbol, 24) for symbol in reading.reserved)
+    weight = f"{reading.source.weights[-1]:g}"
+    return [
+        ["reserved", f"{names}: not in the data, so given the rarest symbol's weight, {weight}"]
+    ]
+
+
+def reserved_notes(reading: Reading | None) -> list[str]:
+    """The same, where there is no report to hold the row."""
+    return [" ".join(row) for row in reserved_rows(reading)]
 
 
 def given_up_rows(solution: Solution) -> list[list[str]]:
@@ -105,11 +125,15 @@ def solution_rows(solution: Solution, request: Request) -> list[list[str]]:
         unit += ", in the model"
     if request.design.replays:
         scope = " at this k"
+    other = ["peak age", f"{age_text(solution.peak_age)}, on average just before a delivery"]
+    if solution.problem.objective == "peak":
+        other = ["average age", age_text(solution.age)]
     return [
         *design_rows(solution, request),
-        ["age", f"{age_text(solution.age)} {unit}"],
+        [objective_name(solution.problem), f"{age_text(solution.value)} {unit}"],
         ["lower bound", f"{age_text(solution.lower_bound)} (gap {solution.gap:.1e})"],
         ["status", f"{solution.status}{scope}, by {solution.solver}"],
+        other,
     ]
 
 

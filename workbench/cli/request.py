@@ -2,13 +2,14 @@
 
 import math
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from agecode.cli.options import SEARCH_SECONDS, Design, File
+from agecode.cli.reserved import demanded_symbols, with_reserved
 from agecode.cli.terminal import complain, progress_bar
 from agecode.formulations import checks
 from agecode.formulations.choice import COVERAGE_ROUNDING, Choice
@@ -69,13 +70,18 @@ class Request:
 
     @cached_property
     def family(self) -> PolicyFamily:
-        send = tuple(dict.fromkeys(own_symbols(self.source, self.design.send or ())))
+        send = self._demanded("--send", self.design.send)
         return PolicyFamily(self.design.alpha, self.design.empty_symbol, send)
+
+    def _demanded(self, flag: str, names: list[str] | None) -> tuple[Hashable, ...]:
+        """A reserved value is sent too, or it would get no codeword."""
+        names = [*(names or ()), *(self.design.reserve or ())]
+        return tuple(dict.fromkeys(demanded_symbols(self.source, flag, names)))
 
     def fixed_problem(self) -> Problem:
         """The problem, where k needs no search."""
         design = self.design
-        only = own_symbols(self.source, design.only or ())
+        only = self._demanded("--only", design.only)
         policy = Subset(only) if self.k is None else self.family.at(self.k)
         problem = Problem(self.source, self.rate, policy, **design.keywords)
         wanted = checks.number("The minimum coverage", design.min_coverage or 0, 0, 1)
@@ -98,12 +104,8 @@ class Request:
     def limit(self, time_limit: float | None) -> float | None:
         """The time limit given, or the default for searches that can be long."""
         limited = self.design.keywords.keys() & {"min_length", "max_length"}
-        long = self.design.integer or (self.searches and limited)
-        return (
-            SEARCH_SECONDS
-            if time_limit is None and long and not self.design.replays
-            else time_limit
-        )
+        can_be_long = (self.design.integer or limited) and not self.design.replays
+        return SEARCH_SECONDS if time_limit is None and can_be_long else time_limit
 
     def sweep(self, solver: str, time_limit: float | None, points: int, seed: int = 0) -> Sweep:
         deadline = Deadline(self.limit(time_limit))
@@ -144,7 +146,7 @@ def read_input(
         if options.time:
             raise InputError("All the log's times are the same, so they give no rate. Use --rate.")
         raise InputError(NO_RATE)
-    return reading
+    return with_reserved(reading, design.reserve) if design.reserve else reading
 
 
 def warn_of_assumed_bit_rate(reading: Reading | None, design: Design) -> None:
@@ -158,15 +160,6 @@ def log_of(reading: Reading) -> Log:
 
 def rate_or_logs(rate: float | None, reading: Reading) -> float:
     return (reading.rate or 0) if rate is None else rate
-
-
-def own_symbols(source: Source, names: Iterable[Hashable]) -> list[Hashable]:
-    """The source's symbols for names given as text: those of a bare vector are numbers."""
-    numbered = isinstance(source.symbols_at([0])[0], int)
-    return [
-        int(name) if numbered and isinstance(name, str) and name.isdecimal() else name
-        for name in names
-    ]
 
 
 def check_output(path: Path | None, endings: tuple[str, ...], source: str | None) -> None:

@@ -30,8 +30,9 @@ from agecode.cli.request import (
 from agecode.cli.terminal import columns, complain, print_json, progress_bar, say
 from agecode.formulations.errors import InputError
 from agecode.formulations.symbols import show
+from agecode.measuring.log_search import measured_value
 from agecode.simulation import Simulation
-from agecode.solvers.solution import Solution
+from agecode.solvers.solution import Solution, objective_name
 from agecode.writing import saved
 
 _ROWS = 12
@@ -111,6 +112,7 @@ def simulate(
     notes = [*small_gain_notes(solution, side_seconds(limit))]
     notes += report.longer_search_lines(solution.timed_out, limit)
     if as_json:
+        notes += report.reserved_notes(reading)
         designed = {"designed": _record(runs[1])} if theirs else {}
         print_json(_record(runs[0]) | designed | {"read": reading.summary}, notes)
         for note in runs[0].notes:
@@ -120,7 +122,9 @@ def simulate(
         if theirs is not None:
             rows = report.problem_rows(theirs.problem, reading) + report.given_up_rows(theirs)
             lines += ["", f"The code in {lengths}", *_run_lines(runs[0], rows, unit, threshold)]
-            lines += ["", f"The designed code: {report.change_text(runs[1].age, runs[0].age)} age"]
+            before, after = (measured_value(solution.problem, run) for run in runs)
+            change = f"{report.change_text(after, before)} {objective_name(solution.problem)}"
+            lines += ["", f"The designed code: {change}"]
         else:
             lines.append("")
         lines += _run_lines(runs[-1], report.design_rows(solution, request), unit, threshold)
@@ -136,7 +140,9 @@ def _record(run: Simulation) -> saved.Record:
     record["by_symbol"] = [
         {"symbol": s, **traffic._asdict()} for s, traffic in run.by_symbol.items()
     ]
-    return record | {"solution": saved.solution_record(run.solution)}
+    return record | {
+        "solution": saved.solution_record(run.solution) | saved.summary_record(run.solution)
+    }
 
 
 def _run_lines(
@@ -154,7 +160,8 @@ def _run_lines(
         low, high = run.interval
         holds = "holds" if low <= run.predicted_age <= high else "misses"
         rows.append(["95% interval", f"{low:.7g} to {high:.7g}, which {holds} the prediction"])
-    rows.append(["peak age", f"{run.peak_age:.7g}, on average just before a delivery"])
+    peak = f"{run.peak_age:.7g}, on average just before a delivery"
+    rows.append(["peak age", f"{peak} (predicted {run.solution.peak_age:.7g})"])
     rows.append(["value wrong", f"{report.share_text(run.wrong_share)} of the time"])
     if run.above_threshold is not None:
         rows.append(

@@ -66,6 +66,8 @@ def solve(
     notes = [*small_gain_notes(solution, seconds, others), *(check.own.notes if check else ())]
     notes += report.longer_search_lines(solution.timed_out, limit)
     if as_json:
+        notes += report.reserved_notes(reading)
+        record |= saved.summary_record(solution)
         record |= {"read": reading.summary, "comparisons": list(map(asdict, others))}
         record |= {"blocked_share": solution.blocked_share}
         print_json(record | ({"replayed": check.record} if check else {}), notes)

@@ -22,6 +22,7 @@ from agecode.cli.terminal import columns, complain, print_json, progress_bar, sa
 from agecode.formulations.errors import InputError
 from agecode.solvers.search.alpha_search import sweep_alpha
 from agecode.solvers.search.k_scan import LATE
+from agecode.solvers.solution import objective_name
 from agecode.solvers.sweep import Sweep
 from agecode.writing import saved, sweep_files
 
@@ -103,12 +104,15 @@ def sweep(
     for warning in {report.silence_warning(each.best) for each in sweeps} - {None}:
         complain("warning", warning)
     if as_json:
-        print_json(sweep_files.record(sweeps) | {"read": reading.summary})
+        print_json(
+            sweep_files.record(sweeps) | {"read": reading.summary}, report.reserved_notes(reading)
+        )
         return
     lines, limit = [f"Read {reading.summary}"], requests[0].limit(time_limit)
     for each in sweeps:
         notes = [*each.best.notes, *small_gain_notes(each.best, side_seconds(limit))]
-        lines += ["", _headline(each, unit), *columns(report.given_up_rows(each.best), "<<"), ""]
+        rows = report.reserved_rows(reading) + report.given_up_rows(each.best)
+        lines += ["", _headline(each, unit), *columns(rows, "<<"), ""]
         lines += [*_point_lines(each), *(f"  {note}" for note in notes)]
     stopped = any(each.best.timed_out or LATE in each.omitted for each in sweeps)
     ending = report.longer_search_lines(stopped, limit)
@@ -146,13 +150,14 @@ def _over_alpha(request: Request, solver: str, limit: float | None, grid: dict[s
 
 
 def _headline(sweep: Sweep, unit: str) -> str:
-    best, age = sweep.best, report.age_text(sweep.age[sweep.best_position])
+    best, name = sweep.best, objective_name(sweep.best.problem)
     if sweep.predicted_age is not None:
-        return f"On the log: best k = {best.k}, age {age} {unit} (measured, not proven)"
+        value = report.age_text(sweep.value[sweep.best_position])
+        return f"On the log: best k = {best.k}, {name} {value} {unit} (measured, not proven)"
     held = f" and k = {best.k}" if sweep.over == "alpha" else ""
     return (
         f"At rate {best.problem.rate:g}{held}: best {sweep.over} = {sweep.best_value:.10g}, "
-        f"age {report.age_text(best.age)} {unit} ({best.status})"
+        f"{name} {report.age_text(best.value)} {unit} ({best.status})"
     )
 
 
@@ -160,6 +165,8 @@ def _point_lines(sweep: Sweep) -> list[str]:
     count, ages = sweep.age.size, {"age": sweep.age}
     if sweep.predicted_age is not None:
         ages = {"measured age": sweep.age, "predicted age": sweep.predicted_age}
+    if sweep.best.problem.objective == "peak":
+        ages = {"peak age" if sweep.predicted_age is None else "measured peak": sweep.value, **ages}
     spread = np.geomspace if sweep.over == "k" and count > 200 else np.linspace
     evenly = spread(1, count, _ROWS + 1).round().astype(int) - 1
     shown = sorted({sweep.best_position, *evenly.tolist()})

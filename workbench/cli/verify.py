@@ -1,6 +1,6 @@
 """agecode verify"""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,6 +8,7 @@ import typer
 
 from agecode.cli import report
 from agecode.cli.comparisons import side_seconds, small_gain_notes
+from agecode.cli.k_check import KCheck, check_k
 from agecode.cli.options import Json, OptionalSource, Rate, option, shared_options
 from agecode.cli.own_code import Lengths, own_code
 from agecode.cli.request import Request, rate_or_logs, read_input, warn_of_assumed_bit_rate
@@ -18,9 +19,11 @@ from agecode.reading.rows import Place
 from agecode.solvers import verification
 from agecode.solvers.certificate import Certificate, certify
 from agecode.solvers.dispatch import solve
+from agecode.solvers.solution import objective_name
 from agecode.writing import saved
 
 _SECONDS = 30
+_CERTIFIED = ("age", "value", "lower_bound", "upper_bound", "gap", "rigorous", "basis")
 
 
 def verify(
@@ -55,6 +58,7 @@ def verify(
     limit = _SECONDS if time_limit is None else time_limit
     notes: list[str] = []
     judged: dict[str, Any] = {}
+    k_check = None
     if lengths is not None:
         logs_rate = reading.rate if reading else None
         problem, own = own_code(lengths, reading, logs_rate if rate is None else rate, design)
@@ -65,29 +69,35 @@ def verify(
         request = Request(reading, rate_or_logs(rate, reading), design)
         best = request.solve(time_limit=time_limit) if request.searches else None
         problem = best.problem if best else request.fixed_problem()
-        notes += best.notes if best else ()
+        if best is not None:
+            notes += best.notes
+            with progress_bar("Checking k"):
+                k_check = check_k(request, best, limit)
     else:
         raise InputError("Give a SOURCE, or a saved solution with --lengths.")
     with progress_bar("Solving with each solver"):
         result = verification.verify(problem, time_limit=limit)
         if rigorous and lengths is None and result.solutions:
             judged = {"certificate": certify(problem, result.solutions[0].lengths, rigorous=True)}
+    agree = result.agree and not (k_check and k_check.contradicts)
     if as_json:
-        print_json(_record(problem, result, judged))
+        record = _record(problem, result, judged) | {"agree": agree}
+        print_json(record | (k_check.record if k_check else {}), report.reserved_notes(reading))
     else:
         lines = [f"Read {reading.summary if reading else lengths}", ""]
         rows = report.problem_rows(problem, reading)
         if result.solutions:
             rows += report.given_up_rows(result.solutions[0])
             notes += small_gain_notes(result.solutions[0], side_seconds(limit))
-        lines += [*columns(rows, "<<"), "", *_table(result)]
-        lines += ["", *columns(_judged_rows(judged, lengths), "<<")] if judged else []
+        lines += [*columns(rows, "<<"), "", *_table(problem, result)]
+        lines += ["", *columns(k_check.rows, "<<")] if k_check else []
+        lines += ["", *columns(_judged_rows(problem, judged, lengths), "<<")] if judged else []
         notes += [note for s in result.solutions for note in s.notes]
         stopped = any(solution.timed_out for solution in result.solutions)
         ending = report.longer_search_lines(stopped, limit)
-        say([*lines, "", *dict.fromkeys(notes), _verdict(result), *ending])
-    if not result.agree:
-        complain("error", _verdict(result))
+        say([*lines, "", *dict.fromkeys(notes), _verdict(result, k_check), *ending])
+    if not agree:
+        complain("error", _verdict(result, k_check))
         raise typer.Exit(1)
 
 
@@ -102,7 +112,8 @@ def _judge(
         judged: dict[str, Any] = {"certificate": certificate}
         if not problem.integer and all(bits >= 1 and bits % 1 == 0 for bits in lengths.values()):
             try:
-                judged["integer_age"] = solve(replace(problem, integer=True), time_limit=limit).age
+                whole = solve(replace(problem, integer=True), time_limit=limit)
+                judged |= {"integer_age": whole.age, "integer_value": whole.value}
             except (InputError, SolverError) as error:
                 complain("warning", f"no comparison with the best whole lengths. {error}")
     return judged
@@ -117,41 +128,46 @@ def _record(
     ]
     record = {"agree": result.agree, "k": problem.k, "solutions": solutions}
     record |= {"failures": result.failures, "skipped": result.skipped, **judged}
-    return record | ({"certificate": asdict(judged["certificate"])} if judged else {})
+    if judged:
+        record["certificate"] = {name: getattr(judged["certificate"], name) for name in _CERTIFIED}
+    return record
 
 
-def _table(result: verification.Verification) -> list[str]:
+def _table(problem: Problem, result: verification.Verification) -> list[str]:
     rows = [
-        [s.solver, report.age_text(s.age), f"{s.gap:.1e}", s.status, s.basis]
+        [s.solver, report.age_text(s.value), f"{s.gap:.1e}", s.status, s.basis]
         for s in result.solutions
     ]
-    lines = columns([["solver", "age", "gap", "status", "bound from"], *rows], "<<<<<")
+    titles = ["solver", objective_name(problem), "gap", "status", "bound from"]
+    lines = columns([titles, *rows], "<<<<<")
     lines += [f"  {name} failed. {why}" for name, why in result.failures.items()]
     return lines + [f"  {name} was skipped. {why}" for name, why in result.skipped.items()]
 
 
-def _judged_rows(judged: dict[str, Any], path: Path | None) -> list[list[str]]:
+def _judged_rows(problem: Problem, judged: dict[str, Any], path: Path | None) -> list[list[str]]:
     certificate: Certificate = judged["certificate"]
-    rows = []
+    rows, name = [], objective_name(problem)
     if path is not None:
         behind = f"at most {certificate.gap:.3g}"
-        if certificate.gap > 1e-9 * certificate.age:
-            behind += f" ({100 * certificate.gap / certificate.age:.3g}% of their age)"
-        rows += [["your lengths", f"age {report.age_text(certificate.age)}"]]
+        if certificate.gap > 1e-9 * certificate.value:
+            behind += f" ({100 * certificate.gap / certificate.value:.3g}% of their {name})"
+        rows += [["your lengths", f"{name} {report.age_text(certificate.value)}"]]
         rows += [["above the optimum", f"{behind}, by {certificate.basis}"]]
     if "integer_age" in judged:
-        rows += [["best whole lengths", f"age {report.age_text(judged['integer_age'])}"]]
+        rows += [["best whole lengths", f"{name} {report.age_text(judged['integer_value'])}"]]
     if certificate.rigorous:
         enclosure = f"{certificate.lower_bound!r} <= optimum <= {certificate.upper_bound!r}"
         rows += [["proven", f"{enclosure}, by {certificate.basis}"]]
     return rows
 
 
-def _verdict(result: verification.Verification) -> str:
+def _verdict(result: verification.Verification, k_check: KCheck | None) -> str:
     solutions = result.solutions
+    if k_check and k_check.contradicts:
+        return "The checks disagree: the bound on every policy is above the code that was found."
     if not solutions:
         return "No solver found a code."
-    spread = max(s.age for s in solutions) - min(s.age for s in solutions)
+    spread = max(s.value for s in solutions) - min(s.value for s in solutions)
     if not result.agree:
         return f"The solvers disagree: their ages differ by {spread:.2g}."
     if len(solutions) == 1:

@@ -36,15 +36,15 @@ def interval_notes(solution: Solution, total: AgeTotals, half_width: float) -> l
         return []
     problem = solution.problem
     order = np.argsort(-solution.lengths, kind="stable")
-    service = (solution.lengths[order] + problem.overhead) / problem.bit_rate
-    expected = problem.probabilities[order] * total.deliveries
-    longer = service - problem.probabilities[order] @ service
+    busy = (solution.lengths[order] + problem.overhead) / problem.throughput
+    expected = problem.probabilities[order] * total.deliveries / (1 - problem.loss)
+    longer = busy - problem.probabilities[order] @ busy
     added_area = longer * (longer / 2 + total.age)
     rare = np.cumsum(expected) < _FEW_SENDS
     variances = expected * added_area**2
     at_stake = min(float(expected[rare] @ added_area[rare]), math.sqrt(variances[rare].sum()))
     # A run that did meet a rare codeword has a wide interval, and that is no comfort.
-    idle = total.span / total.deliveries - float(problem.probabilities[order] @ service)
+    idle = total.span / total.deliveries - float(problem.probabilities[order] @ busy)
     usual = 2 * math.sqrt(variances[~rare].sum() + total.deliveries * idle**4)
     noise = min(half_width * total.span, usual)
     if at_stake <= max(_MATTERS * noise, _NEGLIGIBLE * total.area):

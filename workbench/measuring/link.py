@@ -15,13 +15,14 @@ class Packets:
     """What the arrivals that the policy passes would send, if they found the link idle.
 
     `carried` is the value's rank in the source, or EMPTY_RANK. `busy` is how long the packet would
-    keep the transmitter from sending another.
+    keep the transmitter from sending another, and `lost` whether it would fail to arrive.
     """
 
     arrivals: Ints
     carried: Ints
     service: Floats
     busy: Floats
+    lost: Mask | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,15 +54,18 @@ class Link:
         self.offered = self.blocked = 0
 
     def packets(self, ranks: Ints) -> Packets:
-        chances = self.chances.take(ranks, mode="clip")
+        chances, loss = self.chances.take(ranks, mode="clip"), self.problem.loss
+        # Drawn first and for every arrival, so that one seed loses the same updates for any code.
+        lost = self.rng.random(ranks.size) < loss if loss else None
         sent = chances > (self.rng.random(ranks.size) if self.is_random else 0)
         if self.has_empty:
             arrivals, carried = np.arange(ranks.size), np.where(sent, ranks, EMPTY_RANK)
         else:
             arrivals = np.flatnonzero(sent)
             carried = ranks[arrivals]
-        service = self.service[carried]
-        return Packets(arrivals, carried, service, service)
+        service, duty_cycle = self.service[carried], self.problem.duty_cycle
+        busy = service / duty_cycle if duty_cycle < 1 else service
+        return Packets(arrivals, carried, service, busy, None if lost is None else lost[arrivals])
 
     def carry(self, times: Floats, packets: Packets, slack: float = 0) -> Deliveries:
         """Offer the packets at these ascending times.
@@ -73,6 +77,8 @@ class Link:
         self.blocked += times.size - chosen.size
         if chosen.size:
             self.free_at = float(times[chosen[-1]] + packets.busy[chosen[-1]])
+        if packets.lost is not None:
+            chosen = chosen[~packets.lost[chosen]]
         if self.problem.policy.unsent == "no-reset":
             chosen = chosen[packets.carried[chosen] != EMPTY_RANK]
         born = times[chosen]

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
@@ -11,10 +11,12 @@ from agecode.formulations.bounds import Bound
 from agecode.formulations.choice import Choice
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Ints
+from agecode.formulations.problem import Problem, keywords_among
 from agecode.measuring.log import Log, Timeline
 from agecode.measuring.misfit import noise
 from agecode.measuring.playback import Playback
 from agecode.measuring.receiver import AgeTotals
+from agecode.simulation import Simulation
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
 from agecode.solvers.search.k_scan import LATE
@@ -45,17 +47,19 @@ def sweep_log(
     max_length: Bound = None,
     bit_rate: float = 1,
     overhead: float = 0,
+    loss: float = 0,
+    duty_cycle: float = 1,
+    objective: Literal["age", "peak"] = "age",
 ) -> Sweep:
     """The age that each k's code has on a log."""
+    design = keywords_among(locals())
     if not isinstance(log, Log):
         raise InputError(f"Expected a Log from read_log or Log(), not a {type(log).__name__}.")
-    design: dict[str, Any] = {
-        "integer": integer,
-        "min_length": min_length,
-        "max_length": max_length,
-        "bit_rate": bit_rate,
-        "overhead": overhead,
-    }
+    if callable(objective):
+        raise InputError(
+            "sweep_log does not support an objective of your own: a replay measures only the "
+            "average age and the peak age."
+        )
     choice = Choice(log.source, log.rate, alpha, empty_symbol, send, min_coverage, design)
     return measured_sweep(choice, log, solver, Deadline(time_limit), seed, progress)
 
@@ -77,7 +81,7 @@ def measured_sweep(
 def clearly_better(
     choice: Choice, timeline: Timeline, solution: Solution, deadline: Deadline
 ) -> tuple[int, float] | None:
-    """Of a few values of k, one that beats `solution` on the log, and its age there.
+    """Of a few values of k, one that beats `solution` on the log, and its value there.
 
     It must win by more than chance would give, and by more than the model already predicts.
     """
@@ -87,12 +91,18 @@ def clearly_better(
         no_progress,
     )
     own, winners = Playback(solution, timeline).totals(), []
+    own_value = measured_value(solution.problem, own)
     for k, point in search.points.items():
-        predicted = max(1.0, solution.age / point.predicted) if point.predicted else np.inf
+        predicted = max(1.0, solution.value / point.value) if point.value else np.inf
         margin = max(_CLEARLY_BETTER, noise(own), noise(point.whole))
-        if k != solution.k and own.age > point.whole.age * predicted * (1 + margin):
-            winners.append((point.whole.age, k))
+        value = measured_value(solution.problem, point.whole)
+        if k != solution.k and own_value > value * predicted * (1 + margin):
+            winners.append((value, k))
     return min(winners)[::-1] if winners else None
+
+
+def measured_value(problem: Problem, run: AgeTotals | Simulation) -> float:
+    return run.peak_age if problem.objective == "peak" else run.age
 
 
 def _spread(choice: Choice, count: int) -> Ints:
@@ -102,7 +112,10 @@ def _spread(choice: Choice, count: int) -> Ints:
 
 @dataclass(frozen=True)
 class _Point:
-    predicted: float
+    """The model's age and objective at one k, and what the log gave."""
+
+    age: float
+    value: float
     proven: bool
     first_half: AgeTotals
     second_half: AgeTotals
@@ -132,7 +145,8 @@ class _LogSearch:
             progress(len(self.points), total)
             solution = solve_by(self.choice.at(k), self.solver, self.deadline)
             halves = Playback(solution, self.timeline, self.seed).totals_between([middle])
-            self.points[k] = _Point(solution.age, solution.status == "optimal", *halves)
+            proven = solution.status == "optimal"
+            self.points[k] = _Point(solution.age, solution.value, proven, *halves)
             if k == self._least("whole"):
                 self.best = solution
 
@@ -161,12 +175,12 @@ class _LogSearch:
             best=replace(self.best, notes=notes, timed_out=self.best.timed_out or bool(self.late)),
             omitted=omitted,
             unproven=k[[not point.proven for point in points]],
-            predicted_age=np.array([point.predicted for point in points]),
+            predicted_age=np.array([point.age for point in points]),
+            _value=np.array([self._score(each, "whole") for each in k.tolist()]),
         )
 
     def _score(self, k: int, part: str) -> float:
-        totals: AgeTotals = getattr(self.points[k], part)
-        return totals.age
+        return measured_value(self.choice.base, getattr(self.points[k], part))
 
     def _least(self, part: str) -> int:
         return min(self.points, key=lambda k: (self._score(k, part), k))

@@ -108,5 +108,5 @@ def _coarse_tick(solution: Solution, log: Timeline) -> float | None:
         return None
     tick = float(gaps[~ties].min())
     on_grid = np.abs(gaps / tick - np.round(gaps / tick)) < 0.01
-    shortest = (solution.lengths.min() + problem.overhead) / problem.bit_rate
+    shortest = (solution.lengths.min() + problem.overhead) / problem.throughput
     return tick if on_grid.mean() > 0.9 and tick > shortest else None

@@ -1,7 +1,7 @@
 """A raw log as a source and a rate, streamed so that memory is set by its distinct values."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import compress
 from operator import itemgetter
@@ -31,6 +31,7 @@ class Reading:
     times: Floats | None = None
     values: list[str] | None = None
     rows: int = 0
+    reserved: tuple[Hashable, ...] = ()  # symbols that were added to those read
 
 
 def read_events(table: Table, events: Column, keep: float) -> Reading:

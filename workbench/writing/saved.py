@@ -1,4 +1,4 @@
-"""The saved file, format 1: writing it and reading it back. docs/saved-files.md specifies it."""
+"""The saved file: writing it and reading it back. docs/saved-files.md specifies it."""
 
 import hashlib
 import json
@@ -23,9 +23,10 @@ from agecode.solvers.solution import Solution
 from agecode.writing import spreadsheet
 from agecode.writing.atomic import checked_ending, replacing
 
-FORMAT = 1
+NEWEST_FORMAT = 2
 ENDINGS = (".json", ".csv")
 _CHECKED = ("format", "symbols", "lengths", "codewords", "problem")
+_SINCE_FORMAT_2 = ("loss", "duty_cycle", "objective")
 
 Record = dict[str, Any]
 
@@ -51,11 +52,15 @@ def summary_record(solution: Solution) -> Record:
     names = ("status", "age", "lower_bound", "gap", "k", "coverage", "solver", "basis", "timed_out")
     record = {name: getattr(solution, name) for name in names}
     beta = solution.beta if solution.beta is not None and math.isfinite(solution.beta) else None
-    return record | {"theta": solution.theta, "beta": beta, "notes": list(solution.notes)}
+    record |= {"lower_bound": finite(solution.lower_bound), "gap": finite(solution.gap)}
+    record |= {"theta": solution.theta, "beta": beta, "notes": list(solution.notes)}
+    return record | {"value": solution.value, "peak_age": solution.peak_age}
 
 
 def solution_record(solution: Solution) -> Record:
-    record = {"format": FORMAT, **summary_record(solution)}
+    record = {"format": _format_for(solution.problem), **summary_record(solution)}
+    if record["format"] == 1:
+        del record["value"], record["peak_age"]
     record["symbols"] = [_tagged(symbol) for symbol in solution.symbols]
     record["probabilities"] = solution.problem.probabilities.tolist()
     record["lengths"] = solution.lengths.tolist()
@@ -68,7 +73,7 @@ def solution_record(solution: Solution) -> Record:
 def code_record(codewords: Mapping[Hashable, str]) -> Record:
     """The record of a codebook that came from no problem."""
     record = {
-        "format": FORMAT,
+        "format": 1,
         "symbols": [_tagged(symbol) for symbol in codewords],
         "lengths": [len(word) for word in codewords.values()],
         "codewords": list(codewords.values()),
@@ -118,10 +123,10 @@ def load(path: str | os.PathLike[str]) -> Record:
     version = record.get("format") if isinstance(record, dict) else None
     if type(version) is not int or version < 1:
         raise place.error("this is not a file saved by agecode: it has no format number.")
-    if version > FORMAT:
+    if version > NEWEST_FORMAT:
         raise place.error(
-            f"the file has format {version}, newer than the format {FORMAT} that this version "
-            "reads. Upgrade agecode."
+            f"the file has format {version}, newer than the format {NEWEST_FORMAT} that this "
+            "version reads. Upgrade agecode."
         )
     try:
         whole = record.get("sha256") == _checksum(record)
@@ -138,12 +143,22 @@ def symbols_of(record: Record) -> list[Hashable]:
     return [_untagged(symbol) for symbol in record["symbols"]]
 
 
+def codewords_of(record: Record, path: str | os.PathLike[str]) -> dict[Hashable, str]:
+    if "codewords" not in record:
+        raise InputError(
+            f"{path} holds real lengths, which have no codewords. "
+            "Solve with integer=True (--integer) and save again."
+        )
+    return dict(zip(symbols_of(record), record["codewords"], strict=True))
+
+
 def problem_of(record: Record) -> Problem:
-    """The saved problem, without any added constraints: code is never saved."""
+    """The saved problem, without a user's constraints or objective: code is never saved."""
     saved = record["problem"]
     source = Source(saved["weights"], [_untagged(symbol) for symbol in saved["symbols"]])
     policy = SavedPolicy(np.array(saved["send_probabilities"]), saved["k"], saved["unsent"])
     design = {name: saved[name] for name in ("integer", "bit_rate", "overhead")}
+    design |= {name: saved[name] for name in _SINCE_FORMAT_2 if name in saved}
     for name in ("min_length", "max_length"):
         bound = saved[name]
         design[name] = list(map(float, bound)) if isinstance(bound, list) else bound
@@ -152,7 +167,13 @@ def problem_of(record: Record) -> Problem:
 
 def finite(number: float) -> float | str:
     """Strict JSON has no infinity."""
-    return number if math.isfinite(number) else "inf"
+    return number if math.isfinite(number) else str(float(number))
+
+
+def _format_for(problem: Problem) -> int:
+    """The oldest that holds the problem: an older release then reads all that it understands."""
+    is_plain = all(getattr(problem, name) == getattr(Problem, name) for name in _SINCE_FORMAT_2)
+    return 1 if is_plain else 2
 
 
 def _problem_record(problem: Problem) -> Record:
@@ -161,7 +182,7 @@ def _problem_record(problem: Problem) -> Record:
             return None
         return float(values[0]) if np.all(values == values[0]) else [*map(finite, values.tolist())]
 
-    return {
+    record = {
         "rate": finite(problem.rate),
         "bit_rate": problem.bit_rate,
         "overhead": problem.overhead,
@@ -174,6 +195,14 @@ def _problem_record(problem: Problem) -> Record:
         "symbols": [_tagged(symbol) for symbol in problem.source.symbols],
         "weights": problem.source.weights.tolist(),
         "send_probabilities": problem.send_probabilities.tolist(),
+    }
+    if _format_for(problem) == 1:
+        return record
+    is_own = callable(problem.objective)
+    record |= {"loss": problem.loss, "duty_cycle": problem.duty_cycle}
+    return record | {
+        "objective": "age" if is_own else problem.objective,
+        "had_own_objective": is_own,
     }
 
 

@@ -1,0 +1,80 @@
+"""Choosing what to send, relaxed to one exponential-cone program for each Dinkelbach step.
+
+Symbol i is sent to the degree x_i, from 0 to 1. In x_i and x_i · length_i every term of p(θ) is a
+perspective, and so convex. Every subset and every randomized policy is a point of this program.
+"""
+
+import cvxpy as cp
+import numpy as np
+
+from agecode.formulations.choice import Choice
+from agecode.formulations.numerics import LN2, TINY, Floats
+from agecode.formulations.reduced import excess_age, excess_peak
+
+
+class SelectionProgram:
+    """The program over the first `count` symbols in the order of sending.
+
+    `k` only sets the scale: lengths are offsets from Shannon's at that k, probabilities are
+    divided by its coverage, and `level` is θ less its floor. Times are the reduced form's.
+    """
+
+    def __init__(self, choice: Choice, k: int, count: int) -> None:
+        problem = choice.at(k)
+        self.form = form = problem.form
+        shannon, (lower, upper) = form.shannon_lengths(), choice.common_limits
+        reference = np.full(count, shannon.max())
+        reference[:k] = shannon[np.searchsorted(problem.ranks, choice.order[:k])]
+        p, service = choice.probabilities[:count] / problem.coverage, reference + form.overhead
+
+        self.sent = x = cp.Variable(count, name="sent")
+        offset, width, square = (cp.Variable(count) for _ in range(3))  # each is times x
+        self.coverage = p @ x
+        self.first = (p * service) @ x + p @ offset
+        self.second = (p * service**2) @ x + (2 * p * service) @ offset + p @ square
+        rules = [
+            x >= choice.required_shares(count, coverage=0),
+            x <= 1,
+            cp.constraints.ExpCone(-LN2 * offset, x, width),
+            np.exp2(-reference) @ width <= 1,
+            offset >= cp.multiply(lower - reference, x),
+        ]
+        if upper < np.inf:
+            rules.append(offset <= cp.multiply(upper - reference, x))
+        if choice.min_coverage:
+            rules.append(self.coverage >= min(choice.min_coverage / problem.coverage, p.sum()))
+        if form.peak:
+            rules.append(square == 0)
+        else:
+            rules.append(cp.SOC(x + square, cp.vstack([2 * offset, x - square]), axis=0))
+        self.level = cp.Parameter(name="level")
+        self.start = form.excess(shannon)
+        inner = self._peak_inner() if form.peak else self._age_inner(form.moments(shannon)[0])
+        self.problem = cp.Problem(cp.Minimize(inner), rules)
+
+    def _age_inner(self, mean: float) -> cp.Expression:
+        """s/2 + ρ T²/q − θ T, expanded around T = q `cycle` so that the wait's square cancels."""
+        form, q, rho = self.form, self.coverage, self.form.mean_weight
+        cycle = max(mean + form.wait, 1e-2)
+        beyond = self.first + form.wait - cycle * q
+        above = self.level - rho * (cycle - form.wait)
+        curved = self.second / (2 * cycle) + rho * cp.quad_over_lin(beyond / cycle**0.5, q)
+        return (curved + rho * beyond - above * (q + beyond / cycle)) / rho
+
+    def _peak_inner(self) -> cp.Expression:
+        form, q = self.form, self.coverage
+        weight = excess_peak(1.0, form.mean_weight)
+        return self.first + (form.floor * (1 - q) - self.level * q) / weight
+
+    def reached(self) -> tuple[float, float]:
+        """The level and the cycle, T/q, at the solver's point."""
+        form, q = self.form, max(float(self.coverage.value), TINY)
+        m, s = (max(float(each.value), 0.0) / q for each in (self.first, self.second))
+        wait, added_floor = form.wait / q, form.floor * (1 - q) / q
+        if form.peak:
+            return added_floor + excess_peak(m, form.mean_weight), m + wait
+        return added_floor + excess_age(m, s, wait, form.mean_weight), m + wait
+
+    @property
+    def shares(self) -> Floats:
+        return np.asarray(np.clip(self.sent.value, 0, 1))
