@@ -14,7 +14,7 @@ from agecode.formulations.constraints import (
     values_of,
 )
 from agecode.formulations.errors import InputError, UnboundedError
-from agecode.formulations.kraft import lengthen_to_kraft
+from agecode.formulations.kraft import MAX_LENGTH, lengthen_to_kraft
 from agecode.formulations.numerics import Floats
 from agecode.formulations.objectives import Objective
 from agecode.formulations.rewriting import domain_of
@@ -111,10 +111,12 @@ class OwnObjective(Objective):
     def refuse_if_falling(self, shorter: Floats, longer: Floats) -> None:
         """Both are valid codes, and only a cap of ours kept `longer` from growing further."""
         before, after = self.value(shorter), self.value(longer)
-        if after < before - _FALLING * self.unit_at(shorter) and math.isfinite(before):
+        stretched = np.where(longer > longer.max() - 1, MAX_LENGTH, longer)
+        falls = after < before - _FALLING * self.unit_at(shorter) and math.isfinite(before)
+        if falls and self.value(stretched) <= after:
             raise UnboundedError(
-                "The objective is unbounded: it keeps falling as codewords grow, from "
-                f"{before:.6g} at {shorter.max():,.0f} bits to {after:.6g} at "
+                "The objective is unbounded, or never reaches its least value: it keeps falling as "
+                f"codewords grow, from {before:.6g} at {shorter.max():,.0f} bits to {after:.6g} at "
                 f"{longer.max():,.0f}. Set max_length, or make long codewords cost something."
             )
 

@@ -7,6 +7,7 @@ from cvxpy.constraints import Inequality
 
 from agecode.formulations.added_constraints import AddedConstraints
 from agecode.formulations.cone_program import ThetaProgram
+from agecode.formulations.kraft import MAX_LENGTH
 from agecode.formulations.numerics import TINY, Floats
 from agecode.formulations.objectives import Objective
 from agecode.formulations.own_objective import OwnObjective
@@ -15,11 +16,16 @@ from agecode.solvers.cone.multipliers import Linearised, duals_of, reported_mult
 from agecode.solvers.cone.own_bound import own_gap
 from agecode.solvers.solution import Answer, Step
 
+# Bounds stop at MAX_LENGTH, so near it an objective that falls without end would look optimal.
+_LONGEST_PROVEN = 0.99 * MAX_LENGTH
+
 
 def assess(added: AddedConstraints, program: ThetaProgram, step: Step) -> Answer | None:
-    """The step's lengths with their gap, or None if they break an added constraint."""
+    """The step's lengths with their gap, or None if they are no code for the problem."""
     lengths, objective = step.lengths, program.objective
     if objective.level(lengths) == math.inf:
+        return None
+    if isinstance(objective, OwnObjective) and lengths.max() > _LONGEST_PROVEN:
         return None
     gap = level_gap(objective, lengths)
     if not added.written:

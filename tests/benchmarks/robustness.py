@@ -1,8 +1,9 @@
-"""For 1,000 seeded sources, how often each solver ends certified, uncertified or in an error.
+"""For seeded problems, how often each solver ends certified, uncertified or in an error.
 
-An answer is wrong if it is called optimal while further from the optimum than its tolerance, or
-if its lower bound is above the optimum. The optimum is enclosed in ball arithmetic for real
-lengths; for integer lengths each solver is held against the other's code.
+An answer is wrong if it is called optimal while further from the optimum than its tolerance, if
+its lower bound is above the optimum, or if a problem that has a code is called infeasible. The
+optimum is enclosed in ball arithmetic for real lengths; for integer lengths each solver is held
+against the other's code. A number as the argument replaces the 1,000 seeds.
 """
 
 import sys
@@ -14,48 +15,67 @@ from pathlib import Path
 import agecode as ac
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from shelf import random_problem
+from shelf import on_a_random_link, random_problem, restated_limits
 
 TOLERANCES = {"lambert": 1e-10, "package-merge": 1e-10}
-GROUPS = (
-    (False, 2000, ("lambert", "clarabel", "ecos", "scs")),
-    (True, 100, ("package-merge", "highs")),
-)
+SOLVERS = {False: ("lambert", "clarabel", "ecos", "scs"), True: ("package-merge", "highs")}
 OUTCOMES = ("certified", "uncertified", "error", "wrong")
 
 
-def outcomes(seed):
+def twice(draw):
+    return lambda *arguments: (draw(*arguments),) * 2
+
+
+# For each kind: what draws a problem and a twin without added constraints that has the same
+# optimum, the most symbols with real and with integer lengths, and the share of the seeds.
+KINDS = {
+    "plain": (twice(random_problem), {False: 2000, True: 100}, 1),
+    "loss, duty cycle or peak age": (twice(on_a_random_link), {False: 300, True: 40}, 0.5),
+    "added constraints": (restated_limits, {False: 300, True: 40}, 0.5),
+}
+
+
+def outcomes(job):
     warnings.simplefilter("error")
-    found = {}
-    for integer, max_size, solvers in GROUPS:
-        problem, solutions = random_problem(seed, max_size, integer), {}
-        for solver in solvers:
+    (kind, seed), found = job, {}
+    draw, sizes, _ = KINDS[kind]
+    for integer, solvers in SOLVERS.items():
+        (problem, twin), solutions = draw(seed, sizes[integer], integer), {}
+        for solver in solvers[problem is not twin :]:
             try:
                 solutions[solver] = ac.solve(problem, solver, time_limit=20)
-            except ac.SolverError:
-                found[solver] = "error"
-        best = min(solutions.values(), key=lambda solution: solution.age)
-        optimum = ac.certify(problem, best.lengths, rigorous=True).upper_bound
+            except (ac.SolverError, ac.InfeasibleError) as error:
+                found[solver] = "error" if isinstance(error, ac.SolverError) else "wrong"
+        known = solutions.values() if problem is twin else [ac.solve(twin, time_limit=20)]
+        best = min(known, key=lambda solution: solution.value)
+        proof = ac.certify(twin, best.lengths, rigorous=True)
         for solver, solution in solutions.items():
-            optimal = solution.status == "optimal"
-            allowed = TOLERANCES.get(solver, 1e-6) + 2e-15 * optimum
-            wrong = solution.lower_bound > optimum or (optimal and solution.age > optimum + allowed)
+            optimal, optimum = solution.status == "optimal", proof.upper_bound
+            allowed = TOLERANCES.get(solver, 1e-6) / problem.throughput + 2e-15 * optimum
+            is_off = not proof.lower_bound - allowed <= solution.value <= optimum + allowed
+            wrong = solution.lower_bound > optimum or (optimal and is_off)
             found[solver] = "wrong" if wrong else "certified" if optimal else "uncertified"
     return found
 
 
 def main(count):
+    jobs = [(kind, seed) for kind in KINDS for seed in range(round(count * KINDS[kind][2]))]
     tally = Counter()
     with ProcessPoolExecutor() as pool:
-        for seed, found in enumerate(pool.map(outcomes, range(count))):
-            tally.update(found.items())
+        for (kind, seed), found in zip(jobs, pool.map(outcomes, jobs), strict=True):
+            tally.update((kind, *each) for each in found.items())
             for solver, outcome in found.items():
                 if outcome != "certified":
-                    print(f"seed {seed}: {solver} {outcome}", file=sys.stderr)
-    print(f"| solver | {' | '.join(OUTCOMES)} |\n|---|---|---|---|---|")
-    for solver in (solver for *_, solvers in GROUPS for solver in solvers):
-        print(f"| {solver} | {' | '.join(str(tally[solver, each]) for each in OUTCOMES)} |")
-    return any(outcome == "wrong" for _, outcome in tally) or tally["lambert", "certified"] < count
+                    print(f"{kind}, seed {seed}: {solver} {outcome}", file=sys.stderr)
+    print(f"| problems | solver | {' | '.join(OUTCOMES)} |\n|---|---|---|---|---|---|")
+    for kind in KINDS:
+        for solver in (*SOLVERS[False], *SOLVERS[True]):
+            if any(counts := [tally[kind, solver, each] for each in OUTCOMES]):
+                print(f"| {kind} | {solver} | {' | '.join(map(str, counts))} |")
+    return any(
+        outcome == "wrong" or (solver == "lambert" and outcome != "certified")
+        for _, solver, outcome in tally
+    )
 
 
 if __name__ == "__main__":

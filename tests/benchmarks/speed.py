@@ -46,6 +46,40 @@ def sweeping(n):
     return lambda: ac.sweep_k(source, RATE)
 
 
+def choosing(n):
+    source = ac.Source.zipf(n, 1)
+    return lambda: ac.solve_best(source, RATE)
+
+
+@cache
+def flattest_rate(n):
+    """Of 16 rates, the one at which most values of k are within 0.05 bit times of the best.
+
+    That is about what whole lengths cost, so real lengths can rule none of those out.
+    """
+
+    def rivals(rate):
+        age = ac.sweep_k(ac.Source.zipf(n, 1), rate).age
+        return np.count_nonzero(age <= age.min() + 0.05)
+
+    return max(np.geomspace(0.01, 0.2, 16), key=rivals)
+
+
+def on_the_flattest_curve(choose):
+    def prepare(n):
+        source, rate = ac.Source.zipf(n, 1), flattest_rate(n)
+
+        def run():
+            if choose:
+                assert ac.solve_best(source, rate, integer=True).status == "optimal"
+            else:
+                ac.solve(ac.Problem(source, rate, integer=True))
+
+        return run
+
+    return prepare
+
+
 def one_omega_call(n):
     """On the arguments that the optimum itself needs."""
     solution = ac.solve(ac.Problem(ac.Source.zipf(n, 1), RATE))
@@ -185,6 +219,15 @@ JOBS = [
     ("real lengths", 10**5, solving(), "`lambertw` in nested `brentq`", nested_brentq, 1 / 100),
     ("real lengths", 100, solving(), "our cone path on Clarabel", solving("clarabel"), 1 / 50),
     ("the age of every k", 10**6, sweeping, "one `wrightomega` call", one_omega_call, 30),
+    ("the best k", 10**6, choosing, "one solve of all symbols", solving(), 4),
+    (
+        "the best k, integer, flattest curve",
+        50_000,
+        on_the_flattest_curve(True),
+        "one integer solve",
+        on_the_flattest_curve(False),
+        8,
+    ),
     ("integer lengths", 10**5, solving(integer=True), "`huffman_code`", huffman, 1),
     (
         "integer lengths",

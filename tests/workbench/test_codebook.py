@@ -55,3 +55,39 @@ def test_errors_give_the_position_or_the_symbol(act, message):
 
 def test_bits_become_bytes_first_bit_highest():
     assert BOOK.encode("dab").tobytes() == bytes([0b11101000])
+
+
+PACKETS = ac.Codebook({"ok": "0", "warm": "10", "alarm": "110", "long": "11100000001"})
+
+
+def test_a_packet_is_the_codeword_first_bit_highest_and_padded():
+    packets = {"ok": b"\x00", "warm": b"\x80", "alarm": b"\xc0", "long": b"\xe0\x20"}
+    assert {symbol: PACKETS.to_packet(symbol) for symbol in packets} == packets
+    assert [PACKETS.from_packet(bytearray(data)) for data in packets.values()] == list(packets)
+
+
+def test_a_value_without_a_codeword_sends_nothing_or_the_empty_one():
+    assert PACKETS.to_packet("hot") is None
+    book = ac.Codebook({"ok": "0", ac.EMPTY: "1"})
+    assert book.from_packet(book.to_packet("hot")) is ac.EMPTY
+    with pytest.raises(ac.InputError, match="not a symbol, but the text"):
+        ac.Codebook({"22.9": "0"}).to_packet(22.9)
+    with pytest.raises(ac.InputError, match="one symbol"):
+        PACKETS.to_packet(["ok"])
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (b"", "too few"),
+        (b"\xe0", "too few"),
+        (b"\xc0\x00", "too many, 2 where 'alarm' takes 1"),
+        (b"\xc1", "padding after the codeword of 'alarm'"),
+        (b"\xff", "begin with no codeword"),
+        ("0", "takes bytes"),
+        (3, "takes bytes"),
+    ],
+)
+def test_bytes_that_are_no_packet_are_refused(data, message):
+    with pytest.raises(ac.InputError, match=message):
+        PACKETS.from_packet(data)

@@ -89,7 +89,7 @@ def simpy_run(solution, log, threshold, lost=lambda: False):
                 peaks.extend([env.now - now.born] if env.now <= log[-1][0] else [])
                 now.born, now.held = born, now.held if value is ac.EMPTY else value
                 delivered[value] += 1
-            yield env.timeout(len(heard) * (1 / getattr(problem, "duty_cycle", 1) - 1))
+            yield env.timeout(len(heard) * (1 / problem.duty_cycle - 1))
 
     def arrivals():
         for time, value in log:
@@ -226,3 +226,47 @@ def test_a_number_is_not_taken_for_an_unsent_value():
 def test_bad_input(act, message):
     with pytest.raises(ac.InputError, match=message):
         act(three_symbols())
+
+
+@pytest.mark.parametrize(
+    "link",
+    [
+        {"rate": 0.4, "loss": 0.3},
+        {"rate": 0.2, "duty_cycle": 0.1},
+        {"rate": math.inf, "loss": 0.5, "duty_cycle": 0.3},
+        {"rate": 0.02, "overhead": 4, "bit_rate": 9, "loss": 0.2, "duty_cycle": 0.001},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("policy", POLICIES, ids=repr)
+def test_lossy_and_duty_cycled_links_against_the_formula(policy, link):
+    if policy is POLICIES[-1]:
+        link = link | {"duty_cycle": 1}
+    solution = ac.solve(ac.Problem(SOURCE, policy=policy, **link))
+    run = ac.simulate(solution, updates=10**6, seed=1)
+    half = (run.interval[1] - run.interval[0]) / 2
+    assert abs(run.age - solution.age) <= 2 * half + 1e-9 * solution.age
+    assert half <= 0.02 * solution.age
+    assert run.peak_age == pytest.approx(solution.peak_age, rel=0.01)
+    assert run.blocked / run.offered == pytest.approx(
+        solution.blocked_share if link["rate"] < math.inf else 0, abs=0.005
+    )
+
+
+def test_a_duty_cycled_replay_is_simpys():
+    solution = ac.solve(ac.Problem(SOURCE, 0.3, ac.HighestK(6), integer=True, duty_cycle=0.25))
+    log = poisson_log(0.3, 3000)
+    expected, delivered = simpy_run(solution, list(zip(*log, strict=True)), 12)
+    run = ac.replay(solution, *log, threshold=12)
+    assert measures(run) == pytest.approx(expected)
+    assert run.delivered == delivered.total()
+
+
+def test_a_lossy_replay_is_simpys_on_average():
+    solution = ac.solve(ac.Problem(SOURCE, 0.5, integer=True, loss=0.3))
+    log, rng = poisson_log(0.5, 30_000), random.Random(1)
+    rows = list(zip(*log, strict=True))
+    expected, delivered = simpy_run(solution, rows, 6, lambda: rng.random() < 0.3)
+    run = ac.replay(solution, *log, threshold=6)
+    assert measures(run) == pytest.approx(expected, rel=0.03)
+    assert run.delivered == pytest.approx(delivered.total(), rel=0.02)

@@ -254,7 +254,7 @@ def test_windows_does_not_expand_a_symbol_into_file_names(monkeypatch):
     assert given["windows_expand_args"] is False
 
 
-@pytest.mark.parametrize("command", ["", "solve", "verify", "sweep", "simulate", "paper"])
+@pytest.mark.parametrize("command", ["", "solve", "verify", "sweep", "simulate", "export", "paper"])
 def test_help_shows_no_switch_as_taking_a_value(run, command):
     out = run(f"{command} --help").out
     assert "--help" in out

@@ -13,6 +13,7 @@ import pytest
 import agecode as ac
 
 FORMAT_1 = Path(__file__).parents[2] / "fixtures" / "format-1.json"
+FORMAT_2 = FORMAT_1.with_name("format-2.json")
 
 
 def codebook(weights, policy=None, **design):
@@ -101,3 +102,41 @@ def test_formulas_stay_text_in_csv(tmp_path):
     with (tmp_path / "book.csv").open(newline="") as file:
         cells = [row["symbol"] for row in csv.DictReader(file)]
     assert cells == [*(f"'{symbol}" for symbol in symbols[:-2]), "plain", "'s"]
+
+
+def test_format_1_is_written_as_the_release_wrote_it(tmp_path):
+    old = json.loads(FORMAT_1.read_text())
+    codebook({"a": 2, "b": 1}, loss=0, duty_cycle=1, objective="age").save(tmp_path / "a.json")
+    new = json.loads((tmp_path / "a.json").read_text())
+    assert new["format"] == 1
+    assert (list(new), list(new["problem"])) == (list(old), list(old["problem"]))
+
+
+def test_format_2_opens(run):
+    record = json.loads(FORMAT_2.read_text())
+    assert ac.Codebook.load(FORMAT_2).codewords == {"ok": "0", "warm": "10", "alarm": "11"}
+    certificate = run("verify --json --lengths", str(FORMAT_2)).json["certificate"]
+    assert (certificate["age"], certificate["value"]) == pytest.approx(
+        (record["age"], record["peak_age"]), rel=1e-14
+    )
+    assert certificate["gap"] < 1e-11
+
+
+@pytest.mark.parametrize("option", [{"loss": 0.1}, {"duty_cycle": 0.5}, {"objective": "peak"}])
+def test_each_new_option_makes_format_2_and_is_checked(run, option):
+    solution = ac.solve(ac.Problem([5, 2, 1], 1, integer=True, **option))
+    solution.codebook().save("a.json")
+    record = json.loads(Path("a.json").read_text())
+    assert record["format"] == 2
+    assert run("verify --json --lengths a.json").json["certificate"]["value"] == solution.value
+    record["problem"] |= {"loss": 0, "duty_cycle": 1, "objective": "age"}
+    Path("a.json").write_text(json.dumps(record))
+    assert "checksum" in run("verify --lengths a.json", status=2).err
+
+
+def test_an_objective_that_is_code_is_not_saved_and_that_is_said(run):
+    book = codebook({"a": 5, "b": 2, "c": 1}, objective=lambda code: code.length("c") + code.mean)
+    pickle.loads(pickle.dumps(book)).save("a.json")
+    assert ac.Codebook.load("a.json") == book
+    assert json.loads(Path("a.json").read_text())["format"] == 2
+    assert "objective was code and was not saved" in run("verify --lengths a.json").err
