@@ -2,11 +2,31 @@
 
 
 class AgecodeError(Exception):
-    """Base of every failure. The message names the cause and, where there is one, a remedy."""
+    """The base of every error that agecode raises. Its message names the cause and any remedy.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> try:
+    ...     ac.Source([])
+    ... except ac.AgecodeError as error:
+    ...     print(error)
+    The weights are empty; a source needs at least one symbol.
+    """
 
 
 class InputError(AgecodeError, ValueError):
-    """An argument or a file that cannot be used as given."""
+    """An argument or a file that cannot be used as given. It is also a `ValueError`.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> try:
+    ...     ac.Problem([3, 1], rate=-1)
+    ... except ac.InputError as error:
+    ...     print(error)
+    The rate must be positive, not -1.
+    """
 
 
 class NotSentError(InputError):
@@ -18,7 +38,17 @@ class NoEmptyCodewordError(InputError):
 
 
 class InfeasibleError(InputError):
-    """No code meets the request."""
+    """No code meets the request. Our own arithmetic has shown that, not only a solver's status.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> try:
+    ...     ac.Problem([3, 2, 1], rate=1, max_length=1)
+    ... except ac.InfeasibleError as error:
+    ...     print(str(error).partition(".")[0])
+    3 codewords cannot fit under the maximum length: only 2 can
+    """
 
 
 class NoRoomError(InfeasibleError):
@@ -30,8 +60,28 @@ class UnboundedError(InputError):
 
 
 class SolverError(AgecodeError):
-    """A solver is missing, or could not produce a code."""
+    """A solver is missing, or gave no code. This does not show that there is none.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> problem = ac.Problem([9, 3, 1], rate=1, constraints=lambda code: [code.mean >= 3])
+    >>> try:
+    ...     ac.solve(problem, "scs", solver_options={"max_iters": 1})
+    ... except ac.SolverError as error:
+    ...     print(str(error).partition(":")[0])
+    The solver 'scs' found no code
+    """
 
 
 class AgecodeWarning(UserWarning):
-    """The result stands, but rests on a guess or a repair that the user should know about."""
+    """The result stands, but rests on a guess or a repair that you should know about.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=ac.AgecodeWarning):
+    ...     ac.Source.from_samples([1.0, float("nan"), 1.0]).symbols
+    (1.0,)
+    """

@@ -17,7 +17,23 @@ Unsent = Literal["drop", "reset", "no-reset"]
 
 
 class Policy(ABC):
-    """Subclass this and define `send_probabilities` to give every solver a new policy."""
+    """Which updates are sent. A subclass that defines `send_probabilities` suits every solver.
+
+    Attributes
+    ----------
+    unsent : {"drop", "reset", "no-reset"}
+        What happens to other updates. They are dropped, or an empty codeword is sent for them,
+        which either resets the age or does not.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> class Half(ac.Policy):
+    ...     def send_probabilities(self, source):
+    ...         return [0.5] * len(source)
+    >>> ac.Problem([3, 1], 1, Half()).coverage
+    0.5
+    """
 
     @abstractmethod
     def send_probabilities(self, source: Source) -> Floats:
@@ -39,7 +55,26 @@ class SendAll(Policy):
 
 @dataclass(frozen=True)
 class HighestK(Policy):
-    """Send k symbols: those in `send`, and the likeliest of the others (the paper's section II)."""
+    """Send the k likeliest symbols, and drop the others. This is the paper's section II.
+
+    Parameters
+    ----------
+    k : int
+        How many symbols are always sent.
+    send : list of symbols, optional
+        Symbols that are among the k however rare they are. The likeliest fill the other places.
+
+    Raises
+    ------
+    InputError
+        If k is not a positive whole number, or `send` has more than k symbols.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> ac.Problem({"ok": 6, "warm": 3, "hot": 1}, 1, ac.HighestK(2, send=["hot"])).symbols
+    ('ok', 'hot')
+    """
 
     k: int
     send: Iterable[Hashable] = field(default=(), kw_only=True, repr=False)
@@ -65,7 +100,28 @@ class HighestK(Policy):
 
 @dataclass(frozen=True)
 class Randomized(HighestK):
-    """Send k symbols always and each other one with probability alpha (the paper's section V)."""
+    """Send k symbols always, and each other one by chance. This is the paper's section V.
+
+    Parameters
+    ----------
+    k : int
+        How many symbols are always sent.
+    alpha : float
+        The chance, from 0 to 1, that an update with any other value is sent.
+    send : list of symbols, optional
+        Symbols that are among the k however rare they are. The likeliest fill the other places.
+
+    Raises
+    ------
+    InputError
+        If k or `alpha` is out of range, or `send` has more than k symbols.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> ac.Problem([2, 1, 1], 1, ac.Randomized(1, alpha=0.5)).coverage
+    0.75
+    """
 
     alpha: float
 
@@ -79,7 +135,28 @@ class Randomized(HighestK):
 
 @dataclass(frozen=True)
 class EmptySymbol(HighestK):
-    """Send k symbols, and one shared codeword in place of any other value."""
+    """Send k symbols, and one shared codeword, that of `EMPTY`, in place of any other value.
+
+    Parameters
+    ----------
+    k : int
+        How many symbols are always sent.
+    resets_age : bool, default True
+        Whether the receiver counts the empty codeword as a fresh update.
+    send : list of symbols, optional
+        Symbols that are among the k however rare they are. The likeliest fill the other places.
+
+    Raises
+    ------
+    InputError
+        If k is not a positive whole number, or `send` has more than k symbols.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> ac.Problem([4, 2, 1, 1], 1, ac.EmptySymbol(2)).probabilities.tolist()
+    [0.5, 0.25, 0.25]
+    """
 
     resets_age: bool = True
 
@@ -95,7 +172,24 @@ class EmptySymbol(HighestK):
 
 @dataclass(frozen=True)
 class Subset(Policy):
-    """Send exactly these symbols (the paper's first footnote)."""
+    """Send exactly these symbols, as the paper's first footnote suggests.
+
+    Parameters
+    ----------
+    symbols : list of symbols
+        Those that are sent. All others are dropped.
+
+    Raises
+    ------
+    InputError
+        If the list is empty.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> ac.Problem({"ok": 2, "warm": 1, "hot": 1}, 1, ac.Subset(["ok", "hot"])).coverage
+    0.75
+    """
 
     symbols: Iterable[Hashable]
 

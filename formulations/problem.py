@@ -36,12 +36,59 @@ Goal = Literal["age", "peak"] | Callable[[Any], Any]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
-    """Find the codeword lengths of least average age.
+    """A source, a link and a policy, for which `solve` finds the best codeword lengths.
 
-    `rate` is in updates and `bit_rate` in bits per unit of time, and ages come back in that unit.
-    `overhead` is in bits per packet. `min_length` and `max_length` are one number, a mapping from
-    symbol to bits, or a list aligned with `symbols`. `constraints` takes a code's CVXPY
-    expressions and returns a list of constraints on them.
+    Parameters
+    ----------
+    source : Source
+        Or any weights that `Source` takes.
+    rate : float
+        Updates per unit of time. It may be infinite. Ages come back in the same unit.
+    policy : Policy, optional
+        Which updates are sent. By default all are.
+    integer : bool, default False
+        Whether lengths are whole numbers of bits, which actual codewords need.
+    min_length, max_length : float, mapping or list, optional
+        Limits in bits: one for all, one for each symbol named, or a list aligned with `symbols`.
+    constraints : callable, optional
+        Takes a code's CVXPY expressions, and returns a list of constraints on them.
+    bit_rate : float, default 1
+        Bits per unit of time. At 1, the unit of time is the time of one bit.
+    overhead : float, default 0
+        Bits added to every packet.
+    loss : float, default 0
+        The chance that a packet is lost. It is not sent again.
+    duty_cycle : float, default 1
+        After a packet of airtime S, the transmitter is silent for S (1 / duty_cycle − 1).
+    objective : "age", "peak" or callable, default "age"
+        What is minimised: the average age, the mean age just before a delivery, or your own. A
+        callable takes a code's CVXPY expressions. It returns a convex expression, or a pair of a
+        convex numerator and a positive, affine denominator.
+
+    Attributes
+    ----------
+    symbols : tuple
+        Those that get a codeword, the most often sent first.
+    probabilities : array
+        Each codeword's share of the packets.
+    k : int
+        How many symbols are always sent.
+    coverage : float
+        The share of the updates that the policy sends if the link is idle.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or two of them are not supported together.
+    InfeasibleError
+        If no code fits the length limits.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> problem = ac.Problem({"ok": 6, "warm": 2, "hot": 2}, rate=0.5, policy=ac.HighestK(2))
+    >>> problem.symbols, problem.coverage
+    (('ok', 'warm'), 0.8)
     """
 
     source: Source

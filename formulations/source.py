@@ -23,11 +23,33 @@ _MAX_DYADIC = 1000  # further probabilities would leave the range of floats
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Source:
-    """Symbols with weights, given in any order and on any scale.
+    """The values that an update can have, called symbols, and how likely each one is.
 
-    `weights` is a mapping, a pandas Series, or a vector whose symbols are `symbols` or else its
-    positions. The source lists them likeliest first, ties in input order, without those of
-    weight zero.
+    Parameters
+    ----------
+    weights : mapping, pandas Series or vector
+        Counts or probabilities, in any order and on any scale.
+    symbols : list, optional
+        A name for each weight. By default these are a mapping's keys or a vector's positions.
+
+    Attributes
+    ----------
+    symbols : tuple
+        The likeliest first, and ties in the order given. Those of weight zero are left out.
+    weights, probabilities : array
+        Aligned with `symbols`.
+
+    Raises
+    ------
+    InputError
+        If a weight is negative or not finite, all are zero, or a symbol is repeated.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> source = ac.Source({"warm": 1, "ok": 3})
+    >>> source.symbols, source.probabilities.tolist()
+    (('ok', 'warm'), [0.75, 0.25])
     """
 
     weights: Floats
@@ -63,7 +85,10 @@ class Source:
 
     @classmethod
     def from_samples(cls, samples: Iterable[Hashable]) -> "Source":
-        """The source whose weights count each value in `samples`."""
+        """The source whose weights count the values in a list, an array or a pandas column.
+
+        Missing values, such as NaN, are left out with a warning.
+        """
         samples = one_column(samples)
         try:
             counts = Counter(samples.tolist() if hasattr(samples, "tolist") else iter(samples))

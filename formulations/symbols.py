@@ -11,7 +11,14 @@ from agecode.formulations.errors import InputError
 
 
 class Marker(enum.Enum):
-    """Stands among a code's symbols without being equal to any value of a source."""
+    """The type of `EMPTY`, the symbol of the empty codeword. It equals no value of any source.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> ac.Problem({"ok": 6, "warm": 3, "hot": 1}, 1, ac.EmptySymbol(1)).symbols
+    ('ok', <empty>)
+    """
 
     EMPTY = "empty"
 

@@ -19,9 +19,27 @@ from agecode.solvers.solution import Answer, Solution, age_of, bound_below, judg
 
 @dataclass(frozen=True)
 class Certificate:
-    """The optimum lies between `lower_bound` and `upper_bound`; `age` is at most `gap` above it.
+    """How far from optimal some lengths can be: what `certify` returns.
 
-    `basis` says where the bound comes from. With `rigorous`, both ends are proven.
+    Attributes
+    ----------
+    age, value : float
+        The lengths' average age, and the objective at them.
+    lower_bound, upper_bound : float
+        The optimum lies between these.
+    gap : float
+        The most by which `value` exceeds the optimum.
+    rigorous : bool
+        Whether both bounds are proven in spite of rounding.
+    basis : str
+        Where the lower bound comes from.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> certificate = ac.certify(ac.Problem([1, 1], rate=1), [1, 1])
+    >>> certificate.age, certificate.gap < 1e-12, certificate.basis
+    (2.25, True, 'closed form')
     """
 
     age: float
@@ -40,11 +58,41 @@ class Certificate:
 def certify(
     problem: Problem, lengths: Any, *, rigorous: bool = False, time_limit: float | None = None
 ) -> Certificate:
-    """Bound how far `lengths` are from optimal: a mapping, or aligned with `problem.symbols`.
+    """Bound how far any given lengths are from optimal.
 
-    For real lengths the bound is a closed form that calls no solver. It cannot see integrality or
-    added constraints, so for those the bound of a search, given `time_limit`, is used if higher.
-    `rigorous` proves the closed form in ball arithmetic, and uses nothing else.
+    For real lengths the bound is a formula that calls no solver. The formula sees neither whole
+    lengths nor your own constraints or objective, so for those the problem is solved as well.
+
+    Parameters
+    ----------
+    problem : Problem
+        What the lengths are for.
+    lengths : mapping or list
+        Bits for each symbol. A list is aligned with `problem.symbols`.
+    rigorous : bool, default False
+        Evaluate the formula in ball arithmetic, which tracks every rounding error, and use
+        nothing else. It needs python-flint.
+    time_limit : float, optional
+        Seconds for the solve, if there is one.
+
+    Returns
+    -------
+    Certificate
+        The lengths' value, and bounds on the optimum.
+
+    Raises
+    ------
+    InputError
+        If the lengths break Kraft's inequality, a limit or a constraint.
+    SolverError
+        If python-flint is missing, or the solve fails.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> problem = ac.Problem([4, 2, 1, 1], rate=1, integer=True)
+    >>> round(ac.certify(problem, [2, 2, 2, 2]).gap, 4)
+    0.2348
     """
     check_problem(problem)
     if rigorous and callable(problem.objective):

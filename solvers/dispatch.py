@@ -26,7 +26,41 @@ def solve(
     time_limit: float | None = None,
     solver_options: Mapping[str, Any] | None = None,
 ) -> Solution:
-    """The codeword lengths of least age, with a lower bound of our own."""
+    """Find the best codeword lengths for one problem, and bound how far from optimal they are.
+
+    Parameters
+    ----------
+    problem : Problem
+        What to solve. Its policy fixes k; `solve_best` chooses k too.
+    solver : str, default "auto"
+        "lambert", "clarabel", "ecos" or "scs" for real lengths; "package-merge" or "highs" for
+        integer ones. "auto" is the first of these that suits the problem.
+    time_limit : float, optional
+        Seconds after which the best code so far is returned, with its true gap.
+    solver_options : mapping, optional
+        Handed to the CVXPY solver, in place of our own settings of the same names.
+
+    Returns
+    -------
+    Solution
+        Its status is "optimal" only if our own lower bound shows that.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or the solver does not take this kind of problem.
+    InfeasibleError
+        If no code meets the request.
+    SolverError
+        If the solver is missing, or finds no code.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> solution = ac.solve(ac.Problem([4, 2, 1, 1], rate=1, integer=True))
+    >>> solution.status, solution.lengths.tolist(), round(solution.age, 4)
+    ('optimal', [1, 2, 3, 3], 3.4318)
+    """
     return solve_by(problem, solver, Deadline(time_limit), solver_options)
 
 
@@ -64,7 +98,36 @@ def _checked_options(solver: Solver, options: Mapping[str, Any] | None) -> Mappi
 
 
 def solve_inner(problem: Problem, theta: float, solver: str = "auto") -> Step:
-    """The paper's p(θ) over real lengths at any θ, in bit times."""
+    """Solve the paper's inner problem p(θ), which is zero where θ is the least age.
+
+    Parameters
+    ----------
+    problem : Problem
+        One with real lengths.
+    theta : float
+        A trial value of the objective. For either age it is in bit times.
+    solver : str, default "auto"
+        "lambert", "clarabel", "ecos" or "scs".
+
+    Returns
+    -------
+    Step
+        p(θ), and the lengths that attain it.
+
+    Raises
+    ------
+    InputError
+        If the lengths are integers, or the solver does not take the problem.
+    SolverError
+        If the solver finds no code.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> problem = ac.Problem([4, 2, 1, 1], rate=1)
+    >>> abs(ac.solve_inner(problem, ac.solve(problem).theta).value) < 1e-12
+    True
+    """
     chosen = ready_solver(solver, problem)
     theta = checks.number("theta", theta, -1e150, 1e150)
     if problem.integer:

@@ -22,7 +22,23 @@ _SHOWN = 10
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """One solve of the paper's p(θ), in bit times: its value, minimiser and Kraft's multiplier."""
+    """One solve of the paper's p(θ): what `solve_inner` returns, and `Solution.steps` lists.
+
+    Attributes
+    ----------
+    theta, value : float
+        θ and p(θ). For either age they are in bit times.
+    lengths : array
+        The lengths that attain p(θ).
+    beta : float or None
+        The multiplier of Kraft's inequality.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> ac.solve_inner(ac.Problem([1, 1], rate=1), theta=2)
+    Step(theta=2, value=0.5)
+    """
 
     theta: float
     value: float
@@ -55,12 +71,41 @@ class Answer:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
-    """Codeword lengths, their age, and a bound that no code for the problem can beat.
+    """Codeword lengths, their ages, and a bound that no code for the problem can beat.
 
-    `age`, `lower_bound` and `gap` are in the problem's unit of time. `gap` is computed without
-    the wait, so it can be finer than the last digit of `age`. `theta`, `beta` and `steps` are the
-    paper's, in bit times. `multipliers` has an entry for each added constraint on real lengths:
-    the age saved per unit by which it is relaxed.
+    Attributes
+    ----------
+    symbols, probabilities, lengths
+        Aligned, the most often sent first. The lengths always meet Kraft's inequality.
+    age, peak_age : float
+        The average age of these lengths, and their mean age just before a delivery.
+    value : float
+        The objective at these lengths. By default it is `age`.
+    lower_bound, gap : float
+        No code has a value below `lower_bound`, and this one is at most `gap` above the optimum.
+    status : {"optimal", "feasible"}
+        Whether the gap is within the solver's tolerance. The code is valid either way.
+    solver, basis : str
+        What found the lengths, and where the bound comes from.
+    notes : tuple of str
+        What else you should know, such as why the gap is open.
+    timed_out : bool
+        Whether the time limit left it open.
+    problem, k, coverage
+        The problem that was solved, with its k and its coverage.
+    blocked_share : float
+        The share of the values sent that find the link busy, and so never arrive.
+    theta, beta, steps
+        The paper's θ and β, and Dinkelbach's steps, where the method has them.
+    multipliers : tuple
+        For each added constraint on real lengths, the value saved per unit that it is relaxed.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> solution = ac.solve(ac.Problem({"ok": 3, "hot": 1}, rate=1, integer=True))
+    >>> solution.age, solution.peak_age, solution.blocked_share
+    (2.25, 3.0, 0.5)
     """
 
     problem: Problem

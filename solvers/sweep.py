@@ -15,10 +15,31 @@ Progress = Callable[[int, int], None]  # points done, and points known to be nee
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep:
-    """The least age at each k or alpha, and the best of them as a solution.
+    """The best code's age at each k or alpha, and the best of them all as a solution.
 
-    `k`, `alpha`, `age` and `coverage` are aligned. `omitted` maps a reason to the values that have
-    no point for that reason, and `unproven` lists those whose age is not proven least.
+    Attributes
+    ----------
+    over : {"k", "alpha"}
+        What was varied.
+    k, alpha, age, value, coverage : array
+        Aligned, with an entry for each point. `value` is the objective, by default `age`.
+    predicted_age : array or None
+        After `sweep_log`, `age` is measured on the log and this is the model's.
+    best : Solution
+        The point of least value.
+    best_value : float
+        Its k or alpha.
+    omitted : mapping
+        For each reason, the values of k or alpha that have no point.
+    unproven : array
+        Those whose point is not proven optimal.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> sweep = ac.sweep_k([4, 2, 1, 1], rate=0.1)
+    >>> sweep.k.tolist(), sweep.coverage.tolist(), sweep.best.k
+    ([1, 2, 3, 4], [0.5, 0.75, 0.875, 1.0], 4)
     """
 
     over: Literal["k", "alpha"]

@@ -13,7 +13,24 @@ from agecode.solvers.solution import Solution, allowed_gap
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Verification:
-    """`failures` and `skipped` give the reason for each solver that has no solution here."""
+    """Every solver's answer to one problem: what `verify` returns.
+
+    Attributes
+    ----------
+    agree : bool
+        Whether there is a solution, and no solver contradicts the least value found.
+    solutions : tuple of Solution
+        One from each solver that gave a code.
+    failures, skipped : mapping
+        For each other solver, the reason.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> result = ac.verify(ac.Problem([4, 2, 1, 1], rate=1, integer=True))
+    >>> [solution.solver for solution in result.solutions]
+    ['package-merge', 'highs']
+    """
 
     solutions: tuple[Solution, ...]
     failures: Mapping[str, str]
@@ -39,7 +56,33 @@ class Verification:
 
 
 def verify(problem: Problem, *, time_limit: float | None = None) -> Verification:
-    """Solve with every installed solver that fits, each within `time_limit` seconds."""
+    """Solve a problem with every installed solver that fits it, and compare the answers.
+
+    Parameters
+    ----------
+    problem : Problem
+        What to solve.
+    time_limit : float, optional
+        Seconds for each solver.
+
+    Returns
+    -------
+    Verification
+        A solver that fails is listed there, and raises nothing.
+
+    Raises
+    ------
+    InputError
+        If the problem's own constraints or objective cannot be used.
+    InfeasibleError
+        If no code meets the request.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> ac.verify(ac.Problem([4, 2, 1, 1], rate=1)).agree
+    True
+    """
     check_problem(problem)
     solutions, failures, skipped = [], {}, {}
     for solver in SOLVERS:

@@ -21,7 +21,27 @@ _MAX_TREE_DEPTH = 256  # bitarray's decoder takes no longer codewords
 class Codebook:
     """Symbols and their codewords. Get one from `Solution.codebook` or `Codebook.load`.
 
-    `codewords` maps each symbol to a string of 0 and 1, and no codeword may begin another.
+    `encode` and `decode` work on a stream of bits, `to_packet` and `from_packet` on one value in
+    whole bytes. `value in book` says whether a value has a codeword.
+
+    Parameters
+    ----------
+    codewords : mapping
+        For each symbol, a string of 0 and 1.
+
+    Raises
+    ------
+    InputError
+        If one codeword begins another, so that bits could not be decoded.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> book = ac.Codebook({"ok": "0", "warm": "10", "alarm": "11"})
+    >>> book.encode(["alarm", "ok"]).to01(), book.decode("110")
+    ('110', ['alarm', 'ok'])
+    >>> book.to_packet("alarm").hex(), book.from_packet(bytes([0xC0])), book.to_packet("hot")
+    ('c0', 'alarm', None)
     """
 
     def __init__(self, codewords: Mapping[Hashable, str]) -> None:

@@ -12,7 +12,24 @@ from agecode.solvers.solution import Solution, age_of, check_solution, value_of
 
 @dataclass(frozen=True)
 class Comparison:
-    """`age` is None where there is none, and `remark` then says why."""
+    """Another code beside a solution: one row of what `compare` returns.
+
+    Attributes
+    ----------
+    name : str
+        Which code it is.
+    age, value : float or None
+        Its average age, and the objective at it. They are None if there is no such code.
+    remark : str
+        Why there is none, or what to keep in mind.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> row = ac.compare(ac.solve(ac.Problem([1, 1], 1, ac.HighestK(1))))[0]
+    >>> row.name, row.age
+    ('sending everything', 2.25)
+    """
 
     name: str
     age: float | None
@@ -21,7 +38,33 @@ class Comparison:
 
 
 def compare(solution: Solution, *, time_limit: float | None = 2.0) -> list[Comparison]:
-    """Other codes for the same source and link."""
+    """Set a solution beside other codes for the same source and link.
+
+    Parameters
+    ----------
+    solution : Solution
+        The code to compare with.
+    time_limit : float or None, default 2
+        Seconds for each other code that needs a solve.
+
+    Returns
+    -------
+    list of Comparison
+        The best code that sends everything, if this one does not. For integer lengths also real
+        lengths, Huffman's code, Shannon's and a fixed-length one, all for the same symbols.
+
+    Raises
+    ------
+    InputError
+        If `solution` is not a Solution.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> rows = ac.compare(ac.solve(ac.Problem([4, 2, 1, 1], 1, integer=True)))
+    >>> rows[-1].name, round(rows[-1].age, 3)
+    ('fixed length, same symbols', 3.667)
+    """
     check_solution(solution)
     problem, found = solution.problem, []
     if problem.send_probabilities.min() < 1:

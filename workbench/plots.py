@@ -31,7 +31,35 @@ def plot_sweep(
     label: str | Sequence[str] | None = None,
     unit: str | None = None,
 ) -> "Axes":
-    """The age against k or alpha, one curve for each sweep, with its optimum marked."""
+    """Plot the age, or whatever else was minimised, against k or alpha.
+
+    Parameters
+    ----------
+    sweeps : Sweep or list of Sweep
+        One curve is drawn for each, with a star at its best point.
+    ax : matplotlib Axes, optional
+        Where to draw. By default that is a new figure.
+    label : str or list of str, optional
+        Each curve's name in the legend. By default that is its rate.
+    unit : str, optional
+        The unit of time to name on the axes.
+
+    Returns
+    -------
+    matplotlib Axes
+        Those that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If the sweeps differ in what they vary or minimise, or the labels are too few or many.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> sweeps = [ac.sweep_k(ac.Source.zipf(20, 1), 0.5, loss=loss) for loss in (0, 0.3)]
+    >>> ac.plot_sweep(sweeps, label=["no loss", "30% lost"]).figure.savefig("k.png")
+    """
     return _curves(sweeps, ax, label, unit, by_coverage=False)
 
 
@@ -42,14 +70,66 @@ def plot_coverage(
     label: str | Sequence[str] | None = None,
     unit: str | None = None,
 ) -> "Axes":
-    """The age against the share of updates whose value is sent."""
+    """Plot the age against the coverage, which is the share of updates whose value is sent.
+
+    Parameters
+    ----------
+    sweeps : Sweep or list of Sweep
+        One curve is drawn for each, with a star at its best point.
+    ax : matplotlib Axes, optional
+        Where to draw. By default that is a new figure.
+    label : str or list of str, optional
+        Each curve's name in the legend. By default that is its rate.
+    unit : str, optional
+        The unit of time to name on the axes.
+
+    Returns
+    -------
+    matplotlib Axes
+        Those that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If the sweeps differ in what they vary or minimise, or the labels are too few or many.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> ac.plot_coverage(ac.sweep_k(ac.Source.zipf(20, 1), 0.5)).figure.savefig("coverage.png")
+    """
     return _curves(sweeps, ax, label, unit, by_coverage=True)
 
 
 def plot_lengths(
     solution: Solution, ax: "Axes | None" = None, *, label: str | None = None
 ) -> "Axes":
-    """A solution's lengths beside Shannon's, −log2 p, for the same codewords."""
+    """Plot a solution's lengths beside Shannon's, −log2 p, for the same codewords.
+
+    Parameters
+    ----------
+    solution : Solution
+        The code to draw.
+    ax : matplotlib Axes, optional
+        Where to draw. By default that is a new figure.
+    label : str, optional
+        Its name in the legend.
+
+    Returns
+    -------
+    matplotlib Axes
+        Those that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If `solution` is not a Solution.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> ac.plot_lengths(ac.solve(ac.Problem([9, 3, 1], 1))).figure.savefig("lengths.png")
+    """
     _expect(Solution, solution)
     ax = ax or _pyplot_axes()
     lengths, shannon = solution.lengths.astype(float), -np.log2(solution.problem.probabilities)
@@ -82,7 +162,35 @@ def plot_sawtooth(
     label: str | None = None,
     unit: str | None = None,
 ) -> "Axes":
-    """The age at the receiver over time."""
+    """Plot the receiver's age over time. Of a replay it shows a stretch that explains the average.
+
+    Parameters
+    ----------
+    simulation : Simulation
+        From `simulate` or `replay`.
+    ax : matplotlib Axes, optional
+        Where to draw. By default that is a new figure.
+    label : str, optional
+        The curve's name in the legend.
+    unit : str, optional
+        The unit of time to name on the axes.
+
+    Returns
+    -------
+    matplotlib Axes
+        Those that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If `simulation` is not a Simulation.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> run = ac.simulate(ac.solve(ac.Problem([9, 3, 1], 1)), updates=1000)
+    >>> ac.plot_sawtooth(run).figure.savefig("age.png")
+    """
     _expect(Simulation, simulation)
     ax = ax or _pyplot_axes()
     stretch = simulation._stretch

@@ -35,7 +35,36 @@ class Traffic(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """What a run measured."""
+    """What `simulate` or `replay` measured.
+
+    Attributes
+    ----------
+    age, predicted_age : float
+        The average age that was measured, and the model's.
+    interval : pair of floats, or None
+        The 95% interval of a simulated age. A replay has none.
+    peak_age : float
+        The mean age just before a delivery.
+    wrong_share : float
+        The share of the time that the receiver's value was not the source's latest.
+    above_threshold : float or None
+        The share of the time that the age exceeded `threshold`, if one was given.
+    updates, offered, blocked, delivered : int
+        How many updates arrived, were passed by the policy, found the link busy, and got through.
+    by_symbol : mapping
+        For each value, its counts `arrived` and `delivered`.
+    notes : tuple of str
+        Why the interval may mislead, or the model fit badly.
+    solution, trace
+        The code that was run, and the delivery and birth times of its first updates.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> solution = ac.solve(ac.Problem({"ok": 3, "hot": 1}, 1, integer=True))
+    >>> ac.replay(solution, [0, 0.5, 3], ["ok", "hot", "ok"]).by_symbol["hot"]
+    Traffic(arrived=1, delivered=0)
+    """
 
     age: float
     interval: tuple[float, float] | None
@@ -74,7 +103,38 @@ def simulate(
     threshold: float | None = None,
     progress: Progress = no_progress,
 ) -> Simulation:
-    """Send `updates` Poisson arrivals with random values over the link, and measure the age."""
+    """Send random updates over the link, event by event, and measure the age.
+
+    Parameters
+    ----------
+    solution : Solution
+        The code, with the source and the link of its problem.
+    updates : int, default 1,000,000
+        How many arrive.
+    seed : int, default 0
+        The same seed gives the same run.
+    threshold : float, optional
+        Also measure the share of the time that the age exceeds this.
+    progress : callable, optional
+        Called with the number of updates done and their total.
+
+    Returns
+    -------
+    Simulation
+        Measured from the first delivery to the last.
+
+    Raises
+    ------
+    InputError
+        If fewer than two updates are delivered.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> run = ac.simulate(ac.solve(ac.Problem([3, 1], 1, integer=True)))
+    >>> round(run.age, 2), run.predicted_age
+    (2.25, 2.25)
+    """
     updates = checks.whole("The number of updates", updates, 1, 10**15)
     run, batches = _PoissonRun(solution, *_checked(solution, seed, threshold)), []
     for batch in range(_BATCHES):
@@ -117,7 +177,38 @@ def replay(
     seed: int = 0,
     threshold: float | None = None,
 ) -> Simulation:
-    """Send a log's own updates over the link."""
+    """Send a log's own updates over the link, and measure the age.
+
+    Parameters
+    ----------
+    solution : Solution
+        The code and the link. A value that its source lacks is treated as one that is not sent.
+    times : list, array or pandas column
+        Numbers, datetimes or durations, in any order. The last two are counted in seconds.
+    values : list, array or pandas column
+        The value at each time.
+    seed : int, default 0
+        For the random draws of a randomized policy or a lossy link.
+    threshold : float, optional
+        Also measure the share of the time that the age exceeds this.
+
+    Returns
+    -------
+    Simulation
+        Measured from the log's first update to its last. The receiver starts with the first.
+
+    Raises
+    ------
+    InputError
+        If the times cannot be used, or the values are numbers where the symbols are their text.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> solution = ac.solve(ac.Problem({"ok": 3, "hot": 1}, 1, integer=True))
+    >>> ac.replay(solution, [0, 2, 4], ["ok", "hot", "ok"]).age
+    1.5
+    """
     seed, threshold = _checked(solution, seed, threshold)
     timeline = Log(times, values).timeline(solution.problem.source)
     return replay_timeline(solution, timeline, seed, threshold)

@@ -51,11 +51,55 @@ def sweep_alpha(
     duty_cycle: float = 1,
     objective: Goal = "age",
 ) -> Sweep:
-    """The least age at `points` values of alpha across `alpha_range`, and the best alpha.
+    """Find the least age at each alpha, the chance that a symbol outside the k is sent.
 
-    The age is not convex in alpha, so both ends and every dip of the grid are candidates, and each
-    dip is refined. `min_coverage` raises the start of the range. `design` takes the keywords of
-    `Problem`.
+    The age is not convex in alpha. So both ends and every dip of a grid are tried, and each dip is
+    refined. That is a search and no proof: "optimal" speaks of the lengths at the alpha found.
+
+    Parameters
+    ----------
+    source : Source
+        Or any weights that `Source` takes.
+    rate : float
+        Updates per unit of time.
+    k : int
+        How many symbols are always sent.
+    alpha_range : pair of floats, default (0, 1)
+        Where to search.
+    points : int, default 101
+        The size of the grid.
+    send : list of symbols, optional
+        Symbols that are among the k however rare they are.
+    min_coverage : float, default 0
+        The least share of the updates, from 0 to 1, whose values must be sent.
+    solver : str, default "auto"
+        As in `solve`.
+    time_limit : float, optional
+        Seconds after which the best code so far is returned, with its true gap.
+    progress : callable, optional
+        Called with the number of points done and the number known to be needed.
+    integer, min_length, max_length, constraints, bit_rate, overhead, loss, duty_cycle, objective
+        As in `Problem`.
+
+    Returns
+    -------
+    Sweep
+        Over alpha.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or the solver does not take this kind of problem.
+    InfeasibleError
+        If no code meets the request.
+    SolverError
+        If the solver is missing, or finds no code.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> ac.sweep_alpha(ac.Source.zipf(100, 0.2), 0.6, k=70, alpha_range=(0.35, 1)).best_value
+    1.0
     """
     design = keywords_among(locals())
     policy = Randomized(k, 0, send=send)

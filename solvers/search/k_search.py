@@ -47,7 +47,54 @@ def solve_best(
     duty_cycle: float = 1,
     objective: Goal = "age",
 ) -> Solution:
-    """The best code over every number k of symbols sent."""
+    """Choose k, the number of symbols to send, together with their codeword lengths.
+
+    Parameters
+    ----------
+    source : Source
+        Or any weights that `Source` takes.
+    rate : float
+        Updates per unit of time.
+    alpha : float, optional
+        Also send each other symbol, with this chance.
+    empty_symbol : {"reset", "no-reset"}, optional
+        Send one shared codeword for all other symbols, which resets the age or does not.
+    send : list of symbols, optional
+        Symbols that are among the k however rare they are.
+    min_coverage : float, default 0
+        The least share of the updates, from 0 to 1, whose values must be sent.
+    solver : str, default "auto"
+        The solver for the code at the best k. The search itself uses the default solver.
+    time_limit : float, optional
+        Seconds after which the best code so far is returned, with its true gap.
+    points : int, optional
+        Has no effect. It lets this function take the same keywords as `sweep_k`.
+    progress : callable, optional
+        Called with the number of points done and the number known to be needed.
+    integer, min_length, max_length, constraints, bit_rate, overhead, loss, duty_cycle, objective
+        As in `Problem`.
+
+    Returns
+    -------
+    Solution
+        Its gap and lower bound hold for every k. A tie goes to the smaller k.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or the solver does not take this kind of problem.
+    InfeasibleError
+        If no code meets the request.
+    SolverError
+        If the solver is missing, or finds no code.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> best = ac.solve_best(ac.Source.zipf(100, 0.4), rate=0.3)
+    >>> best.k, round(best.age, 4), best.status
+    (76, 11.9461, 'optimal')
+    """
     design, deadline = keywords_among(locals()), Deadline(time_limit)
     choice = Choice(source, rate, alpha, empty_symbol, send, min_coverage, design)
     return best_of(choice, solver, deadline, progress)
@@ -75,7 +122,55 @@ def sweep_k(
     duty_cycle: float = 1,
     objective: Goal = "age",
 ) -> Sweep:
-    """The least age for each number k of symbols sent, and the best k."""
+    """Find the least age at each k, the number of symbols sent. `solve_best` finds only the best.
+
+    Parameters
+    ----------
+    source : Source
+        Or any weights that `Source` takes.
+    rate : float
+        Updates per unit of time.
+    alpha : float, optional
+        Also send each other symbol, with this chance.
+    empty_symbol : {"reset", "no-reset"}, optional
+        Send one shared codeword for all other symbols, which resets the age or does not.
+    send : list of symbols, optional
+        Symbols that are among the k however rare they are.
+    min_coverage : float, default 0
+        The least share of the updates, from 0 to 1, whose values must be sent.
+    solver : str, default "auto"
+        The solver for the code at the best k. The search itself uses the default solver.
+    time_limit : float, optional
+        Seconds after which the best code so far is returned, with its true gap.
+    points : int, default 200
+        Under integer lengths, limits or constraints each k takes a solve of its own. This many
+        are then drawn, besides those that the search needs. Otherwise every k has a point.
+    progress : callable, optional
+        Called with the number of points done and the number known to be needed.
+    integer, min_length, max_length, constraints, bit_rate, overhead, loss, duty_cycle, objective
+        As in `Problem`.
+
+    Returns
+    -------
+    Sweep
+        The gap of its `best` holds for every k, drawn or not.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or the solver does not take this kind of problem.
+    InfeasibleError
+        If no code meets the request.
+    SolverError
+        If the solver is missing, or finds no code.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> sweep = ac.sweep_k(ac.Source.zipf(100, 0.4), rate=1, min_coverage=0.5)
+    >>> int(sweep.k[0]), sweep.best.k
+    (34, 34)
+    """
     design, deadline = keywords_among(locals()), Deadline(time_limit)
     points = checks.whole("points", points, 0)
     choice = Choice(source, rate, alpha, empty_symbol, send, min_coverage, design)

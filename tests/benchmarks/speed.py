@@ -3,6 +3,7 @@
 Give words as arguments to run only the jobs whose names hold one of them.
 """
 
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -287,6 +288,7 @@ def print_accuracy(n):
 
 
 def main(words):
+    compileall.compile_dir(Path(ac.__file__).parent, quiet=1)  # as pip does for the yardsticks
     print("| job | size | ours | yardstick | its time | ratio | at most | peak MB | growth |")
     print("|---" * 9 + "|")
     for name, n, ours, other, yardstick, most in JOBS:

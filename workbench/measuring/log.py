@@ -34,7 +34,36 @@ class Timeline:
 
 
 class Log:
-    """Updates as they happened: `values` at `times`."""
+    """Updates as they happened. `read_log` gives one from a file.
+
+    Parameters
+    ----------
+    times : list, array or pandas column
+        Numbers, datetimes or durations, in any order. The last two are counted in seconds.
+    values : list, array or pandas column
+        The value at each time.
+
+    Attributes
+    ----------
+    times, values
+        As an array of seconds and a list, in the order given.
+    source : Source
+        The values, counted.
+    rate : float
+        Updates per second: their number less one, over the time from the first to the last.
+
+    Raises
+    ------
+    InputError
+        If a time is missing, the lengths differ, or no time passes.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> log = ac.Log([0, 1, 4], ["ok", "hot", "ok"])
+    >>> log.rate, log.source.symbols
+    (0.5, ('ok', 'hot'))
+    """
 
     def __init__(self, times: Any, values: Iterable[Hashable]) -> None:
         self.times, self.values = _seconds(times), listed_values(values)

@@ -51,7 +51,56 @@ def sweep_log(
     duty_cycle: float = 1,
     objective: Literal["age", "peak"] = "age",
 ) -> Sweep:
-    """The age that each k's code has on a log."""
+    """Choose k by replaying a log: design a code for each k, and measure its age on the log.
+
+    Every k is tried if there are at most 200. Otherwise about 50 are, first spread on a logarithmic
+    scale and then around the best. The k found is measured, not proven.
+
+    Parameters
+    ----------
+    log : Log
+        From `read_log`, or `Log(times, values)`.
+    alpha : float, optional
+        Also send each other symbol, with this chance.
+    empty_symbol : {"reset", "no-reset"}, optional
+        Send one shared codeword for all other symbols, which resets the age or does not.
+    send : list of symbols, optional
+        Symbols that are among the k however rare they are.
+    min_coverage : float, default 0
+        The least share of the updates, from 0 to 1, whose values must be sent.
+    solver : str, default "auto"
+        As in `solve`.
+    time_limit : float, optional
+        Seconds after which no further k is tried.
+    seed : int, default 0
+        For the random draws of `alpha` and `loss`.
+    progress : callable, optional
+        Called with the number of points done and the number known to be needed.
+    integer, min_length, max_length, bit_rate, overhead, loss, duty_cycle, objective
+        As in `Problem`, with `bit_rate` in bits per second. The objective is "age" or "peak".
+
+    Returns
+    -------
+    Sweep
+        Its `age` and `value` are measured, and `predicted_age` is the model's. The notes of its
+        `best` say how a choice made on the log's first half fares on the second.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or the solver does not take this kind of problem.
+    InfeasibleError
+        If no code meets the request.
+    SolverError
+        If the solver is missing, or finds no code.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> log = ac.Log(range(90), ["ok"] * 60 + ["warm"] * 20 + ["hot"] * 10)
+    >>> ac.sweep_log(log, bit_rate=4, integer=True).best.k
+    3
+    """
     design = keywords_among(locals())
     if not isinstance(log, Log):
         raise InputError(f"Expected a Log from read_log or Log(), not a {type(log).__name__}.")
