@@ -29,7 +29,9 @@ def run_console(block):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     for step in re.split(r"^\$ ", block.replace("\\\n", ""), flags=re.M)[1:]:
         command, _, expected = step.partition("\n")
-        printed = subprocess.check_output(command, shell=True, env=os.environ | {"PATH": path})
+        printed = subprocess.check_output(
+            command, shell=True, env=os.environ | {"PATH": path}, stderr=subprocess.STDOUT
+        )
         assert_shown(expected, printed.decode())
 
 

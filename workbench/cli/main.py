@@ -58,5 +58,9 @@ def _top(
 ) -> None:
     """Design source codes that keep a receiver's information fresh.
 
+    Updates cross a slow link one bit at a time. The age is how old the receiver's
+    latest update is. agecode chooses how many of the possible values to send (k),
+    and the length of each one's codeword, so that the age is least.
+
     Try: agecode solve zipf:50:1 --rate 0.3
     """

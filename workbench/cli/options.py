@@ -19,14 +19,21 @@ def option(panel: str, metavar: str | None, text: str, *flags: str) -> Any:
     )
 
 
-_SOURCE = "A table or log file, - for standard input, zipf:N:S or dyadic:N."
+_SOURCE = (
+    "A table of symbols and counts, or a log; - for standard input. Or a made-up source of N "
+    "symbols: zipf:N:S, with weights 1/rank^S, or dyadic:N, with weights 1/2, 1/4 and so on."
+)
 SourceName = Annotated[str, typer.Argument(metavar="SOURCE", help=_SOURCE, show_default=False)]
 OptionalSource = Annotated[
     str | None, typer.Argument(metavar="SOURCE", help=_SOURCE, show_default=False)
 ]
 Rate = Annotated[
     float | None,
-    option("Options", "R", "Updates per unit of time; may be inf. Optional with --time."),
+    option(
+        "Options",
+        "R",
+        "How many updates arrive per unit of time. It may be inf. With --time the log gives it.",
+    ),
 ]
 Solver = Annotated[
     str,
@@ -83,11 +90,11 @@ class Design:
         option(
             _SEND,
             "SYMBOL",
-            "Give this symbol a codeword, however rare. It counts toward k. Repeats.",
+            "Give this symbol a codeword, however rare. It counts toward k. May be repeated.",
         ),
     ] = None
     only: Annotated[
-        list[str] | None, option(_SEND, "SYMBOL", "Send exactly these symbols. Repeats.")
+        list[str] | None, option(_SEND, "SYMBOL", "Send exactly these symbols. May be repeated.")
     ] = None
     reserve: Annotated[
         list[str] | None,
@@ -95,7 +102,7 @@ class Design:
             _SEND,
             "SYMBOL",
             "Give a codeword to a value that the data lacks, such as an alarm that has not yet "
-            "happened. It takes the weight of the rarest symbol. Repeats.",
+            "happened. It takes the weight of the rarest symbol. May be repeated.",
         ),
     ] = None
     min_coverage: Annotated[
@@ -109,7 +116,12 @@ class Design:
     max_length: Annotated[float | None, option(_CODE, "N", "Longest codeword, in bits.")] = None
     bit_rate: Annotated[
         float | None,
-        option(_CODE, "B", "Bits per unit of time; ages are in that unit. Default: 1."),
+        option(
+            _CODE,
+            "B",
+            "The link's speed in bits per unit of time, which is seconds for a log. Ages are in "
+            "that unit. Default: 1.",
+        ),
     ] = None
     overhead: Annotated[
         float | None, option(_CODE, "H", "Bits added to every packet. Default: 0.")
@@ -184,7 +196,12 @@ class File:
     ] = None
     time: Annotated[
         list[str] | None,
-        option(_LOG, "COL", "The times, which give the rate per second. Repeat for date and time."),
+        option(
+            _LOG,
+            "COL",
+            "The column of times, which gives the rate per second. Give it twice if the date and "
+            "the clock are in two columns.",
+        ),
     ] = None
     date_order: Annotated[
         str | None, option(_LOG, "dmy|mdy|ymd", "The order in dates such as 01/02/2024.")
@@ -197,7 +214,9 @@ class File:
     ] = None
     zone: Annotated[
         list[str] | None,
-        option(_LOG, "NAME=+HH:MM", "A time zone's offset from UTC, as in IST=+05:30. Repeats."),
+        option(
+            _LOG, "NAME=+HH:MM", "A time zone's offset from UTC, as in IST=+05:30. May be repeated."
+        ),
     ] = None
     bin: Annotated[
         float | None,

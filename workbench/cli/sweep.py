@@ -35,7 +35,7 @@ def sweep(
     *,
     rate: Annotated[
         list[float] | None,
-        option("Options", "R", "Updates per unit of time. Repeats. Optional with --time."),
+        option("Options", "R", "Updates per unit of time. May be repeated. A log gives its own."),
     ] = None,
     over: Annotated[str, option("Options", "k|alpha", "What to vary. Default: k.")] = "k",
     alpha_range: Annotated[
@@ -47,8 +47,8 @@ def sweep(
         option(
             "Options",
             "N",
-            "Values of alpha (default 101), or of k beyond those that could be best when each "
-            "needs its own solve (default 200).",
+            "How many values of alpha to try (default 101). With --integer or a length limit, how "
+            "many values of k to draw (default 200).",
         ),
     ] = None,
     replay: Annotated[

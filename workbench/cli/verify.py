@@ -43,7 +43,10 @@ def verify(
     rigorous: Annotated[
         bool,
         option(
-            "Options", None, "Prove the bounds in ball arithmetic (python-flint).", "--rigorous"
+            "Options",
+            None,
+            "Prove the bounds in spite of rounding. Needs python-flint.",
+            "--rigorous",
         ),
     ] = False,
     time_limit: Annotated[
