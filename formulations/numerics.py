@@ -28,6 +28,26 @@ def is_descending(values: Floats) -> bool:
     return bool((values[:-1] >= values[1:]).all())
 
 
+def descending(values: Floats) -> tuple[Ints, Floats]:
+    """The stable order from the greatest down, and a copy in that order. None may be negative."""
+    positions = np.arange(values.size)
+    if is_descending(values):
+        return positions, values.copy()
+    # Floats sort as their bits do. Counts leave the low bits free to carry their positions, and a
+    # plain sort is several times quicker than a stable one.
+    bits, low = values.view(np.int64), 2 ** values.size.bit_length() - 1
+    if np.bitwise_or.reduce(bits) & low:
+        order = np.argsort(-values, kind="stable")
+        return order, values[order]
+    keys = bits ^ ~low
+    keys |= positions
+    keys.sort()
+    np.bitwise_and(keys, low, out=positions)
+    keys ^= positions
+    keys ^= ~low
+    return positions, keys.view(np.float64)
+
+
 def running_sum(values: Floats) -> Floats:
     """np.cumsum with its rounding errors added back: `longdouble` is a double on some CPUs."""
     sums = np.cumsum(values)

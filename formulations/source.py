@@ -13,9 +13,9 @@ import numpy as np
 
 from agecode.formulations import checks
 from agecode.formulations.errors import AgecodeWarning, InputError
-from agecode.formulations.numerics import Floats, Ints, is_descending
+from agecode.formulations.numerics import Floats, Ints, descending
 from agecode.formulations.samples import is_missing, one_column
-from agecode.formulations.symbols import EMPTY, Lookalikes, has_repeats, show
+from agecode.formulations.symbols import EMPTY, LazySymbols, Lookalikes, has_repeats, show
 
 MAX_SYMBOLS = 10**7
 _MAX_DYADIC = 1000  # further probabilities would leave the range of floats
@@ -54,16 +54,14 @@ class Source:
 
     weights: Floats
     probabilities: Floats
-    _labels: Sequence[Hashable] = field(repr=False)
+    _labels: Sequence[Hashable] | LazySymbols = field(repr=False)
     _order: Ints = field(repr=False)
 
     def __init__(self, weights: Any, symbols: Iterable[Hashable] | None = None) -> None:
         labels, values = _labelled_values(weights, symbols)
-        order = np.arange(values.size)
-        if not is_descending(values):
-            order = np.argsort(-values, kind="stable")
-        order = order[: np.count_nonzero(values)]
-        values = values[order]
+        order, values = descending(values)
+        count = np.count_nonzero(values)
+        order, values = order[:count], values[:count]
         with np.errstate(under="ignore"):
             scaled = np.ldexp(values, -np.frexp(values[0])[1])  # exact, and the sum cannot overflow
             probabilities = scaled / scaled.sum()
@@ -106,12 +104,16 @@ class Source:
     @property
     def weightless(self) -> tuple[Hashable, ...]:
         """The symbols that were given with weight zero, and are left out."""
-        given = np.delete(np.arange(len(self._labels)), self._order)
-        return tuple(map(self._labels.__getitem__, given.tolist()))
+        return self._labels_at(np.delete(np.arange(len(self._labels)), self._order))
 
     def symbols_at(self, ranks: Ints | list[int]) -> tuple[Hashable, ...]:
         """The symbols at these positions of `symbols`, without listing the others."""
-        return tuple(map(self._labels.__getitem__, self._order[ranks].tolist()))
+        return self._labels_at(self._order[ranks])
+
+    def _labels_at(self, positions: Ints) -> tuple[Hashable, ...]:
+        if isinstance(self._labels, LazySymbols):
+            return self._labels.at(positions.tolist())
+        return tuple(map(self._labels.__getitem__, positions.tolist()))
 
     @cached_property
     def ranks(self) -> Mapping[Hashable, int]:
@@ -141,7 +143,7 @@ class Source:
 
 def _labelled_values(
     weights: Any, symbols: Iterable[Hashable] | None
-) -> tuple[Sequence[Hashable], Floats]:
+) -> tuple[Sequence[Hashable] | LazySymbols, Floats]:
     if hasattr(weights, "iloc") and weights.ndim == 2 and 1 in weights.shape:  # a DataFrame
         weights = weights.iloc[:, 0] if weights.shape[1] == 1 else weights.iloc[0]
     if isinstance(weights, Source):
@@ -190,7 +192,9 @@ def _vector(weights: Any) -> Floats:
     return values.ravel()
 
 
-def _checked_labels(symbols: Iterable[Hashable], count: int) -> Sequence[Hashable]:
+def _checked_labels(symbols: Iterable[Hashable], count: int) -> Sequence[Hashable] | LazySymbols:
+    if isinstance(symbols, LazySymbols):
+        return symbols
     try:
         labels = tuple(symbols.tolist() if hasattr(symbols, "tolist") else symbols)
         repeats = not isinstance(symbols, Mapping) and has_repeats(labels)

@@ -2,8 +2,9 @@
 
 import enum
 import numbers
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -60,6 +61,34 @@ def has_repeats(symbols: Sequence[Hashable]) -> bool:
     hashes = np.fromiter(map(hash, symbols), np.int64, len(symbols))
     hashes.sort()
     return bool((hashes[1:] == hashes[:-1]).any()) and len(set(symbols)) < len(symbols)
+
+
+class LazySymbols(Collection[Any]):
+    """Symbols known to be distinct, from a store that builds each only when it is asked for."""
+
+    def __init__(self, store: Any) -> None:
+        self._store = store
+
+    def __getitem__(self, at: int) -> Any:
+        return self._store[at]
+
+    def at(self, positions: list[int]) -> tuple[Hashable, ...]:
+        if len(positions) > len(self) / 20:  # then building all at once is quicker
+            self._store = tuple(self._store)
+        return tuple(map(self._store.__getitem__, positions))
+
+    def __len__(self) -> int:
+        return len(self._store)
+
+    def __iter__(self) -> Iterator[Any]:
+        yield from self._store
+
+    def __contains__(self, symbol: object) -> bool:
+        return symbol in self._store
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """As a plain tuple, so that no pickle depends on the store."""
+        return tuple, (tuple(self),)
 
 
 class Lookalikes:

@@ -17,7 +17,7 @@ class Bins:
         self.width, self.reader = width, replace(reader, signed=True, counts=False)
         self._name = lru_cache(maxsize=2**16)(self._edge)
 
-    def names(self, cells: list[str], lines: Sequence[int]) -> list[str]:
+    def names(self, cells: Sequence[str], lines: Sequence[int]) -> list[str]:
         values = self.reader.read(lambda: [cells], lines.__getitem__)
         self.reader = replace(self.reader, warns=False)
         with np.errstate(over="ignore"):

@@ -1,38 +1,64 @@
 """Whole columns of a table, held compactly enough for ten million rows."""
 
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import chain, islice
+
+import numpy as np
 
 from agecode.formulations.errors import InputError
 from agecode.formulations.source import MAX_SYMBOLS
 from agecode.reading.header import is_comment, is_rule
 from agecode.reading.numbers import is_number
 from agecode.reading.rows import Place, Row
+from agecode.reading.spans import Spans
 from agecode.reading.table import Table
 
+_WIDE_ROW = 50  # bytes
 
-class NumberCells:
-    """Cells that will be read as numbers. A chunk of plain text is held as one string."""
 
-    def __init__(self, packs: bool = False) -> None:
+class Cells(Collection[str]):
+    """One column, in the parts in which it was read. With `packs`, they are held as bytes."""
+
+    def __init__(self, packs: bool) -> None:
         self._packs = packs
-        self._parts: list[str | list[str]] = []
+        self._parts: list[Sequence[str]] = []
+        self._starts = [0]
 
-    def add(self, cells: list[str]) -> None:
-        text = "\n".join(cells) if self._packs else ""
-        self._parts.append(text if text and text.count("\n") < len(cells) else cells)
+    def add(self, cells: Sequence[str]) -> None:
+        if isinstance(cells, Spans) and len(cells.data) > _WIDE_ROW * len(cells):
+            cells = list(cells)  # or the bytes of all other columns would stay in memory
+        self._parts.append(Spans.of(cells) if self._packs else cells)
+        self._starts.append(self._starts[-1] + len(cells))
 
-    def parts(self) -> Iterator[list[str]]:
-        return (part.split("\n") if isinstance(part, str) else part for part in self._parts)
+    def parts(self) -> list[Sequence[str]]:
+        return self._parts
 
     def first(self, count: int) -> list[str]:
-        return list(islice(chain.from_iterable(self.parts()), count))
+        return list(islice(self, count))
 
-    @property
-    def last(self) -> str:
-        part = self._parts[-1]
-        return part.rpartition("\n")[2] if isinstance(part, str) else part[-1]
+    def drop_last(self) -> None:
+        self._parts[-1] = self._parts[-1][:-1]
+        self._starts[-1] -= 1
+
+    def has_repeats(self) -> bool:
+        hashes = np.concatenate([Spans.of(part).hashes() for part in self._parts])
+        hashes.sort()
+        return bool((hashes[1:] == hashes[:-1]).any()) and len(set(self)) < len(self)
+
+    def __len__(self) -> int:
+        return self._starts[-1]
+
+    def __getitem__(self, at: int) -> str:
+        at = range(len(self))[at]
+        part = bisect_right(self._starts, at) - 1
+        return self._parts[part][at - self._starts[part]]
+
+    def __iter__(self) -> Iterator[str]:
+        return chain.from_iterable(self._parts)
+
+    def __contains__(self, cell: object) -> bool:
+        return any(cell in part for part in self._parts)
 
 
 class Columns:
@@ -46,8 +72,8 @@ class Columns:
             return is_number(row[numeric[0]]) or not (is_rule(row) or is_comment(row))
 
         is_text = table.rows.delimiter is not None
-        self.symbols: list[str] = []
-        self.numbers = {column: NumberCells(packs=is_text) for column in numeric}
+        self.symbols = Cells(packs=is_text)
+        self.numbers = {column: Cells(packs=is_text) for column in numeric}
         self._starts = [0]
         self._lines: list[Sequence[int]] = []
         for lines, cells in table.columns(
@@ -60,7 +86,7 @@ class Columns:
             for held, more in zip(self.numbers.values(), cells, strict=False):
                 held.add(more)
             if symbol is not None:
-                self.symbols += cells[-1]
+                self.symbols.add(cells[-1])
             if self._starts[-1] > MAX_SYMBOLS + 1:
                 raise too_many_symbols(table.place)
         if self._starts[-1] == 0:

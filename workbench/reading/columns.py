@@ -10,7 +10,7 @@ import numpy as np
 from agecode.codewords import is_prefix_free
 from agecode.formulations.errors import InputError
 from agecode.reading import names
-from agecode.reading.cells import NumberCells
+from agecode.reading.cells import Cells
 from agecode.reading.header import is_dated
 from agecode.reading.numbers import NumberReader, is_number, last_digit
 from agecode.reading.options import ROW_POSITIONS
@@ -61,7 +61,7 @@ def choose_columns(
     return symbol, weights
 
 
-def agreed_column(table: Table, columns: dict[int, NumberCells]) -> int:
+def agreed_column(table: Table, columns: dict[int, Cells]) -> int:
     """The most precise of these columns, if all are in proportion up to their rounding."""
     try:
         readers = {c: replace(number_reader(table, c), warns=False) for c in columns}

@@ -5,8 +5,11 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import repeat
 
+import numpy as np
+
 from agecode.reading.numbers import is_number
 from agecode.reading.rows import Chunk, Grid, Row
+from agecode.reading.spans import WORD, Spans, encoded
 from agecode.reading.text import split_lines
 
 _MAX_SPAN = 200  # lines that one quoted cell may cover
@@ -104,26 +107,30 @@ class Delimited:
 def plain_grid(passage: str, delimiter: str, first: int) -> Grid | None:
     """The passage split in one go, if its lines are of one width and its quotes hide nothing."""
     text = passage.replace("\r\n", "\n") if "\r" in passage else passage
-    if "\r" in text or not text.endswith("\n"):
+    if "\r" in text or not text.endswith("\n") or not "\0" < delimiter <= "~":
         return None
+    data = encoded(text)
+    characters = np.frombuffer(data, np.uint8)
+    is_end = characters == ord("\n")
+    count = int(np.count_nonzero(is_end))
+    is_end |= characters == ord(delimiter)
+    ends = np.flatnonzero(is_end)
+    width = ends.size // count
+    if ends.size % count or (characters[ends[width - 1 :: width]] != ord("\n")).any():
+        return None
+    lengths = np.diff(ends, prepend=WORD - 1)
+    lengths -= 1
     if '"' in text:
-        parts = text.split('"')
-        inside, pairs = "".join(parts[1::2]), len(parts) // 2
-        marked = f"\n{text}".replace(delimiter, "\n")
-        whole_cells = marked.count('\n"') == pairs == marked.count('"\n')
-        if len(parts) % 2 == 0 or delimiter in inside or "\n" in inside or not whole_cells:
+        first_bytes, last_bytes = characters[ends - lengths], characters[ends - 1]
+        is_quoted = (first_bytes == ord('"')) & (last_bytes == ord('"')) & (lengths > 1)
+        if np.count_nonzero(characters == ord('"')) != 2 * np.count_nonzero(is_quoted):
             return None
-        text = "".join(parts)
-    if delimiter == "\n":
-        cells = text[:-1].split("\n")
-        return Grid(range(first, first + len(cells)), 1, lambda _: cells)
-    # Each line's end becomes a cell of its own, and those must then lie at even steps.
-    spaced = text.replace("\n", f"{delimiter}\n{delimiter}")
-    cells, count = spaced.split(delimiter), (len(spaced) - len(text)) // 2
-    step = cells.index("\n") + 1
-    if len(cells) != count * step + 1 or cells[step - 1 :: step].count("\n") != count:
-        return None
-    return Grid(range(first, first + count), step - 1, lambda column: cells[column:-1:step])
+        ends, lengths = ends - is_quoted, lengths - 2 * is_quoted
+
+    def column(at: int) -> Spans:
+        return Spans(data, ends[at::width].copy(), lengths[at::width].copy())
+
+    return Grid(range(first, first + count), width, column)
 
 
 def _unpadded(cell: str) -> str:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from itertools import compress
 from operator import itemgetter
 
@@ -16,6 +17,7 @@ from agecode.reading.lookalikes import warn_of_lookalikes
 from agecode.reading.numbers import is_number
 from agecode.reading.options import Column
 from agecode.reading.rows import quoted
+from agecode.reading.spans import Spans
 from agecode.reading.table import Table
 from agecode.reading.times.column import TimeColumn
 from agecode.reading.times.finding import flags_for, time_choices
@@ -48,12 +50,12 @@ def read_events(table: Table, events: Column, keep: float) -> Reading:
     counts: Counter[str] = Counter()
     for lines, (values, *stamps) in _with_values(table, [column, *stamped]):
         values = bins.names(values, lines) if bins else values
-        counts.update(values)
+        counts.update(values.counts() if isinstance(values, Spans) else values)
         if len(counts) > MAX_SYMBOLS:
             raise too_many_symbols(place)
         if times:
             joined = list(map(" ".join, zip(*stamps, strict=True))) if stamps[1:] else stamps[0]
-            times.add(joined, lines, values)
+            times.add(joined, lines, cache(partial(list, values)))
     if not counts:
         raise place.error(f"{table.label(column)} has no values.")
     warn_of_lookalikes(counts, place)
@@ -93,12 +95,12 @@ def _time_columns(table: Table) -> list[int]:
 
 def _with_values(
     table: Table, wanted: list[int]
-) -> Iterator[tuple[Sequence[int], list[list[str]]]]:
+) -> Iterator[tuple[Sequence[int], list[Sequence[str]]]]:
     """The rows that have a value in the first of these columns."""
     blanks, first_blank = 0, None
     for lines, cells in table.columns(wanted):
-        values = cells[0]
-        if not all(values):
+        if "" in cells[0]:
+            values = list(cells[0])
             blanks, first_blank = blanks + values.count(""), first_blank or lines[values.index("")]
             lines, cells = list(compress(lines, values)), [list(compress(c, values)) for c in cells]
         if lines:

@@ -221,7 +221,7 @@ def read_lengths(path: FilePath) -> tuple[Sequence[Hashable], list[float]]:
         if len(candidates) > 1:
             raise place.error("it is unclear which column holds the lengths. Name it 'length'.")
         columns = Columns(table, symbol, candidates)
-        cells = [cell for part in columns.numbers[candidates[0]].parts() for cell in part]
+        cells = list(columns.numbers[candidates[0]])
         if spelled is not None:
             for at, cell in enumerate(cells):
                 if not cell.strip() or cell.strip().strip("01"):
@@ -229,7 +229,7 @@ def read_lengths(path: FilePath) -> tuple[Sequence[Hashable], list[float]]:
             cells = [str(len(cell.strip())) for cell in cells]
         reader = number_reader(table, candidates[0], "length")
         lengths = reader.read(lambda: [cells], columns.line_of).tolist()
-        return range(len(cells)) if symbol is None else columns.symbols, lengths
+        return range(len(cells)) if symbol is None else list(columns.symbols), lengths
 
 
 def _column_of_codewords(table: Table) -> int | None:

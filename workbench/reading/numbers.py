@@ -10,6 +10,7 @@ import numpy as np
 
 from agecode.formulations.numerics import Floats
 from agecode.reading.rows import Exact, Place, quoted
+from agecode.reading.spans import Spans, run_together
 
 _SPACERS = " '’"  # normalising turns no-break and thin spaces into the first
 
@@ -51,7 +52,7 @@ class NumberReader:
     signed: bool = False
 
     def read(
-        self, parts: Callable[[], Iterable[list[str]]], line_of: Callable[[int], int]
+        self, parts: Callable[[], Iterable[Sequence[str]]], line_of: Callable[[int], int]
     ) -> Floats:
         """The values of the cells that `parts` yields, all finite. Percent signs are dropped."""
         values = self._plain(parts())
@@ -65,11 +66,14 @@ class NumberReader:
             raise self.place.error(f"the {self.what} {quoted(cell)} {fault}.", line_of(at))
         return values
 
-    def _plain(self, parts: Iterable[list[str]]) -> Floats | None:
+    def _plain(self, parts: Iterable[Sequence[str]]) -> Floats | None:
         """The quick way, for columns that Python's own reading cannot get wrong."""
         values, has_point, is_settled = [], False, self.decimal == "."
         for cells in parts:
-            text = "".join(cells)
+            if isinstance(cells, Spans) and cells.whole_numbers is not None:
+                values.append(cells.whole_numbers)
+                continue
+            text = run_together(cells)
             if not _PLAIN.fullmatch(text):
                 return None
             if "." in text and not is_settled:

@@ -38,7 +38,7 @@ class Grid(NamedTuple):
 
     lines: Sequence[int]
     width: int
-    column: Callable[[int], list[str]]
+    column: Callable[[int], Sequence[str]]
 
     @property
     def rows(self) -> list[Row]:

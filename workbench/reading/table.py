@@ -17,6 +17,7 @@ from agecode.reading.rows import (
     quoted,
     usual_width,
 )
+from agecode.reading.spans import Spans, run_together
 
 _SAMPLE = 1000
 _NUMBERS_ONLY = re.compile(r"[\d.,eE+ ]*+(?:-[\d.,eE+ ]++)*+", re.ASCII)
@@ -83,7 +84,7 @@ class Table:
 
     def columns(
         self, wanted: list[int], is_data: Callable[[Row], bool] | None = None
-    ) -> Iterator[tuple[Sequence[int], list[list[str]]]]:
+    ) -> Iterator[tuple[Sequence[int], list[Sequence[str]]]]:
         """Some lines at a time, with their cells in the columns wanted.
 
         `is_data` may refuse rows, and is asked only where the first of those columns looks odd.
@@ -109,13 +110,15 @@ class Table:
         extra = range(self.width, grid.width)
         return grid.width >= self.width and not any(any(grid.column(at)) for at in extra)
 
-    def _holds_only_data(self, cells: list[str], column: int, is_data: object) -> bool:
+    def _holds_only_data(self, cells: Sequence[str], column: int, is_data: object) -> bool:
         """Whether one column rules out blank rows, a second header and what `is_data` refuses."""
         if self.header is not None and self.header[column] in cells:
             return False
-        if is_data is not None and not _NUMBERS_ONLY.fullmatch("".join(cells)):
+        if is_data is not None and isinstance(cells, Spans) and cells.whole_numbers is not None:
+            return True
+        if is_data is not None and not _NUMBERS_ONLY.fullmatch(run_together(cells)):
             return False
-        return all(map(str.strip, cells))
+        return (isinstance(cells, Spans) and cells.all_end_visibly()) or all(map(str.strip, cells))
 
     def _tidied(self, lines: Sequence[int], rows: list[Row]) -> tuple[Sequence[int], list[Row]]:
         """The rows of data, each of at least `width` cells."""
@@ -128,7 +131,7 @@ class Table:
     def refuse_formulas(self, columns: list[int]) -> None:
         self._refuse_formulas(self._head.lines, list(map(self.cells, columns)))
 
-    def _refuse_formulas(self, lines: Sequence[int], columns: list[list[str]]) -> None:
+    def _refuse_formulas(self, lines: Sequence[int], columns: Sequence[Sequence[str]]) -> None:
         for cells in columns:
             for line, cell in zip(lines, cells, strict=False):
                 if isinstance(cell, Uncalculated):

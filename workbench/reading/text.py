@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import partial
+from itertools import chain, repeat, takewhile
 from pathlib import Path
 from typing import IO
 
@@ -20,6 +20,7 @@ from agecode.reading.options import MAX_LINE
 from agecode.reading.rows import Place
 
 _BLOCK = 2**17
+_PASSAGES = (2**15, 2**19)  # bytes in the first, which is looked at row by row, and in the rest
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -66,7 +67,8 @@ class Text:
         self.file.seek(0)
         decoder = codecs.getincrementaldecoder(self.encoding)()
         try:
-            for at, block in enumerate(iter(partial(self.file.read, _BLOCK), b"")):
+            sizes = chain(_PASSAGES[:1], repeat(_PASSAGES[1]))
+            for at, block in enumerate(takewhile(len, map(self.file.read, sizes))):
                 text = decoder.decode(block)
                 yield text if at else text.lstrip("\ufeff")
             yield decoder.decode(b"", final=True)

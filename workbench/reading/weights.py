@@ -8,9 +8,9 @@ import numpy as np
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats
 from agecode.formulations.source import MAX_SYMBOLS, Source
-from agecode.formulations.symbols import has_repeats
+from agecode.formulations.symbols import LazySymbols
 from agecode.reading import names
-from agecode.reading.cells import Columns, NumberCells, too_many_symbols
+from agecode.reading.cells import Cells, Columns, too_many_symbols
 from agecode.reading.columns import agreed_column, choose_columns, number_reader
 from agecode.reading.lookalikes import warn_of_hidden_characters
 from agecode.reading.numbers import is_number, last_digit
@@ -38,20 +38,8 @@ def table_source(table: Table) -> tuple[Source, str, float]:
     values = number_reader(table, weight).read(cells.parts, columns.line_of)
     symbols, used = None, f"weights from {table.label(weight)}"
     if symbol is not None:
-        symbols, used = columns.symbols, f"symbols from {table.label(symbol)}, {used}"
-        if _is_totals_row(symbols[-1], values, cells, place, columns.line_of(values.size - 1)):
-            del symbols[-1]
-            values = values[:-1]
-        if names.is_total(symbols[0]) and values.size > 2 and values[0] == values[1:].sum():
-            message = f"{quoted(symbols[0])} equals the sum of the rows below, but is kept."
-            place.warn(message, columns.line_of(0))
-        if "" in symbols:
-            line = columns.line_of(symbols.index(""))
-            if symbols.count("") > 1:
-                raise place.error("the symbol is missing, here and further on.", line)
-            place.warn("the symbol is missing, so it is read as empty text.", line)
-        if has_repeats(symbols):
-            symbols, values = _summed(symbols, values, place, columns)
+        used = f"symbols from {table.label(symbol)}, {used}"
+        symbols, values = _distinct_symbols(columns, values, cells, place)
         warn_of_hidden_characters(symbols, place)
     elif not table.header and _looks_observed(values):
         place.warn("each line is read as a weight. If they are observations, use --events 1.")
@@ -71,6 +59,28 @@ def make_source(place: Place, values: Floats, symbols: Collection[str] | None = 
         raise place.error(message[0].lower() + message[1:]) from None
 
 
+def _distinct_symbols(
+    columns: Columns, values: Floats, cells: Cells, place: Place
+) -> tuple[Collection[str], Floats]:
+    """The symbols and their weights, without a row of totals, and with repeats summed."""
+    symbols = columns.symbols
+    if _is_totals_row(symbols[-1], values, cells, place, columns.line_of(values.size - 1)):
+        symbols.drop_last()
+        values = values[:-1]
+    if names.is_total(symbols[0]) and values.size > 2 and values[0] == values[1:].sum():
+        message = f"{quoted(symbols[0])} equals the sum of the rows below, but is kept."
+        place.warn(message, columns.line_of(0))
+    if "" in symbols:
+        missing = [at for at, symbol in enumerate(symbols) if not symbol]
+        line = columns.line_of(missing[0])
+        if missing[1:]:
+            raise place.error("the symbol is missing, here and further on.", line)
+        place.warn("the symbol is missing, so it is read as empty text.", line)
+    if symbols.has_repeats():
+        return _summed(values, place, columns)
+    return LazySymbols(symbols), values
+
+
 def _is_row_of_numbers(table: Table, row: list[str]) -> bool:
     titled = any(names.is_weight(name) or names.is_symbol(name) for name in table.header or [])
     if table.options.columns or (titled and table.width <= 3):
@@ -84,13 +94,13 @@ def _looks_observed(values: Floats) -> bool:
     return 1 < distinct.size <= values.size / 10 and not (distinct % 1).any()
 
 
-def _is_totals_row(label: str, values: Floats, cells: NumberCells, place: Place, line: int) -> bool:
+def _is_totals_row(label: str, values: Floats, cells: Cells, place: Place, line: int) -> bool:
     """The label must say so too: in a table of the counts 1, 1 and 2, the 2 is no total."""
     if values.size < 2 or values[-1] > 1e300:
         return False
     rest, last = float((values[:-1] / 2**30).sum()) * 2**30, float(values[-1])
     step = min(map(last_digit, cells.first(1000)))
-    rounded_shares = last in (1, 100) and (step < 1 or "%" in cells.last)
+    rounded_shares = last in (1, 100) and (step < 1 or "%" in cells[-1])
     slack = min(step * values.size / 2, _FAR * last) if rounded_shares else 0
     equal, labelled = abs(rest - last) <= slack + 1e-12 * last, names.is_total(label)
     if equal and labelled:
@@ -102,9 +112,8 @@ def _is_totals_row(label: str, values: Floats, cells: NumberCells, place: Place,
     return equal and labelled
 
 
-def _summed(
-    symbols: list[str], values: Floats, place: Place, columns: Columns
-) -> tuple[list[str], Floats]:
+def _summed(values: Floats, place: Place, columns: Columns) -> tuple[list[str], Floats]:
+    symbols = columns.symbols
     position: dict[str, int] = {}
     groups = np.array([position.setdefault(symbol, len(position)) for symbol in symbols])
     first = int((groups != np.arange(groups.size)).argmax())

@@ -1,11 +1,14 @@
 """Reading many written times at once: those of one hour differ only in minutes and seconds."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from agecode.formulations.numerics import Floats
+from agecode.formulations.numerics import Floats, Ints
+from agecode.reading.spans import Spans
 
 _MINUTES_ON = re.compile(rb"(?<=\d):[0-5]\d:[0-5]\d(?:[.,]\d{1,9})?(?![\d:])")
 _WORTH_IT = 50
@@ -13,29 +16,54 @@ _LONGEST = 100
 _ZERO = ord("0")
 
 
-def in_bulk(parse: Callable[[str], float], cells: list[str]) -> Floats:
-    """`parse` of each cell, which is called once for each run of cells in the same hour."""
-    seconds = np.full(len(cells), np.nan)
-    text = "\n".join(cells)
-    if len(cells) >= _WORTH_IT and text.isascii() and text.count("\n") < len(cells):
-        characters = np.frombuffer(f"{text}\n".encode(), np.uint8)
-        ends = np.flatnonzero(characters == ord("\n"))
-        lengths = np.diff(ends, prepend=-1) - 1
-        common = np.flatnonzero(np.bincount(lengths[lengths <= _LONGEST]) >= _WORTH_IT)
-        for length in common.tolist():
-            rows = np.flatnonzero(lengths == length)
-            windows = np.lib.stride_tricks.sliding_window_view(characters, length + 1)
-            seconds[rows] = _of_one_length(parse, windows[ends[rows] - length])
-    left = np.flatnonzero(np.isnan(seconds)).tolist()
-    seconds[left] = [parse(cells[at]) for at in left]
-    return seconds
+class _Runs(NamedTuple):
+    """Some cells: the start of the hour of each run, the runs' sizes, and each cell's seconds."""
+
+    hours: list[str]
+    sizes: Ints
+    seconds: Floats
 
 
-def _of_one_length(parse: Callable[[str], float], rows: np.ndarray) -> Floats:
-    """NaN for a row of characters whose minutes and seconds are not where the first has them."""
+class Stamps:
+    """Cells of times. What several formats need of them is worked out once."""
+
+    def __init__(self, cells: Sequence[str]) -> None:
+        self.cells = cells
+
+    @cached_property
+    def texts(self) -> list[str]:
+        return list(self.cells)
+
+    def read(self, parse: Callable[[str], float]) -> Floats:
+        """`parse` of each cell, which is called once for each run of cells in the same hour."""
+        seconds = np.full(len(self.cells), np.nan)
+        for rows, runs in self._runs:
+            seconds[rows] = np.repeat(list(map(parse, runs.hours)), runs.sizes) + runs.seconds
+        left = np.flatnonzero(np.isnan(seconds)).tolist()
+        seconds[left] = [parse(self.texts[at]) for at in left]
+        return seconds
+
+    @cached_property
+    def _runs(self) -> list[tuple[Ints, _Runs]]:
+        if len(self.cells) < _WORTH_IT:
+            return []
+        spans, found = Spans.of(self.cells), []
+        common = np.bincount(spans.lengths[spans.lengths <= _LONGEST]) >= _WORTH_IT
+        for length in np.flatnonzero(common).tolist():
+            rows = np.flatnonzero(spans.lengths == length)
+            windows = np.lib.stride_tricks.sliding_window_view(spans.bytes, length + 1)
+            characters = windows[spans.ends[rows] - length]
+            characters[:, -1] = ord("\n")
+            if characters.max() < 128 and (runs := _of_one_length(characters)):
+                found.append((rows, runs))
+        return found
+
+
+def _of_one_length(rows: np.ndarray) -> _Runs | None:
+    """The seconds are NaN for a row whose minutes and seconds are not where the first has them."""
     found = _MINUTES_ON.search(rows[0].tobytes())
     if found is None:
-        return np.full(len(rows), np.nan)
+        return None
     start, stop = found.span()
     seconds, alike = np.zeros(len(rows)), rows[:, stop] == rows[0, stop]
     worths = [0, 600.0, 60.0, 0, 10.0, 1.0, 0, *(10.0**-place for place in range(1, 10))]
@@ -49,5 +77,5 @@ def _of_one_length(parse: Callable[[str], float], rows: np.ndarray) -> Floats:
             alike &= rows[:, column] == rows[0, column]
     hours = rows.view(f"V{rows.shape[1]}").ravel()
     firsts = np.flatnonzero(np.append(True, hours[1:] != hours[:-1]))
-    starts = [parse(hour[:-1].decode()) for hour in hours[firsts].tolist()]
-    return np.where(alike, np.repeat(starts, np.diff(firsts, append=len(rows))) + seconds, np.nan)
+    texts = [hour[:-1].decode() for hour in hours[firsts].tolist()]
+    return _Runs(texts, np.diff(firsts, append=len(rows)), np.where(alike, seconds, np.nan))

@@ -7,8 +7,9 @@ import numpy as np
 from agecode.formulations.errors import InputError
 from agecode.reading.options import ReadOptions
 from agecode.reading.rows import Place, quoted
+from agecode.reading.times.bulk import Stamps
 from agecode.reading.times.formats import candidates
-from agecode.reading.times.track import Track
+from agecode.reading.times.track import Track, Values
 from agecode.reading.times.written import DAY
 from agecode.reading.times.zones import Zones
 
@@ -24,8 +25,9 @@ class TimeColumn:
         self.tracks = [Track(each, keep) for each in formats if each.fits(sample[:1])]
         self._doubt: tuple[str, int] | None = None
 
-    def add(self, cells: list[str], lines: Sequence[int], values: list[str]) -> None:
-        readings = {track: track.format.parse(cells) for track in self.tracks}
+    def add(self, cells: Sequence[str], lines: Sequence[int], values: Values) -> None:
+        stamps = Stamps(cells)
+        readings = {track: track.format.parse(stamps) for track in self.tracks}
         fitting = {track: read for track, read in readings.items() if not np.isnan(read).any()}
         if not fitting:
             at = max((int(np.isnan(read).argmax()) for read in readings.values()), default=0)

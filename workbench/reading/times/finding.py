@@ -8,6 +8,7 @@ from agecode.reading import names
 from agecode.reading.header import is_dated
 from agecode.reading.numbers import is_number
 from agecode.reading.table import Table
+from agecode.reading.times.bulk import Stamps
 from agecode.reading.times.formats import written_formats
 from agecode.reading.times.written import BRACKETS, DAY
 
@@ -72,7 +73,7 @@ def _kind(table: Table, column: int) -> str | None:
         and re.fullmatch(r"\d\d\.\d\d\.\d\d", bare[0])
     ):
         return "clock"
-    return "full" if (formats[0].parse(cells) % DAY).any() or ":" in cells[0] else "date"
+    return "full" if (formats[0].parse(Stamps(cells)) % DAY).any() or ":" in cells[0] else "date"
 
 
 def _may_be_time(cell: str) -> bool:

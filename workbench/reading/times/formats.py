@@ -16,7 +16,7 @@ from agecode.reading import names
 from agecode.reading.numbers import is_number
 from agecode.reading.options import SECONDS_PER, ReadOptions
 from agecode.reading.rows import Place, quoted
-from agecode.reading.times.bulk import in_bulk
+from agecode.reading.times.bulk import Stamps
 from agecode.reading.times.written import BRACKETS, CLOCKS, DAY, EPOCH, Notation
 from agecode.reading.times.zones import Zones
 
@@ -40,7 +40,7 @@ _PACKED: dict[str, tuple[int, str | None, int]] = {
 }
 _UNIX = (1e9, 1e11)  # seconds: from 2001 on
 
-Parser = Callable[[list[str]], Floats]
+Parser = Callable[[Stamps], Floats]
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class TimeFormat:
     usual: bool = True
 
     def fits(self, cells: list[str]) -> bool:
-        return not (np.isnan(self.parse(cells[:1])).any() or np.isnan(self.parse(cells)).any())
+        return not any(np.isnan(self.parse(Stamps(some))).any() for some in (cells[:1], cells))
 
     def shown(self, seconds: float) -> str:
         if self.unit is not None or not -6e10 < seconds < 2e11:
@@ -152,7 +152,7 @@ def _period(year: int | None) -> float | None:
 
 
 def _parser(notation: Notation, zones: Zones) -> Parser:
-    return partial(in_bulk, _or_nan(partial(notation.seconds, zones=zones)))
+    return partial(Stamps.read, parse=_or_nan(partial(notation.seconds, zones=zones)))
 
 
 def _or_nan(parse: Callable[[str], float]) -> Callable[[str], float]:
@@ -198,7 +198,7 @@ def _packed(pattern: str, zones: Zones) -> TimeFormat:
     period, usual = None if date else DAY, order in (None, "ymd")
     return TimeFormat(
         f"--time-format {pattern}",
-        lambda cells: parse(list(map(spelled, cells))),
+        lambda stamps: parse(Stamps(list(map(spelled, stamps.texts)))),
         period,
         usual=usual,
     )
@@ -222,7 +222,7 @@ def _by_pattern(pattern: str, zones: Zones) -> list[TimeFormat]:
     def variant(year: int | None, period: float | None) -> TimeFormat:
         parse = _or_nan(partial(seconds, year=year))
         hint = f"--time-format {shlex.quote(pattern)}"
-        return TimeFormat(hint, lambda cells: np.array(list(map(parse, cells))), period)
+        return TimeFormat(hint, lambda stamps: np.array(list(map(parse, stamps.texts))), period)
 
     if re.search(r"%[YyGcx]", pattern):
         return [variant(None, None)]
@@ -236,7 +236,8 @@ def _number(unit: str, sample: list[str], is_given: bool = False) -> TimeFormat:
     is_unix = scale <= 1 and _UNIX[0] <= _typical(sample) * scale < _UNIX[1]
     is_strict = scale <= 1 and not is_given and _UNIX[0] <= _as_float(sample[0]) * scale < _UNIX[1]
 
-    def parse(cells: list[str]) -> Floats:
+    def parse(stamps: Stamps) -> Floats:
+        cells = stamps.texts
         try:
             seconds = np.fromiter(map(float, cells), np.float64, len(cells)) * scale
         except ValueError:

@@ -1,7 +1,8 @@
 """A column of times under one format, followed in bounded memory."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from agecode.reading.times.formats import TimeFormat
 _EXTREMES = 200  # how many stray times at either end can be told from the rest
 _IN_ORDER = 0.75
 _JITTER = 1 / 24  # of a period: how far out of order the rows of an ordered log may be
+
+Values = Callable[[], list[str]]  # built only if some of them are kept
 
 
 class Track:
@@ -28,7 +31,7 @@ class Track:
         self._shared: dict[str, str] = {}
         self._cutoff = np.inf
 
-    def add(self, seconds: Floats, lines: Sequence[int], values: list[str]) -> None:
+    def add(self, seconds: Floats, lines: Sequence[int], values: Values) -> None:
         if self.rollover is not None:
             seconds = self.rollover.unwrap(seconds)
         if not self.count:
@@ -76,13 +79,12 @@ class Track:
         self._extremes = times[kept]
         self._extreme_lines = np.append(self._extreme_lines, numbers)[kept]
 
-    def _keep(self, seconds: Floats, values: list[str]) -> None:
-        if self._cutoff < np.inf:
-            early = np.flatnonzero(seconds < self._cutoff)
-            seconds, values = seconds[early], [values[at] for at in early.tolist()]
-        if values:
-            self._times.append(seconds)
-            self._values += map(self._shared.setdefault, values, values)  # one string for each
+    def _keep(self, seconds: Floats, values: Values) -> None:
+        is_early = seconds < self._cutoff
+        if is_early.any():
+            early = values() if is_early.all() else list(compress(values(), is_early.tolist()))
+            self._times.append(seconds[is_early])
+            self._values += map(self._shared.setdefault, early, early)  # one string for each
         if len(self._values) > 1.5 * self.keep:
             self._drop_late_rows()
 
