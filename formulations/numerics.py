@@ -40,6 +40,7 @@ def descending(values: Floats) -> tuple[Ints, Floats]:
         order = np.argsort(-values, kind="stable")
         return order, values[order]
     keys = bits ^ ~low
+    keys |= -(2**63)  # -0.0 ties with 0.0
     keys |= positions
     keys.sort()
     np.bitwise_and(keys, low, out=positions)

@@ -63,8 +63,9 @@ class Source:
         count = np.count_nonzero(values)
         order, values = order[:count], values[:count]
         with np.errstate(under="ignore"):
-            scaled = np.ldexp(values, -np.frexp(values[0])[1])  # exact, and the sum cannot overflow
-            probabilities = scaled / scaled.sum()
+            # This scaling is exact, and after it the sum cannot overflow.
+            probabilities = np.ldexp(values, -np.frexp(values[0])[1])
+            probabilities /= probabilities.sum()
         values.flags.writeable = probabilities.flags.writeable = False
         vars(self).update(weights=values, probabilities=probabilities, _labels=labels, _order=order)
 

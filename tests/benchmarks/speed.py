@@ -181,6 +181,10 @@ def reading(read):
     return lambda n: partial(read, table_file(n))
 
 
+def on_table_file(*arguments):
+    return lambda n: process(*arguments)(table_file(n))
+
+
 def on_log_file(*arguments):
     return lambda n: process(*arguments)(log_file(n))
 
@@ -214,6 +218,13 @@ PANDAS_LOG = on_log_file(
     "import pandas as pd; log = pd.read_csv('{}'); pd.to_datetime(log.time); "
     "log.state.value_counts()",
 )
+TABLE, PANDAS_TABLE = (
+    on_table_file(sys.executable, "-c", code)
+    for code in (
+        "import agecode; agecode.read_source('{}')",
+        "import pandas; pandas.read_csv('{}')",
+    )
+)
 # The job, its size, ours, the yardstick's name, the yardstick, and the greatest ratio wanted.
 JOBS = [
     ("real lengths", 10**6, solving(), "one `wrightomega` call", one_omega_call, 1),
@@ -244,6 +255,7 @@ JOBS = [
     ("simulate", 10**7, simulating, "", None, None),
     ("replay 50 values of k", 10**6, replaying_every_k, "", None, None),
     ("read a table", 10**6, reading(ac.read_source), "`read_csv`", reading(pd.read_csv), 2),
+    ("read a table, process", 10**6, TABLE, "pandas reading it", PANDAS_TABLE, 2),
     ("read a log and solve, process", 2 * 10**6, LOG, "pandas reading it", PANDAS_LOG, 1),
 ]
 
@@ -302,7 +314,7 @@ def main(words):
             ratio = mine / theirs[0]
             missed = " MISSED" if ratio > most else ""
             compared = [time_text(theirs[0]), ratio_text(ratio) + missed, ratio_text(most)]
-        memory = "" if ours in (COMMAND, LOG) else f"{peak_megabytes(job):.1f}"
+        memory = "" if ours in (COMMAND, TABLE, LOG) else f"{peak_megabytes(job):.1f}"
         cells = [name, f"{n:,}", time_text(mine), other, *compared, memory, f"{mine / tenth:.1f}"]
         print(f"| {' | '.join(cells)} |", flush=True)
     if not words or "cone" in words:

@@ -42,7 +42,9 @@ class Cells(Collection[str]):
         self._starts[-1] -= 1
 
     def has_repeats(self) -> bool:
-        hashes = np.concatenate([Spans.of(part).hashes() for part in self._parts])
+        hashes = np.empty(len(self), np.uint64)
+        for start, part in zip(self._starts, self._parts, strict=False):
+            hashes[start : start + len(part)] = Spans.of(part).hashes()
         hashes.sort()
         return bool((hashes[1:] == hashes[:-1]).any()) and len(set(self)) < len(self)
 

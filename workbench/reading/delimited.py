@@ -128,7 +128,7 @@ def plain_grid(passage: str, delimiter: str, first: int) -> Grid | None:
         ends, lengths = ends - is_quoted, lengths - 2 * is_quoted
 
     def column(at: int) -> Spans:
-        return Spans(data, ends[at::width].copy(), lengths[at::width].copy())
+        return Spans(data, ends[at::width].astype(np.int32), lengths[at::width].astype(np.int32))
 
     return Grid(range(first, first + count), width, column)
 

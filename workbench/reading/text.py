@@ -118,7 +118,9 @@ def as_text(file: IO[bytes], place: Place, encoding: str | None) -> Text:
         feeds += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
         returns += 0 if feeds else block.count(b"\r")
         size += len(block)
-        if len(foreign) < 2000 and not block.isascii():
+        if block.isascii() and not decoder.getstate()[0]:
+            continue
+        if len(foreign) < 2000:
             foreign += [line[:1000] for line in block.splitlines() if not line.isascii()]
         try:
             if is_utf8:
