@@ -1,6 +1,7 @@
 """Symbols that a person would take for one, but that count as two."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Collection
 
 from agecode.reading import names
@@ -11,7 +12,7 @@ _MOST_SYMBOLS = 10_000  # in free text, lookalikes are to be expected
 _HIDDEN = re.compile(r"\x1b\[[0-?]*[ -/]*[@-~]|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b-\u200f\ufeff]")
 
 
-def warn_of_hidden_characters(symbols: Collection[str], place: Place) -> None:
+def _warn_of_hidden_characters(symbols: Collection[str], place: Place) -> None:
     if len(symbols) <= _MOST_SYMBOLS and (twins := _twins(symbols, lambda s: _HIDDEN.sub("", s))):
         place.warn(
             f"{twins} differ only in control characters or colour codes, but count as two "
@@ -19,8 +20,17 @@ def warn_of_hidden_characters(symbols: Collection[str], place: Place) -> None:
         )
 
 
+def warn_of_table_lookalikes(symbols: Collection[str], place: Place) -> None:
+    """Tables of words or tokens tell case and spacing apart on purpose, so those do not count."""
+    _warn_of_hidden_characters(symbols, place)
+    if len(symbols) <= _MOST_SYMBOLS and (
+        twins := _twins(symbols, lambda symbol: unicodedata.normalize("NFC", symbol))
+    ):
+        place.warn(f"{twins} look alike, but count as two symbols.")
+
+
 def warn_of_lookalikes(symbols: Collection[str], place: Place) -> None:
-    warn_of_hidden_characters(symbols, place)
+    _warn_of_hidden_characters(symbols, place)
     words = (
         [symbol for symbol in symbols if len(symbol.strip()) > 1]
         if len(symbols) <= _MOST_SYMBOLS

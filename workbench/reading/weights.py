@@ -12,7 +12,7 @@ from agecode.formulations.symbols import LazySymbols
 from agecode.reading import names
 from agecode.reading.cells import Cells, Columns, too_many_symbols
 from agecode.reading.columns import agreed_column, choose_columns, number_reader
-from agecode.reading.lookalikes import warn_of_hidden_characters
+from agecode.reading.lookalikes import warn_of_table_lookalikes
 from agecode.reading.numbers import is_number, last_digit
 from agecode.reading.rows import Place, quoted
 from agecode.reading.table import Table
@@ -40,7 +40,7 @@ def table_source(table: Table) -> tuple[Source, str, float]:
     if symbol is not None:
         used = f"symbols from {table.label(symbol)}, {used}"
         symbols, values = _distinct_symbols(columns, values, cells, place)
-        warn_of_hidden_characters(symbols, place)
+        warn_of_table_lookalikes(symbols, place)
     elif not table.header and _looks_observed(values):
         place.warn("each line is read as a weight. If they are observations, use --events 1.")
     elif table.width > 1:

@@ -119,3 +119,8 @@ def test_a_fault_far_down_is_given_its_line(write, fault):
     rows = [f"{fault if at == 70_000 else '2024-05-01T10:00:00'},a\n" for at in range(80_000)]
     with pytest.raises(ac.InputError, match="line 70002"):
         ac.read_log(write("time,state\n" + "".join(rows)), events="state", time="time")
+
+
+def test_a_table_warns_of_one_accent_written_in_two_ways(write):
+    with pytest.warns(ac.AgecodeWarning, match="look alike"):
+        assert len(ac.read_source(write("state,count\nok,5\ncafé,3\ncafe\u0301,1\n"))) == 3
