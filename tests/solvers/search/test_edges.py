@@ -95,10 +95,13 @@ def test_the_curve_stops_at_the_deadline_with_a_true_gap(monkeypatch, design, ch
 
 
 @pytest.mark.parametrize("rate", [1e-2, 1, math.inf])
-@pytest.mark.parametrize("policy", [{}, {"alpha": 0.01}, {"empty_symbol": "no-reset"}])
-def test_the_curve_is_accurate_at_every_k(policy, rate):
-    """One symbol far likelier than the rest bends the curve most within a block."""
-    source = ac.Source(np.append(3000, np.ones(300)))
+@pytest.mark.parametrize(
+    "policy", [{}, {"alpha": 0.01}, {"empty_symbol": "no-reset"}, {"empty_symbol": "reset"}]
+)
+@pytest.mark.parametrize("likeliest", [1, 3000])
+def test_the_curve_is_accurate_at_every_k(likeliest, policy, rate):
+    """A block bends most with one very likely symbol, or with a flat source and an empty one."""
+    source = ac.Source(np.append(likeliest, np.ones(299)))
     sweep = ac.sweep_k(source, rate, **policy)
     at = sweep.best.problem.policy
     policies = (type(at)(**(vars(at) | {"k": k})) for k in sweep.k.tolist())
