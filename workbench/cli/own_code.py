@@ -26,13 +26,16 @@ from agecode.writing import saved, spreadsheet
 Lengths = dict[Hashable, float]
 
 
+def are_whole(lengths: Lengths) -> bool:
+    return all(bits >= 1 and bits % 1 == 0 for bits in lengths.values())
+
+
 def own_solution(path: Path, reading: Reading, rate: float | None, design: Design) -> Solution:
     """The code in a file, for the simulator. The options that choose symbols do not apply to it."""
     k = design.k if design.alpha is not None else "best"
     listed = replace(design, k=k, only=None, send=None, min_coverage=None, reserve=None)
     problem, lengths = own_code(path, reading, rate, listed, allow_absent=True)
-    whole = all(bits >= 1 and bits % 1 == 0 for bits in lengths.values())
-    problem = replace(problem, integer=whole, min_length=None, max_length=None)
+    problem = replace(problem, integer=are_whole(lengths), min_length=None, max_length=None)
     try:
         return solution_with(problem, lengths)
     except InputError as error:

@@ -10,7 +10,7 @@ from agecode.cli import report
 from agecode.cli.comparisons import side_seconds, small_gain_notes
 from agecode.cli.k_check import KCheck, check_k
 from agecode.cli.options import Json, OptionalSource, Rate, option, shared_options
-from agecode.cli.own_code import Lengths, own_code
+from agecode.cli.own_code import Lengths, are_whole, own_code
 from agecode.cli.request import Request, rate_or_logs, read_input, warn_of_assumed_bit_rate
 from agecode.cli.terminal import columns, complain, print_json, progress_bar, say
 from agecode.formulations.errors import InputError, SolverError
@@ -113,7 +113,7 @@ def _judge(
         except InputError as error:
             raise place.error(str(error)) from None
         judged: dict[str, Any] = {"certificate": certificate}
-        if not problem.integer and all(bits >= 1 and bits % 1 == 0 for bits in lengths.values()):
+        if not problem.integer and are_whole(lengths):
             try:
                 whole = solve(replace(problem, integer=True), time_limit=limit)
                 judged |= {"integer_age": whole.age, "integer_value": whole.value}

@@ -13,6 +13,7 @@ from agecode.reading.spans import WORD, Spans, encoded
 from agecode.reading.text import split_lines
 
 _MAX_SPAN = 200  # lines that one quoted cell may cover
+_WIDEST_GRID = 100  # each column costs a pass over the passage, so wider rows are split whole
 _QUOTED = r'"([^"]*+(?:""[^"]*+)*+)'
 
 
@@ -116,6 +117,8 @@ def plain_grid(passage: str, delimiter: str, first: int) -> Grid | None:
     is_end |= characters == ord(delimiter)
     ends = np.flatnonzero(is_end)
     width = ends.size // count
+    if width > _WIDEST_GRID:
+        return None
     if ends.size % count or (characters[ends[width - 1 :: width]] != ord("\n")).any():
         return None
     lengths = np.diff(ends, prepend=WORD - 1)

@@ -10,7 +10,7 @@ import numpy as np
 
 from agecode.formulations.numerics import Floats
 from agecode.reading.rows import Exact, Place, quoted
-from agecode.reading.spans import Spans, run_together
+from agecode.reading.spans import Spans, plain_numbers
 
 _SPACERS = " '’"  # normalising turns no-break and thin spaces into the first
 
@@ -22,7 +22,6 @@ def _style(point: str, group: str) -> re.Pattern[str]:
 
 
 _STYLES = {".": _style(".", ","), ",": _style(",", ".")}
-_PLAIN = re.compile(r"[0-9.eE+\- ]*")
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -70,20 +69,15 @@ class NumberReader:
         """The quick way, for columns that Python's own reading cannot get wrong."""
         values, has_point, is_settled = [], False, self.decimal == "."
         for cells in parts:
-            if isinstance(cells, Spans) and cells.whole_numbers is not None:
-                values.append(cells.whole_numbers)
-                continue
-            text = run_together(cells)
-            if not _PLAIN.fullmatch(text):
+            numbers = plain_numbers(cells)
+            if numbers is None:
                 return None
-            if "." in text and not is_settled:
-                pointed = (cell.strip() for cell in cells if "." in cell)
+            values.append(numbers)
+            if is_settled or (isinstance(cells, Spans) and cells.whole_numbers is not None):
+                continue
+            if pointed := [cell.strip() for cell in cells if "." in cell]:
                 has_point = True
                 is_settled = not self.decimal and not all(map(_TWO_WAYS.fullmatch, pointed))
-            try:
-                values.append(np.fromiter(map(float, cells), np.float64, len(cells)))
-            except ValueError:
-                return None
         return np.concatenate(values) if is_settled or not has_point else None
 
     def _styled(self, cells: Sequence[str], line_of: Callable[[int], int]) -> Floats:

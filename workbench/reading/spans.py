@@ -127,6 +127,14 @@ class Spans(Sequence[str]):
             digits &= np.uint64(kept)
         return digits.view(np.int64).astype(np.float64)
 
+    @cached_property
+    def numbers(self) -> Floats | None:
+        if self.whole_numbers is not None:
+            return self.whole_numbers
+        text = self.joined()
+        cells = text.split("\n")[:-1]
+        return _floats(cells, text) if len(cells) == len(self) else None
+
     def _words(self, back: int = 0) -> _Words:
         """The word that ends `back` bytes before each cell does, with zeros outside the cell."""
         at_each_byte = np.ndarray(len(self.data) - WORD + 1, "<u8", self.data, strides=(1,))
@@ -135,6 +143,15 @@ class Spans(Sequence[str]):
         return words
 
 
-def run_together(cells: Sequence[str]) -> str:
-    """The cells with nothing between them. Those of a passage hold no line feed."""
-    return cells.joined().replace("\n", "") if isinstance(cells, Spans) else "".join(cells)
+def plain_numbers(cells: Sequence[str]) -> Floats | None:
+    """The cells' values, if each has only digits, a point, signs and an exponent."""
+    return cells.numbers if isinstance(cells, Spans) else _floats(cells, "".join(cells))
+
+
+def _floats(cells: Sequence[str], text: str) -> Floats | None:
+    if not text.isascii() or text.encode().translate(None, b"0123456789.eE+- \n"):
+        return None
+    try:
+        return np.fromiter(map(float, cells), np.float64, len(cells))
+    except ValueError:
+        return None

@@ -17,7 +17,7 @@ from agecode.reading.rows import (
     quoted,
     usual_width,
 )
-from agecode.reading.spans import Spans, run_together
+from agecode.reading.spans import Spans
 
 _SAMPLE = 1000
 _NUMBERS_ONLY = re.compile(r"[\d.,eE+ ]*+(?:-[\d.,eE+ ]++)*+", re.ASCII)
@@ -114,9 +114,9 @@ class Table:
         """Whether one column rules out blank rows, a second header and what `is_data` refuses."""
         if self.header is not None and self.header[column] in cells:
             return False
-        if is_data is not None and isinstance(cells, Spans) and cells.whole_numbers is not None:
+        if is_data is not None and isinstance(cells, Spans) and cells.numbers is not None:
             return True
-        if is_data is not None and not _NUMBERS_ONLY.fullmatch(run_together(cells)):
+        if is_data is not None and not _NUMBERS_ONLY.fullmatch("".join(cells)):
             return False
         return (isinstance(cells, Spans) and cells.all_end_visibly()) or all(map(str.strip, cells))
 

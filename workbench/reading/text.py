@@ -20,7 +20,7 @@ from agecode.reading.options import MAX_LINE
 from agecode.reading.rows import Place
 
 _BLOCK = 2**17
-_PASSAGES = (2**15, 2**19)  # bytes in the first, which is looked at row by row, and in the rest
+_PASSAGES = (_BLOCK, 2**19)  # bytes in the first, from which the format is judged, and in the rest
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

@@ -79,13 +79,13 @@ def test_counts_sort_as_a_stable_sort_does(seed):
 
 
 def table(write, **changed):
-    rows = [changed.get(f"at{at}", f"wörd{at},{at * 7919 % 1009}") for at in range(ROWS)]
+    rows = [changed.get(f"at{at}", f"wörd{at},{at * 7919 % 997}") for at in range(ROWS)]
     return write("symbol,count\n" + "".join(row + "\n" for row in rows), "large.csv")
 
 
 def test_a_large_table_and_its_pickle(write):
     source = ac.read_source(table(write, at3000="big,123456789012", at3500='"half",0.5'))
-    counts = {f"wörd{at}": at * 7919 % 1009 for at in range(ROWS) if at not in (3000, 3500)}
+    counts = {f"wörd{at}": at * 7919 % 997 for at in range(ROWS) if at not in (3000, 3500)}
     expected = ac.Source({"big": 123456789012, **counts, "half": 0.5})
     assert b"reading" not in pickle.dumps(source)
     for each in (source, pickle.loads(pickle.dumps(source))):
@@ -108,14 +108,23 @@ def test_a_late_oddity_is_named_with_its_line(write, row, message):
         ac.read_source(table(write, at3000=row))
 
 
-@pytest.mark.parametrize("row", ["x,1O", "x,", "x,-1", "x,1:2", "x,1,2"])
+@pytest.mark.parametrize(
+    "row", ["x,1O", "x,", "x,-1", "x,1:2", "x,nan", "x,1_0", "x,1e999", "x,1,2"]
+)
 def test_a_late_fault_is_named_with_its_line(write, row):
     with pytest.raises(ac.InputError, match="line 3002: "):
         ac.read_source(table(write, at3000=row))
 
 
+def test_late_decimals_keep_their_style(write):
+    source = ac.read_source(table(write, at3000="a,1.250", at3900="b,2.5e-3"))
+    assert [source.weights[source.rank(each)] for each in "ab"] == [1.25, 0.0025]
+    with pytest.raises(ac.InputError, match=r"line 3002: .*decimal mark or a thousands"):
+        ac.read_source(table(write, at3000="a,1.250"))
+
+
 def test_a_late_total_is_left_out(write):
-    total = sum(at * 7919 % 1009 for at in range(ROWS - 1))
+    total = sum(at * 7919 % 997 for at in range(ROWS - 1))
     with pytest.warns(ac.AgecodeWarning, match="'Total' equals the sum"):
         source = ac.read_source(table(write, **{f"at{ROWS - 1}": f"Total,{total}"}))
     assert source.weights.sum() == total
@@ -138,3 +147,9 @@ def test_a_large_log(write, quote, direction):
     )
     source = ac.read_source(path, events="state")
     assert dict(zip(source.symbols, source.weights, strict=True)) == Counter(values)
+
+
+def test_a_row_of_many_numbers_is_not_read_column_by_column(write):
+    row = ",".join(map(str, range(1, 5001))) + "\n"
+    assert plain_grid(row, ",", 1) is None
+    assert ac.read_source(write(row)).weights.tolist() == list(range(5000, 0, -1))
