@@ -26,6 +26,7 @@ from agecode.formulations.sensitivity import change_per_step, middling_lengths
 # Bits by which lengths may miss a constraint that cannot be met strictly, like an equality.
 REAL_TOLERANCE = 1e-7
 INTEGER_TOLERANCE = 1e-10  # whole lengths are exact, so this only forgives rounding
+_NEARLY_WHOLE = 1e-3  # bits
 _CONES = (SOC, ExpCone, PowCone3D, cp.constraints.PSD)
 
 
@@ -134,12 +135,28 @@ class AddedConstraints:
             entry = slopes.indptr[:-1][part.is_limit]
             symbol, slope = slopes.indices[entry], slopes.data[entry]
             limit, both = -at_zero[part.is_limit] / slope, isinstance(part.constraint, Equality)
+            self._snap_to_whole(part, limit, slope)
             np.minimum.at(upper, symbol[both | (slope > 0)], limit[both | (slope > 0)])
             np.maximum.at(lower, symbol[both | (slope < 0)], limit[both | (slope < 0)])
             self._keep_open_rows(part, at_zero)
         if any(part.is_limit.any() for part in self._all):
             lower, upper = tightened(lower, upper, self.problem.integer)
             self.form = replace(self.form, lower=lower, upper=upper, bounded=True)
+
+    def _snap_to_whole(self, part: Part, limit: Floats, slope: Floats) -> None:
+        """(length + 1000) x <= 1003 x can come out as a limit of 2.9999999999999.
+
+        Rounding that down would lose a whole bit, so the constraint itself is asked about 3.
+        """
+        whole, size = np.round(limit), self.form.p.size
+        is_near = (limit != whole) & (np.abs(limit - whole) < _NEARLY_WHOLE)
+        widens = (slope * (whole - limit) > 0) & isinstance(part.constraint, Inequality)
+        for bits in np.unique(whole[is_near]):
+            self.lengths.assign(np.full(size, bits))
+            miss = values_of(part.constraint.expr)[part.is_limit] / np.abs(slope)
+            is_met = np.where(widens, miss, np.abs(miss)) <= INTEGER_TOLERANCE
+            limit[is_near & (whole == bits) & is_met] = bits
+        self.lengths.assign(np.zeros(size))
 
     def _keep_open_rows(self, part: Part, at_zero: Floats) -> None:
         """Leave out entries that every code meets, such as 0 == 0 or a length <= inf."""

@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import Equality
 
-from agecode.formulations.added_constraints import AddedConstraints
+from agecode.formulations.added_constraints import INTEGER_TOLERANCE, AddedConstraints, Part
 from agecode.formulations.constraints import LengthExpressions, check_linear, users_constraints
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats
@@ -53,7 +53,7 @@ class IntegerProgram:
             inner <= count,
             leaves + inner[1:] <= 2 * inner[:-1],
             cp.sum(deeper) <= count * inner[depth],
-            *(_magnified(constraint) for constraint in added.on(self.code)),
+            *map(_magnified, added.parts, added.on(self.code)),
         ]
         outside = (levels < form.lower[:, None]) | (levels > form.upper[:, None])
         if outside.any():
@@ -105,6 +105,9 @@ class IntegerProgram:
         return np.asarray(np.where(deeper, np.maximum(asked, roomy), levels))
 
 
-def _magnified(constraint: cp.Constraint) -> cp.Constraint:
-    entries = _MAGNIFY * constraint.expr
-    return entries == 0 if isinstance(constraint, Equality) else entries <= 0
+def _magnified(part: Part, constraint: cp.Constraint) -> cp.Constraint:
+    """Entries that limit one length are switched off: the form holds those as whole numbers."""
+    entries = cp.multiply(_MAGNIFY * ~part.is_limit, constraint.expr)
+    if isinstance(constraint, Equality):
+        return entries == 0
+    return entries <= _MAGNIFY * INTEGER_TOLERANCE

@@ -250,3 +250,29 @@ def test_p_theta_far_from_any_age_is_solved_or_refused(theta, solver):
     else:  # all lengths are θ/3 for a large θ, and Shannon's for a very negative one
         expected = -(theta**2) / 6 if theta > 0 else theta * (P @ np.log2(P))
         assert step.value == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("integer", [False, True])
+@pytest.mark.parametrize("offset", [1e3, 1e6])
+@pytest.mark.parametrize("seed", range(6))
+def test_a_large_term_on_both_sides_does_not_cost_a_bit(seed, offset, integer):
+    """Eight codewords of at most 3 bits leave no room at all, and five leave a choice."""
+    scale = 10 ** np.random.default_rng(seed).uniform(-9, 9)
+    forms = {
+        "max_length": lambda c: [(c.lengths + offset) * scale <= (3 + offset) * scale],
+        "min_length": lambda c: [(c.lengths + offset) * scale >= (3 + offset) * scale],
+    }
+    for count in (5, 8):
+        for limit, rule in forms.items():
+            source = ac.Source.zipf(count, 2)
+            found = ac.solve(ac.Problem(source, 1, integer=integer, constraints=rule))
+            known = ac.solve(ac.Problem(source, 1, integer=integer, **{limit: 3}))
+            assert found.status == "optimal"
+            assert found.lower_bound <= known.age == pytest.approx(found.age, abs=1e-6)
+
+
+def test_a_limit_just_short_of_a_whole_number_still_rounds_down():
+    problem = ac.Problem(
+        [8, 4, 2, 1], 1, integer=True, constraints=lambda c: [c.lengths <= 3 - 1e-8]
+    )
+    assert ac.solve(problem).lengths.tolist() == [2, 2, 2, 2]
