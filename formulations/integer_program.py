@@ -108,6 +108,5 @@ class IntegerProgram:
 def _magnified(part: Part, constraint: cp.Constraint) -> cp.Constraint:
     """Entries that limit one length are switched off: the form holds those as whole numbers."""
     entries = cp.multiply(_MAGNIFY * ~part.is_limit, constraint.expr)
-    if isinstance(constraint, Equality):
-        return entries == 0
-    return entries <= _MAGNIFY * INTEGER_TOLERANCE
+    sides = cp.hstack([entries, -entries]) if isinstance(constraint, Equality) else entries
+    return sides <= _MAGNIFY * INTEGER_TOLERANCE

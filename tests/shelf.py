@@ -1,6 +1,8 @@
 """Sources and problems shared by the tests and the benchmarks."""
 
+import itertools
 import math
+import operator
 from dataclasses import replace
 from importlib.util import find_spec
 
@@ -113,3 +115,34 @@ def restated_limits(seed, max_size, integer=False):
         lambda c: [cp.abs(c.lengths) * scale <= bits * scale],
     ]
     return replace(free, constraints=forms[rng.integers(3)]), replace(free, max_length=bits)
+
+
+def tight_linear_constraint(seed):
+    """A small integer problem whose constraint some code meets exactly, and its least age.
+
+    The constraint has a constant on both sides, and is scaled. The age is found by enumeration.
+    """
+    rng, depth = np.random.default_rng(seed), 6
+    n = int(rng.integers(2, 6))
+    weights = rng.random(n) ** rng.choice([1, 4])
+    if rng.random() < 0.3:
+        weights[-2:] *= 10 ** rng.uniform(-10, -6)
+    rate, overhead = rng.choice([np.inf, 2, 0.1]), rng.choice([0, 8, 1000])
+    free = ac.Problem(weights, rate, integer=True, max_length=depth, overhead=overhead)
+    p = free.probabilities
+    codes = np.array(list(itertools.product(range(1, depth + 1), repeat=n)), float)
+    codes = codes[(2**-codes).sum(axis=1) <= 1]
+    met = codes[rng.integers(len(codes))]
+    offset, scale = rng.choice([0, 10, 1e3, 1e4]), 10 ** rng.uniform(-9, 9)
+    kind, signed, one = rng.integers(5), rng.integers(-3, 4, n), np.eye(n)[rng.integers(n)]
+    slopes = np.array([signed, p, one, rng.integers(0, 3, n), rng.integers(0, 3, n)][kind], float)
+    slopes[0] += not slopes.any()
+    is_equality = kind == 4 or (kind == 2 and rng.random() < 0.5)
+    relation = operator.eq if is_equality else operator.le
+
+    def rule(code):
+        return [relation((slopes @ code.lengths + offset) * scale, (slopes @ met + offset) * scale)]
+
+    service = codes[relation((codes - met) @ slopes, 0)] + overhead
+    cycle = service @ p + 1 / rate
+    return replace(free, constraints=rule), float((cycle + service**2 @ p / (2 * cycle)).min())

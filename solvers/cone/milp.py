@@ -2,7 +2,11 @@
 
 import logging
 import math
+import time
+from collections.abc import Mapping
 from functools import partial
+from itertools import cycle
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +32,8 @@ _log = logging.getLogger(__name__)
 
 _CLOSED = 1e-10
 _UNSEEN_COST = 1e-10  # bit times for each codeword
+_RARE = 1e-8  # a symbol this rare can be several bits too long, unseen
+_LEAST_SECONDS = 1.0
 _MAX_BINARIES = 100_000
 _NOTE = "The lower bound comes from HiGHS's own search, within its floating-point tolerances."
 # For a second try: by default a binary may be 1e-6 from whole, enough to pass a constraint by.
@@ -42,17 +48,28 @@ def least_value(problem: Problem, settings: Settings, whole_linear_gap: LinearGa
         objective.least_denominator = least_denominator(
             objective, search.added, whole_linear_gap, minimise
         )
+    started = time.monotonic()
     for options in ({}, _STRICT):
-        _log.info("highs: attempt with options %s", options)
-        try:
-            search.run(settings.with_defaults(options))
-        except SolverError as error:
-            search.error = search.error or error
+        search.attempt(settings, options)
         if search.best is None and not options:
             refuse_if_infeasible(search.added, settings.deadline, whole_linear_gap)
         if search.is_closed or not search.added.parts:
             break
+    if search.is_closed:
+        _seek_better_code(search, settings, max(_LEAST_SECONDS, time.monotonic() - started))
     return search.answer()
+
+
+def _seek_better_code(search: "_IntegerDinkelbach", settings: Settings, seconds: float) -> None:
+    """HiGHS's presolve now and then cuts off the optimum, so a run without it gets a try.
+
+    That run has `seconds`, because on a deep tree it could take hours to close its own bound.
+    """
+    for options in cycle(({"presolve": "off", "time_limit": seconds}, {})):
+        level = search.level
+        search.attempt(settings, options)
+        if not search.level < level:
+            return
 
 
 class _IntegerDinkelbach:
@@ -65,6 +82,7 @@ class _IntegerDinkelbach:
         self.objective, self.bound = objective_of(self.added), -math.inf
         if not callable(problem.objective):
             self.bound = form.excess(shannon) - real_gap(form, shannon)
+        self._own_bound = self.bound
         depth = int(max(min(start.max(), math.log2(start.size) + 8) + 1, form.lower.max()))
         self.program = self._program(int(min(depth, form.upper.max())))
         self.best = start if self._is_valid(start) else None
@@ -77,7 +95,14 @@ class _IntegerDinkelbach:
     def is_closed(self) -> bool:
         return self.best is not None and self.level - self.bound <= _CLOSED
 
-    def run(self, settings: Settings) -> None:
+    def attempt(self, settings: Settings, options: Mapping[str, Any]) -> None:
+        _log.info("highs: attempt with options %s", options)
+        try:
+            self._run(settings.with_defaults(options))
+        except SolverError as error:
+            self.error = self.error or error
+
+    def _run(self, settings: Settings) -> None:
         form = self.form
         while not self.deadline.passed:
             lengths = self._solve_step(settings)
@@ -86,6 +111,8 @@ class _IntegerDinkelbach:
             if improved:
                 self._refuse_if_unbounded(lengths)
                 self.best, self.level = lengths, reached
+                if reached < self.bound - _CLOSED:  # this code disproves HiGHS's earlier bound
+                    self.bound = self._own_bound
             if self.is_closed:
                 break
             if lengths.max() > self.program.depth:
@@ -103,7 +130,8 @@ class _IntegerDinkelbach:
             raise self.error or backend.failure("highs", "its lengths break the added constraints")
         timed_out = self.deadline.passed and not self.is_closed
         # HiGHS takes a cost under its tolerance for zero, so its bound can be that much too high.
-        unseen = max(1.0, self.form.mean_weight) * _UNSEEN_COST * (self.best.size + 10)
+        spare = 100 if self.form.p[-1] < _RARE else 10
+        unseen = max(1.0, self.form.mean_weight) * _UNSEEN_COST * (self.best.size + spare)
         gap = max(0.0, self.level - self.bound) + unseen
         steps = tuple(self.steps)
         answer = Answer(self.best, gap, "HiGHS's search", None, steps, (), (_NOTE,), timed_out)

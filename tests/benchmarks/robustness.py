@@ -3,19 +3,22 @@
 An answer is wrong if it is called optimal while further from the optimum than its tolerance, if
 its lower bound is above the optimum, or if a problem that has a code is called infeasible. The
 optimum is enclosed in ball arithmetic for real lengths; for integer lengths each solver is held
-against the other's code. A number as the argument replaces the 1,000 seeds.
+against the other's code, or against enumeration. A number as the argument
+replaces the 1,000 seeds.
 """
 
+import io
 import sys
 import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import agecode as ac
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from shelf import on_a_random_link, random_problem, restated_limits
+from shelf import on_a_random_link, random_problem, restated_limits, tight_linear_constraint
 
 TOLERANCES = {"lambert": 1e-10, "package-merge": 1e-10}
 SOLVERS = {False: ("lambert", "clarabel", "ecos", "scs"), True: ("package-merge", "highs")}
@@ -31,13 +34,35 @@ def twice(draw):
 KINDS = {
     "plain": (twice(random_problem), {False: 2000, True: 100}, 1),
     "loss, duty cycle or peak age": (twice(on_a_random_link), {False: 300, True: 40}, 0.5),
-    "added constraints": (restated_limits, {False: 300, True: 40}, 0.5),
+    "a length limit as a constraint": (restated_limits, {False: 300, True: 40}, 0.5),
 }
+ENUMERATED = "a tight linear constraint"
 
 
 def outcomes(job):
     warnings.simplefilter("error")
-    (kind, seed), found = job, {}
+    kind, seed = job
+    with redirect_stdout(io.StringIO()):  # SCS prints
+        return against_enumeration(seed) if kind == ENUMERATED else against_proof(kind, seed)
+
+
+def failure(error):
+    return "error" if isinstance(error, ac.SolverError) else "wrong"
+
+
+def against_enumeration(seed):
+    problem, least = tight_linear_constraint(seed)
+    try:
+        solution = ac.solve(problem, time_limit=20)
+    except (ac.SolverError, ac.InfeasibleError) as error:
+        return {"highs": failure(error)}
+    optimal = solution.status == "optimal"
+    wrong = solution.lower_bound > least or (optimal and abs(solution.age - least) > 1e-6)
+    return {"highs": "wrong" if wrong else "certified" if optimal else "uncertified"}
+
+
+def against_proof(kind, seed):
+    found = {}
     draw, sizes, _ = KINDS[kind]
     for integer, solvers in SOLVERS.items():
         (problem, twin), solutions = draw(seed, sizes[integer], integer), {}
@@ -45,7 +70,7 @@ def outcomes(job):
             try:
                 solutions[solver] = ac.solve(problem, solver, time_limit=20)
             except (ac.SolverError, ac.InfeasibleError) as error:
-                found[solver] = "error" if isinstance(error, ac.SolverError) else "wrong"
+                found[solver] = failure(error)
         known = solutions.values() if problem is twin else [ac.solve(twin, time_limit=20)]
         best = min(known, key=lambda solution: solution.value)
         proof = ac.certify(twin, best.lengths, rigorous=True)
@@ -60,6 +85,7 @@ def outcomes(job):
 
 def main(count):
     jobs = [(kind, seed) for kind in KINDS for seed in range(round(count * KINDS[kind][2]))]
+    jobs += [(ENUMERATED, seed) for seed in range(count)]
     tally = Counter()
     with ProcessPoolExecutor() as pool:
         for (kind, seed), found in zip(jobs, pool.map(outcomes, jobs), strict=True):
@@ -68,7 +94,7 @@ def main(count):
                 if outcome != "certified":
                     print(f"{kind}, seed {seed}: {solver} {outcome}", file=sys.stderr)
     print(f"| problems | solver | {' | '.join(OUTCOMES)} |\n|---|---|---|---|---|---|")
-    for kind in KINDS:
+    for kind in (*KINDS, ENUMERATED):
         for solver in (*SOLVERS[False], *SOLVERS[True]):
             if any(counts := [tally[kind, solver, each] for each in OUTCOMES]):
                 print(f"| {kind} | {solver} | {' | '.join(map(str, counts))} |")

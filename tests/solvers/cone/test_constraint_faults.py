@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import agecode as ac
-from agecode.solvers.cone import backend
+from agecode.solvers.cone import backend, milp
 
-from shelf import CONE_SOLVERS, restated_limits
+from shelf import CONE_SOLVERS, restated_limits, tight_linear_constraint
 from witnesses import least_integer_age, one_shot_lengths, renewal_age
 
 S = ac.Source({"ok": 900, "warm": 60, "hot": 25, "fault": 10, "alarm": 5})
@@ -276,3 +276,30 @@ def test_a_limit_just_short_of_a_whole_number_still_rounds_down():
         [8, 4, 2, 1], 1, integer=True, constraints=lambda c: [c.lengths <= 3 - 1e-8]
     )
     assert ac.solve(problem).lengths.tolist() == [2, 2, 2, 2]
+
+
+@pytest.mark.parametrize("seed", [126, 459, 512, 2163, 2768, *range(25)])
+def test_linear_constraints_against_enumeration(seed):
+    """With its presolve alone, HiGHS's bound is above the optimum for the first five seeds."""
+    problem, least = tight_linear_constraint(seed)
+    solution = ac.solve(problem)
+    assert solution.status == "optimal"
+    assert solution.lower_bound <= least == pytest.approx(solution.age, abs=1e-6)
+
+
+def test_a_code_below_the_bound_disproves_it(monkeypatch):
+    """The first run is kept from the best codes, as a faulty search would be."""
+    solve_step, calls = milp._IntegerDinkelbach._solve_step, []
+
+    def faulty_at_first(search, settings):
+        calls.append(settings.options.get("presolve"))
+        if "off" in calls:
+            return solve_step(search, settings)
+        search.bound = search.level
+        return search.best
+
+    monkeypatch.setattr(milp._IntegerDinkelbach, "_solve_step", faulty_at_first)
+    problem = ac.Problem(ac.Source.zipf(12, 1), 1, integer=True)
+    found, known = ac.solve(problem, "highs"), ac.solve(problem)
+    assert found.lower_bound <= known.age == pytest.approx(found.age)
+    assert calls[0] is calls[-1] is None
