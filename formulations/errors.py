@@ -65,12 +65,12 @@ class SolverError(AgecodeError):
     Examples
     --------
     >>> import agecode as ac
-    >>> problem = ac.Problem([9, 3, 1], rate=1, constraints=lambda code: [code.mean >= 3])
+    >>> problem = ac.Problem([9, 3, 1], 1, integer=True, constraints=lambda code: [code.mean >= 3])
     >>> try:
-    ...     ac.solve(problem, "scs", solver_options={"max_iters": 1})
+    ...     ac.solve(problem, time_limit=0)
     ... except ac.SolverError as error:
-    ...     print(str(error).partition(":")[0])
-    The solver 'scs' found no code
+    ...     print(str(error).partition(".")[0])
+    The solver 'highs' found no code: time ran out
     """
 
 

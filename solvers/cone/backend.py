@@ -60,7 +60,9 @@ def run(program: cp.Problem, settings: Settings) -> Any:
         ArithmeticError,
         RuntimeError,
     ) as error:
-        if any(str(name) in str(error) for name in settings.options):
+        # An older SCS does not name the option that it refuses.
+        unparsed = bool(settings.options) and "parsing inputs" in str(error)
+        if unparsed or any(str(name) in str(error) for name in settings.options):
             raise InputError(f"The solver '{solver}' refuses solver_options: {error}") from error
         raise failure(solver, f"it refused the program ({str(error).strip()[:200]})") from error
     return result
