@@ -119,7 +119,12 @@ def solve_inner(problem: Problem, theta: float, solver: str = "auto") -> Step:
     InputError
         If the lengths are integers, or the solver does not take the problem.
     SolverError
-        If the solver finds no code.
+        If the solver finds no code, or our own bound does not confirm a cone solver's value.
+
+    Warns
+    -----
+    AgecodeWarning
+        In place of that last error, with added constraints or an objective of your own.
 
     Examples
     --------

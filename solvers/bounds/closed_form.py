@@ -55,6 +55,22 @@ def real_gap(form: ReducedForm, lengths: Floats, tangent: Tangent | None = None)
     return max(0.0, float(gap))
 
 
+def inner_gap(
+    form: ReducedForm, lengths: Floats, excess: float, scale: float, tangent: Tangent | None
+) -> float:
+    """The most by which p(θ) / scale, at any θ, can lie below its objective at these lengths."""
+    if form.peak:
+        return convex_gap(form, lengths, form.peak_gradient / scale, tangent)
+    with np.errstate(all="ignore"):
+        cost = form.inner_mean_cost(form.moments(lengths)[0], excess)
+        gradient, gap = _age_gradient(form, lengths, cost, scale), math.inf
+        if tangent is not None:
+            gradient += tangent.gradient
+        for beta in (kraft_multiplier(form, gradient), 0.0):  # at a large θ Kraft's sum is slack
+            gap = min(gap, beta + _least_gains(form, lengths, gradient, beta, scale).sum())
+    return float(gap) - (0.0 if tangent is None else tangent.value)
+
+
 def kraft_dual(form: ReducedForm, lengths: Floats) -> tuple[float, float]:
     """Kraft's multiplier at these lengths, and the most that p(θ)'s Lagrangian can fall with it.
 

@@ -11,9 +11,9 @@ from agecode.formulations.kraft import MAX_LENGTH
 from agecode.formulations.numerics import TINY, Floats
 from agecode.formulations.objectives import Objective
 from agecode.formulations.own_objective import OwnObjective
-from agecode.solvers.bounds.closed_form import Tangent, real_gap
+from agecode.solvers.bounds.closed_form import Tangent, inner_gap, real_gap
 from agecode.solvers.cone.multipliers import Linearised, duals_of, reported_multipliers
-from agecode.solvers.cone.own_bound import own_gap
+from agecode.solvers.cone.own_bound import own_gap, own_inner_gap
 from agecode.solvers.solution import Answer, Step
 
 # Bounds stop at MAX_LENGTH, so near it an objective that falls without end would look optimal.
@@ -45,6 +45,28 @@ def assess(added: AddedConstraints, program: ThetaProgram, step: Step) -> Answer
     multipliers = reported_multipliers(added, duals_of(program.added, per_level * objective.unit))
     basis = "closed form with the constraints' multipliers"
     return in_own_units(objective, Answer(lengths, gap, basis, step.beta, (), multipliers, notes))
+
+
+def inner_error(added: AddedConstraints, program: ThetaProgram, step: Step) -> float:
+    """How far p(θ) can be below the step's value, as a share of that value.
+
+    Near its zero, p(θ) is measured against its denominator instead, as a solution's gap is. The
+    step must be the one that `assess` saw last.
+    """
+    lengths, objective = step.lengths, program.objective
+    level, scale = objective.level_at(step.theta), objective.denominator(lengths)
+    if not isinstance(objective, OwnObjective):
+        scale = max(scale, 1.0)  # a free codeword on an infinitely fast source has no cycle
+    tangents: list[Tangent | None] = [None]
+    if added.written:
+        tangents.append(Linearised(added).tangent(duals_of(program.added, program.scale / scale)))
+    gap = min(
+        own_inner_gap(objective, lengths, level, tangent)
+        if isinstance(objective, OwnObjective)
+        else inner_gap(objective.form, lengths, level, scale, tangent)
+        for tangent in tangents
+    )
+    return gap / max(1.0, abs(step.value) * objective.inner_unit / scale)
 
 
 def level_gap(objective: Objective, lengths: Floats, tangent: Tangent | None = None) -> float:

@@ -1,6 +1,7 @@
 """The cone path: Dinkelbach's method, each step an exponential-cone program."""
 
 import logging
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -9,14 +10,20 @@ import numpy as np
 
 from agecode.formulations.added_constraints import REAL_TOLERANCE, AddedConstraints
 from agecode.formulations.cone_program import Code, ThetaProgram, objective_of
-from agecode.formulations.errors import SolverError
+from agecode.formulations.errors import AgecodeWarning, SolverError
 from agecode.formulations.kraft import lengthen_to_kraft
 from agecode.formulations.numerics import Floats
 from agecode.formulations.own_objective import OwnObjective
 from agecode.formulations.problem import Problem
 from agecode.solvers.bounds.closed_form import linear_gap
 from agecode.solvers.cone import backend
-from agecode.solvers.cone.assessment import assess, in_own_units, level_gap, missed_inequality
+from agecode.solvers.cone.assessment import (
+    assess,
+    in_own_units,
+    inner_error,
+    level_gap,
+    missed_inequality,
+)
 from agecode.solvers.cone.feasibility import ViolationProgram
 from agecode.solvers.cone.infeasibility import refuse_if_infeasible
 from agecode.solvers.cone.own_bound import least_denominator
@@ -89,8 +96,9 @@ def least_value(problem: Problem, settings: Settings) -> Answer:
 
 
 def inner_step(problem: Problem, solver: str, theta: float) -> Step:
-    """p(θ) at one θ."""
-    path, steps = _ConePath(problem, Settings(solver, Deadline())), []
+    """p(θ) at one θ, held against our own bound."""
+    path = _ConePath(problem, Settings(solver, Deadline()))
+    found: list[tuple[float, Step]] = []
     for program, attempt in path.attempts():
         try:
             step = path.step(program, attempt, path.objective.level_at(theta))
@@ -99,12 +107,26 @@ def inner_step(problem: Problem, solver: str, theta: float) -> Step:
         except SolverError as error:
             path.record_failure(error)
             continue
-        steps.append(step)
-        if program.problem.status == "optimal":
+        found.append((inner_error(path.added, program, step), step))
+        if found[-1][0] <= _GOOD_GAP:
             break
-    if not steps:
+    if not found:
         raise path.errors[0]
-    return min(steps, key=lambda step: step.value)
+    share, step = min(found, key=lambda pair: pair[0])
+    if share <= 2 * _MARGIN_GAP:
+        return step
+    if not problem.has_own_terms:
+        raise SolverError(
+            f"Our bound does not confirm the value of p({theta:g}) that the solver '{solver}' "
+            "found. Use the solver 'lambert'."
+        )
+    # A kink, or a variable of the user's, loosens the bound even where the value is right.
+    warnings.warn(
+        f"Our bound does not confirm this value of p({theta:g}). The true one may be lower.",
+        AgecodeWarning,
+        stacklevel=3,
+    )
+    return min((step for _, step in found), key=lambda step: step.value)
 
 
 def _is_better(new: Answer, old: Answer) -> bool:

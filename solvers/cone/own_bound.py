@@ -1,7 +1,7 @@
 """Our own bound for a user's objective, from its gradient and the closed form."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -25,10 +25,28 @@ _ZERO = 1e-9  # of the denominator's change for one bit
 
 def own_gap(objective: OwnObjective, lengths: Floats, tangent: Tangent | None = None) -> float:
     """The most by which any real lengths can beat these, as a level. It may be infinite."""
+    gap, denominator = math.inf, objective.denominator(lengths)
+    for depth in _depths(objective, lengths, objective.level(lengths), tangent):
+        gap = min(gap, max(0.0, depth) * denominator / objective.least_denominator)
+        if gap <= _CLOSE:
+            break
+    return gap
+
+
+def own_inner_gap(
+    objective: OwnObjective, lengths: Floats, level: float, tangent: Tangent | None
+) -> float:
+    """The most by which p(θ) / denominator can lie below its objective at these lengths."""
+    depth = min(_depths(objective, lengths, level, tangent), default=math.inf)
+    return depth + objective.level(lengths) - level
+
+
+def _depths(
+    objective: OwnObjective, lengths: Floats, level: float, tangent: Tangent | None
+) -> Iterator[float]:
+    """Bounds on −p(θ), as a level, from the gradients at these lengths and just past them."""
     form = replace(objective.form, upper=capped_for_proofs(objective.form.upper), bounded=True)
-    level, gap = objective.level(lengths), math.inf
-    denominator = objective.denominator(lengths)
-    per_level = denominator * objective.unit  # so that the tangent's units are the gradient's
+    per_level = objective.denominator(lengths) * objective.unit  # the tangent's units
     for nudge in _NUDGES:
         point = lengths + nudge
         gradient = objective.inner_gradient(point, level)
@@ -38,11 +56,7 @@ def own_gap(objective: OwnObjective, lengths: Floats, tangent: Tangent | None = 
             tangent.value + nudge * float(tangent.gradient.sum()), tangent.gradient
         )
         fall = convex_gap(form, point, gradient / per_level, moved)
-        fall -= objective.inner_value(point, level) / per_level
-        gap = min(gap, max(0.0, fall) * denominator / objective.least_denominator)
-        if gap <= _CLOSE:
-            break
-    return gap
+        yield fall - objective.inner_value(point, level) / per_level
 
 
 def least_denominator(
