@@ -7,16 +7,37 @@ import inspect
 import json
 import pickle
 import sys
+import tempfile
 from pathlib import Path
 
 import typer.main
+from typer.testing import CliRunner
 
 import agecode as ac
 from agecode.cli.main import app
 
+PUMP_LOG = Path(__file__).parents[2] / "docs" / "examples" / "pump-log.csv"
+ON_LOG = "LOG --events state --time time --bit-rate 2 --integer"
+COMMANDS = [
+    "solve zipf:9:1 --rate 1 --loss 0.1 --objective peak",
+    f"solve {ON_LOG} --output CODE",
+    "verify zipf:9:1 --rate 1 --rigorous",
+    "verify --lengths CODE",
+    "sweep zipf:9:1 --rate 1 --objective peak",
+    "sweep zipf:9:1 --rate 1 --over alpha --points 3",
+    f"sweep {ON_LOG} --replay",
+    "simulate zipf:9:1 --rate 1 --updates 5000 --threshold 3",
+    f"simulate {ON_LOG} --replay --lengths CODE",
+    "paper --output FOLDER",
+]
+
 
 def short_alarm(code):
     return [code.length("alarm") <= 2]
+
+
+def mean_and_longest(code):
+    return code.mean + code.lengths[-1], code.mean + 1
 
 
 def parameters(function):
@@ -59,6 +80,25 @@ def flags():
     }
 
 
+def json_keys():
+    """For each command line, every path of keys in what it prints."""
+
+    def paths(value, start=""):
+        if isinstance(value, list):
+            return {path for each in value for path in paths(each, start)}
+        items = value.items() if isinstance(value, dict) else ()
+        return {p for key, each in items for p in (start + key, *paths(each, f"{start}{key}."))}
+
+    found = {}
+    with tempfile.TemporaryDirectory() as folder:
+        places = {"LOG": str(PUMP_LOG), "CODE": f"{folder}/code.json", "FOLDER": folder}
+        for line in COMMANDS:
+            words = [places.get(word, word) for word in line.split()]
+            printed = CliRunner().invoke(app, [*words, "--json"], catch_exceptions=False).stdout
+            found[line] = sorted(paths(json.loads(printed)))
+    return found
+
+
 def attributes(value):
     """Public attributes, without a hook that only the package itself ever set."""
     return [name for name in dir(value) if not name.startswith("_") and name != "make_codebook"]
@@ -69,7 +109,17 @@ def objects():
     link = {"bit_rate": 10, "overhead": 2}
     problem = ac.Problem(source, 2, ac.EmptySymbol(3, resets_age=False), max_length=6, **link)
     whole = ac.solve(ac.Problem(source, 0.5, ac.HighestK(3, send=["alarm"]), integer=True))
+    log = ac.Log(range(0, 120, 2), ["ok"] * 30 + ["warm", "ok"] * 10 + ["hot"] * 10)
+    lossy = ac.Problem(source, 1, loss=0.2, duty_cycle=0.5, objective="peak", integer=True)
     return {
+        "log": log,
+        "measured sweep": ac.sweep_log(log, bit_rate=2, integer=True),
+        "comparison": ac.compare(whole)[0],
+        "format 2 problem": lossy,
+        "format 2 solution": ac.solve(lossy),
+        "format 2 codebook": ac.solve(lossy).codebook(),
+        "own objective": ac.solve(ac.Problem(source, 1, objective=mean_and_longest, max_length=9)),
+        "best solution": ac.solve_best(source, 0.5, integer=True, points=3),
         "source": source,
         "problem": problem,
         "solution": ac.solve(problem),
@@ -96,6 +146,7 @@ def main(folder):
         "signatures": signatures(),
         "attributes": {name: attributes(value) for name, value in made.items()},
         "flags": flags(),
+        "json keys": json_keys(),
     }
     lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in interface.items())
     (folder / "interface.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

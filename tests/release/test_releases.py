@@ -13,26 +13,45 @@ from agecode.plots import file_axes
 
 import pin
 
-FOLDER = Path(__file__).parents[1] / "fixtures" / "release-a2aa444"
-INTERFACE = json.loads((FOLDER / "interface.json").read_text())
+FOLDERS = sorted((Path(__file__).parents[1] / "fixtures").glob("release-*"))
+INTERFACES = {f.name: json.loads((f / "interface.json").read_text()) for f in FOLDERS}
 # What the sweeps' **design took.
 DESIGN = {"integer", "min_length", "max_length", "constraints", "bit_rate", "overhead"}
 
 
+@pytest.fixture(params=FOLDERS, ids=lambda folder: folder.name)
+def folder(request):
+    return request.param
+
+
 @pytest.fixture
-def old():
-    return pickle.loads((FOLDER / "objects.pickle").read_bytes())
+def interface(folder):
+    return INTERFACES[folder.name]
 
 
-def test_names_stay():
-    assert set(INTERFACE["names"]) <= set(ac.__all__)
+@pytest.fixture
+def old(folder):
+    return pickle.loads((folder / "objects.pickle").read_bytes())
+
+
+def pinned(part):
+    """Each entry of that part of each release's interface."""
+    return [
+        pytest.param(name, then, id=f"{release} {name}")
+        for release, interface in INTERFACES.items()
+        for name, then in interface.get(part, {}).items()
+    ]
+
+
+def test_names_stay(interface):
+    assert set(interface["names"]) <= set(ac.__all__)
     assert issubclass(ac.InfeasibleError, ac.InputError)
     assert issubclass(ac.InputError, ValueError)
 
 
-@pytest.mark.parametrize("name", INTERFACE["signatures"])
-def test_arguments_keep_their_names_places_and_defaults(name):
-    then, now = INTERFACE["signatures"][name], pin.signatures()[name]
+@pytest.mark.parametrize(("name", "then"), pinned("signatures"))
+def test_arguments_keep_their_names_places_and_defaults(name, then):
+    now = pin.signatures()[name]
     by_position = [p for p in then if p[1] == "POSITIONAL_OR_KEYWORD"]
     assert now[: len(by_position)] == by_position
     assert [p for p in then if p not in now and p[1] != "VAR_KEYWORD"] == []
@@ -41,25 +60,36 @@ def test_arguments_keep_their_names_places_and_defaults(name):
         assert any(p[1] == "VAR_KEYWORD" for p in now) or {p[0] for p in now} >= DESIGN
 
 
-@pytest.mark.parametrize("command", INTERFACE["flags"])
-def test_flags_stay(command):
+@pytest.mark.parametrize(("command", "then"), pinned("flags"))
+def test_flags_stay(command, then):
     now = pin.flags()[command]
-    assert {flag: now.get(flag) for flag in INTERFACE["flags"][command]} == (
-        INTERFACE["flags"][command]
-    )
+    assert {flag: now.get(flag) for flag in then} == then
 
 
-def test_old_and_new_objects_have_every_attribute_of_either(old):
-    for name, new in pin.objects().items():
-        for attribute in {*INTERFACE["attributes"][name], *pin.attributes(new)}:
-            assert hasattr(new, attribute), (name, attribute)
+def test_json_keys_stay():
+    now = pin.json_keys()
+    lost = [set(each.values[1]) - set(now[each.values[0]]) for each in pinned("json keys")]
+    assert lost
+    assert not any(lost), lost
+
+
+def test_old_and_new_objects_have_every_attribute_of_either(old, interface):
+    made = pin.objects()
+    for name, then in interface["attributes"].items():
+        for attribute in {*then, *pin.attributes(made[name])}:
+            assert hasattr(made[name], attribute), (name, attribute)
             assert hasattr(old[name], attribute), (name, attribute)
-        assert type(new).__name__ in repr(old[name])
+        assert type(made[name]).__name__ in repr(old[name])
 
 
-@pytest.mark.parametrize("name", [name for name in INTERFACE["attributes"] if "solution" in name])
-def test_an_old_solution_can_be_solved_again(old, name):
-    solution = pickle.loads(pickle.dumps(old[name]))
+def test_an_old_solution_can_be_solved_again(old):
+    names = [name for name in old if "solution" in name]
+    assert len(names) >= 5
+    for name in names:
+        check_solved_again(pickle.loads(pickle.dumps(old[name])))
+
+
+def check_solved_again(solution):
     for problem in (solution.problem, replace(solution.problem)):
         assert ac.solve(problem, solution.solver).age == pytest.approx(solution.age, abs=1e-7)
         assert ac.certify(problem, solution.lengths).age == solution.age
@@ -80,3 +110,17 @@ def test_the_other_old_objects_work(old, tmp_path):
     assert ac.Codebook.load(tmp_path / "book.json") == old["integer solution"].codebook() == book
     assert book.decode(book.encode(["alarm", "ok"])) == ["alarm", "ok"]
     assert old["verification"].agree
+
+
+def test_what_the_second_release_added_works(tmp_path):
+    old = pickle.loads((FOLDERS[1] / "objects.pickle").read_bytes())
+    log, sweep, lossy = old["log"], old["measured sweep"], old["format 2 solution"]
+    assert ac.sweep_log(log, bit_rate=2, integer=True).age == pytest.approx(sweep.age)
+    assert ac.replay(sweep.best, log.times, log.values).age == pytest.approx(sweep.age.min())
+    assert len(ac.plot_sweep(sweep, file_axes()).lines) == 3
+    assert ac.compare(old["integer solution"])[0] == old["comparison"]
+    assert ac.solve(old["format 2 problem"]).value == lossy.value == lossy.peak_age != lossy.age
+    old["format 2 codebook"].save(tmp_path / "book.json")
+    assert json.loads((tmp_path / "book.json").read_text())["format"] == 2
+    own = old["own objective"]
+    assert ac.solve(own.problem).value == pytest.approx(own.value, abs=1e-6)
