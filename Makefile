@@ -7,7 +7,7 @@ SOURCES := $(sort $(shell find formulations solvers workbench -name '*.py'))
 INSTALLED := $(VENV)/installed-$(shell echo $(CURDIR) $(SOURCES) | cksum | cut -d' ' -f1)
 LINKS := build/linked
 
-.PHONY: demo test lint wheel bench robustness
+.PHONY: demo test lint wheel coverage bench robustness
 
 demo: $(INSTALLED)
 	$(BIN)/agecode solve docs/examples/pump-states.csv --rate 0.5 --min-coverage 0.9 --integer
@@ -20,6 +20,9 @@ lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict -p agecode
+
+coverage: $(INSTALLED)
+	$(BIN)/pytest -q -n auto --cov=formulations --cov=solvers --cov=workbench --cov-report=term-missing:skip-covered
 
 wheel: $(INSTALLED)
 	$(BIN)/python tests/check_wheel.py

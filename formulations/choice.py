@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from agecode.formulations import checks
-from agecode.formulations.bounds import frozen_bound, length_bounds
 from agecode.formulations.errors import InfeasibleError, InputError, NoRoomError
+from agecode.formulations.limits import frozen_limit, length_limits
 from agecode.formulations.numerics import TINY, Floats, Ints, running_sum
 from agecode.formulations.policies import PolicyFamily, sending_order
 from agecode.formulations.problem import Problem
@@ -46,7 +46,7 @@ class Choice:
         self.min_coverage = checks.number("The minimum coverage", min_coverage, 0, 1)
         self.first, self.last = 1, len(self.source)
         self.omitted: dict[str, Any] = {}
-        limits = {name: frozen_bound(name, design.get(name)) for name in _LIMITS}
+        limits = {name: frozen_limit(name, design.get(name)) for name in _LIMITS}
         self._start_at(max(len(self.family.send), self._least_covering()), TOO_FEW)
         self._send_named_symbols(limits)
         try:
@@ -67,14 +67,18 @@ class Choice:
 
     @property
     def is_relaxed(self) -> bool:
-        return not self.base.form.bounded and not self.base.has_own_terms
+        return not self.base.form.limited and not self.base.has_own_terms
 
     @property
     def is_convex(self) -> bool:
         """Whether choosing what to send is a convex problem, as docs/methods.md derives."""
         base, family = self.base, self.family
         drops = not family.alpha and family.empty_symbol is None
-        return drops and not base.has_own_terms and (base.duty_cycle == 1 or base.form.peak)
+        return (
+            drops
+            and not base.has_own_terms
+            and (base.duty_cycle == 1 or not base.form.age.curvature)
+        )
 
     @cached_property
     def common_limits(self) -> tuple[float, float]:
@@ -82,7 +86,7 @@ class Choice:
         base = self.base
         limits = (getattr(base, name) for name in _LIMITS)
         shortest, longest = (None if isinstance(each, Mapping) else each for each in limits)
-        lower, upper = length_bounds(shortest, longest, 1, base.position, base.integer)
+        lower, upper = length_limits(shortest, longest, 1, base.position, base.integer)
         return float(lower[0]), float(upper[0])
 
     @property

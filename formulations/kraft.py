@@ -12,11 +12,6 @@ KRAFT_ROUNDING = 1e-12
 MAX_LENGTH = 10**6  # no longer codeword is considered, so "infeasible" means without one
 
 
-def capped_for_proofs(upper: Floats) -> Floats:
-    """A tangent that slopes down, however little, bounds nothing over lengths without end."""
-    return np.minimum(upper, MAX_LENGTH)
-
-
 def is_whole(lengths: Floats) -> bool:
     return float(lengths[-1]).is_integer() and bool((lengths == np.floor(lengths)).all())
 

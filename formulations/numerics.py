@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Iterator
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+Real = TypeVar("Real", float, Floats)
 
 LN2 = math.log(2)
 EPS = sys.float_info.epsilon

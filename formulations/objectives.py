@@ -1,86 +1,199 @@
-"""What Dinkelbach's method minimises: a convex numerator over an affine denominator."""
+"""What a problem minimises. Each objective gives its own value, gradient, bound and name.
+
+The two ages are formulas in the reduced form's m, s, a and ρ, and take floats or arrays alike.
+Each is a floor that no code changes, plus an excess that is a ratio.
+"""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Literal
 
-import cvxpy as cp
 import numpy as np
 
-from agecode.formulations.added_constraints import AddedConstraints
-from agecode.formulations.constraints import LengthExpressions, RealLengths
-from agecode.formulations.numerics import Floats
-from agecode.formulations.reduced import excess_peak
+from agecode.formulations.errors import InputError
+from agecode.formulations.numerics import TINY, Floats
+
+if TYPE_CHECKING:
+    from agecode.formulations.problem import Problem
+
+Goal = Literal["age", "peak"] | Callable[[Any], Any]
 
 
 class Objective(ABC):
-    """Its `level` is the ratio, shifted and scaled so that a bit of length moves it by about one.
+    """`name` is what reports call it, and `attribute` where a solution or a run holds it."""
 
-    One unit of it is `unit` of the solution's value. `least_denominator` holds for every code,
-    and turns a bound on p(θ) into one on the level. The defaults here are those of the two ages,
-    whose level is the reduced form's excess.
-    """
-
-    least_denominator = 1.0
-
-    def __init__(self, added: AddedConstraints) -> None:
-        self.problem, self.form = added.problem, added.form
-        self.start = self.form.shannon_lengths()
-        self.unit, self.inner_unit = 1 / self.problem.throughput, self.form.inner_unit
-
-    def level(self, lengths: Floats) -> float:
-        return self.form.excess(lengths)
-
-    def theta_at(self, level: float) -> float:
-        return self.form.theta_at(level)
-
-    def level_at(self, theta: float) -> float:
-        return float(self.form.excess_of(theta))
-
-    def inner_value(self, lengths: Floats, level: float) -> float:
-        """numerator − θ denominator."""
-        return self.form.inner_objective(lengths, level) / self.inner_unit
+    name: str
+    attribute: str
+    least_value: float
 
     @abstractmethod
-    def denominator(self, lengths: Floats) -> float: ...
+    def value(self, problem: "Problem", lengths: Floats) -> float:
+        """At these lengths, in the problem's own units."""
+
+
+class Formula(Objective):
+    """p(θ) has the term `curvature` · s/2, and is in the `time_power`th power of a time."""
+
+    least_value = 0.0
+    curvature: float
+    time_power: int
+
+    def value(self, problem: "Problem", lengths: Floats) -> float:
+        form = problem.form
+        excess = self.excess(*form.moments(lengths), form.wait, form.mean_weight)
+        return float((form.floor + excess) / problem.throughput)
 
     @abstractmethod
-    def inner(self, code: RealLengths, theta: cp.Parameter) -> tuple[cp.Expression, float]:
-        """(numerator − θ denominator) / scale in the level's units, and that scale."""
+    def excess(self, m: Any, s: Any, a: Any, rho: Any) -> Any:
+        """The value less the floor."""
+
+    @abstractmethod
+    def denominator(self, m: Any, a: Any) -> Any: ...
+
+    @abstractmethod
+    def mean_cost(self, m: Any, s: Any, a: Any, rho: Any) -> Any:
+        """c: the gradient in length i is p_i (curvature · S_i + c) / denominator."""
+
+    @abstractmethod
+    def inner(self, m: Any, s: Any, a: Any, rho: Any, excess: Any) -> Any:
+        """Numerator − θ denominator at θ = floor + `excess`, in a form where the floor cancels."""
+
+    @abstractmethod
+    def inner_mean_cost(self, m: Any, a: Any, rho: Any, excess: Any) -> Any:
+        """The c of that function's gradient."""
+
+    def least_excess(self, least_mean: Any, a: Any, rho: Any) -> Any:
+        """A bound on every code with at least this mean, since s is at least m²."""
+        return self.excess(least_mean, least_mean * least_mean, a, rho)
+
+    # The rest serves the choice of what to send, which solvers/bounds/selection.py derives.
+
+    @abstractmethod
+    def sending_terms(self, rho: float, theta: float, cycle: float) -> tuple[float, float, float]:
+        """The slope and the reward of f, and the cycle by which they are divided."""
+
+    @abstractmethod
+    def sending_constant(self, slope: float, wait: float, floor: float) -> float:
+        """The term that belongs to no symbol, from the wait and the floor at full coverage."""
+
+    @abstractmethod
+    def least_total(self, q: float, least_time: float, floor: float, theta: float) -> float:
+        """The least q · denominator of a code below θ, given the least q and the least T."""
+
+    @abstractmethod
+    def greatest_denominator(self, rho: float, value: float) -> float:
+        """That of any code below this value."""
 
 
-class Age(Objective):
-    """The average age."""
+class AverageAge(Formula):
+    """The paper's (10): ρ (m + a) + s / (2 (m + a)), with ρ = 1."""
 
-    def __init__(self, added: AddedConstraints) -> None:
-        super().__init__(added)
-        self.least_denominator = self.form.least_mean + self.form.wait
+    name = attribute = "age"
+    curvature, time_power = 1.0, 2
 
-    def denominator(self, lengths: Floats) -> float:
-        return self.form.moments(lengths)[0] + self.form.wait
+    def excess(self, m: Any, s: Any, a: Any, rho: Any) -> Any:
+        # TINY makes it zero for a free codeword on an infinitely fast source.
+        return rho * m + s / (2 * (m + a) + TINY)
 
-    def inner(self, code: RealLengths, theta: cp.Parameter) -> tuple[cp.Expression, float]:
-        """The paper's objective, expanded around the code's reference so that nothing cancels."""
-        form, weight = self.form, self.form.mean_weight
-        m, s = form.moments(code.reference)
-        scale = max(weight * max(m + form.wait, 1e-2), m)  # a nearly free code would blow it up
-        excess = form.excess_of(theta)
-        mean_change = form.p @ code.offset
-        at_reference = s / (2 * scale) + (m + form.wait) / scale * (weight * m - excess)
-        inner = (
-            cp.sum_squares(cp.multiply(np.sqrt(form.p / (2 * scale)), code.offset))
-            + weight / scale * cp.square(mean_change)
-            + form.p * (code.reference + form.overhead) / scale @ code.offset
-            + form.inner_mean_cost(m, excess) / scale * mean_change
-            + at_reference
-        )
-        return inner, scale
+    def denominator(self, m: Any, a: Any) -> Any:
+        return m + a
+
+    def mean_cost(self, m: Any, s: Any, a: Any, rho: Any) -> Any:
+        return rho * (m + a) - s / (2 * (m + a) + TINY)
+
+    def inner(self, m: Any, s: Any, a: Any, rho: Any, excess: Any) -> Any:
+        """The paper's (14): s/2 + m² + (2a − θ) m + a² − θa."""
+        return s / 2 + (m + a) * (rho * m - excess)
+
+    def inner_mean_cost(self, m: Any, a: Any, rho: Any, excess: Any) -> Any:
+        return rho * (2 * m + a) - excess
+
+    def sending_terms(self, rho: float, theta: float, cycle: float) -> tuple[float, float, float]:
+        return 2 * rho - theta / cycle, rho * cycle, cycle
+
+    def sending_constant(self, slope: float, wait: float, floor: float) -> float:
+        return slope * wait
+
+    def least_total(self, q: float, least_time: float, floor: float, theta: float) -> float:
+        return least_time
+
+    def greatest_denominator(self, rho: float, value: float) -> float:
+        return value / rho
 
 
-class PeakAge(Objective):
-    """The mean age just before a delivery. Its denominator is 1."""
+class MeanPeak(Formula):
+    """The mean age just before a delivery: m + ρ (m + a). It is linear in the lengths."""
 
-    def denominator(self, lengths: Floats) -> float:
+    name, attribute = "peak age", "peak_age"
+    curvature, time_power = 0.0, 1
+
+    def value(self, problem: "Problem", lengths: Floats) -> float:
+        value = super().value(problem, lengths)
+        if problem.policy.unsent == "no-reset":  # the packet that set the age was never empty
+            p, is_full = problem.probabilities, problem.ranks >= 0
+            longer = np.average(lengths[is_full], weights=p[is_full]) - p @ lengths
+            value += float(longer) / problem.throughput
+        return value
+
+    def excess(self, m: Any, s: Any, a: Any, rho: Any) -> Any:
+        return (rho + 1) * m
+
+    def denominator(self, m: Any, a: Any) -> Any:
         return 1.0
 
-    def inner(self, code: LengthExpressions, theta: cp.Parameter) -> tuple[cp.Expression, float]:
-        scale = excess_peak(1.0, self.form.mean_weight)
-        return code.mean + self.form.overhead - self.form.excess_of(theta) / scale, scale
+    def mean_cost(self, m: Any, s: Any, a: Any, rho: Any) -> Any:
+        return rho + 1
+
+    def inner(self, m: Any, s: Any, a: Any, rho: Any, excess: Any) -> Any:
+        return (rho + 1) * m - excess
+
+    def inner_mean_cost(self, m: Any, a: Any, rho: Any, excess: Any) -> Any:
+        return rho + 1
+
+    def sending_terms(self, rho: float, theta: float, cycle: float) -> tuple[float, float, float]:
+        return rho + 1, theta, 1.0
+
+    def sending_constant(self, slope: float, wait: float, floor: float) -> float:
+        return floor
+
+    def least_total(self, q: float, least_time: float, floor: float, theta: float) -> float:
+        return max(q, floor / theta if theta else 0)
+
+    def greatest_denominator(self, rho: float, value: float) -> float:
+        return 1.0
+
+
+class Own(Objective):
+    """A user's callable. Only CVXPY can evaluate it: see programs/own_objective.py."""
+
+    name = attribute = "value"
+    least_value = -np.inf
+
+    def value(self, problem: "Problem", lengths: Floats) -> float:
+        from agecode.formulations.programs.added_constraints import AddedConstraints
+        from agecode.formulations.programs.own_objective import OwnObjective
+
+        return OwnObjective(AddedConstraints(problem)).value(lengths)
+
+
+AVERAGE_AGE, PEAK_AGE, OWN = AverageAge(), MeanPeak(), Own()
+AGES: dict[Any, Formula] = {"age": AVERAGE_AGE, "peak": PEAK_AGE}
+
+
+def objective_named(goal: Any) -> Objective:
+    if callable(goal):
+        return OWN
+    if not (isinstance(goal, str) and goal in AGES):
+        raise InputError(
+            f"The objective must be 'age', 'peak' or, from Python, a callable, not {goal!r}."
+        )
+    return AGES[goal]
+
+
+def __getattr__(name: str) -> Any:
+    """Older pickles of `Problem.program()` look for its objective here."""
+    if name not in ("Age", "PeakAge"):
+        raise AttributeError(name)
+    from agecode.formulations.programs.ratios import AgeRatio
+
+    return AgeRatio

@@ -4,34 +4,39 @@ import warnings
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, get_args
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
 from agecode.formulations import checks
-from agecode.formulations.bounds import Bound, frozen_bound, length_bounds
 from agecode.formulations.errors import (
     AgecodeWarning,
     InputError,
     NoEmptyCodewordError,
     NotSentError,
 )
+from agecode.formulations.limits import Limit, frozen_limit, length_limits
+from agecode.formulations.link import OPTIONS, Link
 from agecode.formulations.numerics import TINY, Floats, Ints, is_descending
+from agecode.formulations.objectives import (
+    AVERAGE_AGE,
+    OWN,
+    PEAK_AGE,
+    Formula,
+    Goal,
+    Objective,
+    objective_named,
+)
 from agecode.formulations.policies import Policy, SendAll, Unsent
 from agecode.formulations.reduced import ReducedForm
 from agecode.formulations.source import Source
 from agecode.formulations.symbols import EMPTY
 
 if TYPE_CHECKING:
-    from agecode.formulations.cone_program import Code, ThetaProgram
+    from agecode.formulations.programs.cone_program import Code, ThetaProgram
 
 EMPTY_RANK = -1
 _MAX_WAIT = 1e305
-_MAX_OVERHEAD = 1e12
-_MAX_LOSS = 0.999_999
-_MIN_DUTY_CYCLE = 1e-6
-
-Goal = Literal["age", "peak"] | Callable[[Any], Any]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,8 +101,8 @@ class Problem:
     policy: Policy = field(default_factory=SendAll)
     _: KW_ONLY
     integer: bool = False
-    min_length: Bound = None
-    max_length: Bound = None
+    min_length: Limit = None
+    max_length: Limit = None
     constraints: Callable[[Any], Any] | None = None
     bit_rate: float = 1
     overhead: float = 0
@@ -118,23 +123,15 @@ class Problem:
             source=self.source if isinstance(self.source, Source) else Source(self.source),
             policy=SendAll() if self.policy is None else self.policy,
             rate=checks.positive("The rate", self.rate, finite=False),
-            bit_rate=checks.positive("The bit rate", self.bit_rate),
-            overhead=checks.number("The overhead", self.overhead, 0, _MAX_OVERHEAD),
-            loss=checks.number("The loss", self.loss, 0, _MAX_LOSS),
-            duty_cycle=checks.number("The duty cycle", self.duty_cycle, _MIN_DUTY_CYCLE, 1),
-            min_length=frozen_bound("min_length", self.min_length),
-            max_length=frozen_bound("max_length", self.max_length),
+            **vars(Link.checked(self)),
+            min_length=frozen_limit("min_length", self.min_length),
+            max_length=frozen_limit("max_length", self.max_length),
         )
         if self.integer not in (True, False):
             raise InputError(f"integer must be True or False, not {self.integer!r}.")
         if self.constraints is not None and not callable(self.constraints):
             raise InputError("constraints must be a callable, like lambda code: [code.mean <= 3].")
-        named = isinstance(self.objective, str) and self.objective in ("age", "peak")
-        if not (named or callable(self.objective)):
-            raise InputError(
-                f"The objective must be 'age', 'peak' or, from Python, a callable, "
-                f"not {self.objective!r}."
-            )
+        objective_named(self.objective)
         chances = _checked_chances(self.policy, self.source)
         self._refuse_unsupported()
         with np.errstate(under="ignore"):
@@ -142,7 +139,7 @@ class Problem:
 
     def _refuse_unsupported(self) -> None:
         """With these, an empty packet and a full one no longer count alike in E[S]."""
-        options = {"a duty cycle": self.duty_cycle < 1, "the peak age": self.objective == "peak"}
+        options = {"a duty cycle": self.duty_cycle < 1, "the peak age": self.goal is PEAK_AGE}
         for option, is_used in options.items():
             if is_used and self.policy.unsent == "no-reset":
                 raise InputError(
@@ -172,13 +169,13 @@ class Problem:
         np.maximum(shares, TINY, out=shares)  # a share that underflowed still needs its codeword
         shares.flags.writeable = chances.flags.writeable = False
         vars(self).update(send_probabilities=chances, ranks=ranks, coverage=coverage)
-        lower, upper = length_bounds(
+        lower, upper = length_limits(
             self.min_length, self.max_length, ranks.size, self.position, self.integer
         )
-        bounded = self.integer or self.min_length is not None or self.max_length is not None
-        peak = self.objective == "peak"
+        limited = self.integer or self.min_length is not None or self.max_length is not None
+        age = self.goal if isinstance(self.goal, Formula) else AVERAGE_AGE
         form = ReducedForm(
-            shares, wait, weight, self.overhead, lower, upper, bounded, floor, peak, self.duty_cycle
+            shares, wait, weight, self.overhead, lower, upper, limited, floor, age, self.duty_cycle
         )
         vars(self).update(form=form)
 
@@ -190,6 +187,15 @@ class Problem:
         return wait, rho - 1 + self.duty_cycle, rho * wait
 
     @property
+    def link(self) -> Link:
+        return Link(*(getattr(self, name) for name in OPTIONS))
+
+    @property
+    def goal(self) -> Objective:
+        """What `objective` names."""
+        return objective_named(self.objective)
+
+    @property
     def throughput(self) -> float:
         """The bits that the link may carry in a unit of time. It converts the form's times."""
         return self.bit_rate * self.duty_cycle
@@ -197,7 +203,7 @@ class Problem:
     @property
     def has_own_terms(self) -> bool:
         """Whether constraints or an objective were written in CVXPY, which only CVXPY can solve."""
-        return self.constraints is not None or callable(self.objective)
+        return self.constraints is not None or self.goal is OWN
 
     @cached_property
     def symbols(self) -> tuple[Hashable, ...]:
@@ -237,8 +243,8 @@ class Problem:
 
     def code(self) -> "Code":
         """The real lengths as CVXPY expressions, to build a program of one's own."""
-        from agecode.formulations.added_constraints import AddedConstraints
-        from agecode.formulations.cone_program import Code
+        from agecode.formulations.programs.added_constraints import AddedConstraints
+        from agecode.formulations.programs.cone_program import Code
 
         if self.integer:
             message = "The problem has integer lengths, but the variables of this code are real."
@@ -247,11 +253,11 @@ class Problem:
 
     def program(self) -> "ThetaProgram":
         """The paper's p(θ) over real lengths as a CVXPY exponential-cone program."""
-        from agecode.formulations.added_constraints import AddedConstraints
-        from agecode.formulations.cone_program import Code, ThetaProgram, objective_of
+        from agecode.formulations.programs.added_constraints import AddedConstraints
+        from agecode.formulations.programs.cone_program import Code, ThetaProgram, ratio_of
 
         added = AddedConstraints(self)
-        return ThetaProgram(Code(added), objective_of(added))
+        return ThetaProgram(Code(added), ratio_of(added))
 
     def __repr__(self) -> str:
         parts = [repr(self.source), f"rate={self.rate:g}", f"policy={self.policy!r}"]

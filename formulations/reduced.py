@@ -7,49 +7,30 @@ m = E[S] and s = E[S²]. The link idles for an exponential time of mean a before
     age = ρ (m + a) + s / (2 (m + a)),
 
 which for ρ = 1 is Theorems 1 and 2. The part ρa, the floor, is the same for every code and can
-swamp the rest, so solvers work with the excess over it. The peak age is m + ρ (m + a).
+swamp the rest, so solvers work with the excess over it.
 
 Under a duty cycle d a bit keeps the transmitter busy 1/d times as long, and that is the form's
 unit of time. The formulas then stay as they are, with ρ − 1 + d in place of ρ as the weight of m.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from agecode.formulations.kraft import kraft_offset
-from agecode.formulations.numerics import BLOCK, TINY, Floats, blocks
-
-Real = TypeVar("Real", float, Floats)
-
-
-def excess_age(m: Real, s: Real, a: Real, rho: Real) -> Real:
-    """The age less ρa. TINY makes it zero for a free codeword on an infinitely fast source."""
-    return rho * m + s / (2 * (m + a) + TINY)
-
-
-def excess_peak(m: Real, rho: Real) -> Real:
-    """The peak age less ρa."""
-    return (rho + 1) * m
-
-
-def mean_cost(m: Real, s: Real, a: Real, rho: Real) -> Real:
-    """c: what a unit of E[S] costs where one of E[S²]/2 costs 1.
-
-    So the age changes with length i at the rate p_i (S_i + c) / (m + a).
-    """
-    return rho * (m + a) - s / (2 * (m + a) + TINY)
+from agecode.formulations.kraft import MAX_LENGTH, kraft_offset
+from agecode.formulations.numerics import BLOCK, Floats, blocks
+from agecode.formulations.objectives import AVERAGE_AGE, PEAK_AGE, Formula
 
 
 @dataclass(frozen=True, eq=False)
 class ReducedForm:
-    """All a solver knows of a problem. `p` is descending; `lower` and `upper` bound lengths.
+    """The numbers that a solver works on. `p` is descending; `lower` and `upper` limit lengths.
 
     `wait` is a, `mean_weight` is ρ, and `floor` is the part of the age that no code changes.
-    With `peak` the objective is the peak age, and that is what `excess` speaks of.
+    `age` is the one that is minimised, or beside a user's objective the average age.
     """
 
     p: Floats
@@ -58,15 +39,18 @@ class ReducedForm:
     overhead: float
     lower: Floats
     upper: Floats
-    bounded: bool
+    limited: bool
     floor: float
-    peak: bool = False
+    age: Formula = AVERAGE_AGE
     duty_cycle: float = 1.0
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "packets" in state:  # as version 0.1 pickled it
             rho = state.pop("packets")
             state |= {"mean_weight": rho, "floor": rho * state["wait"]}
+        if "bounded" in state:  # as versions 0.1 and 0.2 did
+            age = PEAK_AGE if state.pop("peak", False) else AVERAGE_AGE
+            state |= {"limited": state.pop("bounded"), "age": age}
         vars(self).update(state)
 
     def moments(self, lengths: Floats) -> tuple[float, float]:
@@ -80,28 +64,20 @@ class ReducedForm:
         return self.excess_at(*self.moments(lengths))
 
     def excess_at(self, m: float, s: float) -> float:
-        if self.peak:
-            return excess_peak(m, self.mean_weight)
-        return excess_age(m, s, self.wait, self.mean_weight)
+        return float(self.age.excess(m, s, self.wait, self.mean_weight))
+
+    def denominator_at(self, m: float) -> float:
+        return float(self.age.denominator(m, self.wait))
 
     def mean_cost_at(self, m: float, s: float) -> float:
-        return mean_cost(m, s, self.wait, self.mean_weight)
-
-    @property
-    def peak_gradient(self) -> Floats:
-        """The peak age is linear in the lengths."""
-        return excess_peak(1.0, self.mean_weight) * self.p
+        return float(self.age.mean_cost(m, s, self.wait, self.mean_weight))
 
     def inner_objective(self, lengths: Floats, excess: float) -> float:
-        """The objective of the paper's p(θ) at θ = ρa + excess, in a form where a² cancels."""
-        m, s = self.moments(lengths)
-        if self.peak:
-            return self.excess_at(m, s) - excess
-        return s / 2 + (m + self.wait) * (self.mean_weight * m - excess)
+        """The objective of the paper's p(θ) at θ = floor + excess."""
+        return float(self.age.inner(*self.moments(lengths), self.wait, self.mean_weight, excess))
 
     def inner_mean_cost(self, m: float, excess: Any) -> Any:
-        """What a unit of E[S] costs in p(θ), where one of E[S²]/2 costs 1."""
-        return self.mean_weight * (2 * m + self.wait) - excess
+        return self.age.inner_mean_cost(m, self.wait, self.mean_weight, excess)
 
     def theta_at(self, excess: float) -> float:
         """θ is in plain bit times, whatever the duty cycle."""
@@ -113,7 +89,7 @@ class ReducedForm:
     @property
     def inner_unit(self) -> float:
         """Dividing p(θ) or β by this gives it in plain bit times too."""
-        return self.duty_cycle if self.peak else self.duty_cycle**2
+        return self.duty_cycle**self.age.time_power
 
     @cached_property
     def least_mean(self) -> float:
@@ -122,9 +98,13 @@ class ReducedForm:
         return self.overhead + max(entropy, float(self.p @ self.lower)) * (1 - 1e-9)
 
     def shannon_lengths(self) -> Floats:
-        """The real lengths of least mean within the bounds: −log2 p where there are none."""
+        """The real lengths of least mean within the limits: −log2 p where there are none."""
         shape = -np.log2(self.p)
         return self.clip(shape + kraft_offset(shape, self.lower, self.upper))
+
+    def capped(self) -> "ReducedForm":
+        """A tangent that slopes down, however little, bounds nothing over lengths without end."""
+        return replace(self, upper=np.minimum(self.upper, MAX_LENGTH), limited=True)
 
     def clip(self, lengths: Floats) -> Floats:
         return np.minimum(np.maximum(lengths, self.lower), self.upper)

@@ -7,14 +7,15 @@ from importlib.util import find_spec
 import numpy as np
 
 from agecode.formulations.errors import AgecodeError, InputError, SolverError
+from agecode.formulations.objectives import OWN
 from agecode.formulations.problem import Problem
 from agecode.formulations.source import MAX_SYMBOLS
+from agecode.solvers.answer import Answer
 from agecode.solvers.bounds.closed_form import real_gap
 from agecode.solvers.integer import hull_search
 from agecode.solvers.integer.package_merge import whole_linear_gap
 from agecode.solvers.lambert import kkt
 from agecode.solvers.settings import Settings
-from agecode.solvers.solution import Answer
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,7 @@ class Solver:
             return None
         what = "integer lengths" if problem.integer else "real lengths"
         if self.integer == problem.integer:
-            what = (
-                "an objective of your own" if callable(problem.objective) else "added constraints"
-            )
+            what = "an objective of your own" if problem.goal is OWN else "added constraints"
         default = _default(problem).name
         return InputError(f"The solver '{self.name}' does not take {what}. Use '{default}'.")
 
@@ -72,17 +71,17 @@ def _package_merge(problem: Problem, settings: Settings) -> Answer:
 
 
 def _cone(problem: Problem, settings: Settings) -> Answer:
-    from agecode.solvers.cone import dinkelbach  # importing CVXPY takes a second
+    from agecode.solvers.cone import path  # importing CVXPY takes a second
 
-    return dinkelbach.least_value(problem, settings)
+    return path.least_value(problem, settings)
 
 
 def _milp(problem: Problem, settings: Settings) -> Answer:
-    from agecode.solvers.cone import milp
+    from agecode.solvers.milp import search
 
-    # Package-merge has no part in HiGHS's answer. It only checks a claim that there is none.
+    # Package-merge has no part in HiGHS's code or bound. It checks a claim that there is no code.
     with np.errstate(all="ignore"):  # CVXPY 1.8 finds a sum's shape by summing np.empty
-        return milp.least_value(problem, settings, whole_linear_gap)
+        return search.least_value(problem, settings, whole_linear_gap)
 
 
 # In order of preference.

@@ -9,12 +9,14 @@ import numpy as np
 from agecode.formulations.errors import InputError
 from agecode.formulations.kraft import KRAFT_ROUNDING, MAX_LENGTH, exact_kraft_sum, kraft_overflow
 from agecode.formulations.numerics import Floats
+from agecode.formulations.objectives import AVERAGE_AGE, OWN
 from agecode.formulations.problem import Problem
+from agecode.solvers.answer import Answer, judge
 from agecode.solvers.bounds.closed_form import real_gap
 from agecode.solvers.catalog import check_problem, named_solver
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve
-from agecode.solvers.solution import Answer, Solution, age_of, bound_below, judge, value_of
+from agecode.solvers.solution import Solution, bound_below
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ class Certificate:
 def certify(
     problem: Problem, lengths: Any, *, rigorous: bool = False, time_limit: float | None = None
 ) -> Certificate:
-    """Bound how far any given lengths are from optimal.
+    """Limit how far any given lengths are from optimal.
 
     For real lengths the bound is a formula that calls no solver. The formula sees neither whole
     lengths nor your own constraints or objective, so for those the problem is solved as well.
@@ -95,19 +97,19 @@ def certify(
     0.2348
     """
     check_problem(problem)
-    if rigorous and callable(problem.objective):
+    if rigorous and problem.goal is OWN:
         raise InputError("rigorous=True is not supported with an objective of your own.")
     with np.errstate(under="ignore"):
         code = _as_code(problem, lengths)
-        age, value = age_of(problem, code), value_of(problem, code)
+        age, value = AVERAGE_AGE.value(problem, code), problem.goal.value(problem, code)
         if rigorous:
-            from agecode.solvers.bounds.proof import enclose_optimum
+            from agecode.solvers.bounds.balls import enclose_optimum
 
             basis = "ball arithmetic"
             if problem.integer or problem.constraints is not None:
                 basis += ", for real lengths without added constraints"
             return Certificate(age, *enclose_optimum(problem, code), True, basis, value)
-        if callable(problem.objective) and value == np.inf:
+        if problem.goal is OWN and value == np.inf:
             raise InputError("These lengths are outside the objective's domain.")
         gap, basis = _least_gap(problem, code, value, time_limit)
     return Certificate(age, bound_below(problem, value, gap), value, gap, False, basis, value)
@@ -116,7 +118,7 @@ def certify(
 def _least_gap(
     problem: Problem, code: Floats, value: float, time_limit: float | None
 ) -> tuple[float, str]:
-    if callable(problem.objective):
+    if problem.goal is OWN:
         best = solve(problem, time_limit=time_limit)
         return max(0.0, value - best.value + best.gap), best.basis
     form, unit = problem.form, problem.throughput
@@ -156,8 +158,8 @@ def _as_code(problem: Problem, lengths: Any) -> Floats:
             f"exceeds 1 by {float(overflow):.3g}."
         )
     if problem.constraints is not None:
-        from agecode.formulations.added_constraints import AddedConstraints
-        from agecode.solvers.cone.feasibility import broken_constraint
+        from agecode.formulations.programs.added_constraints import AddedConstraints
+        from agecode.solvers.constraint_check import broken_constraint
 
         if broken := broken_constraint(AddedConstraints(problem), values, Deadline()):
             raise InputError(f"These lengths do not meet {broken}.")

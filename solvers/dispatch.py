@@ -10,11 +10,12 @@ import numpy as np
 from agecode.formulations import checks
 from agecode.formulations.errors import InputError
 from agecode.formulations.problem import Problem
+from agecode.solvers.answer import judge
 from agecode.solvers.catalog import Solver, ready_solver
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.lambert import kkt
 from agecode.solvers.settings import Settings
-from agecode.solvers.solution import Solution, Step, judge
+from agecode.solvers.solution import Solution, Step
 
 _log = logging.getLogger(__name__)
 
@@ -138,9 +139,9 @@ def solve_inner(problem: Problem, theta: float, solver: str = "auto") -> Step:
     if problem.integer:
         raise InputError("solve_inner takes real lengths; build the problem without integer=True.")
     if chosen.name != "lambert":
-        from agecode.solvers.cone import dinkelbach
+        from agecode.solvers.cone.inner import inner_step
 
-        return dinkelbach.inner_step(problem, chosen.name, theta)
+        return inner_step(problem, chosen.name, theta)
     form, excess = problem.form, problem.form.excess_of(theta)
     with np.errstate(under="ignore"):
         point = kkt.least_inner_objective(form, excess)

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from agecode.formulations.numerics import Floats, Ints
-from agecode.solvers.frames import data_frame
+from agecode.solvers.display import data_frame
 from agecode.solvers.solution import Solution
 
 Progress = Callable[[int, int], None]  # points done, and points known to be needed
@@ -78,7 +78,7 @@ class Sweep:
         table |= {"coverage": self.coverage, "best": is_best}
         if self.predicted_age is not None:
             table["predicted_age"] = self.predicted_age
-        if self.best.problem.objective != "age":
+        if self.best.problem.goal.attribute != "age":
             table["value"] = self.value
         return table
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from agecode.formulations.errors import InfeasibleError, SolverError
 from agecode.formulations.numerics import EPS
 from agecode.formulations.problem import Problem
+from agecode.solvers.answer import allowed_gap
 from agecode.solvers.catalog import SOLVERS, check_problem, named_solver
 from agecode.solvers.dispatch import solve
-from agecode.solvers.solution import Solution, allowed_gap
+from agecode.solvers.solution import Solution
 
 
 @dataclass(frozen=True, eq=False, repr=False)

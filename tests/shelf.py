@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import agecode as ac
+from agecode.formulations.choice import Choice
 
 NO_ECOS = pytest.mark.skipif(find_spec("ecos") is None, reason="ecos is optional from Python 3.13")
 CONE_SOLVERS = ["clarabel", pytest.param("ecos", marks=NO_ECOS), "scs"]
@@ -146,3 +147,32 @@ def tight_linear_constraint(seed):
     service = codes[relation((codes - met) @ slopes, 0)] + overhead
     cycle = service @ p + 1 / rate
     return replace(free, constraints=rule), float((cycle + service**2 @ p / (2 * cycle)).min())
+
+
+def choice_of(source, rate, send=(), min_coverage=0, **design):
+    return Choice(source, rate, None, None, send, min_coverage, design)
+
+
+def problems(source, rate, policies, send=(), min_coverage=0, **design):
+    """Those of the policies that meet the demands."""
+    for policy in policies:
+        try:
+            problem = ac.Problem(source, rate, policy, **design)
+        except ac.InputError:  # no room, or a limit names a symbol that is not sent
+            continue
+        wanted = problem.send_probabilities[[source.rank(symbol) for symbol in send]]
+        wanted = problem.send_probabilities if min_coverage == 1 else wanted
+        if problem.coverage >= min_coverage * (1 - 1e-12) and (wanted == 1).all():
+            yield problem
+
+
+def each_k(source, rate, **keywords):
+    send = keywords.get("send", ())
+    policies = (ac.HighestK(k, send=send) for k in range(max(1, len(set(send))), len(source) + 1))
+    return [ac.solve(problem) for problem in problems(source, rate, policies, **keywords)]
+
+
+def each_subset(source, rate, **keywords):
+    sizes = range(1, len(source) + 1)
+    subsets = (ac.Subset(s) for k in sizes for s in itertools.combinations(source.symbols, k))
+    return list(problems(source, rate, subsets, **keywords))

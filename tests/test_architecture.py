@@ -1,6 +1,7 @@
 """The rules that keep the two paths independent and the package light."""
 
 import ast
+import inspect
 import subprocess
 import sys
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import agecode as ac
+from agecode.formulations.link import OPTIONS, Link
 
 ROOT = Path(__file__).parents[1]
 
@@ -67,12 +69,24 @@ def test_the_bounds_import_no_method():
 
 
 def test_highs_owes_nothing_to_package_merge():
-    assert "integer/package_merge.py" not in reached_from("cone/milp.py")
+    assert "integer/package_merge.py" not in reached_from("milp")
 
 
-def test_only_the_cone_folder_of_the_solvers_imports_cvxpy():
-    users = [p for p in (ROOT / "solvers").rglob("*.py") if "import cvxpy" in p.read_text("utf-8")]
-    assert {path.parent.name for path in users} == {"cone"}
+def test_only_the_programs_among_the_formulations_import_cvxpy():
+    files = (ROOT / "formulations").rglob("*.py")
+    users = [path for path in files if "import cvxpy" in path.read_text("utf-8")]
+    assert {path.parent.name for path in users} == {"programs"}
+
+
+@pytest.mark.parametrize("user", ["cone/path.py", "cone/relaxed_k.py", "milp/search.py"])
+def test_every_program_runs_under_the_one_loop(user):
+    assert "agecode.solvers.dinkelbach.root_of" in imports(ROOT / "solvers" / user)
+
+
+@pytest.mark.parametrize("taker", ["Problem", "solve_best", "sweep_k", "sweep_alpha", "sweep_log"])
+def test_every_option_of_the_link_is_a_keyword(taker):
+    parameters = inspect.signature(getattr(ac, taker)).parameters
+    assert {name: parameters[name].default for name in OPTIONS} == vars(Link())
 
 
 def test_a_fast_solve_loads_nothing_heavy():

@@ -1,6 +1,5 @@
 """Second opinions, written from the paper and from first principles. They use no solver of ours."""
 
-import itertools
 import math
 
 import cvxpy as cp
@@ -80,11 +79,15 @@ def papers_method(p, a):
     return brentq(inner, entropy + a, 2 * (entropy + a))
 
 
+def every_code(count, longest, radix=2):
+    """A row of lengths for each prefix code."""
+    codes = np.indices([longest] * count).reshape(count, -1).T + 1
+    return codes[(radix ** (longest - codes)).sum(axis=1) <= radix**longest]
+
+
 def least_integer_age(problem, longest, allowed=lambda lengths: True):
     """The least age over every code with lengths up to `longest`, or None if there is none."""
-    count = len(problem.symbols)
-    codes = np.array(list(itertools.product(range(1, longest + 1), repeat=count)))
-    codes = codes[(2 ** (longest - codes)).sum(axis=1) <= 2**longest]
+    codes = every_code(len(problem.symbols), longest)
     codes = codes[((codes >= problem.form.lower) & (codes <= problem.form.upper)).all(axis=1)]
     codes = codes[[bool(allowed(code)) for code in codes]] if len(codes) else codes
     return float(renewal_value(problem, codes.T).min()) if len(codes) else None

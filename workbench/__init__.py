@@ -15,9 +15,11 @@ from agecode.formulations.source import Source
 from agecode.formulations.symbols import EMPTY
 from agecode.measuring.log import Log
 from agecode.measuring.log_search import sweep_log
+from agecode.measuring.replay import replay
+from agecode.measuring.simulator import simulate
 from agecode.plots import plot_coverage, plot_lengths, plot_sawtooth, plot_sweep
-from agecode.reading.files import read_log, read_source
-from agecode.simulation import Simulation, replay, simulate
+from agecode.reading.public import read_log, read_source
+from agecode.simulation import Simulation
 from agecode.solvers.certificate import Certificate, certify
 from agecode.solvers.dispatch import solve, solve_inner
 from agecode.solvers.search.alpha_search import sweep_alpha

@@ -30,12 +30,10 @@ class Tangent:
 def real_gap(form: ReducedForm, lengths: Floats, tangent: Tangent | None = None) -> float:
     """The most, in bit times, by which any real lengths can beat these."""
     m, s = form.moments(lengths)
-    cycle, c = m + form.wait, form.mean_cost_at(m, s)
+    cycle, c = form.denominator_at(m), form.mean_cost_at(m, s)
     gap = max(0.0, form.excess_at(m, s)) * (1 + _ROUNDING)  # no excess is negative
     if gap == 0:
         return gap
-    if form.peak:
-        return min(gap, convex_gap(form, lengths, form.peak_gradient, tangent))
     # An infinite or undefined term only means that its bound says nothing.
     with np.errstate(all="ignore"):
         gradient, shared = _age_gradient(form, lengths, c, cycle), 0.0
@@ -48,7 +46,7 @@ def real_gap(form: ReducedForm, lengths: Floats, tangent: Tangent | None = None)
         gap = min(gap, shared + _total_linear_gain(form, lengths, gradient, beta))
         if gap > _SETTLED:
             gains = _least_gains(form, lengths, gradient, beta, cycle)
-            gap = min(gap, (shared + gains.sum()) * cycle / (form.least_mean + form.wait))
+            gap = min(gap, (shared + gains.sum()) * cycle / form.denominator_at(form.least_mean))
             gap = min(
                 gap, form.excess_at(m, s) * (1 + _ROUNDING) - form.mean_weight * form.least_mean
             )
@@ -59,8 +57,6 @@ def inner_gap(
     form: ReducedForm, lengths: Floats, excess: float, scale: float, tangent: Tangent | None
 ) -> float:
     """The most by which p(θ) / scale, at any θ, can lie below its objective at these lengths."""
-    if form.peak:
-        return convex_gap(form, lengths, form.peak_gradient / scale, tangent)
     with np.errstate(all="ignore"):
         cost = form.inner_mean_cost(form.moments(lengths)[0], excess)
         gradient, gap = _age_gradient(form, lengths, cost, scale), math.inf
@@ -74,19 +70,17 @@ def inner_gap(
 def kraft_dual(form: ReducedForm, lengths: Floats) -> tuple[float, float]:
     """Kraft's multiplier at these lengths, and the most that p(θ)'s Lagrangian can fall with it.
 
-    For the age both are divided by the cycle, m + a.
+    Both are divided by the age's denominator.
     """
     with np.errstate(all="ignore"):
-        if form.peak:
-            gradient = form.peak_gradient
-            return kraft_multiplier(form, gradient), linear_gap(form, lengths, gradient)
         m, s = form.moments(lengths)
-        gradient = _age_gradient(form, lengths, form.mean_cost_at(m, s), m + form.wait)
+        cycle = form.denominator_at(m)
+        gradient = _age_gradient(form, lengths, form.mean_cost_at(m, s), cycle)
         beta = kraft_multiplier(form, gradient)
         shared = beta + _rounding(form, m, s, beta)
         fall = shared + _total_linear_gain(form, lengths, gradient, beta)
         if not fall <= _SETTLED:
-            fall = shared + _least_gains(form, lengths, gradient, beta, m + form.wait).sum()
+            fall = shared + _least_gains(form, lengths, gradient, beta, cycle).sum()
     return beta, math.inf if math.isnan(fall) else max(0.0, float(fall))
 
 
@@ -113,7 +107,7 @@ def linear_gap(form: ReducedForm, lengths: Floats, gradient: Floats) -> float:
 
 def kraft_multiplier(form: ReducedForm, gradient: Floats) -> float:
     """The multiplier of Kraft's inequality that gives the best bound from this gradient."""
-    if not form.bounded:
+    if not form.limited:
         positive = gradient if gradient.min() >= 0 else np.maximum(gradient, 0)
         return float(positive.sum()) / LN2
     if np.exp2(-form.lower).sum() <= 1:
@@ -123,7 +117,7 @@ def kraft_multiplier(form: ReducedForm, gradient: Floats) -> float:
 
 
 def _age_gradient(form: ReducedForm, lengths: Floats, c: float, cycle: float) -> Floats:
-    gradient = lengths + (form.overhead + c)
+    gradient = lengths + (form.overhead + c) if form.age.curvature else np.full(lengths.size, c)
     gradient *= form.p
     gradient /= cycle
     return gradient
@@ -131,7 +125,7 @@ def _age_gradient(form: ReducedForm, lengths: Floats, c: float, cycle: float) ->
 
 def _rounding(form: ReducedForm, m: float, s: float, beta: float) -> float:
     """What rounding can hide in the sum of the gains, from the size of their terms."""
-    cycle = m + form.wait
+    cycle = m + form.wait + TINY
     size = form.mean_weight + (m + s / (2 * cycle)) / cycle + beta
     return _ROUNDING * size * (m - form.overhead + 2)
 
@@ -154,7 +148,7 @@ def _linear_gain(
 ) -> Floats:
     """For each symbol, the greatest g (length − x) − β 2^−x over the allowed lengths x."""
     g = gradient[part]
-    if not form.bounded and beta > 0 and g.min() > 0:
+    if not form.limited and beta > 0 and g.min() > 0:
         return g * (lengths[part] + np.log2(g / (beta * LN2)) - 1 / LN2)
     best = np.where(g > 0, np.log2(beta * LN2) - np.log2(g), np.inf)
     best = np.clip(best, form.lower[part], form.upper[part])
@@ -166,6 +160,6 @@ def _curved_gain(
 ) -> Floats:
     """The same with p(θ)'s curvature p_i and the tangent of 2^−x: finite whatever the sign of g."""
     used = beta * np.exp2(-lengths)
-    slope, curvature = gradient - LN2 * used, form.p / cycle
+    slope, curvature = gradient - LN2 * used, form.p * (form.age.curvature / cycle)
     step = np.clip(-slope / curvature, form.lower - lengths, form.upper - lengths)
     return -step * (slope + curvature * step / 2) - used

@@ -4,7 +4,7 @@ import numpy as np
 
 from agecode.formulations.choice import Choice
 from agecode.formulations.numerics import LN2, TINY, Floats, running_sum
-from agecode.formulations.reduced import excess_age, excess_peak
+from agecode.formulations.objectives import AVERAGE_AGE, OWN
 
 
 def entropy_bounds(choice: Choice) -> Floats:
@@ -13,12 +13,12 @@ def entropy_bounds(choice: Choice) -> Floats:
     For the peak age with real lengths and no limits that is the optimum itself.
     """
     problem = choice.base
-    if callable(problem.objective):
+    if problem.goal is OWN:
         return np.full(choice.k.size, -np.inf)
     m, _ = _shannon_moments(choice)
     a, weight, floor = problem.link_terms(choice.coverage)
     with np.errstate(under="ignore"):
-        excess = excess_peak(m, weight) if problem.form.peak else excess_age(m, m * m, a, weight)
+        excess = problem.form.age.least_excess(m, a, weight)
     return np.asarray((floor + excess) / problem.throughput)
 
 
@@ -26,7 +26,7 @@ def shannon_ages(choice: Choice) -> Floats:
     """For each of `choice.k`, the average age of the lengths −log2 p."""
     a, weight, floor = choice.base.link_terms(choice.coverage)
     with np.errstate(under="ignore"):
-        excess = excess_age(*_shannon_moments(choice), a, weight)
+        excess = AVERAGE_AGE.excess(*_shannon_moments(choice), a, weight)
     return np.asarray((floor + excess) / choice.base.throughput)
 
 

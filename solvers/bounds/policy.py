@@ -7,7 +7,7 @@ from scipy.special import wrightomega
 
 from agecode.formulations.choice import COVERAGE_ROUNDING, Choice
 from agecode.formulations.numerics import EPS, LN2, TINY, Floats
-from agecode.solvers.bounds.selection import SendingCost, least_denominator
+from agecode.solvers.bounds.selection import SendingCost, least_total
 
 _LOG_BETA_RANGE = (-600.0, 600.0)
 _HALVINGS = 60
@@ -28,7 +28,7 @@ def policy_bound(choice: Choice, theta: float, cycle: float) -> float:
             middle = (low + high) / 2
             low, high = (middle, high) if dual.at(math.exp(middle))[1] > 1 else (low, middle)
         least = dual.at(math.exp(high))[0]
-    denominator = least_denominator(choice, dual.least_coverage, theta) / dual.cost.cycle
+    denominator = least_total(choice, dual.least_coverage, theta) / dual.cost.cycle
     if not (denominator > 0 and math.isfinite(least)):
         return 0.0
     bound = theta * (1 - _ROUNDING) + min(least, 0.0) / denominator
@@ -45,7 +45,7 @@ class _Dual:
         self.required = choice.required_shares(self.p.size, wanted)
         self.least_coverage = float(self.p @ self.required)
         wait, _, floor = choice.base.link_terms(1.0)
-        self.constant = floor if choice.base.form.peak else cost.slope * wait
+        self.constant = choice.base.form.age.sending_constant(cost.slope, wait, floor)
 
     def at(self, beta: float) -> tuple[float, float]:
         """Its value, lowered by what rounding can hide, and Kraft's sum at its minimiser."""

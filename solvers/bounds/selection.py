@@ -14,9 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from agecode.formulations.choice import Choice
-from agecode.formulations.numerics import LN2, TINY, Floats
+from agecode.formulations.numerics import LN2, TINY, Floats, Real
 from agecode.formulations.problem import Problem
-from agecode.formulations.reduced import Real, ReducedForm, excess_peak
+from agecode.formulations.reduced import ReducedForm
 from agecode.solvers.bounds.closed_form import kraft_dual
 
 
@@ -33,11 +33,8 @@ class SendingCost:
 
     @classmethod
     def of(cls, form: ReducedForm, theta: float, cycle: float) -> "SendingCost":
-        """The peak age is a ratio of linear sums over q, and needs no tangent."""
-        rho = form.mean_weight
-        if form.peak:
-            return cls(0.0, excess_peak(1.0, rho), theta, form.overhead, theta, 1.0)
-        return cls(1 / cycle, 2 * rho - theta / cycle, rho * cycle, form.overhead, theta, cycle)
+        slope, reward, cycle = form.age.sending_terms(form.mean_weight, theta, cycle)
+        return cls(form.age.curvature / cycle, slope, reward, form.overhead, theta, cycle)
 
     def at(self, length: Real) -> Real:
         service = length + self.overhead
@@ -65,25 +62,24 @@ class SendingCost:
 def value_bound(choice: Choice, cost: SendingCost, least: float, low: int, high: int) -> float:
     """A bound on the value for k from `low` to `high`, where the left side is at least `least`."""
     base, theta, coverage = choice.base, cost.theta, choice.coverage_at(low)
-    if least >= 0:  # a code with a value under 2θ has T below 2θ q / ρ
-        most = 1 if base.form.peak else 2 * theta / cost.cycle / base.form.mean_weight
+    if least >= 0:  # it is enough to speak of codes below 2θ
+        most = base.form.age.greatest_denominator(base.form.mean_weight, 2 * theta) / cost.cycle
         return (theta + min(theta, least / most / choice.coverage_at(high))) / base.throughput
-    denominator = least_denominator(choice, coverage, theta) / cost.cycle
+    denominator = least_total(choice, coverage, theta) / cost.cycle
     return max(0.0, theta + least / denominator) / base.throughput if denominator else 0.0
 
 
-def least_denominator(choice: Choice, coverage: float, theta: float) -> float:
-    """The least T, or for the peak age q, of a code below θ that covers at least `coverage`."""
+def least_total(choice: Choice, coverage: float, theta: float) -> float:
+    """The least q · denominator of a code below θ that covers at least `coverage`."""
     base = choice.base
     wait, _, floor = base.link_terms(1.0)
-    if base.form.peak:
-        return float(max(coverage, floor / theta if theta else 0))
     # No distribution has less entropy than its likeliest symbol has information.
     shortest = math.log2(max(1.0, coverage / choice.source.probabilities[0]))
     demanded = np.maximum(choice.probabilities[: len(choice.family.send)], TINY)
     entropy = float(demanded @ np.log2(demanded.sum() / demanded))  # of those alone
     bits = max(coverage * max(shortest, choice.common_limits[0]), entropy)
-    return float(wait + coverage * base.overhead + bits)
+    least_time = wait + coverage * base.overhead + bits
+    return float(base.form.age.least_total(coverage, least_time, floor, theta))
 
 
 @dataclass(frozen=True)

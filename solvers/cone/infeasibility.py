@@ -12,15 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from agecode.formulations.added_constraints import AddedConstraints
-from agecode.formulations.bounds import fits_under
 from agecode.formulations.errors import InfeasibleError
-from agecode.formulations.kraft import capped_for_proofs
+from agecode.formulations.limits import fits_under
 from agecode.formulations.numerics import Floats
+from agecode.formulations.programs.added_constraints import AddedConstraints
 from agecode.formulations.reduced import ReducedForm
 from agecode.solvers.bounds.closed_form import linear_gap
-from agecode.solvers.cone.feasibility import ViolationProgram, broken_constraint
 from agecode.solvers.cone.multipliers import Linearised
+from agecode.solvers.cone.violation import ViolationProgram
+from agecode.solvers.constraint_check import broken_constraint
 from agecode.solvers.deadline import Deadline
 
 _log = logging.getLogger(__name__)
@@ -36,7 +36,7 @@ def refuse_if_infeasible(
     added: AddedConstraints, deadline: Deadline, greatest_fall: LinearGap = linear_gap
 ) -> None:
     """Raise InfeasibleError if that can be shown. Returning shows nothing."""
-    if all(part.is_limit.all() for part in added.parts):
+    if added.are_limits:
         return
     boxes = [added.form]
     for _ in range(_MAX_BOXES):
@@ -48,9 +48,8 @@ def refuse_if_infeasible(
         added.lengths.assign(lengths)
         linearised = Linearised(added)
         tangents = [linearised.tangent(duals) for duals in _without_noise(program.duals)]
-        capped = replace(box, upper=capped_for_proofs(box.upper), bounded=True)
         with np.errstate(all="ignore"):
-            least = [t.value - greatest_fall(capped, lengths, t.gradient) for t in tangents]
+            least = [t.value - greatest_fall(box.capped(), lengths, t.gradient) for t in tangents]
         _log.debug("every code in this box misses the constraints by %.3g bits", max(least))
         if not max(least) > _CLEARLY_POSITIVE:
             halves = _halves(box, lengths, tangents[0].gradient) if added.problem.integer else None

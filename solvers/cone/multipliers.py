@@ -9,9 +9,9 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import Inequality
 
-from agecode.formulations.added_constraints import AddedConstraints, Part
-from agecode.formulations.constraints import values_of
 from agecode.formulations.numerics import Floats
+from agecode.formulations.programs.added_constraints import AddedConstraints, Part
+from agecode.formulations.programs.expressions import values_of
 from agecode.solvers.bounds.closed_form import Tangent
 
 

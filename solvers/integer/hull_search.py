@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agecode.formulations.bounds import fits_under
+from agecode.formulations.limits import fits_under
 from agecode.formulations.numerics import EPS, Floats
 from agecode.formulations.reduced import ReducedForm
+from agecode.solvers.answer import Answer
 from agecode.solvers.bounds.closed_form import real_gap
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.integer.package_merge import LINEAR, cheapest_lengths
 from agecode.solvers.integer.textbook import rounded_shannon
-from agecode.solvers.solution import Answer
 
 _CLOSED = 1e-12  # bit times: a hundredth of what `optimal` allows
 
@@ -41,7 +41,7 @@ class _EdgePoint:
 
 def least_age(form: ReducedForm, deadline: Deadline) -> Answer:
     """The integer lengths of least age or peak age, or the best found by the deadline."""
-    if form.peak:  # it is linear, so one merge is exact
+    if not form.age.curvature:  # it is linear, so one merge is exact
         lengths = cheapest_lengths(form.p, LINEAR, form.lower, form.upper)
         return Answer(lengths, _rounding(form, float(form.p @ lengths)), "package-merge")
     return _BranchAndBound(form, deadline).run()

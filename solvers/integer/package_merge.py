@@ -6,9 +6,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from agecode.formulations.bounds import MAX_MIN_LENGTH
 from agecode.formulations.errors import SolverError
 from agecode.formulations.kraft import exact_kraft_sum
+from agecode.formulations.limits import MAX_MIN_LENGTH
 from agecode.formulations.numerics import TINY, Floats, Mask
 from agecode.formulations.reduced import ReducedForm
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from agecode.formulations.bounds import fits_under
+from agecode.formulations.limits import fits_under
 from agecode.formulations.numerics import Floats
 from agecode.formulations.reduced import ReducedForm
 

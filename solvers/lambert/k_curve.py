@@ -15,7 +15,7 @@ from numpy.polynomial import chebyshev
 
 from agecode.formulations.choice import Choice
 from agecode.formulations.numerics import BLOCK, LN2, TINY, Floats, blocks, running_sum
-from agecode.formulations.reduced import excess_age, mean_cost
+from agecode.formulations.objectives import AVERAGE_AGE
 from agecode.solvers.deadline import Deadline, OutOfTime
 from agecode.solvers.lambert import kkt
 from agecode.solvers.lambert.omega import omega
@@ -152,9 +152,11 @@ class _KCurve:
         longer = sums[1] / sent
         m = service + longer
         s = service * (m + longer) + sums[2] / sent
-        residual = 1 - (service + mean_cost(m, s, a, weight)) * (LN2 * np.exp(-log_u))[:, None]
+        residual = (
+            1 - (service + AVERAGE_AGE.mean_cost(m, s, a, weight)) * (LN2 * np.exp(-log_u))[:, None]
+        )
         root, root_error = _roots(residual)
-        excess, error = _values_at(excess_age(m, s, a, weight), root)
+        excess, error = _values_at(AVERAGE_AGE.excess(m, s, a, weight), root)
         age = floor + excess
         accurate = (error <= _ACCURACY * age) & (root_error <= _ROOT_ACCURACY) & (abs(root) <= 1)
         return np.asarray(age / self.problem.throughput) if accurate.all() else None

@@ -1,9 +1,8 @@
-"""The fast path: the KKT conditions, solved with the Lambert W function.
+"""The fast path: the paper's KKT conditions (16), solved with the Lambert W function.
 
-Stationarity reads p_i (S_i + c) = β ln2 2^−length_i. With u_i = ln2 (S_i + c) it becomes
-u_i = ω(t − ln p_i), and 2^−length_i is in proportion to p_i u_i. Kraft's equality fixes the
-proportion, so the candidates form a curve in one number, taken here as y = ln u_0. The answer is
-the point of the curve whose c is the one that the objective asks for.
+The candidates form a curve in one number, y = ln u_0, which `curve_shape` derives from the paper's
+formula. Kraft's equality fixes their common offset, and the answer is the point of the curve whose
+c is the one that the objective asks for. So one root search replaces the paper's two, in θ and β.
 """
 
 import math
@@ -14,7 +13,7 @@ import numpy as np
 
 from agecode.formulations.kraft import kraft_offset, lengthen_to_kraft
 from agecode.formulations.numerics import LN2, Floats, blocks
-from agecode.formulations.reduced import ReducedForm, excess_peak
+from agecode.formulations.reduced import ReducedForm
 from agecode.solvers.lambert.omega import omega
 from agecode.solvers.lambert.roots import rising_root
 from agecode.solvers.lambert.sketch import WORTH_SKETCHING, Sketch
@@ -35,14 +34,14 @@ class KktPoint:
 
 def least_age(form: ReducedForm) -> KktPoint:
     """The real lengths of least age, or of least peak age."""
-    if form.peak:
+    if not form.age.curvature:
         return _least_mean(form)
     return _solve(form, form.mean_cost_at, longest_slack=0)
 
 
 def least_inner_objective(form: ReducedForm, excess: float) -> KktPoint:
     """The real lengths that attain p(θ) at θ = ρa + excess."""
-    if form.peak:
+    if not form.age.curvature:
         return _least_mean(form)
     return _solve(form, lambda m, s: form.inner_mean_cost(m, excess), longest_slack=excess)
 
@@ -52,21 +51,33 @@ def _least_mean(form: ReducedForm) -> KktPoint:
     shape = np.log2(form.p[0] / form.p)
     offset = kraft_offset(shape, form.lower, form.upper)
     lengths, beta = form.lower.copy(), 0.0
-    if not form.bounded or np.exp2(-form.lower).sum() > 1:
+    if not form.limited or np.exp2(-form.lower).sum() > 1:
         lengths = form.clip(shape + offset)
-        beta = float(excess_peak(form.p[0], form.mean_weight) * np.exp2(offset)) / LN2
+        beta = float(form.p[0] * form.mean_cost_at(0, 0) * np.exp2(offset)) / LN2
     return KktPoint(lengthen_to_kraft(lengths, form.upper), beta, _LOG_U_RANGE[1])
 
 
 def sketched_optimum(form: ReducedForm, counts: Floats) -> tuple[float, float, float]:
     """E[S], E[S²] and β at the least age without limits, if each p stands for `counts` symbols."""
-    curve = _Curve(replace(form, bounded=False), form.mean_cost_at, form.p, counts)
+    curve = _Curve(replace(form, limited=False), form.mean_cost_at, form.p, counts)
     log_u = curve.root(curve.first_guess(), 1e-13)
     return *curve.form.moments(curve.lengths), curve.beta_at(log_u)
 
 
 def curve_shape(p_ratio: Floats, log_ratio: Floats, log_u: Floats | float) -> Floats:
-    """2^−length of symbols p_ratio times as likely as one with u = e^log_u, relative to it."""
+    """2^−length of symbols p_ratio times as likely as one with u = e^log_u, relative to it.
+
+    The paper's (22) is, with c = (2β ln2 + 2a − θ) / 3,
+
+        2^−length_i = p_i / (β ln²2) · W(β ln²2 / p_i · 2^c).
+
+    Call that W's value u_i. Since W(e^z) is Wright's ω(z), u_i = ω(t − ln p_i) for one number t,
+    and u_0 + ln u_0 = t − ln p_0 removes t. Dividing by the formula for symbol 0 removes β:
+
+        2^−length_i / 2^−length_0 = (p_i / p_0) · ω(u_0 + ln u_0 − ln(p_i / p_0)) / u_0.
+
+    By (20), u_i = ln2 (S_i + c). Overhead, loss and the other policies change only c.
+    """
     u = np.exp(log_u)
     return p_ratio * (omega(u + log_u - log_ratio) / u)
 
@@ -74,7 +85,7 @@ def curve_shape(p_ratio: Floats, log_ratio: Floats, log_u: Floats | float) -> Fl
 def _solve(form: ReducedForm, mean_cost: MeanCost, longest_slack: float) -> KktPoint:
     """`longest_slack` bounds the common length that the objective could want without Kraft."""
     point = None
-    if longest_slack > 0 or form.bounded:
+    if longest_slack > 0 or form.limited:
         point = _slack_point(form, mean_cost, longest_slack)
     point = point or _tight_point(form, mean_cost)
     return KktPoint(lengthen_to_kraft(point.lengths, form.upper), point.beta, point.log_u)
@@ -101,7 +112,7 @@ def _tight_point(form: ReducedForm, mean_cost: MeanCost) -> KktPoint:
     p = form.p
     if p.size > WORTH_SKETCHING:
         nodes, counts = Sketch(p[1:]).nodes(p.size - 1)
-        free = replace(form, bounded=False)
+        free = replace(form, limited=False)
         sketch = _Curve(free, mean_cost, np.append(p[0], nodes), np.append(1.0, counts))
         start, tolerance = sketch.root(sketch.first_guess(), 1e-14), 1e-11
         curve = _Curve(form, mean_cost, p)
@@ -110,7 +121,7 @@ def _tight_point(form: ReducedForm, mean_cost: MeanCost) -> KktPoint:
         start, tolerance = curve.first_guess(), 1e-13
     log_u = curve.root(start, tolerance)
     beta = curve.beta_at(log_u)
-    if form.bounded:
+    if form.limited:
         beta = _beta_when_all_clipped(form, mean_cost, curve.lengths, beta)
     return KktPoint(curve.lengths, beta, log_u)
 
@@ -152,7 +163,7 @@ class _Curve:
             shares = curve_shape(ratio, np.log(ratio), log_u)
             others += float(shares.sum() if self.counts is None else shares @ self.counts[part])
             lengths[part] = -np.log2(shares)
-        if form.bounded:
+        if form.limited:
             self.offset = kraft_offset(lengths, form.lower, form.upper)
             self.lengths = form.clip(lengths + self.offset)
         else:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from agecode.formulations import checks
-from agecode.formulations.bounds import Bound
 from agecode.formulations.choice import COVERAGE_ROUNDING
 from agecode.formulations.errors import (
     AgecodeError,
@@ -16,9 +15,11 @@ from agecode.formulations.errors import (
     NotSentError,
     SolverError,
 )
+from agecode.formulations.limits import Limit
 from agecode.formulations.numerics import Floats, Ints
+from agecode.formulations.objectives import Goal
 from agecode.formulations.policies import Randomized
-from agecode.formulations.problem import Goal, Problem, keywords_among
+from agecode.formulations.problem import Problem, keywords_among
 from agecode.formulations.source import Source
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
@@ -42,8 +43,8 @@ def sweep_alpha(
     time_limit: float | None = None,
     progress: Progress = no_progress,
     integer: bool = False,
-    min_length: Bound = None,
-    max_length: Bound = None,
+    min_length: Limit = None,
+    max_length: Limit = None,
     constraints: Callable[[Any], Any] | None = None,
     bit_rate: float = 1,
     overhead: float = 0,

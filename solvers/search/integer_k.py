@@ -8,6 +8,7 @@ import numpy as np
 
 from agecode.formulations.choice import Choice
 from agecode.formulations.numerics import Floats
+from agecode.solvers.answer import Answer, judge
 from agecode.solvers.bounds.entropy import entropy_bounds
 from agecode.solvers.bounds.selection import SendingCost, value_bound
 from agecode.solvers.catalog import named_solver
@@ -17,7 +18,7 @@ from agecode.solvers.integer.entry_merge import cheapest_selections
 from agecode.solvers.integer.textbook import rounded_shannon
 from agecode.solvers.search.k_guess import guess_k
 from agecode.solvers.search.verdict import TIE, Finding, no_gain
-from agecode.solvers.solution import Answer, Solution, judge
+from agecode.solvers.solution import Solution
 
 _log = logging.getLogger(__name__)
 
@@ -30,7 +31,7 @@ def best_integer_k(choice: Choice, deadline: Deadline) -> Finding:
 
 @dataclass(frozen=True)
 class _Code:
-    """A code that a merge found, in the reduced form's times. `rho` is 0 for the peak age."""
+    """A code that a merge found, in the reduced form's times. `rho` weighs its T²/q."""
 
     k: int
     value: float
@@ -127,7 +128,7 @@ class _RangeSearch:
         problem = self.choice.at(lengths.size)
         form = problem.form
         m, s = form.moments(lengths)
-        cycle, rho = (1.0, 0.0) if form.peak else (m + form.wait, form.mean_weight)
+        cycle, rho = form.denominator_at(m), form.age.curvature * form.mean_weight
         code = _Code(problem.k, form.floor + form.excess_at(m, s), problem.coverage, cycle, rho)
         self.codes.append(code)
         tie = min(self.theta, code.value) * (1 + TIE)

@@ -18,7 +18,7 @@ _EXACT = 256  # symbols that stay as they are
 def guess_k(choice: Choice) -> int:
     """The first k at which the next symbol is not worth sending."""
     base, p = choice.base, np.maximum(choice.probabilities[: choice.last], TINY)
-    if base.form.peak:
+    if not base.form.age.curvature:  # Shannon's lengths are optimal
         return choice.first + int(entropy_bounds(choice).argmin())
     head = len(choice.family.send) + _EXACT
     sketch = Sketch(p[head:]) if head < p.size else None

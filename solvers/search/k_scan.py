@@ -13,11 +13,12 @@ from agecode.formulations.errors import (
     SolverError,
 )
 from agecode.formulations.numerics import Floats
+from agecode.solvers.answer import unit_of
 from agecode.solvers.catalog import named_solver
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
 from agecode.solvers.search.verdict import TIE, Finding, is_better, no_gain
-from agecode.solvers.solution import Solution, unit_of
+from agecode.solvers.solution import Solution
 from agecode.solvers.sweep import Progress, Sweep
 
 _log = logging.getLogger(__name__)

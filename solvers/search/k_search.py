@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from agecode.formulations import checks
-from agecode.formulations.bounds import Bound
 from agecode.formulations.choice import Choice
 from agecode.formulations.errors import SolverError
+from agecode.formulations.limits import Limit
 from agecode.formulations.numerics import Floats
-from agecode.formulations.problem import Goal, keywords_among
+from agecode.formulations.objectives import AVERAGE_AGE, Goal
+from agecode.formulations.problem import keywords_among
 from agecode.formulations.source import Source
 from agecode.solvers.bounds.entropy import entropy_bounds, shannon_ages
 from agecode.solvers.catalog import suited_solver
@@ -38,8 +39,8 @@ def solve_best(
     points: int = 0,
     progress: Progress = no_progress,
     integer: bool = False,
-    min_length: Bound = None,
-    max_length: Bound = None,
+    min_length: Limit = None,
+    max_length: Limit = None,
     constraints: Callable[[Any], Any] | None = None,
     bit_rate: float = 1,
     overhead: float = 0,
@@ -113,8 +114,8 @@ def sweep_k(
     points: int = 200,
     progress: Progress = no_progress,
     integer: bool = False,
-    min_length: Bound = None,
-    max_length: Bound = None,
+    min_length: Limit = None,
+    max_length: Limit = None,
     constraints: Callable[[Any], Any] | None = None,
     bit_rate: float = 1,
     overhead: float = 0,
@@ -227,7 +228,7 @@ def _over_curve(
 
 def _relaxed_curve(choice: Choice, deadline: Deadline, progress: Progress) -> Floats:
     """The least value at each k with real lengths and no limits; NaN where time ran out."""
-    if choice.base.objective != "age":
+    if choice.base.goal is not AVERAGE_AGE:
         return entropy_bounds(choice)
     return least_ages(choice, deadline, lambda done: progress(done, choice.last - choice.first + 1))
 
@@ -237,7 +238,7 @@ def _whole_curve(choice: Choice, curve: Floats, best: Solution) -> Sweep:
     if not known.all():
         omitted[LATE] = choice.k[~known]
     k, value, coverage = choice.k[known], curve[known], choice.coverage[known]
-    age = shannon_ages(choice) if choice.base.form.peak else value
+    age = value if choice.base.goal is AVERAGE_AGE else shannon_ages(choice)
     alphas = np.broadcast_to(choice.family.alpha or 0.0, k.size)
     return Sweep("k", k, alphas, age, coverage, best, omitted, _value=value)
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 from agecode.formulations.errors import SolverError
 from agecode.formulations.numerics import EPS
+from agecode.solvers.answer import allowed_gap
 from agecode.solvers.catalog import named_solver
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
-from agecode.solvers.solution import Solution, allowed_gap
+from agecode.solvers.solution import Solution
 
 TIE = 4 * EPS  # ages this close, relative to their size, differ only by rounding
 

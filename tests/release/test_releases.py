@@ -124,3 +124,17 @@ def test_what_the_second_release_added_works(tmp_path):
     assert json.loads((tmp_path / "book.json").read_text())["format"] == 2
     own = old["own objective"]
     assert ac.solve(own.problem).value == pytest.approx(own.value, abs=1e-6)
+
+
+def test_a_program_loads_from_the_module_paths_that_it_had():
+    program = pickle.dumps(ac.Problem([3, 1], 1).program(), protocol=0)
+    for new, old in {
+        b"programs.cone_program": b"cone_program",
+        b"programs.expressions": b"constraints",
+        b"programs.ratios\nAgeRatio": b"objectives\nAge",
+    }.items():
+        program = program.replace(new, old)
+    loaded = pickle.loads(program)
+    loaded.theta.value = 2
+    loaded.problem.solve("CLARABEL")
+    assert loaded.value == pytest.approx(ac.solve_inner(loaded.code.problem, 2).value, abs=1e-6)

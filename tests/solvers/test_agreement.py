@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import agecode as ac
-from agecode.formulations import cone_program
+from agecode.formulations.programs import cone_program
 from agecode.solvers.lambert import kkt
 
 from shelf import CONE_SOLVERS, SOURCES

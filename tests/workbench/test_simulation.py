@@ -13,6 +13,7 @@ import simpy
 from bitarray import bitarray
 
 import agecode as ac
+from agecode.measuring import simulator
 
 SOURCE = ac.Source.zipf(12, 1.2)
 POLICIES = [
@@ -270,3 +271,10 @@ def test_a_lossy_replay_is_simpys_on_average():
     run = ac.replay(solution, *log, threshold=6)
     assert measures(run) == pytest.approx(expected, rel=0.03)
     assert run.delivered == pytest.approx(delivered.total(), rel=0.02)
+
+
+def test_a_silence_outlasts_the_end_of_a_batch(monkeypatch):
+    """With batches of a few updates, nearly every silence crosses from one into the next."""
+    solution = three_symbols(duty_cycle=0.05)
+    monkeypatch.setattr(simulator, "_CHUNK", 7)
+    assert ac.simulate(solution, 40_000).age == pytest.approx(solution.age, rel=0.03)

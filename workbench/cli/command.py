@@ -10,7 +10,7 @@ from typing import Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from agecode.cli.options import Design, File, Verbose
+from agecode.cli.options import Choices, Design, File, LinkOptions, Verbose
 from agecode.cli.terminal import ErrorStreamHandler, complain
 from agecode.formulations.errors import AgecodeError, AgecodeWarning, InputError
 
@@ -40,10 +40,12 @@ class DesignCommand(Command):
 
     def __init__(self, *args: Any, **keywords: Any) -> None:
         super().__init__(*args, **keywords)
-        self.params += [*_options_of(Design).params, *_options_of(File).params]
+        self.params += [
+            p for each in (Choices, LinkOptions, File) for p in _options_of(each).params
+        ]
 
     def invoke(self, ctx: Any) -> Any:
-        ctx.obj = _take(Design, ctx), _take(File, ctx)
+        ctx.obj = Design.of(_take(Choices, ctx), _take(LinkOptions, ctx)), _take(File, ctx)
         return super().invoke(ctx)
 
 

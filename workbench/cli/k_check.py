@@ -6,7 +6,7 @@ from agecode.cli import report
 from agecode.cli.request import Request
 from agecode.formulations.errors import SolverError
 from agecode.solvers.deadline import Deadline
-from agecode.solvers.solution import Solution, objective_name
+from agecode.solvers.solution import Solution
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class KCheck:
     def rows(self) -> list[list[str]]:
         if self.relaxed_k is None or self.bound is None:
             return [["relaxed k", f"not found. {self.failure}"]]
-        value, name = self.best.value, objective_name(self.best.problem)
+        value, name = self.best.value, self.best.problem.goal.name
         gain = max(0.0, value - self.bound)
         share = f" ({100 * gain / value:.2g}%)" if value else ""
         lengths = ", even with real lengths" if self.best.problem.integer else ""
@@ -52,7 +52,7 @@ def check_k(request: Request, best: Solution, seconds: float) -> KCheck | None:
     """None where k was not the model's choice, or the choice is not convex."""
     if request.design.replays or not request.choice.is_convex:
         return None
-    from agecode.solvers.cone.selection import relaxed_choice  # importing CVXPY takes a second
+    from agecode.solvers.cone.relaxed_k import relaxed_choice  # importing CVXPY takes a second
 
     try:
         found = relaxed_choice(request.choice, best.k, Deadline(seconds))

@@ -8,9 +8,10 @@ from agecode.cli.terminal import columns, progress_bar
 from agecode.comparisons import sending_everything
 from agecode.formulations.errors import AgecodeError
 from agecode.measuring.log_search import clearly_better, measured_value
-from agecode.simulation import Simulation, replay_timeline
+from agecode.measuring.replay import replay_timeline
+from agecode.simulation import Simulation
 from agecode.solvers.deadline import Deadline
-from agecode.solvers.solution import Solution, objective_name
+from agecode.solvers.solution import Solution
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ def check_on_log(request: Request, solution: Solution, seconds: float) -> LogChe
     warning = None
     if better is not None:
         remedy = "Use --k replay in place of --only" if request.design.only else "Use --k replay"
-        name, value = objective_name(solution.problem), measured_value(solution.problem, own)
+        name, value = solution.problem.goal.name, measured_value(solution.problem, own)
         warning = (
             f"on {part} this code's {name} is {value:.4g} s, but k = {better[0]} gives "
             f"{better[1]:.4g} s. {remedy} to choose k on the log."

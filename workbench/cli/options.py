@@ -1,15 +1,17 @@
 """The options that several commands share."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, make_dataclass, replace
 from typing import Annotated, Any
 
 import typer
 
+from agecode.formulations.link import OPTIONS, Link
 from agecode.formulations.problem import Problem
 from agecode.reading.options import ReadOptions
 
 SEARCH_SECONDS = 10
-LINK = ("integer", "bit_rate", "overhead", "loss", "duty_cycle", "objective")
+KEPT = ("integer", *OPTIONS, "objective")  # what a saved code brings with it
 
 
 def option(panel: str, metavar: str | None, text: str, *flags: str) -> Any:
@@ -60,7 +62,7 @@ _SEND, _CODE, _FILE, _LOG = "What is sent", "The code and the link", "Reading fi
 
 
 @dataclass(frozen=True)
-class Design:
+class Choices:
     """What to send, and the limits on the code."""
 
     k: Annotated[
@@ -114,31 +116,6 @@ class Design:
     ] = False
     min_length: Annotated[float | None, option(_CODE, "N", "Shortest codeword, in bits.")] = None
     max_length: Annotated[float | None, option(_CODE, "N", "Longest codeword, in bits.")] = None
-    bit_rate: Annotated[
-        float | None,
-        option(
-            _CODE,
-            "B",
-            "The link's speed in bits per unit of time, which is seconds for a log. Ages are in "
-            "that unit. Default: 1.",
-        ),
-    ] = None
-    overhead: Annotated[
-        float | None, option(_CODE, "H", "Bits added to every packet. Default: 0.")
-    ] = None
-    loss: Annotated[
-        float | None,
-        option(_CODE, "P", "The chance that a packet is lost. It is not sent again. Default: 0."),
-    ] = None
-    duty_cycle: Annotated[
-        float | None,
-        option(
-            _CODE,
-            "D",
-            "The share of the time that the transmitter may be on air, such as 0.01. It stays "
-            "silent after each packet to keep to this. Default: 1.",
-        ),
-    ] = None
     objective: Annotated[
         str | None,
         option(
@@ -149,20 +126,42 @@ class Design:
         ),
     ] = None
 
+
+def _link_option(name: str) -> tuple[str, Any, None]:
+    about, default = OPTIONS[name], getattr(Link, name)
+    text = f"{about.help} Default: {default}."
+    return name, Annotated[float | None, option(_CODE, about.letter, text)], None
+
+
+LinkOptions = make_dataclass("LinkOptions", map(_link_option, OPTIONS), frozen=True)
+
+
+@dataclass(frozen=True)
+class Design(Choices):
+    """With those of the link's options that were given."""
+
+    link: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, choices: Choices, link: Any) -> "Design":
+        given = {name: value for name, value in vars(link).items() if value is not None}
+        return cls(**vars(choices), link=given)
+
     @property
     def replays(self) -> bool:
         return self.k.lower() == "replay"
 
     def on_link_of(self, problem: Problem) -> "Design":
         """This design for the link, and the kind of lengths, of a user's own code."""
-        link = {name: getattr(problem, name) for name in LINK}
-        changed = {name: value for name, value in link.items() if value != getattr(Problem, name)}
-        return replace(self, **changed)
+        goal = self.objective if problem.objective == "age" else str(problem.objective)
+        link = {**self.link, **problem.link.changed}
+        return replace(self, integer=self.integer or problem.integer, objective=goal, link=link)
 
     @property
     def keywords(self) -> dict[str, Any]:
         """Those of `Problem`'s keywords that were given."""
-        values = {name: getattr(self, name) for name in ("min_length", "max_length", *LINK)}
+        names = "min_length", "max_length", "integer", "objective"
+        values = {name: getattr(self, name) for name in names} | dict(self.link)
         return {name: v for name, v in values.items() if v is not None and v is not False}
 
 

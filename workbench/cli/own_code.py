@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from agecode.cli.options import LINK, Design
+from agecode.cli.options import KEPT, Design
 from agecode.cli.request import NO_RATE, Request
 from agecode.cli.reserved import own_symbols
 from agecode.formulations.errors import InputError
@@ -17,7 +17,7 @@ from agecode.formulations.problem import Problem
 from agecode.formulations.source import Source
 from agecode.formulations.symbols import EMPTY
 from agecode.reading.events import Reading
-from agecode.reading.files import read_lengths
+from agecode.reading.lengths import read_lengths
 from agecode.reading.rows import Place
 from agecode.solvers.certificate import solution_with
 from agecode.solvers.solution import Solution
@@ -133,7 +133,7 @@ def _problem(request: Request, lengths: Lengths, stored: Problem | None) -> Prob
 def _with_saved_link(problem: Problem, stored: Problem | None, design: Design) -> Problem:
     if stored is None:
         return problem
-    kept = {name: getattr(stored, name) for name in LINK}
+    kept = {name: getattr(stored, name) for name in KEPT}
     for name in ("min_length", "max_length"):
         kept[name] = bound = getattr(stored, name)
         if isinstance(bound, tuple):

@@ -13,7 +13,7 @@ from agecode.formulations.problem import Problem
 from agecode.formulations.symbols import show
 from agecode.reading.events import Reading
 from agecode.simulation import Simulation
-from agecode.solvers.solution import Solution, objective_name
+from agecode.solvers.solution import Solution
 
 _ROWS = 12
 _NAMED = 3
@@ -130,7 +130,7 @@ def solution_rows(solution: Solution, request: Request) -> list[list[str]]:
         other = ["average age", age_text(solution.age)]
     return [
         *design_rows(solution, request),
-        [objective_name(solution.problem), f"{age_text(solution.value)} {unit}"],
+        [solution.problem.goal.name, f"{age_text(solution.value)} {unit}"],
         ["lower bound", f"{age_text(solution.lower_bound)} (gap {solution.gap:.1e})"],
         ["status", f"{solution.status}{scope}, by {solution.solver}"],
         other,

@@ -150,7 +150,7 @@ def read_input(
 
 
 def warn_of_assumed_bit_rate(reading: Reading | None, design: Design) -> None:
-    if reading is not None and reading.rate is not None and design.bit_rate is None:
+    if reading is not None and reading.rate is not None and "bit_rate" not in design.link:
         complain("warning", "the link is assumed to carry 1 bit/s. Give its speed with --bit-rate.")
 
 

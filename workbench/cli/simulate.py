@@ -7,9 +7,9 @@ from typing import Annotated
 
 import typer
 
-from agecode import plots, simulation
+from agecode import plots
 from agecode.cli import report
-from agecode.cli.comparisons import side_seconds, small_gain_notes
+from agecode.cli.gains import side_seconds, small_gain_notes
 from agecode.cli.options import (
     Json,
     Rate,
@@ -30,9 +30,11 @@ from agecode.cli.request import (
 from agecode.cli.terminal import columns, complain, print_json, progress_bar, say
 from agecode.formulations.errors import InputError
 from agecode.formulations.symbols import show
+from agecode.measuring import replay as replaying
+from agecode.measuring import simulator
 from agecode.measuring.log_search import measured_value
 from agecode.simulation import Simulation
-from agecode.solvers.solution import Solution, objective_name
+from agecode.solvers.solution import Solution
 from agecode.writing import saved
 
 _ROWS = 12
@@ -99,11 +101,11 @@ def simulate(
     def measure(code: Solution) -> Simulation:
         with progress_bar("Simulating") as progress:
             if replay:
-                return simulation.replay(
+                return replaying.replay(
                     code, reading.times, reading.values or [], seed=seed, threshold=threshold
                 )
             count = 10**6 if updates is None else updates
-            return simulation.simulate(code, count, seed, threshold=threshold, progress=progress)
+            return simulator.simulate(code, count, seed, threshold=threshold, progress=progress)
 
     runs = [measure(code) for code in (theirs, solution) if code is not None]
     unit = report.unit_text(solution.problem, reading)
@@ -123,7 +125,7 @@ def simulate(
             rows = report.problem_rows(theirs.problem, reading) + report.given_up_rows(theirs)
             lines += ["", f"The code in {lengths}", *_run_lines(runs[0], rows, unit, threshold)]
             before, after = (measured_value(solution.problem, run) for run in runs)
-            change = f"{report.change_text(after, before)} {objective_name(solution.problem)}"
+            change = f"{report.change_text(after, before)} {solution.problem.goal.name}"
             lines += ["", f"The designed code: {change}"]
         else:
             lines.append("")

@@ -8,7 +8,7 @@ import typer
 
 from agecode import plots
 from agecode.cli import report
-from agecode.cli.comparisons import comparison_lines, comparisons, side_seconds, small_gain_notes
+from agecode.cli.gains import comparison_lines, comparisons, side_seconds, small_gain_notes
 from agecode.cli.log_check import check_on_log
 from agecode.cli.options import (
     Json,

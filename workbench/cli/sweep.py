@@ -9,7 +9,7 @@ import typer
 
 from agecode import plots
 from agecode.cli import report
-from agecode.cli.comparisons import side_seconds, small_gain_notes
+from agecode.cli.gains import side_seconds, small_gain_notes
 from agecode.cli.options import Design, Json, Solver, SourceName, TimeLimit, option, shared_options
 from agecode.cli.request import (
     Request,
@@ -22,7 +22,6 @@ from agecode.cli.terminal import columns, complain, print_json, progress_bar, sa
 from agecode.formulations.errors import InputError
 from agecode.solvers.search.alpha_search import sweep_alpha
 from agecode.solvers.search.k_scan import LATE
-from agecode.solvers.solution import objective_name
 from agecode.solvers.sweep import Sweep
 from agecode.writing import saved, sweep_files
 
@@ -150,7 +149,7 @@ def _over_alpha(request: Request, solver: str, limit: float | None, grid: dict[s
 
 
 def _headline(sweep: Sweep, unit: str) -> str:
-    best, name = sweep.best, objective_name(sweep.best.problem)
+    best, name = sweep.best, sweep.best.problem.goal.name
     if sweep.predicted_age is not None:
         value = report.age_text(sweep.value[sweep.best_position])
         return f"On the log: best k = {best.k}, {name} {value} {unit} (measured, not proven)"
@@ -165,8 +164,8 @@ def _point_lines(sweep: Sweep) -> list[str]:
     count, ages = sweep.age.size, {"age": sweep.age}
     if sweep.predicted_age is not None:
         ages = {"measured age": sweep.age, "predicted age": sweep.predicted_age}
-    if sweep.best.problem.objective == "peak":
-        ages = {"peak age" if sweep.predicted_age is None else "measured peak": sweep.value, **ages}
+    if (name := sweep.best.problem.goal.name) != "age":
+        ages = {name if sweep.predicted_age is None else f"measured {name}": sweep.value, **ages}
     spread = np.geomspace if sweep.over == "k" and count > 200 else np.linspace
     evenly = spread(1, count, _ROWS + 1).round().astype(int) - 1
     shown = sorted({sweep.best_position, *evenly.tolist()})

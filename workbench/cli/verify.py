@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from agecode.cli import report
-from agecode.cli.comparisons import side_seconds, small_gain_notes
+from agecode.cli.gains import side_seconds, small_gain_notes
 from agecode.cli.k_check import KCheck, check_k
 from agecode.cli.options import Json, OptionalSource, Rate, option, shared_options
 from agecode.cli.own_code import Lengths, are_whole, own_code
@@ -19,7 +19,6 @@ from agecode.reading.rows import Place
 from agecode.solvers import verification
 from agecode.solvers.certificate import Certificate, certify
 from agecode.solvers.dispatch import solve
-from agecode.solvers.solution import objective_name
 from agecode.writing import saved
 
 _SECONDS = 30
@@ -141,7 +140,7 @@ def _table(problem: Problem, result: verification.Verification) -> list[str]:
         [s.solver, report.age_text(s.value), f"{s.gap:.1e}", s.status, s.basis]
         for s in result.solutions
     ]
-    titles = ["solver", objective_name(problem), "gap", "status", "bound from"]
+    titles = ["solver", problem.goal.name, "gap", "status", "bound from"]
     lines = columns([titles, *rows], "<<<<<")
     lines += [f"  {name} failed. {why}" for name, why in result.failures.items()]
     return lines + [f"  {name} was skipped. {why}" for name, why in result.skipped.items()]
@@ -149,7 +148,7 @@ def _table(problem: Problem, result: verification.Verification) -> list[str]:
 
 def _judged_rows(problem: Problem, judged: dict[str, Any], path: Path | None) -> list[list[str]]:
     certificate: Certificate = judged["certificate"]
-    rows, name = [], objective_name(problem)
+    rows, name = [], problem.goal.name
     if path is not None:
         behind = f"at most {certificate.gap:.3g}"
         if certificate.gap > 1e-9 * certificate.value:

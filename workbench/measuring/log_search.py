@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 
 from agecode.formulations import checks
-from agecode.formulations.bounds import Bound
 from agecode.formulations.choice import Choice
 from agecode.formulations.errors import InputError
+from agecode.formulations.limits import Limit
 from agecode.formulations.numerics import Ints
 from agecode.formulations.problem import Problem, keywords_among
 from agecode.measuring.log import Log, Timeline
@@ -43,8 +43,8 @@ def sweep_log(
     seed: int = 0,
     progress: Progress = no_progress,
     integer: bool = False,
-    min_length: Bound = None,
-    max_length: Bound = None,
+    min_length: Limit = None,
+    max_length: Limit = None,
     bit_rate: float = 1,
     overhead: float = 0,
     loss: float = 0,
@@ -151,7 +151,7 @@ def clearly_better(
 
 
 def measured_value(problem: Problem, run: AgeTotals | Simulation) -> float:
-    return run.peak_age if problem.objective == "peak" else run.age
+    return float(getattr(run, problem.goal.attribute))
 
 
 def _spread(choice: Choice, count: int) -> Ints:

@@ -5,9 +5,9 @@ from itertools import pairwise
 import numpy as np
 
 from agecode.formulations.numerics import Floats
-from agecode.measuring.link import Deliveries, Link
 from agecode.measuring.log import Timeline
 from agecode.measuring.receiver import AgeMeter, AgeTotals
+from agecode.measuring.transmitter import Deliveries, Transmitter
 from agecode.solvers.solution import Solution
 
 _FEWEST_TEETH, _MOST_TEETH = 12, 5000
@@ -18,7 +18,7 @@ class Playback:
 
     def __init__(self, solution: Solution, timeline: Timeline, seed: int = 0) -> None:
         self.timeline = timeline
-        self.link = link = Link(solution, np.random.default_rng(seed))
+        self.link = link = Transmitter(solution, np.random.default_rng(seed))
         packets = link.packets(timeline.ranks)
         self.deliveries = link.carry(timeline.times[packets.arrivals], packets, timeline.slack)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from agecode.formulations.numerics import Floats, Ints
 from agecode.formulations.problem import EMPTY_RANK
-from agecode.measuring.link import Deliveries
+from agecode.measuring.transmitter import Deliveries
 
 
 @dataclass(frozen=True)

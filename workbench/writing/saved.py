@@ -12,6 +12,7 @@ import numpy as np
 
 from agecode.codewords import canonical_codewords
 from agecode.formulations.errors import InputError
+from agecode.formulations.link import OPTIONS
 from agecode.formulations.numerics import Floats
 from agecode.formulations.policies import Policy, Unsent
 from agecode.formulations.problem import Problem
@@ -26,7 +27,6 @@ from agecode.writing.atomic import checked_ending, replacing
 NEWEST_FORMAT = 2
 ENDINGS = (".json", ".csv")
 _CHECKED = ("format", "symbols", "lengths", "codewords", "problem")
-_SINCE_FORMAT_2 = ("loss", "duty_cycle", "objective")
 
 Record = dict[str, Any]
 
@@ -157,8 +157,7 @@ def problem_of(record: Record) -> Problem:
     saved = record["problem"]
     source = Source(saved["weights"], [_untagged(symbol) for symbol in saved["symbols"]])
     policy = SavedPolicy(np.array(saved["send_probabilities"]), saved["k"], saved["unsent"])
-    design = {name: saved[name] for name in ("integer", "bit_rate", "overhead")}
-    design |= {name: saved[name] for name in _SINCE_FORMAT_2 if name in saved}
+    design = {name: saved[name] for name in ("integer", *OPTIONS, "objective") if name in saved}
     for name in ("min_length", "max_length"):
         bound = saved[name]
         design[name] = list(map(float, bound)) if isinstance(bound, list) else bound
@@ -172,8 +171,8 @@ def finite(number: float) -> float | str:
 
 def _format_for(problem: Problem) -> int:
     """The oldest that holds the problem: an older release then reads all that it understands."""
-    is_plain = all(getattr(problem, name) == getattr(Problem, name) for name in _SINCE_FORMAT_2)
-    return 1 if is_plain else 2
+    for_objective = 1 if problem.objective == "age" else 2
+    return max([for_objective, *(OPTIONS[name].format for name in problem.link.changed)])
 
 
 def _problem_record(problem: Problem) -> Record:
@@ -182,10 +181,10 @@ def _problem_record(problem: Problem) -> Record:
             return None
         return float(values[0]) if np.all(values == values[0]) else [*map(finite, values.tolist())]
 
+    version, link = _format_for(problem), vars(problem.link)
     record = {
         "rate": finite(problem.rate),
-        "bit_rate": problem.bit_rate,
-        "overhead": problem.overhead,
+        **{name: link[name] for name in OPTIONS if OPTIONS[name].format == 1},
         "integer": bool(problem.integer),
         "min_length": bound(problem.min_length, problem.form.lower),
         "max_length": bound(problem.max_length, problem.form.upper),
@@ -196,10 +195,10 @@ def _problem_record(problem: Problem) -> Record:
         "weights": problem.source.weights.tolist(),
         "send_probabilities": problem.send_probabilities.tolist(),
     }
-    if _format_for(problem) == 1:
+    if version == 1:
         return record
     is_own = callable(problem.objective)
-    record |= {"loss": problem.loss, "duty_cycle": problem.duty_cycle}
+    record |= {name: link[name] for name in OPTIONS if 1 < OPTIONS[name].format <= version}
     return record | {
         "objective": "age" if is_own else problem.objective,
         "had_own_objective": is_own,

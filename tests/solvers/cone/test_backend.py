@@ -13,7 +13,7 @@ import pytest
 from cvxpy.reductions.solvers.solving_chain import SolvingChain
 
 import agecode as ac
-from agecode.formulations.added_constraints import AddedConstraints
+from agecode.formulations.programs.added_constraints import AddedConstraints
 from agecode.solvers.cone.multipliers import Linearised, duals_of
 
 from shelf import NO_ECOS

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import agecode as ac
-from agecode.solvers.cone import backend, milp
+from agecode.solvers import backend
+from agecode.solvers.milp import search as milp
 
 from shelf import CONE_SOLVERS, restated_limits, tight_linear_constraint
 from witnesses import least_integer_age, one_shot_lengths, renewal_age
@@ -289,7 +290,7 @@ def test_linear_constraints_against_enumeration(seed):
 
 def test_a_code_below_the_bound_disproves_it(monkeypatch):
     """The first run is kept from the best codes, as a faulty search would be."""
-    solve_step, calls = milp._IntegerDinkelbach._solve_step, []
+    solve_step, calls = milp._Search._solve_step, []
 
     def faulty_at_first(search, settings):
         calls.append(settings.options.get("presolve"))
@@ -298,7 +299,7 @@ def test_a_code_below_the_bound_disproves_it(monkeypatch):
         search.bound = search.level
         return search.best
 
-    monkeypatch.setattr(milp._IntegerDinkelbach, "_solve_step", faulty_at_first)
+    monkeypatch.setattr(milp._Search, "_solve_step", faulty_at_first)
     problem = ac.Problem(ac.Source.zipf(12, 1), 1, integer=True)
     found, known = ac.solve(problem, "highs"), ac.solve(problem)
     assert found.lower_bound <= known.age == pytest.approx(found.age)

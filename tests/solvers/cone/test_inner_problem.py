@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import agecode as ac
-from agecode.solvers.cone import backend
+from agecode.solvers import backend
 
 from shelf import CONE_SOLVERS, on_a_random_link, random_problem
 

@@ -8,44 +8,14 @@ import numpy as np
 import pytest
 
 import agecode as ac
-from agecode.formulations.choice import Choice
 from agecode.solvers.bounds.policy import policy_bound
-from agecode.solvers.cone.selection import relaxed_choice
+from agecode.solvers.cone.relaxed_k import relaxed_choice
 from agecode.solvers.deadline import Deadline
 
-from shelf import random_search
+from shelf import choice_of, each_k, each_subset, problems, random_search
 from witnesses import least_integer_age
 
 ZIPF = ac.Source.zipf(100, 0.4)
-
-
-def choice_of(source, rate, send=(), min_coverage=0, **design):
-    return Choice(source, rate, None, None, send, min_coverage, design)
-
-
-def problems(source, rate, policies, send=(), min_coverage=0, **design):
-    """Those of the policies that meet the demands."""
-    for policy in policies:
-        try:
-            problem = ac.Problem(source, rate, policy, **design)
-        except ac.InputError:  # no room, or a limit names a symbol that is not sent
-            continue
-        wanted = problem.send_probabilities[[source.rank(symbol) for symbol in send]]
-        wanted = problem.send_probabilities if min_coverage == 1 else wanted
-        if problem.coverage >= min_coverage * (1 - 1e-12) and (wanted == 1).all():
-            yield problem
-
-
-def each_k(source, rate, **keywords):
-    send = keywords.get("send", ())
-    policies = (ac.HighestK(k, send=send) for k in range(max(1, len(set(send))), len(source) + 1))
-    return [ac.solve(problem) for problem in problems(source, rate, policies, **keywords)]
-
-
-def each_subset(source, rate, **keywords):
-    sizes = range(1, len(source) + 1)
-    subsets = (ac.Subset(s) for k in sizes for s in itertools.combinations(source.symbols, k))
-    return list(problems(source, rate, subsets, **keywords))
 
 
 def slack(solution):
@@ -75,15 +45,17 @@ def test_against_a_solve_at_each_k(seed, integer):
     check_against_each_k(seed, 40, integer)
 
 
+def has_a_convex_choice(seed, integer):
+    source, rate, keywords = random_search(seed, 5, integer, named_limits=False)
+    return each_subset(source, rate, **keywords) and choice_of(source, rate, **keywords).is_convex
+
+
 def check_against_subsets(seed, integer):
+    seed = next(s for s in itertools.count(seed, 60) if has_a_convex_choice(s, integer))
     source, rate, keywords = random_search(seed, 5, integer, named_limits=False)
     subsets = each_subset(source, rate, **keywords)
-    if not subsets:
-        return
     values = [least_integer_age(each, 7) if integer else ac.solve(each).value for each in subsets]
     best, choice = ac.solve_best(source, rate, **keywords), choice_of(source, rate, **keywords)
-    if not choice.is_convex:
-        return
     if integer and not keywords.get("min_coverage") and not keywords.get("send"):
         assert best.value <= min(values) + slack(best)  # the merge chooses among all subsets
     rng = np.random.default_rng(seed)

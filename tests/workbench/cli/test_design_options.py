@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import agecode as ac
-from agecode.solvers.cone import selection
+from agecode.solvers.cone import relaxed_k
 
 LINK = "--rate 0.2 --loss 0.2 --duty-cycle 0.5 --objective peak"
 KEYWORDS = {"loss": 0.2, "duty_cycle": 0.5, "objective": "peak"}
@@ -60,12 +60,12 @@ def test_verify_claims_nothing_of_k_where_it_cannot(run, flags):
 
 
 def test_verify_fails_if_the_bound_contradicts_the_code(run, monkeypatch):
-    monkeypatch.setattr(selection, "policy_bound", lambda *_: 99.0)
+    monkeypatch.setattr(relaxed_k, "policy_bound", lambda *_: 99.0)
     assert "checks disagree" in run("verify zipf:9:1 --rate 2", status=1).err
 
 
 def test_verify_goes_on_if_the_source_is_too_large_to_check_k(run, monkeypatch):
-    monkeypatch.setattr(selection, "MAX_SYMBOLS", 5)
+    monkeypatch.setattr(relaxed_k, "MAX_SYMBOLS", 5)
     assert "at most 5 symbols" in run("verify zipf:9:1 --rate 2").out
     assert run("verify zipf:9:1 --rate 2 --json").json["relaxed_k"] is None
 

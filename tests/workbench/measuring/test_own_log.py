@@ -116,6 +116,8 @@ def test_many_symbols_get_a_stated_search():
     log = ac.Log(np.cumsum(rng.exponential(5, 20_000)), rng.zipf(1.3, 20_000))
     sweep = ac.sweep_log(log)
     assert 30 < sweep.k.size <= 50
+    assert sweep.best.k > 10  # where the spread alone skips values
+    assert {sweep.best.k - 1, sweep.best.k + 1} < set(sweep.k.tolist())
     assert f"{sweep.k.size} of the {len(log.source):,} values" in sweep.best.notes[0]
     assert sweep.k.size + sum(map(len, sweep.omitted.values())) == len(log.source)
 

@@ -144,3 +144,17 @@ def test_any_format_gives_the_same_times_or_a_question(write, seed):
         assert not question or re.search("Use --(date-order|time-)", question), question
         leaves_no_doubt = pattern.startswith("%Y") or ("%Y" in pattern and "%b" in pattern.lower())
         assert not (question and leaves_no_doubt), (pattern, question)
+
+
+def test_midnight_at_the_end_of_a_day_belongs_to_the_next(write):
+    rows = "time,v\n2024-01-31 23:00,a\n2024-01-31 24:00,b\n2024-02-01 00:30,a\n"
+    assert np.diff(ac.read_log(write(rows), events="v", time="time").times).tolist() == [3600, 1800]
+
+
+@pytest.mark.parametrize("clock", ["10:75:00", "10:05:75", "10:0x:00"])
+@pytest.mark.parametrize("count", [5, 500, 20_000])
+def test_an_impossible_clock_is_refused_among_any_number_of_rows(write, clock, count):
+    rows = [f"2024-01-31 10:{at // 400:02}:{at // 7 % 60:02},a\n" for at in range(count)]
+    rows[-2] = f"2024-01-31 {clock},a\n"
+    with pytest.raises(ac.InputError, match=f"line {count}: the time '2024-01-31 {clock}'"):
+        ac.read_log(write("time,v\n" + "".join(rows)), events="v", time="time")

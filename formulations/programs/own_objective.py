@@ -5,25 +5,23 @@ import math
 import cvxpy as cp
 import numpy as np
 
-from agecode.formulations.added_constraints import AddedConstraints
-from agecode.formulations.constraints import (
+from agecode.formulations.errors import InputError
+from agecode.formulations.kraft import lengthen_to_kraft
+from agecode.formulations.numerics import Floats
+from agecode.formulations.programs.added_constraints import AddedConstraints
+from agecode.formulations.programs.expressions import (
     LengthExpressions,
     RealLengths,
     check_numbers,
     users_code,
     values_of,
 )
-from agecode.formulations.errors import InputError, UnboundedError
-from agecode.formulations.kraft import MAX_LENGTH, lengthen_to_kraft
-from agecode.formulations.numerics import Floats
-from agecode.formulations.objectives import Objective
-from agecode.formulations.rewriting import domain_of
-from agecode.formulations.sensitivity import change_per_step, middling_lengths
-
-_FALLING = 1e-6  # of the objective's change for one bit, at the shorter lengths
+from agecode.formulations.programs.ratios import Ratio
+from agecode.formulations.programs.rewriting import domain_of
+from agecode.formulations.programs.sensitivity import change_per_step, middling_lengths
 
 
-class OwnObjective(Objective):
+class OwnObjective(Ratio):
     """Its level is its value in units of `unit`, the change for one bit near `start`."""
 
     def __init__(self, added: AddedConstraints) -> None:
@@ -34,10 +32,9 @@ class OwnObjective(Objective):
         self._domain = domain_of(self._numerator)
         # A steep penalty on long codewords is enormous at Shannon's lengths.
         flat = lengthen_to_kraft(middling_lengths(self.form)[0], self.form.upper)
-        self.move_start(min(self.start, flat, key=self.value))
+        self.move_start(min(self.form.shannon_lengths(), flat, key=self.value))
 
     def move_start(self, lengths: Floats) -> None:
-        """This changes the level's unit, so programs that were built before it are stale."""
         self.start, self.unit = lengths, self._change_per_bit(lengths) or 1.0
         self.inner_unit = 1 / self.unit
 
@@ -107,18 +104,6 @@ class OwnObjective(Objective):
 
     def denominator_gradient(self) -> Floats | None:
         return self._gradient(self._denominator, self.start)
-
-    def refuse_if_falling(self, shorter: Floats, longer: Floats) -> None:
-        """Both are valid codes, and only a cap of ours kept `longer` from growing further."""
-        before, after = self.value(shorter), self.value(longer)
-        stretched = np.where(longer > longer.max() - 1, MAX_LENGTH, longer)
-        falls = after < before - _FALLING * self.unit_at(shorter) and math.isfinite(before)
-        if falls and self.value(stretched) <= after:
-            raise UnboundedError(
-                "The objective is unbounded, or never reaches its least value: it keeps falling as "
-                f"codewords grow, from {before:.6g} at {shorter.max():,.0f} bits to {after:.6g} at "
-                f"{longer.max():,.0f}. Set max_length, or make long codewords cost something."
-            )
 
     def _parts(self, lengths: Floats) -> tuple[float, float]:
         self._lengths.assign(lengths)

@@ -4,11 +4,12 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import Inequality
 
-from agecode.formulations.added_constraints import AddedConstraints
-from agecode.formulations.constraints import RealLengths, check_continuous
 from agecode.formulations.numerics import LN2, Floats
-from agecode.formulations.objectives import Age, Objective, PeakAge
-from agecode.formulations.own_objective import OwnObjective
+from agecode.formulations.objectives import OWN
+from agecode.formulations.programs.added_constraints import AddedConstraints
+from agecode.formulations.programs.expressions import RealLengths, check_continuous
+from agecode.formulations.programs.own_objective import OwnObjective
+from agecode.formulations.programs.ratios import AgeRatio, Ratio
 from agecode.formulations.reduced import ReducedForm
 
 
@@ -55,7 +56,7 @@ class ThetaProgram:
     inequalities by that much.
     """
 
-    def __init__(self, code: Code, objective: Objective, margin: float = 0) -> None:
+    def __init__(self, code: Code, objective: Ratio, margin: float = 0) -> None:
         check_continuous(code.added)
         self.code, self.objective = code, objective
         self.theta = cp.Parameter(name="theta")
@@ -72,10 +73,8 @@ class ThetaProgram:
         return float(np.squeeze(self.kraft.dual_value) * self.scale / self.objective.inner_unit)
 
 
-def objective_of(added: AddedConstraints) -> Objective:
-    if callable(added.problem.objective):
-        return OwnObjective(added)
-    return PeakAge(added) if added.form.peak else Age(added)
+def ratio_of(added: AddedConstraints) -> Ratio:
+    return OwnObjective(added) if added.problem.goal is OWN else AgeRatio(added)
 
 
 def _tightened(constraint: cp.Constraint, margin: float) -> cp.Constraint:

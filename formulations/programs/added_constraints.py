@@ -8,20 +8,20 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import SOC, Equality, ExpCone, Inequality, PowCone3D
 
-from agecode.formulations.bounds import tightened
-from agecode.formulations.constraints import (
+from agecode.formulations.errors import InfeasibleError
+from agecode.formulations.kraft import MAX_LENGTH
+from agecode.formulations.limits import tightened
+from agecode.formulations.numerics import Floats, Ints, Mask
+from agecode.formulations.problem import Problem
+from agecode.formulations.programs.expressions import (
     LengthExpressions,
     RealLengths,
     users_code,
     users_constraints,
     values_of,
 )
-from agecode.formulations.errors import InfeasibleError
-from agecode.formulations.kraft import MAX_LENGTH
-from agecode.formulations.numerics import Floats, Ints, Mask
-from agecode.formulations.problem import Problem
-from agecode.formulations.rewriting import domain_of, plain_form
-from agecode.formulations.sensitivity import change_per_step, middling_lengths
+from agecode.formulations.programs.rewriting import domain_of, plain_form
+from agecode.formulations.programs.sensitivity import change_per_step, middling_lengths
 
 # Bits by which lengths may miss a constraint that cannot be met strictly, like an equality.
 REAL_TOLERANCE = 1e-7
@@ -88,6 +88,11 @@ class AddedConstraints:
     def tolerance(self) -> float:
         return INTEGER_TOLERANCE if self.problem.integer else REAL_TOLERANCE
 
+    @property
+    def are_limits(self) -> bool:
+        """Whether `form` says all that the constraints do."""
+        return all(part.is_limit.all() for part in self.parts)
+
     def on(self, code: LengthExpressions) -> list[cp.Constraint]:
         """The constraints of `parts`, in bits, written on `code`."""
         written = self.written if code is self.lengths else users_constraints(code)
@@ -141,7 +146,7 @@ class AddedConstraints:
             self._keep_open_rows(part, at_zero)
         if any(part.is_limit.any() for part in self._all):
             lower, upper = tightened(lower, upper, self.problem.integer)
-            self.form = replace(self.form, lower=lower, upper=upper, bounded=True)
+            self.form = replace(self.form, lower=lower, upper=upper, limited=True)
 
     def _snap_to_whole(self, part: Part, limit: Floats, slope: Floats) -> None:
         """(length + 1000) x <= 1003 x can come out as a limit of 2.9999999999999.

@@ -37,7 +37,7 @@ class Deliveries:
         return Deliveries(self.times[kept], self.born[kept], self.carried[kept])
 
 
-class Link:
+class Transmitter:
     """Applies a solution's policy and code to values, given by their rank in the source.
 
     A rank past the source's last is a value that the source lacks.

@@ -10,23 +10,21 @@ from typing import Any
 
 import numpy as np
 
-from agecode.formulations.added_constraints import AddedConstraints
-from agecode.formulations.bounds import fits_under
-from agecode.formulations.cone_program import objective_of
 from agecode.formulations.errors import SolverError
-from agecode.formulations.integer_program import MAX_CODEWORD, IntegerProgram
+from agecode.formulations.limits import fits_under
 from agecode.formulations.numerics import Floats
-from agecode.formulations.own_objective import OwnObjective
 from agecode.formulations.problem import Problem
-from agecode.solvers.bounds.closed_form import real_gap
-from agecode.solvers.cone import backend
-from agecode.solvers.cone.assessment import in_own_units
-from agecode.solvers.cone.feasibility import broken_constraint
+from agecode.formulations.programs.added_constraints import AddedConstraints
+from agecode.formulations.programs.integer_program import MAX_CODEWORD, IntegerProgram
+from agecode.solvers import backend
+from agecode.solvers.answer import Answer
 from agecode.solvers.cone.infeasibility import LinearGap, refuse_if_infeasible
-from agecode.solvers.cone.own_bound import least_denominator
+from agecode.solvers.constraint_check import broken_constraint
+from agecode.solvers.dinkelbach import Minimiser, ratio_bound, root_of
 from agecode.solvers.integer.textbook import rounded_shannon
+from agecode.solvers.objectives import Minimise, bounded_ratio
 from agecode.solvers.settings import Settings
-from agecode.solvers.solution import Answer, Step
+from agecode.solvers.solution import Step
 
 _log = logging.getLogger(__name__)
 
@@ -42,12 +40,8 @@ _STRICT = {"mip_feasibility_tolerance": 1e-10, "presolve": "off", "small_matrix_
 
 def least_value(problem: Problem, settings: Settings, whole_linear_gap: LinearGap) -> Answer:
     """The best integer lengths, or the best found by the deadline."""
-    search = _IntegerDinkelbach(problem, settings)
-    if isinstance(objective := search.objective, OwnObjective):
-        minimise = partial(least_value, settings=settings, whole_linear_gap=whole_linear_gap)
-        objective.least_denominator = least_denominator(
-            objective, search.added, whole_linear_gap, minimise
-        )
+    minimise = partial(least_value, settings=settings, whole_linear_gap=whole_linear_gap)
+    search = _Search(problem, settings, minimise)
     started = time.monotonic()
     for options in ({}, _STRICT):
         search.attempt(settings, options)
@@ -60,7 +54,7 @@ def least_value(problem: Problem, settings: Settings, whole_linear_gap: LinearGa
     return search.answer()
 
 
-def _seek_better_code(search: "_IntegerDinkelbach", settings: Settings, seconds: float) -> None:
+def _seek_better_code(search: "_Search", settings: Settings, seconds: float) -> None:
     """HiGHS's presolve now and then cuts off the optimum, so a run without it gets a try.
 
     That run has `seconds`, because on a deep tree it could take hours to close its own bound.
@@ -72,16 +66,16 @@ def _seek_better_code(search: "_IntegerDinkelbach", settings: Settings, seconds:
             return
 
 
-class _IntegerDinkelbach:
+class _Search:
     """`level` is that of `best`, once there is a valid code, and `bound` is below the optimum's."""
 
-    def __init__(self, problem: Problem, settings: Settings) -> None:
+    def __init__(self, problem: Problem, settings: Settings, minimise: Minimise) -> None:
         self.added, self.deadline = AddedConstraints(problem), settings.deadline
         self.form = form = self.added.form
         shannon, start = form.shannon_lengths(), rounded_shannon(form)
-        self.objective, self.bound = objective_of(self.added), -math.inf
-        if not callable(problem.objective):
-            self.bound = form.excess(shannon) - real_gap(form, shannon)
+        self.objective = objective = bounded_ratio(self.added, minimise)
+        is_inside = objective.admits(shannon)
+        self.bound = objective.level(shannon) - objective.gap(shannon) if is_inside else -math.inf
         self._own_bound = self.bound
         depth = int(max(min(start.max(), math.log2(start.size) + 8) + 1, form.lower.max()))
         self.program = self._program(int(min(depth, form.upper.max())))
@@ -98,30 +92,28 @@ class _IntegerDinkelbach:
     def attempt(self, settings: Settings, options: Mapping[str, Any]) -> None:
         _log.info("highs: attempt with options %s", options)
         try:
-            self._run(settings.with_defaults(options))
+            root_of(partial(self._p, settings.with_defaults(options)), self.level, self.deadline)
         except SolverError as error:
             self.error = self.error or error
 
-    def _run(self, settings: Settings) -> None:
-        form = self.form
-        while not self.deadline.passed:
-            lengths = self._solve_step(settings)
-            reached, mean = self.objective.level(lengths), float(form.p @ lengths)
-            improved = (self.best is None or reached < self.level) and self._is_valid(lengths)
-            if improved:
-                self._refuse_if_unbounded(lengths)
-                self.best, self.level = lengths, reached
-                if reached < self.bound - _CLOSED:  # this code disproves HiGHS's earlier bound
-                    self.bound = self._own_bound
-            if self.is_closed:
-                break
-            if lengths.max() > self.program.depth:
-                if 2 * self.program.depth * lengths.size > _MAX_BINARIES:
-                    break
+    def _p(self, settings: Settings, theta: float) -> Minimiser:
+        if self.deadline.passed:
+            return Minimiser(theta, closed=False)
+        lengths = self._solve_step(settings)
+        reached, mean = self.objective.level(lengths), float(self.form.p @ lengths)
+        improved = (self.best is None or reached < theta) and self._is_valid(lengths)
+        if improved:
+            self._refuse_if_unbounded(lengths)
+            self.best, self.level = lengths, reached
+            if reached < self.bound - _CLOSED:  # this code disproves HiGHS's earlier bound
+                self.bound = self._own_bound
+        tightened = improved or mean not in self.means
+        if lengths.max() > self.program.depth and not self.is_closed:
+            tightened = 2 * self.program.depth * lengths.size <= _MAX_BINARIES
+            if tightened:
                 self.program = self._program(2 * self.program.depth)
-            elif not improved and mean in self.means:
-                break  # the program is exact at this code, so solving it again would teach nothing
-            self.means.append(mean)
+        self.means.append(mean)
+        return Minimiser(self.level, self.is_closed, tightened and not self.is_closed)
 
     def answer(self) -> Answer:
         if self.best is None and self.deadline.passed:
@@ -135,12 +127,12 @@ class _IntegerDinkelbach:
         gap = max(0.0, self.level - self.bound) + unseen
         steps = tuple(self.steps)
         answer = Answer(self.best, gap, "HiGHS's search", None, steps, (), (_NOTE,), timed_out)
-        return in_own_units(self.objective, answer)
+        return self.objective.in_own_units(answer)
 
     def _refuse_if_unbounded(self, lengths: Floats) -> None:
         shorter = np.minimum(lengths, MAX_CODEWORD // 10)
         at_our_cap = ((lengths > MAX_CODEWORD) & (self.form.upper == np.inf)).any()
-        if at_our_cap and isinstance(self.objective, OwnObjective):
+        if at_our_cap:
             self.objective.refuse_if_falling(shorter, lengths)
 
     def _program(self, depth: int) -> IntegerProgram:
@@ -165,8 +157,8 @@ class _IntegerDinkelbach:
         stats = result.attr["solver_specific_stats"]  # they lack the objective's constant term
         dual = result.opt_val - (stats.objective_function_value - stats.mip_dual_bound)
         if math.isfinite(dual):
-            fall = min(0.0, dual * scale) / objective.least_denominator
-            self.bound = max(self.bound, level + fall)
+            bound = ratio_bound(level, dual * scale, objective.least_denominator)
+            self.bound = max(self.bound, bound)
         theta = objective.theta_at(level)
         self.steps.append(Step(theta, objective.inner_value(lengths, level), lengths))
         _log.debug("highs: %r", self.steps[-1])

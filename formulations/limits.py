@@ -11,27 +11,27 @@ from agecode.formulations.errors import InfeasibleError, InputError, NoRoomError
 from agecode.formulations.kraft import exact_kraft_sum, is_whole, kraft_overflow
 from agecode.formulations.numerics import EPS, Floats
 
-Bound = float | Mapping[Any, float] | Sequence[float] | Floats | None
+Limit = float | Mapping[Any, float] | Sequence[float] | Floats | None
 
 MAX_MIN_LENGTH = 1000  # 2^−length must stay within the range of floats
 _NO_CAP = 10**5  # longer than any codeword that a solver returns
 
 
-def frozen_bound(name: str, bound: Any) -> Bound:
+def frozen_limit(name: str, limit: Any) -> Limit:
     """A checked copy of the argument, so that later changes to it cannot reach the problem."""
     high = MAX_MIN_LENGTH if name == "min_length" else math.inf
-    if bound is None:
+    if limit is None:
         return None
-    if hasattr(bound, "items"):
-        return {s: checks.number(f"{name} of {s!r}", bits, 0, high) for s, bits in bound.items()}
-    if isinstance(bound, list | tuple | range) or np.ndim(bound):
-        return tuple(checks.number(f"Each {name}", bits, 0, high) for bits in bound)
-    return checks.number(name, bound, 0, high)
+    if hasattr(limit, "items"):
+        return {s: checks.number(f"{name} of {s!r}", bits, 0, high) for s, bits in limit.items()}
+    if isinstance(limit, list | tuple | range) or np.ndim(limit):
+        return tuple(checks.number(f"Each {name}", bits, 0, high) for bits in limit)
+    return checks.number(name, limit, 0, high)
 
 
-def length_bounds(
-    min_length: Bound,
-    max_length: Bound,
+def length_limits(
+    min_length: Limit,
+    max_length: Limit,
     count: int,
     position: Callable[[Hashable], int],
     integer: bool,
@@ -81,21 +81,21 @@ def fits_under(upper: Floats) -> bool:
 
 
 def _per_codeword(
-    name: str, bound: Bound, default: float, count: int, position: Callable[[Hashable], int]
+    name: str, limit: Limit, default: float, count: int, position: Callable[[Hashable], int]
 ) -> Floats:
-    if isinstance(bound, Mapping):
+    if isinstance(limit, Mapping):
         values = np.full(count, default)
-        values[[position(symbol) for symbol in bound]] = list(bound.values())
+        values[[position(symbol) for symbol in limit]] = list(limit.values())
         return values
-    if isinstance(bound, tuple):
-        if len(bound) != count:
+    if isinstance(limit, tuple):
+        if len(limit) != count:
             raise InputError(
-                f"{name} lists {len(bound)} lengths, but {count} symbols get a codeword. "
+                f"{name} lists {len(limit)} lengths, but {count} symbols get a codeword. "
                 "Give one number, or a mapping from symbol to length."
             )
-        return np.array(bound)
+        return np.array(limit)
     # One number seen `count` times. np.broadcast_to is slow enough to show in a small solve.
-    number = np.array(default if bound is None else bound, dtype=float)
+    number = np.array(default if limit is None else limit, dtype=float)
     return np.ndarray(count, buffer=number.tobytes(), strides=(0,))
 
 

@@ -7,13 +7,21 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import Equality
 
-from agecode.formulations.added_constraints import INTEGER_TOLERANCE, AddedConstraints, Part
-from agecode.formulations.constraints import LengthExpressions, check_linear, users_constraints
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats
-from agecode.formulations.objectives import Age, Objective, PeakAge
-from agecode.formulations.own_objective import OwnObjective
-from agecode.formulations.rewriting import plain_form
+from agecode.formulations.programs.added_constraints import (
+    INTEGER_TOLERANCE,
+    AddedConstraints,
+    Part,
+)
+from agecode.formulations.programs.expressions import (
+    LengthExpressions,
+    check_linear,
+    users_constraints,
+)
+from agecode.formulations.programs.own_objective import OwnObjective
+from agecode.formulations.programs.ratios import AgeRatio, Ratio
+from agecode.formulations.programs.rewriting import plain_form
 
 MAX_CODEWORD = 10**4
 # Costs and cuts are magnified, so that the solver's absolute tolerances matter that much less.
@@ -63,12 +71,12 @@ class IntegerProgram:
             self.constraints.append(lengths[capped] <= form.upper[capped])
 
     def at(
-        self, objective: Objective, level: float, means: Sequence[float]
+        self, objective: Ratio, level: float, means: Sequence[float]
     ) -> tuple[cp.Problem, float]:
         """The program at a level, and a scale: p(θ) is at least that times its value."""
-        if isinstance(objective, Age):
+        if isinstance(objective, AgeRatio):
             return self._age_at(level, means)
-        assert isinstance(objective, PeakAge | OwnObjective)
+        assert isinstance(objective, OwnObjective)
         inner, scale = objective.inner(self.code, objective.theta_at(level))
         if not inner.is_pwl():
             raise InputError(
@@ -81,6 +89,9 @@ class IntegerProgram:
         """E[L]² is replaced by its tangents at `means`."""
         form, code = self.form, self.code
         rho, h = form.mean_weight, form.overhead
+        if not form.age.curvature:
+            inner = form.age.inner(code.mean + h, 0, form.wait, rho, excess)
+            return cp.Problem(cp.Minimize(_MAGNIFY * inner), self.constraints), 1 / _MAGNIFY
         points = np.array(means)
         mean, square = cp.Variable(), cp.Variable()
         cuts = _MAGNIFY * (square - 2 * points * mean) >= -_MAGNIFY * points**2

@@ -4,7 +4,7 @@ from agecode.cli import report
 from agecode.cli.request import Request
 from agecode.cli.terminal import columns
 from agecode.comparisons import Comparison, attempted, compare, sending_everything
-from agecode.solvers.solution import Solution, objective_name
+from agecode.solvers.solution import Solution
 
 _SECONDS = 2.0
 _SMALL_GAIN = 0.01
@@ -28,7 +28,7 @@ def comparisons(request: Request, solution: Solution, seconds: float) -> list[Co
 
 
 def comparison_lines(others: list[Comparison], solution: Solution) -> list[str]:
-    rows = [["compared with", objective_name(solution.problem), "", ""]]
+    rows = [["compared with", solution.problem.goal.name, "", ""]]
     for other in others:
         cells = ["none", ""]
         if other.value is not None:

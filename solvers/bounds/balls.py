@@ -81,20 +81,21 @@ class _ExactForm:
 
     def excess(self, lengths: list[Ball]) -> Ball:
         m, s = self.moments(lengths)
-        if self.form.peak or m == 0:
-            return (self.mean_weight + 1) * m
-        return self.mean_weight * m + s / (2 * (m + self.wait))
+        if m == 0:
+            return m
+        age = self.form.age  # its `inner` has no guard against 0 / 0, and so is exact
+        return age.inner(m, s, self.wait, self.mean_weight, 0) / age.denominator(m, self.wait)
 
     def lower_excess(self, lengths: Floats) -> Ball:
         form, points, ln2 = self.form, lengths.tolist(), arb.const_log2()
-        m, s = self.moments(points)
+        m, _ = self.moments(points)
         if not m > 0:
             return arb(0)
-        cycle = m + self.wait
-        c = self.mean_weight * cycle - s / (2 * cycle) + self.overhead
-        gradient = [p * (c + x) / cycle for p, x in zip(self.p, points, strict=True)]
-        if form.peak:
-            gradient = [p * (self.mean_weight + 1) for p in self.p]
+        age, excess = form.age, self.excess(points)
+        cycle = age.denominator(m, self.wait)
+        c = age.inner_mean_cost(m, self.wait, self.mean_weight, excess)
+        pairs = zip(self.p, points, strict=True)
+        gradient = [p * (c + (self.overhead + x) * age.curvature) / cycle for p, x in pairs]
         with np.errstate(all="ignore"):
             guess = kraft_multiplier(form, np.array([float(g) for g in gradient]))
         beta = arb(guess if math.isfinite(guess) else 0)
@@ -107,9 +108,8 @@ class _ExactForm:
             curved += gain if gain < other else other
             entropy -= p * p.log() / ln2
         least = self.overhead + entropy
-        excess = self.excess(points)
         bounds = [excess - linear, self.mean_weight * least, arb(0)]
-        if curved > 0 and not form.peak:
+        if curved > 0 and age.curvature:
             bounds.append(excess - curved * cycle / (least + self.wait))
         return max(bound.lower() for bound in bounds if bound.is_finite())
 

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 from agecode.formulations.choice import Choice
 from agecode.formulations.errors import SolverError
-from agecode.formulations.selection_program import SelectionProgram
+from agecode.formulations.programs.selection_program import SelectionProgram
+from agecode.solvers import backend
 from agecode.solvers.bounds.policy import policy_bound
-from agecode.solvers.cone import backend
-from agecode.solvers.cone.dinkelbach import RETRY_OPTIONS, iterate
+from agecode.solvers.cone.attempts import RETRY_OPTIONS
 from agecode.solvers.deadline import Deadline
+from agecode.solvers.dinkelbach import Minimiser, root_of
 from agecode.solvers.settings import Settings
 
 _log = logging.getLogger(__name__)
@@ -61,14 +62,14 @@ def _closest(choice: Choice, program: SelectionProgram, deadline: Deadline) -> R
 
 
 def _solve(choice: Choice, program: SelectionProgram, settings: Settings) -> Relaxation:
-    def step(level: float) -> tuple[float, bool]:
-        program.level.value = level
+    def p(theta: float) -> Minimiser:
+        program.level.value = theta
         status = backend.run(program.problem, settings).status
         if program.sent.value is None:
             raise backend.failure(settings.solver, f"it ended with the status '{status}'")
-        return program.reached()[0], True
+        return Minimiser(program.reached()[0], closed=True)
 
-    theta = program.form.floor + iterate(step, program.start, settings.deadline)
+    theta = program.form.floor + root_of(p, program.start, settings.deadline)
     bound = policy_bound(choice, theta, program.reached()[1])
     gap = abs(theta / choice.base.throughput - bound)
     return Relaxation(float(program.shares.sum()), bound, gap)

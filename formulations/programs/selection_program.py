@@ -9,7 +9,6 @@ import numpy as np
 
 from agecode.formulations.choice import Choice
 from agecode.formulations.numerics import LN2, TINY, Floats
-from agecode.formulations.reduced import excess_age, excess_peak
 
 
 class SelectionProgram:
@@ -43,16 +42,17 @@ class SelectionProgram:
             rules.append(offset <= cp.multiply(upper - reference, x))
         if choice.min_coverage:
             rules.append(self.coverage >= min(choice.min_coverage / problem.coverage, p.sum()))
-        if form.peak:
-            rules.append(square == 0)
-        else:
-            rules.append(cp.SOC(x + square, cp.vstack([2 * offset, x - square]), axis=0))
         self.level = cp.Parameter(name="level")
         self.start = form.excess(shannon)
-        inner = self._peak_inner() if form.peak else self._age_inner(form.moments(shannon)[0])
+        if form.age.curvature:
+            rules.append(cp.SOC(x + square, cp.vstack([2 * offset, x - square]), axis=0))
+            inner = self._curved_inner(form.moments(shannon)[0])
+        else:
+            rules.append(square == 0)
+            inner = self._linear_inner()
         self.problem = cp.Problem(cp.Minimize(inner), rules)
 
-    def _age_inner(self, mean: float) -> cp.Expression:
+    def _curved_inner(self, mean: float) -> cp.Expression:
         """s/2 + ρ T²/q − θ T, expanded around T = q `cycle` so that the wait's square cancels."""
         form, q, rho = self.form, self.coverage, self.form.mean_weight
         cycle = max(mean + form.wait, 1e-2)
@@ -61,9 +61,9 @@ class SelectionProgram:
         curved = self.second / (2 * cycle) + rho * cp.quad_over_lin(beyond / cycle**0.5, q)
         return (curved + rho * beyond - above * (q + beyond / cycle)) / rho
 
-    def _peak_inner(self) -> cp.Expression:
+    def _linear_inner(self) -> cp.Expression:
         form, q = self.form, self.coverage
-        weight = excess_peak(1.0, form.mean_weight)
+        weight = form.mean_cost_at(0, 0)
         return self.first + (form.floor * (1 - q) - self.level * q) / weight
 
     def reached(self) -> tuple[float, float]:
@@ -71,9 +71,7 @@ class SelectionProgram:
         form, q = self.form, max(float(self.coverage.value), TINY)
         m, s = (max(float(each.value), 0.0) / q for each in (self.first, self.second))
         wait, added_floor = form.wait / q, form.floor * (1 - q) / q
-        if form.peak:
-            return added_floor + excess_peak(m, form.mean_weight), m + wait
-        return added_floor + excess_age(m, s, wait, form.mean_weight), m + wait
+        return added_floor + form.age.excess(m, s, wait, form.mean_weight), m + wait
 
     @property
     def shares(self) -> Floats:

@@ -1,0 +1,77 @@
+"""From a method's answer to a solution: the one place that says "optimal"."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from agecode.formulations.numerics import Floats
+from agecode.formulations.objectives import AVERAGE_AGE
+from agecode.formulations.problem import Problem
+from agecode.solvers.solution import Solution, Step
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """A method's result in the reduced form. `basis` says what bounds the gap.
+
+    `gap` is in the form's bit times. For a user's objective it is in units of `unit`, which is how
+    much `value` changes for one bit.
+    """
+
+    lengths: Floats
+    gap: float
+    basis: str
+    beta: float | None = None
+    steps: tuple[Step, ...] = ()
+    multipliers: tuple[Any, ...] = ()
+    notes: tuple[str, ...] = ()
+    timed_out: bool = False
+    value: float | None = None
+    unit: float | None = None
+
+
+def judge(problem: Problem, solver: str, answer: Answer, tolerance: float) -> Solution:
+    """The solution for a method's answer. Only the gap decides whether it is optimal."""
+    age, minimised = AVERAGE_AGE.value(problem, answer.lengths), problem.form.age
+    value = age if minimised.attribute == "age" else minimised.value(problem, answer.lengths)
+    gap, theta = answer.gap / problem.throughput, value * problem.bit_rate
+    if answer.value is not None and answer.unit is not None:
+        value, gap, theta = answer.value, answer.gap * answer.unit, answer.value
+    lengths = answer.lengths.astype(np.int64) if problem.integer else answer.lengths
+    lengths.flags.writeable = False
+    return Solution(
+        problem=problem,
+        lengths=lengths,
+        age=age,
+        gap=gap,
+        status="optimal" if answer.gap <= _widened(problem, tolerance) else "feasible",
+        solver=solver,
+        basis=answer.basis,
+        theta=theta,
+        beta=answer.beta,
+        steps=answer.steps,
+        multipliers=answer.multipliers,
+        notes=answer.notes,
+        timed_out=answer.timed_out,
+        _value=None if problem.goal.attribute == "age" else value,
+        _unit=answer.unit,
+    )
+
+
+def allowed_gap(solution: Solution, tolerance: float) -> float:
+    """A solver's `tolerance`, in the units of the solution's value."""
+    return _widened(solution.problem, tolerance) * unit_of(solution)
+
+
+def unit_of(solution: Solution) -> float:
+    """What a tolerance counts in: a bit time, or the change of a user's objective for one bit."""
+    return solution._unit or 1 / solution.problem.throughput
+
+
+def _widened(problem: Problem, tolerance: float) -> float:
+    """`tolerance`, unless rounding alone would exceed it.
+
+    That takes many packets for each one that resets the age: every error repeats in each.
+    """
+    return max(tolerance, 1e-12 * problem.form.mean_weight)

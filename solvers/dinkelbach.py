@@ -1,0 +1,50 @@
+"""Dinkelbach's method, under which the cone, integer and selection programs all run.
+
+The objective is a ratio N / D with D positive. The paper's (14) defines
+
+    p(θ) = the least N − θ D of any code.
+
+It falls as θ grows, and is zero where θ is the least ratio. The code that attains p(θ) has a ratio
+below θ unless θ is that root, and so its ratio is the next θ. Callers shift and scale θ so that a
+bit of length moves it by about one.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from agecode.solvers.deadline import Deadline
+
+SETTLED = 1e-9  # about what the solvers resolve
+_SMALL_MOVE = 1e-5  # convergence is quadratic, so the next move would be below SETTLED
+_MAX_STEPS = 60
+
+
+@dataclass(frozen=True)
+class Minimiser:
+    """What solving p(θ) gave: the `ratio` of its code, and whether a bound has `closed` on that.
+
+    `tightened` says that only a relaxation was solved, and that it is now worth solving again.
+    """
+
+    ratio: float
+    closed: bool
+    tightened: bool = False
+
+
+def root_of(p: Callable[[float], Minimiser], theta: float, deadline: Deadline) -> float:
+    """From `theta` down to the root of p(θ), or as far as the deadline allows."""
+    steps = 0
+    while steps < _MAX_STEPS:
+        found = p(theta)
+        # Added constraints may rule out the start, so only later steps must descend.
+        fall = theta - found.ratio if steps else abs(theta - found.ratio)
+        theta, steps = found.ratio, steps + (not found.tightened)
+        goes_on = found.tightened or fall > (_SMALL_MOVE if found.closed else SETTLED)
+        if deadline.passed or not goes_on:
+            break
+    return theta
+
+
+def ratio_bound(theta: float, least_p: float, least_denominator: float) -> float:
+    """No code's ratio is below this, if p(θ) is at least `least_p`."""
+    return theta + min(0.0, least_p) / least_denominator

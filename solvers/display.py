@@ -1,0 +1,61 @@
+"""Results as text, HTML and pandas tables. Only this file imports pandas, and only when asked."""
+
+import html
+from collections.abc import Mapping
+from typing import Any
+
+from agecode.formulations.errors import AgecodeError
+from agecode.formulations.numerics import Floats, Ints
+from agecode.formulations.problem import EMPTY_RANK, Problem
+from agecode.formulations.symbols import EMPTY, show
+
+SHOWN = 10
+Row = tuple[str, str, str]
+
+
+def first_rows(problem: Problem, lengths: Floats | Ints, count: int) -> list[Row]:
+    ranks = problem.ranks[:count]
+    symbols = zip(ranks, problem.source.symbols_at(ranks), strict=True)
+    return [
+        (
+            show(EMPTY if rank == EMPTY_RANK else symbol),
+            f"{p:.4g}",
+            f"{length}" if problem.integer else f"{length:.4f}",
+        )
+        for (rank, symbol), p, length in zip(symbols, problem.form.p, lengths, strict=False)
+    ]
+
+
+def as_lines(problem: Problem, lengths: Floats | Ints) -> list[str]:
+    rows = _table(problem, lengths)
+    width = max(len(row[0]) for row in rows)
+    return [f"  {symbol:<{width}}  {p:>11}  {length:>9}".rstrip() for symbol, p, length in rows]
+
+
+def as_html(lines: list[str], problem: Problem, lengths: Floats | Ints) -> str:
+    text = "".join(f"<p>{_escaped(line)}</p>" for line in lines)
+    rows = ("".join(f"<td>{_escaped(c)}</td>" for c in row) for row in _table(problem, lengths))
+    table = "".join(f"<tr>{row}</tr>" for row in rows)
+    # The two classes keep MathJax from typesetting a symbol such as $x$.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{text}<table>{table}</table></div>'
+
+
+def _table(problem: Problem, lengths: Floats | Ints) -> list[Row]:
+    rows = [("symbol", "probability", "length"), *first_rows(problem, lengths, SHOWN)]
+    more = lengths.size - SHOWN
+    return [*rows, (f"({more:,} more)", "", "")] if more > 0 else rows
+
+
+def _escaped(text: str) -> str:
+    return html.escape(text).replace("$", "<span>$</span>")
+
+
+def data_frame(columns: Mapping[str, Any]) -> Any:
+    try:
+        import pandas
+    except ImportError:
+        raise AgecodeError("to_frame needs pandas: pip install pandas.") from None
+    # Left to itself, pandas would turn the symbols 1 and 2.5 into floats, and None into NaN.
+    mixed = len(set(map(type, columns.get("symbol", ())))) > 1
+    symbols = {"symbol": pandas.Series(columns["symbol"], dtype=object)} if mixed else {}
+    return pandas.DataFrame({**columns, **symbols})

@@ -1,0 +1,1 @@
+"""Whole lengths as mixed-integer linear programs on HiGHS."""

@@ -1,0 +1,94 @@
+"""Measuring a code on a log's own arrivals."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+
+from agecode.measuring.log import Log, Timeline
+from agecode.measuring.misfit import misfit_notes
+from agecode.measuring.playback import Playback
+from agecode.measuring.receiver import WrongMeter
+from agecode.measuring.tally import checked, count_traffic, share_above, traced
+from agecode.simulation import Simulation
+from agecode.solvers.solution import Solution
+
+
+def replay(
+    solution: Solution,
+    times: Any,
+    values: Iterable[Hashable],
+    *,
+    seed: int = 0,
+    threshold: float | None = None,
+) -> Simulation:
+    """Send a log's own updates over the link, and measure the age.
+
+    Parameters
+    ----------
+    solution : Solution
+        The code and the link. A value that its source lacks is treated as one that is not sent.
+    times : list, array or pandas column
+        Numbers, datetimes or durations, in any order. The last two are counted in seconds.
+    values : list, array or pandas column
+        The value at each time.
+    seed : int, default 0
+        For the random draws of a randomized policy or a lossy link.
+    threshold : float, optional
+        Also measure the share of the time that the age exceeds this.
+
+    Returns
+    -------
+    Simulation
+        Measured from the log's first update to its last. The receiver starts with the first.
+
+    Raises
+    ------
+    InputError
+        If the times cannot be used, or the values are numbers where the symbols are their text.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> solution = ac.solve(ac.Problem({"ok": 3, "hot": 1}, 1, integer=True))
+    >>> ac.replay(solution, [0, 2, 4], ["ok", "hot", "ok"]).age
+    1.5
+    """
+    seed, threshold = checked(solution, seed, threshold)
+    timeline = Log(times, values).timeline(solution.problem.source)
+    return replay_timeline(solution, timeline, seed, threshold)
+
+
+def replay_timeline(
+    solution: Solution,
+    timeline: Timeline,
+    seed: int = 0,
+    threshold: float | None = None,
+    diagnose: bool = True,
+) -> Simulation:
+    source = solution.problem.source
+    playback, wrong = Playback(solution, timeline, seed), WrongMeter()
+    deliveries, total = playback.deliveries, playback.totals(threshold)
+    wrong.add(timeline.times, timeline.ranks, deliveries)
+    counts = np.zeros((2, len(source) + len(timeline.unknown)), np.int64)
+    count_traffic(counts, timeline.ranks, deliveries)
+    notes = misfit_notes(solution, timeline, total) if diagnose else []
+    if unknown := counts[0, len(source) :].sum():
+        notes.append(f"{unknown:,} of the values are not symbols of the source, and were not sent.")
+    return Simulation(
+        age=total.age,
+        interval=None,
+        updates=timeline.times.size,
+        delivered=deliveries.times.size,
+        blocked=playback.link.blocked,
+        notes=tuple(notes),
+        solution=solution,
+        trace=traced(deliveries),
+        peak_age=total.peak_age,
+        wrong_share=wrong.share,
+        above_threshold=share_above(total, threshold),
+        offered=playback.link.offered,
+        _counts=counts,
+        _unknown=timeline.unknown,
+        _stretch=playback.telling_stretch(total.age),
+    )

@@ -1,0 +1,87 @@
+"""What every plot shares: its Axes, its text and its file."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from agecode.formulations.errors import InputError
+from agecode.formulations.numerics import Floats, Ints
+from agecode.formulations.symbols import printable
+from agecode.solvers.solution import Solution
+from agecode.writing.atomic import checked_ending, replacing
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+ENDINGS = (".png", ".svg", ".pdf")
+_SIZE = (7.0, 4.4)
+_POINTS = 2000
+
+
+def file_axes() -> "Axes":
+    """Axes that need no screen and are unknown to pyplot."""
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=_SIZE, layout="constrained").add_subplot()
+
+
+def save_plot(ax: "Axes", path: str | os.PathLike[str]) -> None:
+    """Write the Axes' figure as PNG, SVG or PDF, by the name's ending."""
+    ending = checked_ending(path, ENDINGS)
+    figure: Any = ax.figure
+    with replacing(path) as file:
+        figure.savefig(file, format=ending[1:], dpi=130)
+
+
+def legend_text(text: str) -> str:
+    """A user's label as plain text: matplotlib reads $ as mathematics, and hides a leading _."""
+    text = drawable(printable(text)).replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
+
+
+def thinned(values: Floats) -> Ints:
+    """Positions that keep each stretch's highest and lowest point, on a linear or a log axis."""
+    if values.size <= 4 * _POINTS:
+        return np.arange(values.size)
+    spreads = np.geomspace(1, values.size, _POINTS // 2), np.linspace(0, values.size, _POINTS // 2)
+    edges = np.unique(np.concatenate(spreads).round().astype(int))
+    kept = [0, values.size - 1]
+    for start, stretch in zip(edges, np.split(values, edges[1:-1]), strict=False):
+        kept += [start + stretch.argmin(), start + stretch.argmax()]
+    return np.unique(kept)
+
+
+def drawable(text: str) -> str:
+    """`text` with escapes for the characters that no configured font can draw."""
+    import matplotlib
+    from matplotlib.font_manager import FontProperties, findfont, get_font
+
+    families = matplotlib.rcParams["font.family"]
+    fonts = [get_font(findfont(FontProperties(family=[family]))) for family in families]
+    known = (any(font.get_char_index(ord(char)) for font in fonts) for char in text)
+    return "".join(c if ok else ascii(c)[1:-1] for c, ok in zip(text, known, strict=True))
+
+
+def finished(ax: "Axes", x_label: str, y_label: str) -> "Axes":
+    ax.set_xlabel(f"{x_label}, log scale" if ax.get_xscale() == "log" else x_label)
+    ax.set_ylabel(f"{y_label}, log scale" if ax.get_yscale() == "log" else y_label)
+    ax.grid(alpha=0.3)
+    # Above the Axes a legend can never hide a curve.
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize="small")
+    return ax
+
+
+def pyplot_axes() -> "Axes":
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=_SIZE, layout="constrained").add_subplot()
+
+
+def time_unit(solution: Solution) -> str:
+    return "bit times" if solution.problem.bit_rate == 1 else "the rate's unit of time"
+
+
+def expect(kind: type, value: object) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"Expected a {kind.__name__} to plot, not a {type(value).__name__}.")

@@ -1,0 +1,68 @@
+"""A code's lengths beside Shannon's."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from agecode.formulations.symbols import show
+from agecode.plots.axes import drawable, expect, finished, legend_text, pyplot_axes, thinned
+from agecode.solvers.solution import Solution
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_NAMED_TICKS = 25
+
+
+def plot_lengths(
+    solution: Solution, ax: "Axes | None" = None, *, label: str | None = None
+) -> "Axes":
+    """Plot a solution's lengths beside Shannon's, −log2 p, for the same codewords.
+
+    Parameters
+    ----------
+    solution : Solution
+        The code to draw.
+    ax : matplotlib Axes, optional
+        Where to draw. By default that is a new figure.
+    label : str, optional
+        Its name in the legend.
+
+    Returns
+    -------
+    matplotlib Axes
+        Those that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If `solution` is not a Solution.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> ac.plot_lengths(ac.solve(ac.Problem([9, 3, 1], 1))).figure.savefig("lengths.png")
+    """
+    expect(Solution, solution)
+    ax = ax or pyplot_axes()
+    lengths, shannon = solution.lengths.astype(float), -np.log2(solution.problem.probabilities)
+    ranks, shown = np.arange(1, lengths.size + 1), thinned(lengths)
+    marker = "o" if lengths.size <= 2 * _NAMED_TICKS else ""
+    style = "steps-mid" if solution.problem.integer and not marker else "default"
+    ax.plot(
+        ranks[shown],
+        lengths[shown],
+        marker=marker,
+        drawstyle=style,
+        label=legend_text(label or "optimal"),
+    )
+    ax.plot(ranks[shown], shannon[shown], "--", marker=marker and ".", label="Shannon, −log₂ p")
+    if lengths.size <= _NAMED_TICKS:
+        labels = [drawable(show(symbol, 16)) for symbol in solution.symbols]
+        slanted: dict[str, Any] = (
+            {"rotation": 45, "ha": "right"} if max(map(len, labels)) > 2 else {}
+        )
+        ax.set_xticks(ranks, labels, parse_math=False, usetex=False, **slanted)
+    elif lengths.size > 300:
+        ax.set_xscale("log")
+    return finished(ax, "symbol, likeliest first", "codeword length (bits)")

@@ -1,0 +1,92 @@
+"""The receiver's age over time."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from agecode.formulations.numerics import Floats
+from agecode.plots.axes import (
+    expect,
+    finished,
+    legend_text,
+    pyplot_axes,
+    time_unit,
+)
+from agecode.simulation import Simulation
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_TEETH = 12
+
+
+def plot_sawtooth(
+    simulation: Simulation,
+    ax: "Axes | None" = None,
+    *,
+    label: str | None = None,
+    unit: str | None = None,
+) -> "Axes":
+    """Plot the receiver's age over time. Of a replay it shows a stretch that explains the average.
+
+    Parameters
+    ----------
+    simulation : Simulation
+        From `simulate` or `replay`.
+    ax : matplotlib Axes, optional
+        Where to draw. By default that is a new figure.
+    label : str, optional
+        The curve's name in the legend.
+    unit : str, optional
+        The unit of time to name on the axes.
+
+    Returns
+    -------
+    matplotlib Axes
+        Those that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If `simulation` is not a Simulation.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> run = ac.simulate(ac.solve(ac.Problem([9, 3, 1], 1)), updates=1000)
+    >>> ac.plot_sawtooth(run).figure.savefig("age.png")
+    """
+    expect(Simulation, simulation)
+    ax = ax or pyplot_axes()
+    stretch = simulation._stretch
+    delivered, born = (simulation.trace[: _TEETH + 1] if stretch is None else stretch).T
+    times = np.repeat(delivered, 2)[1:]
+    ages = times - np.repeat(born, 2)[:-1]
+    few = delivered.size <= 3 * _TEETH
+    (line,) = ax.plot(times, ages, lw=1.5 if few else 0.8, label=legend_text(label or "age"))
+    if few:
+        _mark_deliveries(ax, delivered, born, line.get_color(), inner_only=stretch is not None)
+    text = f"average of the whole run, {simulation.age:.4g}"
+    if stretch is not None:
+        shown = np.trapezoid(ages, times) / (times[-1] - times[0])
+        text += f" (of this stretch, {shown:.4g})"
+    ax.axhline(
+        simulation.age, color="C1" if label is None else line.get_color(), ls="--", label=text
+    )
+    ax.set_ylim(bottom=0)
+    ax.yaxis.set_major_formatter("{x:g}")  # a common power of ten would run into the legend
+    unit = unit or time_unit(simulation.solution)
+    since = "time" if stretch is None else "time since the first update"
+    return finished(ax, f"{since} ({unit})", f"age ({unit})")
+
+
+def _mark_deliveries(
+    ax: "Axes", delivered: Floats, born: Floats, colour: Any, inner_only: bool
+) -> None:
+    if inner_only:  # a stretch may start and end with the log, and not at a delivery
+        delivered, born = delivered[1:-1], born[1:-1]
+    for at, (start, end) in enumerate(zip(born, delivered, strict=True)):
+        ax.axvspan(
+            start, end, color="0.9", lw=0, zorder=0, label=None if at else "update in transit"
+        )
+    ax.plot(delivered, delivered - born, "o", color=colour, ms=4, label="delivery")

@@ -1,0 +1,168 @@
+"""The readers that Python programs call."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from agecode.formulations.errors import InputError
+from agecode.formulations.source import Source
+from agecode.measuring.log import Log
+from agecode.reading.files import FilePath, read
+from agecode.reading.options import Column, ReadOptions
+
+
+def read_source(
+    path: FilePath,
+    *,
+    symbol: Column | None = None,
+    weight: Column | None = None,
+    events: Column | None = None,
+    header: bool | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    bin: float | None = None,
+) -> Source:
+    r"""Read a source from a table of weights, or by counting the values in a log.
+
+    What you leave out is worked out from the file. A column is a name, or a number from 1.
+
+    Parameters
+    ----------
+    path : str or path
+        A file, "-" for standard input, "zipf:N:S" or "dyadic:N".
+    symbol, weight : str or int, optional
+        A table's columns. `symbol="none"` numbers the rows from 0.
+    events : str or int, optional
+        The column of a log whose values are counted.
+    header : bool, optional
+        Whether the first row names the columns.
+    delimiter : str, optional
+        One character, or "tab", "space" or "none".
+    decimal : {".", ","}, optional
+        The decimal mark.
+    encoding, sheet : str, optional
+        The text's encoding, and a workbook's sheet.
+    bin : float, optional
+        Group numeric events into bins of this width, each named by its lower edge.
+
+    Returns
+    -------
+    Source
+        Its symbols are text, as written in the file.
+
+    Raises
+    ------
+    InputError
+        If the file is unreadable, or can be read in two ways. The message names the option that
+        settles it, as the command line spells it.
+
+    Warns
+    -----
+    AgecodeWarning
+        For each guess or repair.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> from pathlib import Path
+    >>> _ = Path("states.csv").write_text("state,count\nok,3\nhot,1\n")
+    >>> ac.read_source("states.csv")
+    Source(2 symbols; ok: 0.75, hot: 0.25)
+    """
+    layout = {"header": header, "delimiter": delimiter, "decimal": decimal, "sheet": sheet}
+    columns: dict[str, Any] = {"symbol": symbol, "weight": weight, "events": events, **layout}
+    return read(path, ReadOptions(encoding=encoding, bin=bin, **columns)).source
+
+
+def read_log(
+    path: FilePath,
+    *,
+    events: Column,
+    time: Column | Sequence[Column],
+    header: bool | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    date_order: str | None = None,
+    time_unit: str | None = None,
+    time_format: str | None = None,
+    zone: str | Sequence[str] = (),
+    bin: float | None = None,
+) -> Log:
+    r"""Read a log's times and values.
+
+    What you leave out is worked out from the file. A column is a name, or a number from 1.
+
+    Parameters
+    ----------
+    path : str or path
+        A file, or "-" for standard input.
+    events : str or int
+        The column of values.
+    time : str, int or list of them
+        The column of times, or those of the date and the clock.
+    header : bool, optional
+        Whether the first row names the columns.
+    delimiter : str, optional
+        One character, or "tab", "space" or "none".
+    decimal : {".", ","}, optional
+        The decimal mark.
+    encoding, sheet : str, optional
+        The text's encoding, and a workbook's sheet.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        The order in dates such as 01/02/03.
+    time_unit : {"s", "ms", "us", "ns", "min", "h", "d"}, optional
+        The unit of times that are numbers.
+    time_format : str, optional
+        A `strptime` pattern, for times in any other form.
+    zone : str or list of str, optional
+        What a zone's name means, as in "IST=+05:30".
+    bin : float, optional
+        Group numeric events into bins of this width, each named by its lower edge.
+
+    Returns
+    -------
+    Log
+        Its times are in seconds, and its values are text.
+
+    Raises
+    ------
+    InputError
+        If the file is unreadable, or can be read in two ways. The message names the option that
+        settles it, as the command line spells it.
+
+    Warns
+    -----
+    AgecodeWarning
+        For each guess or repair.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> from pathlib import Path
+    >>> _ = Path("log.csv").write_text("time,state\n2025-03-01 08:00,ok\n2025-03-01 08:02,hot\n")
+    >>> ac.read_log("log.csv", events="state", time="time")
+    Log(2 updates in 120 s, rate 0.008333)
+    """
+    given: dict[str, Any] = {
+        "events": events,
+        "time": time,
+        "header": header,
+        "delimiter": delimiter,
+        "decimal": decimal,
+        "encoding": encoding,
+        "sheet": sheet,
+        "date_order": date_order,
+        "time_unit": time_unit,
+        "time_format": time_format,
+        "zone": zone,
+        "bin": bin,
+    }
+    options = ReadOptions(**given)
+    if not options.time:
+        raise InputError("read_log needs the column of times. read_source counts values alone.")
+    reading = read(path, options, keep_rows=math.inf)
+    return Log(reading.times, reading.values or [])
