@@ -33,7 +33,11 @@ class NotSentError(InputError):
     """A symbol is named that the policy gives no codeword."""
 
 
-class NoEmptyCodewordError(InputError):
+class UndefinedError(InputError):
+    """A user's term has no meaning under this policy, though it may have under another."""
+
+
+class NoEmptyCodewordError(UndefinedError):
     """The empty codeword is named, but the code has none."""
 
 

@@ -8,13 +8,12 @@ import numpy as np
 
 from agecode.formulations import checks
 from agecode.formulations.errors import InfeasibleError, InputError, NoRoomError
-from agecode.formulations.kraft import exact_kraft_sum, is_whole, kraft_overflow
+from agecode.formulations.kraft import MAX_LENGTH, exact_kraft_sum, is_whole, kraft_overflow
 from agecode.formulations.numerics import EPS, Floats
 
 Limit = float | Mapping[Any, float] | Sequence[float] | Floats | None
 
 MAX_MIN_LENGTH = 1000  # 2^−length must stay within the range of floats
-_NO_CAP = 10**5  # longer than any codeword that a solver returns
 
 
 def frozen_limit(name: str, limit: Any) -> Limit:
@@ -42,7 +41,7 @@ def length_limits(
     if integer:
         lower, upper = np.maximum(np.ceil(lower), 1), np.floor(upper)
     if max_length is not None:
-        upper = np.where(upper < _NO_CAP, upper, math.inf)
+        upper = np.where(upper <= MAX_LENGTH, upper, math.inf)
         _check_order(lower, upper, integer)
         _check_room(upper, integer)
     return lower, upper
@@ -53,7 +52,12 @@ def tightened(lower: Floats, upper: Floats, integer: bool) -> tuple[Floats, Floa
     lower, upper = _without_rounding(lower), _without_rounding(upper)
     if integer:
         lower, upper = np.ceil(lower), np.floor(upper)
-    upper = np.where(upper < _NO_CAP, upper, math.inf)
+    upper = np.where(upper <= MAX_LENGTH, upper, math.inf)
+    if lower.max() > MAX_LENGTH:
+        raise InputError(
+            f"The constraints ask for a codeword of {lower.max():,.0f} bits, past the limit of "
+            f"{MAX_LENGTH:,}."
+        )
     if (lower > upper).any() or not fits_under(upper):
         raise InfeasibleError(
             f"The constraints are infeasible: no code with {upper.size:,} codewords has lengths "

@@ -19,19 +19,15 @@ if TYPE_CHECKING:
 Goal = Literal["age", "peak"] | Callable[[Any], Any]
 
 
-class Objective(ABC):
+class Objective:
     """`name` is what reports call it, and `attribute` where a solution or a run holds it."""
 
     name: str
     attribute: str
     least_value: float
 
-    @abstractmethod
-    def value(self, problem: "Problem", lengths: Floats) -> float:
-        """At these lengths, in the problem's own units."""
 
-
-class Formula(Objective):
+class Formula(Objective, ABC):
     """p(θ) has the term `curvature` · s/2, and is in the `time_power`th power of a time."""
 
     least_value = 0.0
@@ -39,6 +35,7 @@ class Formula(Objective):
     time_power: int
 
     def value(self, problem: "Problem", lengths: Floats) -> float:
+        """At these lengths, in the problem's own units."""
         form = problem.form
         excess = self.excess(*form.moments(lengths), form.wait, form.mean_weight)
         return float((form.floor + excess) / problem.throughput)
@@ -164,16 +161,10 @@ class MeanPeak(Formula):
 
 
 class Own(Objective):
-    """A user's callable. Only CVXPY can evaluate it: see programs/own_objective.py."""
+    """A user's callable. Its value and gradient need CVXPY: see programs/own_objective.py."""
 
     name = attribute = "value"
     least_value = -np.inf
-
-    def value(self, problem: "Problem", lengths: Floats) -> float:
-        from agecode.formulations.programs.added_constraints import AddedConstraints
-        from agecode.formulations.programs.own_objective import OwnObjective
-
-        return OwnObjective(AddedConstraints(problem)).value(lengths)
 
 
 AVERAGE_AGE, PEAK_AGE, OWN = AverageAge(), MeanPeak(), Own()

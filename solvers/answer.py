@@ -16,7 +16,7 @@ class Answer:
     """A method's result in the reduced form. `basis` says what bounds the gap.
 
     `gap` is in the form's bit times. For a user's objective it is in units of `unit`, which is how
-    much `value` changes for one bit.
+    much `value` changes for one bit, or its size if that is less.
     """
 
     lengths: Floats
@@ -29,6 +29,7 @@ class Answer:
     timed_out: bool = False
     value: float | None = None
     unit: float | None = None
+    own_values: tuple[Any, ...] = ()  # of the user's variables
 
 
 def judge(problem: Problem, solver: str, answer: Answer, tolerance: float) -> Solution:
@@ -65,7 +66,7 @@ def allowed_gap(solution: Solution, tolerance: float) -> float:
 
 
 def unit_of(solution: Solution) -> float:
-    """What a tolerance counts in: a bit time, or the change of a user's objective for one bit."""
+    """What a tolerance counts in: a bit time, or the unit of a user's objective."""
     return solution._unit or 1 / solution.problem.throughput
 
 

@@ -5,7 +5,9 @@ import logging
 import math
 import signal
 import threading
+from collections.abc import Mapping
 from contextlib import nullcontext
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -30,8 +32,30 @@ _CTRL_C = {"scs": ("status_val", -5), "ecos": ("exitFlag", -4)}
 _SIGNAL_HANDLER = threading.Lock()
 
 
-def run(program: cp.Problem, settings: Settings) -> Any:
-    """Solve `program`, and return CVXPY's record of it. Its status only ever serves as a hint.
+@dataclass(frozen=True, eq=False)
+class Run:
+    """CVXPY's `result`, whose status is only ever a hint, and the solver's own input and output."""
+
+    result: Any
+    data: dict[str, Any]
+    constant: float  # the objective's, which the solver does not see
+    raw: Any
+
+    def columns_of(self, variable: cp.Variable) -> slice:
+        start = self.data[cp.settings.PARAM_PROB].var_id_to_col.get(variable.id)
+        return slice(0) if start is None else slice(start, start + variable.size)
+
+    @property
+    def has_point(self) -> bool:
+        return bool(self.result.primal_vars)
+
+    @property
+    def unconfirmed(self) -> str:
+        return f"it ended with the status '{self.result.status}', which we could not confirm"
+
+
+def run(program: cp.Problem, settings: Settings) -> Run:
+    """Solve `program`.
 
     The steps of `program.solve` are taken one by one to skip its warnings about accuracy, which
     our own bound measures. Filtering them would change the filters of every thread.
@@ -43,7 +67,11 @@ def run(program: cp.Problem, settings: Settings) -> Any:
         options[name] = min(max(remaining, 0.01), options.get(name) or math.inf)
     try:
         with np.errstate(all="ignore"):
-            data, chain, inverse = program.get_problem_data(solver.upper(), solver_opts=options)
+            data, chain, inverse = program.get_problem_data(
+                solver.upper(),
+                ignore_dpp=solver == "highs" or not program.is_dpp(),
+                solver_opts=options,
+            )
             with _SIGNAL_HANDLER if solver in _CTRL_C else nullcontext():
                 raw = chain.solve_via_data(program, data, True, verbose, options)
                 _pass_on_ctrl_c(solver, raw)
@@ -51,9 +79,11 @@ def run(program: cp.Problem, settings: Settings) -> Any:
             _log.debug("%s says: %s", solver, result.status)
             if result.status in cp.settings.ERROR:
                 raise failure(solver, "it reported a numerical failure")
-            program.unpack(result)
+            if result.primal_vars:  # or CVXPY would wipe the values of a user's own variables
+                program.unpack(result)
     except (
         cp.SolverError,
+        cp.DCPError,
         ValueError,
         TypeError,
         AttributeError,
@@ -65,7 +95,24 @@ def run(program: cp.Problem, settings: Settings) -> Any:
         if unparsed or any(str(name) in str(error) for name in settings.options):
             raise InputError(f"The solver '{solver}' refuses solver_options: {error}") from error
         raise failure(solver, f"it refused the program ({str(error).strip()[:200]})") from error
-    return result
+    return Run(result, data, float(inverse[-1][cp.settings.OFFSET]), raw)
+
+
+def check_highs_options(options: Mapping[str, Any]) -> None:
+    """HiGHS's refusal of a value does not always name the option."""
+    import highspy
+
+    trial = highspy.Highs()
+    trial.silent()
+    for name, value in {**options, **options.get("highs_options", {})}.items():
+        if name in ("verbose", "write_model_file", "highs_options"):  # CVXPY's own
+            continue
+        try:
+            refused = trial.setOptionValue(name, value) == highspy.HighsStatus.kError
+        except TypeError:
+            refused = True
+        if refused:
+            raise InputError(f"The solver 'highs' refuses solver_options: {name}={value!r}.")
 
 
 def failure(solver: str, cause: str) -> SolverError:

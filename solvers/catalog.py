@@ -71,16 +71,21 @@ def _package_merge(problem: Problem, settings: Settings) -> Answer:
 
 
 def _cone(problem: Problem, settings: Settings) -> Answer:
-    from agecode.solvers.cone import path  # importing CVXPY takes a second
+    from agecode.solvers.cone import infeasibility, path  # importing CVXPY takes a second
 
-    return path.least_value(problem, settings)
+    with infeasibility.naming_conflicts(problem, settings.deadline):
+        return path.least_value(problem, settings)
 
 
 def _milp(problem: Problem, settings: Settings) -> Answer:
+    from agecode.solvers.cone.infeasibility import naming_conflicts
     from agecode.solvers.milp import search
 
     # Package-merge has no part in HiGHS's code or bound. It checks a claim that there is no code.
-    with np.errstate(all="ignore"):  # CVXPY 1.8 finds a sum's shape by summing np.empty
+    with (
+        np.errstate(all="ignore"),  # CVXPY 1.8 finds a sum's shape by summing np.empty
+        naming_conflicts(problem, settings.deadline, whole_linear_gap),
+    ):
         return search.least_value(problem, settings, whole_linear_gap)
 
 
@@ -91,7 +96,7 @@ SOLVERS = (
     Solver("ecos", _cone, False, 1e-6, 5_000, "ecos"),
     Solver("scs", _cone, False, 1e-6, 5_000, "scs"),
     Solver("package-merge", _package_merge, True, 1e-10, 2_000_000),
-    Solver("highs", _milp, True, 1e-6, 2_000, "highspy"),
+    Solver("highs", _milp, True, 1e-6, 5_000, "highspy"),
 )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from agecode.formulations.errors import InputError
 from agecode.formulations.kraft import KRAFT_ROUNDING, MAX_LENGTH, exact_kraft_sum, kraft_overflow
 from agecode.formulations.numerics import Floats
-from agecode.formulations.objectives import AVERAGE_AGE, OWN
+from agecode.formulations.objectives import AVERAGE_AGE, OWN, Formula
 from agecode.formulations.problem import Problem
 from agecode.solvers.answer import Answer, judge
 from agecode.solvers.bounds.closed_form import real_gap
@@ -101,7 +101,7 @@ def certify(
         raise InputError("rigorous=True is not supported with an objective of your own.")
     with np.errstate(under="ignore"):
         code = _as_code(problem, lengths)
-        age, value = AVERAGE_AGE.value(problem, code), problem.goal.value(problem, code)
+        age, value = AVERAGE_AGE.value(problem, code), value_of(problem, code)
         if rigorous:
             from agecode.solvers.bounds.balls import enclose_optimum
 
@@ -113,6 +113,15 @@ def certify(
             raise InputError("These lengths are outside the objective's domain.")
         gap, basis = _least_gap(problem, code, value, time_limit)
     return Certificate(age, bound_below(problem, value, gap), value, gap, False, basis, value)
+
+
+def value_of(problem: Problem, lengths: Floats) -> float:
+    """The problem's objective at these lengths."""
+    if isinstance(problem.goal, Formula):
+        return problem.goal.value(problem, lengths)
+    from agecode.solvers.constraint_check import own_value
+
+    return own_value(problem, lengths)
 
 
 def _least_gap(

@@ -12,6 +12,7 @@ bit of length moves it by about one.
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from agecode.formulations.numerics import TINY
 from agecode.solvers.deadline import Deadline
 
 SETTLED = 1e-9  # about what the solvers resolve
@@ -47,4 +48,4 @@ def root_of(p: Callable[[float], Minimiser], theta: float, deadline: Deadline) -
 
 def ratio_bound(theta: float, least_p: float, least_denominator: float) -> float:
     """No code's ratio is below this, if p(θ) is at least `least_p`."""
-    return theta + min(0.0, least_p) / least_denominator
+    return theta + min(0.0, least_p) / max(least_denominator, TINY)

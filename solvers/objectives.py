@@ -4,17 +4,23 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
+import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.add_expr import AddExpression
 
-from agecode.formulations.errors import InputError, UnboundedError
+from agecode.formulations.errors import UnboundedError, UndefinedError
 from agecode.formulations.kraft import MAX_LENGTH
 from agecode.formulations.numerics import Floats
 from agecode.formulations.objectives import OWN
 from agecode.formulations.problem import Problem
 from agecode.formulations.programs.added_constraints import AddedConstraints
+from agecode.formulations.programs.expressions import RealLengths, values_of
 from agecode.formulations.programs.own_objective import OwnObjective
 from agecode.formulations.programs.ratios import AgeRatio, Ratio
+from agecode.formulations.programs.rewriting import substituted
+from agecode.formulations.programs.sensitivity import change_per_bit
 from agecode.solvers.answer import Answer
 from agecode.solvers.bounds.closed_form import Tangent, convex_gap, inner_gap, linear_gap, real_gap
 
@@ -22,6 +28,7 @@ from agecode.solvers.bounds.closed_form import Tangent, convex_gap, inner_gap, l
 # error, and a slope below zero bounds nothing. A little further on it is positive.
 _NUDGES = (0, 1e-10, 1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4)
 _CLOSE = 1e-9
+_STEEPEST = 1e4  # levels for one bit
 _ZERO = 1e-9  # of the denominator's change for one bit
 _FALLING = 1e-6  # of the objective's change for one bit, at the shorter lengths
 # Bounds stop at MAX_LENGTH, so near it an objective that falls without end would look optimal.
@@ -49,8 +56,11 @@ class BoundedRatio(Ratio):
         return self.level(lengths) < math.inf
 
     def in_own_units(self, answer: Answer) -> Answer:
-        """`answer`, whose gap is a level, as `judge` takes it."""
-        return answer
+        """`answer`, whose gap is a level, as `judge` takes it. The user's variables are its own."""
+        return replace(answer, own_values=self.added.own_values)
+
+    def level_of(self, answer: Answer) -> float:
+        return self.level(answer.lengths)
 
     def refuse_if_falling(self, shorter: Floats, longer: Floats) -> None:
         """Both are valid codes, and only a cap of ours kept `longer` from growing further."""
@@ -87,12 +97,33 @@ class BoundedOwn(OwnObjective, BoundedRatio):
         return depth + self.inner_value(lengths, level) / (scale * self.unit)
 
     def admits(self, lengths: Floats) -> bool:
-        return super().admits(lengths) and lengths.max() <= _LONGEST_PROVEN
+        endless = (lengths > _LONGEST_PROVEN) & (self.form.upper == np.inf)
+        return super().admits(lengths) and not endless.any()
+
+    def solved_numerator(self, scale: float) -> cp.Expression:
+        """A penalty too steep for a solver is made gentler. Where it is zero, nothing changes."""
+        terms = self.numerator.args if isinstance(self.numerator, AddExpression) else []
+
+        def gentler(term: cp.Expression) -> cp.Expression:
+            def value(lengths: Floats) -> float:
+                self.added.lengths.assign(lengths)
+                return float(values_of(term)[0])
+
+            if not (term.is_nonneg() and (term.is_pwl() or value(self.start) == 0)):
+                return term
+            excess = change_per_bit(value, self.start) / (_STEEPEST * scale * self.unit)
+            return term / excess if excess > 1 else term
+
+        return sum(map(gentler, terms)) if terms else self.numerator
 
     def in_own_units(self, answer: Answer) -> Answer:
         """It can be far flatter at its optimum than where the level was scaled."""
         value, unit = self.value(answer.lengths), self.unit_at(answer.lengths)
+        answer = super().in_own_units(answer)
         return replace(answer, gap=answer.gap * self.unit / unit, value=value, unit=unit)
+
+    def level_of(self, answer: Answer) -> float:
+        return float(self.level_at(answer.value))
 
     def refuse_if_falling(self, shorter: Floats, longer: Floats) -> None:
         before, after = self.value(shorter), self.value(longer)
@@ -102,7 +133,8 @@ class BoundedOwn(OwnObjective, BoundedRatio):
             raise UnboundedError(
                 "The objective is unbounded, or never reaches its least value: it keeps falling as "
                 f"codewords grow, from {before:.6g} at {shorter.max():,.0f} bits to {after:.6g} at "
-                f"{longer.max():,.0f}. Set max_length, or make long codewords cost something."
+                f"{longer.max():,.0f}. Set max_length, which can be up to {MAX_LENGTH:,}, or make "
+                "long codewords cost something."
             )
 
 
@@ -119,7 +151,7 @@ def own_gap(
         gap = min(gap, max(0.0, depth) * denominator / least_denominator)
         if gap <= _CLOSE:
             break
-    return gap
+    return min(gap, objective.level(lengths)) if objective.numerator.is_nonneg() else gap
 
 
 def _depths(
@@ -141,7 +173,11 @@ def _depths(
 
 def _least_denominator(objective: OwnObjective, minimise: Minimise) -> float:
     """A positive number that the denominator is above at every code, or an error."""
-    start, slopes, form = objective.start, objective.denominator_gradient(), objective.form
+    start, slopes, form = (
+        objective.start,
+        objective.gradient_of(objective.written_denominator, objective.start),
+        objective.form,
+    )
     assert slopes is not None  # it is affine
     least, slack = objective.denominator(start), _ZERO * float(np.abs(slopes).sum())
     if slopes.any():
@@ -150,16 +186,20 @@ def _least_denominator(objective: OwnObjective, minimise: Minimise) -> float:
         if not least > slack and (objective.problem.integer or not objective.added.are_limits):
             least = _solved_least_denominator(objective, minimise)
     if not least > slack:
-        raise InputError(
-            f"The objective's denominator can reach zero under {objective.problem.policy}, so "
-            "the ratio has no meaning there. Make it positive at every code, or limit the lengths."
+        raise UndefinedError(
+            "The objective's denominator can reach zero, so the ratio has no meaning. "
+            "Make it positive at every code, or limit the lengths."
         )
     return least
 
 
 def _solved_least_denominator(objective: OwnObjective, minimise: Minimise) -> float:
+    def denominator(code: RealLengths) -> Any:
+        lengths = {objective.added.lengths.offset.id: code.lengths}
+        return substituted(objective.written_denominator, lengths)
+
     try:
-        found = minimise(replace(objective.problem, objective=lambda c: objective.written_on(c)[1]))
+        found = minimise(replace(objective.problem, objective=denominator))
     except UnboundedError:
         return -math.inf
     assert found.value is not None

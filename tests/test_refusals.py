@@ -98,9 +98,10 @@ def test_a_search_of_alpha_without_time_says_so():
 
 
 def test_a_code_too_large_to_merge(monkeypatch):
-    monkeypatch.setattr(package_merge, "MAX_COINS", 1)
+    monkeypatch.setattr(package_merge, "MAX_COINS", -1)
     with pytest.raises(ac.SolverError, match="too large for 'package-merge'"):
-        ac.solve_best(W, 1, integer=True)
+        ac.solve(ac.Problem(W, 1, integer=True))
+    assert ac.solve_best(W, 1, integer=True).status == "feasible"
 
 
 def test_a_missing_pandas_is_named(monkeypatch):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from agecode.formulations.errors import AgecodeError, NoRoomError
 from agecode.formulations.objectives import AVERAGE_AGE
 from agecode.formulations.policies import SendAll
+from agecode.solvers.certificate import value_of
 from agecode.solvers.dispatch import solve
 from agecode.solvers.integer.textbook import textbook_codes
 from agecode.solvers.solution import Solution, check_solution
@@ -80,7 +81,7 @@ def compare(solution: Solution, *, time_limit: float | None = 2.0) -> list[Compa
             remark = "" if problem.constraints is None else "ignores the added constraints"
             if (problem.form.clip(lengths) != lengths).any():
                 remark = "breaks the length limits"
-            age, value = AVERAGE_AGE.value(problem, lengths), problem.goal.value(problem, lengths)
+            age, value = AVERAGE_AGE.value(problem, lengths), value_of(problem, lengths)
             found.append(Comparison(f"{name}, same symbols", age, value, remark))
     return found
 

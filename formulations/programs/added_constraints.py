@@ -1,5 +1,6 @@
 """A problem's added constraints, each measured in bits so that its own units change nothing."""
 
+from collections.abc import Container
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -13,14 +14,14 @@ from agecode.formulations.kraft import MAX_LENGTH
 from agecode.formulations.limits import tightened
 from agecode.formulations.numerics import Floats, Ints, Mask
 from agecode.formulations.problem import Problem
+from agecode.formulations.programs.balancing import balanced
 from agecode.formulations.programs.expressions import (
-    LengthExpressions,
     RealLengths,
     users_code,
     users_constraints,
     values_of,
 )
-from agecode.formulations.programs.rewriting import domain_of, plain_form
+from agecode.formulations.programs.rewriting import domain_of, plain_form, substituted, violation
 from agecode.formulations.programs.sensitivity import change_per_step, middling_lengths
 
 # Bits by which lengths may miss a constraint that cannot be met strictly, like an equality.
@@ -67,19 +68,24 @@ class AddedConstraints:
     """Raises InfeasibleError where arithmetic alone shows that no code meets the constraints.
 
     `form` is the problem's reduced form with the length limits that they imply. `lengths` are the
-    variables on which `parts` are written.
+    variables on which `parts` are written, and `own` those that the user brought. `only` keeps
+    just the constraints at those positions.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, only: Container[int] | None = None) -> None:
         self.problem, self.form = problem, problem.form
         self.lengths = RealLengths(problem)
         self.written = users_constraints(self.lengths)
+        self.own: list[cp.Variable] = []
         self._all: list[Part] = []
         for index, constraint, is_domain in _plain_parts(self.written):
+            if only is not None and index not in only:
+                continue
+            self.adopt(constraint)
             size = constraint.size if isinstance(constraint, Equality | Inequality) else 1
             fresh = np.arange(size), np.zeros(size), np.zeros(size, bool)
             self._all.append(Part(index, constraint, is_domain, *fresh))
-        with users_code("constraints", problem), np.errstate(all="ignore"):
+        with users_code("constraints"), np.errstate(all="ignore"):
             self._read_linear_parts()
             self._measure_other_parts()
         self.parts = [part for part in self._all if part.rows.size]
@@ -93,28 +99,39 @@ class AddedConstraints:
         """Whether `form` says all that the constraints do."""
         return all(part.is_limit.all() for part in self.parts)
 
-    def on(self, code: LengthExpressions) -> list[cp.Constraint]:
+    def on(self, code: RealLengths) -> list[cp.Constraint]:
         """The constraints of `parts`, in bits, written on `code`."""
-        written = self.written if code is self.lengths else users_constraints(code)
-        pairs = zip(self._all, _plain_parts(written), strict=False)
-        return [part.scaled(constraint) for part, (_, constraint, _) in pairs if part.rows.size]
+        return [part.scaled(self.moved(part.constraint, code)) for part in self.parts]
 
-    def assign(self, lengths: Floats, solved: list[cp.Constraint], code: RealLengths) -> None:
-        """Evaluate `parts` at these lengths, with users' own variables as they are in `solved`."""
-        self.lengths.assign(lengths)
-        for part, constraint in zip(self.parts, solved, strict=True):
-            pairs = self.lengths.own_variables(part.constraint), code.own_variables(constraint)
-            for ours, theirs in zip(*pairs, strict=True):
-                ours.save_value(theirs.value)
+    def moved(self, term: Any, code: RealLengths) -> Any:
+        """A term on `lengths`, written on `code` and well scaled around its reference."""
+        scaled = balanced(term, self.lengths, code.reference)
+        return substituted(scaled, {self.lengths.offset.id: code.lengths})
+
+    def adopt(self, term: Any) -> None:
+        """Count the user's variables in `term` among `own`, and give the new ones a value."""
+        for variable in self.lengths.own_variables(term):
+            if not any(variable is known for known in self.own):
+                variable.save_value(np.ones(variable.shape))
+                self.own.append(variable)
+
+    @property
+    def own_values(self) -> tuple[Any, ...]:
+        return tuple(variable.value for variable in self.own)
+
+    @own_values.setter
+    def own_values(self, values: tuple[Any, ...]) -> None:
+        for variable, value in zip(self.own, values, strict=True):
+            variable.save_value(value)
 
     def miss(self, part: Part) -> float:
         """The bits by which the assigned values break `part`. A domain allows none at all."""
         with np.errstate(all="ignore"):
-            misses = np.ravel(part.constraint.violation(), order="F")
+            misses = violation(part.constraint)
         misses = np.nan_to_num(misses[part.rows] if part.has_rows else misses, nan=np.inf)
         if not misses.max() > 0:
             return 0.0
-        if part.is_domain:
+        if part.is_domain and part.has_rows:
             return np.inf
         units = part.units
         if part.has_rows and not part.constraint.expr.is_affine():
@@ -169,7 +186,8 @@ class AddedConstraints:
         broken = at_zero != 0 if isinstance(part.constraint, Equality) else ~(at_zero <= 0)
         if (settled & broken).any():
             raise InfeasibleError(
-                f"The constraints are infeasible: no lengths meet constraints[{part.index}]."
+                f"The constraints are infeasible: no lengths up to the limit of {MAX_LENGTH:,} "
+                f"bits meet constraints[{part.index}]."
             )
         _keep(part, ~settled)
 

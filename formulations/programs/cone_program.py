@@ -32,7 +32,7 @@ class Code(RealLengths):
         form = limits or added.problem.form
         reference = added.form.shannon_lengths() if reference is None else reference
         super().__init__(added.problem, reference)
-        self.plain_kraft = plain_kraft
+        self.plain_kraft, self.has_other_limits = plain_kraft, limits is not None
         if plain_kraft:
             self.kraft_sum = cp.sum(cp.exp(-LN2 * self.lengths))
         else:
@@ -57,10 +57,13 @@ class ThetaProgram:
     """
 
     def __init__(self, code: Code, objective: Ratio, margin: float = 0) -> None:
-        check_continuous(code.added)
+        for index, constraint in enumerate(objective.added.written):
+            check_continuous(f"constraints[{index}]", constraint)
+        check_continuous("The objective", objective.numerator)
         self.code, self.objective = code, objective
+        self.is_whole_problem = not margin and not code.has_other_limits
         self.theta = cp.Parameter(name="theta")
-        inner, self.scale = objective.inner(code, self.theta)
+        inner, self.scale = objective.inner(code, objective.level_at(self.theta))
         self.kraft, *self.added = (_tightened(c, margin) for c in [code.kraft, *code.added])
         self.problem = cp.Problem(cp.Minimize(inner), [self.kraft, *code.bounds, *self.added])
 

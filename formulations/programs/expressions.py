@@ -7,27 +7,26 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 import scipy.sparse
-from cvxpy.constraints import Equality, Inequality
 
-from agecode.formulations.errors import InputError, NotSentError
+from agecode.formulations.errors import InputError, UndefinedError
 from agecode.formulations.numerics import Floats
 from agecode.formulations.problem import Problem
 
 
-class LengthExpressions:
+class RealLengths:
     """A code as CVXPY expressions. Lengths are in bits, without overhead, aligned with `symbols`.
 
-    `mean` and `second_moment` are the lengths' moments over the packets sent.
+    They are a variable `offset` from the lengths `reference`. `mean` and `second_moment` are their
+    moments over the packets sent.
     """
 
-    def __init__(
-        self, problem: Problem, lengths: cp.Expression, second_moment: cp.Expression
-    ) -> None:
-        self.problem = problem
-        self.probabilities = problem.form.p
-        self.lengths = lengths
-        self.mean = self.probabilities @ lengths
-        self.second_moment = second_moment
+    def __init__(self, problem: Problem, reference: Floats | None = None) -> None:
+        self.problem, self.probabilities = problem, (p := problem.form.p)
+        self.reference = np.zeros(p.size) if reference is None else reference
+        self.offset = cp.Variable(p.size, name="offset")
+        self.lengths = self.reference + self.offset
+        self.mean = p @ self.lengths
+        self.second_moment = cp.sum_squares(cp.multiply(np.sqrt(p), self.lengths))
 
     @property
     def symbols(self) -> tuple[Hashable, ...]:
@@ -65,17 +64,6 @@ class LengthExpressions:
         """The age in the problem's unit of time. Convex."""
         return (self.problem.form.theta_at(0) + self.excess) / self.problem.bit_rate
 
-
-class RealLengths(LengthExpressions):
-    """Real lengths, as a variable `offset` from the lengths `reference`."""
-
-    def __init__(self, problem: Problem, reference: Floats | None = None) -> None:
-        p = problem.form.p
-        self.reference = np.zeros(p.size) if reference is None else reference
-        self.offset = cp.Variable(p.size, name="offset")
-        lengths = self.reference + self.offset
-        super().__init__(problem, lengths, cp.sum_squares(cp.multiply(np.sqrt(p), lengths)))
-
     def assign(self, lengths: Floats) -> None:
         """Make every expression evaluate at these lengths."""
         self.offset.value = lengths - self.reference
@@ -94,7 +82,7 @@ class RealLengths(LengthExpressions):
         try:
             with np.errstate(all="ignore"):
                 slopes = expression.grad[self.offset]
-        except (NotImplementedError, ValueError, TypeError):
+        except Exception:  # CVXPY's atoms each fail in their own way
             return None
         if slopes is None:
             return None
@@ -108,12 +96,12 @@ def values_of(expression: cp.Expression) -> Floats:
         return np.ravel(np.asarray(expression.value, dtype=float), order="F")
 
 
-def users_constraints(code: LengthExpressions) -> list[cp.Constraint]:
+def users_constraints(code: RealLengths) -> list[cp.Constraint]:
     """Call the problem's `constraints` on `code`, and check each result alone."""
     function: Callable[[Any], Any] | None = code.problem.constraints
     if function is None:
         return []
-    with users_code("constraints", code.problem):
+    with users_code("constraints"):
         returned = function(code)
         constraints = list(returned) if isinstance(returned, Iterable) else [returned]
     for index, constraint in enumerate(constraints):
@@ -124,7 +112,7 @@ def users_constraints(code: LengthExpressions) -> list[cp.Constraint]:
             )
         check_numbers(f"constraints[{index}]", constraint)
         if not constraint.is_dcp():
-            raise InputError(
+            raise UndefinedError(
                 f"constraints[{index}] is not convex by CVXPY's rules. "
                 "Write it as convex <= concave or affine == affine."
             )
@@ -132,20 +120,18 @@ def users_constraints(code: LengthExpressions) -> list[cp.Constraint]:
 
 
 @contextmanager
-def users_code(name: str, problem: Problem) -> Iterator[None]:
+def users_code(name: str) -> Iterator[None]:
     """Turns whatever goes wrong in a user's callable, or in evaluating it, into our errors."""
     try:
         yield
     except InputError:
         raise
+    except (IndexError, ValueError, ArithmeticError) as error:
+        # Such as the maximum of no lengths: with other symbols sent it may well work.
+        raise UndefinedError(
+            f"The {name} callable failed: {error!r}. It may name a position that is not sent."
+        ) from error
     except Exception as error:
-        # NumPy's and CVXPY's words for the maximum of no lengths, and the differences of one.
-        too_few = ("zero-size", "< k elements", "Invalid dimensions")
-        if isinstance(error, IndexError) or any(words in str(error) for words in too_few):
-            raise NotSentError(
-                f"The {name} callable names a position that is not sent: {problem.policy} has "
-                f"{problem.ranks.size} codewords ({error})."
-            ) from error
         raise InputError(f"The {name} callable failed: {error!r}.") from error
 
 
@@ -154,22 +140,9 @@ def check_numbers(name: str, term: Any) -> None:
         if leaf.value is None:
             raise InputError(f"{name} has the parameter {leaf.name()}, which has no value. Set it.")
         if np.isnan(np.sum(abs(leaf.value))):
-            raise InputError(f"{name} holds a NaN. Replace it with a number.")
+            raise UndefinedError(f"{name} holds a NaN. Replace it with a number.")
 
 
-def check_linear(constraints: list[cp.Constraint]) -> None:
-    for index, constraint in enumerate(constraints):
-        if not (isinstance(constraint, Equality | Inequality) and constraint.expr.is_pwl()):
-            raise InputError(
-                f"constraints[{index}] is not linear, and integer lengths need linear constraints. "
-                "Use lengths, mean and second_moment, or drop integer=True."
-            )
-
-
-def check_continuous(constraints: list[cp.Constraint]) -> None:
-    for index, constraint in enumerate(constraints):
-        if cp.Problem(cp.Minimize(0), [constraint]).is_mixed_integer():
-            raise InputError(
-                f"constraints[{index}] has an integer variable, so it is not convex. "
-                "Use integer=True."
-            )
+def check_continuous(name: str, term: Any) -> None:
+    if any(v.attributes["integer"] or v.attributes["boolean"] for v in term.variables()):
+        raise InputError(f"{name} has an integer variable, so it is not convex. Use integer=True.")

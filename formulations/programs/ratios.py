@@ -1,6 +1,8 @@
 """An objective as Dinkelbach's method sees it: a convex numerator over an affine denominator."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -19,6 +21,8 @@ class Ratio(ABC):
     start: Floats
     unit: float
     inner_unit: float
+    domain: Sequence[cp.Constraint] = ()
+    numerator: cp.Expression = cp.Constant(0)  # as far as a user's own variables can lower it
 
     def __init__(self, added: AddedConstraints) -> None:
         self.added, self.problem, self.form = added, added.problem, added.form
@@ -30,7 +34,7 @@ class Ratio(ABC):
     def theta_at(self, level: float) -> float: ...
 
     @abstractmethod
-    def level_at(self, theta: float) -> float: ...
+    def level_at(self, theta: Any) -> Any: ...
 
     @abstractmethod
     def denominator(self, lengths: Floats) -> float: ...
@@ -40,12 +44,16 @@ class Ratio(ABC):
         """numerator − θ denominator."""
 
     @abstractmethod
-    def inner(self, code: RealLengths, theta: cp.Parameter) -> tuple[cp.Expression, float]:
+    def inner(self, code: RealLengths, level: cp.Expression) -> tuple[cp.Expression, float]:
         """(numerator − θ denominator) / scale in the level's units, and that scale."""
+
+    def scale_at(self, lengths: Floats) -> float:
+        """The `unit` that a start at these lengths would have."""
+        return self.unit
 
     def move_start(self, lengths: Floats) -> None:
         """Programs that were built before this are stale."""
-        self.start = lengths
+        self.start, self.unit = lengths, self.scale_at(lengths)
 
 
 class AgeRatio(Ratio):
@@ -62,8 +70,8 @@ class AgeRatio(Ratio):
     def theta_at(self, level: float) -> float:
         return self.form.theta_at(level)
 
-    def level_at(self, theta: float) -> float:
-        return float(self.form.excess_of(theta))
+    def level_at(self, theta: Any) -> Any:
+        return self.form.excess_of(theta)
 
     def denominator(self, lengths: Floats) -> float:
         return self.form.denominator_at(self.form.moments(lengths)[0])
@@ -71,9 +79,9 @@ class AgeRatio(Ratio):
     def inner_value(self, lengths: Floats, level: float) -> float:
         return self.form.inner_objective(lengths, level) / self.inner_unit
 
-    def inner(self, code: RealLengths, theta: cp.Parameter) -> tuple[cp.Expression, float]:
+    def inner(self, code: RealLengths, level: cp.Expression) -> tuple[cp.Expression, float]:
         """The paper's (14), expanded around the code's reference so that nothing cancels."""
-        form, weight, excess = self.form, self.form.mean_weight, self.form.excess_of(theta)
+        form, weight, excess = self.form, self.form.mean_weight, level
         m, s = form.moments(code.reference)
         mean_change, scale = form.p @ code.offset, form.mean_cost_at(m, s)
         curved: cp.Expression | float = 0.0

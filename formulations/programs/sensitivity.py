@@ -30,6 +30,18 @@ def change_per_step(evaluate: Callable[[Floats], Floats], start: Floats, step: F
     return found
 
 
+def change_per_bit(function: Callable[[Floats], float], lengths: Floats) -> float:
+    step = np.ones(lengths.size)
+    return float(change_per_step(lambda point: np.array([function(point)]), lengths, step)[0])
+
+
+def gentlest_change(function: Callable[[Floats], float], lengths: Floats) -> float:
+    """The least change for a bit more or less on all lengths, or on one of the first few."""
+    steps = np.vstack([np.ones(lengths.size), np.eye(min(lengths.size, _DIRECTIONS), lengths.size)])
+    changes = np.abs([function(lengths + step) - function(lengths) for step in [*steps, *-steps]])
+    return float(changes[changes > 0].min(initial=np.inf))
+
+
 def middling_lengths(form: ReducedForm) -> tuple[Floats, Floats]:
     """Lengths near a fixed-length code's, and a step of up to a bit, both inside the limits."""
     step = np.minimum(1, (form.upper - form.lower) / 3)

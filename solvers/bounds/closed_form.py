@@ -4,6 +4,7 @@ Nothing here calls a solver. The derivations are in docs/methods.md.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,9 @@ from agecode.formulations.reduced import ReducedForm
 
 _ROUNDING = 16 * EPS
 _SETTLED = 1e-12
+
+# The most by which gradient · lengths can fall from its value at the lengths given.
+LinearGap = Callable[[ReducedForm, Floats, Floats], float]
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,8 +28,10 @@ _QUICK_CLARABEL = {
     "iterative_refinement_enable": False,
 }
 _LARGE = 2000
+_RECENTRINGS = 20  # a steep objective falls by a few orders of magnitude in each
+_SAME_PLACE = 0.01  # bits
 
-Best = Callable[[], Floats | None]  # the best lengths so far
+Best = Callable[[], Floats | None]  # the best lengths so far, with the user's variables set
 
 
 def attempts(
@@ -55,6 +57,10 @@ def _forms(objective: Ratio, settings: Settings, best: Best) -> Iterator[tuple[s
     if centre is None and added.parts:
         found = ViolationProgram(added, added.form).solve(settings.deadline)
         centre = None if found is None else np.minimum(found, added.form.shannon_lengths() + 9)
-    if centre is not None:
+    for _ in range(_RECENTRINGS):
+        if centre is None:
+            return
         objective.move_start(centre)
         yield "around the best lengths so far", Code(added, centre), choices
+        moved = best()
+        centre = None if moved is None or np.abs(moved - centre).max() < _SAME_PLACE else moved

@@ -1,23 +1,28 @@
 """Showing that no code meets the added constraints. A solver only suggests the multipliers.
 
 Every code that meets them has a tangent of at most zero. So if the closed form shows that the
-tangent is positive at every code, there is none. Integer lengths are split into boxes until that
+tangent is positive at every code, there is none. A term without a tangent is covered by the cone
+program's dual. Integer lengths are split into boxes until that
 holds in each.
 """
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from agecode.formulations.errors import InfeasibleError
+from agecode.formulations.kraft import MAX_LENGTH
 from agecode.formulations.limits import fits_under
 from agecode.formulations.numerics import Floats
+from agecode.formulations.problem import Problem
 from agecode.formulations.programs.added_constraints import AddedConstraints
+from agecode.formulations.programs.expressions import RealLengths, users_constraints
 from agecode.formulations.reduced import ReducedForm
-from agecode.solvers.bounds.closed_form import linear_gap
+from agecode.solvers.bounds.closed_form import LinearGap, linear_gap
 from agecode.solvers.cone.multipliers import Linearised
 from agecode.solvers.cone.violation import ViolationProgram
 from agecode.solvers.constraint_check import broken_constraint
@@ -27,9 +32,9 @@ _log = logging.getLogger(__name__)
 
 _MAX_BOXES = 300  # each takes a cone solve, so this is several seconds
 _CLEARLY_POSITIVE = 1e-9  # bits: far above the rounding in a constraint's value
-
-# The most by which gradient · lengths can fall from its value at the lengths given.
-LinearGap = Callable[[ReducedForm, Floats, Floats], float]
+_BY_DUAL = 1e-7  # bits
+_NAMING_SECONDS = 3
+_NAMED = 10
 
 
 def refuse_if_infeasible(
@@ -51,16 +56,43 @@ def refuse_if_infeasible(
         with np.errstate(all="ignore"):
             least = [t.value - greatest_fall(box.capped(), lengths, t.gradient) for t in tangents]
         _log.debug("every code in this box misses the constraints by %.3g bits", max(least))
-        if not max(least) > _CLEARLY_POSITIVE:
+        if not (max(least) > _CLEARLY_POSITIVE or program.least_miss(greatest_fall) > _BY_DUAL):
             halves = _halves(box, lengths, tangents[0].gradient) if added.problem.integer else None
             if halves is None:
                 return
             boxes += [half for half in halves if fits_under(half.upper)]
         if not boxes:
             raise InfeasibleError(
-                f"The constraints are infeasible: no code with {lengths.size:,} codewords meets "
-                "them all. Relax one, or send fewer symbols."
+                f"The constraints are infeasible: no code with {lengths.size:,} codewords of up to "
+                f"{MAX_LENGTH:,} bits meets them all. Relax one, or send fewer symbols."
             )
+
+
+@contextmanager
+def naming_conflicts(
+    problem: Problem, deadline: Deadline, greatest_fall: LinearGap = linear_gap
+) -> Iterator[None]:
+    """Adds to an InfeasibleError which constraints are left when all that can be are dropped."""
+    try:
+        yield
+    except InfeasibleError as error:
+        kept = list(range(len(users_constraints(RealLengths(problem)))))
+        if len(kept) < 2:
+            raise
+        deadline, size = Deadline(min(deadline.remaining, _NAMING_SECONDS)), len(kept)
+        while size > 1:
+            size = (size + 1) // 2
+            for dropped in [set(kept[at : at + size]) for at in range(0, len(kept), size)]:
+                try:
+                    if not deadline.passed:
+                        rest = AddedConstraints(problem, set(kept) - dropped)
+                        refuse_if_infeasible(rest, deadline, greatest_fall)
+                except InfeasibleError:
+                    kept = [index for index in kept if index not in dropped]
+        names = " and ".join(f"constraints[{index}]" for index in kept[:_NAMED])
+        names += f" and {len(kept) - _NAMED:,} more" if len(kept) > _NAMED else ""
+        fault = "conflict" if len(kept) > 1 else "cannot be met even alone"
+        raise InfeasibleError(f"{error} Of them, {names} {fault}.") from None
 
 
 def _rounds_to_a_code(

@@ -23,13 +23,13 @@ def inner_step(problem: Problem, solver: str, theta: float) -> Step:
     found: list[tuple[float, Step]] = []
     for program, attempt in attempts(objective, path.settings, path.best_lengths):
         try:
-            step = solved_step(program, attempt, objective.level_at(theta))
+            step, least = solved_step(program, attempt, objective.level_at(theta))
             if path.added.written and assess(objective, program, step) is None:
                 raise backend.failure(solver, "its lengths break the added constraints")
         except SolverError as error:
             path.record_failure(error)
             continue
-        found.append((_error(objective, program, step), step))
+        found.append((_error(objective, program, step, least), step))
         if found[-1][0] <= GOOD_GAP:
             break
     if not found:
@@ -51,7 +51,7 @@ def inner_step(problem: Problem, solver: str, theta: float) -> Step:
     return min((step for _, step in found), key=lambda step: step.value)
 
 
-def _error(objective: BoundedRatio, program: ThetaProgram, step: Step) -> float:
+def _error(objective: BoundedRatio, program: ThetaProgram, step: Step, least: float) -> float:
     """How far p(θ) can be below the step's value, as a share of that value.
 
     Near its zero, p(θ) is measured against its denominator instead, as a solution's gap is.
@@ -63,4 +63,5 @@ def _error(objective: BoundedRatio, program: ThetaProgram, step: Step) -> float:
         added.lengths.assign(lengths)
         tangents.append(Linearised(added).tangent(duals_of(program.added, program.scale / scale)))
     gap = min(objective.inner_gap(lengths, level, scale, tangent) for tangent in tangents)
+    gap = min(gap, (step.value * objective.inner_unit - least) / scale)
     return gap / max(1.0, abs(step.value) * objective.inner_unit / scale)

@@ -29,13 +29,12 @@ def duals_of(solved: list[cp.Constraint], factor: float) -> list[Any]:
 class Linearised:
     """The added constraints' values and slopes, in bits, at the lengths that they are assigned.
 
-    Length limits are left out, because the bounds take those exactly. `left_out` lists the
-    constraints that have no slope.
+    Length limits are left out, because the bounds take those exactly. So are constraints that
+    have no slope.
     """
 
     def __init__(self, added: AddedConstraints) -> None:
         self.size = added.lengths.offset.size
-        self.left_out: list[int] = []
         self._rows: dict[int, tuple[Part, Floats, Any]] = {}
         for at, part in enumerate(added.parts):
             if part.is_limit.all():
@@ -43,8 +42,6 @@ class Linearised:
             slopes = added.lengths.jacobian(part.constraint.expr) if part.has_rows else None
             if slopes is not None and np.isfinite(slopes.data).all():
                 self._rows[at] = part, values_of(part.constraint.expr), slopes
-            else:
-                self.left_out.append(part.index)
 
     def tangent(self, duals: list[Any]) -> Tangent:
         value, gradient = 0.0, np.zeros(self.size)

@@ -1,6 +1,7 @@
 """The cone path: Dinkelbach's method, each step an exponential-cone program."""
 
 import logging
+import math
 from dataclasses import replace
 from functools import partial
 
@@ -18,7 +19,7 @@ from agecode.solvers.cone.assessment import CLOSED_GAP, GOOD_GAP, assess, solved
 from agecode.solvers.cone.attempts import attempts
 from agecode.solvers.cone.infeasibility import refuse_if_infeasible
 from agecode.solvers.cone.repair import strictly_inside
-from agecode.solvers.dinkelbach import SETTLED, Minimiser, root_of
+from agecode.solvers.dinkelbach import SETTLED, Minimiser, ratio_bound, root_of
 from agecode.solvers.objectives import bounded_ratio
 from agecode.solvers.settings import Settings
 from agecode.solvers.solution import Step
@@ -26,10 +27,7 @@ from agecode.solvers.solution import Step
 _log = logging.getLogger(__name__)
 
 _REACHES = (50, 500)  # bits past the start, within which a user's objective must stop falling
-_LOOSE = (
-    "The bound uses the objective's gradient at these lengths, which says little at a kink such "
-    "as cp.max has, or at the edge of the objective's domain."
-)
+_BY_DUAL = "the cone program's dual, within a range of the answer"
 
 
 def least_value(problem: Problem, settings: Settings) -> Answer:
@@ -40,7 +38,7 @@ def least_value(problem: Problem, settings: Settings) -> Answer:
             path.run(program, attempt)
         except SolverError as error:
             path.record_failure(error)
-        if settings.deadline.passed or (path.best is not None and path.best.gap <= GOOD_GAP):
+        if settings.deadline.passed or path.is_done:
             break
     if settings.deadline.passed:
         path.offer_start()
@@ -48,16 +46,9 @@ def least_value(problem: Problem, settings: Settings) -> Answer:
         path.try_within_reach()
     if path.best is None:
         raise path.errors[0]
-    best, late = path.best, settings.deadline.passed
-    at_kink = best.value is not None and path.is_loose and not (late or best.notes)
-    return replace(best, timed_out=late, notes=(_LOOSE,) if at_kink else best.notes)
-
-
-def _is_better(new: Answer, old: Answer) -> bool:
-    """By its gap; or by its value, if that is a user's and no bound has closed on either."""
-    if new.value is None or old.value is None or min(new.gap, old.gap) <= CLOSED_GAP:
-        return new.gap <= max(old.gap, 1e-12)
-    return new.value < old.value
+    path.added.own_values = path.best.own_values
+    failures = tuple(map(str, path.errors[:1])) if path.is_loose else ()
+    return replace(path.best, timed_out=settings.deadline.passed, notes=failures)
 
 
 class ConePath:
@@ -68,13 +59,38 @@ class ConePath:
         self.objective = bounded_ratio(self.added, partial(least_value, settings=settings))
         self.best: Answer | None = None
         self.errors: list[SolverError] = []
+        self._by_dual = -math.inf  # no code is below this level, times the level's unit
+
+    @property
+    def is_done(self) -> bool:
+        enough = 10 * GOOD_GAP if self.best and self.best.basis == _BY_DUAL else GOOD_GAP
+        return self.best is not None and self.best.gap <= enough
 
     @property
     def is_loose(self) -> bool:
         return self.best is None or self.best.gap > CLOSED_GAP
 
     def best_lengths(self) -> Floats | None:
-        return None if self.best is None else self.best.lengths
+        if self.best is None:
+            return None
+        self.added.own_values = self.best.own_values
+        return self.best.lengths
+
+    def _is_better(self, new: Answer, old: Answer | None) -> bool:
+        """By its gap; or by its value, if no bound has closed on either."""
+        if old is None or min(new.gap, old.gap) <= CLOSED_GAP:
+            return old is None or new.gap <= max(old.gap, 1e-12)
+        return self.objective.level_of(new) < self.objective.level_of(old)
+
+    def _with_dual(self, answer: Answer) -> Answer:
+        """The gradient's bound trusts less, so it stands wherever it closes."""
+        value = self.objective.level_of(answer) * self.objective.unit
+        gap = (value - self._by_dual) / (answer.unit or self.objective.unit)
+        if gap < -CLOSED_GAP:  # this code shows that the range was too narrow
+            self._by_dual, gap = -math.inf, math.inf
+        if (answer.gap <= CLOSED_GAP and answer.basis != _BY_DUAL) or gap >= answer.gap:
+            return answer
+        return replace(answer, gap=abs(gap), basis=_BY_DUAL)
 
     def record_failure(self, error: SolverError) -> None:
         _log.info("%s", error)
@@ -90,32 +106,36 @@ class ConePath:
         def p(theta: float) -> Minimiser:
             nonlocal answer
             try:
-                steps.append(solved_step(program, settings, theta))
+                step, least = solved_step(program, settings, theta)
             except SolverError:
                 if answer is None:
                     raise
                 return Minimiser(theta, closed=True)
-            found = assess(objective, program, steps[-1])
-            if found is not None and (answer is None or _is_better(found, answer)):
+            steps.append(step)
+            bound = ratio_bound(objective.level_at(step.theta), least, objective.least_denominator)
+            self._by_dual = max(self._by_dual, bound * objective.unit)
+            reached, found = objective.level(step.lengths), assess(objective, program, step)
+            if found is not None and self._is_better(found := self._with_dual(found), answer):
                 answer = found
-            closed = answer is not None and answer.gap <= SETTLED
-            return Minimiser(objective.level(steps[-1].lengths), closed)
+            return Minimiser(reached, closed=answer is not None and answer.gap <= SETTLED)
 
         level = root_of(p, objective.level(program.code.reference), settings.deadline)
+        answer = answer and self._with_dual(answer)
         if self.added.parts and not settings.deadline.passed:
-            answer = strictly_inside(objective, program, settings, level, answer)
+            answer = strictly_inside(objective, program, settings, level, answer, self._with_dual)
         if answer is None:
             late = settings.deadline.passed
             cause = "time ran out" if late else "its lengths break the added constraints"
             raise backend.failure(settings.solver, cause)
-        if self.best is None or _is_better(answer, self.best):
+        self.best = self.best and self._with_dual(self.best)
+        if self._is_better(answer, self.best):
             self.best = replace(answer, steps=tuple(steps))
         return answer
 
     def offer_start(self) -> None:
         """Out of time, Shannon's lengths may be better than the solver's, or all that there is."""
         objective, level = self.objective, self.objective.level
-        if self.added.are_limits:
+        if self.added.are_limits and not self.added.own:
             start = lengthen_to_kraft(objective.start, objective.form.upper)
             if level(start) < (np.inf if self.best is None else level(self.best.lengths)):
                 answer = Answer(start, objective.gap(start), "closed form")

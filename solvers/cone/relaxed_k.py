@@ -64,9 +64,9 @@ def _closest(choice: Choice, program: SelectionProgram, deadline: Deadline) -> R
 def _solve(choice: Choice, program: SelectionProgram, settings: Settings) -> Relaxation:
     def p(theta: float) -> Minimiser:
         program.level.value = theta
-        status = backend.run(program.problem, settings).status
-        if program.sent.value is None:
-            raise backend.failure(settings.solver, f"it ended with the status '{status}'")
+        run = backend.run(program.problem, settings)
+        if not run.has_point:
+            raise backend.failure(settings.solver, run.unconfirmed)
         return Minimiser(program.reached()[0], closed=True)
 
     theta = program.form.floor + root_of(p, program.start, settings.deadline)

@@ -1,5 +1,7 @@
 """Solvers stop just outside the added constraints. This moves their lengths inside."""
 
+from collections.abc import Callable
+
 import numpy as np
 from cvxpy.constraints import Inequality
 
@@ -18,6 +20,7 @@ def strictly_inside(
     settings: Settings,
     level: float,
     answer: Answer | None,
+    with_dual: Callable[[Answer], Answer],
 ) -> Answer | None:
     """Tighten the inequalities until the lengths truly meet them.
 
@@ -26,6 +29,7 @@ def strictly_inside(
     added, margin = objective.added, 0.0
     if answer is not None:
         added.lengths.assign(answer.lengths)
+        added.own_values = answer.own_values
     for _ in range(3):
         miss = _missed_inequality(added)
         if miss <= 0 and answer is not None:
@@ -33,10 +37,11 @@ def strictly_inside(
         margin = max(4 * (miss if miss < np.inf else REAL_TOLERANCE / 100), 10 * margin, 1e-10)
         program = ThetaProgram(program.code, objective, margin)
         try:
-            inside = assess(objective, program, solved_step(program, settings, level))
+            inside = assess(objective, program, solved_step(program, settings, level)[0])
         except SolverError:
             break
         if inside is not None and _missed_inequality(added) <= 0:
+            inside = with_dual(inside)
             affordable = answer is None or inside.gap <= max(answer.gap, CLOSED_GAP / 2)
             return inside if affordable else answer
     return answer

@@ -17,6 +17,8 @@ from agecode.solvers.integer.package_merge import LINEAR, cheapest_lengths
 from agecode.solvers.integer.textbook import rounded_shannon
 
 _CLOSED = 1e-12  # bit times: a hundredth of what `optimal` allows
+# Of codes with one mean, the least E[S²] has the least average age. A trace of it breaks the tie.
+_BY_MEAN = (LINEAR, 1e12)
 
 Branch = tuple[int, int, bool]  # a symbol, a length, and whether it is a maximum or a minimum
 
@@ -42,8 +44,11 @@ class _EdgePoint:
 def least_age(form: ReducedForm, deadline: Deadline) -> Answer:
     """The integer lengths of least age or peak age, or the best found by the deadline."""
     if not form.age.curvature:  # it is linear, so one merge is exact
-        lengths = cheapest_lengths(form.p, LINEAR, form.lower, form.upper)
-        return Answer(lengths, _rounding(form, float(form.p @ lengths)), "package-merge")
+        lengths, even = (cheapest_lengths(form.p, c, form.lower, form.upper) for c in _BY_MEAN)
+        rounding, behind = _rounding(form, float(form.p @ lengths)), form.p @ (even - lengths)
+        if form.excess_at(float(behind), 0) <= rounding:
+            lengths, rounding = even, 2 * rounding
+        return Answer(lengths, rounding, "package-merge")
     return _BranchAndBound(form, deadline).run()
 
 

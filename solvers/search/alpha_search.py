@@ -14,6 +14,7 @@ from agecode.formulations.errors import (
     InputError,
     NotSentError,
     SolverError,
+    UndefinedError,
 )
 from agecode.formulations.limits import Limit
 from agecode.formulations.numerics import Floats, Ints
@@ -163,7 +164,7 @@ class _AlphaSearch:
         try:
             problem = replace(self.base, policy=replace(self.policy, alpha=alpha), **self.design)
             solution = solve_by(problem, self.solver, self.deadline)
-        except (InfeasibleError, NotSentError, SolverError) as error:
+        except (InfeasibleError, NotSentError, SolverError, UndefinedError) as error:
             self.reasons[alpha] = str(error)
             self.error = self.error if isinstance(self.error, SolverError) else error
             self.incomplete |= isinstance(error, SolverError)

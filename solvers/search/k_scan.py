@@ -1,6 +1,9 @@
 """Solving one k after another: the search that suits every problem, and a sweep's points."""
 
 import logging
+from collections import defaultdict
+from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -8,9 +11,9 @@ from agecode.formulations.choice import NOT_SENT, Choice
 from agecode.formulations.errors import (
     AgecodeError,
     InfeasibleError,
-    NoEmptyCodewordError,
     NotSentError,
     SolverError,
+    UndefinedError,
 )
 from agecode.formulations.numerics import Floats
 from agecode.solvers.answer import unit_of
@@ -31,8 +34,10 @@ _OUTCOMES = (
     NOT_SENT,
     "the constraints are infeasible",
     "the solver failed",
+    "a term has no meaning",
 )
-_SOLVED, _OPEN, _PRUNED, _NOT_SENT, _INFEASIBLE, _FAILED = range(len(_OUTCOMES))
+_SOLVED, _OPEN, _PRUNED, _NOT_SENT, _INFEASIBLE, _FAILED, _UNDEFINED = range(len(_OUTCOMES))
+_LISTED = 5
 
 
 class KScan:
@@ -49,6 +54,7 @@ class KScan:
         self.proven = np.zeros(self.k.size, dtype=bool)
         self.best: Solution | None = None
         self.error: AgecodeError | None = None
+        self.undefined: dict[str, list[int]] = defaultdict(list)
 
     def find_best(self) -> Finding:
         """Solve each k that could still win."""
@@ -65,7 +71,9 @@ class KScan:
             raise self._why_none()
         self._prune()
         rivals = self.bound[self.k != self.best.k].min(initial=np.inf)
-        return Finding(self.best, float(rivals), "the real-length optimum at other values of k")
+        notes = map(_passed_over, islice(self.undefined.items(), _LISTED))
+        best = replace(self.best, notes=(*self.best.notes, *notes))
+        return Finding(best, float(rivals), "the real-length optimum at other values of k")
 
     def adopt(self, finding: Finding) -> None:
         """Take over what another search found, so that only `fill_in` is left to do."""
@@ -90,7 +98,8 @@ class KScan:
 
     def as_sweep(self, best: Solution) -> Sweep:
         solved, omitted = self.outcome == _SOLVED, dict(self.choice.omitted)
-        for outcome in np.unique(self.outcome[~solved]):
+        omitted |= {why: np.sort(k) for why, k in self.undefined.items()}
+        for outcome in np.setdiff1d(self.outcome, [_SOLVED, _UNDEFINED]):
             why, values = _OUTCOMES[outcome], self.k[self.outcome == outcome]
             omitted[why] = np.sort(np.concatenate([omitted.get(why, values[:0]), values]))
         k, unproven = self.k[solved], self.k[solved & ~self.proven]
@@ -114,7 +123,7 @@ class KScan:
             if obstacle is not None:
                 raise SolverError(str(obstacle))
             self._record(solve_by(problem, "auto", self.deadline))
-        except (InfeasibleError, NotSentError, NoEmptyCodewordError, SolverError) as error:
+        except (InfeasibleError, NotSentError, UndefinedError, SolverError) as error:
             _log.info("k = %d: %s", self.k[at], error)
             self._rule_out(at, error)
 
@@ -135,7 +144,10 @@ class KScan:
             self.error = error
         where = slice(None, at + 1) if isinstance(error, NotSentError) else slice(at, at + 1)
         outcome = _INFEASIBLE if isinstance(error, InfeasibleError) else _NOT_SENT
-        unsolved = self.outcome[where] != _SOLVED
+        if isinstance(error, UndefinedError):
+            outcome = _UNDEFINED
+            self.undefined[str(error)].append(int(self.k[at]))
+        unsolved = ~np.isin(self.outcome[where], [_SOLVED, _UNDEFINED])
         self.outcome[where][unsolved], self.bound[where][unsolved] = outcome, np.inf
 
     def _why_none(self) -> AgecodeError:
@@ -144,3 +156,9 @@ class KScan:
         if isinstance(self.error, SolverError):
             return SolverError(f"No value of k was solved. {self.error}")
         return type(self.error)(f"No value of k works. {self.error}")
+
+
+def _passed_over(entry: tuple[str, list[int]]) -> str:
+    why, values = entry
+    more = f" and {len(values) - _LISTED:,} more" if len(values) > _LISTED else ""
+    return f"Passed over k = {', '.join(map(str, sorted(values)[:_LISTED]))}{more}. {why}"

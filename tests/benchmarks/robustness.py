@@ -3,8 +3,8 @@
 An answer is wrong if it is called optimal while further from the optimum than its tolerance, if
 its lower bound is above the optimum, or if a problem that has a code is called infeasible. The
 optimum is enclosed in ball arithmetic for real lengths; for integer lengths each solver is held
-against the other's code, or against enumeration. A number as the argument
-replaces the 1,000 seeds.
+against the other's code, or against enumeration. Users' terms are held against enumeration and
+plain CVXPY. A number as the argument replaces the 1,000 seeds.
 """
 
 import io
@@ -13,12 +13,16 @@ import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import redirect_stdout
+from functools import partial
 from pathlib import Path
+
+import cvxpy as cp
 
 import agecode as ac
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from shelf import on_a_random_link, random_problem, restated_limits, tight_linear_constraint
+from terms import Model
 
 TOLERANCES = {"lambert": 1e-10, "package-merge": 1e-10}
 SOLVERS = {False: ("lambert", "clarabel", "ecos", "scs"), True: ("package-merge", "highs")}
@@ -36,14 +40,13 @@ KINDS = {
     "loss, duty cycle or peak age": (twice(on_a_random_link), {False: 300, True: 40}, 0.5),
     "a length limit as a constraint": (restated_limits, {False: 300, True: 40}, 0.5),
 }
-ENUMERATED = "a tight linear constraint"
 
 
 def outcomes(job):
     warnings.simplefilter("error")
     kind, seed = job
     with redirect_stdout(io.StringIO()):  # SCS prints
-        return against_enumeration(seed) if kind == ENUMERATED else against_proof(kind, seed)
+        return OTHERS[kind][0](seed) if kind in OTHERS else against_proof(kind, seed)
 
 
 def failure(error):
@@ -59,6 +62,33 @@ def against_enumeration(seed):
     optimal = solution.status == "optimal"
     wrong = solution.lower_bound > least or (optimal and abs(solution.age - least) > 1e-6)
     return {"highs": "wrong" if wrong else "certified" if optimal else "uncertified"}
+
+
+def against_model(seed, searches):
+    found = {}
+    for solver in ("clarabel", "highs") if searches else ("clarabel", "ecos", "scs", "highs"):
+        model = Model.drawn(seed + searches * 10**6, solver == "highs")
+        try:
+            least = min(map(model.least, range(1, len(model.source) + 1) if searches else [None]))
+        except cp.SolverError:
+            continue  # plain CVXPY failed, so there is nothing to judge by
+        try:
+            if searches:
+                solution = ac.solve_best(model.source, model.rate, time_limit=20, **model.keywords)
+            else:
+                solution = ac.solve(model.problem(), solver, time_limit=20)
+            found[solver] = model.verdict(solution, least)
+        except (ac.SolverError, ac.InfeasibleError) as error:
+            found[solver] = failure(error)
+    return found
+
+
+# For each other kind: what judges it, and the share of the seeds.
+OTHERS = {
+    "a tight linear constraint": (against_enumeration, 0.5),
+    "a user's convex terms": (partial(against_model, searches=False), 0.3),
+    "the same, and the search for k": (partial(against_model, searches=True), 0.1),
+}
 
 
 def against_proof(kind, seed):
@@ -84,8 +114,8 @@ def against_proof(kind, seed):
 
 
 def main(count):
-    jobs = [(kind, seed) for kind in KINDS for seed in range(round(count * KINDS[kind][2]))]
-    jobs += [(ENUMERATED, seed) for seed in range(count)]
+    shares = {kind: details[-1] for kind, details in (KINDS | OTHERS).items()}
+    jobs = [(kind, seed) for kind, share in shares.items() for seed in range(round(count * share))]
     tally = Counter()
     with ProcessPoolExecutor() as pool:
         for (kind, seed), found in zip(jobs, pool.map(outcomes, jobs), strict=True):
@@ -94,7 +124,7 @@ def main(count):
                 if outcome != "certified":
                     print(f"{kind}, seed {seed}: {solver} {outcome}", file=sys.stderr)
     print(f"| problems | solver | {' | '.join(OUTCOMES)} |\n|---|---|---|---|---|---|")
-    for kind in (*KINDS, ENUMERATED):
+    for kind in shares:
         for solver in (*SOLVERS[False], *SOLVERS[True]):
             if any(counts := [tally[kind, solver, each] for each in OUTCOMES]):
                 print(f"| {kind} | {solver} | {' | '.join(map(str, counts))} |")

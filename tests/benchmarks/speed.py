@@ -10,8 +10,11 @@ import tempfile
 import time
 import tracemalloc
 import warnings
+from contextlib import nullcontext
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
+from unittest.mock import patch
 
 import cvxpy as cp
 import numpy as np
@@ -21,6 +24,7 @@ from bitarray.util import huffman_code
 from scipy.special import wrightomega
 
 import agecode as ac
+from agecode.solvers.milp import thinning
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from witnesses import papers_method
@@ -75,6 +79,27 @@ def on_the_flattest_curve(choose):
                 assert ac.solve_best(source, rate, integer=True).status == "optimal"
             else:
                 ac.solve(ac.Problem(source, rate, integer=True))
+
+        return run
+
+    return prepare
+
+
+def constrained(kind, every_pair=False):
+    """Whole lengths under one linear constraint, which the freshest code breaks."""
+
+    def prepare(n):
+        free = ac.Problem(ac.Source.zipf(n, 1), 5, integer=True)
+        ends = (ac.solve(replace(free, objective=goal)).lengths for goal in ("age", "peak"))
+        halfway = free.probabilities @ sum(ends) / 2
+        rules = {
+            "pair": lambda code: [code.lengths[-1] + code.lengths[n // 2] <= 9],
+            "mean": lambda code: [code.mean <= halfway],
+        }
+
+        def run():
+            with patch.object(thinning, "_WORTH_THINNING", np.inf) if every_pair else nullcontext():
+                assert ac.solve(replace(free, constraints=rules[kind])).status == "optimal"
 
         return run
 
@@ -249,6 +274,17 @@ JOBS = [
         solving("highs", True),
         1 / 100,
     ),
+    *(
+        (
+            f"HiGHS, {kind} limited",
+            n,
+            constrained(kind),
+            "with every level",
+            constrained(kind, True),
+            None,
+        )
+        for kind, n in [("pair", 300), ("mean", 300), ("pair", 1000)]
+    ),
     ("cone path", 10**4, solving("clarabel"), "p(θ) typed literally", literal_program, 1),
     ("`agecode solve` process", 100, COMMAND, "importing NumPy and `scipy.special`", IMPORTS, 1.6),
     ("encode and decode", 10**6, coding(True), "bitarray directly", coding(False), 2),
@@ -263,7 +299,7 @@ JOBS = [
 def least_seconds(*jobs):
     """The jobs take turns, so that a busy moment cannot favour one."""
     rounds, started = [], time.perf_counter()
-    while len(rounds) < 3 or (len(rounds) < 30 and time.perf_counter() - started < 5):
+    while time.perf_counter() - started < (15 if len(rounds) < 3 else 4) and len(rounds) < 30:
         rounds.append([])
         for job in jobs:
             before = time.perf_counter()
@@ -312,9 +348,15 @@ def main(words):
         compared = ["", "", ""]
         if theirs:
             ratio = mine / theirs[0]
-            missed = " MISSED" if ratio > most else ""
-            compared = [time_text(theirs[0]), ratio_text(ratio) + missed, ratio_text(most)]
-        memory = "" if ours in (COMMAND, TABLE, LOG) else f"{peak_megabytes(job):.1f}"
+            missed = " MISSED" if most and ratio > most else ""
+            compared = [
+                time_text(theirs[0]),
+                ratio_text(ratio) + missed,
+                ratio_text(most) if most else "",
+            ]
+        memory = (
+            "" if ours in (COMMAND, TABLE, LOG) or "HiGHS" in name else f"{peak_megabytes(job):.1f}"
+        )
         cells = [name, f"{n:,}", time_text(mine), other, *compared, memory, f"{mine / tenth:.1f}"]
         print(f"| {' | '.join(cells)} |", flush=True)
     if not words or "cone" in words:

@@ -202,16 +202,19 @@ def test_integer_infeasibility_matches_enumeration(seed):
 
 @pytest.mark.parametrize("integer", [False, True])
 def test_a_false_word_infeasible_is_a_failure_that_leaves_the_bound_open(monkeypatch, integer):
-    run = backend.run
+    run, sizes = backend.run, []
 
     def lying(program, settings):
         is_main = "miss" not in program.var_dict
-        if is_main and any(v.shape[:1] == (truth.k,) for v in program.variables()):
+        if is_main and sizes[-1] == truth.k:
             first = program.variables()[0]
             program = cp.Problem(program.objective, [*program.constraints, first >= 1, first <= 0])
         return run(program, settings)
 
-    design = {"integer": integer, "constraints": lambda c: [c.mean >= 1.2]}
+    design = {
+        "integer": integer,
+        "constraints": lambda c: sizes.append(c.lengths.size) or [c.mean >= 1.2],
+    }
     truth = ac.sweep_k(S, 0.5, min_coverage=0.95, **design).best
     monkeypatch.setattr(backend, "run", lying)
     with pytest.raises(ac.SolverError, match="could not confirm"):

@@ -79,14 +79,14 @@ def test_the_empty_codeword_can_be_constrained(integer, resets):
     assert (added.status, added.age) == ("optimal", pytest.approx(bounded.age, abs=1e-6))
 
 
-def test_without_an_independent_bound_it_does_not_claim_optimal():
+def test_a_variable_of_ones_own_is_bounded_by_the_dual():
     def with_own_variable(code):
         cap = cp.Variable()
         return [code.length("alarm") <= cap, cap <= 2]
 
     solution = solve(with_own_variable)
-    assert solution.status == "feasible"
-    assert "No independent bound" in solution.notes[0]
+    assert (solution.status, "dual" in solution.basis) == ("optimal", True)
+    assert "dual" not in solve(CONVEX["by symbol"][0]).basis
     assert solution.lower_bound < solution.age == pytest.approx(solve(CONVEX["by symbol"][0]).age)
 
 
@@ -94,7 +94,7 @@ def test_without_an_independent_bound_it_does_not_claim_optimal():
     ("constraints", "design", "error", "message"),
     [
         (lambda c: [c.mean <= 9, c.second_moment >= 3], {}, ac.InputError, r"\[1\] is not convex"),
-        (lambda c: [cp.norm(c.lengths) <= 9], {"integer": True}, ac.InputError, "not linear"),
+        (lambda c: [c.mean <= cp.Variable(integer=True)], {}, ac.InputError, "integer=True"),
         (
             lambda c: [c.length("hot") <= 2],
             {"policy": ac.HighestK(2)},

@@ -11,19 +11,10 @@ import pytest
 import agecode as ac
 
 from shelf import CONE_SOLVERS
+from terms import exponential_penalty
 
 STEEP = ac.Source.zipf(10, 1.5)
 IMPORTANCE = {9: 50, 4: 5}
-
-
-def exponential_penalty(gamma):
-    def objective(code):
-        b = 1 / (1 - gamma * code.wait)
-        growth = code.probabilities @ cp.exp(gamma * code.service)
-        numerator = (b * cp.square(cp.pos(growth - 1 / (2 * b))) - 1 / (4 * b)) / gamma
-        return numerator, code.probabilities @ code.service + code.wait
-
-    return objective
 
 
 def weighted_delay(code):
@@ -129,10 +120,10 @@ def test_integer_lengths_against_enumeration(objective, value_of):
     assert solution.lower_bound <= least == pytest.approx(solution.value, abs=1e-9)
 
 
-def test_at_a_kink_the_bound_is_honest():
+def test_at_a_kink_the_bound_closes():
     solution = ac.solve(ac.Problem(STEEP, 1, objective=lambda c: cp.max(c.lengths)))
     assert solution.lower_bound <= math.log2(10) == pytest.approx(solution.value, abs=1e-6)
-    assert solution.status == "optimal" or "kink" in solution.notes[0]
+    assert solution.status == "optimal"
 
 
 def test_certify_speaks_of_the_objective():
@@ -153,9 +144,8 @@ def test_certify_speaks_of_the_objective():
         (lambda c: (c.mean, 9 - c.length(0)), True, "denominator can reach zero"),
         (lambda c: -c.mean, False, "unbounded"),
         (lambda c: -c.mean, True, "unbounded"),
-        (exponential_penalty(0.2), True, "not linear"),
         (lambda c: c.lengths, False, "size 1"),
-        (lambda c: c.mean + cp.Variable(), False, "variable of its own"),
+        (lambda c: (c.mean, cp.Variable()), False, "in the lengths alone"),
         (lambda c: c.nothing, False, "callable failed"),
     ],
 )
