@@ -61,9 +61,20 @@ class Choice:
         return self.base if k == self.first else replace(self.base, policy=self.family.at(k))
 
     def relaxed_at(self, k: int) -> Problem:
-        """The problem with real lengths and nothing to limit them."""
+        """The problem in bits, with real lengths and nothing to limit them."""
         free: dict[str, Any] = dict.fromkeys((*_LIMITS, "constraints"))
-        return replace(self.base, policy=self.family.at(k), integer=False, **free)
+        return replace(self.in_bits, policy=self.family.at(k), integer=False, **free)
+
+    @cached_property
+    def in_bits(self) -> Problem:
+        """`base` for what needs only real lengths without limits: a digit is so many bits."""
+        base, bits = self.base, self.base.form.bits
+        if base.radix == 2:
+            return base
+        free: dict[str, Any] = dict.fromkeys((*_LIMITS, "digit_rate"))
+        return replace(
+            base, radix=2, bit_rate=base.speed * bits, overhead=base.overhead * bits, **free
+        )
 
     @property
     def is_relaxed(self) -> bool:
@@ -86,7 +97,7 @@ class Choice:
         base = self.base
         limits = (getattr(base, name) for name in _LIMITS)
         shortest, longest = (None if isinstance(each, Mapping) else each for each in limits)
-        lower, upper = length_limits(shortest, longest, 1, base.position, base.integer)
+        lower, upper = length_limits(shortest, longest, 1, base.position, base.integer, base.radix)
         return float(lower[0]), float(upper[0])
 
     @property
@@ -159,7 +170,7 @@ class Choice:
             return self.last
         if isinstance(cap, Mapping):  # the symbols that it does not name need just some room
             return self.last if self._fits(self.first + 1) else self.first
-        bits = min(float(self.base.form.upper[0]), 62)
+        bits = min(float(self.base.form.upper[0]) * self.base.form.bits, 62)
         most = math.floor(2**bits * (1 + 1e-12))
         if most > self.last:
             return self.last

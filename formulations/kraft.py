@@ -1,7 +1,9 @@
 """Kraft's inequality: measuring it, and moving lengths onto it."""
 
+import itertools
 import math
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -12,32 +14,47 @@ KRAFT_ROUNDING = 1e-12
 MAX_LENGTH = 10**6  # no longer codeword is considered, so "infeasible" means without one
 
 
+def widths(lengths: Any, radix: int) -> Any:
+    """Each codeword's share of Kraft's sum: radix^−length."""
+    return np.exp2(-lengths) if radix == 2 else np.power(float(radix), -lengths)
+
+
+def digits_for(count: int, radix: int) -> int:
+    """The least whole length at which there are `count` codewords."""
+    return next(length for length in itertools.count() if radix**length >= count)
+
+
 def is_whole(lengths: Floats) -> bool:
     return float(lengths[-1]).is_integer() and bool((lengths == np.floor(lengths)).all())
 
 
-def exact_kraft_sum(lengths: Floats) -> Fraction:
-    """The sum of 2^−length for whole lengths, in exact integers."""
+def exact_kraft_sum(lengths: Floats, radix: int) -> Fraction:
+    """Kraft's sum for whole lengths, in exact integers."""
     values, counts = np.unique(lengths, return_counts=True)
     depth = int(values[-1])
     pairs = zip(values.tolist(), counts.tolist(), strict=True)
-    return Fraction(sum(count << (depth - int(value)) for value, count in pairs), 1 << depth)
+    return Fraction(
+        sum(count * radix ** (depth - int(value)) for value, count in pairs), radix**depth
+    )
 
 
-def kraft_overflow(lengths: Floats) -> float:
-    """The sum of 2^−length, less one. Accurate even when one length is nearly zero."""
+def kraft_overflow(lengths: Floats, radix: int) -> float:
+    """Kraft's sum, less one. Accurate even when one length is nearly zero."""
     shortest = int(lengths.argmin())
     parts = [*blocks(shortest), *blocks(lengths.size, shortest + 1)]
-    others = math.fsum(np.exp2(-lengths[part]).sum() for part in parts)
-    return others + math.expm1(-LN2 * lengths[shortest])
+    others = math.fsum(widths(lengths[part], radix).sum() for part in parts)
+    return others + math.expm1(-math.log(radix) * lengths[shortest])
 
 
-def kraft_offset(shape: Floats, lower: Floats, upper: Floats) -> float:
+def kraft_offset(shape: Floats, lower: Floats, upper: Floats, radix: int = 2) -> float:
     """The b at which clip(shape + b, lower, upper) meets Kraft's equality.
 
     Each round solves for the free lengths, then pins those on the side that is violated more:
     the answer moves further that way, so they stay pinned.
     """
+    if radix != 2:
+        bits = math.log2(radix)
+        return kraft_offset(shape * bits, lower * bits, upper * bits) / bits
     spent = 0.0
     while True:
         least = int(shape.argmin())
@@ -55,16 +72,16 @@ def kraft_offset(shape: Floats, lower: Floats, upper: Floats) -> float:
         shape, lower, upper = shape[~pinned], lower[~pinned], upper[~pinned]
 
 
-def lengthen_to_kraft(lengths: Floats, upper: Floats) -> Floats:
+def lengthen_to_kraft(lengths: Floats, upper: Floats, radix: int) -> Floats:
     """`lengths`, raised just enough that Kraft's inequality holds in spite of rounding."""
-    if is_whole(lengths) and lengths.max() <= MAX_LENGTH and exact_kraft_sum(lengths) <= 1:
+    if is_whole(lengths) and lengths.max() <= MAX_LENGTH and exact_kraft_sum(lengths, radix) <= 1:
         return lengths
     # Enough for a plain sum in floats, except where that would swamp a length near zero.
     margin = 4 * EPS * min(1.0, 1000 * float(lengths.min()))
-    push = 1.01 / LN2
-    while (overflow := kraft_overflow(lengths)) + margin > 0:
+    push = 1.01 / math.log(radix)
+    while (overflow := kraft_overflow(lengths, radix)) + margin > 0:
         free = lengths < upper
-        if not free.all() and np.exp2(-lengths[free]).sum() <= margin:
+        if not free.all() and widths(lengths[free], radix).sum() <= margin:
             break  # the maximum lengths fill the tree, up to rounding
         lengths = lengths * (1 + EPS)  # or a small push would be lost in the last digit
         lengths += push * (math.log1p(overflow) + margin)

@@ -8,7 +8,14 @@ import numpy as np
 
 from agecode.formulations import checks
 from agecode.formulations.errors import InfeasibleError, InputError, NoRoomError
-from agecode.formulations.kraft import MAX_LENGTH, exact_kraft_sum, is_whole, kraft_overflow
+from agecode.formulations.kraft import (
+    MAX_LENGTH,
+    digits_for,
+    exact_kraft_sum,
+    is_whole,
+    kraft_overflow,
+)
+from agecode.formulations.link import digit_name
 from agecode.formulations.numerics import EPS, Floats
 
 Limit = float | Mapping[Any, float] | Sequence[float] | Floats | None
@@ -34,20 +41,24 @@ def length_limits(
     count: int,
     position: Callable[[Hashable], int],
     integer: bool,
+    radix: int,
 ) -> tuple[Floats, Floats]:
     """The least and greatest length of each of `count` codewords."""
     lower = _per_codeword("min_length", min_length, 0.0, count, position)
     upper = _per_codeword("max_length", max_length, math.inf, count, position)
+    if min_length is not None and lower.max() * math.log2(radix) > MAX_MIN_LENGTH:
+        most = MAX_MIN_LENGTH / math.log2(radix)
+        raise InputError(f"min_length must be at most {most:.4g} with a radix of {radix}.")
     if integer:
         lower, upper = np.maximum(np.ceil(lower), 1), np.floor(upper)
     if max_length is not None:
         upper = np.where(upper <= MAX_LENGTH, upper, math.inf)
-        _check_order(lower, upper, integer)
-        _check_room(upper, integer)
+        _check_order(lower, upper, integer, radix)
+        _check_room(upper, integer, radix)
     return lower, upper
 
 
-def tightened(lower: Floats, upper: Floats, integer: bool) -> tuple[Floats, Floats]:
+def tightened(lower: Floats, upper: Floats, integer: bool, radix: int) -> tuple[Floats, Floats]:
     """The limits that added constraints imply, if any code fits them."""
     lower, upper = _without_rounding(lower), _without_rounding(upper)
     if integer:
@@ -55,10 +66,10 @@ def tightened(lower: Floats, upper: Floats, integer: bool) -> tuple[Floats, Floa
     upper = np.where(upper <= MAX_LENGTH, upper, math.inf)
     if lower.max() > MAX_LENGTH:
         raise InputError(
-            f"The constraints ask for a codeword of {lower.max():,.0f} bits, past the limit of "
+            f"The constraints ask for a length of {lower.max():,.0f}, past the limit of "
             f"{MAX_LENGTH:,}."
         )
-    if (lower > upper).any() or not fits_under(upper):
+    if (lower > upper).any() or not fits_under(upper, radix):
         raise InfeasibleError(
             f"The constraints are infeasible: no code with {upper.size:,} codewords has lengths "
             "within the limits that they set. Relax one, or send fewer symbols."
@@ -72,16 +83,16 @@ def _without_rounding(limits: Floats) -> Floats:
     return np.where(np.isclose(limits, rounded, rtol=64 * EPS, atol=0), rounded, limits)
 
 
-def fits_under(upper: Floats) -> bool:
+def fits_under(upper: Floats, radix: int) -> bool:
     """Whether some code has lengths within these maxima."""
     caps = upper[np.isfinite(upper)]
     if caps.size == 0:
         return True
     uncapped = caps.size < upper.size  # they need some room, however little
     if is_whole(caps):
-        used = exact_kraft_sum(caps)
+        used = exact_kraft_sum(caps, radix)
         return used < 1 if uncapped else used <= 1
-    return kraft_overflow(caps) < (0 if uncapped else 8 * EPS)
+    return kraft_overflow(caps, radix) < (0 if uncapped else 8 * EPS)
 
 
 def _per_codeword(
@@ -103,28 +114,31 @@ def _per_codeword(
     return np.ndarray(count, buffer=number.tobytes(), strides=(0,))
 
 
-def _check_order(lower: Floats, upper: Floats, integer: bool) -> None:
+def _check_order(lower: Floats, upper: Floats, integer: bool, radix: int) -> None:
     crossed = np.flatnonzero(lower > upper)
     if crossed.size:
         at = crossed[0]
         raise InfeasibleError(
             f"The codeword at position {at} must have at least {lower[at]:g} and at most "
-            f"{upper[at]:g} bits{' (integer lengths start at 1)' if integer else ''}. "
+            f"{upper[at]:g} {digit_name(radix)}s{' (integer lengths start at 1)' if integer else ''}. "
             "Lower min_length or raise max_length."
         )
 
 
-def _check_room(upper: Floats, integer: bool) -> None:
-    if fits_under(upper):
+def _check_room(upper: Floats, integer: bool, radix: int) -> None:
+    if fits_under(upper, radix):
         return
     fitting, too_many = 1, upper.size
     while too_many - fitting > 1:
         middle = (fitting + too_many) // 2
-        fitting, too_many = (middle, too_many) if fits_under(upper[:middle]) else (fitting, middle)
+        fitting, too_many = (
+            (middle, too_many) if fits_under(upper[:middle], radix) else (fitting, middle)
+        )
     remedy = "raise max_length"
     if upper.min() == upper.max():
-        needed = math.log2(upper.size)
-        remedy += f" to {math.ceil(needed) if integer else math.ceil(needed * 100) / 100:g}"
+        needed = math.log2(upper.size) / math.log2(radix)
+        needed = digits_for(upper.size, radix) if integer else math.ceil(needed * 100) / 100
+        remedy += f" to {needed:g}"
     raise NoRoomError(
         f"{upper.size} codewords cannot fit under the maximum length: only {fitting} can. "
         f"Send fewer symbols or {remedy}."

@@ -1,11 +1,12 @@
 """The link's options. `Problem`, the command line and the saved file all take theirs from here."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any
 
 from agecode.formulations import checks
+from agecode.formulations.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,11 @@ class Link:
         format=1,
     )
     overhead: float = _option(
-        0, partial(checks.number, low=0, high=1e12), "H", "Bits added to every packet.", format=1
+        0,
+        partial(checks.number, low=0, high=1e12),
+        "H",
+        "Bits added to every packet, or digits with --radix.",
+        format=1,
     )
     loss: float = _option(
         0,
@@ -51,16 +56,62 @@ class Link:
         format=2,
     )
 
+    radix: int = _option(
+        2,
+        partial(checks.whole, low=2, high=256),
+        "D",
+        "How many different digits the link can send: 256 for whole bytes. Lengths, their limits "
+        "and the overhead then count digits.",
+        format=3,
+    )
+    digit_rate: float | None = _option(
+        None,
+        lambda name, value: None if value is None else checks.positive(name, value),
+        "R",
+        "The link's speed in digits per unit of time, in place of --bit-rate. Default: 1.",
+        format=3,
+    )
+
     @classmethod
     def checked(cls, holder: object) -> "Link":
         """From the attributes of the same names."""
         given = ((name, option, getattr(holder, name)) for name, option in OPTIONS.items())
-        return cls(*(o.check(f"The {name.replace('_', ' ')}", value) for name, o, value in given))
+        link = cls(*(o.check(f"The {name.replace('_', ' ')}", value) for name, o, value in given))
+        if link.bit_rate != 1:
+            link.refuse_bit_rate()
+        return link
+
+    def refuse_bit_rate(self) -> None:
+        """For a caller who has given one."""
+        if self.radix != 2:
+            raise InputError(
+                f"With a radix of {self.radix} the link sends digits, so give its speed as "
+                "digit_rate (--digit-rate) and not as a bit rate."
+            )
+        if self.digit_rate not in (None, self.bit_rate):
+            raise InputError("Give the link's speed once: as bit_rate or as digit_rate.")
+
+    @property
+    def digit(self) -> str:
+        """What lengths count."""
+        return digit_name(self.radix)
+
+    @property
+    def plainest(self) -> "Link":
+        """The same link, with its speed under the name that suits its radix."""
+        speed = self.digit_rate or self.bit_rate
+        if self.radix == 2:
+            return replace(self, bit_rate=speed, digit_rate=None)
+        return replace(self, digit_rate=speed)
 
     @property
     def changed(self) -> dict[str, Any]:
         """The options that are not at their defaults."""
         return {name: value for name, value in vars(self).items() if value != getattr(Link, name)}
+
+
+def digit_name(radix: int) -> str:
+    return "bit" if radix == 2 else "digit"
 
 
 OPTIONS: dict[str, Option] = {each.name: each.metadata["option"] for each in fields(Link)}

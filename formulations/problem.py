@@ -65,6 +65,11 @@ class Problem:
         The chance that a packet is lost. It is not sent again.
     duty_cycle : float, default 1
         After a packet of airtime S, the transmitter is silent for S (1 / duty_cycle − 1).
+    radix : int, default 2
+        How many different digits the link can send, up to 256. Where it is not 2, read "digits"
+        for "bits" in every length, limit and overhead.
+    digit_rate : float, optional
+        Digits per unit of time, by default 1. With another radix it takes the place of `bit_rate`.
     objective : "age", "peak" or callable, default "age"
         What is minimised: the average age, the mean age just before a delivery, or your own. A
         callable takes a code's CVXPY expressions. It returns a convex expression, or a pair of a
@@ -108,6 +113,8 @@ class Problem:
     overhead: float = 0
     loss: float = 0
     duty_cycle: float = 1
+    radix: int = 2
+    digit_rate: float | None = None
     objective: Goal = "age"
 
     #: The chance that each symbol of the source is sent when it finds the link idle.
@@ -170,12 +177,22 @@ class Problem:
         shares.flags.writeable = chances.flags.writeable = False
         vars(self).update(send_probabilities=chances, ranks=ranks, coverage=coverage)
         lower, upper = length_limits(
-            self.min_length, self.max_length, ranks.size, self.position, self.integer
+            self.min_length, self.max_length, ranks.size, self.position, self.integer, self.radix
         )
         limited = self.integer or self.min_length is not None or self.max_length is not None
         age = self.goal if isinstance(self.goal, Formula) else AVERAGE_AGE
         form = ReducedForm(
-            shares, wait, weight, self.overhead, lower, upper, limited, floor, age, self.duty_cycle
+            shares,
+            wait,
+            weight,
+            self.overhead,
+            lower,
+            upper,
+            limited,
+            floor,
+            age,
+            self.duty_cycle,
+            self.radix,
         )
         vars(self).update(form=form)
 
@@ -188,7 +205,7 @@ class Problem:
 
     @property
     def link(self) -> Link:
-        return Link(*(getattr(self, name) for name in OPTIONS))
+        return Link(*(getattr(self, name) for name in OPTIONS)).plainest
 
     @property
     def goal(self) -> Objective:
@@ -196,9 +213,14 @@ class Problem:
         return objective_named(self.objective)
 
     @property
+    def speed(self) -> float:
+        """The link's, in digits per unit of time."""
+        return self.digit_rate or self.bit_rate
+
+    @property
     def throughput(self) -> float:
-        """The bits that the link may carry in a unit of time. It converts the form's times."""
-        return self.bit_rate * self.duty_cycle
+        """The digits that the link may carry in a unit of time. It converts the form's times."""
+        return self.speed * self.duty_cycle
 
     @property
     def has_own_terms(self) -> bool:

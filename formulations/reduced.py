@@ -1,6 +1,7 @@
 """The one form that every policy reduces to, and the paper's formulas in it.
 
-All times here are bit times. Packets have service times S = overhead + length, drawn from p, with
+All times here are digit times, which at a radix of 2 are bit times.
+Packets have service times S = overhead + length, drawn from p, with
 m = E[S] and s = E[S²]. The link idles for an exponential time of mean a before each packet, and
 ρ packets are sent on average for each one that resets the age. Then
 
@@ -20,7 +21,7 @@ from typing import Any
 
 import numpy as np
 
-from agecode.formulations.kraft import MAX_LENGTH, kraft_offset
+from agecode.formulations.kraft import MAX_LENGTH, kraft_offset, lengthen_to_kraft, widths
 from agecode.formulations.numerics import BLOCK, Floats, blocks
 from agecode.formulations.objectives import AVERAGE_AGE, PEAK_AGE, Formula
 
@@ -43,6 +44,7 @@ class ReducedForm:
     floor: float
     age: Formula = AVERAGE_AGE
     duty_cycle: float = 1.0
+    radix: int = 2
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "packets" in state:  # as version 0.1 pickled it
@@ -94,13 +96,36 @@ class ReducedForm:
     @cached_property
     def least_mean(self) -> float:
         """No code has a smaller E[S]: entropy bounds it, and so do the minimum lengths."""
-        entropy = -float(self.p @ np.log2(self.p))
+        entropy = -float(self.p @ np.log2(self.p)) / self.bits
         return self.overhead + max(entropy, float(self.p @ self.lower)) * (1 - 1e-9)
 
     def shannon_lengths(self) -> Floats:
-        """The real lengths of least mean within the limits: −log2 p where there are none."""
-        shape = -np.log2(self.p)
-        return self.clip(shape + kraft_offset(shape, self.lower, self.upper))
+        """The real lengths of least mean within the limits: −log p where there are none."""
+        shape = np.log2(self.p) / -self.bits
+        return self.clip(shape + kraft_offset(shape, self.lower, self.upper, self.radix))
+
+    @property
+    def bits(self) -> float:
+        """In one digit."""
+        return math.log2(self.radix)
+
+    @property
+    def log_radix(self) -> float:
+        return math.log(self.radix)
+
+    def widths(self, lengths: Any) -> Floats:
+        return np.asarray(widths(lengths, self.radix))
+
+    def as_code(self, lengths: Floats) -> Floats:
+        """These lengths, raised onto Kraft's inequality if they break it."""
+        return lengthen_to_kraft(lengths, self.upper, self.radix)
+
+    def in_bits(self) -> "ReducedForm":
+        """With real lengths, another radix is only another unit."""
+        if self.radix == 2:
+            return self
+        names = "wait", "overhead", "lower", "upper", "floor"
+        return replace(self, radix=2, **{name: getattr(self, name) * self.bits for name in names})
 
     def capped(self) -> "ReducedForm":
         """A tangent that slopes down, however little, bounds nothing over lengths without end."""

@@ -36,7 +36,7 @@ def judge(problem: Problem, solver: str, answer: Answer, tolerance: float) -> So
     """The solution for a method's answer. Only the gap decides whether it is optimal."""
     age, minimised = AVERAGE_AGE.value(problem, answer.lengths), problem.form.age
     value = age if minimised.attribute == "age" else minimised.value(problem, answer.lengths)
-    gap, theta = answer.gap / problem.throughput, value * problem.bit_rate
+    gap, theta = answer.gap / problem.throughput, value * problem.speed
     if answer.value is not None and answer.unit is not None:
         value, gap, theta = answer.value, answer.gap * answer.unit, answer.value
     lengths = answer.lengths.astype(np.int64) if problem.integer else answer.lengths

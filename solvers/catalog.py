@@ -14,7 +14,7 @@ from agecode.solvers.answer import Answer
 from agecode.solvers.bounds.closed_form import real_gap
 from agecode.solvers.integer import hull_search
 from agecode.solvers.integer.package_merge import whole_linear_gap
-from agecode.solvers.lambert import kkt
+from agecode.solvers.lambert.units import optimum
 from agecode.solvers.settings import Settings
 
 
@@ -61,7 +61,7 @@ class Solver:
 
 
 def _lambert(problem: Problem, settings: Settings) -> Answer:
-    point = kkt.least_age(problem.form)
+    point = optimum(problem.form)
     gap, beta = real_gap(problem.form, point.lengths), point.beta / problem.form.inner_unit
     return Answer(point.lengths, gap, "closed form", beta)
 

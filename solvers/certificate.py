@@ -160,11 +160,15 @@ def _as_code(problem: Problem, lengths: Any) -> Floats:
         if where.any():
             at = int(where.argmax())
             raise InputError(f"The length {values[at]:g} of {problem.symbols[at]!r} {fault}.")
-    overflow = exact_kraft_sum(values) - 1 if problem.integer else kraft_overflow(values)
+    overflow = (
+        exact_kraft_sum(values, form.radix) - 1
+        if problem.integer
+        else kraft_overflow(values, form.radix)
+    )
     if overflow > (0 if problem.integer else KRAFT_ROUNDING):
         raise InputError(
-            "These lengths are no code: they break Kraft's inequality. The sum of 2^-length "
-            f"exceeds 1 by {float(overflow):.3g}."
+            "These lengths are no code: they break Kraft's inequality. The sum of "
+            f"{form.radix}^-length exceeds 1 by {float(overflow):.3g}."
         )
     if problem.constraints is not None:
         from agecode.formulations.programs.added_constraints import AddedConstraints

@@ -13,7 +13,7 @@ from agecode.formulations.problem import Problem
 from agecode.solvers.answer import judge
 from agecode.solvers.catalog import Solver, ready_solver
 from agecode.solvers.deadline import Deadline
-from agecode.solvers.lambert import kkt
+from agecode.solvers.lambert.units import optimum
 from agecode.solvers.settings import Settings
 from agecode.solvers.solution import Solution, Step
 
@@ -144,6 +144,6 @@ def solve_inner(problem: Problem, theta: float, solver: str = "auto") -> Step:
         return inner_step(problem, chosen.name, theta)
     form, excess = problem.form, problem.form.excess_of(theta)
     with np.errstate(under="ignore"):
-        point = kkt.least_inner_objective(form, excess)
+        point = optimum(form, excess)
         value = form.inner_objective(point.lengths, excess)
     return Step(theta, value / form.inner_unit, point.lengths, point.beta / form.inner_unit)

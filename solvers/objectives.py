@@ -132,9 +132,9 @@ class BoundedOwn(OwnObjective, BoundedRatio):
         if falls and self.value(stretched) <= after:
             raise UnboundedError(
                 "The objective is unbounded, or never reaches its least value: it keeps falling as "
-                f"codewords grow, from {before:.6g} at {shorter.max():,.0f} bits to {after:.6g} at "
-                f"{longer.max():,.0f}. Set max_length, which can be up to {MAX_LENGTH:,}, or make "
-                "long codewords cost something."
+                f"codewords grow, from {before:.6g} at length {shorter.max():,.0f} to "
+                f"{after:.6g} at {longer.max():,.0f}. Set max_length, which can be up to "
+                f"{MAX_LENGTH:,}, or make long codewords cost something."
             )
 
 

@@ -1,6 +1,7 @@
 """What solvers return."""
 
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -97,6 +98,7 @@ class Solution:
     timed_out: bool = False
     _value: float | None = None
     _unit: float | None = None
+    _min_coverage: float | None = None  # that of the search that chose k, if one did
 
     @property
     def value(self) -> float:
@@ -142,7 +144,9 @@ class Solution:
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each codeword."""
         columns = {"probability": self.probabilities, "length": self.lengths}
-        words = {"codeword": [*self.codebook().codewords.values()]} if self.problem.integer else {}
+        words = {}
+        with suppress(InputError):  # real lengths have no codewords, and nor has every radix
+            words = {"codeword": [*self.codebook().codewords.values()]}
         return display.data_frame({"symbol": list(self.symbols), **columns, **words})
 
     def first_rows(self, count: int = display.SHOWN) -> list[tuple[str, str, str]]:

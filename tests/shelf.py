@@ -176,3 +176,10 @@ def each_subset(source, rate, **keywords):
     sizes = range(1, len(source) + 1)
     subsets = (ac.Subset(s) for k in sizes for s in itertools.combinations(source.symbols, k))
     return list(problems(source, rate, subsets, **keywords))
+
+
+def with_a_random_radix(seed, max_size, integer=False):
+    """A problem on a random link, or a plain one, whose limits and overhead count digits."""
+    problem = (random_problem, on_a_random_link)[seed % 2](seed, max_size, integer)
+    radix = int(np.random.default_rng([seed, 5]).choice([3, 3, 4, 5, 10, 16, 256]))
+    return replace(problem, radix=radix, digit_rate=[None, 7][seed % 3 == 0])

@@ -55,7 +55,10 @@ def test_imports_run_one_way(folder, allowed):
     names = {(p.name, name) for p in (ROOT / folder).rglob("*.py") for name in imports(p)}
     assert names
     upward = {pair for pair in names if not pair[1].startswith(allowed)}
-    assert upward <= {("solution.py", "agecode.codebook.Codebook")}  # for Solution.codebook()
+    assert upward <= {
+        ("solution.py", "agecode.codebook.Codebook"),  # for Solution.codebook()
+        ("proof.py", "agecode.writing.saved.save_json"),  # for Proof.save()
+    }
 
 
 def test_the_two_paths_never_import_each_other():

@@ -9,7 +9,16 @@ from matplotlib import pyplot
 
 import agecode as ac
 
-RESULTS = {"Certificate", "Comparison", "Simulation", "Solution", "Step", "Sweep", "Verification"}
+RESULTS = {
+    "Certificate",
+    "Comparison",
+    "Proof",
+    "Simulation",
+    "Solution",
+    "Step",
+    "Sweep",
+    "Verification",
+}
 
 
 def documented(text, section):

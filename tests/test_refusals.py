@@ -100,8 +100,7 @@ def test_a_search_of_alpha_without_time_says_so():
 def test_a_code_too_large_to_merge(monkeypatch):
     monkeypatch.setattr(package_merge, "MAX_COINS", -1)
     with pytest.raises(ac.SolverError, match="too large for 'package-merge'"):
-        ac.solve(ac.Problem(W, 1, integer=True))
-    assert ac.solve_best(W, 1, integer=True).status == "feasible"
+        ac.solve_best(W, 0.01, integer=True, min_coverage=0.9)
 
 
 def test_a_missing_pandas_is_named(monkeypatch):

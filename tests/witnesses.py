@@ -15,20 +15,20 @@ LN2 = math.log(2)
 def renewal_age(problem, lengths):
     """E[Y²] / 2E[Y] + E[S], where Y is the time between the births of two delivered updates."""
     m, cycle, cycle_squared = _renewal_moments(problem, lengths)
-    return (cycle_squared / (2 * cycle) + m) / problem.bit_rate
+    return (cycle_squared / (2 * cycle) + m) / problem.speed
 
 
 def renewal_value(problem, lengths):
     """That age, or the peak age E[Y] + E[S] if it is the objective."""
     m, cycle, _ = _renewal_moments(problem, lengths)
     if problem.objective == "peak" or not np.any(cycle):
-        return (cycle + m) / problem.bit_rate
+        return (cycle + m) / problem.speed
     return renewal_age(problem, lengths)
 
 
 def _renewal_moments(problem, lengths):
     """E[S], E[Y] and E[Y²]. Y is a geometric number of tries, each a busy time and a wait."""
-    source, rate = problem.source, problem.rate / problem.bit_rate
+    source, rate = problem.source, problem.rate / problem.speed
     sent = dict(zip(source.symbols, source.probabilities * problem.send_probabilities, strict=True))
     q = sum(sent.values())
     service = dict(zip(problem.symbols, np.add(lengths, problem.overhead), strict=True))
@@ -87,7 +87,7 @@ def every_code(count, longest, radix=2):
 
 def least_integer_age(problem, longest, allowed=lambda lengths: True):
     """The least age over every code with lengths up to `longest`, or None if there is none."""
-    codes = every_code(len(problem.symbols), longest)
+    codes = every_code(len(problem.symbols), longest, problem.radix)
     codes = codes[((codes >= problem.form.lower) & (codes <= problem.form.upper)).all(axis=1)]
     codes = codes[[bool(allowed(code)) for code in codes]] if len(codes) else codes
     return float(renewal_value(problem, codes.T).min()) if len(codes) else None

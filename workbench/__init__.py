@@ -22,13 +22,14 @@ from agecode.reading.public import read_log, read_source
 from agecode.simulation import Simulation
 from agecode.solvers.certificate import Certificate, certify
 from agecode.solvers.dispatch import solve, solve_inner
+from agecode.solvers.proofs.proof import Proof, prove
 from agecode.solvers.search.alpha_search import sweep_alpha
 from agecode.solvers.search.k_search import solve_best, sweep_k
 from agecode.solvers.solution import Solution, Step
 from agecode.solvers.sweep import Sweep
 from agecode.solvers.verification import Verification, verify
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "EMPTY",
@@ -44,6 +45,7 @@ __all__ = [
     "Log",
     "Policy",
     "Problem",
+    "Proof",
     "Randomized",
     "Simulation",
     "Solution",
@@ -59,6 +61,7 @@ __all__ = [
     "plot_lengths",
     "plot_sawtooth",
     "plot_sweep",
+    "prove",
     "read_log",
     "read_source",
     "replay",

@@ -9,7 +9,15 @@ from typing import Any
 
 from bitarray import bitarray, decodetree, frozenbitarray
 
-from agecode.codewords import canonical_codewords, is_prefix_free, packet_of
+from agecode.codewords import (
+    canonical_codewords,
+    characters_per_digit,
+    checked_alphabet,
+    is_prefix_free,
+    packet_of,
+    require_bits,
+)
+from agecode.formulations import checks
 from agecode.formulations.errors import InputError
 from agecode.formulations.symbols import EMPTY, Lookalikes
 from agecode.solvers.solution import Solution
@@ -28,6 +36,9 @@ class Codebook:
     ----------
     codewords : mapping
         For each symbol, a string of 0 and 1.
+    radix : int, default 2
+        If it is no power of two, codewords are strings of the digits 0 to 9 and a to z instead.
+        `encode` then gives such a string, and there are no packets.
 
     Raises
     ------
@@ -44,12 +55,21 @@ class Codebook:
     ('c0', 'alarm', None)
     """
 
-    def __init__(self, codewords: Mapping[Hashable, str]) -> None:
+    radix = 2
+
+    def __init__(self, codewords: Mapping[Hashable, str], *, radix: int = 2) -> None:
+        self.radix = checks.whole("The radix", radix, 2, 256)
+        letters, size = checked_alphabet(self.radix), characters_per_digit(self.radix)
         self._codewords = dict(codewords)
         self._origin: Solution | dict[str, Any] | None = None
         words = list(self._codewords.values())
-        if not words or not all(isinstance(w, str) and w and not w.strip("01") for w in words):
-            raise InputError("A codebook needs codewords, each a string of 0 and 1.")
+        if not words or not all(isinstance(w, str) and w and not w.strip(letters) for w in words):
+            digits = "0 and 1" if letters == "01" else f"the digits 0 to {letters[-1]}"
+            raise InputError(f"A codebook needs codewords, each a string of {digits}.")
+        if any(len(word) % size for word in words):
+            raise InputError(
+                f"With a radix of {radix}, each codeword has a multiple of {size} bits."
+            )
         if not is_prefix_free(words):
             raise InputError("One codeword begins another, so the code cannot be decoded.")
 
@@ -60,7 +80,8 @@ class Codebook:
             raise InputError(
                 "Real lengths have no codewords. Solve the problem with integer=True (--integer)."
             )
-        book = cls(dict(zip(solution.symbols, canonical_codewords(solution.lengths), strict=True)))
+        words = canonical_codewords(solution.lengths, radix := solution.problem.radix)
+        book = cls(dict(zip(solution.symbols, words, strict=True)), radix=radix)
         book._origin = solution
         return book
 
@@ -68,7 +89,7 @@ class Codebook:
     def load(cls, path: str | os.PathLike[str]) -> "Codebook":
         """The codebook in a JSON file from `save` or from `agecode solve --integer --output`."""
         record = saved.load(path)
-        book = cls(saved.codewords_of(record, path))
+        book = cls(saved.codewords_of(record, path), radix=record.get("radix", 2))
         book._origin = record
         return book
 
@@ -77,7 +98,7 @@ class Codebook:
         if isinstance(self._origin, Solution):
             saved.save(saved.solution_record(self._origin), path)
         else:
-            saved.save(self._origin or saved.code_record(self._codewords), path)
+            saved.save(self._origin or saved.code_record(self._codewords, self.radix), path)
 
     @property
     def codewords(self) -> Mapping[Hashable, str]:
@@ -87,20 +108,26 @@ class Codebook:
     def symbols(self) -> tuple[Hashable, ...]:
         return tuple(self._codewords)
 
-    def encode(self, symbols: Iterable[Hashable]) -> bitarray:
-        """The codewords of `symbols`, one after another."""
+    def encode(self, symbols: Iterable[Hashable]) -> Any:
+        """The codewords of `symbols`, one after another: a bitarray, or a string of digits."""
         if not isinstance(symbols, Iterable):
             raise InputError(f"encode takes a list of symbols, such as [{symbols!r}].")
         symbols = list(symbols) if isinstance(symbols, Iterator) else symbols
         bits = bitarray(endian="big")
         try:
+            if not self._is_in_bits:
+                return "".join(map(self._codewords.__getitem__, symbols))
             bits.encode(self._code, symbols)
-        except (ValueError, TypeError):
+        except (ValueError, TypeError, KeyError):
             raise self._unknown_symbol(symbols) from None
         return bits
 
     def decode(self, bits: bitarray | str) -> list[Hashable]:
         """The symbols in `bits`, which must be whole codewords."""
+        if not self._is_in_bits:
+            if not isinstance(bits, str):
+                raise InputError(f"With a radix of {self.radix}, decode takes a string of digits.")
+            return self._decode_slowly(bits)
         if not isinstance(bits, bitarray):
             bits = _as_bits(bits)
         if self._tree is not None:
@@ -116,6 +143,7 @@ class Codebook:
         A value without a codeword gives the packet of the empty codeword if the code has one, and
         otherwise None: nothing is sent for it.
         """
+        require_bits(self.radix, "A packet")
         if not isinstance(symbol, Hashable):
             raise InputError(f"to_packet takes one symbol, not a {type(symbol).__name__}.")
         word = self._codewords.get(symbol if symbol in self else EMPTY)
@@ -123,12 +151,21 @@ class Codebook:
 
     def from_packet(self, data: bytes | bytearray | memoryview) -> Hashable:
         """The symbol in a packet. Raises InputError for bytes that `to_packet` would not give."""
+        require_bits(self.radix, "A packet")
         if not isinstance(data, bytes | bytearray | memoryview):
             raise InputError(f"from_packet takes bytes, not a {type(data).__name__}.")
         packet = bytes(data)
         if packet not in self._symbol_of_packet:
             raise InputError(f"These bytes are no packet of this code: {self._fault(packet)}.")
         return self._symbol_of_packet[packet]
+
+    @property
+    def _is_in_bits(self) -> bool:
+        return self.radix.bit_count() == 1
+
+    @property
+    def _unit(self) -> str:
+        return "bits" if self._is_in_bits else "digits"
 
     @cached_property
     def _symbol_of_packet(self) -> dict[bytes, Hashable]:
@@ -167,7 +204,8 @@ class Codebook:
                 cut = any(word.startswith(ahead) for word in words)
                 fault = "end inside the codeword that starts" if cut else "match no codeword"
                 raise InputError(
-                    f"The bits {fault} at position {at}, after {len(symbols):,} whole symbols."
+                    f"The {self._unit} {fault} at position {at}, after {len(symbols):,} whole "
+                    "symbols."
                 )
             symbols.append(symbol_of[word])
             at += len(word)
@@ -195,17 +233,20 @@ class Codebook:
         return len(self._codewords)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Codebook) and self._codewords == other._codewords
+        return isinstance(other, Codebook) and (self.radix, self._codewords) == (
+            other.radix,
+            other._codewords,
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         origin = self._origin
         if isinstance(origin, Solution) and origin.problem.has_own_terms:
             origin = saved.solution_record(origin)  # a lambda does not pickle
-        return {"_codewords": self._codewords, "_origin": origin}
+        return {"_codewords": self._codewords, "_origin": origin, "radix": self.radix}
 
     def __repr__(self) -> str:
         lengths = list(map(len, self._codewords.values()))
-        return f"Codebook({len(self):,} codewords of {min(lengths)} to {max(lengths)} bits)"
+        return f"Codebook({len(self):,} codewords of {min(lengths)} to {max(lengths)} {self._unit})"
 
 
 def _as_bits(bits: Any) -> bitarray:

@@ -77,7 +77,7 @@ def compare(solution: Solution, *, time_limit: float | None = 2.0) -> list[Compa
         real = replace(problem, integer=False)
         bound = attempted("real lengths, same symbols", lambda: solve(real, time_limit=time_limit))
         found.append(replace(bound, remark=bound.remark or "a bound, not a code"))
-        for name, lengths in textbook_codes(problem.probabilities).items():
+        for name, lengths in textbook_codes(problem.probabilities, problem.radix).items():
             remark = "" if problem.constraints is None else "ignores the added constraints"
             if (problem.form.clip(lengths) != lengths).any():
                 remark = "breaks the length limits"

@@ -9,6 +9,7 @@ from agecode.formulations.policies import Randomized
 from agecode.formulations.problem import Problem
 from agecode.formulations.source import Source
 from agecode.solvers.dispatch import solve
+from agecode.solvers.proofs.proof import Proof, prove
 from agecode.solvers.search.alpha_search import sweep_alpha
 from agecode.solvers.search.k_search import sweep_k
 from agecode.solvers.sweep import Sweep
@@ -40,6 +41,12 @@ def recompute() -> tuple[list[Figure], list[Claim]]:
         Figure("randomized", f"Randomized, Zipf(100, 0.2), k = {_K}", [slow, fast]),
     ]
     return figures, [*_claims_on_k(by_k), *_claims_on_alpha(slow, fast)]
+
+
+def proofs_of(figures: list[Figure]) -> list[tuple[str, Proof]]:
+    """A name and a proof for each best k."""
+    bests = [sweep.best for figure in figures for sweep in figure.sweeps if sweep.over == "k"]
+    return [(f"best-k-rate-{best.problem.rate:g}", prove(best)) for best in bests]
 
 
 def _claims_on_k(sweeps: list[Sweep]) -> list[Claim]:

@@ -162,7 +162,7 @@ class AddedConstraints:
             np.maximum.at(lower, symbol[both | (slope < 0)], limit[both | (slope < 0)])
             self._keep_open_rows(part, at_zero)
         if any(part.is_limit.any() for part in self._all):
-            lower, upper = tightened(lower, upper, self.problem.integer)
+            lower, upper = tightened(lower, upper, self.problem.integer, self.form.radix)
             self.form = replace(self.form, lower=lower, upper=upper, limited=True)
 
     def _snap_to_whole(self, part: Part, limit: Floats, slope: Floats) -> None:
@@ -187,7 +187,7 @@ class AddedConstraints:
         if (settled & broken).any():
             raise InfeasibleError(
                 f"The constraints are infeasible: no lengths up to the limit of {MAX_LENGTH:,} "
-                f"bits meet constraints[{part.index}]."
+                f"{self.problem.link.digit}s meet constraints[{part.index}]."
             )
         _keep(part, ~settled)
 

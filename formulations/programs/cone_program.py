@@ -34,9 +34,9 @@ class Code(RealLengths):
         super().__init__(added.problem, reference)
         self.plain_kraft, self.has_other_limits = plain_kraft, limits is not None
         if plain_kraft:
-            self.kraft_sum = cp.sum(cp.exp(-LN2 * self.lengths))
+            self.kraft_sum = cp.sum(cp.exp(-LN2 * form.bits * self.lengths))
         else:
-            self.kraft_sum = np.exp2(-reference) @ cp.exp(-LN2 * self.offset)
+            self.kraft_sum = form.widths(reference) @ cp.exp(-LN2 * form.bits * self.offset)
         self.kraft = self.kraft_sum <= 1
         floored, capped = np.flatnonzero(form.lower), np.flatnonzero(np.isfinite(form.upper))
         self.bounds = []

@@ -14,7 +14,7 @@ from agecode.formulations.problem import Problem
 
 
 class RealLengths:
-    """A code as CVXPY expressions. Lengths are in bits, without overhead, aligned with `symbols`.
+    """A code as CVXPY expressions. Lengths are in digits, without overhead, aligned with `symbols`.
 
     They are a variable `offset` from the lengths `reference`. `mean` and `second_moment` are their
     moments over the packets sent.
@@ -38,7 +38,7 @@ class RealLengths:
     @property
     def service(self) -> cp.Expression:
         """Each packet's time on air, in the problem's unit of time."""
-        return (self.lengths + self.problem.overhead) / self.problem.bit_rate
+        return (self.lengths + self.problem.overhead) / self.problem.speed
 
     @property
     def wait(self) -> float:
@@ -62,7 +62,7 @@ class RealLengths:
     @property
     def age(self) -> cp.Expression:
         """The age in the problem's unit of time. Convex."""
-        return (self.problem.form.theta_at(0) + self.excess) / self.problem.bit_rate
+        return (self.problem.form.theta_at(0) + self.excess) / self.problem.speed
 
     def assign(self, lengths: Floats) -> None:
         """Make every expression evaluate at these lengths."""

@@ -5,7 +5,6 @@ leaves may share one node, and curved terms become tables and tangents that neve
 So this relaxes the problem, and its bound holds at any depth. `refine` makes it exact at a code.
 """
 
-import math
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
@@ -16,7 +15,7 @@ import scipy.sparse
 from cvxpy.constraints import Equality, Inequality
 from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone
 
-from agecode.formulations.kraft import MAX_LENGTH
+from agecode.formulations.kraft import MAX_LENGTH, digits_for
 from agecode.formulations.numerics import Floats, Mask
 from agecode.formulations.programs.added_constraints import INTEGER_TOLERANCE, Part
 from agecode.formulations.programs.expressions import RealLengths
@@ -27,8 +26,8 @@ from agecode.formulations.programs.tangents import Tangents, as_tangents
 
 # Costs and rows are magnified, so that the solver's absolute tolerances matter that much less.
 _MAGNIFY = 1e4
-# A count's error doubles at each level, so some must be whole. All of them would slow the search.
-_EXACT_LEVELS = 14
+# A count's error grows at each level, so some must be whole. All of them would slow the search.
+_EXACT_BITS = 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,9 +93,12 @@ class IntegerProgram:
         # Kraft as counts of nodes, because 2^−20 is already below a solver's tolerance.
         inner, leaves = cp.Variable(depth + 1), summed(~is_further, columns, depth + 2)
         rules = [summed(~is_further) == 1, inner[0] == 1, inner >= 0, inner <= count]
-        counted = np.arange(depth, 0, -_EXACT_LEVELS)
+        counted = np.arange(depth, 0, -int(_EXACT_BITS // self.form.bits))
         rules.append(inner[counted] == cp.Variable(counted.size, integer=whole))
-        rules += [leaves[:depth] + inner[1:] <= 2 * inner[:-1], leaves[depth] <= count * inner[-1]]
+        rules += [
+            leaves[:depth] + inner[1:] <= self.form.radix * inner[:-1],
+            leaves[depth] <= count * inner[-1],
+        ]
         if (deep := np.flatnonzero(self.form.lower > depth + 1)).size:
             rules.append(lengths[deep] >= self.form.lower[deep])
         stand_ins = {self.code.offset.id: lengths - self.code.reference}
@@ -130,7 +132,7 @@ class IntegerProgram:
     def with_room(self, lengths: Floats) -> Floats:
         """These lengths, with the deeper leaves long enough to share one node."""
         deeper = lengths > self.depth
-        roomy = self.depth + math.ceil(math.log2(max(deeper.sum(), 1)))
+        roomy = self.depth + digits_for(int(deeper.sum()), self.form.radix)
         return np.where(deeper, np.maximum(lengths, roomy), lengths)
 
 

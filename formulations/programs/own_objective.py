@@ -7,7 +7,6 @@ import cvxpy as cp
 import numpy as np
 
 from agecode.formulations.errors import InputError, UndefinedError
-from agecode.formulations.kraft import lengthen_to_kraft
 from agecode.formulations.numerics import Floats
 from agecode.formulations.programs.added_constraints import AddedConstraints
 from agecode.formulations.programs.expressions import (
@@ -38,7 +37,7 @@ class OwnObjective(Ratio):
         added.adopt(self.numerator)
         self.domain = domain_of(self.numerator)
         # A steep penalty on long codewords is enormous at Shannon's lengths.
-        flat = lengthen_to_kraft(middling_lengths(self.form)[0], self.form.upper)
+        flat = self.form.as_code(middling_lengths(self.form)[0])
         self.move_start(min(self.form.shannon_lengths(), flat, key=self.value))
 
     def move_start(self, lengths: Floats) -> None:

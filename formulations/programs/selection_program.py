@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from agecode.formulations.choice import Choice
-from agecode.formulations.numerics import LN2, TINY, Floats
+from agecode.formulations.numerics import TINY, Floats
 
 
 class SelectionProgram:
@@ -34,8 +34,8 @@ class SelectionProgram:
         rules = [
             x >= choice.required_shares(count, coverage=0),
             x <= 1,
-            cp.constraints.ExpCone(-LN2 * offset, x, width),
-            np.exp2(-reference) @ width <= 1,
+            cp.constraints.ExpCone(-form.log_radix * offset, x, width),
+            form.widths(reference) @ width <= 1,
             offset >= cp.multiply(lower - reference, x),
         ]
         if upper < np.inf:

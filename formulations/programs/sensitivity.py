@@ -45,4 +45,4 @@ def gentlest_change(function: Callable[[Floats], float], lengths: Floats) -> flo
 def middling_lengths(form: ReducedForm) -> tuple[Floats, Floats]:
     """Lengths near a fixed-length code's, and a step of up to a bit, both inside the limits."""
     step = np.minimum(1, (form.upper - form.lower) / 3)
-    return np.clip(np.log2(form.p.size), form.lower + step, form.upper - 2 * step), step
+    return np.clip(np.log2(form.p.size) / form.bits, form.lower + step, form.upper - 2 * step), step

@@ -30,9 +30,9 @@ def enclose_optimum(problem: Problem, lengths: Floats) -> tuple[float, float, fl
     """A proven lower bound on the optimum, upper bound on these lengths' age, and their gap."""
     with _working_precision():
         exact = _ExactForm(problem)
-        upper = exact.excess(_moved_onto_kraft(lengths, problem.form.upper))
+        upper = exact.excess(_moved_onto_kraft(lengths, problem.form.upper, problem.radix))
         lower = exact.lower_excess(lengths)
-        floor, unit = exact.floor, arb(problem.bit_rate) * problem.duty_cycle
+        floor, unit = exact.floor, arb(problem.speed) * problem.duty_cycle
         return (
             max(0.0, -_round_up(-(floor + lower) / unit)),
             _round_up((floor + upper) / unit),
@@ -69,7 +69,7 @@ class _ExactForm:
         self.overhead = arb(problem.overhead)
         self.wait = arb(0)
         if math.isfinite(problem.rate):
-            self.wait = arb(problem.bit_rate) * problem.duty_cycle / problem.rate * total / mass
+            self.wait = arb(problem.speed) * problem.duty_cycle / problem.rate * total / mass
         self.floor = rho * self.wait
 
     def moments(self, lengths: list[Ball]) -> tuple[Ball, Ball]:
@@ -87,7 +87,7 @@ class _ExactForm:
         return age.inner(m, s, self.wait, self.mean_weight, 0) / age.denominator(m, self.wait)
 
     def lower_excess(self, lengths: Floats) -> Ball:
-        form, points, ln2 = self.form, lengths.tolist(), arb.const_log2()
+        form, points, ln_d = self.form, lengths.tolist(), arb(self.form.radix).log()
         m, _ = self.moments(points)
         if not m > 0:
             return arb(0)
@@ -102,11 +102,11 @@ class _ExactForm:
         linear, curved, entropy = beta, beta, arb(0)
         limits = zip(form.lower.tolist(), form.upper.tolist(), strict=True)
         for p, g, x, (low, high) in zip(self.p, gradient, points, limits, strict=True):
-            gain = _linear_gain(g, x, beta, low, high, ln2)
-            other = _curved_gain(g, x, beta, low, high, p / cycle, ln2)
+            gain = _linear_gain(g, x, beta, low, high, ln_d)
+            other = _curved_gain(g, x, beta, low, high, p / cycle, ln_d)
             linear += gain
             curved += gain if gain < other else other
-            entropy -= p * p.log() / ln2
+            entropy -= p * p.log() / ln_d
         least = self.overhead + entropy
         bounds = [excess - linear, self.mean_weight * least, arb(0)]
         if curved > 0 and age.curvature:
@@ -114,26 +114,26 @@ class _ExactForm:
         return max(bound.lower() for bound in bounds if bound.is_finite())
 
 
-def _linear_gain(g: Ball, length: float, beta: Ball, low: float, high: float, ln2: Ball) -> Ball:
-    """An upper bound on g (length − x) − β 2^−x for x from low to high."""
+def _linear_gain(g: Ball, length: float, beta: Ball, low: float, high: float, ln_d: Ball) -> Ball:
+    """An upper bound on g (length − x) − β D^−x for x from low to high."""
 
     def at(x: float) -> Ball:
-        return g * (arb(length) - x) - beta * (-ln2 * x).exp()
+        return g * (arb(length) - x) - beta * (-ln_d * x).exp()
 
-    if g > beta * ln2 * (-ln2 * low).exp():
+    if g > beta * ln_d * (-ln_d * low).exp():
         return at(low)
-    if math.isfinite(high) and g < beta * ln2 * (-ln2 * high).exp():
+    if math.isfinite(high) and g < beta * ln_d * (-ln_d * high).exp():
         return at(high)
     if g > 0 and beta > 0:
-        return g * (length + ((g / (beta * ln2)).log() - 1) / ln2)
+        return g * (length + ((g / (beta * ln_d)).log() - 1) / ln_d)
     return arb.pos_inf()
 
 
 def _curved_gain(
-    g: Ball, length: float, beta: Ball, low: float, high: float, curvature: Ball, ln2: Ball
+    g: Ball, length: float, beta: Ball, low: float, high: float, curvature: Ball, ln_d: Ball
 ) -> Ball:
-    used = beta * (-ln2 * length).exp()
-    slope = g - ln2 * used
+    used = beta * (-ln_d * length).exp()
+    slope = g - ln_d * used
     step = -slope / curvature
     if step + length < low:
         step = arb(low) - length
@@ -142,18 +142,18 @@ def _curved_gain(
     return -step * (slope + curvature * step / 2) - used
 
 
-def _moved_onto_kraft(lengths: Floats, upper: Floats) -> list[Ball]:
+def _moved_onto_kraft(lengths: Floats, upper: Floats, radix: int) -> list[Ball]:
     """Lengths that provably form a code: those short of their maximum take up any rounding."""
     points = [arb(x) for x in lengths.tolist()]
-    if is_whole(lengths) and exact_kraft_sum(lengths) <= 1:
+    if is_whole(lengths) and exact_kraft_sum(lengths, radix) <= 1:
         return points
-    ln2 = arb.const_log2()
+    ln_d = arb(radix).log()
     free = (lengths < upper - 1e-9).tolist()
-    widths = [(-ln2 * x).exp() for x in points]
+    widths = [(-ln_d * x).exp() for x in points]
     if sum(widths) <= 1:
         return points
     movable = sum((w for w, is_free in zip(widths, free, strict=True) if is_free), arb(0))
-    shift = ((movable / (1 - (sum(widths) - movable))).log() / ln2).upper()
+    shift = ((movable / (1 - (sum(widths) - movable))).log() / ln_d).upper()
     if not 0 <= shift < 1e-9:
         raise InputError(
             "These lengths meet Kraft's inequality only up to rounding, and max_length leaves no "

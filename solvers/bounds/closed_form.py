@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from agecode.formulations.kraft import kraft_offset
-from agecode.formulations.numerics import EPS, LN2, TINY, Floats, blocks
+from agecode.formulations.numerics import EPS, TINY, Floats, blocks
 from agecode.formulations.reduced import ReducedForm
 
 _ROUNDING = 16 * EPS
@@ -113,11 +113,14 @@ def kraft_multiplier(form: ReducedForm, gradient: Floats) -> float:
     """The multiplier of Kraft's inequality that gives the best bound from this gradient."""
     if not form.limited:
         positive = gradient if gradient.min() >= 0 else np.maximum(gradient, 0)
-        return float(positive.sum()) / LN2
-    if np.exp2(-form.lower).sum() <= 1:
+        return float(positive.sum()) / form.log_radix
+    if form.widths(form.lower).sum() <= 1:
         return 0.0
-    shape = -np.log2(np.maximum(gradient, TINY))
-    return float(np.exp2(kraft_offset(shape, form.lower, form.upper))) / LN2
+    shape = np.log2(np.maximum(gradient, TINY)) / -form.bits
+    return (
+        float(form.widths(-kraft_offset(shape, form.lower, form.upper, form.radix)))
+        / form.log_radix
+    )
 
 
 def _age_gradient(form: ReducedForm, lengths: Floats, c: float, cycle: float) -> Floats:
@@ -150,20 +153,21 @@ def _least_gains(
 def _linear_gain(
     form: ReducedForm, lengths: Floats, gradient: Floats, beta: float, part: slice
 ) -> Floats:
-    """For each symbol, the greatest g (length − x) − β 2^−x over the allowed lengths x."""
+    """For each symbol, the greatest g (length − x) − β D^−x over the allowed lengths x."""
     g = gradient[part]
     if not form.limited and beta > 0 and g.min() > 0:
-        return g * (lengths[part] + np.log2(g / (beta * LN2)) - 1 / LN2)
-    best = np.where(g > 0, np.log2(beta * LN2) - np.log2(g), np.inf)
+        shorter: Floats = (np.log(g / (beta * form.log_radix)) - 1) / form.log_radix
+        return g * (lengths[part] + shorter)
+    best = np.where(g > 0, np.log2(beta * form.log_radix) - np.log2(g), np.inf) / form.bits
     best = np.clip(best, form.lower[part], form.upper[part])
-    return np.where(g == 0, 0, g * (lengths[part] - best)) - beta * np.exp2(-best)
+    return np.where(g == 0, 0, g * (lengths[part] - best)) - beta * form.widths(best)
 
 
 def _curved_gain(
     form: ReducedForm, lengths: Floats, gradient: Floats, beta: float, cycle: float
 ) -> Floats:
-    """The same with p(θ)'s curvature p_i and the tangent of 2^−x: finite whatever the sign of g."""
-    used = beta * np.exp2(-lengths)
-    slope, curvature = gradient - LN2 * used, form.p * (form.age.curvature / cycle)
+    """The same with p(θ)'s curvature p_i and the tangent of D^−x: finite whatever the sign of g."""
+    used = beta * form.widths(lengths)
+    slope, curvature = gradient - form.log_radix * used, form.p * (form.age.curvature / cycle)
     step = np.clip(-slope / curvature, form.lower - lengths, form.upper - lengths)
     return -step * (slope + curvature * step / 2) - used

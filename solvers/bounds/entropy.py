@@ -3,7 +3,7 @@
 import numpy as np
 
 from agecode.formulations.choice import Choice
-from agecode.formulations.numerics import LN2, TINY, Floats, running_sum
+from agecode.formulations.numerics import TINY, Floats, running_sum
 from agecode.formulations.objectives import AVERAGE_AGE, OWN
 
 
@@ -32,10 +32,10 @@ def shannon_ages(choice: Choice) -> Floats:
 
 def _shannon_moments(choice: Choice) -> tuple[Floats, Floats]:
     """E[S] and E[S²], from the lengths' differences to the first's so that nothing cancels."""
-    p, family = np.maximum(choice.probabilities, TINY), choice.family
+    p, family, form = np.maximum(choice.probabilities, TINY), choice.family, choice.base.form
 
     def terms(weights: Floats) -> list[Floats]:
-        longer = np.log2(p[0]) - np.log2(np.maximum(weights, TINY))
+        longer = (np.log2(p[0]) - np.log2(np.maximum(weights, TINY))) / form.bits
         return [weights, weights * longer, weights * longer**2]
 
     with np.errstate(under="ignore"):
@@ -45,7 +45,10 @@ def _shannon_moments(choice: Choice) -> tuple[Floats, Floats]:
         elif family.empty_symbol:
             sums = [s + t for s, t in zip(sums, terms(_after_each(p)), strict=True)]
         others, first, second = (each[choice.first - 1 : choice.last] for each in sums)
-        mass, service = p[0] + others, choice.base.overhead + np.log1p(others / p[0]) / LN2
+        mass, service = (
+            p[0] + others,
+            choice.base.overhead + np.log1p(others / p[0]) / form.log_radix,
+        )
         m = np.maximum(service + first / mass, 0)
         return m, np.maximum(service * (m + first / mass) + second / mass, 0)
 

@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from scipy.special import wrightomega
 
+from agecode.formulations import kraft
 from agecode.formulations.choice import COVERAGE_ROUNDING, Choice
-from agecode.formulations.numerics import EPS, LN2, TINY, Floats
+from agecode.formulations.numerics import EPS, TINY
 from agecode.solvers.bounds.selection import SendingCost, least_total
 
 _LOG_BETA_RANGE = (-600.0, 600.0)
@@ -52,20 +52,10 @@ class _Dual:
         cost = self.cost
         matters = (self.required > 0) | (self.p >= cost.least_worth_sending(beta, *self.limits))
         p = self.p[matters]
-        lengths = np.clip(self._stationary_lengths(p, beta), *self.limits)
-        widths, costs = np.exp2(-lengths), cost.at(lengths)
+        lengths = np.clip(cost.cheapest_lengths(p, beta), *self.limits)
+        widths, costs = kraft.widths(lengths, cost.radix), cost.at(lengths)
         terms = p * costs + beta * widths
         shares = np.where(terms < 0, 1.0, self.required[matters])
         size = float(shares @ (p * (np.abs(costs) + cost.reward) + beta * widths))
         rounding = _ROUNDING * (size + beta + abs(self.constant))
         return float(shares @ terms) - beta + self.constant - rounding, float(shares @ widths)
-
-    def _stationary_lengths(self, p: Floats, beta: float) -> Floats:
-        """Where the slope of p f is β ln2 2^−length."""
-        curvature, slope = self.cost.curvature, self.cost.slope_at(0.0)
-        log_ratio = math.log(beta * LN2) - np.log(p)
-        if not curvature:
-            return (log_ratio - math.log(slope)) / LN2
-        scale = LN2 / curvature
-        w = np.real(wrightomega(log_ratio + math.log(scale) + slope * scale))
-        return np.where(w > 1, log_ratio - np.log(w / scale), w - slope * scale) / LN2

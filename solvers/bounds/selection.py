@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from agecode.formulations.choice import Choice
-from agecode.formulations.numerics import LN2, TINY, Floats, Real
+from agecode.formulations.numerics import TINY, Floats, Real
 from agecode.formulations.problem import Problem
 from agecode.formulations.reduced import ReducedForm
 from agecode.solvers.bounds.closed_form import kraft_dual
@@ -30,11 +30,14 @@ class SendingCost:
     overhead: float
     theta: float
     cycle: float
+    radix: int
 
     @classmethod
     def of(cls, form: ReducedForm, theta: float, cycle: float) -> "SendingCost":
         slope, reward, cycle = form.age.sending_terms(form.mean_weight, theta, cycle)
-        return cls(form.age.curvature / cycle, slope, reward, form.overhead, theta, cycle)
+        return cls(
+            form.age.curvature / cycle, slope, reward, form.overhead, theta, cycle, form.radix
+        )
 
     def at(self, length: Real) -> Real:
         service = length + self.overhead
@@ -45,18 +48,35 @@ class SendingCost:
 
     @property
     def entry_length(self) -> float:
-        """The length that saves most for the room it takes: where −f 2^length is greatest."""
-        linear, constant = self.curvature + LN2 * self.slope, LN2 * self.reward - self.slope
-        root = math.sqrt(max(0.0, linear**2 + 2 * LN2 * self.curvature * constant))
+        """The length that saves most for the room it takes: where −f radix^length is greatest."""
+        ln = math.log(self.radix)
+        linear, constant = self.curvature + ln * self.slope, ln * self.reward - self.slope
+        root = math.sqrt(max(0.0, linear**2 + 2 * ln * self.curvature * constant))
         if linear > 0:
             return 2 * constant / (linear + root) - self.overhead
-        return (root - linear) / (LN2 * self.curvature) - self.overhead
+        return (root - linear) / (ln * self.curvature) - self.overhead
+
+    def cheapest_lengths(self, p: Floats, beta: float) -> Floats:
+        """For each p, the real length of least p f + β radix^−length, if nothing limits it."""
+        from scipy.special import wrightomega
+
+        slope, ln = self.slope_at(0.0), math.log(self.radix)
+        log_ratio = math.log(beta * ln) - np.log(p)
+        if not self.curvature:
+            return (log_ratio - math.log(slope)) / ln
+        scale = ln / self.curvature
+        w = np.real(wrightomega(log_ratio + math.log(scale) + slope * scale))
+        return np.where(w > 1, log_ratio - np.log(w / scale), w - slope * scale) / ln
 
     def least_worth_sending(self, beta: float, lower: float, upper: float) -> float:
         """The probability below which a symbol saves less than β times its room, at any length."""
         length = min(max(self.entry_length, lower), upper)
-        saving = self.slope_at(length) / LN2 if lower < length < upper else -self.at(length)
-        return beta * 2.0**-length / saving if saving > 0 else math.inf
+        saving = (
+            self.slope_at(length) / math.log(self.radix)
+            if lower < length < upper
+            else -self.at(length)
+        )
+        return beta * self.radix ** -float(length) / saving if saving > 0 else math.inf
 
 
 def value_bound(choice: Choice, cost: SendingCost, least: float, low: int, high: int) -> float:
@@ -74,11 +94,11 @@ def least_total(choice: Choice, coverage: float, theta: float) -> float:
     base = choice.base
     wait, _, floor = base.link_terms(1.0)
     # No distribution has less entropy than its likeliest symbol has information.
-    shortest = math.log2(max(1.0, coverage / choice.source.probabilities[0]))
+    shortest = math.log2(max(1.0, coverage / choice.source.probabilities[0])) / base.form.bits
     demanded = np.maximum(choice.probabilities[: len(choice.family.send)], TINY)
-    entropy = float(demanded @ np.log2(demanded.sum() / demanded))  # of those alone
-    bits = max(coverage * max(shortest, choice.common_limits[0]), entropy)
-    least_time = wait + coverage * base.overhead + bits
+    entropy = float(demanded @ np.log2(demanded.sum() / demanded)) / base.form.bits
+    digits = max(coverage * max(shortest, choice.common_limits[0]), entropy)
+    least_time = wait + coverage * base.overhead + digits
     return float(base.form.age.least_total(coverage, least_time, floor, theta))
 
 
@@ -108,7 +128,7 @@ class Cut:
             above = value_bound(choice, cost, -fall, k + 1, choice.last) if p[k] <= least else None
         if k > choice.first:
             length = float(lengths[np.searchsorted(problem.ranks, choice.order[k - 1])])
-            saved = max(0.0, -float(p[k - 1] * cost.at(length) + beta * 2.0**-length))
+            saved = max(0.0, -float(p[k - 1] * cost.at(length) + beta * form.widths(length)))
             below = value_bound(choice, cost, saved - fall, choice.first, k - 1)
             below = below if p[k - 1] >= least else None
         return cls(below, above)

@@ -5,7 +5,6 @@ import math
 
 import numpy as np
 
-from agecode.formulations.kraft import lengthen_to_kraft
 from agecode.formulations.numerics import TINY
 from agecode.formulations.programs.cone_program import ThetaProgram
 from agecode.solvers import backend
@@ -36,7 +35,7 @@ def solved_step(program: ThetaProgram, settings: Settings, level: float) -> tupl
         raise backend.failure(
             settings.solver, "time ran out" if settings.deadline.passed else run.unconfirmed
         )
-    lengths = lengthen_to_kraft(form.clip(found), form.upper)
+    lengths = form.as_code(form.clip(found))
     step = Step(theta, objective.inner_value(lengths, level), lengths, program.beta)
     _log.debug("%s: %r", settings.solver, step)
     if objective.problem.has_own_terms and program.is_whole_problem:

@@ -60,11 +60,12 @@ def refuse_if_infeasible(
             halves = _halves(box, lengths, tangents[0].gradient) if added.problem.integer else None
             if halves is None:
                 return
-            boxes += [half for half in halves if fits_under(half.upper)]
+            boxes += [half for half in halves if fits_under(half.upper, box.radix)]
         if not boxes:
             raise InfeasibleError(
                 f"The constraints are infeasible: no code with {lengths.size:,} codewords of up to "
-                f"{MAX_LENGTH:,} bits meets them all. Relax one, or send fewer symbols."
+                f"{MAX_LENGTH:,} {added.problem.link.digit}s meets them all. Relax one, or send "
+                "fewer symbols."
             )
 
 
@@ -99,7 +100,7 @@ def _rounds_to_a_code(
     added: AddedConstraints, box: ReducedForm, lengths: Floats, deadline: Deadline
 ) -> bool:
     whole = box.clip(np.ceil(lengths - 1e-6))
-    is_code = added.problem.integer and fits_under(whole)
+    is_code = added.problem.integer and fits_under(whole, box.radix)
     return is_code and broken_constraint(added, whole, deadline) is None
 
 
@@ -115,7 +116,7 @@ def _halves(box: ReducedForm, lengths: Floats, gradient: Floats) -> list[Reduced
     fraction = np.abs(lengths - np.round(lengths))
     if fraction.max() < 1e-6:
         return None
-    weight = np.abs(gradient) + 1e-3 * np.exp2(-lengths)
+    weight = np.abs(gradient) + 1e-3 * box.widths(lengths)
     symbol = int(np.where(fraction < 1e-6, -1, fraction * weight).argmax())
     lower, upper = box.lower.copy(), box.upper.copy()
     lower[symbol], upper[symbol] = np.ceil(lengths[symbol]), np.floor(lengths[symbol])

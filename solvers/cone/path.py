@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 
 from agecode.formulations.errors import SolverError
-from agecode.formulations.kraft import lengthen_to_kraft
 from agecode.formulations.numerics import Floats
 from agecode.formulations.problem import Problem
 from agecode.formulations.programs.added_constraints import AddedConstraints
@@ -136,7 +135,7 @@ class ConePath:
         """Out of time, Shannon's lengths may be better than the solver's, or all that there is."""
         objective, level = self.objective, self.objective.level
         if self.added.are_limits and not self.added.own:
-            start = lengthen_to_kraft(objective.start, objective.form.upper)
+            start = objective.form.as_code(objective.start)
             if level(start) < (np.inf if self.best is None else level(self.best.lengths)):
                 answer = Answer(start, objective.gap(start), "closed form")
                 self.best = objective.in_own_units(answer)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
@@ -15,36 +16,63 @@ from agecode.solvers.integer.package_merge import LINEAR, Entries, merge, useful
 _DEEPEST = 30_000  # past any depth limit
 
 
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """The symbols for k from `low` to `high`, likeliest first, with the lengths worth trying.
+
+    `p` is their probabilities over `mass`. An `optional` symbol enters the tree at `level`, and
+    `room` is what the others leave at their longest.
+    """
+
+    p: Floats
+    mass: float
+    optional: Mask
+    shortest: Floats
+    longest: Floats
+    level: int
+    deepest: int
+    room: Fraction
+
+    @classmethod
+    def of(cls, choice: Choice, cost: SendingCost, low: int, high: int) -> "Candidates":
+        level, radix = _entry_level(cost, *choice.common_limits), cost.radix
+        high = min(high, low + radix ** min(level, 40) + 1) if cost.at(level) < 0 else low
+        ranks = np.sort(choice.order[:high])
+        optional = np.ones(high, dtype=bool)
+        optional[np.searchsorted(ranks, choice.order[:low])] = False
+        mass = float((p := choice.source.probabilities[ranks]).sum())
+        p = np.maximum(p / mass, TINY)
+        lower, upper = (np.full(high, limit) for limit in choice.common_limits)
+        named = np.searchsorted(ranks, choice.base.ranks)
+        lower[named], upper[named] = choice.base.form.lower, choice.base.form.upper
+        shortest, longest = useful_lengths(p, shift_of(cost), lower, upper, radix)
+        deepest = int(longest[optional].max(initial=level if high == low else 1))
+        longest[optional] = level = min(level, deepest)
+        room = 1 - exact_kraft_sum(longest[~optional], radix)
+        return cls(p, mass, optional, shortest, longest, level, deepest, room)
+
+
+def shift_of(cost: SendingCost) -> float:
+    slope = cost.slope_at(0.0)
+    return slope / cost.curvature if slope < LINEAR * cost.curvature else LINEAR
+
+
 def cheapest_selections(choice: Choice, cost: SendingCost, low: int, high: int) -> Iterator[Floats]:
-    """Codes for k from `low` to `high`. One of them has the least sum of P f(length) of all.
+    """Binary codes for k from `low` to `high`. One of them has the least sum of P f(length) of all.
 
     The first `low` symbols are always sent. No other needs to lie deeper than the entry level,
     except that one may, a level further, beside a rare symbol that must be sent.
     """
-    level = _entry_level(cost, *choice.common_limits)
-    high = min(high, low + 2 ** min(level, 40) + 1) if cost.at(level) < 0 else low
-    ranks = np.sort(choice.order[:high])
-    optional = np.ones(high, dtype=bool)
-    optional[np.searchsorted(ranks, choice.order[:low])] = False
-    p = choice.source.probabilities[ranks]
-    p = np.maximum(p / p.sum(), TINY)
-    lower, upper = (np.full(high, limit) for limit in choice.common_limits)
-    named = np.searchsorted(ranks, choice.base.ranks)
-    lower[named], upper[named] = choice.base.form.lower, choice.base.form.upper
-
-    slope = cost.slope_at(0.0)
-    shift = slope / cost.curvature if slope < LINEAR * cost.curvature else LINEAR
-    shortest, longest = useful_lengths(p, shift, lower, upper)
-    deepest = int(longest[optional].max(initial=level if high == low else 1))
-    level = min(level, deepest)
-    longest[optional] = level
-    room = 1 - exact_kraft_sum(longest[~optional])
-    unit = abs(slope) + cost.curvature  # of the merge's savings
+    of = Candidates.of(choice, cost, low, high)
+    p, optional, level, room = of.p, of.optional, of.level, of.room
+    unit = abs(cost.slope_at(0.0)) + cost.curvature  # of the merge's savings
 
     def merged(owners: Mask, savings: Floats, room: Fraction) -> Floats:
         entries = Entries(level, owners, np.minimum.accumulate(savings / unit) * -1)
-        held = np.where(optional & ~owners, level, shortest)
-        lengths = merge(p, shift, held, longest, room, entries if owners.any() else None)
+        held = np.where(optional & ~owners, level, of.shortest)
+        lengths = merge(
+            p, shift_of(cost), held, of.longest, room, 2, entries if owners.any() else None
+        )
         return np.where(optional & (~owners | (lengths > level)), 0, lengths)
 
     lengths = merged(optional, -cost.at(level) * p[optional], room)
@@ -52,7 +80,7 @@ def cheapest_selections(choice: Choice, cost: SendingCost, low: int, high: int) 
 
     room -= Fraction(1, 2 ** (level + 1))
     is_plain = choice.base.ranks[-1] == choice.first - 1 and not choice.names_limits
-    if high > low and not is_plain and level < deepest and cost.at(level + 1) < 0 <= room:
+    if p.size > low and not is_plain and level < of.deepest and cost.at(level + 1) < 0 <= room:
         # When a symbol enters, the next one takes over the deeper leaf from it.
         likelier, rarer = p[optional][:-1], p[optional][1:]
         savings = likelier * (cost.at(level + 1) - cost.at(level)) - rarer * cost.at(level + 1)
@@ -64,6 +92,8 @@ def cheapest_selections(choice: Choice, cost: SendingCost, low: int, high: int) 
 
 
 def _entry_level(cost: SendingCost, lower: float, upper: float) -> int:
-    """The whole length at which −f 2^length is greatest."""
+    """The whole length at which −f radix^length is greatest."""
     level = math.floor(min(max(cost.entry_length, lower), upper, _DEEPEST))
-    return level + 1 if level < upper and 2 * cost.at(level + 1) < cost.at(level) else level
+    return (
+        level + 1 if level < upper and cost.radix * cost.at(level + 1) < cost.at(level) else level
+    )

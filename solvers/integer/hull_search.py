@@ -44,7 +44,9 @@ class _EdgePoint:
 def least_age(form: ReducedForm, deadline: Deadline) -> Answer:
     """The integer lengths of least age or peak age, or the best found by the deadline."""
     if not form.age.curvature:  # it is linear, so one merge is exact
-        lengths, even = (cheapest_lengths(form.p, c, form.lower, form.upper) for c in _BY_MEAN)
+        lengths, even = (
+            cheapest_lengths(form.p, c, form.lower, form.upper, form.radix) for c in _BY_MEAN
+        )
         rounding, behind = _rounding(form, float(form.p @ lengths)), form.p @ (even - lengths)
         if form.excess_at(float(behind), 0) <= rounding:
             lengths, rounding = even, 2 * rounding
@@ -77,7 +79,7 @@ class _BranchAndBound:
                 break
             inherited, _, branches, c = heapq.heappop(waiting)
             lower, upper = self._box(branches)
-            if (lower > upper).any() or not fits_under(upper):
+            if (lower > upper).any() or not fits_under(upper, form.radix):
                 continue
             bound, c, point = self._hull_bound(lower, upper, c)
             bound = max(bound, inherited)
@@ -105,7 +107,7 @@ class _BranchAndBound:
 
     def _cheapest(self, c: float, lower: Floats, upper: Floats) -> _Vertex:
         form = self.form
-        vertex = self._vertex(cheapest_lengths(form.p, c + form.overhead, lower, upper))
+        vertex = self._vertex(cheapest_lengths(form.p, c + form.overhead, lower, upper, form.radix))
         dm, ds = self._change(self.best, vertex)
         # p(θ)'s objective at the best age so far has the sign of the change in age.
         if ds / 2 + dm * (form.mean_cost_at(self.best.m, self.best.s) + form.mean_weight * dm) <= 0:

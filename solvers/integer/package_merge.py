@@ -15,9 +15,8 @@ from agecode.formulations.reduced import ReducedForm
 LINEAR = 1e30  # a shift that leaves nothing of the squares
 MAX_COINS = 10**8  # one float is kept for each symbol and level: 800 MB
 
-# Where a level costs at least 4, the next costs at most 5/4 of it, and φ² = φ + 4/5.
+# Where a level costs at least 4, the next costs at most 5/4 of it.
 _LEAST_LEVEL_COST = 4
-_LOG_GROWTH = math.log((1 + math.sqrt(1 + 16 / 5)) / 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,17 +31,19 @@ class Entries:
     values: Floats
 
 
-def cheapest_lengths(p: Floats, shift: float, lower: Floats, upper: Floats) -> Floats:
+def cheapest_lengths(p: Floats, shift: float, lower: Floats, upper: Floats, radix: int) -> Floats:
     """Minimise the sum of p_i (length_i² / 2 + shift length_i), for descending p."""
-    shortest, longest = useful_lengths(p, shift, lower, upper)
-    return merge(p, shift, shortest, longest, 1 - exact_kraft_sum(longest))
+    shortest, longest = useful_lengths(p, shift, lower, upper, radix)
+    return merge(p, shift, shortest, longest, 1 - exact_kraft_sum(longest, radix), radix)
 
 
-def useful_lengths(p: Floats, shift: float, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+def useful_lengths(
+    p: Floats, shift: float, lower: Floats, upper: Floats, radix: int
+) -> tuple[Floats, Floats]:
     """Limits within which there is a cheapest code."""
     useful = math.floor(0.5 - min(shift, 1.0))  # any shorter would save nothing
     shortest = np.clip(useful, lower, upper)
-    return shortest, _depth_limits(p, shift, shortest, upper)
+    return shortest, _depth_limits(p, shift, shortest, upper, radix)
 
 
 def merge(
@@ -51,23 +52,22 @@ def merge(
     shortest: Floats,
     longest: Floats,
     room: Fraction,
+    radix: int,
     entries: Entries | None = None,
 ) -> Floats:
     """Spend `room` of Kraft's sum on shortening codewords, which all start at their longest.
 
-    Shortening one from level l saves p_i (l − ½ + shift) and takes 2^−l: a knapsack whose sizes
-    are powers of two. From the deepest level up, the best coin is taken alone if the room has that
-    bit set, and the rest are paired into coins of the level above. Savings are divided by
-    |shift| + 1. A symbol that is left without its entry ends one level below that entry's.
+    Shortening one from level l saves p_i (l − ½ + shift) and takes (D − 1) D^−l, for the radix D:
+    a knapsack whose sizes are powers of D. From the deepest level up, as many of the best coins are
+    taken alone as the room's digit there says, and the rest are packed D at a time into coins of
+    the level above. Savings are divided by |shift| + 1. A symbol that is left without its entry
+    ends one level below that entry's. Entries have a coin's size only at a radix of 2.
     """
-    if (longest - shortest).sum() > MAX_COINS:
-        raise SolverError(
-            f"This code is too large for 'package-merge': {p.size:,} symbols, up to "
-            f"{longest.max():.0f} bits deep. Set max_length, send fewer symbols, "
-            "or use real lengths."
-        )
-    depth = int(longest.max())
-    bits, scale = int(room * (1 << depth)), 1 / (abs(shift) + 1)
+    check_size(shortest, longest)
+    depth, scale = int(longest.max()), 1 / (abs(shift) + 1)
+    units, alone = int(room * radix**depth) // (radix - 1), {}
+    for level in range(depth, 0, -1):
+        units, alone[level] = divmod(units, radix)
     least, most = shortest.astype(np.int16), longest.astype(np.int16)
 
     def coins(level: int) -> list[tuple[Mask, Floats]]:
@@ -80,14 +80,11 @@ def merge(
     packages = {depth: np.empty(0)}
     for level in range(depth, 1, -1):
         merged = _merged(*(values for _, values in coins(level)), packages[level])
-        merged = merged[bits >> (depth - level) & 1 :]
-        paired = merged[::2].copy()
-        paired[: merged.size // 2] += merged[1::2]
-        packages[level - 1] = paired
+        packages[level - 1] = packed(merged[alone[level] :], radix)
 
     lengths, opened = most + (entries.owners if entries else np.int16(0)), 0
     for level in range(1, depth + 1):
-        opened, kinds = 2 * opened + (bits >> (depth - level) & 1), coins(level)
+        opened, kinds = radix * opened + alone[level], coins(level)
         for at, (owners, values) in enumerate(kinds, 1):
             rest = _merged(*(later for _, later in kinds[at:]), packages[level])
             opened = min(opened, values.size + rest.size)
@@ -96,6 +93,24 @@ def merge(
             lengths[:end] -= owners[:end]
             opened -= singles
     return np.asarray(lengths, dtype=np.float64)
+
+
+def check_size(shortest: Floats, longest: Floats) -> None:
+    if (longest - shortest).sum() > MAX_COINS:
+        raise SolverError(
+            f"This code is too large for 'package-merge': {longest.size:,} symbols, up to "
+            f"{longest.max():.0f} levels deep. Set max_length, send fewer symbols, "
+            "or use real lengths."
+        )
+
+
+def packed(values: Floats, size: int) -> Floats:
+    """The sums of `size` values at a time. The last may have fewer."""
+    sums = values[::size].copy()
+    for at in range(1, min(size, values.size)):
+        part = values[at::size]
+        sums[: part.size] += part
+    return sums
 
 
 def _merged(*runs: Floats) -> Floats:
@@ -117,7 +132,7 @@ def whole_linear_gap(form: ReducedForm, lengths: Floats, gradient: Floats) -> fl
     order = np.argsort(-weights, kind="stable")
     best = np.empty(lengths.size)
     best[order] = cheapest_lengths(
-        weights[order] / weights.sum(), LINEAR, lower[order], form.upper[order]
+        weights[order] / weights.sum(), LINEAR, lower[order], form.upper[order], form.radix
     )
     allowance = 4 * slight * best.size * best.max()
     best = np.where(rising, best, np.where(gradient < 0, form.upper, form.lower))
@@ -136,18 +151,19 @@ def _count_in_first(first: Floats, second: Floats, taken: int) -> int:
     return low
 
 
-def _depth_limits(p: Floats, shift: float, lower: Floats, upper: Floats) -> Floats:
+def _depth_limits(p: Floats, shift: float, lower: Floats, upper: Floats, radix: int) -> Floats:
     """Lengths that an optimal code does not exceed; docs/methods.md has the proof.
 
     Below `base` no bound acts, so the tree is full there and the weight of a subtree grows at
-    least like φ^levels on the way up. Maxima that the result meets anyway need not count as bounds.
+    least like φ^levels on the way up, with φ² = φ + 4/5 (D − 1). Maxima that the result meets
+    anyway need not count as bounds.
     """
     base = max(float(lower.max()), math.ceil(_LEAST_LEVEL_COST - 0.5 - min(shift, 4.0)))
-    log_p = np.log(p)
+    log_p, growth = np.log(p), math.log((1 + math.sqrt(1 + 16 / 5 * (radix - 1))) / 2)
     while True:
-        deepest = 1 - log_p[-1] / _LOG_GROWTH
+        deepest = 1 - log_p[-1] / growth
         cost_ratio = 1 + deepest / (base + 0.5 + shift)
-        below = np.floor(1 + (math.log(cost_ratio) - log_p) / _LOG_GROWTH + 1e-9)
+        below = np.floor(1 + (math.log(cost_ratio) - log_p) / growth + 1e-9)
         limits = base + np.minimum(below, min(math.floor(deepest + 1e-9), p.size - 1))
         binding = upper[(upper > base) & (upper < limits)]
         if binding.size == 0:

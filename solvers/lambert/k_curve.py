@@ -46,7 +46,7 @@ def least_ages(choice: Choice, deadline: Deadline, advance: Callable[[int], None
 
 class _KCurve:
     def __init__(self, choice: Choice, deadline: Deadline) -> None:
-        self.choice, self.problem, self.family = choice, choice.base, choice.family
+        self.choice, self.problem, self.family = choice, choice.in_bits, choice.family
         self.deadline, order = deadline, choice.order
         # Past the required symbols the likeliest is always sent, so it can be the reference.
         self.p = np.maximum(choice.source.probabilities[np.append(0, order[order != 0])], TINY)

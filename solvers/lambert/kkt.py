@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from agecode.formulations.kraft import kraft_offset, lengthen_to_kraft
+from agecode.formulations.kraft import kraft_offset
 from agecode.formulations.numerics import LN2, Floats, blocks
 from agecode.formulations.reduced import ReducedForm
 from agecode.solvers.lambert.omega import omega
@@ -54,7 +54,7 @@ def _least_mean(form: ReducedForm) -> KktPoint:
     if not form.limited or np.exp2(-form.lower).sum() > 1:
         lengths = form.clip(shape + offset)
         beta = float(form.p[0] * form.mean_cost_at(0, 0) * np.exp2(offset)) / LN2
-    return KktPoint(lengthen_to_kraft(lengths, form.upper), beta, _LOG_U_RANGE[1])
+    return KktPoint(form.as_code(lengths), beta, _LOG_U_RANGE[1])
 
 
 def sketched_optimum(form: ReducedForm, counts: Floats) -> tuple[float, float, float]:
@@ -88,7 +88,7 @@ def _solve(form: ReducedForm, mean_cost: MeanCost, longest_slack: float) -> KktP
     if longest_slack > 0 or form.limited:
         point = _slack_point(form, mean_cost, longest_slack)
     point = point or _tight_point(form, mean_cost)
-    return KktPoint(lengthen_to_kraft(point.lengths, form.upper), point.beta, point.log_u)
+    return KktPoint(form.as_code(point.lengths), point.beta, point.log_u)
 
 
 def _slack_point(form: ReducedForm, mean_cost: MeanCost, longest: float) -> KktPoint | None:

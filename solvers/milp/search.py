@@ -96,7 +96,7 @@ class _Search:
         self.level, self.bound = objective.level(start), -math.inf
         self._consider(start)
         self._consider(form.clip(np.ceil(objective.start)))
-        depth = min(start.max(), math.log2(start.size) + 8) + 1
+        depth = min(start.max(), math.ceil((math.log2(start.size) + 8) / form.bits)) + 1
         depth = depth if problem.has_own_terms else max(depth, form.lower.max())
         self._build(int(min(depth, form.upper.max())))
         if objective.admits(shannon) and not self.added.own:
@@ -141,7 +141,7 @@ class _Search:
         lengths = self._solve_step(settings)
         self._seen[lengths.tobytes()] += 1
         refined = program.refine(lengths) and self._seen[lengths.tobytes()] < _REPEATS
-        is_code = fits_under(lengths)
+        is_code = fits_under(lengths, self.form.radix)
         improved = self._consider(lengths if is_code else program.with_room(lengths))
         if improved and self._has_left_the_start():
             self._build(program.depth)
@@ -163,7 +163,10 @@ class _Search:
     def _consider(self, lengths: Floats) -> bool:
         """Keep these lengths if they are a valid code, and the best so far."""
         objective, added = self.objective, self.added
-        if not (np.array_equal(self.form.clip(lengths), lengths) and fits_under(lengths)):
+        if not (
+            np.array_equal(self.form.clip(lengths), lengths)
+            and fits_under(lengths, self.form.radix)
+        ):
             return False
         if broken_constraint(added, lengths, self.deadline, objective.numerator / objective.unit):
             return False

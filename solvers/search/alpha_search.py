@@ -51,6 +51,8 @@ def sweep_alpha(
     overhead: float = 0,
     loss: float = 0,
     duty_cycle: float = 1,
+    radix: int = 2,
+    digit_rate: float | None = None,
     objective: Goal = "age",
 ) -> Sweep:
     """Find the least age at each alpha, the chance that a symbol outside the k is sent.
@@ -80,7 +82,9 @@ def sweep_alpha(
         Seconds after which the best code so far is returned, with its true gap.
     progress : callable, optional
         Called with the number of points done and the number known to be needed.
-    integer, min_length, max_length, constraints, bit_rate, overhead, loss, duty_cycle, objective
+    integer, min_length, max_length, constraints, objective
+        As in `Problem`.
+    bit_rate, overhead, loss, duty_cycle, radix, digit_rate
         As in `Problem`.
 
     Returns

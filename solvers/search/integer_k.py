@@ -14,6 +14,7 @@ from agecode.solvers.bounds.selection import SendingCost, value_bound
 from agecode.solvers.catalog import named_solver
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by, with_closing_note
+from agecode.solvers.integer.entry_bound import nearly_cheapest
 from agecode.solvers.integer.entry_merge import cheapest_selections
 from agecode.solvers.integer.textbook import rounded_shannon
 from agecode.solvers.search.k_guess import guess_k
@@ -105,12 +106,21 @@ class _RangeSearch:
                 return bound, (around[0] + around[1] - 1) // 2 if len(set(around)) > 1 else split
             if low < self.best_k <= high and self._is_settled(high, bound):  # only ties are left
                 return bound, self.best_k - 1 if self.best_k < high or is_whole_range else split
-            found = [self._consider(each) for each in cheapest_selections(choice, cost, low, high)]
-            least = min(code.left_side(cost.theta, cycle) for code in found)
-            bound = max(bound, value_bound(choice, cost, least, low, high))
+            least, doubt = self._least_left_side(cost, cycle, low, high)
+            bound = max(bound, value_bound(choice, cost, least - doubt, low, high))
             if least >= hope and cost.theta == self.theta and not self._is_settled(high, bound):
                 break
         return bound, split
+
+    def _least_left_side(
+        self, cost: SendingCost, cycle: float, low: int, high: int
+    ) -> tuple[float, float]:
+        """That of the best code that merges find in a range, and how far another may beat it."""
+        if cost.radix == 2:
+            codes, doubt = list(cheapest_selections(self.choice, cost, low, high)), 0.0
+        else:
+            *codes, doubt = nearly_cheapest(self.choice, cost, low, high)
+        return min(self._consider(each).left_side(cost.theta, cycle) for each in codes), doubt
 
     def _best_tangent(self, codes: list[_Code]) -> tuple[float, int, int]:
         """The cycle at which the least left side of these codes is greatest, and two k there."""

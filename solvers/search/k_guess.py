@@ -17,7 +17,7 @@ _EXACT = 256  # symbols that stay as they are
 
 def guess_k(choice: Choice) -> int:
     """The first k at which the next symbol is not worth sending."""
-    base, p = choice.base, np.maximum(choice.probabilities[: choice.last], TINY)
+    base, p = choice.in_bits, np.maximum(choice.probabilities[: choice.last], TINY)
     if not base.form.age.curvature:  # Shannon's lengths are optimal
         return choice.first + int(entropy_bounds(choice).argmin())
     head = len(choice.family.send) + _EXACT

@@ -46,6 +46,8 @@ def solve_best(
     overhead: float = 0,
     loss: float = 0,
     duty_cycle: float = 1,
+    radix: int = 2,
+    digit_rate: float | None = None,
     objective: Goal = "age",
 ) -> Solution:
     """Choose k, the number of symbols to send, together with their codeword lengths.
@@ -72,7 +74,9 @@ def solve_best(
         Has no effect. It lets this function take the same keywords as `sweep_k`.
     progress : callable, optional
         Called with the number of points done and the number known to be needed.
-    integer, min_length, max_length, constraints, bit_rate, overhead, loss, duty_cycle, objective
+    integer, min_length, max_length, constraints, objective
+        As in `Problem`.
+    bit_rate, overhead, loss, duty_cycle, radix, digit_rate
         As in `Problem`.
 
     Returns
@@ -121,6 +125,8 @@ def sweep_k(
     overhead: float = 0,
     loss: float = 0,
     duty_cycle: float = 1,
+    radix: int = 2,
+    digit_rate: float | None = None,
     objective: Goal = "age",
 ) -> Sweep:
     """Find the least age at each k, the number of symbols sent. `solve_best` finds only the best.
@@ -148,7 +154,9 @@ def sweep_k(
         are then drawn, besides those that the search needs. Otherwise every k has a point.
     progress : callable, optional
         Called with the number of points done and the number known to be needed.
-    integer, min_length, max_length, constraints, bit_rate, overhead, loss, duty_cycle, objective
+    integer, min_length, max_length, constraints, objective
+        As in `Problem`.
+    bit_rate, overhead, loss, duty_cycle, radix, digit_rate
         As in `Problem`.
 
     Returns
@@ -181,7 +189,7 @@ def sweep_k(
 def best_of(choice: Choice, solver: str, deadline: Deadline, progress: Progress) -> Solution:
     suited_solver(solver, choice.base)
     if finding := _by_convexity(choice, deadline):
-        return verdict(finding, solver, deadline)
+        return verdict(choice, finding, solver, deadline)
     return _over_curve(choice, None, solver, deadline, 0, progress).best
 
 
@@ -202,7 +210,7 @@ def _by_convexity(choice: Choice, deadline: Deadline) -> Finding | None:
             finding = (best_integer_k if choice.base.integer else best_real_k)(choice, deadline)
     except SolverError:
         return None
-    is_open = verdict(finding, "auto", deadline).status != finding.best.status
+    is_open = verdict(choice, finding, "auto", deadline).status != finding.best.status
     return None if is_open and not deadline.passed else finding
 
 
@@ -216,12 +224,12 @@ def _over_curve(
 ) -> Sweep:
     curve = _relaxed_curve(choice, deadline, progress)
     if choice.is_relaxed:
-        best = verdict(_least_of_curve(choice, curve, deadline), solver, deadline)
+        best = verdict(choice, _least_of_curve(choice, curve, deadline), solver, deadline)
         return _whole_curve(choice, curve, best)
     scan = KScan(choice, _bounds(choice, curve), deadline, progress)
     if finding is not None:
         scan.adopt(finding)
-    best = verdict(finding or scan.find_best(), solver, deadline)
+    best = verdict(choice, finding or scan.find_best(), solver, deadline)
     scan.fill_in(points)
     return scan.as_sweep(best)
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
+from agecode.formulations.choice import Choice
 from agecode.formulations.errors import SolverError
 from agecode.formulations.numerics import EPS
 from agecode.solvers.answer import allowed_gap
@@ -34,9 +35,10 @@ def no_gain(unit: float) -> float:
     return 1e-11 * unit
 
 
-def verdict(finding: Finding, solver: str, deadline: Deadline) -> Solution:
+def verdict(choice: Choice, finding: Finding, solver: str, deadline: Deadline) -> Solution:
     """The code at the best k by the solver that the user named."""
     best = _by_named_solver(finding.best, solver, deadline)
+    best = replace(best, _min_coverage=choice.min_coverage)
     gap = max(best.gap, best.value - TIE * abs(best.value) - finding.rivals)
     if gap <= max(allowed_gap(best, named_solver(best.solver, best.problem).tolerance), best.gap):
         return replace(best, gap=gap)

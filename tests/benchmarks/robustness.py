@@ -21,7 +21,13 @@ import cvxpy as cp
 import agecode as ac
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from shelf import on_a_random_link, random_problem, restated_limits, tight_linear_constraint
+from shelf import (
+    on_a_random_link,
+    random_problem,
+    restated_limits,
+    tight_linear_constraint,
+    with_a_random_radix,
+)
 from terms import Model
 
 TOLERANCES = {"lambert": 1e-10, "package-merge": 1e-10}
@@ -38,6 +44,7 @@ def twice(draw):
 KINDS = {
     "plain": (twice(random_problem), {False: 2000, True: 100}, 1),
     "loss, duty cycle or peak age": (twice(on_a_random_link), {False: 300, True: 40}, 0.5),
+    "another radix, with those": (twice(with_a_random_radix), {False: 300, True: 40}, 0.5),
     "a length limit as a constraint": (restated_limits, {False: 300, True: 40}, 0.5),
 }
 

@@ -25,6 +25,7 @@ from scipy.special import wrightomega
 
 import agecode as ac
 from agecode.solvers.milp import thinning
+from agecode.solvers.proofs import checker
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from witnesses import papers_method
@@ -102,6 +103,37 @@ def constrained(kind, every_pair=False):
                 assert ac.solve(replace(free, constraints=rules[kind])).status == "optimal"
 
         return run
+
+    return prepare
+
+
+def proving(integer, best_k):
+    """Solved beforehand. `prove` runs the checker, and the saved file is then checked again."""
+
+    def prepare(n):
+        source, path = ac.Source.zipf(n, 0.4 if best_k else 1), Path(FOLDER.name) / "proof.json"
+        solutions = [ac.solve(ac.Problem(source, RATE, integer=integer))]
+        if best_k:
+            solutions = [ac.solve_best(source, r, integer=integer) for r in (0.3, 0.5, 1, 2, 10)]
+
+        def run():
+            for solution in solutions:
+                checker.width.cache_clear()
+                proof = ac.prove(solution)
+                assert (proof.scope == "every k") == best_k
+                proof.save(path)
+                checker.width.cache_clear()
+                checker.check_file(path)
+
+        return run
+
+    return prepare
+
+
+def choosing_whole(radix):
+    def prepare(n):
+        source, rate = ac.Source.zipf(n, 1), flattest_rate(n) * np.log2(radix)
+        return lambda: ac.solve_best(source, rate, integer=True, radix=radix)
 
     return prepare
 
@@ -285,6 +317,12 @@ JOBS = [
         )
         for kind, n in [("pair", 300), ("mean", 300), ("pair", 1000)]
     ),
+    ("the best k, radix 256", 50_000, choosing_whole(256), "radix 2", choosing_whole(2), 1.5),
+    *(
+        (f"prove and check {what}, {kind}", n, proving(kind == "integer", n == 100), "", None, None)
+        for what, n in [("the paper's five best k", 100), ("one policy", 50_000)]
+        for kind in ("real", "integer")
+    ),
     ("cone path", 10**4, solving("clarabel"), "p(θ) typed literally", literal_program, 1),
     ("`agecode solve` process", 100, COMMAND, "importing NumPy and `scipy.special`", IMPORTS, 1.6),
     ("encode and decode", 10**6, coding(True), "bitarray directly", coding(False), 2),
@@ -355,7 +393,9 @@ def main(words):
                 ratio_text(most) if most else "",
             ]
         memory = (
-            "" if ours in (COMMAND, TABLE, LOG) or "HiGHS" in name else f"{peak_megabytes(job):.1f}"
+            ""
+            if ours in (COMMAND, TABLE, LOG) or "HiGHS" in name or "prove" in name
+            else f"{peak_megabytes(job):.1f}"
         )
         cells = [name, f"{n:,}", time_text(mine), other, *compared, memory, f"{mine / tenth:.1f}"]
         print(f"| {' | '.join(cells)} |", flush=True)

@@ -34,6 +34,9 @@ DESIGNS = {
     "slack Kraft": {"min_length": 9},
     "per symbol": {"min_length": {0: 4}, "max_length": {3: 2}},
     "units": {"bit_rate": 300, "overhead": 8},
+    "radix": {"radix": 3},
+    "bytes": {"radix": 256, "digit_rate": 960, "overhead": 2, "loss": 0.1},
+    "radix and limits": {"radix": 5, "min_length": {0: 1.5}, "max_length": 3},
 }
 
 
@@ -45,12 +48,12 @@ def weighted_distance(problem, lengths, others):
 def assert_paths_agree(problem, solver):
     fast, cone = ac.solve(problem, "lambert"), ac.solve(problem, solver)
     assert fast.status == cone.status == "optimal"
-    assert fast.gap * problem.bit_rate <= 1e-10
-    assert abs(cone.age - fast.age) * problem.bit_rate <= 1e-7 + 1e-15 * fast.theta
+    assert fast.gap * problem.speed <= 1e-10
+    assert abs(cone.age - fast.age) * problem.speed <= 1e-7 + 1e-15 * fast.theta
     assert max(fast.lower_bound, cone.lower_bound) <= min(fast.age, cone.age)
     assert weighted_distance(problem, fast.lengths, cone.lengths) <= 1e-4
     for solution in (fast, cone):
-        assert np.exp2(-solution.lengths).sum() <= 1
+        assert (float(problem.radix) ** -solution.lengths).sum() <= 1
         assert np.array_equal(problem.form.clip(solution.lengths), solution.lengths)
     # A lone codeword has length zero, where Kraft's multiplier is not unique.
     if fast.lengths.size > 1:

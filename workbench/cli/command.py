@@ -45,7 +45,8 @@ class DesignCommand(Command):
         ]
 
     def invoke(self, ctx: Any) -> Any:
-        ctx.obj = Design.of(_take(Choices, ctx), _take(LinkOptions, ctx)), _take(File, ctx)
+        with _reporting_failures():
+            ctx.obj = Design.of(_take(Choices, ctx), _take(LinkOptions, ctx)), _take(File, ctx)
         return super().invoke(ctx)
 
 

@@ -9,6 +9,7 @@ from agecode.cli.options import option
 from agecode.cli.request import check_output
 from agecode.cli.terminal import columns, complain, say
 from agecode.codebook import Codebook
+from agecode.codewords import require_bits
 from agecode.formulations.symbols import EMPTY
 from agecode.writing import c_header, saved
 from agecode.writing.atomic import replacing
@@ -28,6 +29,7 @@ def export(
     """Write a saved code as a C99 header that encodes and decodes packets."""
     check_output(output, (".h",), str(code))
     record = saved.load(code)
+    require_bits(record.get("radix", 2), "The C header")
     codewords = Codebook(saved.codewords_of(record, code)).codewords
     prefix = c_header.prefix_for(output.stem)
     with replacing(output) as file:

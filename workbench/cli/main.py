@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from agecode import __version__
+from agecode.cli.check import check
 from agecode.cli.command import Command, DesignCommand, Program
 from agecode.cli.export import export
 from agecode.cli.paper import paper
@@ -23,6 +24,7 @@ app.command(cls=DesignCommand)(solve)
 app.command(cls=DesignCommand)(verify)
 app.command(cls=DesignCommand)(sweep)
 app.command(cls=DesignCommand)(simulate)
+app.command(cls=Command)(check)
 app.command(cls=Command)(export)
 app.command(cls=Command)(paper)
 

@@ -112,10 +112,14 @@ class Choices:
     ] = None
     integer: Annotated[
         bool,
-        option(_CODE, None, "Use whole numbers of bits, which actual codewords need.", "--integer"),
+        option(_CODE, None, "Use whole lengths, which actual codewords need.", "--integer"),
     ] = False
-    min_length: Annotated[float | None, option(_CODE, "N", "Shortest codeword, in bits.")] = None
-    max_length: Annotated[float | None, option(_CODE, "N", "Longest codeword, in bits.")] = None
+    min_length: Annotated[
+        float | None, option(_CODE, "N", "Shortest codeword, in bits or digits.")
+    ] = None
+    max_length: Annotated[
+        float | None, option(_CODE, "N", "Longest codeword, in bits or digits.")
+    ] = None
     objective: Annotated[
         str | None,
         option(
@@ -129,8 +133,9 @@ class Choices:
 
 def _link_option(name: str) -> tuple[str, Any, None]:
     about, default = OPTIONS[name], getattr(Link, name)
-    text = f"{about.help} Default: {default}."
-    return name, Annotated[float | None, option(_CODE, about.letter, text)], None
+    text = about.help if default is None else f"{about.help} Default: {default}."
+    kind: Any = Link.__annotations__[name] | None
+    return name, Annotated[kind, option(_CODE, about.letter, text)], None
 
 
 LinkOptions = make_dataclass("LinkOptions", map(_link_option, OPTIONS), frozen=True)
@@ -145,6 +150,8 @@ class Design(Choices):
     @classmethod
     def of(cls, choices: Choices, link: Any) -> "Design":
         given = {name: value for name, value in vars(link).items() if value is not None}
+        if "bit_rate" in given:
+            Link(**given).refuse_bit_rate()
         return cls(**vars(choices), link=given)
 
     @property
@@ -154,7 +161,7 @@ class Design(Choices):
     def on_link_of(self, problem: Problem) -> "Design":
         """This design for the link, and the kind of lengths, of a user's own code."""
         goal = self.objective if problem.objective == "age" else str(problem.objective)
-        link = {**self.link, **problem.link.changed}
+        link = {**problem.link.changed, **self.link}
         return replace(self, integer=self.integer or problem.integer, objective=goal, link=link)
 
     @property

@@ -58,10 +58,13 @@ def own_code(
     if record:
         symbols, values = saved.symbols_of(record), record["lengths"]
     else:
-        cells, values = read_lengths(path)
+        cells, values = read_lengths(path, design.link.get("radix", 2))
         symbols = [spreadsheet.unescaped(c) if isinstance(c, str) else c for c in cells]
     stored = saved.problem_of(record) if "problem" in record else None
     if stored is not None:
+        if design.link.get("radix", stored.radix) != stored.radix:
+            raise place.error(f"its lengths are for a radix of {stored.radix}. Drop --radix.")
+        design = replace(design, link={"radix": stored.radix, **design.link})
         rate = stored.rate if rate is None else rate
         if record["problem"]["had_constraints"]:
             place.warn("its added constraints were not saved, so it is judged without them.")
@@ -134,6 +137,8 @@ def _with_saved_link(problem: Problem, stored: Problem | None, design: Design) -
     if stored is None:
         return problem
     kept = {name: getattr(stored, name) for name in KEPT}
+    if "digit_rate" in design.link:
+        del kept["bit_rate"]
     for name in ("min_length", "max_length"):
         kept[name] = bound = getattr(stored, name)
         if isinstance(bound, tuple):

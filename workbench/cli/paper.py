@@ -8,13 +8,13 @@ from agecode import plots
 from agecode.cli.options import Json, option
 from agecode.cli.terminal import columns, print_json, progress_bar, say
 from agecode.formulations.errors import InputError
-from agecode.paper import recompute
+from agecode.paper import proofs_of, recompute
 from agecode.writing import sweep_files
 
 
 def paper(
     output: Annotated[
-        Path, option("Options", "DIR", "Where figures and data go. Default: paper-figures.")
+        Path, option("Options", "DIR", "Where figures, data and proofs go. Default: paper-figures.")
     ] = Path("paper-figures"),
     as_json: Json = False,
 ) -> None:
@@ -33,6 +33,9 @@ def paper(
             plots.save_plot(ax, picture)
             sweep_files.save(figure.sweeps, table)
             files += [str(picture), str(table)]
+        for name, proof in proofs_of(figures):
+            files.append(str(output / f"{name}.proof.json"))
+            proof.save(files[-1])
     if as_json:
         print_json({"claims": list(map(asdict, claims)), "files": files})
         return

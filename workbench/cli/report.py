@@ -8,7 +8,7 @@ import numpy as np
 
 from agecode.cli.request import Request
 from agecode.cli.terminal import columns
-from agecode.codewords import canonical_codewords
+from agecode.codewords import alphabet, canonical_codewords
 from agecode.formulations.problem import Problem
 from agecode.formulations.symbols import show
 from agecode.reading.events import Reading
@@ -48,16 +48,23 @@ def change_text(age: float, base: float) -> str:
 def unit_text(problem: Problem, reading: Reading | None) -> str:
     if reading is not None and reading.rate is not None:
         return "seconds"
-    return "bit times" if problem.bit_rate == 1 else "units of time (those of the rates)"
+    return (
+        f"{problem.link.digit} times"
+        if problem.speed == 1
+        else "units of time (those of the rates)"
+    )
 
 
 def problem_rows(problem: Problem, reading: Reading | None, chosen: str = "") -> list[list[str]]:
     """The link and what is sent. `chosen` says how k came about."""
-    link = f"rate {problem.rate:.6g}, bit rate {problem.bit_rate:g}"
+    digit = problem.link.digit
+    link = f"rate {problem.rate:.6g}, {digit} rate {problem.speed:g}"
     if reading is not None and reading.rate is not None:
         link += ", both per second"
+    if problem.radix != 2:
+        link += f", radix {problem.radix}"
     if problem.overhead:
-        link += f", overhead {problem.overhead:g} bits"
+        link += f", overhead {problem.overhead:g} {digit}{'s' * (problem.overhead != 1)}"
     if problem.loss:
         link += f", {share_text(problem.loss)} of packets lost"
     if problem.duty_cycle < 1:
@@ -138,16 +145,30 @@ def solution_rows(solution: Solution, request: Request) -> list[list[str]]:
 
 
 def length_lines(solution: Solution) -> list[str]:
-    rows = [["symbol", "probability", "length"], *map(list, solution.first_rows(_ROWS))]
-    if solution.problem.integer:
+    radix = solution.problem.radix
+    titles = ["symbol", "probability", "length" if radix == 2 else "digits"]
+    rows = [titles, *map(list, solution.first_rows(_ROWS))]
+    if solution.problem.integer and alphabet(radix):
         # A canonical codeword does not depend on the longer ones.
         lengths = solution.lengths[solution.lengths <= solution.lengths[:_ROWS].max()]
-        for row, word in zip(rows, ["codeword", *canonical_codewords(lengths)], strict=False):
+        for row, word in zip(
+            rows, ["codeword", *canonical_codewords(lengths, radix)], strict=False
+        ):
             row.append(word if len(word) <= _MAX_CODEWORD else word[:_MAX_CODEWORD] + "...")
     lines = columns(rows, "<>><"[: len(rows[0])])
     if (more := solution.lengths.size - _ROWS) > 0:
         lines.append(f"  ... and {more:,} more; --output FILE saves them all")
     return lines
+
+
+def one_digit_notes(problem: Problem) -> list[str]:
+    count, digit = len(problem.source), problem.link.digit
+    if problem.radix == 2 or count > problem.radix or problem.form.lower.max() > 1:
+        return []
+    return [
+        f"All {count:,} symbols fit in one {digit}, and no codeword is shorter than that. So one "
+        f"{digit} each is the best code there is."
+    ]
 
 
 def silence_warning(solution: Solution) -> str | None:

@@ -14,6 +14,7 @@ from agecode.cli.terminal import complain, progress_bar
 from agecode.formulations import checks
 from agecode.formulations.choice import COVERAGE_ROUNDING, Choice
 from agecode.formulations.errors import InfeasibleError, InputError
+from agecode.formulations.link import digit_name
 from agecode.formulations.policies import PolicyFamily, Subset
 from agecode.formulations.problem import Problem
 from agecode.formulations.source import Source
@@ -150,8 +151,16 @@ def read_input(
 
 
 def warn_of_assumed_bit_rate(reading: Reading | None, design: Design) -> None:
-    if reading is not None and reading.rate is not None and "bit_rate" not in design.link:
-        complain("warning", "the link is assumed to carry 1 bit/s. Give its speed with --bit-rate.")
+    if (
+        reading is not None
+        and reading.rate is not None
+        and not design.link.keys() & {"bit_rate", "digit_rate"}
+    ):
+        digit = digit_name(design.link.get("radix", 2))
+        complain(
+            "warning",
+            f"the link is assumed to carry 1 {digit}/s. Give its speed with --{digit}-rate.",
+        )
 
 
 def log_of(reading: Reading) -> Log:

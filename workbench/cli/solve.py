@@ -27,7 +27,9 @@ from agecode.cli.request import (
     warn_of_assumed_bit_rate,
 )
 from agecode.cli.terminal import columns, complain, print_json, progress_bar, say
+from agecode.formulations.errors import InputError
 from agecode.measuring.misfit import CHECKED_ROWS
+from agecode.solvers.proofs.proof import prove
 from agecode.writing import saved
 
 
@@ -44,12 +46,19 @@ def solve(
     plot: Annotated[
         Path | None, option("Options", "FILE", "Plot the lengths as .png, .svg or .pdf.")
     ] = None,
+    proof: Annotated[
+        Path | None,
+        option("Options", "FILE", "Also prove the answer, in a .json file for agecode check."),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Find which symbols to send, and the codeword lengths of least age."""
     design, file = shared_options(context)
     check_output(output, saved.ENDINGS, source)
     check_output(plot, plots.ENDINGS, source)
+    check_output(proof, (".json",), source)
+    if proof is not None and output is not None and proof.resolve() == output.resolve():
+        raise InputError("--proof and --output name the same file. Give each its own.")
     reading = read_input(source, file, design, rate is not None, keep_rows=CHECKED_ROWS)
     warn_of_assumed_bit_rate(reading, design)
     request = Request(reading, rate_or_logs(rate, reading), design)
@@ -64,7 +73,18 @@ def solve(
     if output is not None:
         saved.save(record, output)
     notes = [*small_gain_notes(solution, seconds, others), *(check.own.notes if check else ())]
+    notes += report.one_digit_notes(solution.problem)
     notes += report.longer_search_lines(solution.timed_out, limit)
+    if proof is not None:
+        with progress_bar("Proving"):
+            proven = (
+                prove(solution) if time_limit is None else prove(solution, time_limit=time_limit)
+            )
+        proven.save(proof)
+        notes += [
+            f"The proof covers {proven.scope}. Check it with: agecode check {proof}",
+            *proven.notes,
+        ]
     if as_json:
         notes += report.reserved_notes(reading)
         record |= saved.summary_record(solution)
@@ -76,7 +96,7 @@ def solve(
         lines += columns(report.solution_rows(solution, request), "<<")
         lines += [*comparison_lines(others, solution), *(check.lines if check else ())]
         lines += ["", *report.length_lines(solution)]
-        say(lines + report.closing_lines([output, plot], [*solution.notes, *notes]))
+        say(lines + report.closing_lines([output, plot, proof], [*solution.notes, *notes]))
     # Last, so that a long report does not push them off the screen.
     for warning in filter(None, [report.silence_warning(solution), check and check.warning]):
         complain("warning", warning)

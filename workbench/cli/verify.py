@@ -44,7 +44,8 @@ def verify(
         option(
             "Options",
             None,
-            "Prove the bounds in spite of rounding. Needs python-flint.",
+            "Enclose the real-length optimum in spite of rounding, around any lengths. Needs "
+            "python-flint. For a proof that others can check, use solve --proof.",
             "--rigorous",
         ),
     ] = False,
@@ -55,6 +56,12 @@ def verify(
 ) -> None:
     """Solve with every solver that fits, and check that they agree."""
     design, file = shared_options(context)
+    if source is not None and Path(source).is_file() and saved.is_saved(source):
+        raise InputError(
+            f"{source} was saved by agecode, and is no table of weights. To judge a saved code, "
+            f"use: agecode verify --lengths {source}. To check a proof, use: "
+            f"agecode check {source}"
+        )
     has_rate = rate is not None or lengths is not None
     reading = None if source is None else read_input(source, file, design, has_rate)
     limit = _SECONDS if time_limit is None else time_limit

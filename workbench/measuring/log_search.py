@@ -49,6 +49,8 @@ def sweep_log(
     overhead: float = 0,
     loss: float = 0,
     duty_cycle: float = 1,
+    radix: int = 2,
+    digit_rate: float | None = None,
     objective: Literal["age", "peak"] = "age",
 ) -> Sweep:
     """Choose k by replaying a log: design a code for each k, and measure its age on the log.
@@ -76,8 +78,10 @@ def sweep_log(
         For the random draws of `alpha` and `loss`.
     progress : callable, optional
         Called with the number of points done and the number known to be needed.
-    integer, min_length, max_length, bit_rate, overhead, loss, duty_cycle, objective
-        As in `Problem`, with `bit_rate` in bits per second. The objective is "age" or "peak".
+    integer, min_length, max_length, objective
+        As in `Problem`. The objective is "age" or "peak".
+    bit_rate, overhead, loss, duty_cycle, radix, digit_rate
+        As in `Problem`, with `bit_rate` and `digit_rate` per second.
 
     Returns
     -------

@@ -48,7 +48,7 @@ class Transmitter:
         self.chances = np.append(problem.send_probabilities, 0)
         self.is_random = bool(((self.chances > 0) & (self.chances < 1)).any())
         self.service = np.full(self.chances.size, np.nan)
-        self.service[problem.ranks] = (solution.lengths + problem.overhead) / problem.bit_rate
+        self.service[problem.ranks] = (solution.lengths + problem.overhead) / problem.speed
         self.has_empty = not math.isnan(self.service[EMPTY_RANK])
         self.free_at = -math.inf
         self.offered = self.blocked = 0

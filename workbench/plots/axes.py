@@ -79,7 +79,11 @@ def pyplot_axes() -> "Axes":
 
 
 def time_unit(solution: Solution) -> str:
-    return "bit times" if solution.problem.bit_rate == 1 else "the rate's unit of time"
+    return (
+        f"{solution.problem.link.digit} times"
+        if solution.problem.speed == 1
+        else "the rate's unit of time"
+    )
 
 
 def expect(kind: type, value: object) -> None:

@@ -17,7 +17,7 @@ _NAMED_TICKS = 25
 def plot_lengths(
     solution: Solution, ax: "Axes | None" = None, *, label: str | None = None
 ) -> "Axes":
-    """Plot a solution's lengths beside Shannon's, −log2 p, for the same codewords.
+    """Plot a solution's lengths beside Shannon's, −log p, for the same codewords.
 
     Parameters
     ----------
@@ -45,7 +45,11 @@ def plot_lengths(
     """
     expect(Solution, solution)
     ax = ax or pyplot_axes()
-    lengths, shannon = solution.lengths.astype(float), -np.log2(solution.problem.probabilities)
+    lengths, shannon = (
+        solution.lengths.astype(float),
+        -np.log2(solution.probabilities) / solution.problem.form.bits,
+    )
+    base = str(solution.problem.radix).translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉"))
     ranks, shown = np.arange(1, lengths.size + 1), thinned(lengths)
     marker = "o" if lengths.size <= 2 * _NAMED_TICKS else ""
     style = "steps-mid" if solution.problem.integer and not marker else "default"
@@ -56,7 +60,9 @@ def plot_lengths(
         drawstyle=style,
         label=legend_text(label or "optimal"),
     )
-    ax.plot(ranks[shown], shannon[shown], "--", marker=marker and ".", label="Shannon, −log₂ p")
+    ax.plot(
+        ranks[shown], shannon[shown], "--", marker=marker and ".", label=f"Shannon, −log{base} p"
+    )
     if lengths.size <= _NAMED_TICKS:
         labels = [drawable(show(symbol, 16)) for symbol in solution.symbols]
         slanted: dict[str, Any] = (
@@ -65,4 +71,6 @@ def plot_lengths(
         ax.set_xticks(ranks, labels, parse_math=False, usetex=False, **slanted)
     elif lengths.size > 300:
         ax.set_xscale("log")
-    return finished(ax, "symbol, likeliest first", "codeword length (bits)")
+    return finished(
+        ax, "symbol, likeliest first", f"codeword length ({solution.problem.link.digit}s)"
+    )

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
+from agecode.codewords import characters_per_digit, checked_alphabet
 from agecode.reading import names
 from agecode.reading.cells import Columns
 from agecode.reading.columns import choose_columns, holds_codewords, number_reader
@@ -12,7 +13,7 @@ from agecode.reading.rows import quoted
 from agecode.reading.table import Table
 
 
-def read_lengths(path: FilePath) -> tuple[Sequence[Hashable], list[float]]:
+def read_lengths(path: FilePath, radix: int = 2) -> tuple[Sequence[Hashable], list[float]]:
     """A table of symbols with their lengths or codewords. Bare lengths belong to positions."""
     with opened_file(path) as (file, place, kind):
         if kind in ("npy", "mat"):
@@ -27,10 +28,12 @@ def read_lengths(path: FilePath) -> tuple[Sequence[Hashable], list[float]]:
         columns = Columns(table, symbol, candidates)
         cells = list(columns.numbers[candidates[0]])
         if spelled is not None:
+            letters, size = checked_alphabet(radix), characters_per_digit(radix)
+            cells = [cell.strip() for cell in cells]
             for at, cell in enumerate(cells):
-                if not cell.strip() or cell.strip().strip("01"):
+                if not cell or cell.lower().strip(letters) or len(cell) % size:
                     raise place.error(f"{quoted(cell)} is no codeword.", columns.line_of(at))
-            cells = [str(len(cell.strip())) for cell in cells]
+            cells = [str(len(cell) // size) for cell in cells]
         reader = number_reader(table, candidates[0], "length")
         lengths = reader.read(lambda: [cells], columns.line_of).tolist()
         return range(len(cells)) if symbol is None else list(columns.symbols), lengths

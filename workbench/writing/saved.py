@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from agecode.codewords import canonical_codewords
+from agecode.codewords import alphabet, canonical_codewords, characters_per_digit, checked_alphabet
 from agecode.formulations.errors import InputError
 from agecode.formulations.link import OPTIONS
 from agecode.formulations.numerics import Floats
@@ -24,7 +24,7 @@ from agecode.solvers.solution import Solution
 from agecode.writing import spreadsheet
 from agecode.writing.atomic import checked_ending, replacing
 
-NEWEST_FORMAT = 2
+NEWEST_FORMAT = 3
 ENDINGS = (".json", ".csv")
 _CHECKED = ("format", "symbols", "lengths", "codewords", "problem")
 
@@ -64,18 +64,20 @@ def solution_record(solution: Solution) -> Record:
     record["symbols"] = [_tagged(symbol) for symbol in solution.symbols]
     record["probabilities"] = solution.problem.probabilities.tolist()
     record["lengths"] = solution.lengths.tolist()
-    if solution.problem.integer:
-        record["codewords"] = canonical_codewords(solution.lengths)
+    if (radix := solution.problem.radix) != 2:
+        record["radix"] = radix
+    if solution.problem.integer and alphabet(radix):
+        record["codewords"] = canonical_codewords(solution.lengths, radix)
     record["problem"] = _problem_record(solution.problem)
     return record | {"sha256": _checksum(record)}
 
 
-def code_record(codewords: Mapping[Hashable, str]) -> Record:
+def code_record(codewords: Mapping[Hashable, str], radix: int) -> Record:
     """The record of a codebook that came from no problem."""
     record = {
-        "format": 1,
+        **({"format": 1} if radix == 2 else {"format": 3, "radix": radix}),
         "symbols": [_tagged(symbol) for symbol in codewords],
-        "lengths": [len(word) for word in codewords.values()],
+        "lengths": [len(word) // characters_per_digit(radix) for word in codewords.values()],
         "codewords": list(codewords.values()),
     }
     return record | {"sha256": _checksum(record)}
@@ -99,6 +101,11 @@ def save(record: Record, path: str | os.PathLike[str]) -> None:
         file.write(content)
 
 
+def save_json(record: Record, path: str | os.PathLike[str]) -> None:
+    checked_ending(path, (".json",))
+    save(record, path)
+
+
 def is_saved(path: str | os.PathLike[str]) -> bool:
     """Whether the file is meant to be a saved one, whole or not, rather than a table."""
     with opened(os.fspath(path), Place(os.fspath(path))) as file:
@@ -106,7 +113,8 @@ def is_saved(path: str | os.PathLike[str]) -> bool:
         file.seek(max(0, file.seek(0, os.SEEK_END) - 200))
         ends = (head + file.read()).replace(b"\0", b"")
     keys = sum(
-        b'"%s"' % key in ends for key in (b"format", b"lower_bound", b"codewords", b"sha256")
+        b'"%s"' % key in ends
+        for key in (b"format", b"lower_bound", b"codewords", b"sha256", b"scope")
     )
     return b"{" in head[:16] and keys >= 2
 
@@ -120,6 +128,8 @@ def load(path: str | os.PathLike[str]) -> Record:
     except (ValueError, RecursionError) as error:
         cause = f"damaged, or not JSON ({error})" if text.lstrip()[:1] == "{" else "not saved JSON"
         raise place.error(f"the file is {cause}. Save the solution again as .json.") from None
+    if isinstance(record, dict) and "evidence" in record:
+        raise place.error("this is a proof, and not a saved code. Use agecode check.")
     version = record.get("format") if isinstance(record, dict) else None
     if type(version) is not int or version < 1:
         raise place.error("this is not a file saved by agecode: it has no format number.")
@@ -144,6 +154,7 @@ def symbols_of(record: Record) -> list[Hashable]:
 
 
 def codewords_of(record: Record, path: str | os.PathLike[str]) -> dict[Hashable, str]:
+    checked_alphabet(record.get("radix", 2))
     if "codewords" not in record:
         raise InputError(
             f"{path} holds real lengths, which have no codewords. "
@@ -197,6 +208,8 @@ def _problem_record(problem: Problem) -> Record:
     }
     if version == 1:
         return record
+    if problem.radix != 2:
+        del record["bit_rate"]
     is_own = callable(problem.objective)
     record |= {name: link[name] for name in OPTIONS if 1 < OPTIONS[name].format <= version}
     return record | {
@@ -206,7 +219,7 @@ def _problem_record(problem: Problem) -> Record:
 
 
 def _checksum(record: Record) -> str:
-    parts = [record.get(key) for key in _CHECKED]
+    parts = [record.get(key) for key in _CHECKED] + ([record["radix"]] if "radix" in record else [])
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 

@@ -213,7 +213,7 @@ def test_a_false_word_infeasible_is_a_failure_that_leaves_the_bound_open(monkeyp
 
     design = {
         "integer": integer,
-        "constraints": lambda c: sizes.append(c.lengths.size) or [c.mean >= 1.2],
+        "constraints": lambda c: sizes.append(c.lengths.size) or [c.mean >= 1.3],
     }
     truth = ac.sweep_k(S, 0.5, min_coverage=0.95, **design).best
     monkeypatch.setattr(backend, "run", lying)

@@ -1,0 +1,1 @@
+"""Proofs of optimality: finding the evidence, and the file that checks it."""

@@ -1,0 +1,286 @@
+"""The checker cannot be fooled: whatever it accepts is true, by enumeration or by a solver."""
+
+import copy
+import json
+import math
+import random
+from fractions import Fraction
+from functools import cache
+
+import numpy as np
+import pytest
+
+import agecode as ac
+from agecode.solvers.proofs import checker
+
+from witnesses import every_code, renewal_value
+
+NO_VERTEX = [
+    ([60, 35, 14, 9, 9, 2], 10),
+    ([50, 19, 19, 12, 5, 4, 2, 2], 2),
+    ([39, 18, 13, 6, 5, 4, 2, 1, 1], 1),
+    ([145, 68, 34, 27, 25], math.inf),
+]
+W = [9, 5, 3, 3, 1]
+SOLUTIONS = [
+    *(lambda w=w, r=r: ac.solve(ac.Problem(w, r, integer=True)) for w, r in NO_VERTEX),
+    lambda: ac.solve(ac.Problem([1] * 5, 2, integer=True)),
+    lambda: ac.solve(ac.Problem([1], math.inf, integer=True)),
+    lambda: ac.solve(
+        ac.Problem(W, 1, ac.EmptySymbol(2, False), min_length=1.2, max_length={0: 1.3})
+    ),
+    lambda: ac.solve_best(W, 0.4, integer=True, max_length=2, loss=0.2),
+    lambda: ac.solve_best(W, 0.3, integer=True, send=[4], radix=3, overhead=1),
+    lambda: ac.solve_best(W, 0.5, integer=True, alpha=0.1, objective="peak", duty_cycle=0.5),
+    lambda: ac.solve_best(W, 0.6, min_coverage=0.5, duty_cycle=0.7),
+    lambda: ac.solve_best(W, 2, empty_symbol="reset", objective="peak"),
+]
+
+
+@cache
+def proof_of(at):
+    return json.dumps(ac.prove(SOLUTIONS[at]())._record)
+
+
+def accepts(proof):
+    try:
+        return bool(checker.check(proof))
+    except checker.Refused:
+        return False
+
+
+def policy_at(problem, source, chances):
+    class Written(ac.Policy):
+        unsent, resets_age = problem["unsent"], problem["unsent"] == "reset"
+
+        def send_probabilities(self, _):
+            return [chances[symbol] for symbol in source.symbols]
+
+    return Written()
+
+
+def problems_of(proof):
+    """By k, each problem that the claim speaks of, built without the checker."""
+    written = proof["problem"]
+
+    def real(value):
+        return math.inf if value in ("inf", None) else float(Fraction(value))
+
+    weights = [Fraction(each) for each in written["weights"]]
+    source, count = ac.Source(list(map(float, weights))), len(weights)
+    link = {name: real(written[name]) for name in ("digit_rate", "overhead", "loss", "duty_cycle")}
+    link |= {name: written[name] for name in ("radix", "integer", "objective")}
+    choices = {None: list(map(real, written.get("send_probabilities", [])))}
+    if proof["scope"] == "every k":
+        order = sorted(range(count), key=lambda at: (str(at) not in written["send"], -weights[at]))
+        alpha, choices = Fraction(written["alpha"]), {}
+        for k in range(max(1, len(written["send"])), count + 1):
+            chances = [1 if at in order[:k] else alpha for at in range(count)]
+            if np.dot(chances, weights) >= Fraction(written["min_coverage"]) * sum(weights):
+                choices[k] = list(map(float, chances))
+    for k, chances in choices.items():
+        policy = policy_at(written, source, chances)
+        places = [count if s is ac.EMPTY else s for s in ac.Problem(source, 1, policy).symbols]
+        pairs = [written["limits"].get(str(at), written["limits"]["others"]) for at in places]
+        low, high = ([real(pair[side]) for pair in pairs] for side in (0, 1))
+        try:
+            yield (
+                k,
+                ac.Problem(
+                    source, real(written["rate"]), policy, min_length=low, max_length=high, **link
+                ),
+            )
+        except ac.InfeasibleError:
+            continue
+
+
+def least_value(problem):
+    if not problem.integer or problem.ranks.size > 6:
+        return ac.solve(problem).value
+    codes = every_code(problem.ranks.size, 6, problem.radix)
+    codes = codes[(problem.form.clip(codes) == codes).all(axis=1)]
+    return renewal_value(problem, codes.T).min() if len(codes) else ac.solve(problem).value
+
+
+def assert_true(proof):
+    problems = dict(problems_of(proof))
+    assert Fraction(proof["lower_bound"]) <= min(map(least_value, problems.values())) * (1 + 1e-13)
+    lengths = [float(Fraction(each)) for each in proof["lengths"]]
+    own = ac.certify(problems[proof["problem"].get("k")], lengths, time_limit=0)
+    assert own.value <= Fraction(proof["upper_bound"]) * (1 + 1e-13)
+
+
+def places_in(value):
+    if isinstance(value, dict | list):
+        for key in list(value) if isinstance(value, dict) else range(len(value)):
+            yield value, key
+            yield from places_in(value[key])
+
+
+def changed(value, rng):
+    if isinstance(value, bool) or value is None:
+        return rng.choice([not value, 3])
+    if isinstance(value, int):
+        return value + rng.choice([-1, 1, 2])
+    if isinstance(value, list) and value:
+        at = rng.randrange(len(value))
+        return rng.choice([value[:at] + value[at + 1 :], value[: at + 1] + value[at:], value[::-1]])
+    if isinstance(value, dict):
+        return rng.choice(
+            [{}, value.get("shorter", {"k": value.get("k")}), value.get("longer", {})]
+        )
+    try:
+        moved = Fraction(value) * (
+            1 + rng.choice([-1, 1]) * Fraction(1, 10 ** rng.choice([1, 3, 7]))
+        )
+    except (TypeError, ValueError):
+        return rng.choice(
+            ["age", "peak", "drop", "reset", "no-reset", "every k", "this policy", "1"]
+        )
+    return str(moved) if "/" in value else repr(float(moved))
+
+
+@pytest.mark.parametrize("at", range(len(SOLUTIONS)))
+def test_whatever_is_accepted_after_a_change_is_true(at):
+    rng, outcomes = random.Random(at), []
+    assert_true(json.loads(proof_of(at)))
+    count = len(list(places_in(json.loads(proof_of(at)))))
+    for place in [*range(count)] * 3:
+        proof = json.loads(proof_of(at))
+        holder, key = list(places_in(proof))[place]
+        holder[key] = changed(holder[key], rng)
+        if rng.random() < 0.5:  # so that only the lower bound can refuse it
+            proof["upper_bound"] = "1000"
+        outcomes.append(accepts(proof))
+        if outcomes[-1]:
+            assert_true(proof)
+    assert set(outcomes) == {False, True}
+
+
+@pytest.mark.parametrize("at", range(len(SOLUTIONS)))
+def test_no_evidence_supports_a_bound_just_too_high(at):
+    """Not even with any one part of the evidence changed, dropped or stretched to help."""
+    rng, true = random.Random(at), json.loads(proof_of(at))
+    value = Fraction(true["upper_bound"])
+    assert not accepts(true | {"upper_bound": str(value - Fraction(1, 10**30))})
+    for rise in (Fraction(1, 10**9), Fraction(1, 100)):
+        false = true | {"lower_bound": str(value + rise)}
+        assert not accepts(false)
+        for place in [*range(len(list(places_in([true["evidence"]]))))] * 3:
+            evidence = [copy.deepcopy(true["evidence"])]
+            holder, key = list(places_in(evidence))[place]
+            holder[key] = changed(holder[key], rng)
+            assert not accepts(false | {"evidence": evidence[0]})
+
+
+@pytest.mark.parametrize("at", range(4))
+def test_an_optimum_that_is_no_vertex_needs_its_splits(at):
+    proof = json.loads(proof_of(at))
+    assert proof["lower_bound"] == proof["upper_bound"]
+    assert "split" in proof["evidence"][0]["tree"]
+
+
+def model_of(weights, **design):
+    return checker.Model(
+        ac.prove(ac.solve(ac.Problem(weights, 1, **design)))._record["problem"], "this policy"
+    )
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_a_merge_at_any_depth_is_below_every_code(seed):
+    rng = random.Random(seed)
+    weights, radix = [rng.choice([1, 2, 30, 900]) for _ in range(4)], rng.choice([2, 2, 3])
+    model = model_of(weights, integer=True, radix=radix, min_length={0: rng.choice([1, 3])})
+    words, c = model.words(4), Fraction(rng.randint(-7, 30), 3)
+    codes = [
+        x
+        for x in every_code(4, 6, radix).tolist()
+        if all(n >= w.low for n, w in zip(x, words, strict=True))
+    ]
+    costs = [model.cost(n, c) for n in range(7)]
+    least = min(sum(w.weight * costs[n] for w, n in zip(words, x, strict=True)) for x in codes)
+    assert checker.least_whole_sum(model, words, c, 8) == least
+    for depth in (1, 2, 3):
+        assert checker.least_whole_sum(model, words, c, depth) <= least
+    with pytest.raises(checker.Refused, match="still falls"):
+        checker.least_whole_sum(model, words, Fraction(-5), 3)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_a_term_from_any_point_is_below_every_length(seed):
+    rng, integer = random.Random(seed), seed % 3 == 0
+    model = model_of([3, 1], integer=integer, duty_cycle=0.5, objective=rng.choice(["age", "peak"]))
+    word, c, beta = (
+        checker.Word(3, 1, 9, 0),
+        Fraction(rng.randint(-9, 9)),
+        Fraction(rng.randint(1, 900)),
+    )
+    grid = np.arange(1, 10) if integer else np.linspace(1, 9, 801)
+    least = min(
+        3 * float(model.cost(Fraction(x), c)) + float(beta) * 2.0**-x for x in grid.tolist()
+    )
+    found = []
+    for point in range(1, 10):
+        try:
+            found.append(checker.least_term(model, word, c, beta, point))
+        except checker.Refused:
+            assert integer
+    assert max(found) <= least + 1e-12
+
+
+def test_the_halves_of_a_split_cover_every_code_in_order():
+    words = model_of([5, 3, 3, 3], integer=True, max_length={3: 4}).words(4)
+    for at, length in np.ndindex(4, 4):
+        halves = checker.halves(words, words, at, length + 1)
+        for code in every_code(4, 4).tolist():
+            inside = [
+                all(w.low <= n <= (w.high or 9) for w, n in zip(h, code, strict=True))
+                for h in halves
+            ]
+            assert any(inside) or code[1] > code[2]
+
+
+def test_widths_are_enclosed():
+    for radix, root in [(4, 2), (9, 3), (256, 16)]:
+        low, high = (checker.width(Fraction(5, 2), radix, up) for up in (False, True))
+        assert low < Fraction(1, root**5) < high < low * (1 + Fraction(1, 10**36))
+
+
+def test_limits_that_just_fit_leave_room():
+    model = model_of([3, 2, 1], integer=True)
+    for highs, has_none in [
+        ([1, 2, 2], False),
+        ([1, 1, None], True),
+        ([1, 2, None], False),
+        ([1, 1, 9], True),
+    ]:
+        assert (
+            checker.has_no_room(model, [checker.Word(1, 1, high, 0) for high in highs]) == has_none
+        )
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda text: text[:-9],
+        lambda text: "[" * 10**6,
+        lambda text: text.replace('"rate": 10', '"rate": "1e999999999"'),
+        lambda text: text.replace('"rate": 10', '"rate": 10.0'),
+        lambda text: text.replace('"rate": 10', '"rate": 1' + "0" * 10**6),
+        lambda text: text.replace('"rate": 10', '"rate": 9, "rate": 10'),
+        lambda text: text.replace('"rate": 10', '"rate": 10, "constraints": 1'),
+        lambda text: text.replace('"depth": ', '"depth": 99999999'),
+        lambda text: text.replace('"lengths": [2', '"lengths": [2000000000'),
+        lambda text: (
+            text.replace(
+                '"tree": ', '"tree": ' + '{"split": 0, "length": 9, "shorter": {}, "longer": ' * 300
+            )[:-3]
+            + "}" * 300
+            + "}]}"
+        ),
+    ],
+)
+def test_a_damaged_file_is_refused(damage, write):
+    assert checker.check_file(write(proof_of(0)))
+    with pytest.raises(checker.Refused):
+        checker.check_file(write(damage(proof_of(0))))
