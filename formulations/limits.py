@@ -117,10 +117,10 @@ def _per_codeword(
 def _check_order(lower: Floats, upper: Floats, integer: bool, radix: int) -> None:
     crossed = np.flatnonzero(lower > upper)
     if crossed.size:
-        at = crossed[0]
+        at, why = crossed[0], " (integer lengths start at 1)" if integer else ""
         raise InfeasibleError(
             f"The codeword at position {at} must have at least {lower[at]:g} and at most "
-            f"{upper[at]:g} {digit_name(radix)}s{' (integer lengths start at 1)' if integer else ''}. "
+            f"{upper[at]:g} {digit_name(radix)}s{why}. "
             "Lower min_length or raise max_length."
         )
 

@@ -1,18 +1,18 @@
 """Checks a proof that a source code is optimal. Run: python THIS_FILE.py PROOF.json
 
-It needs only Python's standard library, and decides with exact fractions alone.
+It needs only Python's standard library. Its arithmetic is exact, or is rounded to the safe side.
 
-Updates arrive as a Poisson process, and those that find the link busy are lost. A packet keeps it
-busy for B = (overhead + length) / duty digit times. Let m = E[B] and s = E[B^2].
-The link idles for a mean time a before a packet, and r packets are sent for each that resets the
-age. With g = r - 1 + duty,
+Updates arrive as a Poisson process, and those that find the link busy are lost. A packet is on air
+for S = overhead + length digit times, and keeps the link busy for S / duty. Let m = E[S] and
+s = E[S^2]. The link idles for a mean time a / duty before a packet, and r packets are sent for each
+that resets the age. With g = r - 1 + duty,
 
-    age = r a + g m + s / (2 (m + a)),        peak age = r a + (r + duty) m.
+    duty * age = r a + g m + s / (2 (m + a)),        duty * peak age = r a + (g + 1) m.
 
-Write e = bound - r a. The age is at least `bound` if s/2 + (m + a) (g m - e) >= 0. Since
+Write e = duty * bound - r a. The age is at least `bound` if s/2 + (m + a) (g m - e) >= 0. Since
 m^2 >= 2 t m - t^2 for any t, it is enough that
 
-    E[B^2/2 + c B] >= g t^2 + e a,            where c = 2 g t + g a - e.
+    E[S^2 + 2 c S] >= 2 (g t^2 + e a),            where c = 2 g t + g a - e.
 
 The evidence suggests c. The left side is a sum with one term for each codeword, so it can be
 bounded over all lengths that meet Kraft's inequality: by a multiplier, or by package-merge.
@@ -24,7 +24,15 @@ import re
 import sys
 from collections import Counter
 from collections.abc import Iterator
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from decimal import (
+    ROUND_CEILING,
+    ROUND_FLOOR,
+    Context,
+    Decimal,
+    Inexact,
+    InvalidOperation,
+    localcontext,
+)
 from fractions import Fraction
 from functools import cache
 from itertools import accumulate
@@ -33,13 +41,18 @@ from typing import Any, NamedTuple
 
 MAX_BYTES, MAX_SYMBOLS, MAX_LENGTH, MAX_NESTING, MAX_COINS = 2**27, 10**6, 10**4, 200, 10**8
 DECIMAL = re.compile(r"-?\d{1,40}(\.\d{1,40})?(e[-+]?\d{1,3})?", re.ASCII)
-RATIO = re.compile(r"-?\d{1,4000}(/[1-9]\d{0,3999})?|" + DECIMAL.pattern, re.ASCII)
-DOWN, UP = Context(40, ROUND_FLOOR), Context(40, ROUND_CEILING)
-FINE = 10**40  # terms are rounded to a grid this fine, always to the safe side
-KEYS = "weights rate digit_rate radix overhead loss duty_cycle objective integer unsent limits"
+RATIO = re.compile(r"-?\d{1,4000}/[1-9]\d{0,3999}|-?\d{1,4000}", re.ASCII)
+# Operators on decimals run in EXACT, where any rounding is an error. The other two round one way.
+EXACT = Context(10**5, traps=[Inexact, InvalidOperation])
+DOWN, UP = Context(30, ROUND_FLOOR), Context(30, ROUND_CEILING)
+LINK = ("rate", "digit_rate", "radix", "overhead", "loss", "duty_cycle")
+KEYS = ("weights", *LINK, "objective", "integer", "unsent", "limits")
+POLICY_KEYS = {
+    "this policy": ["send_probabilities"],
+    "every k": ["k", "alpha", "send", "min_coverage"],
+}
 UNSENT = {"drop": "are dropped", "reset": "send an empty codeword, which resets the age"}
 UNSENT["no-reset"] = "send an empty codeword, which does not reset the age"
-POLICY_KEYS = {"this policy": "send_probabilities", "every k": "k alpha send min_coverage"}
 
 
 class Refused(Exception):
@@ -51,15 +64,14 @@ def require(condition: object, step: str) -> None:
         raise Refused(step)
 
 
-def number(value: Any, low: Any = None, high: Any = None, pattern: Any = DECIMAL) -> Any:
-    is_text = type(value) is str and pattern.fullmatch(value)
-    exact = Fraction(value) if is_text or (type(value) is int and abs(value) < FINE) else None
-    if exact is None or (low is not None and exact < low) or (high is not None and exact > high):
+def number(value: Any, low: Any = 0, high: Any = None) -> Decimal:
+    is_number = type(value) in (int, str) and DECIMAL.fullmatch(str(value))
+    if not is_number or Decimal(value) < low or (high is not None and Decimal(value) > high):
         raise Refused(f"{ascii(value)[:50]} is not a number that is allowed there")
-    return exact.numerator if exact.denominator == 1 else exact
+    return Decimal(value)
 
 
-def numbers(values: Any, high: Any = None) -> list[Any]:
+def numbers(values: Any, high: Any = None) -> list[Decimal]:
     require(type(values) is list, "a list of numbers is no list")
     return [number(value, 0, high) for value in values]
 
@@ -69,104 +81,91 @@ def whole(value: Any, low: int, high: int) -> int:
     return int(number(value, low, high))
 
 
-@cache
-def width(length: Any, radix: int, up: bool) -> Fraction:
-    """Above radix^-length; or below e^(-L length), with L = log(radix, up). Decimal's exp and ln
-    round correctly, so the next number outward is beyond the true value."""
-    ln, (near, far) = log(radix, not up), (DOWN, UP) if up else (UP, DOWN)
-    exponent = near.divide(ln.numerator * length.numerator, ln.denominator * length.denominator)
-    value = far.exp(exponent.copy_negate())
-    return Fraction(far.next_plus(value) if up else far.next_minus(value))
+def ratio(value: Any) -> Fraction:
+    return Fraction(value if type(value) is str and RATIO.fullmatch(value) else number(value))
 
 
 @cache
-def log(radix: int, up: bool) -> Fraction:
-    return Fraction(UP.next_plus(UP.ln(radix)) if up else DOWN.next_minus(DOWN.ln(radix)))
+def log(radix: int, up: bool) -> Decimal:
+    """Decimal's ln and exp round correctly, so the next number outward is past the true value."""
+    return UP.next_plus(UP.ln(radix)) if up else DOWN.next_minus(DOWN.ln(radix))
+
+
+def width(length: Decimal, radix: int, up: bool) -> Decimal:
+    """Above radix^-length; or below e^(-L length), where L = log(radix, up=True)."""
+    exponent = -log(radix, not up) * length
+    return UP.next_plus(UP.exp(exponent)) if up else DOWN.next_minus(DOWN.exp(exponent))
 
 
 class Word(NamedTuple):
     """A codeword: how often it is sent, its limits, and its place among the weights."""
 
-    weight: int
+    weight: Any
     low: Any
     high: Any
     place: int
 
 
 class Model:
-    """The problem as it is written. At k, `always[:k]` and `others(k)` get codewords."""
+    """The problem as written. At k, `always[:k]`, `sometimes[k:]` and `empty(k)` get codewords."""
 
     def __init__(self, problem: dict[str, Any], scope: str) -> None:
-        require(scope in POLICY_KEYS, "the scope is neither 'this policy' nor 'every k'")
-        keys = f"{KEYS} {POLICY_KEYS[scope]}".split()
+        keys = [*KEYS, *POLICY_KEYS[scope]]
         require(problem.keys() == set(keys), f"the problem must have just {', '.join(keys)}")
         self.problem, self.count = problem, whole(len(problem["weights"]), 1, MAX_SYMBOLS)
-        self.radix, self.integer = whole(problem["radix"], 2, 256), problem["integer"]
-        self.speed, self.duty = number(problem["digit_rate"]), number(problem["duty_cycle"], 0, 1)
-        self.overhead, self.loss = number(problem["overhead"], 0), number(problem["loss"], 0, 1)
-        rate = None if problem["rate"] == "inf" else number(problem["rate"], 0)
-        require(self.speed > 0 < self.duty and self.loss < 1 and rate != 0, "a rate is zero")
-        self.spacing = Fraction(0) if rate is None else Fraction(self.speed, rate)
-        self.unsent, self.is_peak = problem["unsent"], problem["objective"] == "peak"
+        self.radix, self.overhead = whole(problem["radix"], 2, 256), number(problem["overhead"])
+        self.loss, self.duty = (Fraction(number(problem[key], 0, 1)) for key in LINK[-2:])
+        self.speed, is_endless = Fraction(number(problem["digit_rate"])), problem["rate"] == "inf"
+        self.spacing = Fraction(0) if is_endless else self.speed / Fraction(number(problem["rate"]))
+        self.integer, self.unsent = problem["integer"], problem["unsent"]
+        self.is_peak, weights = (
+            {"age": False, "peak": True}[problem["objective"]],
+            numbers(problem["weights"]),
+        )
         require(
-            type(self.integer) is bool and problem["objective"] in ("age", "peak"),
-            "no such goal",
+            min(self.speed, self.duty, 1 - self.loss) > 0 < min(weights), "a rate or weight is 0"
         )
         is_plain = self.duty == 1 and not self.is_peak
         require(self.unsent in UNSENT and (is_plain or self.unsent != "no-reset"), "no such policy")
+        require(type(self.integer) is bool, "`integer` is neither true nor false")
         self.limits = {name: self._limits(*pair) for name, pair in problem["limits"].items()}
-        weights = numbers(problem["weights"])
-        require(min(weights) > 0, "a weight is zero")
+        self.total = sum(weights)
         (self._one_policy if scope == "this policy" else self._every_k)(weights)
-        self.heads = [0, *accumulate(word.weight for word in self.always)]
-        self.tails = [*accumulate((w.weight for w in reversed(self.sometimes)), initial=0)][::-1]
-        if scope == "every k":
-            self._narrow_the_range()
 
     def _limits(self, low: Any, high: Any) -> tuple[Any, Any]:
-        low, high = number(low, 0, MAX_LENGTH), None if high is None else number(high, 0)
+        low, high = number(low, 0, MAX_LENGTH), None if high is None else number(high)
         return (max(1, math.ceil(low)), high and math.floor(high)) if self.integer else (low, high)
 
     def _word(self, weight: Any, place: int) -> Word:
-        return Word(int(weight), *self.limits.get(str(place), self.limits["others"]), place)
+        low, high = self.limits.get(str(place), self.limits["others"])
+        return Word(weight, low, high, place)
 
-    def _scaled(self, weights: list[Any], chances: list[Any]) -> list[Any]:
-        """The weights in a unit that makes each one whole, also when a chance multiplies it."""
-        unit = math.prod(math.lcm(*{x.denominator for x in xs}) for xs in (weights, chances))
-        self.total = int(sum(weights := [weight * unit for weight in weights]))
-        return weights
+    def _set(self, always: list[Word], sometimes: list[Word]) -> None:
+        """`sent[k]` is the weight of the values that are sent at k."""
+        self.always, self.sometimes = always, sometimes
+        self.sent = running_sums([w.weight for w in always], [w.weight for w in sometimes], 0)
 
-    def _one_policy(self, weights: list[Any]) -> None:
-        chances = numbers(self.problem["send_probabilities"], 1)
-        pairs = enumerate(zip(self._scaled(weights, chances), chances, strict=True))
-        self.always = [self._word(weight * chance, at) for at, (weight, chance) in pairs if chance]
-        self.sometimes: list[Word] = []
+    def _one_policy(self, weights: list[Decimal]) -> None:
+        pairs = enumerate(zip(weights, numbers(self.problem["send_probabilities"], 1), strict=True))
+        self._set([self._word(weight * chance, at) for at, (weight, chance) in pairs if chance], [])
         self.first = self.last = self.k = whole(len(self.always), 1, self.count)
 
-    def _every_k(self, weights: list[Any]) -> None:
+    def _every_k(self, weights: list[Decimal]) -> None:
+        """A k must cover enough, and send all that are in `send` or have limits of their own."""
         alpha, send = number(self.problem["alpha"], 0, 1), self.problem["send"]
-        require(not alpha or self.unsent == "drop", "alpha goes with dropping alone")
-        weights = self._scaled(weights, [alpha])
         order = sorted(range(self.count), key=lambda at: (str(at) not in send, -weights[at]))
         require(send.keys() == set(map(str, order[: len(send)])), "`send` names no symbol")
-        self.always = [self._word(weights[at], at) for at in order]
-        self.sometimes = [self._word(alpha * weights[at], at) for at in order] if alpha else []
-        self.first, self.last = max(1, len(send)), self.count
-
-    def _narrow_the_range(self) -> None:
-        """To the values of k that cover enough, and send all that have limits of their own."""
-        wanted = number(self.problem["min_coverage"], 0, 1, pattern=RATIO) * self.total
-        named = [k for k, word in enumerate(self.always, 1) if str(word.place) in self.limits]
-        self.first = max([self.first, *([] if self.sometimes else named)])
-        self.first = next(k for k in range(self.first, self.last + 1) if self.sent(k) >= wanted)
-        self.last -= str(self.count) in self.limits
+        require(not alpha or self.unsent == "drop", "alpha goes with dropping alone")
+        always = [self._word(weights[at], at) for at in order]
+        self._set(always, [w._replace(weight=alpha * w.weight) for w in always if alpha])
+        wanted = ratio(self.problem["min_coverage"]) * Fraction(self.total)
+        named = [k for k, at in enumerate(order, 1) if str(at) in self.limits and not alpha]
+        self.first = max(1, len(send), *named, sum(sent < wanted for sent in self.sent))
+        self.last = self.count - (str(self.count) in self.limits)
         self.k = whole(self.problem["k"], self.first, self.last)
 
-    def sent(self, k: int) -> int:
-        return self.heads[k] + (self.tails[k] if self.sometimes else 0)
-
     def empty(self, k: int) -> list[Word]:
-        rest = 0 if self.unsent == "drop" else self.total - self.sent(k)
+        rest = 0 if self.unsent == "drop" else self.total - self.sent[k]
         return [self._word(rest, self.count)] if rest else []
 
     def words(self, k: int) -> list[Word]:
@@ -174,70 +173,62 @@ class Model:
         words = [*self.always[:k], *self.sometimes[k:], *self.empty(k)]
         return sorted(words, key=lambda word: (-word.weight, word.place))
 
-    def link(self, k: int) -> tuple[int, Fraction, Fraction]:
-        """The weight of all packets, a, and r."""
-        packets = self.sent(k) if self.unsent == "drop" else self.total
-        resetting = self.total if self.unsent == "reset" else self.sent(k)
-        return (
-            packets,
-            self.spacing * self.total / packets,
-            Fraction(packets, resetting * (1 - self.loss)),
-        )
-
-    def busy(self, length: Any) -> Fraction:
-        return Fraction(self.overhead + length, self.duty)
+    def link(self, k: int) -> tuple[Fraction, Fraction, Fraction, Fraction]:
+        """The weight of all packets, a, r a, and g."""
+        total, sent = Fraction(self.total), Fraction(self.sent[k])
+        packets = sent if self.unsent == "drop" else total
+        r = packets / (total if self.unsent == "reset" else sent) / (1 - self.loss)
+        a = self.duty * self.spacing * total / packets
+        return packets, a, r * a, r - 1 + self.duty
 
     def moments(self, k: int, lengths: list[Any]) -> tuple[Fraction, Fraction]:
-        weights: Counter[Any] = Counter()
-        for word, length in zip(self.words(k), lengths, strict=True):
-            weights[length] += word.weight
-        terms = [(weight * (b := self.busy(length)), b) for length, weight in weights.items()]
-        packets = self.link(k)[0]
-        return Fraction(sum(t for t, _ in terms), packets), Fraction(
-            sum(t * b for t, b in terms), packets
-        )
+        pairs = [(w.weight, self.overhead + n) for w, n in zip(self.words(k), lengths, strict=True)]
+        m, s = (Fraction(sum(w * time * (time if n else 1) for w, time in pairs)) for n in (0, 1))
+        return m / self.link(k)[0], s / self.link(k)[0]
 
-    def value(self, k: int, m: Fraction, s: Fraction) -> Any:
-        _, a, r = self.link(k)
-        if self.is_peak:
-            return r * a + (r + self.duty) * m
-        return r * a + (r - 1 + self.duty) * m + (s / (2 * (m + a)) if m else 0)
+    def value(self, k: int, m: Fraction, s: Fraction) -> Fraction:
+        _, a, floor, g = self.link(k)
+        return (floor + g * m + (m if self.is_peak or not m else s / (2 * (m + a)))) / self.duty
 
-    def cost(self, length: Any, c: Fraction) -> Fraction:
-        busy = self.busy(length)
-        return busy if self.is_peak else busy * (busy / 2 + c)
+    def cost(self, time: Any, c: Any) -> Any:
+        return time if self.is_peak else time * (time + 2 * c)
 
-    def needed(self, k: int, bound: Fraction, c: Fraction) -> Any:
+    def needed(self, k: int, bound: Fraction, c: Fraction) -> Fraction:
         """If the weights times the costs sum to this at every code, none is below `bound`."""
-        packets, a, r = self.link(k)
-        e, g = bound - r * a, r - 1 + self.duty
-        if self.is_peak:
-            return packets * e / (r + self.duty)
+        packets, a, floor, g = self.link(k)
+        e = self.duty * bound - floor
         t = (c - g * a + e) / (2 * g)
-        require(t or a, "t is zero, and so may m + a be")
-        return packets * (g * t * t + e * a)
+        require(t or a or self.is_peak, "t is zero, and so may m + a be")
+        return packets * e / (g + 1) if self.is_peak else 2 * packets * (g * t * t + e * a)
 
 
-def kraft_sum(model: Model, lengths: list[Any], up: bool) -> Any:
+def running_sums(heads: list[Any], tails: list[Any], first: int) -> list[Any]:
+    """For each k from `first` on, the sum of heads[:k] and of tails[k - first:]."""
+    later = [*accumulate(reversed(tails), initial=0)][::-1]
+    earlier = [*accumulate(heads, initial=0)][first:]
+    return [head + (later[at] if tails else 0) for at, head in enumerate(earlier)]
+
+
+def kraft_sum(model: Model, lengths: list[Any], up: bool) -> Fraction:
     """The sum of radix^-length: exact for whole lengths, and otherwise above it or below."""
-    exact, fine = Fraction(0), 0
+    exact, rounded = Fraction(0), Decimal(0)
     for length, count in Counter(lengths).items():
         if length is None or length > MAX_LENGTH:
             continue  # only limits, whose sum is bounded from below, are this long
-        if length.denominator == 1:
+        if length == int(length):
             exact += Fraction(count, model.radix ** int(length))
         else:
-            fine += count * (math.ceil if up else math.floor)(FINE * width(length, model.radix, up))
-    return exact + Fraction(fine, FINE)
+            rounded = (UP if up else DOWN).add(rounded, count * width(length, model.radix, up))
+    return exact + Fraction(rounded)
 
 
-def check_code(model: Model, lengths: list[Any]) -> Any:
+def check_code(model: Model, lengths: list[Decimal]) -> Fraction:
     """The value of these lengths, which must be a code."""
     words = model.words(model.k)
     require(len(lengths) == len(words), f"there must be {len(words)} lengths")
     for (_, low, high, _), length in zip(words, lengths, strict=True):
         require(low <= length and (high is None or length <= high), "a length breaks its limits")
-        require(length.denominator == 1 or not model.integer, "a length is not whole")
+        require(length == int(length) or not model.integer, "a length is not whole")
     require(kraft_sum(model, lengths, up=True) <= 1, "the lengths break Kraft's inequality")
     return model.value(model.k, *model.moments(model.k, lengths))
 
@@ -249,56 +240,53 @@ def has_no_room(model: Model, words: list[Word]) -> bool:
     return is_crossed or used > 1 or (used == 1 and any(word.high is None for word in words))
 
 
-def least_term(model: Model, word: Word, c: Fraction, beta: Fraction, x: Any) -> Any:
+def least_term(model: Model, word: Word, c: Decimal, beta: Decimal, x: Decimal) -> Decimal:
     """At most the least weight * cost + beta radix^-length within the limits. `x` is a hint."""
-    weight, low, high, _ = word
+    (weight, low, high, _), radix, h = word, model.radix, model.overhead
     if model.integer:  # the term is convex, so a length that its neighbours do not beat is the best
         near = range(max(low, int(x) - 2), min(int(x) + 2, high or MAX_LENGTH + 2) + 1)
-        least, at = min((weight * model.cost(n, c) + beta / model.radix**n, n) for n in near)
+        unit = radix ** near[-1]
+        least, at = min(
+            (weight * model.cost(h + n, c) * unit + beta * (unit // radix**n), n) for n in near
+        )
         require(abs(at - int(x)) < 2, "a point is not near the best length")
-        return least
-    # Replace beta radix^-length by its tangent at x, which is below it. That leaves a parabola.
-    used, curvature = beta * width(x, model.radix, False), Fraction(weight, model.duty**2)
-    slope = weight * (1 if model.is_peak else model.busy(x) + c) / Fraction(model.duty)
-    slope -= used * log(model.radix, True)
-    if model.is_peak:
-        require(slope >= 0 or high is not None, "a term falls without end")
-        step, curvature = (low if slope >= 0 else high) - x, Fraction(0)
-    else:
-        step = max(-slope / curvature, low - x)
-        step = step if high is None else min(step, high - x)
-    return Fraction(weight * model.cost(x, c) + used + step * (slope + curvature * step / 2))
+        return DOWN.divide(least, unit)
+    # beta radix^-length is above a tangent at x. That leaves value + slope d + bend d^2 at x + d.
+    used, bend = beta * width(x, radix, up=False), 0 if model.is_peak else weight
+    value = weight * model.cost(h + x, c) + used
+    slope = weight * (1 if model.is_peak else 2 * (h + x + c)) - used * log(radix, up=True)
+    for limit, inward in ((low, 1), (high, -1)):
+        if limit is not None and inward * (slope + 2 * bend * (limit - x)) >= 0:
+            return DOWN.plus(value + (limit - x) * (slope + bend * (limit - x)))
+    require(bend, "a term falls without end")
+    return DOWN.subtract(value, UP.divide(slope * slope, 4 * bend))
 
 
-def by_multiplier(model: Model, bound: Fraction, part: dict[str, Any]) -> Iterator[bool]:
+def by_multiplier(model: Model, bound: Fraction, part: dict[str, Any]) -> list[bool]:
     """For each k of the part, whether the least terms, less beta, reach what is needed."""
-    (first, last), c = part["k"], Fraction(number(part["c"], pattern=RATIO))
-    beta, points = Fraction(number(part["beta"], 0)) * model.total, part["points"]
+    (first, last), points = part["k"], iter(numbers(part["points"], MAX_LENGTH))
+    c, beta = number(part["c"], -Decimal("inf")), number(part["beta"]) * model.total
     empties = [word for k in range(first, last + 1) for word in model.empty(k)]
     groups = model.always[:last], model.sometimes[first:], empties
-    require(len(points) == sum(map(len, groups)), "there must be a point for each codeword")
-    hints = iter(numbers(points, MAX_LENGTH))
-
-    @cache
-    def term(word: Word, hint: Any) -> int:
-        return math.floor(FINE * least_term(model, word, c, beta, hint))
-
-    always, sometimes, empty = ([term(w._replace(place=0), next(hints)) for w in g] for g in groups)
-    heads, tails = [0, *accumulate(always)], [*accumulate(reversed(sometimes), initial=0)][::-1]
-    for at, k in enumerate(range(first, last + 1)):
-        total = heads[k] + (tails[at] if model.sometimes else 0) + sum(empty[at : at + 1])
-        yield total >= FINE * (model.needed(k, bound, c) + beta)
+    require(len(part["points"]) == sum(map(len, groups)), "there must be a point for each codeword")
+    always, sometimes, empty = (
+        [least_term(model, w, c, beta, next(points)) for w in g] for g in groups
+    )
+    return [
+        total + sum(empty[at : at + 1]) - beta >= model.needed(first + at, bound, Fraction(c))
+        for at, total in enumerate(running_sums(always, sometimes, first))
+    ]
 
 
-def greatest_saving(layers: Iterator[tuple[list[int], int]], room: int) -> int:
+def greatest_saving(layers: Iterator[tuple[list[int], int]], room: int) -> Any:
     """Package-merge: the best coins that fit in `room`. Each layer has its coins' savings, and how
     many times larger the next layer's coins are. The first layer's have size one."""
     saved, packages = 0, list[int]()
-    for savings, ratio in layers:
+    for savings, factor in layers:
         coins = sorted(savings + packages, reverse=True)
-        room, alone = divmod(room, ratio)
+        room, alone = divmod(room, factor)
         saved += sum(coins[:alone])
-        packages = [sum(coins[at : at + ratio]) for at in range(alone, len(coins), ratio)]
+        packages = [sum(coins[at : at + factor]) for at in range(alone, len(coins), factor)]
     return saved + sum(packages[:room])
 
 
@@ -309,9 +297,15 @@ def least_whole_sum(model: Model, words: list[Word], c: Fraction, depth: int) ->
     below `depth`, or some are. Those then cost at least as much as the next level, and we let them
     all share a single node at `depth`.
     """
-    costs, radix, sums = [model.cost(n, c) for n in range(depth + 3)], model.radix, []
+    costs, radix, sums = (
+        [model.cost(Fraction(model.overhead + n), c) for n in range(depth + 3)],
+        model.radix,
+        [],
+    )
     require(costs[-1] >= costs[-2], "the cost still falls past the depth")
     unit = math.lcm(*(cost.denominator for cost in costs))
+    digits = math.lcm(*{word.weight.as_integer_ratio()[1] for word in words})
+    words = [Word(int(weight * digits), low, high, at) for weight, low, high, at in words]
     scaled, sizes = [int(cost * unit) for cost in costs], [radix**n for n in range(depth, -1, -1)]
 
     def coins(level: int, tops: list[int]) -> list[int]:
@@ -329,7 +323,7 @@ def least_whole_sum(model: Model, words: list[Word], c: Fraction, depth: int) ->
             # Coming up from below `depth` takes a node, and a level from there radix - 1 of them.
             layers = ((coins(n, tops), radix - (n > depth)) for n in range(depth + 1, 1, -1))
             start = sum(word.weight * scaled[top] for word, top in zip(words, tops, strict=True))
-            sums.append(Fraction(start - greatest_saving(layers, room), unit))
+            sums.append(Fraction(start - greatest_saving(layers, room), unit * digits))
     return min(sums, default=None)
 
 
@@ -362,7 +356,7 @@ def by_merging(model: Model, bound: Fraction, k: int, tree: Any) -> bool:
             pairs = zip(halves(words, original, at, length), children, strict=True)
             waiting += [(half, child, nesting + 1) for half, child in pairs]
         elif not has_no_room(model, words):
-            c = Fraction(number(node["c"], pattern=RATIO))
+            c = ratio(node["c"])
             depth = whole(node["depth"], 1, min(MAX_LENGTH, MAX_COINS // len(words)))
             least = least_whole_sum(model, words, c, depth)
             if least is not None and least < model.needed(k, bound, c):
@@ -394,14 +388,13 @@ def check(proof: Any) -> str:
     try:
         require(type(proof) is dict and "evidence" in proof, "this is not a proof")
         require(type(proof["format"]) is int and proof["format"] == 1, "the format is not 1")
-        model = Model(proof["problem"], proof["scope"])
-        lower, upper = (
-            number(proof[key], 0, pattern=RATIO) for key in ("lower_bound", "upper_bound")
-        )
-        value = check_code(model, numbers(proof["lengths"], MAX_LENGTH))
-        require(value <= upper * model.speed, "the code's value is above the upper bound")
-        if lower:  # no age is below zero
-            check_lower_bound(model, Fraction(lower * model.speed), proof["evidence"])
+        with localcontext(EXACT):
+            model = Model(proof["problem"], proof["scope"])
+            lower, upper = ratio(proof["lower_bound"]), ratio(proof["upper_bound"])
+            value = check_code(model, numbers(proof["lengths"], MAX_LENGTH))
+            require(value <= upper * model.speed, "the code's value is above the upper bound")
+            if lower > 0:  # no age is below zero
+                check_lower_bound(model, lower * model.speed, proof["evidence"])
         return claim(model, lower, upper)
     except (
         ArithmeticError,
@@ -416,7 +409,7 @@ def check(proof: Any) -> str:
 
 def claim(model: Model, lower: Fraction, upper: Fraction) -> str:
     problem, name = model.problem, "peak age" if model.is_peak else "average age"
-    link = ", ".join(f"{key.replace('_', ' ')} {problem[key]}" for key in KEYS.split()[1:6])
+    link = ", ".join(f"{key.replace('_', ' ')} {problem[key]}" for key in LINK)
     (low, high), own = problem["limits"]["others"], len(problem["limits"]) - 1
     limits = f"from {low} to {'any length' if high is None else high}"
     limits += f", except that {own} must be sent and have limits of their own" * bool(own)

@@ -1,6 +1,7 @@
 """The evidence for a lower bound. Floats suggest it, and only the checker vouches for it."""
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -65,52 +66,30 @@ class Evidence:
         return low
 
     def _form(self, k: int, words: list[Word]) -> ReducedForm:
-        packets, a, r = self.model.link(k)
-        duty, old = self.model.duty, self.template
-        p = np.maximum([word.weight / packets for word in words], TINY)
-        wait, weight, floor = map(float, (a * duty, r - 1 + duty, r * a * duty))
-        lower, upper = _limits(words)
-        return ReducedForm(
-            p,
-            wait,
-            weight,
-            old.overhead,
-            lower,
-            upper,
-            old.limited,
-            floor,
-            old.age,
-            old.duty_cycle,
-            old.radix,
-        )
+        packets, a, floor, g = self.model.link(k)
+        p, (lower, upper) = _shares(words, packets), _limits(words)
+        link: Record = {"wait": float(a), "mean_weight": float(g), "floor": float(floor)}
+        return replace(self.template, p=p, lower=lower, upper=upper, **link)
 
     def _c_at(self, k: int, t: Fraction) -> Fraction:
-        _, a, r = self.model.link(k)
-        g = r - 1 + self.model.duty
-        return Fraction(2 * g * t + g * a - (self.bound - r * a))
+        _, a, floor, g = self.model.link(k)
+        return 2 * g * t + g * a - (self.model.duty * self.bound - floor)
 
     def _by_multiplier(self, first: int, last: int, k: int) -> list[Record]:
         """The runs of k, on either side of this one, that its real-length optimum rules out."""
-        model, duty = self.model, float(self.model.duty)
-        form = self._form(k, model.words(k))
+        model, form = self.model, self._form(k, self.model.words(k))
         point = optimum(form)
-        t = Fraction(max(form.moments(point.lengths)[0] / duty, TINY))
-        c = (
-            self._c_at(k, t)
-            if model.is_peak
-            else self._c_at(k, t) + self._shift(k, form, point.lengths)
-        )
-        # The form's cost is duty² times the checker's, or (weight + 1) duty times it.
-        ratio = duty * (form.mean_weight + 1 if model.is_peak else duty)
-        beta = max(point.beta / ratio * (model.link(k)[0] / model.total), 0.0)
-        curve = (0.0, 1 / duty) if model.is_peak else (1 / duty**2, float(c) / duty)
+        c = form.mean_cost_at(*form.moments(point.lengths))
+        # The checker's cost is twice the form's for the average age, and S for the peak age.
+        curve, factor = ((0.0, 1.0), 1 / c) if model.is_peak else ((2.0, 2 * c), 2.0)
+        beta = max(point.beta * factor * float(model.link(k)[0] / Fraction(model.total)), 0.0)
         cost = SendingCost(*curve, 0.0, form.overhead, 0.0, 1.0, model.radix)
 
         def part(start: int, end: int) -> Record:
             empties = [word for each in range(start, end + 1) for word in model.empty(each)]
             words = [*model.always[:end], *model.sometimes[start:], *empties]
             points = list(map(written, self._points(cost, words, beta).tolist()))
-            return {"k": [start, end], "c": str(c), "beta": written(beta), "points": points}
+            return {"k": [start, end], "c": written(c), "beta": written(beta), "points": points}
 
         if first == last:
             return [part(k, k)]  # the check at the end will judge it
@@ -123,31 +102,23 @@ class Evidence:
         nearest = [r for r in runs if r[0] <= k][-1:] + [r for r in runs if r[0] > k][:1]
         return [part(*run) for run in nearest]
 
-    def _shift(self, k: int, form: ReducedForm, lengths: Floats) -> Fraction:
-        """The multiplier belongs to this k's own least age, which may be above the bound."""
-        _, a, r = self.model.link(k)
-        return self.bound - r * a - Fraction(form.excess(lengths) / form.duty_cycle)
-
     def _points(self, cost: SendingCost, words: list[Word], beta: float) -> Floats:
-        p = np.maximum([word.weight / self.model.total for word in words], TINY)
+        p = _shares(words, Fraction(self.model.total))
         with np.errstate(all="ignore"):
             best = np.nan_to_num(cost.cheapest_lengths(p, max(beta, TINY)), neginf=0)
         lower, upper = _limits(words)
         if self.model.integer:
             return np.asarray(np.clip(np.round(best), lower, np.minimum(upper, checker.MAX_LENGTH)))
         # Where the cost is a line, a point just past the best leaves a slope above zero.
-        return np.asarray(
-            np.clip(
-                best + (0 if cost.curvature else 10.0 ** (max(self.attempt, 1) - 15)), lower, upper
-            )
-        )
+        past = 0 if cost.curvature else 4 * 10.0 ** (max(self.attempt, 1) - 16)
+        return np.asarray(np.clip(best + past * (1 + np.abs(best) / 8), lower, upper))
 
     def _by_merging(self, k: int, own_lengths: list[Any] | None) -> Record:
         if not self.model.integer:
             raise Unproven
         words = self.model.words(k)
         form = self._form(k, words)
-        t = Fraction(form.moments(form.shannon_lengths())[0] / form.duty_cycle)
+        t = Fraction(form.moments(form.shannon_lengths())[0])
         t = t if own_lengths is None else self.model.moments(k, own_lengths)[0]
         return {"k": [k, k], "tree": self._tree(k, words, words, t, 0)}
 
@@ -158,21 +129,21 @@ class Evidence:
         model = self.model
         if checker.has_no_room(model, words):
             return {}
-        form, (packets, a, r) = self._form(k, words), model.link(k)
+        form, (packets, a, _, g) = self._form(k, words), model.link(k)
         ends: list[Any] = [(-math.inf, None), (math.inf, None)]
         for _ in range(_TRIES):
             self.deadline.check()
             c = self._c_at(k, t)
-            shift = LINEAR if model.is_peak else float(c * model.duty + model.overhead)
+            shift = LINEAR if model.is_peak else float(c) + form.overhead
             lengths = cheapest_lengths(form.p, shift, form.lower, form.upper, model.radix)
             m, s = model.moments(k, lengths.astype(int).tolist())
             above = model.value(k, m, s) - self.bound
             if above < 0 or nesting == checker.MAX_NESTING:
                 raise Unproven
-            if model.is_peak or packets * (s / 2 + c * m) >= model.needed(k, self.bound, c):
+            if model.is_peak or packets * (s + 2 * c * m) >= model.needed(k, self.bound, c):
                 spare = math.ceil(math.log(len(words), model.radix)) if self.attempt else 0
                 return {"c": str(c), "depth": int(max(lengths.max(), 1 - shift)) + 1 + spare}
-            reach = Fraction(math.sqrt(above * (m + a) / (r - 1 + model.duty)) * (1 - 1e-9))
+            reach = Fraction(math.sqrt(model.duty * above * (m + a) / g) * (1 - 1e-9))
             ends[int(m < t)] = m + (reach if m < t else -reach), lengths
             (low, one), (high, other) = ends
             if low > high:
@@ -187,6 +158,11 @@ class Evidence:
         halves = checker.halves(words, original, at, length)
         shorter, longer = (self._tree(k, half, original, t, nesting + 1) for half in halves)
         return {"split": at, "length": length, "shorter": shorter, "longer": longer}
+
+
+def _shares(words: list[Word], total: Fraction) -> Floats:
+    whole = checker.DOWN.divide(total.numerator, total.denominator)
+    return np.maximum([float(checker.DOWN.divide(word.weight, whole)) for word in words], TINY)
 
 
 def _limits(words: list[Word]) -> tuple[Floats, Floats]:

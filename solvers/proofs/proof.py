@@ -1,9 +1,9 @@
 """A proof of optimality that can be checked without this package."""
 
-import json
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
+from decimal import localcontext
 from fractions import Fraction
 from typing import Literal
 
@@ -95,7 +95,7 @@ def prove(solution: Solution, *, time_limit: float | None = 60) -> Proof:
     check_provable(solution.problem)
     deadline = Deadline(time_limit)
     notes: list[str] = []
-    with np.errstate(under="ignore"):
+    with np.errstate(under="ignore"), localcontext(checker.EXACT):
         if solution._min_coverage is not None:
             try:
                 return _proof(solution, solution._min_coverage, deadline, notes)
@@ -134,12 +134,12 @@ def _proof(
     upper = model.value(model.k, *model.moments(model.k, exact))
     for attempt, lower in enumerate(_lower_bounds(model, solution, upper, deadline)):
         record: Record = {"format": 1, "scope": scope, "problem": problem, "lengths": lengths}
-        bounds = [Fraction(max(0, each) / model.speed) for each in (lower, upper)]
+        bounds = [max(Fraction(0), each) / model.speed for each in (lower, upper)]
         record |= {"lower_bound": str(bounds[0]), "upper_bound": str(bounds[1])}
         try:
             finder = Evidence(model, solution.problem.form, lower, deadline, attempt)
             record["evidence"] = finder.parts(exact) if lower > 0 else []
-            claim = checker.check(json.loads(json.dumps(record)))
+            claim = checker.check(record)
         except (Unproven, checker.Refused) as error:
             failure = str(error)
             continue

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
@@ -38,7 +39,7 @@ def problem_record(problem: Problem, min_coverage: float | None) -> Record:
     record |= {"k": problem.k, "alpha": written(getattr(problem.policy, "alpha", 0)), "send": send}
     # The search forgives rounding in the coverage, so its own k may fall just short.
     free = Model(record | {"min_coverage": 0}, "every k")
-    covered = Fraction(free.sent(problem.k), free.total)
+    covered = Fraction(free.sent[problem.k]) / Fraction(free.total)
     return record | {"min_coverage": min(written(min_coverage), str(covered), key=Fraction)}
 
 
@@ -48,10 +49,10 @@ def exact_lengths(model: Model, solution: Solution) -> list[Any]:
     at = dict(zip(_places(problem), solution.lengths.tolist(), strict=True))
     for growth in (0, 1e-15, 1e-14, 1e-13):
         lengths = [
-            written(min(at[w.place] + growth, math.inf if w.high is None else w.high))
+            written(min(at[w.place] + growth, math.inf if w.high is None else float(w.high)))
             for w in words
         ]
-        if kraft_sum(model, list(map(Fraction, lengths)), up=True) <= 1:
+        if kraft_sum(model, list(map(Decimal, lengths)), up=True) <= 1:
             return lengths
     raise InputError(
         "These lengths meet Kraft's inequality only up to rounding, and max_length leaves no room "

@@ -4,6 +4,7 @@ import copy
 import json
 import math
 import random
+from decimal import Decimal, localcontext
 from fractions import Fraction
 from functools import cache
 
@@ -35,6 +36,12 @@ SOLUTIONS = [
     lambda: ac.solve_best(W, 0.6, min_coverage=0.5, duty_cycle=0.7),
     lambda: ac.solve_best(W, 2, empty_symbol="reset", objective="peak"),
 ]
+
+
+@pytest.fixture(autouse=True)
+def exact_decimals():
+    with localcontext(checker.EXACT):
+        yield
 
 
 @cache
@@ -198,7 +205,7 @@ def test_a_merge_at_any_depth_is_below_every_code(seed):
         if all(n >= w.low for n, w in zip(x, words, strict=True))
     ]
     costs = [model.cost(n, c) for n in range(7)]
-    least = min(sum(w.weight * costs[n] for w, n in zip(words, x, strict=True)) for x in codes)
+    least = min(sum(int(w.weight) * costs[n] for w, n in zip(words, x, strict=True)) for x in codes)
     assert checker.least_whole_sum(model, words, c, 8) == least
     for depth in (1, 2, 3):
         assert checker.least_whole_sum(model, words, c, depth) <= least
@@ -212,17 +219,15 @@ def test_a_term_from_any_point_is_below_every_length(seed):
     model = model_of([3, 1], integer=integer, duty_cycle=0.5, objective=rng.choice(["age", "peak"]))
     word, c, beta = (
         checker.Word(3, 1, 9, 0),
-        Fraction(rng.randint(-9, 9)),
-        Fraction(rng.randint(1, 900)),
+        rng.randint(-9, 9),
+        Decimal(rng.randint(1, 900)),
     )
     grid = np.arange(1, 10) if integer else np.linspace(1, 9, 801)
-    least = min(
-        3 * float(model.cost(Fraction(x), c)) + float(beta) * 2.0**-x for x in grid.tolist()
-    )
+    least = min(3 * model.cost(x, c) + float(beta) * 2.0**-x for x in grid.tolist())
     found = []
     for point in range(1, 10):
         try:
-            found.append(checker.least_term(model, word, c, beta, point))
+            found.append(checker.least_term(model, word, c, beta, Decimal(point)))
         except checker.Refused:
             assert integer
     assert max(found) <= least + 1e-12
@@ -242,8 +247,8 @@ def test_the_halves_of_a_split_cover_every_code_in_order():
 
 def test_widths_are_enclosed():
     for radix, root in [(4, 2), (9, 3), (256, 16)]:
-        low, high = (checker.width(Fraction(5, 2), radix, up) for up in (False, True))
-        assert low < Fraction(1, root**5) < high < low * (1 + Fraction(1, 10**36))
+        low, high = (Fraction(checker.width(Decimal("2.5"), radix, up)) for up in (False, True))
+        assert low < Fraction(1, root**5) < high < low * (1 + Fraction(1, 10**26))
 
 
 def test_limits_that_just_fit_leave_room():
@@ -284,3 +289,47 @@ def test_a_damaged_file_is_refused(damage, write):
     assert checker.check_file(write(proof_of(0)))
     with pytest.raises(checker.Refused):
         checker.check_file(write(damage(proof_of(0))))
+
+
+@pytest.mark.parametrize("lengths", [[1, 3, 3], [3, 1, 4], ["2.5", 2, 2], [2, 1, 1]])
+def test_lengths_that_are_no_code_are_refused(lengths):
+    solution = ac.solve(ac.Problem([3, 2, 1], 1, integer=True, min_length={0: 2}, max_length=3))
+    proof = ac.prove(solution)._record | {"upper_bound": "1000"}
+    assert (accepts(proof), accepts(proof | {"lengths": lengths})) == (True, False)
+
+
+def test_evidence_of_the_wrong_kind_or_for_too_few_k_is_refused():
+    def record(solution):
+        return ac.prove(solution)._record
+
+    whole = record(ac.solve(ac.Problem(W, 1, integer=True)))
+    assert not accepts(whole | {"problem": whole["problem"] | {"integer": False}})
+    # k = 1 is not the best, so its own evidence must not pass for all.
+    every = record(ac.solve_best(W, 0.1, integer=True))
+    first = record(ac.solve(ac.Problem(W, 0.1, ac.HighestK(1), integer=True)))
+    (part,), false = first["evidence"], every | {"lower_bound": first["lower_bound"]}
+    for evidence in ([part], [part | {"k": [1, 5]}], [part, {"k": [2, 5]}]):
+        assert not accepts(false | {"evidence": evidence})
+    assert not accepts(every | {"evidence": every["evidence"][1:]})
+
+
+def test_no_room_at_one_end_of_a_range_is_not_enough():
+    limited = ac.prove(ac.solve_best(W, 0.1, integer=True, max_length=2))._record
+    assert limited["evidence"][-1] == {"k": [5, 5]}
+    assert not accepts(limited | {"evidence": [{"k": [1, 5]}], "lower_bound": "99"})
+
+
+def test_a_free_codeword_does_not_get_a_bound_above_zero():
+    free = ac.prove(ac.solve(ac.Problem([1], math.inf, max_length=0)))._record
+    part = {"k": [1, 1], "c": -1, "beta": 0, "points": [0]}
+    assert not accepts(free | {"lower_bound": 1, "evidence": [part]})
+
+
+def test_a_line_that_falls_without_end_bounds_nothing():
+    model, word = model_of([3, 1], objective="peak"), checker.Word(1, 0, None, 0)
+    with pytest.raises(checker.Refused, match="without end"):
+        checker.least_term(model, word, 0, Decimal(9), Decimal(1))
+
+
+def test_a_coverage_that_is_just_met_counts():
+    assert "from 2 to 4" in ac.prove(ac.solve_best([7, 1, 1, 1], 0.1, min_coverage=0.8)).claim
