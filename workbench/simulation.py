@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from agecode.formulations.numerics import Floats, Ints
+from agecode.measuring.senders import Sender, predicted_age
 from agecode.solvers.solution import Solution
 
 
@@ -24,23 +25,27 @@ class Simulation:
     Attributes
     ----------
     age, predicted_age : float
-        The average age that was measured, and the model's.
+        The average age that was measured, and the model's. That is None for a sender without
+        a formula.
     interval : pair of floats, or None
         The 95% interval of a simulated age. A replay has none.
     peak_age : float
         The mean age just before a delivery.
     wrong_share : float
         The share of the time that the receiver's value was not the source's latest.
+    airtime_share : float
+        The share of the time that the transmitter was on air.
     above_threshold : float or None
         The share of the time that the age exceeded `threshold`, if one was given.
     updates, offered, blocked, delivered : int
-        How many updates arrived, were passed by the policy, found the link busy, and got through.
+        How many updates arrived, were passed by the policy, were lost to a busy link, and got
+        through.
     by_symbol : mapping
         For each value, its counts `arrived` and `delivered`.
     notes : tuple of str
         Why the interval may mislead, or the model fit badly.
-    solution, trace
-        The code that was run, and the delivery and birth times of its first updates.
+    solution, sender, trace
+        The code and the sender that were run, and when its first updates were delivered and born.
 
     Examples
     --------
@@ -58,18 +63,20 @@ class Simulation:
     notes: tuple[str, ...]
     solution: Solution = field(repr=False)
     trace: Floats = field(repr=False)
-    # The defaults are what a run pickled by version 0.1 shows: it did not measure these.
+    # The defaults are what a run pickled by an earlier version shows: it did not measure these.
     peak_age: float = math.nan
     wrong_share: float = math.nan
     above_threshold: float | None = None
     offered: int = 0
+    airtime_share: float = math.nan
+    sender: Sender = "blocking"
     _counts: Ints | None = field(default=None, repr=False)
     _unknown: tuple[Hashable, ...] = field(default=(), repr=False)
     _stretch: Floats | None = field(default=None, repr=False)
 
     @property
-    def predicted_age(self) -> float:
-        return self.solution.age
+    def predicted_age(self) -> float | None:
+        return predicted_age(self.solution, self.sender)
 
     @cached_property
     def by_symbol(self) -> Mapping[Hashable, Traffic]:

@@ -87,7 +87,7 @@ def simpy_run(solution, log, threshold, lost=lambda: False):
             assert book.decode(heard) == [value]
             if not lost() and (value is not ac.EMPTY or problem.policy.resets_age):
                 catch_up()
-                peaks.extend([env.now - now.born] if env.now <= log[-1][0] else [])
+                peaks.extend([env.now - now.born] if 0 < born <= env.now <= log[-1][0] else [])
                 now.born, now.held = born, now.held if value is ac.EMPTY else value
                 delivered[value] += 1
             yield env.timeout(len(heard) * (1 / problem.duty_cycle - 1))
@@ -155,7 +155,7 @@ def test_a_replay_worked_by_hand():
     run = ac.replay(three_symbols(), [5, 0, 0, 2, 1], ["c", "b", "a", "a", "a"], threshold=2.5)
     assert run.trace.tolist() == [[2, 0], [3, 2], [7, 5]]
     assert (run.delivered, run.blocked) == (3, 2)
-    assert measures(run) == pytest.approx([(4.5 + 4) / 5, 3 / 5, 1 / 5, 2.5])
+    assert measures(run) == pytest.approx([(4.5 + 4) / 5, 3 / 5, 1 / 5, 3])
     assert run.by_symbol == {"a": (3, 1), "b": (1, 1), "c": (1, 1)}
 
 

@@ -32,12 +32,14 @@ def export(
     require_bits(record.get("radix", 2), "The C header")
     codewords = Codebook(saved.codewords_of(record, code)).codewords
     prefix = c_header.prefix_for(output.stem)
+    header = c_header.header_of(codewords, record["sha256"], prefix)
     with replacing(output) as file:
-        file.write(c_header.header_text(codewords, record["sha256"], prefix).encode("ascii"))
+        file.write(header.text.encode("ascii"))
     lengths = [len(word) for word in codewords.values()]
     rows = [
         ["symbols", f"{len(lengths):,}, with codewords of {min(lengths)} to {max(lengths)} bits"],
-        ["functions", f"{prefix}_encode, {prefix}_decode and {prefix}_name"],
+        ["functions", ", ".join(header.functions)],
+        ["tables", ", ".join(f"{size:,} bytes for {use}" for use, size in header.sizes.items())],
         ["checksum", record["sha256"]],
     ]
     chances = record.get("problem", {}).get("send_probabilities", [])

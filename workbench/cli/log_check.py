@@ -1,73 +1,93 @@
-"""Holding a solution to the user's own log, which the model may describe badly."""
+"""Holding a solution to the user's own log, beside what an engineer would otherwise do."""
 
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 from agecode.cli import report
 from agecode.cli.request import Request, log_of
 from agecode.cli.terminal import columns, progress_bar
 from agecode.comparisons import sending_everything
 from agecode.formulations.errors import AgecodeError
-from agecode.measuring.log_search import clearly_better, measured_value
+from agecode.measuring.log_search import clearly_better
 from agecode.measuring.replay import replay_timeline
+from agecode.measuring.senders import SENDERS, Sender
+from agecode.measuring.tally import code_to_measure
 from agecode.simulation import Simulation
 from agecode.solvers.deadline import Deadline
+from agecode.solvers.integer.textbook import textbook_codes
 from agecode.solvers.solution import Solution
 
 
 @dataclass(frozen=True)
 class LogCheck:
-    """`everything` is None where sending everything is not possible. `part` names the rows used."""
+    """Replays on `part` of the log. The rivals send every symbol, unless the limits forbid that.
+
+    `everything` is None then, and is `own` if that sends them all. `better` is a k that is clearly
+    better on the log, with its value there.
+    """
 
     own: Simulation
     everything: Simulation | None
+    textbook: dict[str, Simulation]
+    senders: dict[Sender, Simulation]
+    better: tuple[int, float] | None
     part: str
-    warning: str | None
 
     @property
-    def record(self) -> dict[str, float | None]:
+    def runs(self) -> list[tuple[str, Simulation]]:
+        others = [("sending everything", self.everything)] if self.everything else []
+        base = "this code" if self.everything in (None, self.own) else "sending everything"
+        senders = [(base, run) for run in self.senders.values()]
+        return [("this code", self.own), *others, *self.textbook.items(), *senders]
+
+    @property
+    def record(self) -> dict[str, Any]:
         age_all = self.everything.age if self.everything else None
+        names = "age", "wrong_share", "airtime_share"
+        rivals = [
+            {"name": name, "sender": run.sender, "k": run.solution.k}
+            | {each: getattr(run, each) for each in names}
+            for name, run in self.runs
+        ]
         record = {"age": self.own.age, "age_all": age_all, "peak_age": self.own.peak_age}
-        return record | {"rows": self.own.updates}
+        return record | {"rows": self.own.updates, "rivals": rivals}
 
-    @property
-    def lines(self) -> list[str]:
-        rows = [[f"replayed on {self.part}", "age", "peak age", "value wrong", "blocked"]]
-        runs = {"this code": self.own, "sending everything": self.everything}
-        if self.everything is self.own:
-            runs = {"this code, sending everything": self.own}
-        for name, run in runs.items():
-            if run is not None:
-                wrong = f"{report.share_text(run.wrong_share)} of the time"
-                ages = f"{run.age:.7g}", f"{run.peak_age:.7g}"
-                rows.append([name, *ages, wrong, report.blocked_text(run)])
-        return ["", *columns(rows, "<<<<<")]
+    def lines(self, solution: Solution) -> list[str]:
+        goal = solution.problem.goal
+        ages = {"age": "age", goal.name: goal.attribute}
+        rows = [[f"replayed on {self.part}", "sender", "k", *ages, "value wrong", "on air"]]
+        for name, run in self.runs:
+            if run is not self.own or len(rows) == 1:
+                seconds = (report.seconds_text(getattr(run, each)) for each in ages.values())
+                shares = map(report.rough_share_text, (run.wrong_share, run.airtime_share))
+                rows.append([name, run.sender, f"{run.solution.k:,}", *seconds, *shares])
+        return columns(rows, "<<>>>" + ">" * len(ages))
 
 
 def check_on_log(request: Request, solution: Solution, seconds: float) -> LogCheck | None:
     """None unless the source is a log in which time passes."""
-    reading = request.reading
+    reading, sender = request.reading, request.design.measured_sender
     if reading.times is None or reading.times.min() == reading.times.max():
         return None
     with progress_bar("Replaying the log"):
         timeline = log_of(reading).timeline(request.source)
-        own, everything, better = replay_timeline(solution, timeline), None, None
-        try:
+
+        def measured(code: Solution, by: Sender = sender) -> Simulation:
+            return replay_timeline(code, timeline, sender=by, diagnose=False)
+
+        own, everything, better = replay_timeline(solution, timeline, sender=sender), None, None
+        with suppress(AgecodeError):  # the limits may leave no room for every symbol
             full = sending_everything(solution, seconds)
-            everything = (
-                own if full is solution else replay_timeline(full, timeline, diagnose=False)
-            )
-        except AgecodeError:
-            pass  # the comparisons say why
+            everything = own if full is solution else measured(full)
+        base = (everything or own).solution
+        codes = textbook_codes(base.probabilities, base.problem.radix)
+        textbook = {
+            n: measured(code_to_measure(base, codes[n])) for n in ("Huffman", "fixed length")
+        }
+        senders = {other: measured(base, other) for other in SENDERS if other != sender}
         if not request.design.replays:
-            choice = request.changed(only=None).choice
-            better = clearly_better(choice, timeline, solution, Deadline(max(seconds, 0.5)))
+            choice, deadline = request.changed(only=None).choice, Deadline(max(seconds, 0.5))
+            better = clearly_better(choice, timeline, solution, deadline, sender)
     part = "the log" if own.updates == reading.rows else f"the log's earliest {own.updates:,} rows"
-    warning = None
-    if better is not None:
-        remedy = "Use --k replay in place of --only" if request.design.only else "Use --k replay"
-        name, value = solution.problem.goal.name, measured_value(solution.problem, own)
-        warning = (
-            f"on {part} this code's {name} is {value:.4g} s, but k = {better[0]} gives "
-            f"{better[1]:.4g} s. {remedy} to choose k on the log."
-        )
-    return LogCheck(own, everything, part, warning)
+    return LogCheck(own, everything, textbook, senders, better, part)

@@ -8,6 +8,7 @@ import typer
 
 from agecode.formulations.link import OPTIONS, Link
 from agecode.formulations.problem import Problem
+from agecode.measuring.senders import Sender, checked_sender
 from agecode.reading.options import ReadOptions
 
 SEARCH_SECONDS = 10
@@ -120,6 +121,15 @@ class Choices:
     max_length: Annotated[
         float | None, option(_CODE, "N", "Longest codeword, in bits or digits.")
     ] = None
+    sender: Annotated[
+        str,
+        option(
+            _CODE,
+            "NAME",
+            "What a measured sender does when the link is busy. blocking (the default) loses the "
+            "update. latest keeps the newest one waiting. changes does too, and skips repeats.",
+        ),
+    ] = "blocking"
     objective: Annotated[
         str | None,
         option(
@@ -152,7 +162,12 @@ class Design(Choices):
         given = {name: value for name, value in vars(link).items() if value is not None}
         if "bit_rate" in given:
             Link(**given).refuse_bit_rate()
+        checked_sender(choices.sender)
         return cls(**vars(choices), link=given)
+
+    @property
+    def measured_sender(self) -> Sender:
+        return checked_sender(self.sender)
 
     @property
     def replays(self) -> bool:

@@ -88,7 +88,8 @@ def own_code(
         place.warn(f"symbols of weight zero, such as {idle[0]!r}, are left out.")
     absent = [symbol for symbol in lengths if symbol is not EMPTY and symbol not in source.ranks]
     if allow_absent and absent and any(symbol in source.ranks for symbol in lengths):
-        place.warn(f"SOURCE never has {len(absent):,} of its symbols, such as {absent[0]!r}.")
+        if not record:  # in a table it may be a slip, but a saved code may well reserve one
+            place.warn(f"SOURCE never has {len(absent):,} of its symbols, such as {absent[0]!r}.")
         lengths = {s: bits for s, bits in lengths.items() if s is EMPTY or s in source.ranks}
     try:
         request = Request(reading, rate, design)

@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from agecode.cli.request import Request
-from agecode.cli.terminal import columns
+from agecode.cli.terminal import columns, wrapped
 from agecode.codewords import alphabet, canonical_codewords
 from agecode.formulations.problem import Problem
 from agecode.formulations.symbols import show
+from agecode.measuring.senders import Sender, predicted_age
 from agecode.reading.events import Reading
 from agecode.simulation import Simulation
 from agecode.solvers.solution import Solution
@@ -18,6 +19,7 @@ from agecode.solvers.solution import Solution
 _ROWS = 12
 _NAMED = 3
 _MAX_CODEWORD = 48
+_FEW_SEEN_ONCE, _UNSEEN = 3, 0.01
 
 
 def age_text(age: float) -> str:
@@ -31,6 +33,14 @@ def share_text(share: float) -> str:
         1 if nearest >= 1e-3 or nearest <= 0 else min(10, -math.floor(math.log10(nearest)) - 1)
     )
     return f"{share:.{decimals}%}"
+
+
+def rough_share_text(share: float) -> str:
+    return f"{share:.1%}" if share >= 1e-3 or not share else f"{100 * share:.1g}%"
+
+
+def seconds_text(seconds: float) -> str:
+    return f"{seconds:,.0f} s" if 1e3 <= seconds < 1e12 else f"{seconds:#.4g} s"
 
 
 def blocked_text(run: Simulation) -> str:
@@ -144,21 +154,56 @@ def solution_rows(solution: Solution, request: Request) -> list[list[str]]:
     ]
 
 
-def length_lines(solution: Solution) -> list[str]:
+def length_lines(solution: Solution, count: int = _ROWS) -> list[str]:
     radix = solution.problem.radix
     titles = ["symbol", "probability", "length" if radix == 2 else "digits"]
-    rows = [titles, *map(list, solution.first_rows(_ROWS))]
+    rows = [titles, *map(list, solution.first_rows(count))]
     if solution.problem.integer and alphabet(radix):
         # A canonical codeword does not depend on the longer ones.
-        lengths = solution.lengths[solution.lengths <= solution.lengths[:_ROWS].max()]
+        lengths = solution.lengths[solution.lengths <= solution.lengths[:count].max()]
         for row, word in zip(
             rows, ["codeword", *canonical_codewords(lengths, radix)], strict=False
         ):
             row.append(word if len(word) <= _MAX_CODEWORD else word[:_MAX_CODEWORD] + "...")
     lines = columns(rows, "<>><"[: len(rows[0])])
-    if (more := solution.lengths.size - _ROWS) > 0:
+    if (more := solution.lengths.size - count) > 0:
         lines.append(f"  ... and {more:,} more; --output FILE saves them all")
     return lines
+
+
+def model_rows(solution: Solution, request: Request) -> list[list[str]]:
+    """The design in short, where a measurement has come first."""
+    scope = " at this k" if request.design.replays else ""
+    optimum = (
+        f"{solution.problem.goal.name} {seconds_text(solution.value)} with the blocking sender: "
+        f"{solution.status}{scope}, gap {solution.gap:.0e}, by {solution.solver}"
+    )
+    rows = [row for row in design_rows(solution, request) if row[0] not in ("coverage", "blocked")]
+    return [*rows, ["in the model", optimum]]
+
+
+def sender_notes(solution: Solution, sender: Sender) -> list[str]:
+    if sender == "blocking":
+        return []
+    age = predicted_age(solution, sender)
+    gives = "has no formula" if age is None else f"gives an average age of {age:.7g}"
+    return [
+        "The design and its bound are those of the paper's blocking sender. With the sender "
+        f"'{sender}' the model {gives}."
+    ]
+
+
+def unseen_notes(reading: Reading) -> list[str]:
+    """Good and Turing: the share of the values seen once estimates that of those never seen."""
+    weights = reading.source.weights[: len(reading.source) - len(reading.reserved)]
+    once = int(np.count_nonzero(weights == 1))
+    if not reading.rows or once < max(_FEW_SEEN_ONCE, _UNSEEN * reading.rows):
+        return []
+    return [
+        f"This log is too short to have seen its source: {once:,} values occur only once, so about "
+        f"{once / reading.rows:.0%} of future updates will have a value that it lacks. Those get "
+        "no codeword, and the age will be higher. Use a longer log, or --reserve each that matters."
+    ]
 
 
 def one_digit_notes(problem: Problem) -> list[str]:
@@ -182,7 +227,7 @@ def silence_warning(solution: Solution) -> str | None:
 
 def closing_lines(written: Iterable[Path | None], notes: Iterable[str]) -> list[str]:
     """The files written and the notes, after a blank line if there are any."""
-    lines = [*(f"Wrote {path}" for path in written if path is not None), *notes]
+    lines = [*(f"Wrote {path}" for path in written if path is not None), *wrapped(notes)]
     return ["", *lines] if lines else []
 
 

@@ -113,7 +113,13 @@ class Request:
         with progress_bar("Replaying each k" if self.design.replays else "Searching k") as progress:
             if self.design.replays:
                 return measured_sweep(
-                    self.choice, log_of(self.reading), solver, deadline, seed, progress
+                    self.choice,
+                    log_of(self.reading),
+                    solver,
+                    deadline,
+                    seed,
+                    self.design.measured_sender,
+                    progress,
                 )
             return sweep_of(
                 self.choice, solver, deadline, checks.whole("--points", points, 0), progress

@@ -3,7 +3,7 @@
 import math
 from itertools import islice
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -32,7 +32,6 @@ from agecode.formulations.errors import InputError
 from agecode.formulations.symbols import show
 from agecode.measuring import replay as replaying
 from agecode.measuring import simulator
-from agecode.measuring.log_search import measured_value
 from agecode.simulation import Simulation
 from agecode.solvers.solution import Solution
 from agecode.writing import saved
@@ -65,7 +64,7 @@ def simulate(
         option(
             "Options",
             "FILE",
-            "Measure this code, beside the designed one: a saved code, or a table of symbols with "
+            "Measure this code in place of designing one: a saved code, or a table of symbols with "
             "their lengths or codewords.",
         ),
     ] = None,
@@ -96,40 +95,36 @@ def simulate(
         rate, design = theirs.problem.rate, design.on_link_of(theirs.problem)
     warn_of_assumed_bit_rate(reading, design)
     request = Request(reading, rate_or_logs(rate, reading), design)
-    solution, limit = request.solve(solver, time_limit, seed), request.limit(time_limit)
+    sender, limit = design.measured_sender, request.limit(time_limit)
 
     def measure(code: Solution) -> Simulation:
+        options: dict[str, Any] = {"seed": seed, "threshold": threshold, "sender": sender}
         with progress_bar("Simulating") as progress:
             if replay:
-                return replaying.replay(
-                    code, reading.times, reading.values or [], seed=seed, threshold=threshold
-                )
+                return replaying.replay(code, reading.times, reading.values or [], **options)
             count = 10**6 if updates is None else updates
-            return simulator.simulate(code, count, seed, threshold=threshold, progress=progress)
+            return simulator.simulate(code, count, progress=progress, **options)
 
-    runs = [measure(code) for code in (theirs, solution) if code is not None]
-    unit = report.unit_text(solution.problem, reading)
+    solution = theirs or request.solve(solver, time_limit, seed)
+    run, unit = measure(solution), report.unit_text(solution.problem, reading)
     if plot is not None:
-        plots.save_plot(plots.plot_sawtooth(runs[0], plots.file_axes(), unit=unit), plot)
-    notes = [*small_gain_notes(solution, side_seconds(limit))]
-    notes += report.longer_search_lines(solution.timed_out, limit)
+        plots.save_plot(plots.plot_sawtooth(run, plots.file_axes(), unit=unit), plot)
+    notes = [*run.notes, *report.unseen_notes(reading)]
+    if theirs is None:
+        notes += [] if replay else small_gain_notes(solution, side_seconds(limit))
+        notes += report.sender_notes(solution, sender)
+        notes += report.longer_search_lines(solution.timed_out, limit)
     if as_json:
-        notes += report.reserved_notes(reading)
-        designed = {"designed": _record(runs[1])} if theirs else {}
-        print_json(_record(runs[0]) | designed | {"read": reading.summary}, notes)
-        for note in runs[0].notes:
-            complain("warning", note)
-    else:
-        lines = [f"Read {reading.summary}"]
+        record = _record(run) | {"read": reading.summary}
         if theirs is not None:
-            rows = report.problem_rows(theirs.problem, reading) + report.given_up_rows(theirs)
-            lines += ["", f"The code in {lengths}", *_run_lines(runs[0], rows, unit, threshold)]
-            before, after = (measured_value(solution.problem, run) for run in runs)
-            change = f"{report.change_text(after, before)} {solution.problem.goal.name}"
-            lines += ["", f"The designed code: {change}"]
-        else:
-            lines.append("")
-        lines += _run_lines(runs[-1], report.design_rows(solution, request), unit, threshold)
+            record["designed"] = _record(measure(request.solve(solver, time_limit, seed)))
+        print_json(record, notes + report.reserved_notes(reading))
+    else:
+        rows = report.design_rows(solution, request)
+        if theirs is not None:
+            rows = [["code", str(lengths)], *report.problem_rows(theirs.problem, reading)]
+            rows += report.given_up_rows(theirs)
+        lines = [f"Read {reading.summary}", "", *_run_lines(run, rows, unit, threshold)]
         say(lines + report.closing_lines([plot], [*solution.notes, *notes]))
     if warning := report.silence_warning(solution):
         complain("warning", warning)
@@ -137,7 +132,7 @@ def simulate(
 
 def _record(run: Simulation) -> saved.Record:
     names = "age", "interval", "predicted_age", "peak_age", "wrong_share", "above_threshold"
-    counts = "updates", "offered", "delivered", "blocked"
+    counts = "updates", "offered", "delivered", "blocked", "sender", "airtime_share"
     record = {name: getattr(run, name) for name in (*names, *counts, "notes")}
     record["by_symbol"] = [
         {"symbol": s, **traffic._asdict()} for s, traffic in run.by_symbol.items()
@@ -151,26 +146,35 @@ def _run_lines(
     run: Simulation, design: list[list[str]], unit: str, threshold: float | None
 ) -> list[str]:
     counts = f"{run.updates:,} arrived, {run.delivered:,} delivered, {run.blocked:,} blocked"
+    predicted, is_blocking = run.predicted_age, run.sender == "blocking"
+    lost = "found the link busy" if is_blocking else "were replaced while they waited"
     rows = [
         *(row for row in design if row[0] != "blocked"),
-        ["blocked", f"{report.blocked_text(run)} of the values sent found the link busy"],
+        ["sender", run.sender],
+        ["blocked", f"{report.blocked_text(run)} of the values sent {lost}"],
         ["updates", counts],
-        ["predicted age", f"{run.predicted_age:.7g} {unit} ({run.solution.status})"],
-        ["measured age", f"{run.age:.7g} ({report.change_text(run.age, run.predicted_age)})"],
+        ["measured age", f"{run.age:.7g} {unit}"],
     ]
+    if predicted is not None:
+        status = f", {run.solution.status}" * (is_blocking and run.solution.solver != "given")
+        change = report.change_text(run.age, predicted)
+        rows.append(["predicted age", f"{predicted:.7g}{status}; the measured one is {change}"])
     if run.interval is not None:
         low, high = run.interval
-        holds = "holds" if low <= run.predicted_age <= high else "misses"
-        rows.append(["95% interval", f"{low:.7g} to {high:.7g}, which {holds} the prediction"])
+        rows.append(["95% interval", f"{low:.7g} to {high:.7g}"])
+        if predicted is not None:
+            rows[-1][1] += (
+                f", which {'holds' if low <= predicted <= high else 'misses'} the prediction"
+            )
     peak = f"{run.peak_age:.7g}, on average just before a delivery"
-    rows.append(["peak age", f"{peak} (predicted {run.solution.peak_age:.7g})"])
+    rows.append(["peak age", peak + f" (predicted {run.solution.peak_age:.7g})" * is_blocking])
     rows.append(["value wrong", f"{report.share_text(run.wrong_share)} of the time"])
+    rows.append(["on air", f"{report.share_text(run.airtime_share)} of the time"])
     if run.above_threshold is not None:
         rows.append(
             [f"age above {threshold:g}", f"{report.share_text(run.above_threshold)} of the time"]
         )
-    notes = ["", *run.notes] if run.notes else []
-    return [*columns(rows, "<<"), "", *_symbol_lines(run), *notes]
+    return [*columns(rows, "<<"), "", *_symbol_lines(run)]
 
 
 def _symbol_lines(run: Simulation) -> list[str]:

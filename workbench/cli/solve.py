@@ -8,6 +8,7 @@ import typer
 
 from agecode import plots
 from agecode.cli import report
+from agecode.cli.advice import Advice
 from agecode.cli.gains import comparison_lines, comparisons, side_seconds, small_gain_notes
 from agecode.cli.log_check import check_on_log
 from agecode.cli.options import (
@@ -26,11 +27,13 @@ from agecode.cli.request import (
     read_input,
     warn_of_assumed_bit_rate,
 )
-from agecode.cli.terminal import columns, complain, print_json, progress_bar, say
+from agecode.cli.terminal import columns, complain, print_json, progress_bar, say, wrapped
 from agecode.formulations.errors import InputError
 from agecode.measuring.misfit import CHECKED_ROWS
 from agecode.solvers.proofs.proof import prove
 from agecode.writing import saved
+
+_ROWS_ON_A_LOG = 8
 
 
 def solve(
@@ -64,15 +67,17 @@ def solve(
     request = Request(reading, rate_or_logs(rate, reading), design)
     solution, limit = request.solve(solver, time_limit), request.limit(time_limit)
     seconds = side_seconds(limit)
-    with progress_bar("Comparing"):
-        others = comparisons(request, solution, seconds)
-    check = check_on_log(request, solution, seconds)
+    check, others = check_on_log(request, solution, seconds), []
+    if check is None or as_json:
+        with progress_bar("Comparing"):
+            others = comparisons(request, solution, seconds)
     if plot is not None:
         plots.save_plot(plots.plot_lengths(solution, plots.file_axes()), plot)
     record = saved.solution_record(solution) if output is not None or as_json else {}
     if output is not None:
         saved.save(record, output)
-    notes = [*small_gain_notes(solution, seconds, others), *(check.own.notes if check else ())]
+    notes = [*(check.own.notes if check else small_gain_notes(solution, seconds, others))]
+    notes += report.unseen_notes(reading) + report.sender_notes(solution, design.measured_sender)
     notes += report.one_digit_notes(solution.problem)
     notes += report.longer_search_lines(solution.timed_out, limit)
     if proof is not None:
@@ -85,18 +90,24 @@ def solve(
             f"The proof covers {proven.scope}. Check it with: agecode check {proof}",
             *proven.notes,
         ]
+    advice = check and Advice(check, design)
     if as_json:
         notes += report.reserved_notes(reading)
         record |= saved.summary_record(solution)
         record |= {"read": reading.summary, "comparisons": list(map(asdict, others))}
         record |= {"blocked_share": solution.blocked_share}
         print_json(record | ({"replayed": check.record} if check else {}), notes)
+        if advice and advice.has_remedy:
+            complain("warning", " ".join(advice.sentences))
     else:
         lines = [f"Read {reading.summary}", ""]
-        lines += columns(report.solution_rows(solution, request), "<<")
-        lines += [*comparison_lines(others, solution), *(check.lines if check else ())]
-        lines += ["", *report.length_lines(solution)]
+        if check and advice:
+            lines += [*check.lines(solution), "", *wrapped(advice.sentences), ""]
+            lines += [*columns(report.model_rows(solution, request), "<<"), ""]
+            lines += report.length_lines(solution, _ROWS_ON_A_LOG)
+        else:
+            lines += columns(report.solution_rows(solution, request), "<<")
+            lines += [*comparison_lines(others, solution), "", *report.length_lines(solution)]
         say(lines + report.closing_lines([output, plot, proof], [*solution.notes, *notes]))
-    # Last, so that a long report does not push them off the screen.
-    for warning in filter(None, [report.silence_warning(solution), check and check.warning]):
+    if warning := report.silence_warning(solution):  # last, or a long report would hide it
         complain("warning", warning)

@@ -109,12 +109,16 @@ def sweep(
         return
     lines, limit = [f"Read {reading.summary}"], requests[0].limit(time_limit)
     for each in sweeps:
-        notes = [*each.best.notes, *small_gain_notes(each.best, side_seconds(limit))]
+        notes = [
+            *each.best.notes,
+            *([] if replay else small_gain_notes(each.best, side_seconds(limit))),
+        ]
+        notes += report.sender_notes(each.best, design.measured_sender)
         rows = report.reserved_rows(reading) + report.given_up_rows(each.best)
         lines += ["", _headline(each, unit), *columns(rows, "<<"), ""]
         lines += [*_point_lines(each), *(f"  {note}" for note in notes)]
     stopped = any(each.best.timed_out or LATE in each.omitted for each in sweeps)
-    ending = report.longer_search_lines(stopped, limit)
+    ending = report.unseen_notes(reading) + report.longer_search_lines(stopped, limit)
     say(lines + report.closing_lines([output, plot, plot_coverage], ending))
 
 
@@ -151,8 +155,8 @@ def _over_alpha(request: Request, solver: str, limit: float | None, grid: dict[s
 def _headline(sweep: Sweep, unit: str) -> str:
     best, name = sweep.best, sweep.best.problem.goal.name
     if sweep.predicted_age is not None:
-        value = report.age_text(sweep.value[sweep.best_position])
-        return f"On the log: best k = {best.k}, {name} {value} {unit} (measured, not proven)"
+        value = report.seconds_text(sweep.value[sweep.best_position])
+        return f"On the log: best k = {best.k}, {name} {value} (measured, not proven)"
     held = f" and k = {best.k}" if sweep.over == "alpha" else ""
     return (
         f"At rate {best.problem.rate:g}{held}: best {sweep.over} = {sweep.best_value:.10g}, "
@@ -166,6 +170,7 @@ def _point_lines(sweep: Sweep) -> list[str]:
         ages = {"measured age": sweep.age, "predicted age": sweep.predicted_age}
     if (name := sweep.best.problem.goal.name) != "age":
         ages = {name if sweep.predicted_age is None else f"measured {name}": sweep.value, **ages}
+    digits = 9 if sweep.predicted_age is None else 4
     spread = np.geomspace if sweep.over == "k" and count > 200 else np.linspace
     evenly = spread(1, count, _ROWS + 1).round().astype(int) - 1
     shown = sorted({sweep.best_position, *evenly.tolist()})
@@ -176,7 +181,7 @@ def _point_lines(sweep: Sweep) -> list[str]:
             [
                 f"{sweep.values[at]:.{10 if sweep.over == 'k' else 4}g}",
                 report.share_text(sweep.coverage[at]),
-                *(f"{values[at]:#.9g}" for values in ages.values()),
+                *(f"{values[at]:#.{digits}g}".replace("nan", "none") for values in ages.values()),
                 "best" if at == sweep.best_position else remark,
             ]
         )

@@ -2,7 +2,9 @@
 
 import io
 import logging
+import shutil
 import sys
+import textwrap
 import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
@@ -20,6 +22,18 @@ _LOG_EVERY = 3
 
 def say(lines: Iterable[str]) -> None:
     print("\n".join(map(printable, lines)), flush=True)
+
+
+def wrapped(paragraphs: Iterable[str]) -> list[str]:
+    """On a terminal, lines that end between words. Anywhere else each stays one line."""
+    if not sys.stdout.isatty():
+        return list(paragraphs)
+    width = min(shutil.get_terminal_size().columns, 100)
+    return [
+        line
+        for each in paragraphs
+        for line in textwrap.wrap(each, width, break_long_words=False, break_on_hyphens=False)
+    ]
 
 
 def print_json(record: saved.Record, notes: Iterable[str] = ()) -> None:

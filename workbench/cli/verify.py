@@ -101,6 +101,11 @@ def verify(
         lines += [*columns(rows, "<<"), "", *_table(problem, result)]
         lines += ["", *columns(k_check.rows, "<<")] if k_check else []
         lines += ["", *columns(_judged_rows(problem, judged, lengths), "<<")] if judged else []
+        notes += [
+            note
+            for s in result.solutions[:1]
+            for note in report.sender_notes(s, design.measured_sender)
+        ]
         notes += [note for s in result.solutions for note in s.notes]
         stopped = any(solution.timed_out for solution in result.solutions)
         ending = report.longer_search_lines(stopped, limit)

@@ -16,6 +16,7 @@ from agecode.measuring.log import Log, Timeline
 from agecode.measuring.misfit import noise
 from agecode.measuring.playback import Playback
 from agecode.measuring.receiver import AgeTotals
+from agecode.measuring.senders import Sender, checked_sender, predicted_age
 from agecode.simulation import Simulation
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
@@ -41,6 +42,7 @@ def sweep_log(
     solver: str = "auto",
     time_limit: float | None = None,
     seed: int = 0,
+    sender: Sender = "blocking",
     progress: Progress = no_progress,
     integer: bool = False,
     min_length: Limit = None,
@@ -76,6 +78,8 @@ def sweep_log(
         Seconds after which no further k is tried.
     seed : int, default 0
         For the random draws of `alpha` and `loss`.
+    sender : {"blocking", "latest", "changes"}, default "blocking"
+        As in `replay`. Each code is still the one designed for the blocking sender.
     progress : callable, optional
         Called with the number of points done and the number known to be needed.
     integer, min_length, max_length, objective
@@ -86,8 +90,9 @@ def sweep_log(
     Returns
     -------
     Sweep
-        Its `age` and `value` are measured, and `predicted_age` is the model's. The notes of its
-        `best` say how a choice made on the log's first half fares on the second.
+        Its `age` and `value` are measured, and `predicted_age` is the model's, or NaN for a
+        sender without a formula. The notes of its `best` say how a choice made on the log's first
+        half fares on the second.
 
     Raises
     ------
@@ -114,14 +119,22 @@ def sweep_log(
             "average age and the peak age."
         )
     choice = Choice(log.source, log.rate, alpha, empty_symbol, send, min_coverage, design)
-    return measured_sweep(choice, log, solver, Deadline(time_limit), seed, progress)
+    return measured_sweep(choice, log, solver, Deadline(time_limit), seed, sender, progress)
 
 
 def measured_sweep(
-    choice: Choice, log: Log, solver: str, deadline: Deadline, seed: int, progress: Progress
+    choice: Choice,
+    log: Log,
+    solver: str,
+    deadline: Deadline,
+    seed: int,
+    sender: Sender,
+    progress: Progress,
 ) -> Sweep:
     seed = checks.whole("The seed", seed, 0)
-    search = _LogSearch(choice, log.timeline(choice.source), solver, deadline, seed)
+    search = _LogSearch(
+        choice, log.timeline(choice.source), solver, deadline, seed, checked_sender(sender)
+    )
     model_k = best_of(choice, "auto", Deadline(min(deadline.remaining / 4, 10)), no_progress).k
     if choice.k.size <= _EVERY_K_UP_TO:
         search.measure([model_k, choice.last, *choice.k.tolist()], progress)
@@ -132,18 +145,18 @@ def measured_sweep(
 
 
 def clearly_better(
-    choice: Choice, timeline: Timeline, solution: Solution, deadline: Deadline
+    choice: Choice, timeline: Timeline, solution: Solution, deadline: Deadline, sender: Sender
 ) -> tuple[int, float] | None:
     """Of a few values of k, one that beats `solution` on the log, and its value there.
 
     It must win by more than chance would give, and by more than the model already predicts.
     """
-    search = _LogSearch(choice, timeline, "auto", deadline, seed=0)
+    search = _LogSearch(choice, timeline, "auto", deadline, 0, sender)
     search.measure(
         [choice.last, *_spread(choice, _FEW).tolist(), min(solution.k + 1, choice.last)],
         no_progress,
     )
-    own, winners = Playback(solution, timeline).totals(), []
+    own, winners = Playback(solution, timeline, 0, sender).totals(), []
     own_value = measured_value(solution.problem, own)
     for k, point in search.points.items():
         predicted = max(1.0, solution.value / point.value) if point.value else np.inf
@@ -167,7 +180,7 @@ def _spread(choice: Choice, count: int) -> Ints:
 class _Point:
     """The model's age and objective at one k, and what the log gave."""
 
-    age: float
+    age: float | None
     value: float
     proven: bool
     first_half: AgeTotals
@@ -180,10 +193,16 @@ class _Point:
 
 class _LogSearch:
     def __init__(
-        self, choice: Choice, timeline: Timeline, solver: str, deadline: Deadline, seed: int
+        self,
+        choice: Choice,
+        timeline: Timeline,
+        solver: str,
+        deadline: Deadline,
+        seed: int,
+        sender: Sender,
     ) -> None:
         self.choice, self.timeline, self.solver = choice, timeline, solver
-        self.deadline, self.seed = deadline, seed
+        self.deadline, self.seed, self.sender = deadline, seed, sender
         self.points: dict[int, _Point] = {}
         self.late: list[int] = []
         self.best: Solution | None = None
@@ -197,9 +216,13 @@ class _LogSearch:
                 continue
             progress(len(self.points), total)
             solution = solve_by(self.choice.at(k), self.solver, self.deadline)
-            halves = Playback(solution, self.timeline, self.seed).totals_between([middle])
+            halves = Playback(solution, self.timeline, self.seed, self.sender).totals_between(
+                [middle]
+            )
             proven = solution.status == "optimal"
-            self.points[k] = _Point(solution.age, solution.value, proven, *halves)
+            self.points[k] = _Point(
+                predicted_age(solution, self.sender), solution.value, proven, *halves
+            )
             if k == self._least("whole"):
                 self.best = solution
 
@@ -228,7 +251,7 @@ class _LogSearch:
             best=replace(self.best, notes=notes, timed_out=self.best.timed_out or bool(self.late)),
             omitted=omitted,
             unproven=k[[not point.proven for point in points]],
-            predicted_age=np.array([point.age for point in points]),
+            predicted_age=np.array([point.age for point in points], dtype=float),
             _value=np.array([self._score(each, "whole") for each in k.tolist()]),
         )
 

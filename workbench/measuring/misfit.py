@@ -10,6 +10,7 @@ import numpy as np
 from agecode.measuring.log import Timeline
 from agecode.measuring.playback import Playback
 from agecode.measuring.receiver import AgeTotals
+from agecode.measuring.senders import Sender, predicted_age
 from agecode.solvers.solution import Solution
 
 CHECKED_ROWS = 100_000  # as many as a check that nobody asked for may take
@@ -26,10 +27,13 @@ def noise(totals: AgeTotals) -> float:
     return 3 / math.sqrt(max(totals.deliveries, 1))
 
 
-def misfit_notes(solution: Solution, timeline: Timeline, measured: AgeTotals) -> list[str]:
-    if not solution.age or not measured.age:
+def misfit_notes(
+    solution: Solution, timeline: Timeline, measured: AgeTotals, sender: Sender
+) -> list[str]:
+    predicted = predicted_age(solution, sender)
+    if not predicted or not measured.age:
         return []
-    misfit = math.log(measured.age / solution.age)
+    misfit = math.log(measured.age / predicted)
     if abs(misfit) <= math.log1p(max(_POOR_FIT, noise(measured))):
         return []
     part = replace(
@@ -38,11 +42,11 @@ def misfit_notes(solution: Solution, timeline: Timeline, measured: AgeTotals) ->
     least = max(_LEAST_PART * abs(misfit), math.log1p(_POOR_FIT / 2))
     causes = [
         f"{cause} {cure} {_change(factor)}."
-        for cause, cure, factor in (_experiments(solution, part) if part.span else ())
+        for cause, cure, factor in (_experiments(solution, part, sender) if part.span else ())
         if math.copysign(1, misfit) * math.log(factor) > least
     ]
     verdict = (
-        f"The model fits this log badly: the measured age is {measured.age / solution.age:.3g} "
+        f"The model fits this log badly: the measured age is {measured.age / predicted:.3g} "
         "times the predicted one."
     )
     return [" ".join([verdict, *(causes or ["No single cause explains that."])])]
@@ -56,15 +60,17 @@ def _change(factor: float) -> str:
     )
 
 
-def _experiments(solution: Solution, log: Timeline) -> Iterator[tuple[str, str, float]]:
+def _experiments(
+    solution: Solution, log: Timeline, sender: Sender
+) -> Iterator[tuple[str, str, float]]:
     """Make the log more like the model, step by step: each cause, its cure, and the age's fall."""
     rng, count = np.random.default_rng(0), log.times.size
-    age = Playback(solution, log).totals().age
+    age = Playback(solution, log, 0, sender).totals().age
 
     def fall_with(**changes: Any) -> float:
         nonlocal log, age
         log, before = replace(log, **changes), age
-        age = Playback(solution, log).totals().age
+        age = Playback(solution, log, 0, sender).totals().age
         return before / age if age and before else 1.0
 
     if tick := _coarse_tick(solution, log):

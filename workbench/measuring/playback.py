@@ -7,6 +7,7 @@ import numpy as np
 from agecode.formulations.numerics import Floats
 from agecode.measuring.log import Timeline
 from agecode.measuring.receiver import AgeMeter, AgeTotals
+from agecode.measuring.senders import Sender
 from agecode.measuring.transmitter import Deliveries, Transmitter
 from agecode.solvers.solution import Solution
 
@@ -16,11 +17,20 @@ _FEWEST_TEETH, _MOST_TEETH = 12, 5000
 class Playback:
     """The receiver starts with the first update at age zero, so every code has the same time."""
 
-    def __init__(self, solution: Solution, timeline: Timeline, seed: int = 0) -> None:
+    def __init__(
+        self, solution: Solution, timeline: Timeline, seed: int = 0, sender: Sender = "blocking"
+    ) -> None:
         self.timeline = timeline
-        self.link = link = Transmitter(solution, np.random.default_rng(seed))
+        self.link = link = Transmitter(solution, np.random.default_rng(seed), sender)
+        link.last = int(timeline.ranks[0])  # the receiver has it already
         packets = link.packets(timeline.ranks)
-        self.deliveries = link.carry(timeline.times[packets.arrivals], packets, timeline.slack)
+        self.deliveries = link.carry(
+            timeline.times[packets.arrivals], packets, np.inf, timeline.slack
+        )
+
+    @property
+    def airtime_share(self) -> float:
+        return max(0.0, self.link.airtime(self.timeline.span) / self.timeline.span)
 
     def totals(self, threshold: float | None = None) -> AgeTotals:
         return self.totals_between([], threshold)[0]

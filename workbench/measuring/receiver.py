@@ -20,6 +20,7 @@ class AgeTotals:
     peaks: float = 0.0
     deliveries: int = 0
     last_age: float = 0.0
+    peak_count: int = 0
 
     def __add__(self, later: "AgeTotals") -> "AgeTotals":
         return AgeTotals(
@@ -29,6 +30,7 @@ class AgeTotals:
             self.peaks + later.peaks,
             self.deliveries + later.deliveries,
             later.last_age,
+            self.peak_count + later.peak_count,
         )
 
     @property
@@ -38,7 +40,7 @@ class AgeTotals:
     @property
     def peak_age(self) -> float:
         """The mean age just before a delivery. Without any, the age peaks at the end."""
-        return self.peaks / self.deliveries if self.deliveries else self.last_age
+        return self.peaks / self.peak_count if self.peak_count else self.last_age
 
 
 class AgeMeter:
@@ -46,6 +48,7 @@ class AgeMeter:
 
     def __init__(self, threshold: float | None = None, start: float | None = None) -> None:
         self.threshold = math.inf if threshold is None else threshold
+        self.start = -math.inf if start is None else start
         self.now = self.born = np.array([] if start is None else [start])
 
     def add(self, deliveries: Deliveries, until: float | None = None) -> AgeTotals:
@@ -61,10 +64,10 @@ class AgeMeter:
         above = 0.0
         if self.threshold < math.inf:
             above = float(np.clip(peaks - self.threshold, 0, gaps).sum())
-        count = born.size - 1
-        return AgeTotals(
-            float(gaps.sum()), area, above, float(peaks[:count].sum()), count, float(peaks[-1])
-        )
+        # The receiver starts with the first update, so its delivery lowers no age and is no peak.
+        true = peaks[: born.size - 1][born[1:] > self.start]
+        totals = float(gaps.sum()), area, above, float(true.sum())
+        return AgeTotals(*totals, born.size - 1, float(peaks[-1]), true.size)
 
     def move_origin(self, by: float) -> None:
         self.now, self.born = self.now - by, self.born - by

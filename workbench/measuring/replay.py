@@ -9,7 +9,8 @@ from agecode.measuring.log import Log, Timeline
 from agecode.measuring.misfit import misfit_notes
 from agecode.measuring.playback import Playback
 from agecode.measuring.receiver import WrongMeter
-from agecode.measuring.tally import checked, count_traffic, share_above, traced
+from agecode.measuring.senders import Sender
+from agecode.measuring.tally import checked, code_to_measure, count_traffic, share_above, traced
 from agecode.simulation import Simulation
 from agecode.solvers.solution import Solution
 
@@ -21,6 +22,8 @@ def replay(
     *,
     seed: int = 0,
     threshold: float | None = None,
+    sender: Sender = "blocking",
+    lengths: Any = None,
 ) -> Simulation:
     """Send a log's own updates over the link, and measure the age.
 
@@ -36,6 +39,12 @@ def replay(
         For the random draws of a randomized policy or a lossy link.
     threshold : float, optional
         Also measure the share of the time that the age exceeds this.
+    sender : {"blocking", "latest", "changes"}, default "blocking"
+        An update that finds the link busy is lost, as in the paper, or the latest one waits.
+        "changes" lets it wait too, and does not send a value that it has just sent.
+    lengths : mapping or list, optional
+        Measure these in place of the solution's, on the same link. They are given as to `certify`,
+        and a mapping may also list symbols that the solution drops.
 
     Returns
     -------
@@ -54,9 +63,10 @@ def replay(
     >>> ac.replay(solution, [0, 2, 4], ["ok", "hot", "ok"]).age
     1.5
     """
-    seed, threshold = checked(solution, seed, threshold)
+    seed, threshold, sender = checked(seed, threshold, sender)
+    solution = code_to_measure(solution, lengths)
     timeline = Log(times, values).timeline(solution.problem.source)
-    return replay_timeline(solution, timeline, seed, threshold)
+    return replay_timeline(solution, timeline, seed, threshold, sender)
 
 
 def replay_timeline(
@@ -64,15 +74,16 @@ def replay_timeline(
     timeline: Timeline,
     seed: int = 0,
     threshold: float | None = None,
+    sender: Sender = "blocking",
     diagnose: bool = True,
 ) -> Simulation:
     source = solution.problem.source
-    playback, wrong = Playback(solution, timeline, seed), WrongMeter()
+    playback, wrong = Playback(solution, timeline, seed, sender), WrongMeter()
     deliveries, total = playback.deliveries, playback.totals(threshold)
     wrong.add(timeline.times, timeline.ranks, deliveries)
     counts = np.zeros((2, len(source) + len(timeline.unknown)), np.int64)
     count_traffic(counts, timeline.ranks, deliveries)
-    notes = misfit_notes(solution, timeline, total) if diagnose else []
+    notes = misfit_notes(solution, timeline, total, sender) if diagnose else []
     if unknown := counts[0, len(source) :].sum():
         notes.append(f"{unknown:,} of the values are not symbols of the source, and were not sent.")
     return Simulation(
@@ -88,6 +99,8 @@ def replay_timeline(
         wrong_share=wrong.share,
         above_threshold=share_above(total, threshold),
         offered=playback.link.offered,
+        airtime_share=playback.airtime_share,
+        sender=sender,
         _counts=counts,
         _unknown=timeline.unknown,
         _stretch=playback.telling_stretch(total.age),

@@ -1,6 +1,7 @@
 """Measuring a code on random arrivals."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,15 @@ from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Ints
 from agecode.measuring.interval import interval_notes, interval_of
 from agecode.measuring.receiver import AgeMeter, AgeTotals, WrongMeter
-from agecode.measuring.tally import TRACED, checked, count_traffic, share_above, traced
+from agecode.measuring.senders import Sender
+from agecode.measuring.tally import (
+    TRACED,
+    checked,
+    code_to_measure,
+    count_traffic,
+    share_above,
+    traced,
+)
 from agecode.measuring.transmitter import Deliveries, Transmitter
 from agecode.simulation import Simulation
 from agecode.solvers.solution import Solution
@@ -25,6 +34,8 @@ def simulate(
     seed: int = 0,
     *,
     threshold: float | None = None,
+    sender: Sender = "blocking",
+    lengths: Any = None,
     progress: Progress = no_progress,
 ) -> Simulation:
     """Send random updates over the link, event by event, and measure the age.
@@ -39,6 +50,12 @@ def simulate(
         The same seed gives the same run.
     threshold : float, optional
         Also measure the share of the time that the age exceeds this.
+    sender : {"blocking", "latest", "changes"}, default "blocking"
+        An update that finds the link busy is lost, as in the paper, or the latest one waits.
+        "changes" lets it wait too, and does not send a value that it has just sent.
+    lengths : mapping or list, optional
+        Measure these in place of the solution's, on the same link. They are given as to `certify`,
+        and a mapping may also list symbols that the solution drops.
     progress : callable, optional
         Called with the number of updates done and their total.
 
@@ -60,7 +77,9 @@ def simulate(
     (2.25, 2.25)
     """
     updates = checks.whole("The number of updates", updates, 1, 10**15)
-    run, batches = _PoissonRun(solution, *checked(solution, seed, threshold)), []
+    seed, threshold, sender = checked(seed, threshold, sender)
+    solution = code_to_measure(solution, lengths)
+    run, batches = _PoissonRun(solution, seed, threshold, sender), []
     for batch in range(_BATCHES):
         first, last = updates * batch // _BATCHES, updates * (batch + 1) // _BATCHES
         batches.append(AgeTotals())
@@ -89,6 +108,8 @@ def simulate(
         wrong_share=run.wrong.share if run.wrong.span else 1 - solution.coverage,
         above_threshold=share_above(total, threshold),
         offered=run.link.offered,
+        airtime_share=min(1.0, run.link.airtime(0) / run.origin) if run.origin else 0.0,
+        sender=sender,
         _counts=run.counts,
     )
 
@@ -96,10 +117,12 @@ def simulate(
 class _PoissonRun:
     """Draws arrivals a chunk at a time. Each chunk's times count from the end of the last."""
 
-    def __init__(self, solution: Solution, seed: int, threshold: float | None) -> None:
+    def __init__(
+        self, solution: Solution, seed: int, threshold: float | None, sender: Sender
+    ) -> None:
         self.rng, self.rate = np.random.default_rng(seed), solution.problem.rate
         self.cumulative = np.cumsum(solution.problem.source.probabilities)
-        self.link = Transmitter(solution, self.rng)
+        self.link = Transmitter(solution, self.rng, sender)
         self.age, self.wrong = AgeMeter(threshold), WrongMeter()
         self.counts = np.zeros((2, self.cumulative.size), np.int64)
         self.trace, self.origin, self.delivered = np.empty((0, 2)), 0.0, 0
@@ -108,6 +131,7 @@ class _PoissonRun:
         ranks = true_values = self._draw_ranks(count)
         packets = self.link.packets(ranks)
         if self.rate == math.inf:  # the next update is there the moment that the link is idle
+            packets = self.link.without_repeats(packets)
             clock = np.cumsum(np.append(0, packets.busy))
             times = clock[:-1]
             true_values = self._draw_ranks(clock.size)  # the source has moved on at once
@@ -116,7 +140,7 @@ class _PoissonRun:
             clock /= self.rate
             times = clock[packets.arrivals]
         with np.errstate(over="ignore", invalid="ignore"):
-            deliveries = self.link.carry(times, packets)
+            deliveries = self.link.carry(times, packets, float(clock[-1]))
             totals = self.age.add(deliveries)
             self.wrong.add(clock, true_values, deliveries)
             self._record(ranks, deliveries)
@@ -138,7 +162,7 @@ class _PoissonRun:
 
     def _move_origin(self, by: float) -> None:
         """So that a long run does not lose digits."""
-        self.link.free_at -= by
+        self.link.move_origin(by)
         self.age.move_origin(by)
         self.wrong.move_origin(by)
         self.origin += by

@@ -1,21 +1,40 @@
 """What the simulator and the replay both check and count."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from agecode.formulations import checks
 from agecode.formulations.numerics import Floats, Ints
+from agecode.formulations.policies import Subset
 from agecode.formulations.problem import EMPTY_RANK
 from agecode.measuring.receiver import AgeTotals
+from agecode.measuring.senders import Sender, checked_sender
 from agecode.measuring.transmitter import Deliveries
+from agecode.solvers.certificate import solution_with
 from agecode.solvers.solution import Solution, check_solution
 
 TRACED = 200
 
 
-def checked(solution: Solution, seed: int, threshold: float | None) -> tuple[int, float | None]:
-    check_solution(solution)
+def checked(seed: int, threshold: float | None, sender: str) -> tuple[int, float | None, Sender]:
     threshold = None if threshold is None else checks.number("The threshold", threshold, 0)
-    return checks.whole("The seed", seed, 0), threshold
+    return checks.whole("The seed", seed, 0), threshold, checked_sender(sender)
+
+
+def code_to_measure(solution: Solution, lengths: Any) -> Solution:
+    """The solution, or other lengths on its link. Its limits were for the design, so they go."""
+    check_solution(solution)
+    if lengths is None:
+        return solution
+    free: dict[str, Any] = dict.fromkeys(("min_length", "max_length", "constraints"))
+    problem = replace(solution.problem, integer=False, objective="age", **free)
+    if hasattr(lengths, "items") and problem.policy.unsent == "drop":
+        listed = [symbol for symbol, _ in lengths.items()]
+        if set(listed) > set(problem.symbols):
+            problem = replace(problem, policy=Subset(listed))
+    return solution_with(problem, lengths)
 
 
 def count_traffic(counts: Ints, ranks: Ints, deliveries: Deliveries) -> None:

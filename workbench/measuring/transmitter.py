@@ -1,4 +1,4 @@
-"""A transmitter with a code, on a link that blocks arrivals while it is busy."""
+"""A transmitter with a code, on a link that carries one packet at a time."""
 
 import math
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ import numpy as np
 
 from agecode.formulations.numerics import Floats, Ints, Mask
 from agecode.formulations.problem import EMPTY_RANK
+from agecode.measuring.senders import Sender, from_the_slot, unblocked
 from agecode.solvers.solution import Solution
 
 
@@ -22,7 +23,10 @@ class Packets:
     carried: Ints
     service: Floats
     busy: Floats
-    lost: Mask | None
+    lost: Mask
+
+    def __getitem__(self, kept: Mask | Ints) -> "Packets":
+        return Packets(*(each[kept] for each in vars(self).values()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +47,8 @@ class Transmitter:
     A rank past the source's last is a value that the source lacks.
     """
 
-    def __init__(self, solution: Solution, rng: np.random.Generator) -> None:
+    def __init__(self, solution: Solution, rng: np.random.Generator, sender: Sender) -> None:
+        self.sender = sender
         self.problem, self.rng = (problem := solution.problem), rng
         self.chances = np.append(problem.send_probabilities, 0)
         self.is_random = bool(((self.chances > 0) & (self.chances < 1)).any())
@@ -52,11 +57,14 @@ class Transmitter:
         self.has_empty = not math.isnan(self.service[EMPTY_RANK])
         self.free_at = -math.inf
         self.offered = self.blocked = 0
+        self.last = EMPTY_RANK - 1  # what the last packet carried; at first, nothing
+        self._waiting: tuple[float, Packets] | None = None
+        self._on_air, self._latest = 0.0, (np.empty(0), np.empty(0))
 
     def packets(self, ranks: Ints) -> Packets:
         chances, loss = self.chances.take(ranks, mode="clip"), self.problem.loss
         # Drawn first and for every arrival, so that one seed loses the same updates for any code.
-        lost = self.rng.random(ranks.size) < loss if loss else None
+        lost = self.rng.random(ranks.size) < loss if loss else np.zeros(ranks.size, bool)
         sent = chances > (self.rng.random(ranks.size) if self.is_random else 0)
         if self.has_empty:
             arrivals, carried = np.arange(ranks.size), np.where(sent, ranks, EMPTY_RANK)
@@ -65,37 +73,57 @@ class Transmitter:
             carried = ranks[arrivals]
         service, duty_cycle = self.service[carried], self.problem.duty_cycle
         busy = service / duty_cycle if duty_cycle < 1 else service
-        return Packets(arrivals, carried, service, busy, None if lost is None else lost[arrivals])
+        return Packets(arrivals, carried, service, busy, lost[arrivals])
 
-    def carry(self, times: Floats, packets: Packets, slack: float = 0) -> Deliveries:
-        """Offer the packets at these ascending times.
+    def without_repeats(self, packets: Packets) -> Packets:
+        """Those that this sender would send if the link were never busy."""
+        if self.sender != "changes":
+            return packets
+        return packets[packets.carried != np.append(self.last, packets.carried)[:-1]]
+
+    def carry(self, times: Floats, packets: Packets, until: float, slack: float = 0) -> Deliveries:
+        """Offer the packets at these ascending times. One that must wait past `until` is kept.
 
         One that comes at the instant the link falls idle, or within `slack` before, is accepted.
         """
-        chosen = _accepted(times, times + packets.busy - slack, self.free_at - slack)
         self.offered += times.size
-        self.blocked += times.size - chosen.size
+        if self.sender == "blocking":
+            chosen = unblocked(times, times + packets.busy - slack, self.free_at - slack)
+            starts, blocked = times[chosen], times.size - chosen.size
+        else:
+            times, packets, chosen, starts, blocked = self._queued(times, packets, until, slack)
+        self.blocked += blocked
+        born, sent = times[chosen], packets[chosen]
         if chosen.size:
-            self.free_at = float(times[chosen[-1]] + packets.busy[chosen[-1]])
-        if packets.lost is not None:
-            chosen = chosen[~packets.lost[chosen]]
+            self.free_at, self.last = float(starts[-1] + sent.busy[-1]), int(sent.carried[-1])
+            self._on_air += float(sent.service.sum())
+            self._latest = starts[-2:], sent.service[-2:]
+        resets = ~sent.lost
         if self.problem.policy.unsent == "no-reset":
-            chosen = chosen[packets.carried[chosen] != EMPTY_RANK]
-        born = times[chosen]
-        return Deliveries(born + packets.service[chosen], born, packets.carried[chosen])
+            resets &= sent.carried != EMPTY_RANK
+        return Deliveries(starts + sent.service, born, sent.carried)[resets]
 
+    def _queued(
+        self, times: Floats, packets: Packets, until: float, slack: float
+    ) -> tuple[Floats, Packets, Ints, Floats, int]:
+        if self._waiting is not None:
+            (born, kept), self._waiting = self._waiting, None
+            pairs = zip(vars(kept).values(), vars(packets).values(), strict=True)
+            times, packets = np.append(born, times), Packets(*map(np.concatenate, pairs))
+        values = packets.carried if self.sender == "changes" else None
+        chosen, starts, replaced = from_the_slot(
+            np.append(times, math.inf), packets.busy, values, self.free_at, self.last, slack
+        )
+        if chosen.size and starts[-1] > until:
+            self._waiting = float(times[-1]), packets[chosen[-1:]]
+            chosen, starts = chosen[:-1], starts[:-1]
+        return times, packets, chosen, starts, replaced
 
-def _accepted(times: Floats, ends: Floats, free_at: float) -> Ints:
-    """The packets that find the link idle. Only those that would block another need a walk."""
-    first = int(np.searchsorted(times, free_at))
-    blockers = first + np.flatnonzero(ends[first:-1] > times[first + 1 :])
-    resumes = np.searchsorted(times, ends[blockers])
-    following, at, on_air = np.searchsorted(blockers, resumes).data, 0, []
-    while at < len(following):
-        on_air.append(at)
-        at = following[at]
-    walked = np.array(on_air, dtype=np.int64)
-    changes = np.zeros(times.size + 1, np.int8)
-    changes[blockers[walked] + 1] = 1
-    changes[resumes[walked]] = -1
-    return first + np.flatnonzero(np.cumsum(changes[first:-1], dtype=np.int8) == 0)
+    def airtime(self, until: float) -> float:
+        """The time on air up to `until`, which is not before the last update."""
+        starts, service = self._latest
+        return self._on_air - float(np.clip(starts + service - until, 0, service).sum())
+
+    def move_origin(self, by: float) -> None:
+        self.free_at, self._latest = self.free_at - by, (self._latest[0] - by, self._latest[1])
+        self._waiting = self._waiting and (self._waiting[0] - by, self._waiting[1])

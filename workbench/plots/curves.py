@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from agecode.formulations.errors import InputError
 from agecode.plots.axes import (
     expect,
@@ -162,8 +164,9 @@ def _curve(ax: "Axes", sweep: Sweep, name: str, by_coverage: bool) -> None:
     ax.plot(
         x[best_at], sweep.value[best_at], "*", ms=14, color=colour, mec="black", mew=0.6, zorder=3
     )
-    if sweep.predicted_age is not None and best.problem.goal.attribute == "age":
-        predicted = sweep.predicted_age[shown]
+    has_prediction = sweep.predicted_age is not None and np.isfinite(sweep.predicted_age).any()
+    if has_prediction and best.problem.goal.attribute == "age":
+        predicted = np.asarray(sweep.predicted_age)[shown]
         ax.plot(
             x[shown],
             predicted,

@@ -51,19 +51,25 @@ def plot_lengths(
     )
     base = str(solution.problem.radix).translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉"))
     ranks, shown = np.arange(1, lengths.size + 1), thinned(lengths)
+    is_named = lengths.size <= _NAMED_TICKS  # nothing lies between two names, so no line joins them
     marker = "o" if lengths.size <= 2 * _NAMED_TICKS else ""
     style = "steps-mid" if solution.problem.integer and not marker else "default"
     ax.plot(
         ranks[shown],
         lengths[shown],
         marker=marker,
+        linestyle="none" if is_named else "-",
         drawstyle=style,
         label=legend_text(label or "optimal"),
     )
     ax.plot(
-        ranks[shown], shannon[shown], "--", marker=marker and ".", label=f"Shannon, −log{base} p"
+        ranks[shown],
+        shannon[shown],
+        linestyle="none" if is_named else "--",
+        marker=marker and "x",
+        label=f"Shannon, −log{base} p",
     )
-    if lengths.size <= _NAMED_TICKS:
+    if is_named:
         labels = [drawable(show(symbol, 16)) for symbol in solution.symbols]
         slanted: dict[str, Any] = (
             {"rotation": 45, "ha": "right"} if max(map(len, labels)) > 2 else {}

@@ -65,7 +65,7 @@ def read_events(table: Table, events: Column, keep: float) -> Reading:
         summary += f" in bins of {bins.width:g}, named by their lower edges"
     summary += f"; {len(counts):,} symbols, total {total:,}"
     if times is None:
-        return Reading(Source(counts), summary)
+        return Reading(Source(counts), summary, rows=total)
     track, labels = times.settled(), " and ".join(map(table.label, stamped))
     summary += f" in {round(track.span, 6):,.10g} s by {labels}, {times.extent(track)}"
     rate = (total - 1) / track.span if track.span else None

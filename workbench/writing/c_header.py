@@ -1,94 +1,24 @@
 """A code as one C99 header, which encodes and decodes the packets of `Codebook.to_packet`."""
 
 import re
-import textwrap
 import unicodedata
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from itertools import accumulate
 from string import Template
 
 from agecode.codewords import packet_of
 from agecode.formulations.symbols import EMPTY
+from agecode.writing import c_template
 
 _SIGNIFICANT = 63  # characters by which C99 tells macros apart
 _MAX_PREFIX = 40
 # A question mark can start a trigraph, and a star can open or close a comment.
-_PLAIN = frozenset(range(32, 127)) - set(b'"\\?*')
-
-_HEADER = Template("""\
-/* A prefix code, written by agecode export. To change it, export it again.
- *
- * A packet holds one symbol's codeword, first bit highest, padded with zeros to whole bytes.
- * Two ends have the same code if their ${NAME}_SHA256 is the same. */
-
-#ifndef AGECODE_${NAME}_H
-#define AGECODE_${NAME}_H
-
-#include <stddef.h>
-#include <stdint.h>
-
-#define ${NAME}_SYMBOLS $count
-#define ${NAME}_MAX_BYTES $max_bytes
-#define ${NAME}_SHA256 "$checksum"
-
-$defines
-
-static const $bits_type ${name}_bits[${NAME}_SYMBOLS] = {
-$bits
-};
-
-static const uint8_t ${name}_packets[${NAME}_SYMBOLS][${NAME}_MAX_BYTES] = {
-$packets
-};
-
-/* The symbols in the order of their packets. */
-static const $order_type ${name}_order[${NAME}_SYMBOLS] = {
-$order
-};
-
-/* Returns the codeword's length in bits, and writes (bits + 7) / 8 bytes, which is at most
- * ${NAME}_MAX_BYTES. Returns 0 and writes nothing if there is no such symbol. */
-static inline size_t ${name}_encode(long symbol, uint8_t *packet)
-{
-    size_t bits, at;
-    if (symbol < 0 || symbol >= ${NAME}_SYMBOLS) return 0;
-    bits = ${name}_bits[symbol];
-    for (at = 0; at < ${NAME}_MAX_BYTES && 8 * at < bits; at++) {
-        packet[at] = ${name}_packets[symbol][at];
-    }
-    return bits;
-}
-
-/* Returns the symbol, or -1 if these bytes are not exactly a packet of this code. */
-static inline long ${name}_decode(const uint8_t *packet, size_t bytes)
-{
-    long low = 0, high = ${NAME}_SYMBOLS;
-    if (bytes == 0 || bytes > ${NAME}_MAX_BYTES) return -1;
-    while (low < high) {
-        const long middle = low + (high - low) / 2, symbol = (long)${name}_order[middle];
-        int difference = 0;
-        size_t at;
-        for (at = 0; at < ${NAME}_MAX_BYTES && difference == 0; at++) {
-            difference = (at < bytes ? packet[at] : 0) - ${name}_packets[symbol][at];
-        }
-        if (difference == 0) return (${name}_bits[symbol] + 7u) / 8u == bytes ? symbol : -1;
-        if (difference < 0) high = middle;
-        else low = middle + 1;
-    }
-    return -1;
-}
-
-/* Returns the symbol as UTF-8 text, or NULL if there is no such symbol. */
-static inline const char *${name}_name(long symbol)
-{
-    static const char *const names[${NAME}_SYMBOLS] = {
-$names
-    };
-    return symbol < 0 || symbol >= ${NAME}_SYMBOLS ? NULL : names[symbol];
-}
-
-#endif
-""")
+_PLAIN = frozenset(range(32, 127)) - set(b"'\"\\?*")
+_COMMENTED = 80  # bytes of a symbol
+_NAMES_IN_RAM = 1024  # bytes; on AVR a longer list of names stays in flash
+_WHOLE = re.compile(r"\s*([-+]?\d{1,18})(\.0*)?\s*", re.ASCII)
 
 
 def prefix_for(stem: str) -> str:
@@ -97,29 +27,67 @@ def prefix_for(stem: str) -> str:
     return prefix if prefix[:1].isalpha() else f"code_{prefix}".rstrip("_")
 
 
-def header_text(codewords: Mapping[Hashable, str], checksum: str, prefix: str) -> str:
+@dataclass(frozen=True)
+class Header:
+    """Its text, what it defines, and the bytes of its tables by what they are for."""
+
+    text: str
+    functions: list[str]
+    sizes: dict[str, int]
+
+
+def header_of(codewords: Mapping[Hashable, str], checksum: str, prefix: str) -> Header:
     """A symbol's number is its position in `codewords`."""
-    bits = [len(word) for word in codewords.values()]
+    count, bits = len(codewords), [len(word) for word in codewords.values()]
     max_bytes = (max(bits) + 7) // 8
     packets = [packet_of(word).ljust(max_bytes, b"\0") for word in codewords.values()]
-    texts = list(map(_string_literal, codewords))
-    named = enumerate(zip(macro_names(codewords, prefix), texts, strict=True))
-    return _HEADER.substitute(
-        name=prefix,
-        NAME=prefix.upper(),
-        count=len(bits),
+    names, values = list(map(_name_of, codewords)), _whole_values(codewords)
+    starts = [0, *accumulate(len(name) + 1 for name in names)]
+    widths = {"bits": max(bits), "order": count - 1, "start": starts[-2]}
+    widths = {kind: _least_bytes(largest) for kind, largest in widths.items()}
+    widths["value"] = _least_bytes(2 * max(map(abs, values), default=0))
+    shared = {f"{kind}_type": f"uint{8 * size}_t" for kind, size in widths.items()}
+    shared |= {"name": prefix, "NAME": prefix.upper(), "value_type": shared["value_type"][1:]}
+    lookup = c_template.LOOKUP.substitute(
+        shared, count=len(values), values=_rows(values, 8), symbols=_rows(values.values(), 8)
+    )
+    named = enumerate(zip(macro_names(codewords, prefix), names, strict=True))
+    name_size, is_large = max(map(len, names)) + 1, starts[-1] > _NAMES_IN_RAM
+    from_flash = Template(c_template.NAME_FROM_FLASH).substitute(
+        copies=4 if name_size <= _NAMES_IN_RAM / 16 else 1, name_size=name_size
+    )
+    text = c_template.HEADER.substitute(
+        shared,
+        count=count,
         max_bytes=max_bytes,
         checksum=checksum,
-        defines="\n".join(f"#define {macro} {at} /* {text} */" for at, (macro, text) in named),
-        bits_type=_least_type(max(bits)),
-        bits=_wrapped(map(str, bits)),
-        packets=_wrapped(
-            "{" + ",".join(f"0x{byte:02x}" for byte in each) + "}" for each in packets
+        defines="\n".join(
+            f"#define {macro} {at} /* {_quoted(name)} */" for at, (macro, name) in named
         ),
-        order_type=_least_type(len(bits) - 1),
-        order=_wrapped(map(str, sorted(range(len(packets)), key=packets.__getitem__))),
-        names="\n".join(f"        {text}," for text in texts),
+        bits=_rows(bits),
+        packets=_rows("{" + ",".join(f"0x{byte:02x}" for byte in each) + "}" for each in packets),
+        order=_rows(sorted(range(count), key=packets.__getitem__)),
+        lookup=lookup if values else "",
+        # Characters one by one, because C99 promises no string of more than 4,095.
+        text=_rows((f"'{_escaped(byte)}'" if byte else 0 for byte in b"\0".join([*names, b""])), 8),
+        starts=_rows(starts[:-1], 8),
+        names_place=f" {prefix.upper()}_IN_FLASH" * is_large,
+        name_result=from_flash if is_large else c_template.NAME_IN_PLACE,
     )
+    sizes = {"the code": count * (widths["bits"] + max_bytes + widths["order"])}
+    sizes |= (
+        {f"{prefix}_of_value": len(values) * (widths["value"] + widths["order"])} if values else {}
+    )
+    sizes[f"{prefix}_name"] = starts[-1] + count * widths["start"]
+    functions = ["encode", "decode", "feed", *["of_value"] * bool(values), "name"]
+    return Header(text, [f"{prefix}_{each}" for each in functions], sizes)
+
+
+def _whole_values(symbols: Iterable[Hashable]) -> dict[int, int]:
+    """For each symbol that is a whole number, ascending, its position. None if two are equal."""
+    texts = enumerate(_WHOLE.fullmatch(str(symbol)) for symbol in symbols)
+    pairs = sorted((int(found[1]), at) for at, found in texts if found)
+    return dict(pairs) if len(dict(pairs)) == len(pairs) else {}
 
 
 def macro_names(symbols: Iterable[Hashable], prefix: str) -> list[str]:
@@ -148,22 +116,26 @@ def _identifier(text: str) -> str:
     return "_".join(re.findall(r"[A-Za-z0-9]+", signed)).upper()
 
 
-def _string_literal(symbol: Hashable) -> str:
-    """Safe inside a comment too. A NUL would end the string, so it is spelled out."""
-    data = str(symbol).replace("\0", r"\x00").encode("utf-8", "backslashreplace")
-    return '"' + "".join(chr(byte) if byte in _PLAIN else f"\\{byte:03o}" for byte in data) + '"'
+def _name_of(symbol: Hashable) -> bytes:
+    """A NUL would end the string, so it is spelled out."""
+    return str(symbol).replace("\0", r"\x00").encode("utf-8", "backslashreplace")
 
 
-def _least_type(largest: int) -> str:
-    return next(f"uint{width}_t" for width in (8, 16, 32) if largest < 2**width)
+def _escaped(byte: int) -> str:
+    return chr(byte) if byte in _PLAIN else f"\\{byte:03o}"
 
 
-def _wrapped(items: Iterable[str]) -> str:
-    indent = " " * 4
-    return textwrap.fill(
-        ", ".join(items),
-        100,
-        initial_indent=indent,
-        subsequent_indent=indent,
-        break_long_words=False,
-    )
+def _quoted(name: bytes) -> str:
+    """Safe inside a comment, and short enough for a line."""
+    return '"' + "".join(map(_escaped, name[:_COMMENTED])) + '"' + "..." * (len(name) > _COMMENTED)
+
+
+def _least_bytes(largest: int) -> int:
+    return next(size for size in (1, 2, 4, 8) if largest < 256**size)
+
+
+def _rows(items: Iterable[object], indent: int = 4) -> str:
+    texts = [f"{item}," for item in items]
+    count = max(1, (100 - indent) // (max(map(len, texts), default=0) + 1))
+    rows = (texts[at : at + count] for at in range(0, len(texts), count))
+    return "\n".join(" " * indent + " ".join(row) for row in rows)

@@ -20,10 +20,15 @@ def save(sweeps: list[Sweep], path: str | os.PathLike[str]) -> None:
         columns: dict[str, list[Any]] = defaultdict(list)
         for sweep in sweeps:
             for name, values in sweep.columns().items():
-                columns[name] += (values.astype(int) if name == "best" else values).tolist()
+                columns[name] += _listed(values.astype(int) if name == "best" else values)
         content = spreadsheet.as_csv(columns)
     with replacing(path) as file:
         file.write(content)
+
+
+def _listed(values: Any) -> list[Any]:
+    """Strict JSON has no NaN."""
+    return [None if value != value else value for value in values.tolist()]
 
 
 def _one_record(sweep: Sweep) -> saved.Record:
@@ -31,7 +36,7 @@ def _one_record(sweep: Sweep) -> saved.Record:
     return {
         "rate": saved.finite(sweep.best.problem.rate),
         "best": saved.summary_record(sweep.best) | {"alpha": alpha},
-        **{name: v.tolist() for name, v in sweep.columns().items() if name not in ("rate", "best")},
+        **{name: _listed(v) for name, v in sweep.columns().items() if name not in ("rate", "best")},
         "omitted": {why: values.tolist() for why, values in sweep.omitted.items()},
         "unproven": sweep.unproven.tolist(),
     }

@@ -188,7 +188,10 @@ def test_paper(run):
     claims = run("paper --output figures --json").json["claims"]
     (doubtful,) = (claim for claim in claims if not claim["holds"])
     assert doubtful["ours"] == "it peaks at alpha = 0.918, then falls by 0.0013"
-    assert sorted(path.suffix for path in Path("figures").iterdir()) == [".csv"] * 3 + [".png"] * 3
+    endings = sorted(path.suffix for path in Path("figures").iterdir())
+    assert endings == [".csv"] * 3 + [".json"] * 5 + [".png"] * 3
+    for proof in Path("figures").glob("*.json"):
+        assert "any k from 1 to 100" in run(f"check {proof}").out
 
 
 @pytest.mark.parametrize(

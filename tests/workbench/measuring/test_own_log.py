@@ -133,7 +133,7 @@ def test_sweep_replay(run, write):
     assert "without --rate" in run(f"{line} --rate 2", status=2).err
 
 
-def test_the_code_in_use_is_measured_beside_ours(run, write):
+def test_the_code_in_use_is_measured(run, write):
     times, values = made_up("runs")
     as_file(write, times, values)
     run(f"solve {LOG} --bit-rate 2 --k 4 --integer --output saved.json")
@@ -145,7 +145,7 @@ def test_the_code_in_use_is_measured_beside_ours(run, write):
     write("symbol,length\n" + "".join(f"{state},3\n" for state in [*STATES, "unused"]), "now.csv")
     result = run(f"simulate {LOG} --bit-rate 2 --lengths now.csv --replay")
     assert "such as 'unused'" in result.err
-    assert sum(line.startswith("  measured age") for line in result.out.splitlines()) == 2
+    assert sum(line.startswith("  measured age") for line in result.out.splitlines()) == 1
     assert json.loads(Path("saved.json").read_text())["k"] == 4
 
 
