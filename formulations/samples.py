@@ -3,6 +3,8 @@
 from collections.abc import Hashable
 from typing import Any
 
+import numpy as np
+
 from agecode.formulations.errors import InputError
 
 
@@ -17,11 +19,15 @@ def one_column(table: Any) -> Any:
 
 
 def listed_values(samples: Any) -> list[Hashable]:
+    """What pandas or a mask marks as missing is NaN. In a plain list, None is a value."""
     samples = one_column(samples)
     try:
-        return list(samples.tolist() if hasattr(samples, "tolist") else samples)
+        values = list(samples.tolist() if hasattr(samples, "tolist") else samples)
     except TypeError as error:
         raise InputError(f"Samples must be an iterable of hashable values: {error}.") from None
+    if hasattr(samples, "isna") or isinstance(samples, np.ma.MaskedArray):
+        return [np.nan if value is None else value for value in values]
+    return values
 
 
 def is_missing(value: Any) -> bool:

@@ -14,7 +14,7 @@ import numpy as np
 from agecode.formulations import checks
 from agecode.formulations.errors import AgecodeWarning, InputError
 from agecode.formulations.numerics import Floats, Ints, descending
-from agecode.formulations.samples import is_missing, one_column
+from agecode.formulations.samples import is_missing, listed_values
 from agecode.formulations.symbols import EMPTY, LazySymbols, Lookalikes, has_repeats, show
 
 MAX_SYMBOLS = 10**7
@@ -88,9 +88,8 @@ class Source:
 
         Missing values, such as NaN, are left out with a warning.
         """
-        samples = one_column(samples)
         try:
-            counts = Counter(samples.tolist() if hasattr(samples, "tolist") else iter(samples))
+            counts = Counter(listed_values(samples) if hasattr(samples, "shape") else iter(samples))
         except TypeError as error:
             raise InputError(f"Samples must be an iterable of hashable values: {error}.") from None
         if missing := sum(counts.pop(value) for value in list(filter(is_missing, counts))):

@@ -232,10 +232,6 @@ def log_file(n):
     return str(path)
 
 
-def reading(read):
-    return lambda n: partial(read, table_file(n))
-
-
 def on_table_file(*arguments):
     return lambda n: process(*arguments)(table_file(n))
 
@@ -267,6 +263,9 @@ AGECODE = str(Path(sys.executable).with_name("agecode"))
 COMMAND = process(AGECODE, "solve", "zipf:{}:0.4", "--rate", "0.3")
 IMPORTS = process(sys.executable, "-c", "import numpy, scipy.special")
 LOG = on_log_file(AGECODE, "solve", "{}", "--events=state", "--time=time", "--bit-rate=4")
+READ_LOG = on_log_file(
+    sys.executable, "-c", "import agecode; agecode.read_log('{}', events='state', time='time')"
+)
 PANDAS_LOG = on_log_file(
     sys.executable,
     "-c",
@@ -326,9 +325,9 @@ JOBS = [
     ("encode and decode", 10**6, coding(True), "bitarray directly", coding(False), 2),
     ("simulate", 10**7, simulating, "", None, None),
     ("replay 50 values of k", 10**6, replaying_every_k, "", None, None),
-    ("read a table", 10**6, reading(ac.read_source), "`read_csv`", reading(pd.read_csv), 2),
-    ("read a table, process", 10**6, TABLE, "pandas reading it", PANDAS_TABLE, 2),
-    ("read a log and solve, process", 2 * 10**6, LOG, "pandas reading it", PANDAS_LOG, 1),
+    ("read a table, process", 10**6, TABLE, "pandas: `read_csv`", PANDAS_TABLE, 2),
+    ("read a log, process", 2 * 10**6, READ_LOG, "pandas: read, parse, count", PANDAS_LOG, 0.7),
+    ("read, solve and replay, process", 2 * 10**6, LOG, "the same", PANDAS_LOG, 0.7),
 ]
 
 
@@ -392,7 +391,7 @@ def main(words):
             ]
         memory = (
             ""
-            if ours in (COMMAND, TABLE, LOG) or "HiGHS" in name or "prove" in name
+            if ours in (COMMAND, TABLE, READ_LOG, LOG) or "HiGHS" in name or "prove" in name
             else f"{peak_megabytes(job):.1f}"
         )
         cells = [name, f"{n:,}", time_text(mine), other, *compared, memory, f"{mine / tenth:.1f}"]

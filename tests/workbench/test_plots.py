@@ -66,6 +66,14 @@ def test_the_sawtooth_of_a_replay_shows_what_makes_its_average():
     assert np.trapezoid(ages, times) / np.ptp(times) == pytest.approx(run.age, rel=0.06)
 
 
+def test_a_unit_stays_text(tmp_path):
+    sweep = ac.sweep_k([3, 2, 1], 1)
+    for plot, shown in ((ac.plot_sweep, sweep), (ac.plot_sawtooth, ac.simulate(sweep.best, 5000))):
+        ax = plot(shown, file_axes(), unit=r"$\bad{$")
+        save_plot(ax, tmp_path / "plot.png")
+        assert r"(\$\bad{\$)" in ax.get_ylabel()
+
+
 def test_labels_tell_sweeps_apart_and_a_logarithmic_axis_says_so():
     source = ac.Source.zipf(1000, 0.4)
     sweeps = [ac.sweep_k(source, 0.1, overhead=bits) for bits in (0, 8)]

@@ -212,6 +212,12 @@ class File:
     decimal: Annotated[str | None, option(_FILE, "MARK", "The decimal mark: '.' or ','.")] = None
     encoding: Annotated[str | None, option(_FILE, "NAME", "Such as utf-8 or cp1252.")] = None
     sheet: Annotated[str | None, option(_FILE, "NAME", "The workbook's sheet.")] = None
+    skip_lines: Annotated[
+        str | None, option(_FILE, "N,N-M", "Lines of a text file to leave out, as in 1,3-4.")
+    ] = None
+    records: Annotated[
+        str | None, option(_FILE, "KEY", "Where a JSON document keeps its rows, as in data.items.")
+    ] = None
     events: Annotated[
         str | None, option(_LOG, "COL", "Read a raw log, and count this column's values.")
     ] = None
@@ -239,6 +245,16 @@ class File:
             _LOG, "NAME=+HH:MM", "A time zone's offset from UTC, as in IST=+05:30. May be repeated."
         ),
     ] = None
+    join_runs: Annotated[
+        bool,
+        option(
+            _LOG,
+            None,
+            "Where the clock steps back, as after a restart, go on one median gap after the row "
+            "before. Without it, rows are sorted by time.",
+            "--join-runs",
+        ),
+    ] = False
     bin: Annotated[
         float | None,
         option(_LOG, "WIDTH", "Group numeric --events values into bins of this width."),

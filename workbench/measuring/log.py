@@ -15,6 +15,8 @@ from agecode.formulations.samples import is_missing, listed_values, one_column
 from agecode.formulations.source import Source
 from agecode.formulations.symbols import Lookalikes
 
+_NUMPY_TIMES = {np.datetime64, np.timedelta64}
+
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
@@ -122,7 +124,11 @@ def _seconds(times: Any) -> Floats:
         times = one_column(times)
         if getattr(getattr(times, "dtype", None), "tz", None) is not None:  # pandas, with a zone
             times = getattr(times, "dt", times).tz_convert(None)
-        array = np.asarray(times)
+        if isinstance(times, np.ma.MaskedArray) and times.mask.any():
+            return np.where(times.mask, np.nan, _seconds(times.data))
+        # NumPy would give dates the finest of their units, which may not reach all of them.
+        is_dated = isinstance(times, list | tuple) and {*map(type, times)} & _NUMPY_TIMES
+        array = np.array([*map(_plain_time, times)]) if is_dated else np.asarray(times)
         if array.ndim == 2 and array.shape[1] == 1:
             array = array[:, 0]
         if array.dtype.kind == "O":
@@ -145,7 +151,7 @@ def _plain_time(time: Any) -> float:
     if time is None or is_missing(time):
         return np.nan
     if isinstance(time, np.datetime64 | np.timedelta64):
-        return float(_seconds([time])[0])
+        return float(_seconds(np.array([time]))[0])
     if isinstance(time, datetime.timedelta):
         return time.total_seconds()
     if isinstance(time, datetime.datetime):

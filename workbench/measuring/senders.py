@@ -51,8 +51,8 @@ def from_the_slot(
             continue
         if time >= free_at - slack or free_at <= following + slack:
             chosen.append(at)
-            starts.append(max(time, free_at))
-            free_at, last = starts[-1] + duration, carried[at] if carried else last
+            starts.append(start := time if time > free_at else free_at)
+            free_at, last = start + duration, carried[at] if carried else last
         else:
             replaced += 1
     return np.array(chosen, dtype=np.int64), np.array(starts), replaced

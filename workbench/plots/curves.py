@@ -135,6 +135,7 @@ def _curves(
         else:
             ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     unit = unit or (time_unit(curves[0].best) if curves[0].predicted_age is None else "seconds")
+    unit = legend_text(unit)
     upward = {"age": f"average age ({unit})", "peak age": f"peak age ({unit})"}
     return finished(ax, across, upward.get(goals.pop(), "the objective's value"))
 

@@ -75,7 +75,7 @@ def plot_sawtooth(
     )
     ax.set_ylim(bottom=0)
     ax.yaxis.set_major_formatter("{x:g}")  # a common power of ten would run into the legend
-    unit = unit or time_unit(simulation.solution)
+    unit = legend_text(unit or time_unit(simulation.solution))
     since = "time" if stretch is None else "time since the first update"
     return finished(ax, f"{since} ({unit})", f"age ({unit})")
 

@@ -19,6 +19,7 @@ from agecode.reading.rows import Exact, Place, Row, Rows, Uncalculated, chunked,
 
 _NUMERIC_CLASSES = ("double", "single", "int", "uint")
 _FILTERS = threading.RLock()  # two threads in catch_warnings restore each other's filters
+_READ = {b"PK\x03\x04": "xlsx", b"\x93NUMPY": "npy", b"MATLAB 5.0": "mat", b"PAR1\x15": "parquet"}
 _UNREAD = {
     b"\x1f\x8b": "it is compressed twice. Unpack it first.",
     b"\x28\xb5\x2f\xfd": "it is compressed with Zstandard. Unpack it first.",
@@ -33,13 +34,7 @@ def binary_format(head: bytes, place: Place) -> str | None:
     for magic, why in _UNREAD.items():
         if head.startswith(magic):
             raise place.error(f"cannot be read: {why}")
-    magics = {
-        b"PK\x03\x04": "xlsx",
-        b"\x93NUMPY": "npy",
-        b"MATLAB 5.0": "mat",
-        b"PAR1\x15": "parquet",
-    }
-    return next((name for magic, name in magics.items() if head.startswith(magic)), None)
+    return next((name for magic, name in _READ.items() if head.startswith(magic)), None)
 
 
 def workbook_rows(file: IO[bytes], name: str, sheet: str | None) -> Rows:
@@ -68,9 +63,8 @@ def workbook_rows(file: IO[bytes], name: str, sheet: str | None) -> Rows:
             written = openpyxl.load_workbook(file, read_only=True)[title]
         yield from _rows(written, place)
 
-    return Rows(
-        place, f"sheet {quoted(title)}", chunked(_texts(_rows(chosen[0], place), formulas()))
-    )
+    rows = _texts(_rows(chosen[0], place), formulas())
+    return Rows(place, f"sheet {quoted(title)}", chunked(rows))
 
 
 def _holds_data(sheet: Any, place: Place) -> bool:

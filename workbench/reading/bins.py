@@ -18,7 +18,7 @@ class Bins:
         self._name = lru_cache(maxsize=2**16)(self._edge)
 
     def names(self, cells: Sequence[str], lines: Sequence[int]) -> list[str]:
-        values = self.reader.read(lambda: [cells], lines.__getitem__)
+        values = self.reader.read([cells], lines.__getitem__)
         self.reader = replace(self.reader, warns=False)
         with np.errstate(over="ignore"):
             places = values / self.width

@@ -11,14 +11,12 @@ from agecode.codewords import is_prefix_free
 from agecode.formulations.errors import InputError
 from agecode.reading import names
 from agecode.reading.cells import Cells
-from agecode.reading.header import is_dated
-from agecode.reading.numbers import NumberReader, is_number, last_digit
+from agecode.reading.hints import flags_for, holds_times, log_hint
+from agecode.reading.numbers import NumberReader, is_number, rounding
 from agecode.reading.options import ROW_POSITIONS
 from agecode.reading.rows import Uncalculated
-from agecode.reading.table import Table
-from agecode.reading.times.finding import flags_for, holds_times, time_choices, typed_name
-
-_MAX_COLUMNS = 200
+from agecode.reading.shape import is_dated
+from agecode.reading.table import Table, narrowed
 
 
 def number_reader(table: Table, column: int, what: str = "weight") -> NumberReader:
@@ -36,9 +34,7 @@ def choose_columns(
     options = table.options
     by_position = options.symbol == ROW_POSITIONS and ROW_POSITIONS not in (table.header or ())
     symbol = None if options.symbol is None or by_position else table.find(options.symbol)
-    used = [
-        c for c in range(min(table.width, _MAX_COLUMNS)) if any(table.cells(c)) or table.name(c)
-    ]
+    used = table.used_columns()
     if options.weight is not None:
         weights = [table.find(options.weight)]
         if weights == [symbol]:
@@ -50,12 +46,19 @@ def choose_columns(
     symbols = _symbol_candidates(table, [c for c in others if c not in timed], weights)
     if symbol is None and symbols:
         symbol = symbols[0]
-    sure = options.weight is not None or any(is_wanted(table.name(c)) for c in weights)
-    is_series = bool(timed) and not symbols and options.weight is None
-    if not weights or is_series or (not sure and _is_log(table, symbol, used)):
-        raise _log_error(table, used, weights)
+    is_named = any(is_wanted(table.name(c)) for c in weights)
+    if not weights or (options.weight is None and timed and not symbols):
+        raise _log_error(table, weights)
+    if options.weight is None and not is_named and _is_log(table, symbol, used):
+        raise _log_error(table, weights)
+    if options.weight is None and timed and symbol is not None and table.variety(symbol) < 1:
+        # Beside times, a name such as humidity_% or people_count does not make a table.
+        is_reading = table.is_numeric(symbol) or names.is_share(table.name(weights[0]))
+        if is_reading and not names.is_symbol(table.name(symbol)):
+            raise _log_error(table, weights)
+        table.place.warn(f"this is read as a table, but may be a raw log. {log_hint(table)}")
     # Columns without repeats give the same source under other names, so the first will do.
-    if options.symbol is None and len(symbols) > 1 and _variety(table, symbols[0]) < 1:
+    if options.symbol is None and len(symbols) > 1 and table.variety(symbols[0]) < 1:
         labels = ", ".join(map(table.label, symbols))
         raise table.place.error(f"{labels} could each be the symbol. Choose one with --symbol.")
     return symbol, weights
@@ -69,7 +72,7 @@ def agreed_column(table: Table, columns: dict[int, Cells]) -> int:
     except InputError:
         values = {}
     if values and all(v.any() for v in values.values()):
-        step = {c: min(map(last_digit, cells.first(1000))) for c, cells in columns.items()}
+        step = {c: rounding(cells) for c, cells in columns.items()}
         wholes = {
             c: min(abs(v.sum() - 1), abs(v.sum() / 100 - 1)) < 0.02 for c, v in values.items()
         }
@@ -109,15 +112,16 @@ def _weight_candidates(
         numeric = _without_codewords(table, numeric)
     if len(numeric) == 1 and names.is_index(table.name(numeric[0])):
         return []
-    numeric = _narrowed(
+    numeric = narrowed(
         numeric,
         lambda c: not (names.is_index(table.name(c)) or names.is_derived(table.name(c))),
+        lambda c: not holds_times(table, c),
         lambda c: c != columns[0] or not _is_running(table.cells(c)),
         lambda c: table.header is None or bool(table.name(c)),
         lambda c: not any(re.fullmatch(r"0\d+", cell) for cell in table.cells(c)),
     )
     if len(numeric) == len(columns) == 2:  # one of the two must be the symbol
-        return _narrowed(
+        return narrowed(
             numeric,
             lambda c: not names.is_symbol(table.name(c)),
             lambda c: names.plain(table.name(c)) == "value" and "key" in names.plain(table.name(0)),
@@ -151,7 +155,7 @@ def holds_codewords(table: Table, column: int) -> bool:
 def _symbol_candidates(table: Table, columns: list[int], weights: list[int]) -> list[int]:
     def is_more_weights(column: int) -> bool:
         name = table.name(column)
-        if not _is_numeric(table, column) or names.is_symbol(name) or names.is_index(name):
+        if not table.is_numeric(column) or names.is_symbol(name) or names.is_index(name):
             return False
         if names.is_weight(name) or names.is_derived(name):
             return True
@@ -163,11 +167,11 @@ def _symbol_candidates(table: Table, columns: list[int], weights: list[int]) -> 
             a < b for a, b in pairwise(map(int, cells))
         )
         is_label = column < weights[0] and (
-            is_sorted or (len(columns) == 1 and _variety(table, column) == 1)
+            is_sorted or (len(columns) == 1 and table.variety(column) == 1)
         )
         return not is_label
 
-    return _narrowed(
+    return narrowed(
         [column for column in columns if not is_more_weights(column)],
         lambda c: (
             not any(isinstance(cell, Uncalculated) for cell in table.cells(c))
@@ -175,18 +179,11 @@ def _symbol_candidates(table: Table, columns: list[int], weights: list[int]) -> 
         ),
         lambda c: names.plain(table.name(c)) == "symbol",
         lambda c: not holds_codewords(table, c),
-        lambda c: not _is_numeric(table, c) or names.is_symbol(table.name(c)),
+        lambda c: not table.is_numeric(c) or names.is_symbol(table.name(c)),
         lambda c: names.is_symbol(table.name(c)),
         lambda c: not _is_running(table.cells(c)),
-        lambda c: _variety(table, c) == 1,
+        lambda c: table.variety(c) == 1,
     )
-
-
-def _narrowed(columns: list[int], *preferences: Callable[[int], bool]) -> list[int]:
-    """`columns` filtered by each preference in turn, unless it would leave none."""
-    for prefers in preferences:
-        columns = list(filter(prefers, columns)) or columns
-    return columns
 
 
 def _is_log(table: Table, symbol: int | None, columns: list[int]) -> bool:
@@ -194,30 +191,14 @@ def _is_log(table: Table, symbol: int | None, columns: list[int]) -> bool:
     rows = len(table.sample)
     if table.width == 1:
         return names.is_symbol(table.name(0)) and names.plain(table.name(0)) != "value"
-    text = [c for c in columns if not _is_numeric(table, c)]
-    if any(_variety(table, c) < 1 for c in text) and any(_is_time(table, c) for c in columns):
+    text = [c for c in columns if not table.is_numeric(c)]
+    if any(table.variety(c) < 1 for c in text) and any(_is_time(table, c) for c in columns):
         return True
-    return symbol is not None and rows >= 6 and _variety(table, symbol) <= 0.5
+    return symbol is not None and rows >= 6 and table.variety(symbol) <= 0.5
 
 
-def _log_error(table: Table, columns: list[int], weights: list[int]) -> InputError:
-    choices = time_choices(table)
-    likely = _narrowed(
-        columns.copy(),
-        lambda c: not any(c in choice for choice in choices),
-        lambda c: len(set(table.cells(c))) > 1,
-        lambda c: _variety(table, c) < 1,
-        lambda c: not _is_numeric(table, c),
-    )
-    likely.sort(key=lambda c: (not names.is_symbol(table.name(c)), _variety(table, c)))
-    flags = flags_for(table, "--events", likely[:1])
-    if choices and likely[0] not in choices[0]:
-        flags += f" {flags_for(table, '--time', choices[0])}"
-    message = (
-        f"this looks like a raw log, not a table of symbols and weights. Count its values with "
-        f"{flags}. Any column can be counted; likely ones: "
-        f"{', '.join(typed_name(table, column) for column in likely[:6])}."
-    )
+def _log_error(table: Table, weights: list[int]) -> InputError:
+    message = f"this looks like a raw log, not a table of symbols and weights. {log_hint(table)}"
     if table.width == 1 and not table.header:
         message += " If it is a table, say what parts its columns with --delimiter."
     elif weights:
@@ -237,14 +218,6 @@ def _holds_shares(table: Table, column: int) -> bool:
         return True
     fractions = all(re.fullmatch(r"0?\.\d+|0|\d(\.\d+)?[eE]-\d+", cell) for cell in cells)
     return fractions and 0 < sum(map(float, cells)) <= 1.02
-
-
-def _is_numeric(table: Table, column: int) -> bool:
-    return all(map(is_number, table.cells(column)))
-
-
-def _variety(table: Table, column: int) -> float:
-    return len(set(table.cells(column))) / len(table.sample)
 
 
 def _is_running(cells: list[str]) -> bool:

@@ -5,15 +5,12 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import repeat
 
-import numpy as np
-
+from agecode.reading.bulk import split_in_bulk
 from agecode.reading.numbers import is_number
 from agecode.reading.rows import Chunk, Grid, Row
-from agecode.reading.spans import WORD, Spans, encoded
 from agecode.reading.text import split_lines
 
 _MAX_SPAN = 200  # lines that one quoted cell may cover
-_WIDEST_GRID = 100  # each column costs a pass over the passage, so wider rows are split whole
 _QUOTED = r'"([^"]*+(?:""[^"]*+)*+)'
 
 
@@ -26,12 +23,13 @@ class Delimited:
         self._cell = re.compile(rf'{pad}{_QUOTED}"{pad}(?={d}|[\r\n]*\Z)|([^{d}]*)')
         self._open = re.compile(rf"{pad}{_QUOTED}\Z")
 
-    def chunks(self, passages: Iterable[str], first: int = 1) -> Iterator[Chunk | Grid]:
+    def chunks(
+        self, passages: Iterable[str], first: int = 1, in_bulk: bool = False
+    ) -> Iterator[Chunk | Grid]:
         pending: list[str] = []
         for passage in passages:
             passage = "".join([*pending, passage])
-            grid = None if self.padded else plain_grid(passage, self.delimiter, first)
-            if grid is not None:
+            if in_bulk and (grid := split_in_bulk(passage, self.delimiter, first)):
                 yield grid
                 pending, first = [], first + len(grid.lines)
                 continue
@@ -103,37 +101,6 @@ class Delimited:
         """Whether every line end in `text` is inside a quoted cell."""
         cells = self._cell.finditer(text.rstrip("\r\n"))
         return not any(re.search(r"[\r\n]", match[2] or "") for match in cells)
-
-
-def plain_grid(passage: str, delimiter: str, first: int) -> Grid | None:
-    """The passage split in one go, if its lines are of one width and its quotes hide nothing."""
-    text = passage.replace("\r\n", "\n") if "\r" in passage else passage
-    if "\r" in text or not text.endswith("\n") or not "\0" < delimiter <= "~":
-        return None
-    data = encoded(text)
-    characters = np.frombuffer(data, np.uint8)
-    is_end = characters == ord("\n")
-    count = int(np.count_nonzero(is_end))
-    is_end |= characters == ord(delimiter)
-    ends = np.flatnonzero(is_end)
-    width = ends.size // count
-    if width > _WIDEST_GRID:
-        return None
-    if ends.size % count or (characters[ends[width - 1 :: width]] != ord("\n")).any():
-        return None
-    lengths = np.diff(ends, prepend=WORD - 1)
-    lengths -= 1
-    if '"' in text:
-        first_bytes, last_bytes = characters[ends - lengths], characters[ends - 1]
-        is_quoted = (first_bytes == ord('"')) & (last_bytes == ord('"')) & (lengths > 1)
-        if np.count_nonzero(characters == ord('"')) != 2 * np.count_nonzero(is_quoted):
-            return None
-        ends, lengths = ends - is_quoted, lengths - 2 * is_quoted
-
-    def column(at: int) -> Spans:
-        return Spans(data, ends[at::width].astype(np.int32), lengths[at::width].astype(np.int32))
-
-    return Grid(range(first, first + count), width, column)
 
 
 def _unpadded(cell: str) -> str:

@@ -5,21 +5,26 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from itertools import chain
 
-from agecode.reading.delimited import Delimited, plain_grid
-from agecode.reading.header import is_dated, matching_columns
+from agecode.reading.bulk import split_in_bulk
+from agecode.reading.delimited import Delimited
+from agecode.reading.header import matching_columns
 from agecode.reading.numbers import is_number
 from agecode.reading.options import ReadOptions
 from agecode.reading.rows import Chunk, Grid, Place, Row, Rows, quoted
+from agecode.reading.shape import is_dated
 from agecode.reading.text import Text, split_lines
 from agecode.reading.times.formats import written_formats
 
 _SAMPLE = 300
+_LARGE = 2**21  # bytes, from which importing pyarrow pays
 # In order of preference: commas also turn up inside numbers and text.
 _DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
 _COUNTED = re.compile(r"( *\d+)(?: |$)")
 _QUOTED_FIELD = re.compile(r'(?<![^\s,;|])"[^"]*"(?![^\s,;|])')
 _SERIES_FOOTER = re.compile(r"(Name: .*?, )?(?P<length>Length: \d+, )?dtype: [\w\[\]]+")
 _WORDS = re.compile(r"[^ \t\r\n]+")
+_TABBED = re.compile(r"[^ \t\r\n](?:[^\t\r\n]*[^ \t\r\n])?")
+_UNEVEN_SPACING = ('"', "\t", "  ", "\n ", " \n", " \r", "\n\n")
 
 Splitter = Callable[[str], Row]
 
@@ -38,20 +43,24 @@ def text_rows(text: Text, options: ReadOptions) -> Rows:
     sample = [line[:10_000].rstrip("\r\n") for line in head[:_SAMPLE] if line.strip()]
     if not sample:
         raise text.place.error("the file is empty.")
-    batches = chain(["".join(head)], batches)
+    batches, is_large = chain(["".join(head)], batches), text.size > _LARGE
+    sample = _past_comments(sample)
     if delimiter is None and options.events is None and _is_counted(sample):
         chunks = _line_by_line(_count_then_value, batches, first)
         return Rows(text.place, "counted lines", chunks, ["count", "value"], " ", text.line_count)
     delimiter = delimiter or _best_delimiter(sample, text.place, options)
     if delimiter == "none":
-        kind, chunks = "one column", Delimited("\n").chunks(batches, first)
+        kind, chunks = "one column", Delimited("\n").chunks(batches, first, is_large)
     elif delimiter == " " and not all(line.startswith('"') for line in sample):
         splitter = _WORDS.findall if options.events else _whitespace_splitter(sample, text.place)
-        kind, chunks = "space-separated", _line_by_line(splitter, batches, first)
+        kind, chunks = "space-separated", _line_by_line(splitter, batches, first, is_large)
+    elif delimiter == "\t" and options.delimiter is None and _is_aligned_by_tabs(sample):
+        kind, chunks = "aligned by tabs", _line_by_line(_TABBED.findall, batches, first)
     else:
         name = "space" if delimiter == " " else _DELIMITERS.get(delimiter, repr(delimiter))
         kind = f"{name}-separated"
-        chunks = Delimited(delimiter, _is_padded(sample, delimiter)).chunks(batches, first)
+        is_padded = _is_padded(sample, delimiter)
+        chunks = Delimited(delimiter, is_padded).chunks(batches, first, is_large and not is_padded)
     if text.encoding != "utf-8":
         kind += f", {text.encoding}"
     return Rows(text.place, kind, chunks, None, delimiter, text.line_count)
@@ -70,6 +79,13 @@ def _without_pandas_frame(head: list[str], first: int, place: Place) -> tuple[li
     words = head[filled[0]].split()
     start = filled[0] + 1 if len(words) < 2 or not is_number(words[-1]) else 0
     return head[start : filled[-1]], first + start
+
+
+def _past_comments(sample: list[str]) -> list[str]:
+    """Without a block of comments on top, whose mark and text could pass for delimiters."""
+    marked = [line[0] == sample[0][0] and line[0] in "#;%" for line in sample]
+    count = sum(marked)
+    return sample[count:] if 2 < count < len(sample) and all(marked[:count]) else sample
 
 
 def _best_delimiter(sample: list[str], place: Place, options: ReadOptions) -> str:
@@ -93,8 +109,6 @@ def _best_delimiter(sample: list[str], place: Place, options: ReadOptions) -> st
         )
     if best == " " and not weighted and min(map(len, words)) == 1:
         return "none"
-    if best == "\t" and not is_log and _is_aligned_by_tabs(rows[best]):
-        return " "
     return best if scores[best] >= 0.5 else "none"
 
 
@@ -135,9 +149,12 @@ def _is_weighted(line: str, rivals: list[str]) -> bool:
     return at_an_end and not any(delimiter in text for delimiter in rivals)
 
 
-def _is_aligned_by_tabs(rows: list[Row]) -> bool:
-    pairs = all(len(row) > 1 and row[0] and row[-1] and not any(row[1:-1]) for row in rows)
-    return pairs and len(set(map(len, rows))) > 1
+def _is_aligned_by_tabs(sample: list[str]) -> bool:
+    """Whether lines have as many cells as each other only if a run of tabs counts as one."""
+    lines = [line.strip() for line in sample if "\t" in line.strip()]
+    widths = {(len(_TABBED.findall(line)), line.count("\t")) for line in lines}
+    is_even = len({cells for cells, _ in widths}) == 1 < len(widths)
+    return is_even and len({line.count("\t") for line in sample if "\t" in line}) > 1
 
 
 def _has_number(row: Row) -> bool:
@@ -235,19 +252,15 @@ def _count_then_value(line: str) -> Row:
     return [count, value]
 
 
-def _line_by_line(split: Splitter, passages: Iterator[str], first: int) -> Iterator[Chunk | Grid]:
+def _line_by_line(
+    split: Splitter, passages: Iterator[str], first: int, in_bulk: bool = False
+) -> Iterator[Chunk | Grid]:
     for passage in passages:
-        chunk: Chunk | Grid | None = _words_grid(split, passage, first)
-        if chunk is None:
+        is_plain = in_bulk and not any(mark in f"\n{passage}" for mark in _UNEVEN_SPACING)
+        chunk: Chunk | Grid | None = split_in_bulk(passage, " ", first) if is_plain else None
+        # Every splitter cuts two words alike.
+        if not (isinstance(chunk, Grid) and (len(chunk.columns) == 2 or split == _WORDS.findall)):
             lines = split_lines(passage)
             chunk = Chunk(range(first, first + len(lines)), list(map(split, lines)))
         yield chunk
         first += len(chunk.lines)
-
-
-def _words_grid(split: Splitter, passage: str, first: int) -> Grid | None:
-    """Words parted by single spaces, which every splitter cuts alike if there are two."""
-    if any(mark in f"\n{passage}" for mark in ('"', "\t", "  ", "\n ", " \n", " \r", "\n\n")):
-        return None
-    grid = plain_grid(passage, " ", first)
-    return grid if grid and (grid.width == 2 or split == _WORDS.findall) else None

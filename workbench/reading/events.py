@@ -2,25 +2,23 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cache, partial
+from dataclasses import dataclass, replace
 from itertools import compress
 from operator import itemgetter
 
 from agecode.formulations.numerics import Floats
 from agecode.formulations.source import MAX_SYMBOLS, Source
 from agecode.reading.bins import Bins
+from agecode.reading.bulk import tally
 from agecode.reading.cells import too_many_symbols
 from agecode.reading.columns import number_reader
-from agecode.reading.header import is_dated
+from agecode.reading.hints import flags_for, time_choices
 from agecode.reading.lookalikes import warn_of_lookalikes
-from agecode.reading.numbers import is_number
 from agecode.reading.options import Column
 from agecode.reading.rows import quoted
-from agecode.reading.spans import Spans
+from agecode.reading.shape import is_value
 from agecode.reading.table import Table
 from agecode.reading.times.column import TimeColumn
-from agecode.reading.times.finding import flags_for, time_choices
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,20 +43,22 @@ def read_events(table: Table, events: Column, keep: float) -> Reading:
         rows = [row for row in table.sample if row[column]] or table.sample
         sample = [" ".join(row[at] for at in stamped) for row in rows]
         table.refuse_formulas(stamped)
+        if stamped[0] in table.rows.durations:  # a type outranks a name
+            options = replace(options, time_unit="s")
         times = TimeColumn(place, options, table.name(stamped[0]), sample, keep)
     bins = Bins(options.bin, number_reader(table, column, "reading")) if options.bin else None
     counts: Counter[str] = Counter()
     for lines, (values, *stamps) in _with_values(table, [column, *stamped]):
         values = bins.names(values, lines) if bins else values
-        counts.update(values.counts() if isinstance(values, Spans) else values)
+        counts.update(tally(values))
         if len(counts) > MAX_SYMBOLS:
             raise too_many_symbols(place)
         if times:
             joined = list(map(" ".join, zip(*stamps, strict=True))) if stamps[1:] else stamps[0]
-            times.add(joined, lines, cache(partial(list, values)))
+            times.add(joined, lines, values)
     if not counts:
         raise place.error(f"{table.label(column)} has no values.")
-    warn_of_lookalikes(counts, place)
+    warn_of_lookalikes(counts, place, is_log=True)
     _warn_of_counted_header(table, column, counts)
     total, summary = counts.total(), f"events from {table.label(column)}"
     if bins:
@@ -83,8 +83,7 @@ def _time_columns(table: Table) -> list[int]:
     closes = is_open and last + 1 < table.width and row[last + 1].endswith("]")
     if closes and table.options.time_format is None:
         columns.append(last + 1)
-    fuller = next((each for each in time_choices(table) if set(columns) < set(each)), None)
-    if fuller is not None:
+    for fuller in time_choices(table, beyond=columns)[:1]:
         unused = " and ".join(table.label(column) for column in fuller if column not in columns)
         table.place.warn(
             f"{unused} seems to be part of the time, but is not used. To use it, give "
@@ -97,8 +96,12 @@ def _with_values(
     table: Table, wanted: list[int]
 ) -> Iterator[tuple[Sequence[int], list[Sequence[str]]]]:
     """The rows that have a value in the first of these columns."""
-    blanks, first_blank = 0, None
+    blanks, first_blank, is_open = 0, None, False
     for lines, cells in table.columns(wanted):
+        if table.rows.delimiter and not is_open and (cut := _open_quote(cells[0])):
+            is_open, line = True, lines[list(cells[0]).index(cut)]
+            remedy = f"If the line was cut short, close it, or use --skip-lines {line}."
+            table.place.warn(f"{quoted(cut)} opens a quote that is never closed. {remedy}", line)
         if "" in cells[0]:
             values = list(cells[0])
             blanks, first_blank = blanks + values.count(""), first_blank or lines[values.index("")]
@@ -110,12 +113,16 @@ def _with_values(
         table.place.warn(message, first_blank)
 
 
+def _open_quote(values: Sequence[str]) -> str | None:
+    return next((v for v in tally(values) if v[:1] == '"' and v[1:] and v.count('"') == 1), None)
+
+
 def _warn_of_counted_header(table: Table, column: int, counts: Counter[str]) -> None:
     """A first row of words that never come again, in a column whose other values do."""
     if table.header or table.options.header is not None or table.rows.header is not None:
         return
     first, *rest = table.sample
-    has_value = any(is_number(cell) or is_dated(cell) for cell in first)
+    has_value = any(map(is_value, first))
     recurs = any(cell in map(itemgetter(at), rest) for at, cell in enumerate(first[: table.width]))
     if counts[first[column]] == 1 and len(counts) < counts.total() and not (has_value or recurs):
         table.place.warn(

@@ -1,6 +1,5 @@
 """The one way in: any file, standard input or named source."""
 
-import gc
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,8 +12,10 @@ import numpy as np
 from agecode.formulations.errors import InputError
 from agecode.formulations.source import Source
 from agecode.reading import binary, compressed
+from agecode.reading.bulk import plain_numbers
 from agecode.reading.dialect import text_rows
 from agecode.reading.events import Reading, read_events
+from agecode.reading.hints import log_hint, time_choices
 from agecode.reading.json_rows import is_json, json_rows
 from agecode.reading.options import ReadOptions
 from agecode.reading.parquet import parquet_rows
@@ -35,6 +36,8 @@ def read(path: FilePath, options: ReadOptions, keep_rows: float = 0) -> Reading:
         source = _named_source(path)
         return Reading(source, f"{path}: {len(source):,} symbols, numbered from 0")
     with opened_file(path) as (file, place, kind):
+        if kind and (options.skipped or options.records is not None):
+            raise place.error("--skip-lines and --records are for text, and this file is not.")
         if kind in ("npy", "mat"):
             return _read_vector(file, place, kind, options)
         table = table_of(file, place, kind, options)
@@ -42,8 +45,13 @@ def read(path: FilePath, options: ReadOptions, keep_rows: float = 0) -> Reading:
         if options.events is not None:
             log = read_events(table, options.events, keep_rows)
             return replace(log, summary=f"{origin}: {log.summary}")
-        with np.errstate(over="ignore", invalid="ignore"):  # weights may sum past the largest float
-            source, used, total = table_source(table)
+        try:
+            with np.errstate(over="ignore", invalid="ignore"):  # weights may sum past all floats
+                source, used, total = table_source(table)
+        except InputError as error:
+            if "--events" in str(error) or not time_choices(table):
+                raise
+            raise InputError(f"{error} Or is this a raw log? {log_hint(table)}") from None
         return Reading(source, f"{origin}: {used}; {len(source):,} symbols, total {total:,.15g}")
 
 
@@ -51,33 +59,21 @@ def read(path: FilePath, options: ReadOptions, keep_rows: float = 0) -> Reading:
 def opened_file(path: FilePath) -> Iterator[tuple[IO[bytes], Place, str | None]]:
     name = os.fspath(path)
     place = Place("standard input" if name == "-" else name)
-    with _without_collection(), opened(name, place) as file:
+    with opened(name, place) as file:
         kind = binary.binary_format(file.read(16), place)
         file.seek(0)
         yield file, place, kind
-
-
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """Rows form no cycles, but the collector would walk all that is read again and again."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def table_of(file: IO[bytes], place: Place, kind: str | None, options: ReadOptions) -> Table:
     if kind == "xlsx":
         return Table(binary.workbook_rows(file, place.name, options.sheet), options)
     if kind == "parquet":
-        return Table(parquet_rows(file, place), options)
-    text, name = as_text(file, place, options.encoding), Path(place.name.lower())
+        return Table(parquet_rows(file, place, options), options)
+    text, name = as_text(file, place, options.encoding, options.skipped), Path(place.name.lower())
     ending = Path(name.stem).suffix if name.suffix in compressed.ENDINGS else name.suffix
-    if options.delimiter is None and is_json(text, ending):
-        return Table(json_rows(text), options)
+    if options.records is not None or (options.delimiter is None and is_json(text, ending)):
+        return Table(json_rows(text, options), options)
     return Table(text_rows(text, options), options)
 
 
@@ -96,14 +92,8 @@ def _read_vector(file: IO[bytes], place: Place, kind: str, options: ReadOptions)
 
 def _named_source(name: str) -> Source:
     family, *arguments = name.lower().split(":")
-    try:
-        size = float(arguments[0])
-        if size.is_integer() and len(arguments) == (2 if family == "zipf" else 1):
-            if family == "zipf":
-                return Source.zipf(int(size), float(arguments[1]))
-            return Source.dyadic(int(size))
-    except InputError:
-        raise
-    except ValueError:
-        pass
-    raise InputError(f"{name!r} is not a source. Write zipf:N:S or dyadic:N, as in zipf:100:0.4.")
+    numbers = plain_numbers(arguments)
+    if numbers is None or not numbers[0].is_integer() or numbers.size != 1 + (family == "zipf"):
+        raise InputError(f"{name!r} is not a source. Write zipf:N:S or dyadic:N, as zipf:100:0.4.")
+    size = int(numbers[0])
+    return Source.zipf(size, float(numbers[1])) if family == "zipf" else Source.dyadic(size)

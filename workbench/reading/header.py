@@ -3,27 +3,24 @@
 import re
 
 from agecode.reading import names
-from agecode.reading.numbers import is_number
 from agecode.reading.options import Column, ReadOptions
-from agecode.reading.rows import Chunk, Place, Row, filled_width, quoted, usual_width
+from agecode.reading.rows import Chunk, Place, Row, filled_width, quoted
+from agecode.reading.shape import MISSING, Shape, is_comment, is_dated, is_rule, is_value
 
 _MAX_TITLE = 30
-_BAD_NUMBER = re.compile(r"|[-+]?(nan|inf|infinity)|n/?a|null|none|#.*[!?]|#n/a|[-?.]+|\W?\d.*")
-_RULE = re.compile(r"[-=+:|_ ]*[-=]{3}[-=+:|_ ]*|```\w*")
-_DATE = re.compile(r"\d{1,4}[-./]\d{1,2}[-./]\d{2}|\d:\d\d")
+_MARK = re.compile(r"(#[A-Za-z-]+:|[#%;]+|//)\s*")
 
 
-def find_header(head: Chunk, place: Place, options: ReadOptions) -> tuple[Row | None, int]:
+def find_header(
+    head: Chunk, shape: Shape, place: Place, options: ReadOptions
+) -> tuple[Row | None, int]:
     """The header among a table's first rows, if there is one, and the first row of data."""
     if options.header is False:
         return None, 0
-    top = _Top(head, place, options)
+    top = _Top(head, shape, place, options)
     if top.has_row_names():
         return ["", *top.rows[0]], 1
-    at = top.named_header()
-    if at is None:
-        at = top.unnamed_header()
-    if at is None:
+    if (at := top.named_header()) is None and (at := top.unnamed_header()) is None:
         return None, top.past_title()
     start = at + 1
     while start < len(top.rows) and top.width > 1 and _is_decoration(top.rows[start]):
@@ -32,45 +29,40 @@ def find_header(head: Chunk, place: Place, options: ReadOptions) -> tuple[Row | 
 
 
 def matching_columns(header: Row, column: Column) -> list[int]:
-    """Where `header` has this name: exactly, or else in any letter case."""
+    """Where `header` has this name: exactly, in any letter case, or behind a comment mark."""
     exact = [at for at, name in enumerate(header) if name.strip() == column]
     wanted = names.plain(column) if isinstance(column, str) else None
-    return exact or [at for at, name in enumerate(header) if names.plain(name) == wanted]
-
-
-def is_rule(row: Row) -> bool:
-    """Whether the row is a line drawn across the table."""
-    return all(_RULE.fullmatch(cell[:200]) for cell in row if cell.strip())
-
-
-def is_comment(row: Row) -> bool:
-    return bool(re.match(r"#\s+\S", row[0]))
-
-
-def is_dated(cell: str) -> bool:
-    return bool(_DATE.search(cell[:60]))
+    alike = [at for at, name in enumerate(header) if names.plain(name) == wanted]
+    mark = _MARK.match(header[0]) if header else None
+    return exact or alike or [0] * bool(mark and names.plain(header[0][mark.end() :]) == wanted)
 
 
 class _Top:
-    """The first rows. `typed` columns hold numbers or dates, and `first` is where those start."""
+    """The first rows. The data starts at `first`."""
 
-    def __init__(self, head: Chunk, place: Place, options: ReadOptions) -> None:
-        self.lines, self.rows = head.lines, head.rows[:_MAX_TITLE]
-        self.place, self.options = place, options
-        body = head.rows[max(1, len(head.rows) // 3) :][:200] or head.rows
-        self.width = usual_width(body)
-        self.typed = [
-            column
-            for column in range(min(self.width, 200))
-            if sum(column < len(row) and _is_value(row[column]) for row in body) >= len(body) / 2
-        ]
-        self.first = next((at for at, row in enumerate(self.rows) if self._is_data(row)), None)
+    def __init__(self, head: Chunk, shape: Shape, place: Place, options: ReadOptions) -> None:
+        self.place, self.options, self.shape, self.width = place, options, shape, shape.width
+        self.lines, self.rows = head.lines, list(map(self._unmarked, head.rows[:_MAX_TITLE]))
+        data = [at for at, row in enumerate(self.rows) if shape.is_data(row)]
+        self.first = min(data, default=None)
+        # A short line with a date in it is a preamble, if a header comes before the first full row.
+        full = next((at for at in data if filled_width(self.rows[at]) >= self.width), 0)
+        above = [row for row in self.rows[self.first : full] if shape.is_foreign(row)]
+        is_log = options.events or any(map(is_dated, self.rows[full]))
+        if is_log and any(self._could_be_header(row, self.rows[full]) for row in above):
+            self.first = full
+
+    def _unmarked(self, row: Row) -> Row:
+        """Spaces cut a comment mark off the names behind it, but it is no column."""
+        is_extra = row[0].endswith(":") or len(row) == self.width + 1
+        is_names = row[1:] and not any(map(is_value, row))
+        return row[1:] if is_extra and _MARK.fullmatch(row[0]) and is_names else row
 
     def has_row_names(self) -> bool:
         """R numbers its rows, and gives that column no name."""
         header, *body = self.rows
         numbered = all(row[0] == str(at) for at, row in enumerate(body, 1))
-        return len(header) == self.width - 1 > 1 and numbered and not any(map(_is_value, header))
+        return len(header) == self.width - 1 > 1 and numbered and not any(map(is_value, header))
 
     def named_header(self) -> int | None:
         """The row with the names that the user gave, or with a name for the weights."""
@@ -99,7 +91,7 @@ class _Top:
         if len(row) > 1 and row == ["", *map(str, range(len(row) - 1))]:
             return first  # pandas numbers the columns that have no name
         numbered = len(row) > 1 and row == list(map(str, range(len(row))))
-        if first == 0 and numbered and len(rows) > 1 and len(self.typed) < len(row):
+        if first == 0 and numbered and len(rows) > 1 and len(self.shape.typed) < len(row):
             message = f"{quoted(','.join(row))} is taken for the column numbers that pandas writes."
             self.place.warn(f"{message} If it is data, use --no-header.", self.lines[0])
             return first
@@ -108,6 +100,8 @@ class _Top:
             message = f"{quoted(' '.join(row))} could be a header. Use --header or --no-header."
             raise self.place.error(message, self.lines[0])
         full = [at for at in range(first) if self._could_be_header(rows[at], row)]
+        if self.width > 1 and any(map(is_dated, row)):  # a logger's title can be the wider
+            full = [at for at in full if filled_width(rows[at]) == self.width] or full
         if not full:
             return None
         return full[-1] if self._follows_gap(full[-1]) else full[0]
@@ -121,22 +115,19 @@ class _Top:
             self._warn_of_title()
         return start
 
-    def _is_data(self, row: Row) -> bool:
-        return not is_comment(row) and any(_is_value(row[c]) for c in self.typed if c < len(row))
-
     def _is_named(self, row: Row) -> bool:
         if asked := self._asked_names():
             return all(matching_columns(row, name) for name in asked)
-        cells = [row[column] for column in self.typed if column < len(row)]
+        cells = [row[column] for column in self.shape.typed if column < len(row)]
         known = any(names.is_weight(cell) or names.is_length(cell) for cell in cells)
-        return known and filled_width(row) >= min(self.width, 2) and not self._is_data(row)
+        return known and filled_width(row) >= min(self.width, 2) and not self.shape.is_data(row)
 
     def _could_be_header(self, row: Row, data: Row) -> bool:
         """A missing or mistyped number does not make a row a header, and nor does a log's value."""
-        over_values = [cell for cell, below in zip(row, data, strict=False) if _is_value(below)]
+        over_values = [cell for cell, below in zip(row, data, strict=False) if is_value(below)]
         return (
             filled_width(row) >= self.width
-            and not all(_BAD_NUMBER.fullmatch(names.plain(cell)) for cell in over_values)
+            and not all(MISSING.fullmatch(c) or re.match(r"\s*\W?\d", c) for c in over_values)
             and not (_is_decoration(row) or is_comment(row))
             and (self.width > 1 or self.rows.count(row) == 1)
         )
@@ -153,9 +144,5 @@ class _Top:
 
 
 def _is_decoration(row: Row) -> bool:
-    units = all(re.fullmatch(r"[(\[]\D+[)\]]", cell.strip()) for cell in row if cell.strip())
+    units = all(re.fullmatch(r"[(\[]\D+[)\]]|-", cell.strip()) for cell in row if cell.strip())
     return units or is_rule(row)
-
-
-def _is_value(cell: str) -> bool:
-    return is_number(cell) or is_dated(cell)

@@ -32,10 +32,10 @@ def read_lengths(path: FilePath, radix: int = 2) -> tuple[Sequence[Hashable], li
             cells = [cell.strip() for cell in cells]
             for at, cell in enumerate(cells):
                 if not cell or cell.lower().strip(letters) or len(cell) % size:
-                    raise place.error(f"{quoted(cell)} is no codeword.", columns.line_of(at))
+                    raise place.error(f"{quoted(cell)} is no codeword.", columns.lines[at])
             cells = [str(len(cell) // size) for cell in cells]
         reader = number_reader(table, candidates[0], "length")
-        lengths = reader.read(lambda: [cells], columns.line_of).tolist()
+        lengths = reader.read([cells], columns.lines.__getitem__).tolist()
         return range(len(cells)) if symbol is None else list(columns.symbols), lengths
 
 

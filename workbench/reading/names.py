@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 
 _COUNTS = "count counts cnt n occurrences occurrence hits tally total anzahl nombre cantidad"
 _SHARES = "p prob probs probability probabilities pmf share proportion fraction"
@@ -11,14 +12,11 @@ _SYMBOLS = (
     "symbol symbols word token char character letter ngram event status state label name key "
     "code category class type level message item term value opcode port byte"
 )
-_RUNNING = "cum cumulative cumul cdf running log log2 log10"
-_INDEXES = "id index idx rank no nr # row line unnamed"
-_TIMES = "time timestamp date datetime ts epoch datum zeit uhrzeit"
-_UNITS = {unit: unit for unit in ("s", "ms", "us", "ns", "min", "h", "d")} | {
-    **{"sec": "s", "secs": "s", "seconds": "s", "millis": "ms", "milliseconds": "ms"},
-    **{"minutes": "min", "hours": "h", "days": "d"},
-}
 _TOTALS = "total totals sum subtotal overall gesamt summe totale totaal somme итого 合计 合計"
+_UNITS = {"s": "s|secs?|seconds?", "min": "mins?|minutes", "h": "h|hrs?|hours", "d": "d|days"} | {
+    unit: f"[{letters}](s|secs?)|{prefix}(s|secs?|seconds?)?"
+    for unit, letters, prefix in [("ms", "m", "milli"), ("us", "uμ", "micro"), ("ns", "n", "nano")]
+}
 
 
 def plain(name: str) -> str:
@@ -26,59 +24,38 @@ def plain(name: str) -> str:
     return unicodedata.normalize("NFKC", name).strip().casefold()
 
 
-def is_weight(name: str) -> bool:
-    weights = f"{_COUNTS} {_SHARES} {_PERCENTS} {_OTHER_WEIGHTS}"
-    return _has(name, weights) and not is_derived(name)
+def _words(name: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200])
+    return re.findall(r"log\d+|[^\W\d_]+|[%#]", plain(spaced))
 
 
-def is_count(name: str) -> bool:
-    return _has(name, _COUNTS) and not is_share(name)
+def _named(vocabulary: str, *unless: Callable[[str], bool]) -> Callable[[str], bool]:
+    def has_such_a_word(name: str) -> bool:
+        # A lone letter is a name only by itself: "n" is a count, but "n-gram" and "p1" are not.
+        alone = re.sub(r"\(\w*\)|_i$", "", plain(name[:200]))
+        words = {word for word in _words(name) if len(word) > 1 or word in ("%", alone)}
+        return bool(words & set(vocabulary.split())) and not any(test(name) for test in unless)
+
+    return has_such_a_word
 
 
-def is_share(name: str) -> bool:
-    return _has(name, f"{_SHARES} {_PERCENTS}")
+is_derived = _named("cum cumulative cumul cdf running log log2 log10")
+is_weight = _named(f"{_COUNTS} {_SHARES} {_PERCENTS} {_OTHER_WEIGHTS}", is_derived)
+is_share = _named(f"{_SHARES} {_PERCENTS}")
+is_count = _named(_COUNTS, is_share)
+is_length = _named("length lengths len bits")
+is_symbol = _named(_SYMBOLS, is_weight, is_length)
+is_index = _named("id index idx rank no nr # row line unnamed", is_weight)
+is_time = _named("time timestamp date datetime ts epoch datum zeit uhrzeit", is_weight)
+is_date = _named("date datum day", _named("time timestamp"))
+is_date_part = _named("year yr yy yyyy month mon mm day dd date jahr monat tag datum")
 
 
-def is_derived(name: str) -> bool:
-    return _has(name, _RUNNING)
-
-
-def is_length(name: str) -> bool:
-    return _has(name, "length lengths len bits")
-
-
-def is_symbol(name: str) -> bool:
-    return _has(name, _SYMBOLS) and not is_weight(name) and not is_length(name)
-
-
-def is_index(name: str) -> bool:
-    return _has(name, _INDEXES) and not is_weight(name)
-
-
-def is_time(name: str) -> bool:
-    return _has(name, _TIMES) and not is_weight(name)
-
-
-def is_date(name: str) -> bool:
-    return _has(name, "date datum day") and not _has(name, "time timestamp")
+def is_total(label: str) -> bool:
+    return _named(_TOTALS)(label) or label in ("", "all", "All", "ALL", "Σ")
 
 
 def time_unit(name: str) -> str | None:
     """The unit that a name such as time_ms gives."""
-    return next((_UNITS[word] for word in _words(name) if word in _UNITS), None)
-
-
-def is_total(label: str) -> bool:
-    return _has(label, _TOTALS) or label in ("", "all", "All", "ALL", "Σ")
-
-
-def _has(name: str, vocabulary: str) -> bool:
-    words = _words(name)
-    # A lone letter is a name only by itself: "n" is a count, but "n-gram" and "p1" are not.
-    alone = re.sub(r"\(\w*\)|_i$", "", plain(name[:200]))
-    return any(w in vocabulary.split() and (len(w) > 1 or w in ("%", alone)) for w in words)
-
-
-def _words(name: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200])
-    return re.findall(r"log\d+|[^\W\d_]+|[%#]", plain(spaced))
+    words = _words(re.sub(r"(?<![A-Za-z])([mun])S", r"\1s", name))  # mSec is one word
+    return next((u for w in words for u, form in _UNITS.items() if re.fullmatch(form, w)), None)

@@ -9,8 +9,8 @@ from itertools import chain, islice
 import numpy as np
 
 from agecode.formulations.numerics import Floats
+from agecode.reading.bulk import Packed, plain_numbers
 from agecode.reading.rows import Exact, Place, quoted
-from agecode.reading.spans import Spans, plain_numbers
 
 _SPACERS = " '’"  # normalising turns no-break and thin spaces into the first
 
@@ -22,6 +22,7 @@ def _style(point: str, group: str) -> re.Pattern[str]:
 
 
 _STYLES = {".": _style(".", ","), ",": _style(",", ".")}
+_DECIMALS = re.compile(r"[.,](\d+)(?:[eE]([+-]?\d{1,2}))?\s*%?\s*$")
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -32,10 +33,10 @@ def is_number(cell: str) -> bool:
     return bool(_STYLES["."].fullmatch(cell) or _STYLES[","].fullmatch(cell))
 
 
-def last_digit(cell: str) -> float:
-    """About the worth of the last digit written: how finely the number was rounded."""
-    decimals = re.search(r"[.,](\d+)(?:[eE]([+-]?\d{1,2}))?\s*%?\s*$", cell)
-    return 10.0 ** (int(decimals[2] or 0) - len(decimals[1])) if decimals else 1.0
+def rounding(cells: Iterable[str]) -> float:
+    """About the worth of the last digit written: how finely the numbers were rounded."""
+    found = map(_DECIMALS.search, islice(cells, 1000))
+    return min(10.0 ** (int(each[2] or 0) - len(each[1])) if each else 1.0 for each in found)
 
 
 @dataclass(frozen=True)
@@ -50,17 +51,15 @@ class NumberReader:
     warns: bool = True
     signed: bool = False
 
-    def read(
-        self, parts: Callable[[], Iterable[Sequence[str]]], line_of: Callable[[int], int]
-    ) -> Floats:
-        """The values of the cells that `parts` yields, all finite. Percent signs are dropped."""
-        values = self._plain(parts())
+    def read(self, parts: list[Sequence[str]], line_of: Callable[[int], int]) -> Floats:
+        """The values of the cells in `parts`, all finite. Percent signs are dropped."""
+        values = self._plain(parts)
         if values is None:
-            values = self._styled(list(chain.from_iterable(parts())), line_of)
+            values = self._styled(list(chain.from_iterable(parts)), line_of)
         bad = np.flatnonzero(~np.isfinite(values) | ((values < 0) & (not self.signed)))
         if bad.size:
             at = int(bad[0])
-            cell = next(islice(chain.from_iterable(parts()), at, None))
+            cell = next(islice(chain.from_iterable(parts), at, None))
             fault = "is negative" if values[at] < 0 and not self.signed else "is too large"
             raise self.place.error(f"the {self.what} {quoted(cell)} {fault}.", line_of(at))
         return values
@@ -73,7 +72,7 @@ class NumberReader:
             if numbers is None:
                 return None
             values.append(numbers)
-            if is_settled or (isinstance(cells, Spans) and cells.whole_numbers is not None):
+            if is_settled or (isinstance(cells, Packed) and cells.cast("int64") is not None):
                 continue
             if pointed := [cell.strip() for cell in cells if "." in cell]:
                 has_point = True
@@ -88,7 +87,7 @@ class NumberReader:
                 fault = f"{quoted(cells[at])} is not a number" if texts[at] else "is missing"
                 if is_number(cells[at]):
                     fault += f" with the decimal mark {point!r}, which the column uses"
-                raise self.place.error(f"the {self.what} {fault}.", line_of(at))
+                raise self.place.row_error(f"the {self.what} {fault}.", line_of(at))
         percent = [text.endswith("%") for text in texts]
         if any(percent):
             for at, text in enumerate(texts):

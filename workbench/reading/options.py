@@ -1,14 +1,13 @@
 """What the user can say about a file, and the limits on any file."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from agecode.formulations import checks
 from agecode.formulations.errors import InputError
 
 MAX_LINE = 25_000_000  # characters: a million numbers on one row
-MAX_JSON_BYTES = 128 * 2**20
-MAX_JSON_VALUES = 10**7
-MAX_JSON_DEPTH = 50
 MAX_WORKBOOK_BYTES = 256 * 2**20
 MAX_UNPACKED_BYTES = 2 * 2**30
 
@@ -37,23 +36,24 @@ class ReadOptions:
     time_format: str | None = None
     zone: tuple[str, ...] = ()
     bin: float | None = None
+    skip_lines: str | int | Sequence[int] | None = None
+    records: str | None = None
+    join_runs: bool = False
 
     def __post_init__(self) -> None:
         time = (self.time,) if isinstance(self.time, str | int) else tuple(self.time or ())
         zone = (self.zone,) if isinstance(self.zone, str) else tuple(self.zone or ())
         delimiter = _DELIMITER_NAMES.get(self.delimiter or "", self.delimiter)
         vars(self).update(time=time, delimiter=delimiter, zone=zone)
+        if self.skip_lines is not None and not all(self.skipped):
+            raise InputError(f"--skip-lines takes lines from 1, as 1,3-4, not {self.skip_lines!r}.")
         if self.bin is not None:
             vars(self).update(bin=checks.positive("The width of a bin", self.bin))
         if delimiter not in (None, "none") and (len(str(delimiter)) != 1 or delimiter in '"\r\n'):
             raise InputError(
                 f"--delimiter must be one character, tab, space or none, not {delimiter!r}."
             )
-        choices = {
-            "decimal": (".", ","),
-            "date_order": ("dmy", "mdy", "ymd"),
-            "time_unit": tuple(SECONDS_PER),
-        }
+        choices = {"decimal": ".,", "date_order": ("dmy", "mdy", "ymd"), "time_unit": SECONDS_PER}
         for name, allowed in choices.items():
             if (value := getattr(self, name)) not in (None, *allowed):
                 flag, listed = name.replace("_", "-"), ", ".join(map(repr, allowed))
@@ -64,8 +64,17 @@ class ReadOptions:
             )
         if self.bin is not None and self.events is None:
             raise InputError("--bin groups a log's readings, so it needs --events to name them.")
+        if self.join_runs and not time:
+            raise InputError("--join-runs mends a log's times, so it needs --time to name them.")
         if time and self.events is None:
             raise InputError("--time reads a raw log, so it needs --events to name the values.")
+
+    @property
+    def skipped(self) -> list[range]:
+        """A range is empty where the text gives none."""
+        parts = [] if self.skip_lines is None else str(self.skip_lines).strip("[](,)").split(",")
+        found = (re.fullmatch(r" *([1-9]\d{0,17})(?:-(\d{1,18}))? *", part) for part in parts)
+        return [range(int(m[1]), int(m[2] or m[1]) + 1) if m else range(0) for m in found]
 
     @property
     def columns(self) -> list[Column]:

@@ -1,61 +1,105 @@
-"""Parquet files as rows of text. pyarrow is loaded only here."""
+"""Parquet files as rows of text."""
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from typing import IO, Any
 
+from agecode.reading import names
 from agecode.reading.binary import library_errors
-from agecode.reading.options import MAX_UNPACKED_BYTES
+from agecode.reading.header import matching_columns
+from agecode.reading.options import MAX_UNPACKED_BYTES, SECONDS_PER, ReadOptions
 from agecode.reading.rows import CHUNK_ROWS, Exact, Grid, Place, Rows
 
+_UNREAD = "?"  # not blank, or a row that lacks only its value would pass for an empty line
+_BATCH_BYTES = 2**27
 
-def parquet_rows(file: IO[bytes], place: Place) -> Rows:
-    import pyarrow.parquet
+
+def parquet_rows(file: IO[bytes], place: Place, options: ReadOptions) -> Rows:
+    from pyarrow import parquet, types
 
     place = replace(place, unit="row")
     with library_errors(place, "Parquet file"):
-        table = pyarrow.parquet.ParquetFile(file)
-        groups = map(table.metadata.row_group, range(table.num_row_groups))
-        if sum(group.total_byte_size for group in groups) > MAX_UNPACKED_BYTES:
-            limit = MAX_UNPACKED_BYTES // 2**20
-            raise place.error(
-                f"it unpacks to more than the limit of {limit:,} MiB. Save it as CSV."
-            )
-    header = ["" if name.startswith("__index_level") else name for name in table.schema_arrow.names]
-    return Rows(place, "Parquet", _grids(table, place), header, None, table.metadata.num_rows)
+        about, schema = parquet.read_metadata(file), parquet.read_schema(file)
+        header = ["" if name.startswith("__index_level") else name for name in schema.names]
+        needed = {at: schema.names[at] for at in _needed(header, schema.types, options)}
+        groups = map(about.row_group, range(about.num_row_groups))
+        parts = [group.column(at) for group in groups for at in range(group.num_columns)]
+        delta = {part.path_in_schema for part in parts if "DELTA" in str(part.encodings)}
+        _check_size(sum(_size(part, needed) for part in parts), MAX_UNPACKED_BYTES, place)
+        # As dictionaries, a value that recurs is held once. INT96 in nanoseconds would wrap.
+        shared = [*{part.path_in_schema for part in parts} & {*needed.values()} - delta]
+        table = parquet.ParquetFile(file, read_dictionary=shared, coerce_int96_timestamp_unit="us")
+        # pandas keeps an index that counts evenly in its metadata, and not as a column.
+        (kept, *_) = (schema.pandas_metadata or {}).get("index_columns") or [None]
+        index = range(kept["start"], kept["stop"], kept["step"]) if isinstance(kept, dict) else ()
+        if len(index) == about.num_rows > 0 and (kept["name"] or index != range(len(index))):
+            header.append(str(kept["name"] or ""))
+
+    def grids() -> Iterator[Grid]:
+        first = 0
+        batches = table.iter_batches(CHUNK_ROWS, columns=[*needed.values()], use_threads=False)
+        while True:
+            with library_errors(place, "Parquet file"):
+                if (batch := next(batches, None)) is None:
+                    return
+                rows = range(first, first := first + batch.num_rows)
+                cells = {at: _cells(batch.column(name), place) for at, name in needed.items()}
+            cells[len(schema)] = list(map(str, index[rows.start : rows.stop]))
+            lines, unread = range(rows.start + 1, rows.stop + 1), [_UNREAD] * len(rows)
+            yield Grid(lines, [cells.get(at, unread) for at in range(len(header))])
+
+    durations = [at for at, kind in enumerate(schema.types) if types.is_duration(kind)]
+    return Rows(place, "Parquet", grids(), header, None, about.num_rows, durations)
 
 
-def _grids(table: Any, place: Place) -> Iterator[Grid]:
-    batches, first = table.iter_batches(CHUNK_ROWS, use_threads=False), 1
-    while True:
-        with library_errors(place, "Parquet file"):
-            batch = next(batches, None)
-        if batch is None:
-            return
-        lines = range(first, first := first + batch.num_rows)
-        yield Grid(lines, batch.num_columns, partial(_cells, batch, place))
+def _needed(header: list[str], kinds: list[Any], options: ReadOptions) -> Iterator[int]:
+    """Those named; and of the flat ones, any that a choice or a hint is still to be made among."""
+    is_named = options.events is not None or None not in (options.symbol, options.weight)
+    named = {at for column in options.columns for at in matching_columns(header, column)}
+    named |= {int(column) - 1 for column in options.columns if str(column).isdecimal()}
+    for at, name in enumerate(header):
+        may_count = not is_named or (options.time and names.is_time(name))
+        if at in named or (may_count and not kinds[at].num_fields):
+            yield at
 
 
-def _cells(batch: Any, place: Place, at: int) -> list[str]:
+def _size(part: Any, needed: dict[int, str]) -> int:
+    """About what it unpacks to. Each text in a list may be the longest, and is held twice."""
+    path, stored = part.path_in_schema, part.total_uncompressed_size
+    if path in needed.values():
+        return int(stored + 8 * part.num_values)
+    is_inside = any(path.startswith(f"{name}.") for name in needed.values())
+    return int(is_inside * part.num_values * (stored * 2 if "BYTE" in part.physical_type else 32))
+
+
+def _check_size(size: int, limit: int, place: Place) -> None:
+    if size > limit:
+        raise place.error(f"its columns unpack to more than the limit of {limit // 2**20:,} MiB.")
+
+
+def _cells(column: Any, place: Place) -> list[str]:
     import pyarrow
-    from pyarrow import compute, types
+    from pyarrow import types
 
-    with library_errors(place, "Parquet file"):
-        column = batch.column(at)
-        if types.is_dictionary(column.type):
-            column = column.dictionary_decode()
-        kind = column.type
-        if types.is_nested(kind) or types.is_binary(kind) or types.is_boolean(kind):
-            return ["" if value is None else str(value) for value in column.to_pylist()]
-        if types.is_duration(kind):
-            nanoseconds = column.cast(pyarrow.duration("ns")).cast(pyarrow.int64())
-            column = compute.divide(nanoseconds.cast(pyarrow.float64(), safe=False), 1e9)
-        if types.is_timestamp(kind):  # it is stored in UTC, and printing a zone is slow
-            column = column.cast(pyarrow.timestamp(kind.unit))
-        cells: list[str] = [
-            "" if text is None else text for text in column.cast(pyarrow.string()).to_pylist()
-        ]
-    if types.is_floating(column.type) or types.is_decimal(kind):
+    kind = column.type
+    if types.is_dictionary(kind):
+        used = column.indices.dictionary_encode(null_encoding="encode")
+        distinct, rows = _cells(column.dictionary.take(used.dictionary), place), used.indices
+        cells = list(map(distinct.__getitem__, rows.to_pylist()))
+        _check_size(sum(map(len, cells)), _BATCH_BYTES, place)
+        return cells
+    if types.is_duration(kind):
+        ticks = column.cast("int64").cast("float64", safe=False)
+        column = pyarrow.compute.divide(ticks, float(round(1 / SECONDS_PER[kind.unit])))
+    if types.is_timestamp(kind):  # it is stored in UTC, and printing a zone is slow
+        column = column.cast(pyarrow.timestamp(kind.unit))
+    if types.is_primitive(kind) != types.is_boolean(kind) or types.is_decimal(kind):
+        column = column.cast("string")
+    cells = ["" if value is None else _text(value) for value in column.to_pylist()]
+    if types.is_floating(kind) or types.is_decimal(kind) or types.is_duration(kind):
         return ["" if cell in ("", "nan") else Exact(cell) for cell in cells]
     return cells
+
+
+def _text(value: object) -> str:
+    return value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 from agecode.formulations.errors import InputError
 from agecode.formulations.source import Source
@@ -23,6 +22,8 @@ def read_source(
     encoding: str | None = None,
     sheet: str | None = None,
     bin: float | None = None,
+    skip_lines: str | int | Sequence[int] | None = None,
+    records: str | None = None,
 ) -> Source:
     r"""Read a source from a table of weights, or by counting the values in a log.
 
@@ -46,6 +47,10 @@ def read_source(
         The text's encoding, and a workbook's sheet.
     bin : float, optional
         Group numeric events into bins of this width, each named by its lower edge.
+    skip_lines : str, int or list of int, optional
+        Lines of a text file to leave out, counted from 1, as in "1,3-4".
+    records : str, optional
+        The key under which a JSON document keeps its rows, as in "data.items".
 
     Returns
     -------
@@ -71,9 +76,8 @@ def read_source(
     >>> ac.read_source("states.csv")
     Source(2 symbols; ok: 0.75, hot: 0.25)
     """
-    layout = {"header": header, "delimiter": delimiter, "decimal": decimal, "sheet": sheet}
-    columns: dict[str, Any] = {"symbol": symbol, "weight": weight, "events": events, **layout}
-    return read(path, ReadOptions(encoding=encoding, bin=bin, **columns)).source
+    options = ReadOptions(**{name: value for name, value in locals().items() if name != "path"})
+    return read(path, options).source
 
 
 def read_log(
@@ -91,10 +95,13 @@ def read_log(
     time_format: str | None = None,
     zone: str | Sequence[str] = (),
     bin: float | None = None,
+    skip_lines: str | int | Sequence[int] | None = None,
+    records: str | None = None,
+    join_runs: bool = False,
 ) -> Log:
     r"""Read a log's times and values.
 
-    What you leave out is worked out from the file. A column is a name, or a number from 1.
+    It works out what you leave out, and raises and warns, as `read_source` does.
 
     Parameters
     ----------
@@ -104,14 +111,8 @@ def read_log(
         The column of values.
     time : str, int or list of them
         The column of times, or those of the date and the clock.
-    header : bool, optional
-        Whether the first row names the columns.
-    delimiter : str, optional
-        One character, or "tab", "space" or "none".
-    decimal : {".", ","}, optional
-        The decimal mark.
-    encoding, sheet : str, optional
-        The text's encoding, and a workbook's sheet.
+    header, delimiter, decimal, encoding, sheet, bin, skip_lines, records : optional
+        As for `read_source`.
     date_order : {"dmy", "mdy", "ymd"}, optional
         The order in dates such as 01/02/03.
     time_unit : {"s", "ms", "us", "ns", "min", "h", "d"}, optional
@@ -120,24 +121,13 @@ def read_log(
         A `strptime` pattern, for times in any other form.
     zone : str or list of str, optional
         What a zone's name means, as in "IST=+05:30".
-    bin : float, optional
-        Group numeric events into bins of this width, each named by its lower edge.
+    join_runs : bool, optional
+        Where the clock steps back, go on one median gap after the row before.
 
     Returns
     -------
     Log
         Its times are in seconds, and its values are text.
-
-    Raises
-    ------
-    InputError
-        If the file is unreadable, or can be read in two ways. The message names the option that
-        settles it, as the command line spells it.
-
-    Warns
-    -----
-    AgecodeWarning
-        For each guess or repair.
 
     Examples
     --------
@@ -147,21 +137,7 @@ def read_log(
     >>> ac.read_log("log.csv", events="state", time="time")
     Log(2 updates in 120 s, rate 0.008333)
     """
-    given: dict[str, Any] = {
-        "events": events,
-        "time": time,
-        "header": header,
-        "delimiter": delimiter,
-        "decimal": decimal,
-        "encoding": encoding,
-        "sheet": sheet,
-        "date_order": date_order,
-        "time_unit": time_unit,
-        "time_format": time_format,
-        "zone": zone,
-        "bin": bin,
-    }
-    options = ReadOptions(**given)
+    options = ReadOptions(**{name: value for name, value in locals().items() if name != "path"})
     if not options.time:
         raise InputError("read_log needs the column of times. read_source counts values alone.")
     reading = read(path, options, keep_rows=math.inf)

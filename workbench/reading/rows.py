@@ -1,8 +1,7 @@
 """Rows of text cells: what every format is turned into."""
 
 import warnings
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
@@ -23,8 +22,6 @@ class Exact(str):
 class Uncalculated(str):
     """A workbook's formula whose value was never stored."""
 
-    __slots__ = ()
-
 
 class Chunk(NamedTuple):
     """Some rows, and the line on which each starts."""
@@ -34,15 +31,14 @@ class Chunk(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """Rows of one width, held so that a column can be had without building them."""
+    """Rows of one width, held as columns so that they need not be built."""
 
     lines: Sequence[int]
-    width: int
-    column: Callable[[int], Sequence[str]]
+    columns: list[Sequence[str]]
 
     @property
     def rows(self) -> list[Row]:
-        return list(map(list, zip(*map(self.column, range(self.width)), strict=True)))
+        return list(map(list, zip(*self.columns, strict=True)))
 
 
 @dataclass(frozen=True)
@@ -55,6 +51,11 @@ class Place:
     def error(self, message: str, line: int | None = None) -> InputError:
         return InputError(self._about(message, line))
 
+    def row_error(self, message: str, line: int) -> InputError:
+        """For a fault that may only mean that the row is no data."""
+        way_out = f" If this line is no data, use --skip-lines {line}."
+        return self.error(message + way_out * (self.unit == "line"), line)
+
     def warn(self, message: str, line: int | None = None) -> None:
         warnings.warn(self._about(message, line), AgecodeWarning, stacklevel=2)
 
@@ -65,7 +66,10 @@ class Place:
 
 @dataclass(frozen=True)
 class Rows:
-    """A file's rows, to be read once. `header` is False where the format rules one out."""
+    """A file's rows, to be read once. `header` is False where the format rules one out.
+
+    `durations` are the columns whose type says that they hold seconds.
+    """
 
     place: Place
     kind: str
@@ -73,6 +77,7 @@ class Rows:
     header: Row | bool | None = None
     delimiter: str | None = None
     line_count: int = 0
+    durations: Sequence[int] = ()
 
 
 def quoted(cell: str) -> str:
@@ -93,11 +98,3 @@ def filled_width(row: Row) -> int:
     while width and not row[width - 1].strip():
         width -= 1
     return width
-
-
-def usual_width(rows: list[Row]) -> int:
-    """The commonest filled width, or the greatest if all rows have as many cells."""
-    counts = Counter(map(filled_width, rows))
-    if len(set(map(len, rows))) == 1:
-        return max(counts)
-    return max(counts, key=lambda width: (counts[width], width))

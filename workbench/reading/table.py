@@ -2,25 +2,18 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from itertools import chain, compress
+from itertools import chain, compress, repeat
 from operator import itemgetter
 
-from agecode.reading.header import find_header, is_rule, matching_columns
+from agecode.reading.bulk import all_match, plain_numbers
+from agecode.reading.header import find_header, matching_columns
+from agecode.reading.numbers import is_number
 from agecode.reading.options import Column, ReadOptions
-from agecode.reading.rows import (
-    Chunk,
-    Grid,
-    Row,
-    Rows,
-    Uncalculated,
-    filled_width,
-    quoted,
-    usual_width,
-)
-from agecode.reading.spans import Spans
+from agecode.reading.rows import Chunk, Grid, Row, Rows, Uncalculated, filled_width, quoted
+from agecode.reading.shape import Shape, is_comment, is_rule, usual_width
 
 _SAMPLE = 1000
-_NUMBERS_ONLY = re.compile(r"[\d.,eE+ ]*+(?:-[\d.,eE+ ]++)*+", re.ASCII)
+_VALUE, _TEXT = r"^[-+.(\[]?\d|^[^#]*\d:\d\d", r"^\s*[^\s#]"
 
 
 class Table:
@@ -28,31 +21,36 @@ class Table:
 
     def __init__(self, rows: Rows, options: ReadOptions) -> None:
         self.rows, self.place, self.options = rows, rows.place, options
+        self._is_log, self._has_warned = options.events is not None, False
+        self._left_out: dict[int, Row] = {}
         lines: list[int] = []
         head: list[Row] = []
         for chunk in rows.chunks:
-            for line, row in zip(chunk.lines, chunk.rows, strict=True):
-                if filled_width(row):
-                    lines.append(line)
-                    head.append(row)
+            found = chunk.rows
+            lines += compress(chunk.lines, widths := list(map(filled_width, found)))
+            head += compress(found, widths)
             if len(head) >= _SAMPLE:
                 break
         self.header: Row | None = rows.header if isinstance(rows.header, list) else None
-        start = 0
+        self.shape, start = Shape(head[:_SAMPLE] or [[""]]), 0
         if head and rows.header is None:
-            self.header, start = find_header(Chunk(lines, head[:_SAMPLE]), self.place, options)
-        if start == len(head):
-            raise self.place.error("there are no rows of data.")
+            top = Chunk(lines, head[:_SAMPLE])
+            self.header, start = find_header(top, self.shape, self.place, options)
         lines, head = lines[start:], head[start:]
+        self._top = next(compress(lines, map(self.shape.is_data, head[:_SAMPLE])), 0)
+        if self._is_log:
+            kept = list(map(self._is_update, lines[:_SAMPLE], head))
+            lines[:_SAMPLE], head[:_SAMPLE] = compress(lines, kept), compress(head, kept)
+        if not head:
+            raise self.place.error("there are no rows of data.")
         self.width = usual_width(head[:_SAMPLE])
         if self.header is not None:
             self.width = max(filled_width(self.header), min(self.width, len(self.header)))
             self.header = [name.strip() for name in self.header[: self.width]]
-        self._is_log, self._has_warned = options.events is not None, False
         if self._is_log and self.header is None:  # a column may be one that only some rows have
             numbers = [int(column) for column in options.columns if str(column).isdecimal()]
             self.width = max(self.width, min(max(numbers, default=0), max(map(len, head))))
-        self._head = Chunk(lines, head)
+        self._head, self.first_line = Chunk(lines, head), lines[0]
         self.sample = [row + [""] * (self.width - len(row)) for row in head[:_SAMPLE]]
 
     def name(self, column: int) -> str:
@@ -64,6 +62,16 @@ class Table:
     def cells(self, column: int) -> list[str]:
         """The sample's cells in one column."""
         return [row[column] for row in self.sample]
+
+    def used_columns(self) -> list[int]:
+        return [c for c in range(min(self.width, 200)) if any(self.cells(c)) or self.name(c)]
+
+    def is_numeric(self, column: int) -> bool:
+        return all(map(is_number, self.cells(column)))
+
+    def variety(self, column: int) -> float:
+        """One if no cell of the sample recurs."""
+        return len(set(self.cells(column))) / len(self.sample)
 
     def find(self, column: Column) -> int:
         """The column with this name, or else at this position from 1."""
@@ -78,76 +86,69 @@ class Table:
         hint = "" if self.header else " It has no header, so give a number."
         raise self.place.error(f"there is no column {column!r}. The columns are {known}.{hint}")
 
-    @property
-    def first_line(self) -> int:
-        return self._head.lines[0]
+    def columns(self, wanted: list[int]) -> Iterator[tuple[Sequence[int], list[Sequence[str]]]]:
+        """Some lines at a time, with their cells in the columns wanted: a table's numbers first.
 
-    def columns(
-        self, wanted: list[int], is_data: Callable[[Row], bool] | None = None
-    ) -> Iterator[tuple[Sequence[int], list[Sequence[str]]]]:
-        """Some lines at a time, with their cells in the columns wanted.
-
-        `is_data` may refuse rows, and is asked only where the first of those columns looks odd.
+        Rows are looked at one by one only where one column, the witness, looks odd.
         """
+        witness = min(self.shape.typed, default=0) % self.width if self._is_log else wanted[0]
         for chunk in chain([self._head], self.rows.chunks):
-            if isinstance(chunk, Grid) and self._is_plain(chunk):
-                lines, cells = chunk.lines, list(map(chunk.column, wanted))
-                if self._holds_only_data(cells[0], wanted[0], is_data):
-                    yield lines, cells
-                    continue
-            lines, rows = self._tidied(chunk.lines, chunk.rows)
-            if is_data and not self._holds_only_data(
-                [row[wanted[0]] for row in rows], wanted[0], is_data
-            ):
-                keep = list(map(is_data, rows))
+            grid = chunk.columns if isinstance(chunk, Grid) else []
+            is_even = len(grid) >= self.width and not any(map(any, grid[self.width :]))
+            if is_even and self._is_data(grid[witness], witness):
+                yield chunk.lines, [grid[column] for column in wanted]
+                continue
+            lines, rows = chunk.lines, chunk.rows
+            is_even = set(map(len, rows)) == {self.width}
+            if not (is_even and self._is_data([row[witness] for row in rows], witness)):
+                keep = list(map(self._tidy, lines, rows, repeat(witness)))
                 lines, rows = list(compress(lines, keep)), list(compress(rows, keep))
-            cells = [list(map(itemgetter(column), rows)) for column in wanted]
             if self.rows.kind.startswith("sheet"):
-                self._refuse_formulas(lines, cells)
-            yield lines, cells
+                self.refuse_formulas(wanted, Chunk(lines, rows))
+            if lines:
+                yield lines, [list(map(itemgetter(column), rows)) for column in wanted]
+        if self._left_out:
+            (line, row), *others = self._left_out.items()
+            more = f", like {len(others):,} more" if others else ""
+            text = quoted((self.rows.delimiter or ",").join(row[: filled_width(row)]))
+            self.place.warn(f"{text} does not look like data, and is left out{more}.", line)
 
-    def _is_plain(self, grid: Grid) -> bool:
-        extra = range(self.width, grid.width)
-        return grid.width >= self.width and not any(any(grid.column(at)) for at in extra)
+    def _is_data(self, cells: Sequence[str], column: int) -> bool:
+        """Whether these cells rule out blank rows, comments, units and a second header."""
+        name, pattern = self.name(column), _VALUE if column in self.shape.typed else _TEXT
+        is_regular = all_match(cells, pattern) if self._is_log else plain_numbers(cells) is not None
+        return is_regular and not (re.search(pattern, name) and name in cells)
 
-    def _holds_only_data(self, cells: Sequence[str], column: int, is_data: object) -> bool:
-        """Whether one column rules out blank rows, a second header and what `is_data` refuses."""
-        if self.header is not None and self.header[column] in cells:
-            return False
-        if is_data is not None and isinstance(cells, Spans) and cells.numbers is not None:
+    def _is_update(self, line: int, row: Row) -> bool:
+        if self.rows.header is not None or row[: len(self.header or [0])] == self.header:
             return True
-        if is_data is not None and not _NUMBERS_ONLY.fullmatch("".join(cells)):
-            return False
-        return (isinstance(cells, Spans) and cells.all_end_visibly()) or all(map(str.strip, cells))
+        if not self.shape.is_update(row, line < self._top, line - 1 in self._left_out):
+            self._left_out[line] = row
+        return line not in self._left_out
 
-    def _tidied(self, lines: Sequence[int], rows: list[Row]) -> tuple[Sequence[int], list[Row]]:
-        """The rows of data, each of at least `width` cells."""
-        regular = set(map(len, rows)) == {self.width} and self.header not in rows
-        if regular and all(map(str.strip, map("".join, rows))):
-            return lines, rows
-        keep = [self._tidy(line, row) for line, row in zip(lines, rows, strict=True)]
-        return list(compress(lines, keep)), list(compress(rows, keep))
+    def refuse_formulas(self, columns: list[int], rows: Chunk | None = None) -> None:
+        """In the sample, unless other rows are given."""
+        for line, row in zip(*(rows or (self._head.lines, self.sample)), strict=False):
+            for cell in (row[at] for at in columns if isinstance(row[at], Uncalculated)):
+                raise self.place.error(
+                    f"the formula {quoted(cell)} was never calculated, so it has no value. "
+                    "Open the workbook in a spreadsheet program, and save it again.",
+                    line,
+                )
 
-    def refuse_formulas(self, columns: list[int]) -> None:
-        self._refuse_formulas(self._head.lines, list(map(self.cells, columns)))
-
-    def _refuse_formulas(self, lines: Sequence[int], columns: Sequence[Sequence[str]]) -> None:
-        for cells in columns:
-            for line, cell in zip(lines, cells, strict=False):
-                if isinstance(cell, Uncalculated):
-                    raise self.place.error(
-                        f"the formula {quoted(cell)} was never calculated, so it has no value. "
-                        "Open the workbook in a spreadsheet program, and save it again.",
-                        line,
-                    )
-
-    def _tidy(self, line: int, row: Row) -> bool:
+    def _tidy(self, line: int, row: Row, witness: int) -> bool:
         """Fill a short row, refuse a table's long one, and say whether the row holds data."""
         width = filled_width(row)
         if width == 0 or (len(row) < self.width and is_rule(row)):
             return False
         if width > 1 and row[: self.width] == self.header:
             self.place.warn("the header is repeated here, and is left out.", line)
+            return False
+        row += [""] * (self.width - len(row))
+        if self._is_log:
+            if not (re.search(_VALUE, row[witness]) or self._is_update(line, row)):
+                return False
+        elif (is_rule(row) or is_comment(row)) and not is_number(row[witness]):
             return False
         if width > self.width and self.rows.delimiter == " " and self._is_log:
             row[self.width - 1 :] = [" ".join(row[self.width - 1 :])]  # a message ends the line
@@ -160,11 +161,17 @@ class Table:
                     line,
                 )
         elif width > self.width:
-            raise self.place.error(
+            raise self.place.row_error(
                 f"{quoted((self.rows.delimiter or ', ').join(row[:20]))} has {width} cells where "
                 f"the table has {self.width}. Quote cells that hold the delimiter, or use "
                 "--delimiter.",
                 line,
             )
-        row += [""] * (self.width - len(row))
         return True
+
+
+def narrowed(columns: list[int], *preferences: Callable[[int], bool]) -> list[int]:
+    """`columns` filtered by each preference in turn, unless it would leave none."""
+    for prefers in preferences:
+        columns = list(filter(prefers, columns)) or columns
+    return columns

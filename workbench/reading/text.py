@@ -2,31 +2,28 @@
 
 import codecs
 import io
+import os
 import re
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from itertools import chain, repeat, takewhile
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 
 from agecode.formulations.errors import InputError
-from agecode.reading.compressed import Unpacked, unpacker
+from agecode.reading.compressed import unpacked
 from agecode.reading.options import MAX_LINE
 from agecode.reading.rows import Place
 
 _BLOCK = 2**17
-_PASSAGES = (_BLOCK, 2**19)  # bytes in the first, from which the format is judged, and in the rest
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_PASSAGES = (2**15, 2**19)  # characters in the first, which shows the format, and in the rest
+_MARKS = {"utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)}
+_MARKS["utf-16"] = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+_HOLE = bytes(8)
 _TOO_LONG = f"a line is longer than the limit of {MAX_LINE:,} characters."
 
 
@@ -39,11 +36,11 @@ def opened(path: str, place: Place) -> Iterator[IO[bytes]]:
             file = sys.stdin.buffer if path == "-" else stack.enter_context(Path(path).open("rb"))
             if path == "-" or not Path(path).is_file():
                 pipe, file = file, stack.enter_context(tempfile.TemporaryFile())
-                file.writelines(_blocks(pipe, place, longest=8 * MAX_LINE))
+                file.writelines(_with_line_ends(_blocks(pipe), place))
                 file.seek(0)
-            if packed := unpacker(file, place):
+            if blocks := unpacked(file, place):
                 file = stack.enter_context(tempfile.TemporaryFile())
-                file.writelines(_blocks(packed, place, longest=8 * MAX_LINE))
+                file.writelines(_with_line_ends(blocks, place))
                 file.seek(0)
             yield file
     except FileNotFoundError:
@@ -61,45 +58,36 @@ class Text:
     encoding: str
     line_count: int
     size: int
+    has_hole: bool
+    skipped: Sequence[range]
 
-    def blocks(self) -> Iterator[str]:
-        """The text from its start, without a byte-order mark."""
-        self.file.seek(0)
-        decoder = codecs.getincrementaldecoder(self.encoding)()
-        try:
-            sizes = chain(_PASSAGES[:1], repeat(_PASSAGES[1]))
-            for at, block in enumerate(takewhile(len, map(self.file.read, sizes))):
-                text = decoder.decode(block)
-                yield text if at else text.lstrip("\ufeff")
-            yield decoder.decode(b"", final=True)
-        except UnicodeError as error:
-            line = self._line_of(error)
-            message = f"this is not valid {self.encoding}. Name the encoding with --encoding."
-            raise self.place.error(message, line) from None
+    def passages(self, longest: int = MAX_LINE) -> Iterator[str]:
+        """The text in pieces that end where a line does, with the skipped lines made blank."""
+        first = 1
+        for passage in self._decoded(longest):
+            if any(first < each.stop for each in self.skipped):
+                lines = list(enumerate(split_lines(passage), first))
+                kept = ("\r\n" if any(n in r for r in self.skipped) else line for n, line in lines)
+                passage, first = "".join(kept), first + len(lines)
+            yield passage.replace("\0", "") if self.has_hole else passage
 
-    def _line_of(self, error: UnicodeError) -> int:
-        """Counted only now, so that a good file does not pay for it."""
-        unread = len(error.object) - error.start if isinstance(error, UnicodeDecodeError) else 0
-        position, line = self.file.tell() - unread, 1
-        self.file.seek(0)
-        while (size := min(_BLOCK, position - self.file.tell())) > 0:
-            line += self.file.read(size).count(b"\n")
-        return line
-
-    def passages(self) -> Iterator[str]:
-        """The text in pieces that end where a line does. Only CR and LF end a line."""
-        pending: list[str] = []
-        for block in self.blocks():
-            # A CR at the very end may yet be followed by its LF.
-            cut = max(block.rfind("\n"), block.rfind("\r", 0, -1)) + 1
-            if cut:
-                yield "".join([*pending, block[:cut]])
-                pending = []
-            pending.append(block[cut:])
-            if sum(map(len, pending)) > MAX_LINE:
-                raise self.place.error(_TOO_LONG)
-        if rest := "".join(pending):
-            yield rest
+    def _decoded(self, longest: int) -> Iterator[str]:
+        with open(self.file.fileno(), encoding=self.encoding, newline="", closefd=False) as text:
+            try:
+                text.seek(0)
+                passage = text.read(_PASSAGES[0]).lstrip("\ufeff")
+                while passage:
+                    if len(rest := text.readline(longest + 1)) > longest:
+                        raise self.place.error(_TOO_LONG)
+                    yield passage + rest
+                    passage = text.read(_PASSAGES[1])
+            except UnicodeError as error:  # lines are counted only now: a good file does not pay
+                unread = len(getattr(error, "object", "")) - getattr(error, "start", 0)
+                size = os.lseek(text.fileno(), 0, os.SEEK_CUR) - unread
+                os.lseek(text.fileno(), 0, os.SEEK_SET)
+                line = 1 + os.read(text.fileno(), size).count(b"\n")
+                message = f"this is not valid {self.encoding}. Name the encoding with --encoding."
+                raise self.place.error(message, line) from None
 
 
 def split_lines(passage: str) -> list[str]:
@@ -107,14 +95,18 @@ def split_lines(passage: str) -> list[str]:
     return io.StringIO(passage, newline="").readlines()
 
 
-def as_text(file: IO[bytes], place: Place, encoding: str | None) -> Text:
+def as_text(
+    file: IO[bytes], place: Place, encoding: str | None, skipped: Sequence[range] = ()
+) -> Text:
     """Scan the file once, to count its lines and settle its encoding."""
-    head = file.read(4096)
+    head = re.sub(_HOLE + b"+", b"", file.read(4096))
     file.seek(0)
-    feeds = returns = size = 0
+    feeds = returns = size = hole = 0
     foreign: list[bytes] = []
     decoder, is_utf8 = codecs.getincrementaldecoder("utf-8")(), True
-    for block in _blocks(file, place, longest=8 * MAX_LINE):
+    for block in _with_line_ends(_blocks(file), place):
+        if not hole and b"\0" in block and (at := block.find(_HOLE)) >= 0:
+            hole = feeds + block.count(b"\n", 0, at) + 1
         feeds += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
         returns += 0 if feeds else block.count(b"\r")
         size += len(block)
@@ -133,15 +125,21 @@ def as_text(file: IO[bytes], place: Place, encoding: str | None) -> Text:
         _check_encoding(encoding)
     if encoding is None:
         encoding = "utf-8" if is_utf8 else _guess(b"\n".join(foreign), place)
-    return Text(file, place, encoding, feeds or returns, size)
+    if hole:
+        place.warn("zero bytes, as a power cut leaves them, are left out. Check the line.", hole)
+    return Text(file, place, encoding, feeds or returns, size, bool(hole), skipped)
 
 
-def _blocks(file: IO[bytes] | Unpacked, place: Place, longest: int) -> Iterator[bytes]:
-    """Stops an endless line early. `longest` leaves room for any encoding, and for JSON."""
+def _blocks(file: IO[bytes]) -> Iterator[bytes]:
+    return iter(lambda: file.read(_BLOCK), b"")
+
+
+def _with_line_ends(blocks: Iterable[bytes], place: Place) -> Iterator[bytes]:
+    """Stops an endless line early, with room for any encoding, and for JSON."""
     unbroken = 0
-    while block := file.read(_BLOCK):
+    for block in blocks:
         unbroken = 0 if b"\n" in block or b"\r" in block else unbroken + len(block)
-        if unbroken > longest:
+        if unbroken > 8 * MAX_LINE:
             raise place.error(_TOO_LONG)
         yield block
 
@@ -154,8 +152,8 @@ def _check_encoding(encoding: str) -> None:
 
 
 def _marked_encoding(head: bytes, place: Place) -> str | None:
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
+    for encoding, marks in _MARKS.items():
+        if head.startswith(marks):
             return encoding
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > max(len(head) / 10, 4 * min(even, odd), 2):

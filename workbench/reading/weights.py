@@ -8,12 +8,12 @@ import numpy as np
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats
 from agecode.formulations.source import MAX_SYMBOLS, Source
-from agecode.formulations.symbols import LazySymbols
+from agecode.formulations.symbols import LazySymbols, has_repeats
 from agecode.reading import names
 from agecode.reading.cells import Cells, Columns, too_many_symbols
 from agecode.reading.columns import agreed_column, choose_columns, number_reader
-from agecode.reading.lookalikes import warn_of_table_lookalikes
-from agecode.reading.numbers import is_number, last_digit
+from agecode.reading.lookalikes import warn_of_lookalikes
+from agecode.reading.numbers import is_number, rounding
 from agecode.reading.rows import Place, quoted
 from agecode.reading.table import Table
 
@@ -26,7 +26,7 @@ def table_source(table: Table) -> tuple[Source, str, float]:
     if len(table.sample) == 1 < table.width and _is_row_of_numbers(table, row):
         if table.width > MAX_SYMBOLS:
             raise too_many_symbols(place)
-        values = number_reader(table, 0).read(lambda: [row], lambda _: table.first_line)
+        values = number_reader(table, 0).read([row], lambda _: table.first_line)
         return make_source(place, values, table.header), "one row of weights", float(values.sum())
 
     symbol, candidates = choose_columns(table)
@@ -35,12 +35,12 @@ def table_source(table: Table) -> tuple[Source, str, float]:
     if len(candidates) > 1:
         weight = agreed_column(table, columns.numbers)
     cells = columns.numbers[weight]
-    values = number_reader(table, weight).read(cells.parts, columns.line_of)
+    values = number_reader(table, weight).read(cells.parts, columns.lines.__getitem__)
     symbols, used = None, f"weights from {table.label(weight)}"
     if symbol is not None:
         used = f"symbols from {table.label(symbol)}, {used}"
         symbols, values = _distinct_symbols(columns, values, cells, place)
-        warn_of_table_lookalikes(symbols, place)
+        warn_of_lookalikes(symbols, place, is_log=False)
     elif not table.header and _looks_observed(values):
         place.warn("each line is read as a weight. If they are observations, use --events 1.")
     elif table.width > 1:
@@ -64,19 +64,19 @@ def _distinct_symbols(
 ) -> tuple[Collection[str], Floats]:
     """The symbols and their weights, without a row of totals, and with repeats summed."""
     symbols = columns.symbols
-    if _is_totals_row(symbols[-1], values, cells, place, columns.line_of(values.size - 1)):
+    if _is_totals_row(symbols[-1], values, cells, place, columns.lines[-1]):
         symbols.drop_last()
         values = values[:-1]
     if names.is_total(symbols[0]) and values.size > 2 and values[0] == values[1:].sum():
         message = f"{quoted(symbols[0])} equals the sum of the rows below, but is kept."
-        place.warn(message, columns.line_of(0))
+        place.warn(message, columns.lines[0])
     if "" in symbols:
         missing = [at for at, symbol in enumerate(symbols) if not symbol]
-        line = columns.line_of(missing[0])
+        line = columns.lines[missing[0]]
         if missing[1:]:
             raise place.error("the symbol is missing, here and further on.", line)
         place.warn("the symbol is missing, so it is read as empty text.", line)
-    if symbols.has_repeats():
+    if has_repeats(symbols):
         return _summed(values, place, columns)
     return LazySymbols(symbols), values
 
@@ -99,7 +99,7 @@ def _is_totals_row(label: str, values: Floats, cells: Cells, place: Place, line:
     if values.size < 2 or values[-1] > 1e300:
         return False
     rest, last = float((values[:-1] / 2**30).sum()) * 2**30, float(values[-1])
-    step = min(map(last_digit, cells.first(1000)))
+    step = rounding(cells)
     rounded_shares = last in (1, 100) and (step < 1 or "%" in cells[-1])
     slack = min(step * values.size / 2, _FAR * last) if rounded_shares else 0
     equal, labelled = abs(rest - last) <= slack + 1e-12 * last, names.is_total(label)
@@ -120,7 +120,7 @@ def _summed(values: Floats, place: Place, columns: Columns) -> tuple[list[str], 
     repeats = groups.size - len(position)
     more = f", as are {repeats - 1:,} more repeats" if repeats > 1 else ""
     message = f"the symbol {quoted(symbols[first])} is repeated, and its weights are summed{more}."
-    place.warn(message, columns.line_of(first))
+    place.warn(message, columns.lines[first])
     return list(position), np.bincount(groups, values).astype(np.float64)
 
 

@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 import os
+import sys
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -122,7 +123,7 @@ def is_saved(path: str | os.PathLike[str]) -> bool:
 def load(path: str | os.PathLike[str]) -> Record:
     place = Place(os.fspath(path))
     with opened(place.name, place) as file:
-        text = "".join(as_text(file, place, None).blocks())
+        text = "".join(as_text(file, place, None).passages(sys.maxsize - 1))
     try:
         record = json.loads(text)
     except (ValueError, RecursionError) as error:

@@ -1,9 +1,12 @@
-"""Past its first rows a file is read as bytes. Python's own tools say what should come of it."""
+"""A large file is split by Arrow. Python's own tools say what should come of it."""
 
 import csv
 import io
 import pickle
 import random
+import subprocess
+import sys
+import warnings
 from collections import Counter
 
 import numpy as np
@@ -11,42 +14,34 @@ import pytest
 
 import agecode as ac
 from agecode.formulations.numerics import descending
-from agecode.reading import spans, text
-from agecode.reading.delimited import plain_grid
-from agecode.reading.spans import Spans
+from agecode.reading import bulk, dialect, text
+from agecode.reading.bulk import Packed, split_in_bulk
 
-ALPHABETS = ["ab", "0123456789", "09/:", "a é\0", "雨x\n"]
+ALPHABETS = ["ab", "0123456789", "09/:", "a é\0", "雨x\n", "1.e+-", "1naif_x "]
 ROWS = 4000
 
 
 @pytest.fixture(autouse=True)
 def short_passages(monkeypatch):
     monkeypatch.setattr(text, "_PASSAGES", (4096, 4096))
+    monkeypatch.setattr(dialect, "_LARGE", 0)
 
 
-def some_cells(rng):
-    alphabet, (least, most) = rng.choice(ALPHABETS), rng.choice([(0, 3), (1, 8), (7, 9), (1, 140)])
-    pool = ["".join(rng.choices(alphabet, k=rng.randint(least, most))) for _ in range(20)]
-    return rng.choices(pool, k=rng.randint(1, 60)), pool
-
-
-@pytest.mark.parametrize("slot_bits", [2, 18])
-def test_spans_act_as_their_strings_do(monkeypatch, slot_bits):
-    monkeypatch.setattr(spans, "_SLOT_BITS", slot_bits)
-    rng = random.Random(0)
-    for _ in range(400):
-        cells, pool = some_cells(rng)
-        held = Spans.of(cells)
+def test_packed_cells_act_as_their_strings_do():
+    rng, numeric = random.Random(0), 0
+    for _ in range(2000):
+        alphabet, sizes = rng.choice(ALPHABETS), rng.choice([(0, 3), (1, 4), (1, 40)])
+        pool = ["".join(rng.choices(alphabet, k=rng.randint(*sizes))) for _ in range(9)]
+        cells = rng.choices(pool, k=rng.randint(1, 6))
+        held = Packed(cells)
         assert list(held) == cells == [held[at] for at in range(len(cells))]
-        assert list(held[1:-1]) == cells[1:-1]
         assert [cell in held for cell in pool] == [cell in cells for cell in pool]
-        assert list(held.counts().items()) == list(Counter(cells).items())
-        assert held.hashes().tolist() == [Spans.of([cell]).hashes()[0] for cell in cells]
-        assert len(set(held.hashes().tolist())) == len(set(cells))
-        if all(cell.isdigit() and len(cell) <= 8 for cell in cells):
-            assert held.whole_numbers.tolist() == list(map(int, cells))
-        else:
-            assert held.whole_numbers is None
+        assert list(bulk.tally(held).items()) == list(Counter(cells).items())
+        assert bulk.all_match(held, r"^-?\d") == bulk.all_match(cells, r"^-?\d")
+        if (numbers := bulk.plain_numbers(held)) is not None:
+            numeric += 1
+            assert numbers.tolist() == bulk.plain_numbers(cells).tolist()
+    assert numeric > 200
 
 
 def test_a_grid_is_what_the_csv_module_reads_or_is_declined():
@@ -61,9 +56,10 @@ def test_a_grid_is_what_the_csv_module_reads_or_is_declined():
             *rng.sample(['"', 'a"', '"a,b"', '"a""b"', ",", "\n"], 1),
         ]
         lines = [",".join(rng.choices(pool, k=2)) + rng.choice(["\n", "\r\n"]) for _ in range(4)]
-        if grid := plain_grid("".join(lines), ",", 1):
+        if grid := split_in_bulk("".join(lines), ",", 1):
             accepted += 1
-            assert grid.rows == list(csv.reader(io.StringIO("".join(lines), newline="")))
+            rows = csv.reader(io.StringIO("".join(lines), newline=""))
+            assert grid.rows == [row or [""] * len(grid.columns) for row in rows]
     assert 500 < accepted < 2500
 
 
@@ -151,5 +147,52 @@ def test_a_large_log(write, quote, direction):
 
 def test_a_row_of_many_numbers_is_not_read_column_by_column(write):
     row = ",".join(map(str, range(1, 5001))) + "\n"
-    assert plain_grid(row, ",", 1) is None
+    assert split_in_bulk(row, ",", 1) is None
     assert ac.read_source(write(row)).weights.tolist() == list(range(5000, 0, -1))
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        "2024-01-31 10:75:00,a",
+        "2024-02-30 10:00:00,a",
+        "2024-01-31 24:00:00,a",
+        "9999-01-31 10:00:00,a",
+        "2024-01-31 10:00:00.123456789,a",
+        "2024-01-31T10:00:00+01:00,a",
+        "01/02/24 10:00:00,a",
+        "# cleaned,a",
+        "UTC,name",
+        "time,v",
+        '2024-01-31 10:00:00,"a',
+        "2024-01-31 10:00:00,",
+        "",
+        " , ",
+    ],
+)
+def test_a_late_row_of_a_log_is_treated_as_without_arrow(write, monkeypatch, row):
+    rows = [f"2024-01-31 10:{at // 400:02}:{at // 7 % 57:02},{'ab'[at % 2]}" for at in range(ROWS)]
+    path = write("\n".join(["time,v", *sorted(rows[:3000]), row, *sorted(rows)[3000:], ""]))
+
+    def outcome():
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            try:
+                log = ac.read_log(path, events="v", time="time")
+            except ac.InputError as error:
+                return str(error)
+        return log.times.round(5).tolist(), log.values, [str(each.message) for each in caught]
+
+    by_arrow = outcome()
+    monkeypatch.setattr(dialect, "_LARGE", np.inf)
+    assert by_arrow == outcome()
+    assert isinstance(by_arrow, str) == row.startswith(("2024-01-31 10:75", "2024-02", "01/"))
+
+
+@pytest.mark.parametrize(("rows", "loaded"), [(1000, "[]"), (300_000, "['pyarrow']")])
+def test_only_a_large_file_loads_pyarrow_and_none_pandas(write, rows, loaded):
+    path = write("time,v\n" + "".join(f"{1_700_000_000 + at},ok\n" for at in range(rows)))
+    script = (
+        f"import agecode, sys; agecode.read_log({path!r}, events='v', time='time'); "
+        "print([name for name in ('pyarrow', 'pandas') if name in sys.modules])"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == loaded

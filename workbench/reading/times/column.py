@@ -1,5 +1,6 @@
 """A column of times: every format that still fits reads it, and in the end one must remain."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,9 +8,8 @@ import numpy as np
 from agecode.formulations.errors import InputError
 from agecode.reading.options import ReadOptions
 from agecode.reading.rows import Place, quoted
-from agecode.reading.times.bulk import Stamps
 from agecode.reading.times.formats import candidates
-from agecode.reading.times.track import Track, Values
+from agecode.reading.times.track import Track
 from agecode.reading.times.written import DAY
 from agecode.reading.times.zones import Zones
 
@@ -22,16 +22,21 @@ class TimeColumn:
     ) -> None:
         self.place, self.options, self.zones = place, options, Zones(options.zone)
         formats = candidates(place, options, name, sample, self.zones)
-        self.tracks = [Track(each, keep) for each in formats if each.fits(sample[:1])]
+        fitting = (each for each in formats if each.fits(sample[:1]))
+        self.tracks = [Track(each, keep, options.join_runs) for each in fitting]
+        self._is_short = re.fullmatch(r"\d+:\d+", sample[0].strip()) and not options.time_format
         self._doubt: tuple[str, int] | None = None
 
-    def add(self, cells: Sequence[str], lines: Sequence[int], values: Values) -> None:
-        stamps = Stamps(cells)
-        readings = {track: track.format.parse(stamps) for track in self.tracks}
+    def add(self, cells: Sequence[str], lines: Sequence[int], values: Sequence[str]) -> None:
+        readings = {track: track.format.parse(cells) for track in self.tracks}
         fitting = {track: read for track, read in readings.items() if not np.isnan(read).any()}
         if not fitting:
             at = max((int(np.isnan(read).argmax()) for read in readings.values()), default=0)
-            raise self._unreadable(cells[at], lines[at])
+            fault = "cannot be read, or is unlike the others. Correct it, or give its"
+            if self.options.time_format is not None:
+                fault = f"does not match {self.options.time_format!r}. Correct it, or change"
+            message = f"the time {quoted(cells[at])} {fault} --time-format."
+            raise self.place.row_error(message, lines[at])
         self.tracks = list(fitting)
         for track, seconds in fitting.items():
             track.add(seconds, lines, values)
@@ -52,7 +57,7 @@ class TimeColumn:
         if rivals:
             raise self._question([track, *rivals])
         self.zones.check(self.place)
-        self._warn_of_rollover(track)
+        track.clock.warn(self.place, may_be_minutes=bool(self._is_short))
         if stray := track.stray():
             time, line, count = stray
             more = f", as do {count - 1:,} more" if count > 1 else ""
@@ -68,15 +73,6 @@ class TimeColumn:
         first, last = (track.format.shown(time) for time in (track.earliest, track.latest))
         return f"from {first} to {last}{' UTC' if self.zones.any_seen else ''}"
 
-    def _unreadable(self, cell: str, line: int) -> InputError:
-        fault, remedy = (
-            "cannot be read, or is unlike the others",
-            "give a strptime pattern with --time-format",
-        )
-        if self.options.time_format is not None:
-            fault, remedy = f"does not match {self.options.time_format!r}", "change --time-format"
-        return self.place.error(f"the time {quoted(cell)} {fault}. Correct it, or {remedy}.", line)
-
     def _question(self, tracks: list[Track]) -> InputError:
         cell, line = self._doubt or ("", None)
         hints = " or ".join(track.format.hint for track in tracks)
@@ -87,26 +83,11 @@ class TimeColumn:
             line,
         )
 
-    def _warn_of_rollover(self, track: Track) -> None:
-        rollover = track.rollover
-        if rollover is None:
-            return
-        lacks, unit, turn = (
-            ("date", "day", "midnight") if rollover.period == DAY else ("year", "year", "New Year")
-        )
-        message = f"the times have no {lacks}, so all are taken to be in one {unit}."
-        if rollover.turns:
-            times = "once" if rollover.turns == 1 else f"{rollover.turns:,} times"
-            message = f"the times have no {lacks}. They are taken to pass {turn} {times}."
-        if rollover.out_of_order:
-            message += f" The rows are not in order, so a change of {unit} may have been missed."
-        if rollover.period == _YEAR:
-            message += " February is given 28 days."
-        self.place.warn(message)
-
 
 def _gives_way(track: Track, other: Track) -> bool:
     """To a usual format with the same gaps, or to one that finds days where this finds years."""
+    if track.format.is_elapsed:  # to any clock
+        return not other.format.is_elapsed
     if track.format.usual or not other.format.usual:
         return False
     both_are_dates = track.format.hint.split()[0] == other.format.hint.split()[0]

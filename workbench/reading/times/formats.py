@@ -4,43 +4,43 @@ import calendar
 import re
 import shlex
 import statistics
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache, partial
 
 import numpy as np
 
+from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats
 from agecode.reading import names
+from agecode.reading.bulk import plain_numbers
 from agecode.reading.numbers import is_number
 from agecode.reading.options import SECONDS_PER, ReadOptions
 from agecode.reading.rows import Place, quoted
-from agecode.reading.times.bulk import Stamps
+from agecode.reading.times.stamps import read_stamps
 from agecode.reading.times.written import BRACKETS, CLOCKS, DAY, EPOCH, Notation
 from agecode.reading.times.zones import Zones
 
 _ORDERS = ("dmy", "mdy", "ymd")
+_DIRECTIVES = "aAbBcdfGHIjmMpSuUVwWxXyYzZ%"
+_MANY = 500  # rows
 _YEARS = (2001, 2000)  # for dates without one: a common year, unless 29 February turns up
 _COLONS = next(iter(CLOCKS))
-# Times written as one number: the digits and order of the date, and the digits of the clock.
-_PACKED: dict[str, tuple[int, str | None, int]] = {
-    "%Y%m%d%H%M%S": (8, "ymd", 6),
-    "%Y%m%d%H%M": (8, "ymd", 4),
-    "%Y%m%d%H": (8, "ymd", 2),
-    "%d%m%Y%H%M%S": (8, "dmy", 6),
-    "%m%d%Y%H%M%S": (8, "mdy", 6),
-    "%d%m%Y%H%M": (8, "dmy", 4),
-    "%m%d%Y%H%M": (8, "mdy", 4),
-    "%y%m%d%H%M%S": (6, "ymd", 6),
-    "%d%m%y%H%M%S": (6, "dmy", 6),
-    "%y%m%d%H%M": (6, "ymd", 4),
-    "%H%M%S": (0, None, 6),
-    "%H%M": (0, None, 4),
+# Times written as one number.
+_PACKED = (
+    *("%Y%m%d%H%M%S", "%Y%m%d%H%M", "%Y%m%d%H", "%d%m%Y%H%M%S", "%m%d%Y%H%M%S", "%d%m%Y%H%M"),
+    *("%m%d%Y%H%M", "%y%m%d%H%M%S", "%d%m%y%H%M%S", "%y%m%d%H%M", "%H%M%S", "%H%M"),
+)
+# Times since some start, whose first field has no end. It is worth this many seconds.
+_ELAPSED = {
+    "%H:%M:%S": (3600, r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)"),
+    "%H:%M": (3600, r"(\d+):([0-5]\d)"),
+    "%M:%S": (60, r"(\d+):([0-5]\d(?:[.,]\d+)?)"),
 }
 _UNIX = (1e9, 1e11)  # seconds: from 2001 on
 
-Parser = Callable[[Stamps], Floats]
+Parser = Callable[[Sequence[str]], Floats]
 
 
 @dataclass(frozen=True)
@@ -57,9 +57,10 @@ class TimeFormat:
     period: float | None = None
     unit: str | None = None
     usual: bool = True
+    is_elapsed: bool = False
 
     def fits(self, cells: list[str]) -> bool:
-        return not any(np.isnan(self.parse(Stamps(some))).any() for some in (cells[:1], cells))
+        return not any(np.isnan(self.parse(some)).any() for some in (cells[:1], cells))
 
     def shown(self, seconds: float) -> str:
         if self.unit is not None or not -6e10 < seconds < 2e11:
@@ -78,13 +79,22 @@ def candidates(
 ) -> list[TimeFormat]:
     """Those that read the first cell. The rest of the column decides among them."""
     pattern, first = options.time_format, sample[0].strip(BRACKETS)
+    elapsed = [_elapsed(each) for each in _ELAPSED if pattern in (None, each)]
+    if pattern in _PACKED:
+        return [_packed(pattern, zones)]
     if pattern is not None:
-        return [_packed(pattern, zones)] if pattern in _PACKED else _by_pattern(pattern, zones)
+        return elapsed if pattern == "%M:%S" else [*_by_pattern(pattern, zones), *elapsed]
     orders = (options.date_order,) if options.date_order else _ORDERS
     if options.time_unit is not None:
         return [_number(options.time_unit, sample, is_given=True)]
     if not is_number(first) or first.count(".") > 1:
-        return _written(orders, name, sample, zones)
+        if len(sample) >= _MANY and all(map(re.compile(r"\d{4}-\d\d-").match, sample)):
+            orders = ("iso",)  # the three orders would each read every row, and agree
+        written = _written(orders, sample, zones)
+        # 10.01.02 is a date, but in a column called time it could be a clock as well.
+        if written and names.is_time(name) and not names.is_date(name) and first.count(".") == 2:
+            written += _by_pattern("%H.%M.%S", zones)
+        return [*written, *elapsed]
     packed = _packed_formats(orders, sample, zones)
     dated = [each for each in packed if each.period is None]
     has_century = re.match(r"(19|20)\d{6}(\d{4}|$)", first) or len(first) == 14
@@ -97,54 +107,30 @@ def candidates(
 
 def written_formats(sample: list[str]) -> list[TimeFormat]:
     """The formats of dates and clocks that read all of these cells."""
-    return [each for each in _written(_ORDERS, "", sample, Zones()) if each.fits(sample)]
+    return [each for each in _written(_ORDERS, sample, Zones()) if each.fits(sample)]
 
 
-def _written(
-    orders: tuple[str, ...], name: str, sample: list[str], zones: Zones
-) -> list[TimeFormat]:
+def _written(orders: tuple[str, ...], sample: list[str], zones: Zones) -> list[TimeFormat]:
     # What is tried on the sample must not count as seen in the column.
     trials = {clock: _notations(clock, orders, sample[0], Zones()) for clock in CLOCKS}
     for cells in (sample[:200], sample[:1]):
         for clock, formats in trials.items():
             if any(each.fits(cells) for each in formats):
-                return _with_dotted_clock(
-                    _notations(clock, orders, sample[0], zones), name, sample, zones
-                )
+                return _notations(clock, orders, sample[0], zones)
     return []
 
 
-def _with_dotted_clock(
-    formats: list[TimeFormat], name: str, sample: list[str], zones: Zones
-) -> list[TimeFormat]:
-    """10.01.02 is a date, but in a column called time it could be a clock as well."""
-    if not (names.is_time(name) and not names.is_date(name) and sample[0].count(".") == 2):
-        return formats
-    return [*formats, *_by_pattern("%H.%M.%S", zones)]
-
-
 def _notations(clock: str, orders: tuple[str, ...], first: str, zones: Zones) -> list[TimeFormat]:
-    usual = _usual_orders(first)
-    formats = [
-        TimeFormat(
-            f"--date-order {order}",
-            _parser(Notation(clock, order, year), zones),
-            _period(year),
-            usual=order in usual,
-        )
-        for year in (None, *_YEARS)
-        for order in orders
-    ]
+    # A year of two digits usually comes last, except in 240131 and 24-01-31.
+    usual: Sequence[str] = _ORDERS if re.search(r"\d-\d\d?-\d", first) else ("dmy", "mdy")
+    usual = ("ymd",) if re.match(r"\d{6}", first.strip(BRACKETS)) else usual
+
+    def dated(year: int | None, order: str) -> TimeFormat:
+        parse = _parser(Notation(clock, order, year), zones)
+        return TimeFormat(f"--date-order {order}", parse, _period(year), usual=order in usual)
+
     dateless = TimeFormat("--time-format %H.%M.%S", _parser(Notation(clock, None), zones), DAY)
-    return [*formats, dateless]
-
-
-def _usual_orders(cell: str) -> tuple[str, ...]:
-    """It matters with a year of two digits, which comes last except in 240131 and 24-01-31."""
-    cell = cell.strip(BRACKETS)
-    if re.match(r"\d{6}", cell):
-        return ("ymd",)
-    return _ORDERS if re.search(r"\d-\d\d?-\d", cell) else ("dmy", "mdy")
+    return [*(dated(year, order) for year in (None, *_YEARS) for order in orders), dateless]
 
 
 def _period(year: int | None) -> float | None:
@@ -152,7 +138,7 @@ def _period(year: int | None) -> float | None:
 
 
 def _parser(notation: Notation, zones: Zones) -> Parser:
-    return partial(Stamps.read, parse=_or_nan(partial(notation.seconds, zones=zones)))
+    return partial(read_stamps, _or_nan(partial(notation.seconds, zones=zones)))
 
 
 def _or_nan(parse: Callable[[str], float]) -> Callable[[str], float]:
@@ -171,7 +157,8 @@ def _packed_formats(orders: tuple[str, ...], sample: list[str], zones: Zones) ->
     longest, formats = max(map(len, digits)), []
     if longest in (6, 8) and "." not in sample[0]:
         formats += _notations(_COLONS, orders, sample[0], zones)[: len(orders)]
-    for pattern, (date, order, clock) in _PACKED.items():
+    for pattern in _PACKED:
+        date, order, clock = _digits(pattern)
         is_plain_number = pattern == "%H%M" and not any(each[:1] == "0" for each in digits)
         size = 14 if longest == 17 else longest  # three more digits are milliseconds
         if size == date + clock and order in (None, *orders) and not is_plain_number:
@@ -179,8 +166,14 @@ def _packed_formats(orders: tuple[str, ...], sample: list[str], zones: Zones) ->
     return [each for each in formats if each.fits(sample)]
 
 
+def _digits(pattern: str) -> tuple[int, str | None, int]:
+    """The digits and the order of a packed date, and the digits of its clock."""
+    date, _, rest = pattern.partition("%H")
+    return len(date) + 2 * ("Y" in date), date[1::2].lower() or None, 2 + len(rest)
+
+
 def _packed(pattern: str, zones: Zones) -> TimeFormat:
-    date, order, clock = _PACKED[pattern]
+    date, order, clock = _digits(pattern)
     fraction = r"(?:\.|(?<=\d{14}))(\d+)" if clock == 6 else r"\.(0+)"
     fields = re.compile(rf"(\d{{{date}}})(\d{{{clock}}})(?:{fraction})?")
 
@@ -195,24 +188,43 @@ def _packed(pattern: str, zones: Zones) -> TimeFormat:
         return f"{found[1]} {time[:2]}:{time[2:4]}:{time[4:]}.{found[3] or 0}"
 
     parse = _parser(Notation(_COLONS, order), zones)
-    period, usual = None if date else DAY, order in (None, "ymd")
-    return TimeFormat(
-        f"--time-format {pattern}",
-        lambda stamps: parse(Stamps(list(map(spelled, stamps.texts)))),
-        period,
-        usual=usual,
-    )
+    hint, period, usual = f"--time-format {pattern}", None if date else DAY, order in (None, "ymd")
+    return TimeFormat(hint, lambda cells: parse(list(map(spelled, cells))), period, usual=usual)
+
+
+def _elapsed(pattern: str) -> TimeFormat:
+    worth, fields = _ELAPSED[pattern]
+
+    def seconds(cell: str) -> float:
+        found = re.fullmatch(rf"(?:(\d+) days?,? )?{fields}", cell.strip(BRACKETS))
+        days, *parts = map(_as_float, found.groups("0") if found else ["nan"])
+        return DAY * days + sum(part * worth / 60**at for at, part in enumerate(parts))
+
+    return TimeFormat(f"--time-format {pattern}", _one_by_one(seconds), unit="s", is_elapsed=True)
+
+
+def _one_by_one(parse: Callable[[str], float]) -> Parser:
+    forgiving = _or_nan(parse)
+    return lambda cells: np.array(list(map(forgiving, cells)))
 
 
 def _by_pattern(pattern: str, zones: Zones) -> list[TimeFormat]:
+    if unknown := [d for d in re.findall("%.?", pattern) if d[1:] not in set(_DIRECTIVES)]:
+        advice = " Leave it out: Unix times are read without one." * (unknown[0] == "%s")
+        raise InputError(f"--time-format: Python's strptime does not support {unknown[0]}.{advice}")
+
     def seconds(cell: str, year: int | None) -> float:
         cell, own = cell.strip(), pattern
         if "%f" in own:
             cell = re.sub(r"(?<=[.,]\d{6})\d+", "", cell)
+        if packed := re.search(r"(?<=[ T])%H%M(%S)?$", own):  # as a number it lost its first zeros
+            cell = re.sub(r"\d+$", lambda digits: digits[0].zfill(len(packed[0])), cell)
         offset = 0.0
+        if re.search("%H:?%M(:?%S)?$", own) and (end := re.search(r"(?<![\d:])24(:?00)+$", cell)):
+            cell, offset = cell[: end.start()] + end[0].replace("24", "00"), -DAY
         if "%Z" in own and (found := re.findall(r"\b(?:Z|[A-Z]{3,5})\b", cell)):
             # strptime knows only this machine's names, and drops the one that it reads.
-            offset = 0 if "%z" in own else zones.offset(found[-1])
+            offset += 0 if "%z" in own else zones.offset(found[-1])
             own = own.replace("%Z", found[-1])
         if year is not None:
             cell, own = f"{year} {cell}", f"%Y {own}"
@@ -220,9 +232,8 @@ def _by_pattern(pattern: str, zones: Zones) -> list[TimeFormat]:
         return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp() - offset
 
     def variant(year: int | None, period: float | None) -> TimeFormat:
-        parse = _or_nan(partial(seconds, year=year))
-        hint = f"--time-format {shlex.quote(pattern)}"
-        return TimeFormat(hint, lambda stamps: np.array(list(map(parse, stamps.texts))), period)
+        parse = _one_by_one(partial(seconds, year=year))
+        return TimeFormat(f"--time-format {shlex.quote(pattern)}", parse, period)
 
     if re.search(r"%[YyGcx]", pattern):
         return [variant(None, None)]
@@ -236,12 +247,9 @@ def _number(unit: str, sample: list[str], is_given: bool = False) -> TimeFormat:
     is_unix = scale <= 1 and _UNIX[0] <= _typical(sample) * scale < _UNIX[1]
     is_strict = scale <= 1 and not is_given and _UNIX[0] <= _as_float(sample[0]) * scale < _UNIX[1]
 
-    def parse(stamps: Stamps) -> Floats:
-        cells = stamps.texts
-        try:
-            seconds = np.fromiter(map(float, cells), np.float64, len(cells)) * scale
-        except ValueError:
-            seconds = np.array(list(map(_as_float, cells))) * scale
+    def parse(cells: Sequence[str]) -> Floats:
+        numbers = plain_numbers(cells)
+        seconds = scale * (np.array(list(map(_as_float, cells))) if numbers is None else numbers)
         # Among Unix times a zero means "unknown", and a far larger number has another unit.
         valid = (seconds > 0) & (seconds < _UNIX[1]) if is_strict else np.isfinite(seconds)
         return np.where(valid, seconds, np.nan)

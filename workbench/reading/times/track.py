@@ -1,39 +1,35 @@
 """A column of times under one format, followed in bounded memory."""
 
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import compress
 
 import numpy as np
 
 from agecode.formulations.numerics import Floats, Ints
+from agecode.reading.bulk import Packed
+from agecode.reading.times.clock import Clock
 from agecode.reading.times.formats import TimeFormat
 
 _EXTREMES = 200  # how many stray times at either end can be told from the rest
-_IN_ORDER = 0.75
-_JITTER = 1 / 24  # of a period: how far out of order the rows of an ordered log may be
-
-Values = Callable[[], list[str]]  # built only if some of them are kept
 
 
 class Track:
     """`keep` is how many of the earliest rows to keep, with their values."""
 
-    def __init__(self, time_format: TimeFormat, keep: float) -> None:
+    def __init__(self, time_format: TimeFormat, keep: float, join_runs: bool) -> None:
         self.format, self.keep = time_format, keep
-        self.first = np.nan
-        self.count = 0
-        self.gaps_digest = 0
-        self.rollover = Rollover(time_format.period) if time_format.period else None
+        self.first = self.earliest = self.latest = np.nan
+        self.count = self.gaps_digest = 0
+        self.clock = Clock(time_format.period, join_runs)
         self._extremes, self._extreme_lines = np.empty(0), np.empty(0, np.int64)
         self._times: list[Floats] = []
         self._values: list[str] = []
-        self._shared: dict[str, str] = {}
+        self._one = dict[str, str]().setdefault  # gives one string for each distinct value
         self._cutoff = np.inf
 
-    def add(self, seconds: Floats, lines: Sequence[int], values: Values) -> None:
-        if self.rollover is not None:
-            seconds = self.rollover.unwrap(seconds)
+    def add(self, seconds: Floats, lines: Sequence[int], values: Sequence[str]) -> None:
+        seconds = self.clock.follow(seconds, lines)
         if not self.count:
             self.first = float(seconds[0])
         self.count += seconds.size
@@ -42,14 +38,6 @@ class Track:
         self._note_extremes(seconds, lines)
         if self.keep:
             self._keep(seconds, values)
-
-    @property
-    def earliest(self) -> float:
-        return float(self._extremes[0])
-
-    @property
-    def latest(self) -> float:
-        return float(self._extremes[-1])
 
     @property
     def span(self) -> float:
@@ -77,14 +65,15 @@ class Track:
         times = np.append(self._extremes, seconds[order])
         kept = _ends(times)
         self._extremes = times[kept]
+        self.earliest, self.latest = self._extremes[[0, -1]].tolist()
         self._extreme_lines = np.append(self._extreme_lines, numbers)[kept]
 
-    def _keep(self, seconds: Floats, values: Values) -> None:
+    def _keep(self, seconds: Floats, values: Sequence[str]) -> None:
         is_early = seconds < self._cutoff
         if is_early.any():
-            early = values() if is_early.all() else list(compress(values(), is_early.tolist()))
+            kept = values.shared() if isinstance(values, Packed) else map(self._one, values, values)
             self._times.append(seconds[is_early])
-            self._values += map(self._shared.setdefault, early, early)  # one string for each
+            self._values += kept if is_early.all() else compress(kept, is_early.tolist())
         if len(self._values) > 1.5 * self.keep:
             self._drop_late_rows()
 
@@ -100,42 +89,4 @@ class Track:
 def _ends(times: Floats) -> Ints:
     """The positions of the earliest and the latest, in order of time."""
     order = np.argsort(times, kind="stable")
-    return (
-        order if order.size <= 2 * _EXTREMES else np.append(order[:_EXTREMES], order[-_EXTREMES:])
-    )
-
-
-class Rollover:
-    """Moves times without a date on at midnight, and those without a year at New Year.
-
-    `direction` is 1 for a log that runs forward, −1 for one with the newest first, and 0 if its
-    rows are in no order. `out_of_order` says that some step back was not taken for a rollover.
-    """
-
-    def __init__(self, period: float) -> None:
-        self.period, self.turns, self.direction = period, 0, 1
-        self.out_of_order = False
-        self._last: float | None = None
-
-    def unwrap(self, seconds: Floats) -> Floats:
-        if self._last is None:
-            self._last, self.direction = float(seconds[0]), self._direction(np.diff(seconds))
-        steps = np.diff(seconds, prepend=self._last) * self.direction
-        self._last = float(seconds[-1])
-        self.out_of_order |= not self.direction or bool(
-            ((steps < -_JITTER * self.period) & (steps >= -self.period / 2)).any()
-        )
-        turns, before = np.zeros(seconds.size), self.turns
-        for at in np.flatnonzero(
-            (steps < -self.period / 2) | (steps > (1 - _JITTER) * self.period)
-        ):
-            if steps[at] < 0 or self.turns:  # the second is a row from just before the rollover
-                turns[at] = -np.sign(steps[at])
-                self.turns += int(turns[at])
-        return np.asarray(seconds + self.direction * self.period * (before + np.cumsum(turns)))
-
-    def _direction(self, steps: Floats) -> int:
-        if (steps >= 0).all():
-            return 1
-        forward = (steps[steps != 0] % self.period < self.period / 2).mean()
-        return 1 if forward >= _IN_ORDER else -1 if forward <= 1 - _IN_ORDER else 0
+    return np.append(order[:_EXTREMES], order[_EXTREMES:][-_EXTREMES:])

@@ -38,9 +38,10 @@ _ANY_ORDER = ("%Y %m %d", "%Y%m%d", "%Y #%m %d", "%d #%m %Y", "#%m %d %Y", "#%m 
 _WITH_YEAR = {
     "dmy": (*_ANY_ORDER, "%d %m %Y", "%d %m %y", "%d%m%Y", "%d%m%y", "%d #%m %y", "#%m %d %y"),
     "mdy": (*_ANY_ORDER, "%m %d %Y", "%m %d %y", "%m%d%Y", "%m%d%y", "%d #%m %y", "#%m %d %y"),
+    "iso": _ANY_ORDER,
     "ymd": (*_ANY_ORDER, "%y %m %d", "%y%m%d", "%y #%m %d", "#%m %d %y"),
 }
-_WITHOUT_YEAR = {"dmy": "%d %m", "mdy": "%m %d", "ymd": "%m %d"}
+_WITHOUT_YEAR = {"dmy": "%d %m", "mdy": "%m %d", "ymd": "%m %d", "iso": "%m %d"}
 _OLDEST_YEAR = 1600  # unless it comes first, a smaller number is more likely something else
 
 
@@ -58,7 +59,7 @@ class Notation:
     def seconds(self, cell: str, zones: Zones) -> float:
         """Since 1970 in UTC, or ValueError. A date without a clock is its midnight."""
         cell = cell.strip(BRACKETS)
-        clock = _pattern(self.clock).search(cell)
+        clock = re.search(CLOCKS[self.clock], cell, re.ASCII)
         if self.order and (clock is None or ":" not in self.clock):
             whole_day = _day(cell, self.order, self.year)
             if whole_day is not None:
@@ -76,11 +77,6 @@ class Notation:
             raise ValueError(cell)
         minute = _minute(clock[1], clock[2] or "00", after["half"])
         return day + minute + second - zones.offset(after["offset"] or name)
-
-
-@lru_cache
-def _pattern(clock: str) -> re.Pattern[str]:
-    return re.compile(CLOCKS[clock], re.ASCII)
 
 
 @lru_cache(maxsize=4096)

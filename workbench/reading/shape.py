@@ -1,0 +1,83 @@
+"""What a file's rows of data look like, which tells them from headers, units and comments."""
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from agecode.reading.bulk import plain_numbers
+from agecode.reading.numbers import is_number
+from agecode.reading.rows import Row, filled_width
+
+MISSING = re.compile(r"(?i)\s*(|[-+]?(nan|inf|infinity)|n/?a|null|none|#.*[!?]|#n/a|[-?.]+)\s*")
+_RULE = re.compile(r"[-=+:|_ ]*[-=]{3}[-=+:|_ ]*|```\w*")
+_DATE = re.compile(r"\d{1,4}[-./]\d{1,2}[-./]\d{2}|\d:\d\d")
+_WORD = re.compile(r"[^\W\d_]{3,}")
+
+
+class Shape:
+    """`typed` columns hold numbers or dates. Each maps to the most words that its cells have."""
+
+    def __init__(self, rows: list[Row]) -> None:
+        body = rows[max(1, len(rows) // 3) :][:200] or rows
+        self.width, self.typed, self._clocks = usual_width(body), {}, set()
+        for column in range(min(self.width, 200)):
+            values = [row[column] for row in body if column < len(row) and is_value(row[column])]
+            if len(values) >= len(body) / 2:
+                self.typed[column] = max(len(_WORD.findall(cell[:200])) for cell in values)
+                steps = np.diff(numbers if (numbers := plain_numbers(values)) is not None else [0])
+                if is_dated(values[0]) or (steps > 0).sum() > 4 * (steps < 0).sum() + 1:
+                    self._clocks.add(column)  # a time or a row number
+        # A kind of row that is common is data too, as where each sentence type has its own fields.
+        kinds = Counter(row[0] for row in body if _WORD.search(row[0]))
+        data = (row for row in body if self.is_data(row) or kinds[row[0]] > max(2, len(body) / 50))
+        self._seen = {at for row in data for at in enumerate(row[:200])}
+
+    def is_data(self, row: Row) -> bool:
+        """A heading such as "Date Time, GMT+01:00" holds a clock too, but among more words."""
+        cells = ((row[at], words) for at, words in self.typed.items() if at < len(row))
+        has_value = any(is_value(c) and len(_WORD.findall(c[:200])) <= n + 1 for c, n in cells)
+        return has_value and not self.is_comment(row)
+
+    def is_comment(self, row: Row) -> bool:
+        """Where a time is due, the mark alone shows it."""
+        is_marked = row[0].startswith(("#", ";", "%", "//")) and not MISSING.fullmatch(row[0])
+        return is_comment(row) or (is_marked and 0 in self._clocks and not is_value(row[0]))
+
+    def is_foreign(self, row: Row) -> bool:
+        """Whether it has no value where the data has one, and no cell that the data has too."""
+        recurs = any(cell and (at, cell) in self._seen for at, cell in enumerate(row))
+        return bool(self.typed) and not (recurs or self.is_data(row))
+
+    def is_update(self, row: Row, is_on_top: bool, follows_other: bool) -> bool:
+        """Below a log's top it takes a time or a row number to tell: a sensor may write a word."""
+        if self.is_comment(row):
+            return 0 not in self.typed and self.is_data(["", *row[1:]])
+        can_tell = self.width > 1 and (bool(self._clocks) or is_on_top)
+        lacks_values = all(MISSING.fullmatch(row[at]) for at in self.typed if at < len(row))
+        return not (can_tell and (follows_other or not lacks_values) and self.is_foreign(row))
+
+
+def usual_width(rows: list[Row]) -> int:
+    """The commonest filled width, or the greatest if all rows have as many cells."""
+    counts = Counter(map(filled_width, rows))
+    if len(set(map(len, rows))) == 1:
+        return max(counts)
+    return max(counts, key=lambda width: (counts[width], width))
+
+
+def is_rule(row: Row) -> bool:
+    """Whether the row is a line drawn across the table."""
+    return all(_RULE.fullmatch(cell[:200]) for cell in row if cell.strip())
+
+
+def is_comment(row: Row) -> bool:
+    return bool(re.match(r"#(\s+\S|[A-Za-z-]+:(\s|$))", row[0]))
+
+
+def is_dated(cell: str) -> bool:
+    return bool(_DATE.search(cell[:60]))
+
+
+def is_value(cell: str) -> bool:
+    return is_number(cell) or (is_dated(cell) and not cell.startswith("#"))
