@@ -68,11 +68,11 @@ class Simulation:
     wrong_share: float = math.nan
     above_threshold: float | None = None
     offered: int = 0
-    airtime_share: float = math.nan
-    sender: Sender = "blocking"
     _counts: Ints | None = field(default=None, repr=False)
     _unknown: tuple[Hashable, ...] = field(default=(), repr=False)
     _stretch: Floats | None = field(default=None, repr=False)
+    airtime_share: float = math.nan
+    sender: Sender = "blocking"
 
     @property
     def predicted_age(self) -> float | None:

@@ -1,1 +1,1 @@
-"""The cone path: every call of a CVXPY solver."""
+"""The cone path: real lengths as exponential-cone programs."""

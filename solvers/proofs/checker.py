@@ -410,7 +410,7 @@ def check(proof: Any) -> str:
 def claim(model: Model, lower: Fraction, upper: Fraction) -> str:
     problem, name = model.problem, "peak age" if model.is_peak else "average age"
     link = ", ".join(f"{key.replace('_', ' ')} {problem[key]}" for key in LINK)
-    (low, high), own = problem["limits"]["others"], len(problem["limits"]) - 1
+    (low, high), own = model.limits["others"], len(model.limits) - 1
     limits = f"from {low} to {'any length' if high is None else high}"
     limits += f", except that {own} must be sent and have limits of their own" * bool(own)
     others = f"are sent with chance {problem['alpha']}" if model.sometimes else UNSENT[model.unsent]

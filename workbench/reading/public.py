@@ -101,7 +101,7 @@ def read_log(
 ) -> Log:
     r"""Read a log's times and values.
 
-    It works out what you leave out, and raises and warns, as `read_source` does.
+    It works out what you leave out, and warns of each guess or repair, as `read_source` does.
 
     Parameters
     ----------
@@ -128,6 +128,11 @@ def read_log(
     -------
     Log
         Its times are in seconds, and its values are text.
+
+    Raises
+    ------
+    InputError
+        As `read_source` does, and if a time cannot be read.
 
     Examples
     --------

@@ -84,7 +84,7 @@ def header_of(codewords: Mapping[Hashable, str], checksum: str, prefix: str) -> 
 
 
 def _whole_values(symbols: Iterable[Hashable]) -> dict[int, int]:
-    """For each symbol that is a whole number, ascending, its position. None if two are equal."""
+    """For each symbol that is a whole number, ascending, its position. Empty if two are equal."""
     texts = enumerate(_WHOLE.fullmatch(str(symbol)) for symbol in symbols)
     pairs = sorted((int(found[1]), at) for at, found in texts if found)
     return dict(pairs) if len(dict(pairs)) == len(pairs) else {}
