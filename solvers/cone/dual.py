@@ -80,7 +80,7 @@ def _standard_form(run: Run) -> tuple[Any, Floats, Floats, Floats]:
 
 def _rows_of(rules: list[cp.Constraint], compiled: list[Any], matrix: Any, lengths: slice) -> Any:
     """The rules' own rows, and those of the exponential cones that stand behind them."""
-    sizes, ids = [each.size for each in compiled], {rule.id for rule in rules}
+    sizes, ids = list(map(_row_count, compiled)), {rule.id for rule in rules}
     rows = np.repeat([each.id in ids for each in compiled], sizes)
     is_cone = np.repeat([isinstance(each, cp.ExpCone) for each in compiled], sizes)
     helpers = abs(matrix).T @ rows > 0
@@ -88,6 +88,12 @@ def _rows_of(rules: list[cp.Constraint], compiled: list[Any], matrix: Any, lengt
     behind = (abs(matrix) @ helpers > 0)[is_cone]
     rows[is_cone] = np.repeat(behind.reshape(-1, 3).any(axis=1), 3)
     return rows
+
+
+def _row_count(constraint: Any) -> int:
+    """Solvers get one triangle of a semidefinite matrix, which CVXPY 1.8 still counts whole."""
+    is_whole = isinstance(constraint, cp.constraints.PSD)
+    return int((constraint.size + constraint.shape[0]) // 2 if is_whole else constraint.size)
 
 
 def _into_dual_cone(y: Floats, dims: Any, is_scs: bool) -> Floats:

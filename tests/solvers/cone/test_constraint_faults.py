@@ -133,7 +133,6 @@ def test_a_constraints_domain_is_part_of_it():
         lambda c: c.second_moment <= math.inf,
         lambda c: c.lengths <= np.array([9, math.inf, 1e30, 9e3, math.inf]),
         lambda c: 0 * c.lengths == 0,
-        lambda c: c.lengths[5:] <= 3,
     ],
 )
 def test_constraints_that_every_code_meets(idle, solver):
@@ -142,6 +141,18 @@ def test_constraints_that_every_code_meets(idle, solver):
     solution, expected = ac.solve(problem, solver), ac.solve(ac.Problem(S, 2, **design)).age
     assert (solution.status, solution.age) == ("optimal", pytest.approx(expected, abs=1e-6))
     assert 0 <= ac.certify(problem, solution.lengths).gap < 1e-6
+
+
+@pytest.mark.parametrize("solver", [*CONE_SOLVERS, "highs"])
+def test_a_constraint_on_no_lengths(solver):
+    def idle(code):
+        return code.lengths[5:] <= 3
+
+    if cp.__version__.startswith("1.8."):  # which cannot write an empty constraint
+        with pytest.raises(ac.InputError, match="position that is not sent"):
+            test_constraints_that_every_code_meets(idle, solver)
+    else:
+        test_constraints_that_every_code_meets(idle, solver)
 
 
 @pytest.mark.parametrize("integer", [False, True])
