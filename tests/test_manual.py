@@ -66,6 +66,11 @@ def test_every_script_and_flag_is_in_the_manual():
     assert [each for each in scripts + flags if each not in MANUAL] == []
 
 
+def test_the_c_that_is_shown_is_the_c_that_is_compiled():
+    (shown,) = re.findall(r"^```c\n(.*?)^```", MANUAL, re.M | re.S)
+    assert shown in (ROOT / "docs/examples/pump_link.c").read_text()
+
+
 def test_links_lead_somewhere():
     links = [(p, link) for p, text in TEXTS.items() for link in re.findall(r"\]\((.+?)\)", text)]
     assert links
