@@ -133,8 +133,8 @@ def _age_gradient(form: ReducedForm, lengths: Floats, c: float, cycle: float) ->
 def _rounding(form: ReducedForm, m: float, s: float, beta: float) -> float:
     """What rounding can hide in the sum of the gains, from the size of their terms."""
     cycle = m + form.wait + TINY
-    size = form.mean_weight + (m + s / (2 * cycle)) / cycle + beta
-    return _ROUNDING * size * (m - form.overhead + 2)
+    spread = (m + s / (2 * cycle)) / cycle if form.age.curvature else 1.0
+    return _ROUNDING * (form.mean_weight + spread + beta) * (m - form.overhead + 2)
 
 
 def _total_linear_gain(form: ReducedForm, lengths: Floats, gradient: Floats, beta: float) -> float:

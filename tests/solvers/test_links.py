@@ -100,3 +100,14 @@ def test_with_added_constraints_and_alpha(link, integer):
 def test_what_is_refused(keywords, message):
     with pytest.raises(ac.InputError, match=message):
         ac.Problem(STEEP, 1, **keywords)
+
+
+@pytest.mark.parametrize("rate", [1e4, 1e6, math.inf])
+@pytest.mark.parametrize("rare", [1e-7, 1e-9])
+def test_the_peak_age_of_a_fast_and_nearly_constant_source_is_certified(rate, rare):
+    """The average age's terms are huge here, but the peak age has none of them to round."""
+    solution = ac.solve(ac.Problem([1 - rare, rare], rate, objective="peak"))
+    entropy = -((1 - rare) * math.log1p(-rare) + rare * math.log(rare)) / math.log(2)
+    assert solution.status == "optimal"
+    assert solution.gap < 1e-13
+    assert solution.lower_bound <= 2 * entropy + 1 / rate <= solution.value + 1e-15
