@@ -24,8 +24,11 @@ class Packed(Sequence[str]):
     def __init__(self, cells: Any) -> None:
         import pyarrow.compute
 
-        self._arrow, self._compute = pyarrow, pyarrow.compute
-        self._cells = pyarrow.array(cells, pyarrow.string()) if isinstance(cells, list) else cells
+        if isinstance(cells, list):  # pyarrow.array is one of them
+            ends = np.cumsum([0, *map(len, map(str.encode, cells))], dtype=np.int32)
+            buffers = map(pyarrow.py_buffer, (ends, "".join(cells).encode()))
+            cells = pyarrow.StringArray.from_buffers(len(cells), *buffers)
+        self._arrow, self._compute, self._cells = pyarrow, pyarrow.compute, cells
 
     def __len__(self) -> int:
         return len(self._cells)
@@ -34,8 +37,7 @@ class Packed(Sequence[str]):
         return self._cells[at].to_pylist() if isinstance(at, slice) else self._cells[at].as_py()
 
     def __iter__(self) -> Iterator[str]:
-        cells: list[str] = self._cells.to_pylist()
-        return iter(cells)
+        yield from self._cells.to_pylist()
 
     def __contains__(self, cell: Any) -> bool:
         is_as_long = len(cell.encode()) in np.diff(self._offsets())

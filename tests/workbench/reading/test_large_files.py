@@ -188,11 +188,23 @@ def test_a_late_row_of_a_log_is_treated_as_without_arrow(write, monkeypatch, row
     assert isinstance(by_arrow, str) == row.startswith(("2024-01-31 10:75", "2024-02", "01/"))
 
 
-@pytest.mark.parametrize(("rows", "loaded"), [(1000, "[]"), (300_000, "['pyarrow']")])
-def test_only_a_large_file_loads_pyarrow_and_none_pandas(write, rows, loaded):
-    path = write("time,v\n" + "".join(f"{1_700_000_000 + at},ok\n" for at in range(rows)))
+@pytest.mark.parametrize(
+    ("rows", "call", "loaded"),
+    [
+        (1000, "read_log(path, events='v', time='time')", "[]"),
+        (300_000, "read_log(path, events='v', time='time')", "['pyarrow']"),
+        (10**6 + 1, "read_source(path, symbol='v', weight='time')", "['pyarrow']"),
+    ],
+)
+def test_only_a_large_file_loads_pyarrow_and_none_pandas(write, rows, call, loaded):
+    path = write("time,v\n" + "".join(f"{1_700_000_000 + at},é{at}\n" for at in range(rows)))
     script = (
-        f"import agecode, sys; agecode.read_log({path!r}, events='v', time='time'); "
+        f"import agecode, sys; path = {path!r}; agecode.{call}; "
         "print([name for name in ('pyarrow', 'pandas') if name in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == loaded
+
+
+@pytest.mark.parametrize("cells", [[], [""], ["", "é", "a\0b", "", "温度", "🙂", "12"]])
+def test_packed_cells_are_the_same_text(cells):
+    assert list(Packed(cells)) == cells
