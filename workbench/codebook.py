@@ -13,12 +13,13 @@ from agecode.codewords import (
     canonical_codewords,
     characters_per_digit,
     checked_alphabet,
+    is_in_bits,
     is_prefix_free,
     packet_of,
     require_bits,
 )
-from agecode.formulations import checks
 from agecode.formulations.errors import InputError
+from agecode.formulations.link import OPTIONS
 from agecode.formulations.symbols import EMPTY, Lookalikes
 from agecode.solvers.solution import Solution
 from agecode.writing import saved
@@ -58,7 +59,7 @@ class Codebook:
     radix = 2
 
     def __init__(self, codewords: Mapping[Hashable, str], *, radix: int = 2) -> None:
-        self.radix = checks.whole("The radix", radix, 2, 256)
+        self.radix = OPTIONS["radix"].check("The radix", radix)
         letters, size = checked_alphabet(self.radix), characters_per_digit(self.radix)
         self._codewords = dict(codewords)
         self._origin: Solution | dict[str, Any] | None = None
@@ -115,7 +116,7 @@ class Codebook:
         symbols = list(symbols) if isinstance(symbols, Iterator) else symbols
         bits = bitarray(endian="big")
         try:
-            if not self._is_in_bits:
+            if not is_in_bits(self.radix):
                 return "".join(map(self._codewords.__getitem__, symbols))
             bits.encode(self._code, symbols)
         except (ValueError, TypeError, KeyError):
@@ -124,7 +125,7 @@ class Codebook:
 
     def decode(self, bits: bitarray | str) -> list[Hashable]:
         """The symbols in `bits`, which must be whole codewords."""
-        if not self._is_in_bits:
+        if not is_in_bits(self.radix):
             if not isinstance(bits, str):
                 raise InputError(f"With a radix of {self.radix}, decode takes a string of digits.")
             return self._decode_slowly(bits)
@@ -160,12 +161,8 @@ class Codebook:
         return self._symbol_of_packet[packet]
 
     @property
-    def _is_in_bits(self) -> bool:
-        return self.radix.bit_count() == 1
-
-    @property
     def _unit(self) -> str:
-        return "bits" if self._is_in_bits else "digits"
+        return "bits" if is_in_bits(self.radix) else "digits"
 
     @cached_property
     def _symbol_of_packet(self) -> dict[bytes, Hashable]:

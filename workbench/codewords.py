@@ -10,13 +10,17 @@ from agecode.formulations.numerics import Floats, Ints
 DIGITS = "0123456789abcdefghijklmnopqrstuvwxyz"
 
 
+def is_in_bits(radix: int) -> bool:
+    return radix.bit_count() == 1
+
+
 def alphabet(radix: int) -> str:
     """What codewords are written with: bits if the radix is a power of two. Empty if nothing is."""
-    return "01" if radix.bit_count() == 1 else DIGITS[: radix * (radix <= len(DIGITS))]
+    return "01" if is_in_bits(radix) else DIGITS[: radix * (radix <= len(DIGITS))]
 
 
 def characters_per_digit(radix: int) -> int:
-    return radix.bit_length() - 1 if radix.bit_count() == 1 else 1
+    return radix.bit_length() - 1 if is_in_bits(radix) else 1
 
 
 def checked_alphabet(radix: int) -> str:
@@ -29,7 +33,7 @@ def checked_alphabet(radix: int) -> str:
 
 
 def require_bits(radix: int, what: str) -> None:
-    if alphabet(radix) != "01":
+    if not is_in_bits(radix):
         raise InputError(f"{what} needs a radix that is a power of two, and this code has {radix}.")
 
 

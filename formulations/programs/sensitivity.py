@@ -38,7 +38,9 @@ def change_per_bit(function: Callable[[Floats], float], lengths: Floats) -> floa
 def gentlest_change(function: Callable[[Floats], float], lengths: Floats) -> float:
     """The least change for a bit more or less on all lengths, or on one of the first few."""
     steps = np.vstack([np.ones(lengths.size), np.eye(min(lengths.size, _DIRECTIONS), lengths.size)])
-    changes = np.abs([function(lengths + step) - function(lengths) for step in [*steps, *-steps]])
+    moved = np.array([function(lengths + step) for step in [*steps, *-steps]])
+    with np.errstate(invalid="ignore"):
+        changes = np.abs(moved - function(lengths))  # last, so that these lengths stay assigned
     return float(changes[changes > 0].min(initial=np.inf))
 
 

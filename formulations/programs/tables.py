@@ -47,8 +47,10 @@ class Table:
         count, ceiling = len(self.secants), self._ceiling
         if not further.any():
             self._ceiling = min(1e3 * ceiling, 1e3 * _STEEPEST)
-        elif not any(np.array_equal(each, self._secant(further)) for each in self.secants):
-            self.secants.append(self._secant(further))
+        else:
+            secant = self._secant(further)
+            if not any(np.array_equal(each, secant) for each in self.secants):
+                self.secants.append(secant)
         return (count, ceiling) != (len(self.secants), self._ceiling)
 
     def _secant(self, further: Floats) -> tuple[Floats, Floats]:

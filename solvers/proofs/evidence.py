@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from agecode.formulations.kraft import digits_for
 from agecode.formulations.numerics import TINY, Floats
 from agecode.formulations.reduced import ReducedForm
 from agecode.solvers.bounds.selection import SendingCost
@@ -141,7 +142,7 @@ class Evidence:
             if above < 0 or nesting == checker.MAX_NESTING:
                 raise Unproven
             if model.is_peak or packets * (s + 2 * c * m) >= model.needed(k, self.bound, c):
-                spare = math.ceil(math.log(len(words), model.radix)) if self.attempt else 0
+                spare = digits_for(len(words), model.radix) if self.attempt else 0
                 return {"c": str(c), "depth": int(max(lengths.max(), 1 - shift)) + 1 + spare}
             reach = Fraction(math.sqrt(model.duty * above * (m + a) / g) * (1 - 1e-9))
             ends[int(m < t)] = m + (reach if m < t else -reach), lengths
