@@ -10,6 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import cvxpy as cp
 import typer.main
 from typer.testing import CliRunner
 
@@ -29,6 +30,8 @@ COMMANDS = [
     "simulate zipf:9:1 --rate 1 --updates 5000 --threshold 3",
     f"simulate {ON_LOG} --replay --lengths CODE",
     "paper --output FOLDER",
+    "solve zipf:9:1 --rate 1 --radix 3 --integer --proof PROOF",
+    f"solve {ON_LOG} --sender latest",
 ]
 
 
@@ -38,6 +41,11 @@ def short_alarm(code):
 
 def mean_and_longest(code):
     return code.mean + code.lengths[-1], code.mean + 1
+
+
+def capped_by_a_variable(code):
+    cap = cp.Variable(nonneg=True)
+    return [code.lengths <= cap, cap <= 4]
 
 
 def parameters(function):
@@ -92,6 +100,7 @@ def json_keys():
     found = {}
     with tempfile.TemporaryDirectory() as folder:
         places = {"LOG": str(PUMP_LOG), "CODE": f"{folder}/code.json", "FOLDER": folder}
+        places["PROOF"] = f"{folder}/proof.json"
         for line in COMMANDS:
             words = [places.get(word, word) for word in line.split()]
             printed = CliRunner().invoke(app, [*words, "--json"], catch_exceptions=False).stdout
@@ -111,6 +120,7 @@ def objects():
     whole = ac.solve(ac.Problem(source, 0.5, ac.HighestK(3, send=["alarm"]), integer=True))
     log = ac.Log(range(0, 120, 2), ["ok"] * 30 + ["warm", "ok"] * 10 + ["hot"] * 10)
     lossy = ac.Problem(source, 1, loss=0.2, duty_cycle=0.5, objective="peak", integer=True)
+    ternary = ac.Problem(source, 1, radix=3, digit_rate=4, integer=True)
     return {
         "log": log,
         "measured sweep": ac.sweep_log(log, bit_rate=2, integer=True),
@@ -135,7 +145,40 @@ def objects():
         "certificate": ac.certify(whole.problem, [2, 2, 2]),
         "verification": ac.verify(whole.problem),
         "step": ac.solve_inner(problem, 5),
+        "ternary solution": ac.solve(ternary),
+        "ternary codebook": ac.solve(ternary).codebook(),
+        "latest replay": ac.replay(whole, log.times, log.values, sender="latest"),
+        "proof": ac.prove(whole),
+        "proof for every k": ac.prove(ac.solve_best(source, 0.5)),
     }
+
+
+def programs():
+    """What `Problem.program()` gives, for each kind of term."""
+    source = ac.Source({"ok": 900, "warm": 60, "hot": 25, "fault": 10, "alarm": 5})
+    designs = [
+        {},
+        {"constraints": capped_by_a_variable},
+        {"objective": mean_and_longest, "max_length": 9},
+    ]
+    return [ac.Problem(source, 1, **design).program() for design in designs]
+
+
+def proofs():
+    """A proof of each kind that the checker reads."""
+    source = ac.Source.zipf(12, 1)
+    no_vertex = ac.Problem([60, 35, 14, 9, 9, 2], 10, integer=True)
+    no_reset = ac.Problem(source, 1, ac.EmptySymbol(4, False), max_length={ac.EMPTY: 2, 0: 3})
+    solutions = {
+        "real": ac.solve(ac.Problem(source, 1, loss=0.1, overhead=2, duty_cycle=0.5)),
+        "split": ac.solve(no_vertex),
+        "empty": ac.solve(no_reset),
+        "peak": ac.solve(ac.Problem(source, 1, integer=True, objective="peak", radix=3)),
+        "every-k": ac.solve_best(source, 1, send=[11], min_coverage=0.4),
+        "every-k-whole": ac.solve_best(source, 0.4, integer=True, max_length=5),
+        "every-k-alpha": ac.solve_best(source, 1, alpha=0.2, integer=True),
+    }
+    return {name: ac.prove(solution) for name, solution in solutions.items()}
 
 
 def main(folder):
@@ -151,6 +194,9 @@ def main(folder):
     lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in interface.items())
     (folder / "interface.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
     (folder / "objects.pickle").write_bytes(pickle.dumps(made, protocol=4))
+    (folder / "programs.pickle").write_bytes(pickle.dumps(programs(), protocol=4))
+    for name, proof in proofs().items():
+        proof.save(folder / f"proof-{name}.json")
 
 
 if __name__ == "__main__":

@@ -10,10 +10,12 @@ import pytest
 
 import agecode as ac
 from agecode.plots import file_axes
+from agecode.solvers.proofs import checker
 
 import pin
 
-FOLDERS = sorted((Path(__file__).parents[1] / "fixtures").glob("release-*"))
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+FOLDERS = sorted(FIXTURES.glob("release-*"))
 INTERFACES = {f.name: json.loads((f / "interface.json").read_text()) for f in FOLDERS}
 # What the sweeps' **design took.
 DESIGN = {"integer", "min_length", "max_length", "constraints", "bit_rate", "overhead"}
@@ -73,8 +75,12 @@ def test_json_keys_stay():
     assert not any(lost), lost
 
 
-def test_old_and_new_objects_have_every_attribute_of_either(old, interface):
-    made = pin.objects()
+@pytest.fixture(scope="module")
+def made():
+    return pin.objects()
+
+
+def test_old_and_new_objects_have_every_attribute_of_either(old, interface, made):
     for name, then in interface["attributes"].items():
         for attribute in {*then, *pin.attributes(made[name])}:
             assert hasattr(made[name], attribute), (name, attribute)
@@ -113,7 +119,7 @@ def test_the_other_old_objects_work(old, tmp_path):
 
 
 def test_what_the_second_release_added_works(tmp_path):
-    old = pickle.loads((FOLDERS[1] / "objects.pickle").read_bytes())
+    old = pickle.loads((FIXTURES / "release-b3aca38" / "objects.pickle").read_bytes())
     log, sweep, lossy = old["log"], old["measured sweep"], old["format 2 solution"]
     assert ac.sweep_log(log, bit_rate=2, integer=True).age == pytest.approx(sweep.age)
     assert ac.replay(sweep.best, log.times, log.values).age == pytest.approx(sweep.age.min())
@@ -138,3 +144,29 @@ def test_a_program_loads_from_the_module_paths_that_it_had():
     loaded.theta.value = 2
     loaded.problem.solve("CLARABEL")
     assert loaded.value == pytest.approx(ac.solve_inner(loaded.code.problem, 2).value, abs=1e-6)
+
+
+def test_what_the_third_release_added_works(tmp_path):
+    old = pickle.loads((FIXTURES / "release-82afe51" / "objects.pickle").read_bytes())
+    assert old["ternary solution"].codebook() == old["ternary codebook"]
+    assert old["latest replay"].sender == "latest"
+    for name in ("proof", "proof for every k"):
+        old[name].save(tmp_path / "proof.json")
+        assert checker.check_file(tmp_path / "proof.json")
+        assert old[name].lower_bound <= old[name].upper_bound
+
+
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("release-*/proof-*")), ids=lambda p: p.stem)
+def test_a_released_proof_still_checks(path, run):
+    assert "The proof holds" in run("check", str(path)).out
+
+
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("release-*/programs.pickle")))
+def test_a_pickled_program_still_gives_p_theta(path):
+    for program in pickle.loads(path.read_bytes()):
+        program.theta.value = 2
+        program.problem.solve("CLARABEL")
+        expected = ac.solve_inner(program.code.problem, 2)
+        assert program.value == pytest.approx(expected.value, abs=1e-6)
+        assert program.beta == pytest.approx(expected.beta, rel=1e-3)
+        assert program.code.lengths.value == pytest.approx(expected.lengths, abs=1e-2)
