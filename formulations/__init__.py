@@ -3,26 +3,33 @@
 import sys
 from importlib import import_module
 from types import ModuleType
-from typing import Any
 
 
-class _Moved(ModuleType):
+class Retired:
+    """Stands in an older pickle for a class that is gone. It holds its attributes, and no more."""
+
+
+class _OldModule(ModuleType):
     """A module under the name that older pickles know it by. It loads when one asks for a class."""
 
-    def __init__(self, old: str, new: str) -> None:
+    def __init__(self, old: str, new: str | None = None) -> None:
         super().__init__(f"{__name__}.{old}")
-        self._new = f"{__name__}.programs.{new}"
+        self._new = new
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> type:
         if not name[0].isupper():
             raise AttributeError(name)
-        return getattr(import_module(self._new), name)
+        if self._new is None:
+            return Retired
+        return getattr(import_module(f"{__package__}.programs.{self._new}"), name, Retired)
 
 
-# What `Problem.code()` and `Problem.program()` are made of.
+# What `Problem.code()` and `Problem.program()` were made of.
 for _module in (
-    _Moved("cone_program", "cone_program"),
-    _Moved("constraints", "expressions"),
-    _Moved("own_objective", "own_objective"),
+    _OldModule("cone_program", "cone_program"),
+    _OldModule("constraints", "expressions"),
+    _OldModule("own_objective"),
+    _OldModule("programs.added_constraints"),
+    _OldModule("programs.own_objective"),
 ):
     sys.modules[_module.__name__] = _module

@@ -59,6 +59,10 @@ class NoRoomError(InfeasibleError):
     """More symbols are sent than fit under the maximum lengths."""
 
 
+class TooManyCodewordsError(InputError):
+    """A solver is given more codewords than it takes."""
+
+
 class UnboundedError(InputError):
     """A user's objective has no minimum."""
 
@@ -69,7 +73,9 @@ class SolverError(AgecodeError):
     Examples
     --------
     >>> import agecode as ac
-    >>> problem = ac.Problem([9, 3, 1], 1, integer=True, constraints=lambda code: [code.mean >= 3])
+    >>> def far_apart(code):
+    ...     return [code.lengths[2] == code.lengths[1] + 20]
+    >>> problem = ac.Problem([9, 3, 1], 1, integer=True, constraints=far_apart)
     >>> try:
     ...     ac.solve(problem, time_limit=0)
     ... except ac.SolverError as error:

@@ -60,9 +60,9 @@ def length_limits(
 
 def tightened(lower: Floats, upper: Floats, integer: bool, radix: int) -> tuple[Floats, Floats]:
     """The limits that added constraints imply, if any code fits them."""
-    lower, upper = _without_rounding(lower), _without_rounding(upper)
     if integer:
-        lower, upper = np.ceil(lower), np.floor(upper)
+        lower = np.ceil(lower)
+        upper = np.floor(upper)
     upper = np.where(upper <= MAX_LENGTH, upper, math.inf)
     if lower.max() > MAX_LENGTH:
         raise InputError(
@@ -75,12 +75,6 @@ def tightened(lower: Floats, upper: Floats, integer: bool, radix: int) -> tuple[
             "within the limits that they set. Relax one, or send fewer symbols."
         )
     return lower, upper
-
-
-def _without_rounding(limits: Floats) -> Floats:
-    """length / 1e7 <= 2 / 1e7 can come out as a limit of 1.9999999999999998."""
-    rounded = np.round(limits, 9)
-    return np.where(np.isclose(limits, rounded, rtol=64 * EPS, atol=0), rounded, limits)
 
 
 def fits_under(upper: Floats, radix: int) -> bool:

@@ -34,6 +34,11 @@ class Formula(Objective, ABC):
     curvature: float
     time_power: int
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether it is linear in the lengths, so that the code of least mean minimises it."""
+        return self.curvature == 0
+
     def value(self, problem: "Problem", lengths: Floats) -> float:
         """At these lengths, in the problem's own units."""
         form = problem.form
@@ -161,7 +166,7 @@ class MeanPeak(Formula):
 
 
 class Own(Objective):
-    """A user's callable. Its value and gradient need CVXPY: see programs/own_objective.py."""
+    """A user's callable. Its value and gradient need CVXPY: see programs/ratios.py."""
 
     name = attribute = "value"
     least_value = -np.inf

@@ -265,21 +265,18 @@ class Problem:
 
     def code(self) -> "Code":
         """The real lengths as CVXPY expressions, to build a program of one's own."""
-        from agecode.formulations.programs.added_constraints import AddedConstraints
-        from agecode.formulations.programs.cone_program import Code
+        from agecode.formulations.programs.cone_program import users_code_of
 
         if self.integer:
             message = "The problem has integer lengths, but the variables of this code are real."
             warnings.warn(message, AgecodeWarning, stacklevel=2)
-        return Code(AddedConstraints(self))
+        return users_code_of(self)
 
     def program(self) -> "ThetaProgram":
         """The paper's p(θ) over real lengths as a CVXPY exponential-cone program."""
-        from agecode.formulations.programs.added_constraints import AddedConstraints
-        from agecode.formulations.programs.cone_program import Code, ThetaProgram, ratio_of
+        from agecode.formulations.programs.cone_program import users_program_of
 
-        added = AddedConstraints(self)
-        return ThetaProgram(Code(added), ratio_of(added))
+        return users_program_of(self)
 
     def __repr__(self) -> str:
         parts = [repr(self.source), f"rate={self.rate:g}", f"policy={self.policy!r}"]

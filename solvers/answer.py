@@ -1,14 +1,13 @@
 """From a method's answer to a solution: the one place that says "optimal"."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from agecode.formulations.numerics import Floats
 from agecode.formulations.objectives import AVERAGE_AGE
 from agecode.formulations.problem import Problem
-from agecode.solvers.solution import Solution, Step
+from agecode.solvers.solution import Multiplier, OwnValues, Solution, Step
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,12 +23,12 @@ class Answer:
     basis: str
     beta: float | None = None
     steps: tuple[Step, ...] = ()
-    multipliers: tuple[Any, ...] = ()
+    multipliers: tuple[Multiplier, ...] = ()
     notes: tuple[str, ...] = ()
     timed_out: bool = False
     value: float | None = None
     unit: float | None = None
-    own_values: tuple[Any, ...] = ()  # of the user's variables
+    own_values: OwnValues = ()
 
 
 def judge(problem: Problem, solver: str, answer: Answer, tolerance: float) -> Solution:
@@ -57,6 +56,7 @@ def judge(problem: Problem, solver: str, answer: Answer, tolerance: float) -> So
         timed_out=answer.timed_out,
         _value=None if problem.goal.attribute == "age" else value,
         _unit=answer.unit,
+        _own_values=answer.own_values,
     )
 
 

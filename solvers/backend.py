@@ -13,9 +13,13 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.reductions.solution import Solution
 
-from agecode.formulations.errors import InputError, SolverError
-from agecode.solvers.settings import Settings
+from agecode.formulations.errors import AgecodeError, InputError, SolverError
+from agecode.formulations.numerics import Floats
+from agecode.formulations.programs.point import Values
+from agecode.formulations.programs.users_terms import without_cvxpy_warnings
+from agecode.solvers.settings import Options, Settings
 
 _log = logging.getLogger(__name__)
 
@@ -30,24 +34,60 @@ _TIME_OPTION = {"clarabel": "time_limit", "scs": "time_limit_secs", "highs": "ti
 _CTRL_C = {"scs": ("status_val", -5), "ecos": ("exitFlag", -4)}
 # Each puts back the handler that it found, which must not be that of another solve.
 _SIGNAL_HANDLER = threading.Lock()
+_MAX_MATRIX_SIDE = 100
+
+
+class Failure(SolverError):
+    """A solver gave no code, for this `cause`. Whoever knows the problem adds a remedy."""
+
+    def __init__(self, solver: str, cause: str) -> None:
+        super().__init__(solver, cause)
+        self.solver = solver
+        self.cause = cause
+
+    def __str__(self) -> str:
+        return f"The solver '{self.solver}' found no code: {self.cause}."
+
+    @property
+    def as_note(self) -> str:
+        """For a solve that has a code all the same."""
+        return f"The solver '{self.solver}' could not go on: {self.cause}."
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
     """CVXPY's `result`, whose status is only ever a hint, and the solver's own input and output."""
 
-    result: Any
+    result: Solution
     data: dict[str, Any]
     constant: float  # the objective's, which the solver does not see
-    raw: Any
-
-    def columns_of(self, variable: cp.Variable) -> slice:
-        start = self.data[cp.settings.PARAM_PROB].var_id_to_col.get(variable.id)
-        return slice(0) if start is None else slice(start, start + variable.size)
+    raw: Any  # each solver has its own type
 
     @property
-    def has_point(self) -> bool:
-        return bool(self.result.primal_vars)
+    def values(self) -> Values:
+        """The solver's point. It is empty if there is none."""
+        return self.result.primal_vars or {}
+
+    def duals_of(self, constraint: cp.Constraint) -> list[Floats]:
+        """In CVXPY's shapes: one array, or one for each side of a cone."""
+        if constraint.id not in self.result.dual_vars:
+            return [np.zeros(constraint.shape)]
+        constraint.save_dual_value(self.result.dual_vars[constraint.id])
+        return [np.asarray(np.real(each.value), dtype=float) for each in constraint.dual_variables]
+
+    def columns_of(self, variable: cp.Variable) -> slice:
+        """For a variable without attributes that the program uses."""
+        start = self.data[cp.settings.PARAM_PROB].var_id_to_col[variable.id]
+        return slice(start, start + variable.size)
+
+    @property
+    def says_solved(self) -> bool:
+        return self.result.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
+
+    @property
+    def says_infeasible(self) -> bool:
+        words = cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE, cp.settings.INFEASIBLE_OR_UNBOUNDED
+        return self.result.status in words
 
     @property
     def unconfirmed(self) -> str:
@@ -55,47 +95,57 @@ class Run:
 
 
 def run(program: cp.Problem, settings: Settings) -> Run:
-    """Solve `program`.
-
-    The steps of `program.solve` are taken one by one to skip its warnings about accuracy, which
-    our own bound measures. Filtering them would change the filters of every thread.
-    """
-    solver, options = settings.solver, _OPTIONS[settings.solver] | dict(settings.options)
+    """Solve `program`, and assign nothing to its variables."""
+    solver = settings.solver
+    options = _OPTIONS[solver] | dict(settings.options)
     verbose = bool(options.pop("verbose", False))
-    if solver in _TIME_OPTION and math.isfinite(remaining := settings.deadline.remaining):
-        name = _TIME_OPTION[solver]
-        options[name] = min(max(remaining, 0.01), options.get(name) or math.inf)
     try:
-        with np.errstate(all="ignore"):
+        with without_cvxpy_warnings():
             data, chain, inverse = program.get_problem_data(
                 solver.upper(),
                 ignore_dpp=solver == "highs" or not program.is_dpp(),
                 solver_opts=options,
             )
+            _check_size(solver, data)
+            _add_time_limit(options, settings)  # only now, because compiling took time too
             with _SIGNAL_HANDLER if solver in _CTRL_C else nullcontext():
                 raw = chain.solve_via_data(program, data, True, verbose, options)
                 _pass_on_ctrl_c(solver, raw)
             result = chain.invert(raw, inverse)
-            _log.debug("%s says: %s", solver, result.status)
-            if result.status in cp.settings.ERROR:
-                raise failure(solver, "it reported a numerical failure")
-            if result.primal_vars:  # or CVXPY would wipe the values of a user's own variables
-                program.unpack(result)
-    except (
-        cp.SolverError,
-        cp.DCPError,
-        ValueError,
-        TypeError,
-        AttributeError,
-        ArithmeticError,
-        RuntimeError,
-    ) as error:
-        # An older SCS does not name the option that it refuses.
-        unparsed = bool(settings.options) and "parsing inputs" in str(error)
-        if unparsed or any(str(name) in str(error) for name in settings.options):
+    except (AgecodeError, MemoryError):
+        raise
+    except Exception as error:  # CVXPY, its atoms and its solvers each fail in their own way
+        message = str(error).strip()
+        if _blames_options(message, settings.options):
             raise InputError(f"The solver '{solver}' refuses solver_options: {error}") from error
-        raise failure(solver, f"it refused the program ({str(error).strip()[:200]})") from error
+        raise Failure(solver, f"it refused the program ({message[:200]})") from error
+    _log.debug("%s says: %s", solver, result.status)
+    if result.status in cp.settings.ERROR:
+        raise Failure(solver, "it reported a numerical failure")
     return Run(result, data, float(inverse[-1][cp.settings.OFFSET]), raw)
+
+
+def _add_time_limit(options: dict[str, Any], settings: Settings) -> None:
+    remaining = settings.deadline.remaining
+    if settings.solver in _TIME_OPTION and math.isfinite(remaining):
+        name = _TIME_OPTION[settings.solver]
+        options[name] = min(max(remaining, 0.01), options.get(name) or math.inf)
+
+
+def _check_size(solver: str, data: dict[str, Any]) -> None:
+    """Clarabel holds a number for each pair of a semidefinite matrix's entries, or it aborts."""
+    side = max(data[cp.settings.DIMS].psd, default=0)
+    if solver == "clarabel" and side > _MAX_MATRIX_SIDE:
+        raise SolverError(
+            f"A semidefinite term is too large for 'clarabel': its matrix has {side:,} rows, and "
+            f"the limit is {_MAX_MATRIX_SIDE}. Use the solver 'scs', or a smaller matrix."
+        )
+
+
+def _blames_options(message: str, options: Options) -> bool:
+    """The solvers' errors have no types for this. An older SCS does not even name the option."""
+    is_unparsed = bool(options) and "parsing inputs" in message
+    return is_unparsed or any(str(name) in message for name in options)
 
 
 def check_highs_options(options: Mapping[str, Any]) -> None:
@@ -113,14 +163,6 @@ def check_highs_options(options: Mapping[str, Any]) -> None:
             refused = True
         if refused:
             raise InputError(f"The solver 'highs' refuses solver_options: {name}={value!r}.")
-
-
-def failure(solver: str, cause: str) -> SolverError:
-    other, plain = ("scs" if solver == "clarabel" else "clarabel"), "lambert"
-    remedy = f"Try the solver '{other}', or '{plain}' if there are no added constraints."
-    if solver == "highs":
-        remedy = "Allow more time, or use 'package-merge' if there are no added constraints."
-    return SolverError(f"The solver '{solver}' found no code: {cause}. {remedy}")
 
 
 def _pass_on_ctrl_c(solver: str, raw: Any) -> None:

@@ -4,18 +4,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.util import find_spec
 
-import numpy as np
-
-from agecode.formulations.errors import AgecodeError, InputError, SolverError
+from agecode.formulations.errors import AgecodeError, InputError, SolverError, TooManyCodewordsError
 from agecode.formulations.objectives import OWN
 from agecode.formulations.problem import Problem
 from agecode.formulations.source import MAX_SYMBOLS
 from agecode.solvers.answer import Answer
 from agecode.solvers.bounds.closed_form import real_gap
 from agecode.solvers.integer import hull_search
-from agecode.solvers.integer.package_merge import whole_linear_gap
 from agecode.solvers.lambert.units import optimum
 from agecode.solvers.settings import Settings
+
+_CVXPY_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -29,6 +28,10 @@ class Solver:
     max_codewords: int
     package: str | None = None
 
+    def tolerance_for(self, problem: Problem) -> float:
+        """Under a user's terms it is the same whichever solver `auto` has taken."""
+        return _CVXPY_TOLERANCE if problem.has_own_terms else self.tolerance
+
     def suits(self, problem: Problem) -> bool:
         return self.integer == problem.integer and (
             self.package is not None or not problem.has_own_terms
@@ -41,19 +44,19 @@ class Solver:
         what = "integer lengths" if problem.integer else "real lengths"
         if self.integer == problem.integer:
             what = "an objective of your own" if problem.goal is OWN else "added constraints"
-        default = _default(problem).name
+        default = default_solver(problem).name
         return InputError(f"The solver '{self.name}' does not take {what}. Use '{default}'.")
 
     def obstacle(self, problem: Problem) -> AgecodeError | None:
         """Why this solver cannot be given a problem that it suits, if it cannot."""
-        default = _default(problem).name
+        default = default_solver(problem).name
         other = "" if default == self.name else f", or use '{default}'"
         if self.package is not None and find_spec(self.package) is None:
             return SolverError(
                 f"The solver '{self.name}' is not installed: pip install {self.package}{other}."
             )
         if problem.ranks.size > self.max_codewords:
-            return InputError(
+            return TooManyCodewordsError(
                 f"The solver '{self.name}' takes at most {self.max_codewords:,} codewords, not "
                 f"{problem.ranks.size:,}. Send fewer symbols{other}."
             )
@@ -70,33 +73,20 @@ def _package_merge(problem: Problem, settings: Settings) -> Answer:
     return hull_search.least_age(problem.form, settings.deadline)
 
 
-def _cone(problem: Problem, settings: Settings) -> Answer:
-    from agecode.solvers.cone import infeasibility, path  # importing CVXPY takes a second
+def _through_cvxpy(problem: Problem, settings: Settings) -> Answer:
+    from agecode.solvers.terms import solve  # importing CVXPY takes a second
 
-    with infeasibility.naming_conflicts(problem, settings.deadline):
-        return path.least_value(problem, settings)
-
-
-def _milp(problem: Problem, settings: Settings) -> Answer:
-    from agecode.solvers.cone.infeasibility import naming_conflicts
-    from agecode.solvers.milp import search
-
-    # Package-merge has no part in HiGHS's code or bound. It checks a claim that there is no code.
-    with (
-        np.errstate(all="ignore"),  # CVXPY 1.8 finds a sum's shape by summing np.empty
-        naming_conflicts(problem, settings.deadline, whole_linear_gap),
-    ):
-        return search.least_value(problem, settings, whole_linear_gap)
+    return solve.least_value(solve.model_of(problem), settings)
 
 
 # In order of preference.
 SOLVERS = (
     Solver("lambert", _lambert, False, 1e-10, MAX_SYMBOLS + 1),
-    Solver("clarabel", _cone, False, 1e-6, 100_000, "clarabel"),
-    Solver("ecos", _cone, False, 1e-6, 5_000, "ecos"),
-    Solver("scs", _cone, False, 1e-6, 5_000, "scs"),
+    Solver("clarabel", _through_cvxpy, False, _CVXPY_TOLERANCE, 100_000, "clarabel"),
+    Solver("ecos", _through_cvxpy, False, _CVXPY_TOLERANCE, 5_000, "ecos"),
+    Solver("scs", _through_cvxpy, False, _CVXPY_TOLERANCE, 5_000, "scs"),
     Solver("package-merge", _package_merge, True, 1e-10, 2_000_000),
-    Solver("highs", _milp, True, 1e-6, 5_000, "highspy"),
+    Solver("highs", _through_cvxpy, True, _CVXPY_TOLERANCE, 5_000, "highspy"),
 )
 
 
@@ -108,7 +98,7 @@ def named_solver(name: str, problem: Problem) -> Solver:
     if name != "auto":
         names = ", ".join(solver.name for solver in SOLVERS)
         raise InputError(f"There is no solver {name!r}. Choose one of auto, {names}.")
-    return _default(problem)
+    return default_solver(problem)
 
 
 def suited_solver(name: str, problem: Problem) -> Solver:
@@ -133,5 +123,5 @@ def check_problem(problem: Problem) -> None:
         raise InputError(f"Expected a Problem(source, rate), not a {type(problem).__name__}.")
 
 
-def _default(problem: Problem) -> Solver:
+def default_solver(problem: Problem) -> Solver:
     return next(solver for solver in SOLVERS if solver.suits(problem))

@@ -15,7 +15,7 @@ from agecode.solvers.answer import Answer, judge
 from agecode.solvers.bounds.closed_form import real_gap
 from agecode.solvers.catalog import check_problem, named_solver
 from agecode.solvers.deadline import Deadline
-from agecode.solvers.dispatch import solve
+from agecode.solvers.dispatch import solve_by
 from agecode.solvers.solution import Solution, bound_below
 
 
@@ -119,22 +119,22 @@ def value_of(problem: Problem, lengths: Floats) -> float:
     """The problem's objective at these lengths."""
     if isinstance(problem.goal, Formula):
         return problem.goal.value(problem, lengths)
-    from agecode.solvers.constraint_check import own_value
+    from agecode.solvers.terms.completion import cost_of_given  # which imports CVXPY
 
-    return own_value(problem, lengths)
+    return cost_of_given(problem, lengths)
 
 
 def _least_gap(
     problem: Problem, code: Floats, value: float, time_limit: float | None
 ) -> tuple[float, str]:
     if problem.goal is OWN:
-        best = solve(problem, time_limit=time_limit)
+        best = solve_by(problem, "auto", Deadline(time_limit))
         return max(0.0, value - best.value + best.gap), best.basis
     form, unit = problem.form, problem.throughput
     closed = real_gap(form, code) / unit, "closed form"
     if not problem.integer and problem.constraints is None:
         return closed
-    best = solve(problem, time_limit=time_limit)
+    best = solve_by(problem, "auto", Deadline(time_limit))
     behind = form.excess(code) - form.excess(best.lengths.astype(float))
     return min(closed, (max(0.0, behind / unit + best.gap), best.basis))
 
@@ -170,12 +170,10 @@ def _as_code(problem: Problem, lengths: Any) -> Floats:
             "These lengths are no code: they break Kraft's inequality. The sum of "
             f"{form.radix}^-length exceeds 1 by {float(overflow):.3g}."
         )
-    if problem.constraints is not None:
-        from agecode.formulations.programs.added_constraints import AddedConstraints
-        from agecode.solvers.constraint_check import broken_constraint
+    if problem.has_own_terms:
+        from agecode.solvers.terms.completion import check_given  # which imports CVXPY
 
-        if broken := broken_constraint(AddedConstraints(problem), values, Deadline()):
-            raise InputError(f"These lengths do not meet {broken}.")
+        check_given(problem, values)
     return values
 
 

@@ -5,8 +5,7 @@ The objective is a ratio N / D with D positive. The paper's (14) defines
     p(θ) = the least N − θ D of any code.
 
 It falls as θ grows, and is zero where θ is the least ratio. The code that attains p(θ) has a ratio
-below θ unless θ is that root, and so its ratio is the next θ. Callers shift and scale θ so that a
-bit of length moves it by about one.
+below θ unless θ is that root, and so its ratio is the next θ. Callers may shift θ by a constant.
 """
 
 from collections.abc import Callable
@@ -15,8 +14,8 @@ from dataclasses import dataclass
 from agecode.formulations.numerics import TINY
 from agecode.solvers.deadline import Deadline
 
-SETTLED = 1e-9  # about what the solvers resolve
-_SMALL_MOVE = 1e-5  # convergence is quadratic, so the next move would be below SETTLED
+RESOLUTION = 1e-9  # about what the solvers resolve
+_SMALL_MOVE = 1e-5  # convergence is quadratic, so the next move would be below RESOLUTION
 _MAX_STEPS = 60
 
 
@@ -32,16 +31,23 @@ class Minimiser:
     tightened: bool = False
 
 
-def root_of(p: Callable[[float], Minimiser], theta: float, deadline: Deadline) -> float:
-    """From `theta` down to the root of p(θ), or as far as the deadline allows."""
+def root_of(
+    p: Callable[[float], Minimiser], theta: float, deadline: Deadline, unit: float = 1.0
+) -> float:
+    """From `theta` down to the root of p(θ), or as far as the deadline allows.
+
+    A bit of length moves θ by about `unit`.
+    """
     steps = 0
     while steps < _MAX_STEPS:
         found = p(theta)
         # Added constraints may rule out the start, so only later steps must descend.
         fall = theta - found.ratio if steps else abs(theta - found.ratio)
-        theta, steps = found.ratio, steps + (not found.tightened)
-        goes_on = found.tightened or fall > (_SMALL_MOVE if found.closed else SETTLED)
-        if deadline.passed or not goes_on:
+        theta = found.ratio
+        if not found.tightened:
+            steps += 1
+        has_moved = fall > unit * (_SMALL_MOVE if found.closed else RESOLUTION)
+        if deadline.passed or not (found.tightened or has_moved):
             break
     return theta
 

@@ -11,11 +11,11 @@ from agecode.formulations import checks
 from agecode.formulations.errors import InputError
 from agecode.formulations.problem import Problem
 from agecode.solvers.answer import judge
-from agecode.solvers.catalog import Solver, ready_solver
+from agecode.solvers.catalog import Solver, ready_solver, suited_solver
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.lambert.units import optimum
 from agecode.solvers.settings import Settings
-from agecode.solvers.solution import Solution, Step
+from agecode.solvers.solution import Solution, Step, handed_over
 
 _log = logging.getLogger(__name__)
 
@@ -44,7 +44,7 @@ def solve(
     Returns
     -------
     Solution
-        Its status is "optimal" only if our own lower bound shows that.
+        Its status is "optimal" only if a lower bound is within the solver's tolerance of it.
 
     Raises
     ------
@@ -55,6 +55,17 @@ def solve(
     SolverError
         If the solver is missing, or finds no code.
 
+    Notes
+    -----
+    `Solution.basis` says what the bound rests on. Without constraints or an objective of your own
+    it is our own arithmetic in floating point, except that "highs" gives its own bound.
+
+    With them, the code is checked on your terms as you wrote them, and the bound is one of three.
+    Our closed form trusts slopes of CVXPY's that we have tested. The cone solver's dual is
+    recomputed, and assumes a range for the variables that are not lengths. An integer solver's
+    search is trusted within its tolerances. The last two are used only where your own variables
+    pass a check of their scale, and any bound that a cheap code disproves is withdrawn.
+
     Examples
     --------
     >>> import agecode as ac
@@ -62,16 +73,22 @@ def solve(
     >>> solution.status, solution.lengths.tolist(), round(solution.age, 4)
     ('optimal', [1, 2, 3, 3], 3.4318)
     """
-    return solve_by(problem, solver, Deadline(time_limit), solver_options)
+    return handed_over(solve_by(problem, solver, Deadline(time_limit), solver_options))
 
 
 def solve_by(
     problem: Problem, name: str, deadline: Deadline, options: Mapping[str, Any] | None = None
 ) -> Solution:
-    solver = ready_solver(name, problem)
-    settings = Settings(solver.name, deadline, _checked_options(solver, options))
     with np.errstate(under="ignore"):
-        solution = judge(problem, solver.name, solver.method(problem, settings), solver.tolerance)
+        if name == "auto" and not options and suited_solver(name, problem).package:
+            from agecode.solvers.terms.automatic import chosen_answer  # which imports CVXPY
+
+            solver, answer = chosen_answer(problem, deadline)
+        else:
+            solver = ready_solver(name, problem)
+            settings = Settings(solver.name, deadline, _checked_options(solver, options))
+            answer = solver.method(problem, settings)
+        solution = judge(problem, solver.name, answer, solver.tolerance_for(problem))
     _log.info("%r", solution)
     return with_closing_note(solution)
 
@@ -139,9 +156,9 @@ def solve_inner(problem: Problem, theta: float, solver: str = "auto") -> Step:
     if problem.integer:
         raise InputError("solve_inner takes real lengths; build the problem without integer=True.")
     if chosen.name != "lambert":
-        from agecode.solvers.cone.inner import inner_step
+        from agecode.solvers.terms.solve import inner_value  # which imports CVXPY
 
-        return inner_step(problem, chosen.name, theta)
+        return inner_value(problem, Settings(chosen.name, Deadline()), theta)
     form, excess = problem.form, problem.form.excess_of(theta)
     with np.errstate(under="ignore"):
         point = optimum(form, excess)

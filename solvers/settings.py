@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 from agecode.solvers.deadline import Deadline
+
+Options = Mapping[str, object]
 
 
 @dataclass(frozen=True)
@@ -13,8 +14,8 @@ class Settings:
 
     solver: str
     deadline: Deadline
-    options: Mapping[str, Any] = field(default_factory=dict)
+    options: Options = field(default_factory=dict)
 
-    def with_defaults(self, defaults: Mapping[str, Any]) -> "Settings":
+    def with_defaults(self, defaults: Options) -> "Settings":
         """The user's own options always win over ours."""
         return replace(self, options={**defaults, **self.options})

@@ -2,8 +2,10 @@
 
 from collections.abc import Hashable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
+
+from numpy.typing import NDArray
 
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import EPS, Floats, Ints
@@ -12,7 +14,12 @@ from agecode.formulations.problem import Problem
 from agecode.solvers import display
 
 if TYPE_CHECKING:
+    import cvxpy as cp
+
     from agecode.codebook import Codebook
+
+Multiplier = float | Floats | list[Floats]  # a cone has an array for each of its sides
+OwnValues = tuple[tuple["cp.Variable", NDArray[Any]], ...]  # a user's variables, with values
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,12 +100,13 @@ class Solution:
     theta: float
     beta: float | None = None
     steps: tuple[Step, ...] = ()
-    multipliers: tuple[Any, ...] = ()
+    multipliers: tuple[Multiplier, ...] = ()
     notes: tuple[str, ...] = ()
     timed_out: bool = False
     _value: float | None = None
     _unit: float | None = None
     _min_coverage: float | None = None  # that of the search that chose k, if one did
+    _own_values: OwnValues = ()  # until `handed_over` assigns them
 
     @property
     def value(self) -> float:
@@ -164,6 +172,15 @@ class Solution:
 
     def _repr_html_(self) -> str:
         return display.as_html([repr(self), *self.notes], self.problem, self.lengths)
+
+
+def handed_over(solution: Solution) -> Solution:
+    """The solution as a user gets it, with their own CVXPY variables set to its values."""
+    if not solution._own_values:
+        return solution
+    for variable, value in solution._own_values:
+        variable.save_value(variable.project(value))
+    return replace(solution, _own_values=())
 
 
 def check_solution(solution: Solution) -> None:

@@ -68,6 +68,16 @@ TERMS = {
 }
 
 
+# Objectives on three lengths, one for each kind of cone.
+CONES = {
+    "semidefinite": lambda x: cp.lambda_max(cp.diag(x) + np.ones((3, 3))),
+    "odd power": lambda x: cp.power(x[0] + x[2], 1.23456),
+    "geometric mean": lambda x: 2 * x[2] - 3 * cp.geo_mean(x, approx=False),
+    "entropy": lambda x: cp.sum(cp.rel_entr(x, 6 - x)),
+    "kink": lambda x: cp.max(x) + cp.norm(x - 2),
+}
+
+
 @dataclass
 class Model:
     """Minimises the age, or (mean + weight · term) / (1 + slope · mean). A term may be capped."""

@@ -84,11 +84,11 @@ def test_bad_input(cause):
 )
 def test_a_solver_that_always_fails(monkeypatch, act, cause):
     def fail(program, settings):
-        raise backend.failure(settings.solver, "it is broken")
+        raise backend.Failure(settings.solver, "it is broken")
 
     monkeypatch.setattr(backend, "run", fail)
     with pytest.raises(ac.SolverError, match=cause):
-        act(lambda c: [c.mean <= 9])
+        act(lambda c: [c.mean >= 3])
 
 
 def test_a_search_of_alpha_without_time_says_so():

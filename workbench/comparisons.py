@@ -4,10 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from agecode.formulations.errors import AgecodeError, NoRoomError
+from agecode.formulations.numerics import Floats
 from agecode.formulations.objectives import AVERAGE_AGE
 from agecode.formulations.policies import SendAll
+from agecode.formulations.problem import Problem
 from agecode.solvers.certificate import value_of
-from agecode.solvers.dispatch import solve
+from agecode.solvers.deadline import Deadline
+from agecode.solvers.dispatch import solve_by
 from agecode.solvers.integer.textbook import textbook_codes
 from agecode.solvers.solution import Solution, check_solution
 
@@ -68,28 +71,42 @@ def compare(solution: Solution, *, time_limit: float | None = 2.0) -> list[Compa
     ('fixed length, same symbols', 3.667)
     """
     check_solution(solution)
-    problem, found = solution.problem, []
+    problem = solution.problem
+    found = []
     if problem.send_probabilities.min() < 1:
-        found.append(
-            attempted("sending everything", lambda: sending_everything(solution, time_limit))
+        everything = attempted(
+            "sending everything", lambda: sending_everything(solution, time_limit)
         )
+        found.append(everything)
     if problem.integer:
         real = replace(problem, integer=False)
-        bound = attempted("real lengths, same symbols", lambda: solve(real, time_limit=time_limit))
+        bound = attempted("real lengths, same symbols", lambda: _solved(real, time_limit))
         found.append(replace(bound, remark=bound.remark or "a bound, not a code"))
         for name, lengths in textbook_codes(problem.probabilities, problem.radix).items():
-            remark = "" if problem.constraints is None else "ignores the added constraints"
-            if (problem.form.clip(lengths) != lengths).any():
-                remark = "breaks the length limits"
-            age, value = AVERAGE_AGE.value(problem, lengths), value_of(problem, lengths)
-            found.append(Comparison(f"{name}, same symbols", age, value, remark))
+            found.append(_textbook_row(f"{name}, same symbols", problem, lengths))
     return found
 
 
 def sending_everything(solution: Solution, time_limit: float | None) -> Solution:
     if solution.problem.send_probabilities.min() == 1:
         return solution
-    return solve(replace(solution.problem, policy=SendAll()), time_limit=time_limit)
+    return _solved(replace(solution.problem, policy=SendAll()), time_limit)
+
+
+def _solved(problem: Problem, time_limit: float | None) -> Solution:
+    """Unlike `solve`, this leaves a user's own variables at the values of their own solution."""
+    return solve_by(problem, "auto", Deadline(time_limit))
+
+
+def _textbook_row(name: str, problem: Problem, lengths: Floats) -> Comparison:
+    remark = "" if problem.constraints is None else "ignores the added constraints"
+    if (problem.form.clip(lengths) != lengths).any():
+        remark = "breaks the length limits"
+    age = AVERAGE_AGE.value(problem, lengths)
+    try:
+        return Comparison(name, age, value_of(problem, lengths), remark)
+    except AgecodeError as error:
+        return Comparison(name, age, None, f"no value: {error}")
 
 
 def attempted(name: str, find: Callable[[], Solution], with_k: bool = False) -> Comparison:

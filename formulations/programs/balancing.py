@@ -4,65 +4,64 @@ A solver cannot resolve e^(20 length) where that is 10^9. But it can resolve e^(
 and the factor e^21 then cancels against the scale of the whole term.
 """
 
-from typing import Any
-
 import cvxpy as cp
 import numpy as np
 
-from agecode.formulations.numerics import Floats
-from agecode.formulations.programs.expressions import RealLengths, values_of
-from agecode.formulations.programs.rewriting import with_arguments
+from agecode.formulations.programs.evaluation import entries_of, evaluated
+from agecode.formulations.programs.point import Point, Unknowns
+from agecode.formulations.programs.rewriting import Term, with_arguments
 
 _FINE = 1e3  # sizes within this factor of one are left alone
 _STEP = 0.01  # bits
 _LARGEST_EXPONENT = 600
-# f(s x) = s f(x) for these.
+# f(s x) = s f(x) for these. CVXPY's releases differ in their classes, so they go by name.
 _HOMOGENEOUS = {"abs", "max", "min", "maximum", "minimum", "norm1", "norm_inf", "pnorm"}
-_HOMOGENEOUS |= {"sum_largest", "geo_mean", "geomean"}
+_HOMOGENEOUS |= {"sum_largest", "geo_mean", "geomean", "lambda_max", "sigma_max", "normnuc"}
 
 
-def balanced(term: Any, code: RealLengths, centre: Floats) -> Any:
-    """The same function of `code`'s lengths, well scaled near `centre`."""
+def balanced(term: Term, unknowns: Unknowns, centre: Point) -> Term:
+    """The same function, well scaled near `centre`."""
     if isinstance(term, cp.Expression) and term.is_affine():
         return term
-    term = with_arguments(term, lambda argument: balanced(argument, code, centre))
+    term = with_arguments(term, lambda argument: balanced(argument, unknowns, centre))
     kinds = {kind.__name__.lower() for kind in type(term).__mro__}
     if "power" in kinds and getattr(term, "approx_error", 0) > 1e-12:
         term = cp.power(term.args[0], term.p.value, approx=False)  # or it solves another power
-    if "sum_largest" in kinds and term.size == 1 and term.k >= term.args[0].size:
-        return cp.sum(term.args[0])  # CVXPY fails to find the others once there are values
     if "exp" in kinds:
-        return _shifted(term, code, centre)
+        return _shifted(term, unknowns, centre)
     if "quad_over_lin" in kinds:
-        top, bottom = (_size([argument], code, centre) for argument in term.args)
-        scales, factor = [top, bottom], top * top / bottom
+        top, bottom = (_size([argument], unknowns, centre) for argument in term.args)
+        scales = [top, bottom]
+        factor = top * top / bottom
     elif "power" in kinds or kinds & _HOMOGENEOUS:
-        size = _size(term.args, code, centre)
-        with np.errstate(all="ignore"):
-            factor = float(np.power(size, float(term.p.value) if "power" in kinds else 1))
+        size = _size(term.args, unknowns, centre)
+        degree = float(term.p.value) if "power" in kinds else 1.0
         scales = [size] * len(term.args)
+        factor = float(np.power(size, degree))
     else:
         return term
-    if not 0 < factor < np.inf or all(1 / _FINE < each < _FINE for each in (*scales, factor)):
+    is_fine = all(1 / _FINE < each < _FINE for each in (*scales, factor))
+    if is_fine or not 0 < factor < np.inf:
         return term
-    return factor * term.copy([a / scale for a, scale in zip(term.args, scales, strict=True)])
+    pairs = zip(term.args, scales, strict=True)
+    return factor * term.copy([argument / scale for argument, scale in pairs])
 
 
-def _shifted(term: Any, code: RealLengths, centre: Floats) -> Any:
-    code.assign(centre)
-    exponent = np.clip(np.nan_to_num(term.args[0].value), -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
+def _shifted(term: cp.Expression, unknowns: Unknowns, centre: Point) -> cp.Expression:
+    (argument,) = term.args
+    exponent = np.nan_to_num(evaluated(argument, unknowns.values_at(centre)).value)
+    exponent = np.clip(exponent, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
     if abs(exponent.max()) < np.log(_FINE):
         return term
     shift = np.maximum(exponent, min(0.0, exponent.max()))
-    return cp.multiply(np.exp(shift), cp.exp(term.args[0] - shift))
+    return cp.multiply(np.exp(shift), cp.exp(argument - shift))
 
 
-def _size(arguments: list[cp.Expression], code: RealLengths, centre: Floats) -> float:
+def _size(arguments: list[cp.Expression], unknowns: Unknowns, centre: Point) -> float:
     """Their greatest value, or their greatest change for a bit where they are near zero."""
-    values = []
-    for step in (np.linspace(_STEP / 2, _STEP, centre.size), 0):
-        code.assign(centre + step)
-        values.append(np.concatenate([values_of(argument) for argument in arguments]))
-    with np.errstate(all="ignore"):
-        sizes = np.abs(np.append(values[1], (values[0] - values[1]) / _STEP))
-    return float(sizes[np.isfinite(sizes)].max(initial=0)) or 1.0
+    step = np.linspace(_STEP / 2, _STEP, centre.lengths.size)
+    here = entries_of(arguments, unknowns.values_at(centre))
+    there = entries_of(arguments, unknowns.values_at(centre.with_lengths(centre.lengths + step)))
+    sizes = np.maximum(np.abs(here.values), np.abs(there.values - here.values) / _STEP)
+    is_known = np.isfinite(sizes) & (sizes > here.rounding / _STEP)
+    return float(sizes[is_known].max(initial=0)) or 1.0

@@ -4,19 +4,22 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import Inequality
 
-from agecode.formulations.numerics import LN2, Floats
-from agecode.formulations.objectives import OWN
-from agecode.formulations.programs.added_constraints import AddedConstraints
-from agecode.formulations.programs.expressions import RealLengths, check_continuous
-from agecode.formulations.programs.own_objective import OwnObjective
-from agecode.formulations.programs.ratios import AgeRatio, Ratio
+from agecode.formulations.numerics import LN2
+from agecode.formulations.problem import Problem
+from agecode.formulations.programs.expressions import RealLengths
+from agecode.formulations.programs.model import Model
+from agecode.formulations.programs.point import Point
+from agecode.formulations.programs.ratios import OwnRatio
+from agecode.formulations.programs.rewriting import sparse_form
+from agecode.formulations.programs.scaled_terms import ScaledTerms
+from agecode.formulations.programs.sensitivity import middling_lengths
 from agecode.formulations.reduced import ReducedForm
 
 
 class Code(RealLengths):
     """A problem's real lengths, with `constraints` holding Kraft's, the limits and the user's.
 
-    The variable is the offset from `reference`, by default Shannon's lengths, so that every
+    The variable is the offset from the lengths of `centre`, by default Shannon's, so that every
     exponential cone is near (0, 1, 1) however rare its symbol. `plain_kraft` puts 2^−length itself
     in the cones instead: the same set, on which solvers stall at different problems. `limits`
     replaces the problem's own length limits.
@@ -24,28 +27,34 @@ class Code(RealLengths):
 
     def __init__(
         self,
-        added: AddedConstraints,
-        reference: Floats | None = None,
+        terms: ScaledTerms,
+        centre: Point,
         plain_kraft: bool = False,
         limits: ReducedForm | None = None,
     ) -> None:
-        form = limits or added.problem.form
-        reference = added.form.shannon_lengths() if reference is None else reference
-        super().__init__(added.problem, reference)
-        self.plain_kraft, self.has_other_limits = plain_kraft, limits is not None
+        super().__init__(terms.problem, centre.lengths)
+        form = limits or terms.problem.form
+        self.centre = centre
+        self.has_other_limits = limits is not None
         if plain_kraft:
             self.kraft_sum = cp.sum(cp.exp(-LN2 * form.bits * self.lengths))
         else:
-            self.kraft_sum = form.widths(reference) @ cp.exp(-LN2 * form.bits * self.offset)
+            self.kraft_sum = form.widths(centre.lengths) @ cp.exp(-LN2 * form.bits * self.offset)
         self.kraft = self.kraft_sum <= 1
-        floored, capped = np.flatnonzero(form.lower), np.flatnonzero(np.isfinite(form.upper))
         self.bounds = []
+        floored = np.flatnonzero(form.lower)
         if floored.size:
             self.bounds.append(self.lengths[floored] >= form.lower[floored])
+        capped = np.flatnonzero(np.isfinite(form.upper))
         if capped.size:
             self.bounds.append(self.lengths[capped] <= form.upper[capped])
-        self.added = added.on(self)
-        self.constraints = [self.kraft, *self.bounds, *self.added]
+        self.links: list[cp.Constraint] = []
+        self.added = [sparse_form(each, self.links) for each in terms.on(self.lengths, centre)]
+        # CVXPY renames a variable that has attributes, so a plain one marks each in the program.
+        self.markers = [cp.Variable(variable.size) for variable in terms.own]
+        for marker, variable in zip(self.markers, terms.own, strict=True):
+            self.links.append(marker == _real_entries(variable))
+        self.constraints = [self.kraft, *self.bounds, *self.added, *self.links]
 
 
 class ThetaProgram:
@@ -56,16 +65,23 @@ class ThetaProgram:
     inequalities by that much.
     """
 
-    def __init__(self, code: Code, objective: Ratio, margin: float = 0) -> None:
-        for index, constraint in enumerate(objective.added.written):
-            check_continuous(f"constraints[{index}]", constraint)
-        check_continuous("The objective", objective.numerator)
-        self.code, self.objective = code, objective
+    def __init__(self, terms: ScaledTerms, code: Code, margin: float = 0) -> None:
+        self.code = code
+        self.objective = terms.model.ratio
         self.is_whole_problem = not margin and not code.has_other_limits
         self.theta = cp.Parameter(name="theta")
-        inner, self.scale = objective.inner(code, objective.level_at(self.theta))
-        self.kraft, *self.added = (_tightened(c, margin) for c in [code.kraft, *code.added])
-        self.problem = cp.Problem(cp.Minimize(inner), [self.kraft, *code.bounds, *self.added])
+        links = list(code.links)
+
+        def move(term: cp.Expression) -> cp.Expression:
+            return sparse_form(terms.moved(term, code.lengths, code.centre), links)
+
+        inner = self.objective.inner(code, code.centre, self.objective.cost_at(self.theta), move)
+        self.scale = inner.scale
+        self.unit = inner.unit
+        self.kraft = _tightened(code.kraft, margin)
+        self.added = [_tightened(each, margin) for each in code.added]
+        rules = [self.kraft, *code.bounds, *self.added, *links]
+        self.problem = cp.Problem(cp.Minimize(inner.expression), rules)
 
     @property
     def value(self) -> float:
@@ -76,8 +92,37 @@ class ThetaProgram:
         return float(np.squeeze(self.kraft.dual_value) * self.scale / self.objective.inner_unit)
 
 
-def ratio_of(added: AddedConstraints) -> Ratio:
-    return OwnObjective(added) if added.problem.goal is OWN else AgeRatio(added)
+def starting_point(terms: ScaledTerms) -> Point:
+    """Shannon's lengths, or flat ones if they cost less, as under a steep penalty on long ones."""
+    model = terms.model
+    shannon = model.unknowns.point(terms.form.shannon_lengths())
+    if not isinstance(model.ratio, OwnRatio):
+        return shannon
+    flat = shannon.with_lengths(terms.form.as_code(middling_lengths(terms.form)))
+    return min(shannon, flat, key=model.cost)
+
+
+def users_code_of(problem: Problem) -> Code:
+    """What `Problem.code` returns."""
+    terms = _on_users_variables(Model(problem, with_objective=False))
+    return Code(terms, starting_point(terms))
+
+
+def users_program_of(problem: Problem) -> ThetaProgram:
+    """What `Problem.program` returns."""
+    model = Model(problem)
+    model.check_continuous()
+    terms = _on_users_variables(model)
+    return ThetaProgram(terms, Code(terms, starting_point(terms)))
+
+
+def _on_users_variables(model: Model) -> ScaledTerms:
+    return ScaledTerms(model, copy_own=False)
+
+
+def _real_entries(variable: cp.Variable) -> cp.Expression:
+    entries = cp.vec(variable, order="F")
+    return cp.real(entries) + cp.imag(entries) if variable.is_complex() else entries
 
 
 def _tightened(constraint: cp.Constraint, margin: float) -> cp.Constraint:

@@ -6,146 +6,130 @@ So this relaxes the problem, and its bound holds at any depth. `refine` makes it
 """
 
 from dataclasses import dataclass
-from itertools import chain
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
-import scipy.sparse
 from cvxpy.constraints import Equality, Inequality
+from cvxpy.reductions.complex2real.complex2real import Complex2Real
+from cvxpy.reductions.cvx_attr2constr import CvxAttr2Constr
 from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone
 
-from agecode.formulations.kraft import MAX_LENGTH, digits_for
 from agecode.formulations.numerics import Floats, Mask
-from agecode.formulations.programs.added_constraints import INTEGER_TOLERANCE, Part
+from agecode.formulations.programs.code_tree import CodeTree, allowed_pairs
 from agecode.formulations.programs.expressions import RealLengths
-from agecode.formulations.programs.ratios import Ratio
-from agecode.formulations.programs.rewriting import substituted
+from agecode.formulations.programs.model import INTEGER_TOLERANCE
+from agecode.formulations.programs.point import Point, Values
+from agecode.formulations.programs.rewriting import sparse_form, substituted
+from agecode.formulations.programs.scaled_terms import Part, ScaledTerms
 from agecode.formulations.programs.tables import Table, tabulated
 from agecode.formulations.programs.tangents import Tangents, as_tangents
+from agecode.formulations.programs.users_terms import compiling
 
 # Costs and rows are magnified, so that the solver's absolute tolerances matter that much less.
-_MAGNIFY = 1e4
-# A count's error grows at each level, so some must be whole. All of them would slow the search.
-_EXACT_BITS = 14
+MAGNIFY = 1e4
 
 
 @dataclass(frozen=True, eq=False)
-class Linear:
-    """A program for the solver. `chosen` has an entry for each pair, row by row."""
+class Built:
+    """A program for the solver, and the tree whose lengths it chooses."""
 
     problem: cp.Problem
-    lengths: cp.Expression
-    chosen: cp.Variable
+    tree: CodeTree
 
 
 class IntegerProgram:
-    """p(θ) is at least `scale` times its value. A pair is a symbol and a level.
+    """p(θ) is at least `scale` times its value. It is scaled around `centre`.
 
-    `pairs` has a row for each symbol, and says which levels are allowed. One more column stands for
-    going further than the level chosen, which only a user's own term can make worth while.
+    `pairs` says which levels each symbol may take, as `CodeTree` has them. `unranged` holds the
+    variables whose size the lengths do not limit: the user's own, and those that CVXPY adds.
     """
 
-    def __init__(self, objective: Ratio, depth: int) -> None:
-        added, self.form, self.depth = objective.added, objective.form, depth
-        self.code = code = RealLengths(added.problem, objective.start)
-        self.own = added.own
-        self.level = cp.Parameter(name="level")
-        inner, scale = objective.inner(code, self.level)
-        self.scale = scale / _MAGNIFY
-        rules = [*map(_without_limits, added.parts, added.on(code))]
-        rules += [added.moved(rule, code) for rule in objective.domain]
+    def __init__(self, terms: ScaledTerms, centre: Point, depth: int) -> None:
+        self.form = terms.form
+        self.centre = centre
+        self.depth = depth
+        self.code = RealLengths(terms.problem, centre.lengths)
+        self.cost = cp.Parameter(name="cost")
+        inner = terms.model.ratio.inner(
+            self.code, centre, self.cost, lambda term: terms.moved(term, self.code.lengths, centre)
+        )
+        self.scale = inner.scale / MAGNIFY
+        self.unit = inner.unit
         self.tables: list[Table] = []
-        inner, *rules = (tabulated(t, code, depth + 1, self.tables) for t in [inner, *rules])
-        conic = Dcp2Cone().apply(cp.Problem(cp.Minimize(inner), rules))[0]
+        rules = map(_without_limits, terms.parts, terms.on(self.code.lengths, centre))
+        conic = self._conic(inner.expression, list(rules))
         self._inner = conic.objective.expr
         self._rules: list[cp.Constraint] = []
         self._tangents: list[Tangents] = []
-        for tangents, linear in map(as_tangents, conic.constraints):
+        for constraint in conic.constraints:
+            tangents, linear = as_tangents(constraint)
             self._tangents += tangents
-            self._rules += map(_magnified, chain(linear, *(each.links for each in tangents)))
-        self._reach = np.minimum(self.form.upper, MAX_LENGTH) - depth - 1
-        self.pairs = self._allowed_pairs(added.problem.has_own_terms)
-
-    def _allowed_pairs(self, may_go_further: bool) -> Mask:
-        levels, form = np.arange(1.0, self.depth + 2), self.form
-        allowed = (levels >= np.minimum(form.lower, levels[-1])[:, None]) & (
-            levels <= form.upper[:, None]
-        )
+            linear += [link for each in tangents for link in each.links]
+            self._rules += map(_magnified, linear)
+        ranged = {self.code.offset.id, *(table.variable.id for table in self.tables)}
+        self.unranged = [each for each in conic.variables() if each.id not in ranged]
+        self.pairs = allowed_pairs(self.form, depth, terms.problem.has_own_terms)
         for table in self.tables:
             entries, outside = np.nonzero(np.isinf(table.values))
-            allowed[table.owners[entries], outside] = False
-        return np.column_stack([allowed, (self._reach > 0) & may_go_further])
+            self.pairs[table.owners[entries], outside] = False
 
-    def at(self, level: float, pairs: Mask, whole: bool = True) -> Linear:
-        """The program over these pairs."""
-        self.level.value, depth, count = level, self.depth, pairs.shape[0]
-        symbols, columns = np.nonzero(pairs)
-        is_further = columns == depth + 1
-        most = np.where(is_further, self._reach[symbols], 1)
-        chosen = cp.Variable(symbols.size, integer=whole, bounds=[0, most])
-
-        def summed(values: Any, rows: Any = symbols, size: int = count) -> cp.Expression:
-            places = rows, np.arange(symbols.size)
-            return scipy.sparse.csr_array((values * 1.0, places), (size, symbols.size)) @ chosen
-
-        lengths, further = summed(np.where(is_further, 1, columns + 1)), summed(is_further)
-        # Kraft as counts of nodes, because 2^−20 is already below a solver's tolerance.
-        inner, leaves = cp.Variable(depth + 1), summed(~is_further, columns, depth + 2)
-        rules = [summed(~is_further) == 1, inner[0] == 1, inner >= 0, inner <= count]
-        counted = np.arange(depth, 0, -int(_EXACT_BITS // self.form.bits))
-        rules.append(inner[counted] == cp.Variable(counted.size, integer=whole))
-        rules += [
-            leaves[:depth] + inner[1:] <= self.form.radix * inner[:-1],
-            leaves[depth] <= count * inner[-1],
-        ]
-        if (deep := np.flatnonzero(self.form.lower > depth + 1)).size:
-            rules.append(lengths[deep] >= self.form.lower[deep])
-        stand_ins = {self.code.offset.id: lengths - self.code.reference}
+    def at(self, cost: float, pairs: Mask, whole: bool = True) -> Built:
+        """The program at the θ of this cost, over these pairs."""
+        self.cost.value = cost
+        tree = CodeTree(self.form, pairs, whole)
+        rules = list(tree.rules)
+        stand_ins = {self.code.offset.id: tree.lengths - self.code.reference}
         for table in self.tables:
-            entries = scipy.sparse.csr_array(
-                (np.ones(table.owners.size), (np.arange(table.owners.size), table.owners)),
-                (table.owners.size, count),
-            )[:, symbols].tocoo()
-            entries.data = np.column_stack([table.lowered, 0 * table.owners])[
-                entries.row, columns[entries.col]
-            ]
-            looked_up = entries.tocsr() @ chosen
-            if self.pairs[:, -1].any():
-                beyond = cp.Variable(table.owners.size)
-                rules += [
-                    beyond >= a + cp.multiply(b, further[table.owners]) for a, b in table.secants
-                ]
-                looked_up += beyond
-            stand_ins[table.variable.id] = table.sign * looked_up
+            stand_ins[table.variable.id] = self._looked_up(table, tree, rules)
         rules += [substituted(rule, stand_ins) for rule in self._rules]
-        rules += [_MAGNIFY * each.slack >= 0 for each in self._tangents]
-        goal = cp.Minimize(_MAGNIFY * substituted(self._inner, stand_ins))
-        return Linear(cp.Problem(goal, rules), lengths, chosen)
+        rules += [MAGNIFY * each.slack >= 0 for each in self._tangents]
+        goal = cp.Minimize(MAGNIFY * substituted(self._inner, stand_ins))
+        return Built(cp.Problem(goal, rules), tree)
 
-    def refine(self, lengths: Floats | None = None) -> bool:
-        """Cut off the last solve's point, whose `lengths` may be whole. False if it is exact."""
+    def refine(self, solved: Values, lengths: Floats | None = None) -> bool:
+        """Cut off a solver's point, whose `lengths` may be whole. False if it is exact."""
         outside = 1e-5 if lengths is None else 1e-9  # a nearer point counts as inside
-        changed = [lengths is not None and table.refine(lengths) for table in self.tables]
-        return any([*changed, *(each.refine(outside) for each in self._tangents)])
+        changed = [each.refine(solved, outside) for each in self._tangents]
+        if lengths is not None:
+            changed += [table.refine(lengths) for table in self.tables]
+        return any(changed)
 
-    def with_room(self, lengths: Floats) -> Floats:
-        """These lengths, with the deeper leaves long enough to share one node."""
-        deeper = lengths > self.depth
-        roomy = self.depth + digits_for(int(deeper.sum()), self.form.radix)
-        return np.where(deeper, np.maximum(lengths, roomy), lengths)
+    def _conic(self, inner: cp.Expression, rules: list[cp.Constraint]) -> cp.Problem:
+        """A linear objective, with linear rules and cones."""
+        links: list[cp.Constraint] = []
+        with compiling():
+            terms = [tabulated(t, self.code, self.depth + 1, self.tables) for t in [inner, *rules]]
+            inner, *rules = [sparse_form(term, links) for term in terms]
+            problem = cp.Problem(cp.Minimize(inner), rules + links)
+            if Complex2Real().accepts(problem):
+                problem, _ = Complex2Real().apply(problem)
+            problem, _ = Dcp2Cone().apply(problem)
+            problem, _ = CvxAttr2Constr(reduce_bounds=True).apply(problem)
+        return problem
+
+    def _looked_up(self, table: Table, tree: CodeTree, rules: list[cp.Constraint]) -> cp.Expression:
+        """The table's entries at the tree's lengths. What that needs is appended to `rules`."""
+        looked_up = tree.looked_up(table.owners, table.lowered)
+        if self.pairs[:, -1].any():
+            beyond = cp.Variable(table.owners.size)
+            further = tree.further[table.owners]
+            for secant in table.secants:
+                rules.append(beyond >= secant.start + cp.multiply(secant.slope, further))
+            looked_up += beyond
+        return table.sign * looked_up
 
 
 def _without_limits(part: Part, constraint: cp.Constraint) -> cp.Constraint:
     """Entries that limit one length are switched off: the form holds those as whole numbers."""
-    if not part.has_rows:
+    if not part.rule.has_rows:
         return constraint
-    entries = cp.multiply(1.0 * ~part.is_limit, constraint.expr)
-    sides = cp.hstack([entries, -entries]) if isinstance(constraint, Equality) else entries
-    return sides <= INTEGER_TOLERANCE
+    entries = cp.multiply(np.where(part.is_limit, 0.0, 1.0), constraint.expr)
+    if part.rule.is_inequality:
+        return entries <= INTEGER_TOLERANCE
+    return cp.hstack([entries, -entries]) <= INTEGER_TOLERANCE + np.tile(part.rounding, 2)
 
 
 def _magnified(rule: cp.Constraint) -> cp.Constraint:
     if isinstance(rule, Equality | Inequality):
-        return type(rule)(_MAGNIFY * rule.expr, cp.Constant(0))
+        return type(rule)(MAGNIFY * rule.expr, cp.Constant(0))
     return rule

@@ -1,50 +1,83 @@
-"""How much a user's expression changes for one bit: its natural unit, whatever it is written in."""
+"""How much a term changes for one bit: its natural unit, whatever it is written in.
 
-from collections.abc import Callable
+Differences work where CVXPY has no gradient, and only their size matters.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
 from agecode.formulations.numerics import Floats
+from agecode.formulations.programs.evaluation import Entries
+from agecode.formulations.programs.point import Array
 from agecode.formulations.reduced import ReducedForm
 
 _DIRECTIONS = 3  # besides all lengths together, which a difference of two would not notice
 _STEPS = (1, 4, 32)  # bits; the longer ones find a slope past a flat stretch
+_SMALL_STEP = 0.01  # bits
+_OWN_STEPS = (1, 1e3, 1e6, 1e9, 1e12, 1e15)  # a user's variable can be in any unit
+
+Measure = Callable[[Array], Entries]
 
 
-def change_per_step(evaluate: Callable[[Floats], Floats], start: Floats, step: Floats) -> Floats:
-    """For each entry, the most that it changes as `start` grows by up to `step`; 0 if by nothing.
-
-    Differences work where CVXPY has no gradient, and only their size matters.
-    """
-    random = np.random.default_rng(0).random((_DIRECTIONS, start.size))
-    directions = np.vstack([np.ones(start.size), random]) * step
-    base = evaluate(start)
-    found = np.zeros(base.size)
+def change_per_bit(measure: Measure, lengths: Floats) -> Floats:
+    """For each entry, the most that it changes as the lengths grow; 0 if only by rounding."""
+    base = measure(lengths)
+    found = np.zeros(base.values.size)
     for bits in _STEPS:
-        with np.errstate(all="ignore"):
-            changes = np.abs([evaluate(start + bits * each) - base for each in directions])
-        largest = np.nan_to_num(changes, nan=0, posinf=0).max(axis=0) / bits
-        found = np.where(found > 0, found, largest)
+        moved = (lengths + bits * each for each in _directions(lengths.shape, _DIRECTIONS))
+        found = np.where(found > 0, found, _greatest_change(base, map(measure, moved)) / bits)
         if found.all():
             break
     return found
 
 
-def change_per_bit(function: Callable[[Floats], float], lengths: Floats) -> float:
-    step = np.ones(lengths.size)
-    return float(change_per_step(lambda point: np.array([function(point)]), lengths, step)[0])
+def local_change_per_bit(measure: Measure, lengths: Floats) -> Floats:
+    """The same for a small step either way. A curve can be much flatter here than elsewhere."""
+    steps = [_SMALL_STEP * each for each in _directions(lengths.shape, _DIRECTIONS)]
+    moved = [lengths + step for step in steps] + [lengths - steps[0]]
+    return _greatest_change(measure(lengths), map(measure, moved)) / _SMALL_STEP
+
+
+def change_per_own_unit(measure: Measure, value: Array) -> Floats:
+    """The same as one of the user's own variables moves from `value`."""
+    base = measure(value)
+    for step in _OWN_STEPS:
+        up, uneven = _directions(value.shape, 1)
+        moved = (value + step * each for each in (up, -uneven))
+        found = _greatest_change(base, map(measure, moved)) / step
+        if found.any():
+            break
+    return found
 
 
 def gentlest_change(function: Callable[[Floats], float], lengths: Floats) -> float:
     """The least change for a bit more or less on all lengths, or on one of the first few."""
-    steps = np.vstack([np.ones(lengths.size), np.eye(min(lengths.size, _DIRECTIONS), lengths.size)])
+    single = np.eye(min(lengths.size, _DIRECTIONS), lengths.size)
+    steps = np.vstack([np.ones(lengths.size), single])
     moved = np.array([function(lengths + step) for step in [*steps, *-steps]])
     with np.errstate(invalid="ignore"):
-        changes = np.abs(moved - function(lengths))  # last, so that these lengths stay assigned
+        changes = np.abs(moved - function(lengths))
     return float(changes[changes > 0].min(initial=np.inf))
 
 
-def middling_lengths(form: ReducedForm) -> tuple[Floats, Floats]:
-    """Lengths near a fixed-length code's, and a step of up to a bit, both inside the limits."""
-    step = np.minimum(1, (form.upper - form.lower) / 3)
-    return np.clip(np.log2(form.p.size) / form.bits, form.lower + step, form.upper - 2 * step), step
+def middling_lengths(form: ReducedForm) -> Floats:
+    """Lengths near a fixed-length code's, and well inside the limits."""
+    margin = np.minimum(1, (form.upper - form.lower) / 3)
+    fixed = np.log2(form.p.size) / form.bits
+    return np.asarray(np.clip(fixed, form.lower + margin, form.upper - 2 * margin))
+
+
+def _directions(shape: tuple[int, ...], random: int) -> Iterator[Floats]:
+    yield np.ones(shape)
+    yield from np.random.default_rng(0).random((random, *shape))
+
+
+def _greatest_change(base: Entries, others: Iterable[Entries]) -> Floats:
+    greatest = np.zeros(base.values.size)
+    for other in others:
+        with np.errstate(all="ignore"):
+            change = np.abs(other.values - base.values)
+        is_real = np.isfinite(change) & (change > base.rounding + other.rounding)
+        greatest = np.maximum(greatest, np.where(is_real, change, 0))
+    return greatest

@@ -1,7 +1,7 @@
 """Terms of single whole lengths as tables, which are linear in one binary for each level."""
 
 from functools import reduce
-from typing import Any
+from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -9,11 +9,23 @@ from cvxpy.atoms.affine.promote import Promote
 from cvxpy.atoms.elementwise.elementwise import Elementwise
 
 from agecode.formulations.numerics import Floats, Ints
-from agecode.formulations.programs.expressions import RealLengths, values_of
-from agecode.formulations.programs.rewriting import ARITHMETIC, violation, with_arguments
+from agecode.formulations.programs.evaluation import values_of
+from agecode.formulations.programs.expressions import RealLengths
+from agecode.formulations.programs.point import Values
+from agecode.formulations.programs.rewriting import ARITHMETIC, Term, with_arguments, with_sign_of
+from agecode.formulations.programs.rules import domain_rules
+from agecode.formulations.programs.slopes import jacobian
 
 _STEEPEST = 1e6  # a greater entry is lowered to this, which relaxes the program
+_CONSTANT = -1
 _MIXED = -2
+
+
+class Secant(NamedTuple):
+    """Past the last level, each entry rises by at least `start` + `slope` · the further digits."""
+
+    start: Floats
+    slope: Floats
 
 
 class Table:
@@ -24,9 +36,12 @@ class Table:
     """
 
     def __init__(self, term: cp.Expression, owners: Ints, code: RealLengths, levels: int) -> None:
-        self.term, self.owners, self.code, self.levels = term, owners, code, levels
+        self.term = term
+        self.owners = owners
+        self.code = code
+        self.levels = levels
         self.sign = 1 if term.is_convex() else -1
-        self.variable = cp.Variable(term.size, nonneg=term.is_nonneg())
+        self.variable = cp.Variable(term.size)
         self.values = np.column_stack([self._at(level) for level in range(1, levels + 1)])
         self._ceiling = _STEEPEST
         self.secants = [self._secant(np.zeros(code.reference.size))]
@@ -36,44 +51,43 @@ class Table:
         return np.asarray(np.minimum(self.values, self._ceiling))
 
     def refine(self, lengths: Floats) -> bool:
-        """Make the table exact at these lengths. Returns whether it was not."""
-        further, exact = np.maximum(lengths - self.levels, 0), self._at(lengths)
-        entries = self.lowered[
-            np.arange(exact.size), (lengths - further)[self.owners].astype(int) - 1
-        ]
-        entries += np.max([a + b * further[self.owners] for a, b in self.secants], axis=0)
-        if not (exact > entries + 1e-9 * np.maximum(1, np.abs(entries))).any():
+        """Make the table exact at these lengths. Returns whether it changed."""
+        further = np.maximum(lengths - self.levels, 0)
+        columns = (lengths - further)[self.owners].astype(int) - 1
+        stated = self.lowered[np.arange(columns.size), columns]
+        rises = [each.start + each.slope * further[self.owners] for each in self.secants]
+        stated += np.max(rises, axis=0)
+        if not (self._at(lengths) > stated + 1e-9 * np.maximum(1, np.abs(stated))).any():
             return False
-        count, ceiling = len(self.secants), self._ceiling
         if not further.any():
-            self._ceiling = min(1e3 * ceiling, 1e3 * _STEEPEST)
-        else:
-            secant = self._secant(further)
-            if not any(np.array_equal(each, secant) for each in self.secants):
-                self.secants.append(secant)
-        return (count, ceiling) != (len(self.secants), self._ceiling)
+            can_rise = self._ceiling < 1e3 * _STEEPEST
+            self._ceiling = 1e3 * _STEEPEST
+            return can_rise
+        secant = self._secant(further)
+        is_new = not any(np.array_equal(each, secant) for each in self.secants)
+        if is_new:
+            self.secants.append(secant)
+        return is_new
 
-    def _secant(self, further: Floats) -> tuple[Floats, Floats]:
+    def _secant(self, further: Floats) -> Secant:
         """The line through the last step to `further`, or an earlier one if that is steep."""
         while True:
-            high, low = (self._at(self.levels + further - back) for back in (0, 1))
-            with np.errstate(invalid="ignore"):
-                slope, rise = high - low, high - self.values[:, -1]
+            high = self._at(self.levels + further)
+            slope = high - self._at(self.levels + further - 1)
             steep = ~(np.abs(slope) < _STEEPEST)
             if not further[self.owners[steep]].any():
-                start = rise - slope * further[self.owners]
-                return np.where(steep, 0, start), np.where(steep, _STEEPEST, slope)
+                start = high - self.values[:, -1] - slope * further[self.owners]
+                return Secant(np.where(steep, 0, start), np.where(steep, _STEEPEST, slope))
             further = further.copy()
             further[self.owners[steep]] //= 2
 
-    def _at(self, lengths: Any) -> Floats:
+    def _at(self, lengths: Floats | int) -> Floats:
         """Infinite where the term has no value."""
-        self.code.assign(lengths + np.zeros(self.code.reference.size))
-        values = self.sign * values_of(self.term)
+        values = self.sign * values_of(self.term, _values_at(self.code, lengths))
         return np.where(np.isfinite(values), values, np.inf)
 
 
-def tabulated(term: Any, code: RealLengths, levels: int, tables: list[Table]) -> Any:
+def tabulated(term: Term, code: RealLengths, levels: int, tables: list[Table]) -> Term:
     """`term` with a variable for each part that has a table. The tables are appended."""
     if isinstance(term, cp.Expression) and term.is_affine():
         return term
@@ -85,7 +99,11 @@ def tabulated(term: Any, code: RealLengths, levels: int, tables: list[Table]) ->
     if owners is None:
         return with_arguments(term, lambda argument: tabulated(argument, code, levels, tables))
     tables.append(Table(term, owners, code, levels))
-    return cp.reshape(tables[-1].variable, term.shape, order="F")
+    return with_sign_of(term, cp.reshape(tables[-1].variable, term.shape, order="F"))
+
+
+def _values_at(code: RealLengths, lengths: Floats | int) -> Values:
+    return {code.offset.id: lengths - code.reference}
 
 
 def _table_owners(term: cp.Expression, code: RealLengths, levels: int) -> Ints | None:
@@ -93,29 +111,33 @@ def _table_owners(term: cp.Expression, code: RealLengths, levels: int) -> Ints |
     owners = np.ravel(_owners(term, code), order="F")
     if (owners == _MIXED).any():
         return None
+    domain = domain_rules(term, None)
     for level in (levels - 1, levels):
-        code.assign(np.full(code.reference.size, float(level)))
-        with np.errstate(all="ignore"):
-            outside = any(not violation(rule).max() <= 0 for rule in term.domain)
-        if outside or not np.isfinite(values_of(term)).all():
+        values = _values_at(code, level)
+        is_inside = all(rule.holds(values) for rule in domain)
+        if not (is_inside and np.isfinite(values_of(term, values)).all()):
             return None
     return np.asarray(np.maximum(owners, 0))
 
 
-def _owners(term: cp.Expression, code: RealLengths) -> Any:
-    """For each entry, the one symbol whose length it depends on; −1 for none, or _MIXED."""
+def _owners(term: cp.Expression, code: RealLengths) -> Ints:
+    """For each entry, the one symbol whose length it depends on, or _CONSTANT or _MIXED."""
     if term.is_constant():
-        return np.full(term.shape, -1)
-    if term.is_affine() and (slopes := code.jacobian(term)) is not None:
-        slopes.eliminate_zeros()
+        return np.full(term.shape, _CONSTANT)
+    if term.is_affine():
+        slopes = jacobian(term, code.offset)
+        if slopes is None:
+            return np.full(term.shape, _MIXED)
         counts = np.diff(slopes.indptr)
-        first = np.append(slopes.indices, -1)[slopes.indptr[:-1]]
-        owners = np.select([counts == 0, counts == 1], [-1, first], _MIXED)
+        first = np.append(slopes.indices, _CONSTANT)[slopes.indptr[:-1]]
+        owners = np.select([counts == 0, counts == 1], [_CONSTANT, first], _MIXED)
         return owners.reshape(term.shape, order="F")
     if not (isinstance(term, Elementwise | Promote) or type(term) in ARITHMETIC):
         return np.full(term.shape, _MIXED)
+    of_arguments = (_owners(argument, code) for argument in term.args)
+    return reduce(_joined, of_arguments, np.full(term.shape, _CONSTANT))
 
-    def joined(a: Any, b: Any) -> Any:
-        return np.where(a == -1, b, np.where((b == -1) | (a == b), a, _MIXED))
 
-    return reduce(joined, (_owners(each, code) for each in term.args), np.full(term.shape, -1))
+def _joined(first: Ints, second: Ints) -> Ints:
+    agree = (second == _CONSTANT) | (first == second)
+    return np.where(first == _CONSTANT, second, np.where(agree, first, _MIXED))

@@ -4,16 +4,17 @@ Each class starts with a few planes, and adds those that cut off a solver's poin
 """
 
 from abc import ABC, abstractmethod
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import PSD, SOC, ExpCone, PowCone3D, PowConeND
 
-from agecode.formulations.numerics import TINY, Floats
-from agecode.formulations.programs.expressions import values_of
+from agecode.formulations.errors import SolverError
+from agecode.formulations.numerics import TINY, Floats, Mask
+from agecode.formulations.programs.point import Values
 
 _WIDEST = 25.0  # the logarithm of the greatest ratio of a plane's coefficients
+MAX_MATRIX_SIDE = 30  # the first planes hold twice its fourth power of numbers
 
 
 class Tangents(ABC):
@@ -23,23 +24,25 @@ class Tangents(ABC):
         self.count = sides[0].size
         # Variables of their own, or every plane on a mean would be a row as long as the code.
         self.sides = [cp.Variable(self.count) for _ in sides]
-        self.links = [v == cp.vec(s, order="F") for v, s in zip(self.sides, sides, strict=True)]
-        self.cones, self.weights = np.empty(0, int), np.empty((len(sides), 0))
+        pairs = zip(self.sides, sides, strict=True)
+        self.links = [variable == cp.vec(side, order="F") for variable, side in pairs]
+        self.cones = np.empty(0, int)
+        self.weights = np.empty((len(sides), 0))
 
     @abstractmethod
     def planes_near(self, point: Floats) -> list[Floats]:
         """Weights, each shaped like `point`, of which one cuts it off if it is outside."""
 
-    def add(self, weights: Floats, where: Any = slice(None)) -> None:
+    def add(self, weights: Floats, where: Mask | slice = slice(None)) -> None:
         self.cones = np.append(self.cones, np.arange(self.count)[where])
         self.weights = np.hstack([self.weights, _normalised(weights)[:, where]])
 
-    def refine(self, outside: float) -> bool:
-        """Cut off the variables' values. Returns whether they were that far outside."""
-        point, known = np.array([values_of(side) for side in self.sides]), self.cones.size
-        with np.errstate(all="ignore"):
-            for weights in self.planes_near(point):
-                self.add(weights, (_normalised(weights) * point).sum(axis=0) < -outside)
+    def refine(self, solved: Values, outside: float) -> bool:
+        """Cut off a solver's point. Returns whether it was that far outside."""
+        point = np.array([solved[side.id] for side in self.sides])
+        known = self.cones.size
+        for weights in self.planes_near(point):
+            self.add(weights, _heights(weights, point) < -outside)
         return self.cones.size > known
 
     @property
@@ -51,41 +54,48 @@ class Tangents(ABC):
 class PowerTangents(Tangents):
     """x^α y^(1−α) >= |z|. The geometric mean is below its tangent at any ratio x / y."""
 
-    def __init__(self, x: Any, y: Any, z: Any, alpha: Any) -> None:
+    def __init__(
+        self, x: cp.Expression, y: cp.Expression, z: cp.Expression, alpha: Floats | float
+    ) -> None:
         super().__init__(x, y, z)
-        self.alpha, zeros = np.broadcast_to(alpha, self.count), np.zeros(self.count)
-        for weights in np.eye(3)[:2]:
-            self.add(weights[:, None] + zeros)
+        self.alpha = np.broadcast_to(alpha, self.count)
+        ones = np.ones(self.count)
+        for axis in np.eye(3)[:2]:  # x >= 0 and y >= 0
+            self.add(np.outer(axis, ones))
         for log_ratio in _spread(self.count, 14):
             for sign in (1, -1):
-                self.add(self._plane(zeros + log_ratio, zeros + sign))
+                self.add(self._plane(log_ratio * ones, sign * ones))
 
     def planes_near(self, point: Floats) -> list[Floats]:
-        """Where the surface is met by raising x alone, and by raising y alone."""
+        """The deepest of three: where raising x alone meets the surface, or y alone, or both."""
         x, y, z = np.log(np.maximum(np.abs(point), TINY))
-        ratios = (z - y) / self.alpha, (x - z) / (1 - self.alpha), np.zeros(self.count)
-        planes = [self._plane(log_ratio, np.where(point[2] < 0, -1, 1)) for log_ratio in ratios]
-        depths = [(_normalised(plane) * point).sum(axis=0) for plane in planes]
-        return [np.choose(np.argmin(depths, axis=0), planes)]
+        sign = np.where(point[2] < 0, -1.0, 1.0)
+        log_ratios = (z - y) / self.alpha, (x - z) / (1 - self.alpha), np.zeros(self.count)
+        planes = [self._plane(log_ratio, sign) for log_ratio in log_ratios]
+        heights = [_heights(plane, point) for plane in planes]
+        return [np.choose(np.argmin(heights, axis=0), planes)]
 
-    def _plane(self, log_ratio: Floats, sign: Any) -> Floats:
-        alpha, log_ratio = self.alpha, np.clip(log_ratio, -_WIDEST, _WIDEST)
-        on_x, on_y = np.exp((alpha - 1) * log_ratio), np.exp(alpha * log_ratio)
-        return np.array([alpha * on_x, (1 - alpha) * on_y, -sign])
+    def _plane(self, log_ratio: Floats, sign: Floats) -> Floats:
+        alpha = self.alpha
+        log_ratio = np.clip(log_ratio, -_WIDEST, _WIDEST)
+        on_x = alpha * np.exp((alpha - 1) * log_ratio)
+        on_y = (1 - alpha) * np.exp(alpha * log_ratio)
+        return np.array([on_x, on_y, -sign])
 
 
 class ExponentialTangents(Tangents):
-    """y e^(x/y) <= z."""
+    """y e^(x/y) <= z. Its tangent at x/y = t says that e^t (x + (1 − t) y) <= z."""
 
-    def __init__(self, x: Any, y: Any, z: Any) -> None:
+    def __init__(self, x: cp.Expression, y: cp.Expression, z: cp.Expression) -> None:
         super().__init__(x, y, z)
-        for weights in np.eye(3)[1:]:
-            self.add(weights[:, None] + np.zeros(self.count))
+        for axis in np.eye(3)[1:]:  # y >= 0 and z >= 0
+            self.add(np.outer(axis, np.ones(self.count)))
         for exponent in _spread(self.count, 7):
             self.add(self._plane(np.full(self.count, exponent)))
 
     def planes_near(self, point: Floats) -> list[Floats]:
-        x, (y, z) = point[0], np.maximum(point[1:], TINY)
+        x = point[0]
+        y, z = np.maximum(point[1:], TINY)
         return [self._plane(x / y), self._plane(np.log(z) - np.log(y))]
 
     def _plane(self, exponent: Floats) -> Floats:
@@ -97,17 +107,25 @@ class MatrixTangents(Tangents):
     """vᵀ X v >= 0 for every v."""
 
     def __init__(self, matrix: cp.Expression) -> None:
+        side = matrix.shape[0]
+        if side > MAX_MATRIX_SIDE:
+            raise SolverError(
+                f"A semidefinite term is too large for whole lengths: its matrix has {side} rows, "
+                f"and the limit is {MAX_MATRIX_SIDE}. Use real lengths, or a smaller matrix."
+            )
         super().__init__(*cp.vec(matrix, order="F"))
-        axes = np.eye(matrix.shape[0])
-        for vector in (axes[i] + s * axes[j] for i, j in np.ndindex(axes.shape) for s in (2, -2)):
-            self.add(np.outer(vector, vector).reshape(-1, 1))
+        axes = np.eye(side)
+        for first, second in np.ndindex(side, side):
+            for weight in (2, -2):
+                self.add(_squared(axes[first] + weight * axes[second]))
 
     def planes_near(self, point: Floats) -> list[Floats]:
         matrix = point.reshape(-1, round(point.size**0.5))
-        return [np.outer(v, v).reshape(-1, 1) for v in np.linalg.eigh(matrix + matrix.T)[1].T]
+        eigenvectors = np.linalg.eigh(matrix + matrix.T).eigenvectors
+        return [_squared(vector) for vector in eigenvectors.T]
 
 
-def as_tangents(constraint: Any) -> tuple[list[Tangents], list[cp.Constraint]]:
+def as_tangents(constraint: cp.Constraint) -> tuple[list[Tangents], list[cp.Constraint]]:
     """A constraint of a cone program as tangents, with any linear constraints that they need."""
     if isinstance(constraint, ExpCone):
         return [ExponentialTangents(*constraint.args)], []
@@ -118,31 +136,39 @@ def as_tangents(constraint: Any) -> tuple[list[Tangents], list[cp.Constraint]]:
         return [MatrixTangents(constraint.args[0])], []
     if isinstance(constraint, PowConeND):
         return _chained_means(constraint), []
-    return _split_norm(constraint) if isinstance(constraint, SOC) else ([], [constraint])
+    if isinstance(constraint, SOC):
+        return _split_norm(constraint)
+    return [], [constraint]
 
 
-def _split_norm(cone: Any) -> tuple[list[Tangents], list[cp.Constraint]]:
+def _split_norm(cone: SOC) -> tuple[list[Tangents], list[cp.Constraint]]:
     """|x| <= t says that the other entries' squares sum to at most (t + x_0) (t − x_0).
 
     With a cone for each square, far fewer planes are needed than for the whole norm.
     """
-    top, rows = cp.vec(cone.args[0], order="F"), _by_columns(cone.args[1], cone.axis)
-    more, less, others = top + rows[0], top - rows[0], rows.shape[0] - 1
+    top = cp.vec(cone.args[0], order="F")
+    rows = _by_columns(cone.args[1], cone.axis)
+    more = top + rows[0]
+    less = top - rows[0]
+    others = rows.shape[0] - 1
     if others <= 1:
         return [PowerTangents(more, less, rows[1] if others else 0 * top, 0.5)], []
+    shared = cp.Variable((1, top.size))  # or each square would repeat the whole sum in `more`
     shares = cp.Variable((others, top.size))
-    return [PowerTangents(cp.vstack([more] * others), shares, rows[1:], 0.5)], [
-        cp.sum(shares, axis=0) <= less
-    ]
+    tangents = PowerTangents(np.ones((others, 1)) @ shared, shares, rows[1:], 0.5)
+    return [tangents], [shared[0] == more, cp.sum(shares, axis=0) <= less]
 
 
-def _chained_means(cone: Any) -> list[Tangents]:
+def _chained_means(cone: PowConeND) -> list[Tangents]:
     """A geometric mean of many is a mean of the last and of the mean of the others."""
-    rows, alpha = (_by_columns(each, cone.axis) for each in (cone.args[0], cone.alpha))
-    means = [rows[0], *(cp.Variable(rows.shape[1]) for _ in range(rows.shape[0] - 2)), cone.args[1]]
-    total = np.cumsum(alpha.value, axis=0)
-    steps = range(1, rows.shape[0])
-    return [PowerTangents(means[i - 1], rows[i], means[i], total[i - 1] / total[i]) for i in steps]
+    rows = _by_columns(cone.args[0], cone.axis)
+    count, cones = rows.shape
+    means = [rows[0], *(cp.Variable(cones) for _ in range(count - 2)), cone.args[1]]
+    total = np.cumsum(_by_columns(cone.alpha, cone.axis).value, axis=0)
+    return [
+        PowerTangents(means[at - 1], rows[at], means[at], total[at - 1] / total[at])
+        for at in range(1, count)
+    ]
 
 
 def _by_columns(matrix: cp.Expression, axis: int) -> cp.Expression:
@@ -153,7 +179,17 @@ def _by_columns(matrix: cp.Expression, axis: int) -> cp.Expression:
 
 def _spread(cones: int, reach: float) -> Floats:
     """Where the first planes touch: the fewer cones there are, the more planes each gets."""
-    return np.linspace(-reach, reach, 2 * int(np.clip(60 / cones, 1, 14)) + 1)
+    on_each_side = int(np.clip(60 / cones, 1, 14))
+    return np.linspace(-reach, reach, 2 * on_each_side + 1)
+
+
+def _squared(vector: Floats) -> Floats:
+    return np.outer(vector, vector).reshape(-1, 1)
+
+
+def _heights(weights: Floats, point: Floats) -> Floats:
+    """How far each column of `point` is above its plane."""
+    return np.asarray((_normalised(weights) * point).sum(axis=0))
 
 
 def _normalised(weights: Floats) -> Floats:

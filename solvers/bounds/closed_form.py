@@ -30,6 +30,10 @@ class Tangent:
     value: float
     gradient: Floats
 
+    def shifted(self, bits: float) -> "Tangent":
+        """The same plane, seen from lengths that are all this much longer."""
+        return Tangent(self.value + bits * float(self.gradient.sum()), self.gradient)
+
 
 def real_gap(form: ReducedForm, lengths: Floats, tangent: Tangent | None = None) -> float:
     """The most, in bit times, by which any real lengths can beat these."""

@@ -6,68 +6,87 @@ point z, every feasible x has an objective of at least
     zᵀPz/2 + cᵀz − yᵀ(b − Az) + rᵀ(x − z),    where r = Pz + c + Aᵀy.
 
 The closed form bounds the lengths' part of rᵀ(x − z) over all codes. The part of the other
-variables is nearly zero, and is bounded by assuming that they lie within a range of z.
+variables is bounded by assuming that they lie within a range of z. For a user's variable that is
+mild only if its r is what is left of terms that cancel, so that is checked.
 """
 
 import math
-from typing import Any
+from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse
+from scipy.sparse.csgraph import connected_components
 
-from agecode.formulations.numerics import EPS, TINY, Floats
-from agecode.formulations.programs.expressions import RealLengths
+from agecode.formulations.numerics import EPS, TINY, Floats, Mask
+from agecode.formulations.programs.cone_program import Code
 from agecode.formulations.reduced import ReducedForm
 from agecode.solvers.backend import Run
 from agecode.solvers.bounds.closed_form import LinearGap, linear_gap
+from agecode.solvers.cone.dual_cone import DualCone
 
 RANGE = 10  # times a variable's size, or its unit if that is more
+_CANCELLED = 1e-4  # of the terms' sizes
+_NOISE = 1e-6  # a dual this small belongs to a row that does not bind
+_CLEANINGS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class StandardForm:
+    """A, b and the cone as Clarabel and SCS have them, and the solver's x and y."""
+
+    matrix: scipy.sparse.csc_array
+    b: Floats
+    z: Floats
+    y: Floats
 
 
 def least_objective(
     run: Run,
-    code: RealLengths,
+    code: Code,
     limits: ReducedForm,
-    own: list[cp.Variable],
     without: list[cp.Constraint],
     greatest_fall: LinearGap = linear_gap,
-) -> float:
+) -> float | None:
     """A bound over all codes within `limits`, whether or not they meet the inequalities `without`.
 
-    Kraft's inequality belongs among those, because the closed form takes it exactly.
+    Kraft's inequality belongs among those, because the closed form takes it exactly. None if the
+    bound would lean on the range of a user's variable.
     """
-    data, compiled = run.data, run.data[cp.settings.PARAM_PROB]
-    matrix, b, z, y = _standard_form(run)
-    with np.errstate(all="ignore"):
-        y[_rows_of(without, compiled.constraints, matrix, run.columns_of(code.offset))] = 0
-        y = _into_dual_cone(y, data[cp.settings.DIMS], is_scs=isinstance(run.raw, dict))
-        bent = data["P"] @ z if data.get("P") is not None else 0 * z
-        r, pulls = bent + data["c"] + matrix.T @ y, abs(matrix).T @ np.abs(y)
-        least = z @ (bent / 2 + data["c"]) + run.constant - y @ (b - matrix @ z)
-        sizes = np.abs(bent) + np.abs(data["c"]) + pulls
-        least -= 16 * EPS * (sizes @ np.abs(z) + np.abs(y) @ np.abs(b) + abs(run.constant))
-        unit = np.ones(z.size)
-        for variable in own:  # a user's own unit is the move that shifts its rows by one
-            at = run.columns_of(variable)
-            unit[at] = ((matrix[:, at] != 0).T @ np.abs(y) / (pulls[at] + TINY)).clip(1)
-        doubts, at = (
-            np.abs(r) * RANGE * np.maximum(np.abs(z), unit),
-            run.columns_of(code.offset),
-        )
-        doubts[at] = 0
-        least -= doubts.sum()
-        if not np.isfinite(least):
-            return -math.inf
-        return float(least - greatest_fall(limits.capped(), code.reference + z[at], r[at]))
+    form = standard_form(run)
+    matrix, z = form.matrix, form.z
+    lengths = run.columns_of(code.offset)
+    cone = DualCone(run.data[cp.settings.DIMS], is_scs=isinstance(run.raw, dict))
+    y = cone.nearby(np.where(_rows_of(without, run, matrix, lengths), 0, form.y))
+    bent, curvature = _quadratic_part(run, z)
+    linear = run.data["c"]
+    is_free = _tied_to_users(run, code, matrix) & (curvature == 0)
+    if is_free.any():
+        cancelling = _cancelling(matrix, bent, linear, y, is_free, cone)
+        if cancelling is None:
+            return None
+        y = cancelling
+    r = bent + linear + matrix.T @ y
+    pulls = abs(matrix).T @ np.abs(y)
+    least = z @ (bent / 2 + linear) + run.constant - y @ (form.b - matrix @ z)
+    sizes = (np.abs(bent) + np.abs(linear) + pulls) @ np.abs(z) + np.abs(y) @ np.abs(form.b)
+    least -= 16 * EPS * (sizes + abs(run.constant))
+    # The unit of a free variable is the move that shifts its rows by one.
+    unit = np.where(is_free, abs(matrix.sign()).T @ np.abs(y) / (pulls + TINY), 1).clip(1)
+    within_range = np.abs(r) * RANGE * np.maximum(np.abs(z), unit)
+    falls = np.where(curvature > 0, r * r / (2 * curvature), within_range)
+    falls[lengths] = 0
+    least -= falls.sum()
+    if not np.isfinite(least):
+        return -math.inf
+    return float(least - greatest_fall(limits.capped(), code.reference + z[lengths], r[lengths]))
 
 
-def _standard_form(run: Run) -> tuple[Any, Floats, Floats, Floats]:
-    """A, b, and the solver's x and y, with the cones as Clarabel and SCS have them."""
+def standard_form(run: Run) -> StandardForm:
     data, raw = run.data, run.raw
     if "G" not in data:
         x, y = (raw["x"], raw["y"]) if isinstance(raw, dict) else (raw.x, raw.z)
-        return scipy.sparse.csc_array(data["A"]), data["b"], np.array(x), np.array(y)
+        return StandardForm(scipy.sparse.csc_array(data["A"]), data["b"], np.array(x), np.array(y))
     # ECOS keeps equalities apart, and swaps the last two rows of each exponential cone.
     parts = [(data["A"], data["b"], raw["y"]), (data["G"], data["h"], raw["z"])]
     matrices, sides, duals = zip(*(part for part in parts if part[0] is not None), strict=True)
@@ -75,12 +94,81 @@ def _standard_form(run: Run) -> tuple[Any, Floats, Floats, Floats]:
     triples = order[order.size - 3 * data[cp.settings.DIMS].exp :].reshape(-1, 3)
     triples[:] = triples[:, [0, 2, 1]]
     matrix = scipy.sparse.csc_array(scipy.sparse.vstack(matrices).tocsr()[order])
-    return matrix, np.concatenate(sides)[order], raw["x"], np.concatenate(duals)[order]
+    b = np.concatenate(sides)[order]
+    return StandardForm(matrix, b, raw["x"], np.concatenate(duals)[order])
 
 
-def _rows_of(rules: list[cp.Constraint], compiled: list[Any], matrix: Any, lengths: slice) -> Any:
+def _quadratic_part(run: Run, z: Floats) -> tuple[Floats, Floats]:
+    """Pz, and P's diagonal if that is all of it. A variable with curvature needs no range."""
+    quadratic = run.data.get("P")
+    if quadratic is None:
+        return np.zeros(z.size), np.zeros(z.size)
+    diagonal = quadratic.diagonal()
+    is_diagonal = quadratic.count_nonzero() == np.count_nonzero(diagonal)
+    return quadratic @ z, diagonal if is_diagonal else np.zeros(z.size)
+
+
+def _tied_to_users(run: Run, code: Code, matrix: scipy.sparse.csc_array) -> Mask:
+    """The user's variables, and those of CVXPY's that rows join to them, leaving out lengths."""
+    is_marker = np.zeros(matrix.shape[1], bool)
+    if not code.markers:
+        return is_marker
+    for marker in code.markers:
+        is_marker[run.columns_of(marker)] = True
+    is_other = np.ones(matrix.shape[1])
+    is_other[run.columns_of(code.offset)] = 0
+    edges = scipy.sparse.csr_array(abs(matrix) * is_other)
+    # A node for each variable, and then one for each row.
+    rows, columns = edges.nonzero()
+    nodes = sum(matrix.shape)
+    joined = np.ones(rows.size), (columns, is_marker.size + rows)
+    graph = scipy.sparse.csr_array(joined, (nodes, nodes))
+    labels = connected_components(graph, directed=False)[1][: is_marker.size]
+    return np.isin(labels, labels[is_marker])
+
+
+def _cancelling(
+    matrix: scipy.sparse.csc_array,
+    bent: Floats,
+    linear: Floats,
+    y: Floats,
+    is_free: Mask,
+    cone: DualCone,
+) -> Floats | None:
+    """A dual near y whose terms cancel in each free variable, if there is one.
+
+    No rescaling of a row or a variable changes whether they do.
+    """
+    magnitudes = abs(matrix)
+    rows = matrix.tocsr()
+    rows.eliminate_zeros()
+    signs = np.flatnonzero(cone.is_inequality & (np.diff(rows.indptr) == 1))
+    columns = rows.indices[rows.indptr[signs]]
+    slopes = rows.data[rows.indptr[signs]]
+    y = y.copy()
+    for _ in range(_CLEANINGS):
+        # A row that limits one variable can take up all that is left in it, on one side.
+        left = (bent + linear + matrix.T @ y)[columns] / slopes
+        y[signs] -= np.where(is_free[columns], np.minimum(left, 0), 0)
+        sizes = np.abs(bent) + np.abs(linear) + magnitudes.T @ np.abs(y)
+        is_uncancelled = is_free & (np.abs(bent + linear + matrix.T @ y) > _CANCELLED * sizes)
+        if not is_uncancelled.any():
+            return y
+        is_involved = cone.whole_blocks(magnitudes @ is_uncancelled > 0)
+        is_noise = is_involved & ~cone.whole_blocks(np.abs(y) > _NOISE)
+        if not y[is_noise].any():
+            break
+        y[is_noise] = 0
+    return None
+
+
+def _rows_of(
+    rules: list[cp.Constraint], run: Run, matrix: scipy.sparse.csc_array, lengths: slice
+) -> Mask:
     """The rules' own rows, and those of the exponential cones that stand behind them."""
-    sizes, ids = list(map(_row_count, compiled)), {rule.id for rule in rules}
+    compiled = run.data[cp.settings.PARAM_PROB].constraints
+    sizes = list(map(_row_count, compiled))
+    ids = {rule.id for rule in rules}
     rows = np.repeat([each.id in ids for each in compiled], sizes)
     is_cone = np.repeat([isinstance(each, cp.ExpCone) for each in compiled], sizes)
     helpers = abs(matrix).T @ rows > 0
@@ -90,56 +178,7 @@ def _rows_of(rules: list[cp.Constraint], compiled: list[Any], matrix: Any, lengt
     return rows
 
 
-def _row_count(constraint: Any) -> int:
+def _row_count(constraint: cp.Constraint) -> int:
     """Solvers get one triangle of a semidefinite matrix, which CVXPY 1.8 still counts whole."""
     is_whole = isinstance(constraint, cp.constraints.PSD)
     return int((constraint.size + constraint.shape[0]) // 2 if is_whole else constraint.size)
-
-
-def _into_dual_cone(y: Floats, dims: Any, is_scs: bool) -> Floats:
-    """A nearby point of the dual cone. Rows of a cone that is unknown here get zero."""
-    moved, at = np.zeros(y.size), 0
-
-    def take(count: int) -> Floats:
-        nonlocal at
-        at += count
-        moved[at - count : at] = y[at - count : at]
-        return moved[at - count : at]
-
-    take(dims.zero)
-    signed = take(dims.nonneg)
-    np.maximum(signed, 0, out=signed)
-    for part in map(take, dims.soc):
-        part[0] = max(part[0], float(np.linalg.norm(part[1:])))
-    for side in dims.psd:
-        _make_semidefinite(take(side * (side + 1) // 2), side, is_scs)
-    _into_exponential_dual(take(3 * dims.exp).reshape(-1, 3).T)
-    for alpha in [*([a, 1 - a] for a in dims.p3d), *getattr(dims, "pnd", [])]:
-        part = take(len(alpha) + 1)
-        part[:-1] = part[:-1].clip(0)
-        mean = np.prod((part[:-1] / alpha) ** alpha)
-        part[-1] = np.clip(part[-1], -mean, mean)
-    return moved
-
-
-def _make_semidefinite(packed: Floats, side: int, is_scs: bool) -> None:
-    """`packed` is one triangle, with the entries off the diagonal times √2."""
-    rows, columns = np.triu_indices(side) if is_scs else np.tril_indices(side)
-    matrix = np.zeros((side, side))
-    matrix[rows, columns] = matrix[columns, rows] = packed / np.where(rows == columns, 1, 2**0.5)
-    packed[rows == columns] -= min(0.0, np.linalg.eigvalsh(np.nan_to_num(matrix))[0])
-
-
-def _into_exponential_dual(triples: Floats) -> None:
-    """u < 0 and −u e^(v/u − 1) <= w, or u = 0 and v, w >= 0. Of three repairs, the smallest."""
-    u, v, w = triples
-    repairs = np.array(
-        [
-            [0 * u, v.clip(0), w.clip(0)],
-            [u, v, np.maximum(w, -u * np.exp(v / u - 1))],
-            [u, np.maximum(v, u * (1 + np.log(-w / u))), w],
-        ]
-    )
-    sizes = np.nan_to_num(np.abs(repairs - triples).sum(axis=1), nan=np.inf, posinf=np.inf)
-    sizes[1:, ~(u < 0)] = np.inf
-    triples[:] = np.choose(sizes.argmin(axis=0), repairs)

@@ -2,15 +2,12 @@
 
 Every code that meets them has a tangent of at most zero. So if the closed form shows that the
 tangent is positive at every code, there is none. A term without a tangent is covered by the cone
-program's dual. Integer lengths are split into boxes until that
-holds in each.
+program's dual. Integer lengths are split into boxes until that holds in each.
 """
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -18,14 +15,13 @@ from agecode.formulations.errors import InfeasibleError
 from agecode.formulations.kraft import MAX_LENGTH
 from agecode.formulations.limits import fits_under
 from agecode.formulations.numerics import Floats
-from agecode.formulations.problem import Problem
-from agecode.formulations.programs.added_constraints import AddedConstraints
-from agecode.formulations.programs.expressions import RealLengths, users_constraints
+from agecode.formulations.programs.model import Model
+from agecode.formulations.programs.point import Point
+from agecode.formulations.programs.scaled_terms import ScaledTerms
 from agecode.formulations.reduced import ReducedForm
 from agecode.solvers.bounds.closed_form import LinearGap, linear_gap
-from agecode.solvers.cone.multipliers import Linearised
-from agecode.solvers.cone.violation import ViolationProgram
-from agecode.solvers.constraint_check import broken_constraint
+from agecode.solvers.cone import violation
+from agecode.solvers.cone.multipliers import Dual, weighted_sum
 from agecode.solvers.deadline import Deadline
 
 _log = logging.getLogger(__name__)
@@ -38,77 +34,98 @@ _NAMED = 10
 
 
 def refuse_if_infeasible(
-    added: AddedConstraints, deadline: Deadline, greatest_fall: LinearGap = linear_gap
+    terms: ScaledTerms,
+    deadline: Deadline,
+    greatest_fall: LinearGap = linear_gap,
+    boxes: int = _MAX_BOXES,
 ) -> None:
-    """Raise InfeasibleError if that can be shown. Returning shows nothing."""
-    if added.are_limits:
+    """Raise InfeasibleError if that can be shown with so many boxes. Returning shows nothing."""
+    if terms.are_limits:
         return
-    boxes = [added.form]
-    for _ in range(_MAX_BOXES):
-        box = boxes.pop()
-        program = ViolationProgram(added, box)
-        lengths = None if deadline.passed else program.solve(deadline)
-        if lengths is None or _rounds_to_a_code(added, box, lengths, deadline):
+    waiting = [terms.form]
+    for _ in range(boxes):
+        if deadline.passed:
             return
-        added.lengths.assign(lengths)
-        linearised = Linearised(added)
-        tangents = [linearised.tangent(duals) for duals in _without_noise(program.duals)]
-        with np.errstate(all="ignore"):
-            least = [t.value - greatest_fall(box.capped(), lengths, t.gradient) for t in tangents]
-        _log.debug("every code in this box misses the constraints by %.3g bits", max(least))
-        if not (max(least) > _CLEARLY_POSITIVE or program.least_miss(greatest_fall) > _BY_DUAL):
-            halves = _halves(box, lengths, tangents[0].gradient) if added.problem.integer else None
-            if halves is None:
-                return
-            boxes += [half for half in halves if fits_under(half.upper, box.radix)]
-        if not boxes:
-            raise InfeasibleError(
-                f"The constraints are infeasible: no code with {lengths.size:,} codewords of up to "
-                f"{MAX_LENGTH:,} {added.problem.link.digit}s meets them all. Relax one, or send "
-                "fewer symbols."
-            )
+        remaining = _what_remains(terms, waiting.pop(), deadline, greatest_fall)
+        if remaining is None:
+            return
+        waiting += remaining
+        if not waiting:
+            raise InfeasibleError(_no_code(terms))
 
 
-@contextmanager
-def naming_conflicts(
-    problem: Problem, deadline: Deadline, greatest_fall: LinearGap = linear_gap
-) -> Iterator[None]:
-    """Adds to an InfeasibleError which constraints are left when all that can be are dropped."""
-    try:
-        yield
-    except InfeasibleError as error:
-        kept = list(range(len(users_constraints(RealLengths(problem)))))
-        if len(kept) < 2:
-            raise
-        deadline, size = Deadline(min(deadline.remaining, _NAMING_SECONDS)), len(kept)
-        while size > 1:
-            size = (size + 1) // 2
-            for dropped in [set(kept[at : at + size]) for at in range(0, len(kept), size)]:
-                try:
-                    if not deadline.passed:
-                        rest = AddedConstraints(problem, set(kept) - dropped)
-                        refuse_if_infeasible(rest, deadline, greatest_fall)
-                except InfeasibleError:
-                    kept = [index for index in kept if index not in dropped]
-        names = " and ".join(f"constraints[{index}]" for index in kept[:_NAMED])
-        names += f" and {len(kept) - _NAMED:,} more" if len(kept) > _NAMED else ""
-        fault = "conflict" if len(kept) > 1 else "cannot be met even alone"
-        raise InfeasibleError(f"{error} Of them, {names} {fault}.") from None
+def with_conflicts_named(
+    error: InfeasibleError, model: Model, deadline: Deadline, greatest_fall: LinearGap
+) -> InfeasibleError:
+    """The error, saying which constraints are left when all that can be are dropped."""
+    kept = list(range(len(model.written)))
+    if len(kept) < 2:
+        return error
+    deadline = Deadline(min(deadline.remaining, _NAMING_SECONDS))
+    size = len(kept)
+    while size > 1 and not deadline.passed:
+        size = (size + 1) // 2
+        for dropped in [set(kept[at : at + size]) for at in range(0, len(kept), size)]:
+            try:
+                if not deadline.passed:
+                    rest = ScaledTerms(model, set(kept) - dropped)
+                    refuse_if_infeasible(rest, deadline, greatest_fall)
+            except InfeasibleError:
+                kept = [index for index in kept if index not in dropped]
+    if not kept:
+        return InfeasibleError(_no_code(ScaledTerms(model, ())))
+    names = " and ".join(f"constraints[{index}]" for index in kept[:_NAMED])
+    if len(kept) > _NAMED:
+        names += f" and {len(kept) - _NAMED:,} more"
+    fault = "conflict" if len(kept) > 1 else "cannot be met even alone"
+    return InfeasibleError(f"{error} Of them, {names} {fault}.")
 
 
-def _rounds_to_a_code(
-    added: AddedConstraints, box: ReducedForm, lengths: Floats, deadline: Deadline
-) -> bool:
-    whole = box.clip(np.ceil(lengths - 1e-6))
-    is_code = added.problem.integer and fits_under(whole, box.radix)
-    return is_code and broken_constraint(added, whole, deadline) is None
+def _no_code(terms: ScaledTerms) -> str:
+    codes = (
+        f"no code with {terms.form.p.size:,} codewords of up to {MAX_LENGTH:,} "
+        f"{terms.problem.link.digit}s"
+    )
+    indices = {part.rule.index for part in terms.parts}
+    if indices == {None}:
+        return f"The problem is infeasible: {codes} lies where the objective has a value."
+    where = ", where the objective has a value" if None in indices else ""
+    return (
+        f"The constraints are infeasible: {codes} meets them all{where}. Relax one, or send fewer "
+        "symbols."
+    )
 
 
-def _without_noise(duals: list[Any]) -> Iterator[list[Any]]:
+def _what_remains(
+    terms: ScaledTerms, box: ReducedForm, deadline: Deadline, greatest_fall: LinearGap
+) -> list[ReducedForm] | None:
+    """The parts of the box that may hold a valid code. None if we cannot narrow it."""
+    nearest = violation.least_violation(terms, box, deadline, greatest_fall)
+    if nearest is None or _rounds_to_a_code(terms, box, nearest.point):
+        return None
+    lengths = nearest.point.lengths
+    choices = _without_noise(nearest.duals)
+    tangents = [weighted_sum(terms, nearest.point, duals).tangent for duals in choices]
+    least = max(t.value - greatest_fall(box.capped(), lengths, t.gradient) for t in tangents)
+    _log.debug("every code in this box misses the constraints by %.3g bits", least)
+    if least > _CLEARLY_POSITIVE or nearest.least > _BY_DUAL:
+        return []
+    halves = _halves(box, lengths, tangents[0].gradient) if terms.problem.integer else None
+    return halves and [half for half in halves if fits_under(half.upper, box.radix)]
+
+
+def _rounds_to_a_code(terms: ScaledTerms, box: ReducedForm, point: Point) -> bool:
+    model = terms.model
+    whole = point.with_lengths(box.clip(np.ceil(point.lengths - 1e-6)))
+    is_code = terms.problem.integer and model.is_code(whole.lengths)
+    return is_code and model.broken_rule(whole, terms.rules) is None
+
+
+def _without_noise(duals: list[Dual]) -> Iterator[list[Dual]]:
     """The duals, and rounded ones: an error of 1e-9 matters over a million bits of length."""
     yield duals
     for digits in (7, 4):
-        yield [np.round(dual, digits) for dual in duals]
+        yield [[np.round(side, digits) for side in dual] for dual in duals]
 
 
 def _halves(box: ReducedForm, lengths: Floats, gradient: Floats) -> list[ReducedForm] | None:
@@ -118,6 +135,8 @@ def _halves(box: ReducedForm, lengths: Floats, gradient: Floats) -> list[Reduced
         return None
     weight = np.abs(gradient) + 1e-3 * box.widths(lengths)
     symbol = int(np.where(fraction < 1e-6, -1, fraction * weight).argmax())
-    lower, upper = box.lower.copy(), box.upper.copy()
-    lower[symbol], upper[symbol] = np.ceil(lengths[symbol]), np.floor(lengths[symbol])
+    lower = box.lower.copy()
+    lower[symbol] = np.ceil(lengths[symbol])
+    upper = box.upper.copy()
+    upper[symbol] = np.floor(lengths[symbol])
     return [replace(box, upper=upper), replace(box, lower=lower)]

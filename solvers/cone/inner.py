@@ -3,65 +3,73 @@
 import warnings
 
 from agecode.formulations.errors import AgecodeWarning, SolverError
-from agecode.formulations.problem import Problem
-from agecode.formulations.programs.cone_program import ThetaProgram
+from agecode.formulations.programs.ratios import AgeRatio
+from agecode.formulations.programs.users_terms import without_cvxpy_warnings
 from agecode.solvers import backend
-from agecode.solvers.bounds.closed_form import Tangent
-from agecode.solvers.cone.assessment import CLOSED_GAP, GOOD_GAP, assess, solved_step
 from agecode.solvers.cone.attempts import attempts
-from agecode.solvers.cone.multipliers import Linearised, duals_of
-from agecode.solvers.cone.path import ConePath
-from agecode.solvers.deadline import Deadline
-from agecode.solvers.objectives import BoundedRatio
+from agecode.solvers.cone.multipliers import weighted_sum
+from agecode.solvers.cone.path import GOOD_GAP, note_failure
+from agecode.solvers.cone.step import Solved, solved_step
 from agecode.solvers.settings import Settings
 from agecode.solvers.solution import Step
+from agecode.solvers.terms.gradient_bound import least_inner
+from agecode.solvers.terms.record import CLOSED_GAP
+from agecode.solvers.terms.remedies import with_remedy
+from agecode.solvers.terms.task import Task
 
 
-def inner_step(problem: Problem, solver: str, theta: float) -> Step:
-    path = ConePath(problem, Settings(solver, Deadline()))
-    objective = path.objective
-    found: list[tuple[float, Step]] = []
-    for program, attempt in attempts(objective, path.settings, path.best_lengths):
-        try:
-            step, least = solved_step(program, attempt, objective.level_at(theta))
-            if path.added.written and assess(objective, program, step) is None:
-                raise backend.failure(solver, "its lengths break the added constraints")
-        except SolverError as error:
-            path.record_failure(error)
-            continue
-        found.append((_error(objective, program, step, least), step))
-        if found[-1][0] <= GOOD_GAP:
-            break
-    if not found:
-        raise path.errors[0]
-    share, step = min(found, key=lambda pair: pair[0])
-    if share <= CLOSED_GAP:
+def inner_step(task: Task, settings: Settings, theta: float) -> Step:
+    with without_cvxpy_warnings():
+        found = _steps_with_errors(task, settings, theta)
+        if not found:
+            raise with_remedy(task.record.failures[0], task.record, settings)
+    error, step = min(found, key=lambda pair: pair[0])
+    if error <= CLOSED_GAP:
         return step
-    if not problem.has_own_terms:
+    if not task.terms.problem.has_own_terms:
         raise SolverError(
-            f"Our bound does not confirm the value of p({theta:g}) that the solver '{solver}' "
-            "found. Use the solver 'lambert'."
+            f"Our bound does not confirm the value of p({theta:g}) that the solver "
+            f"'{settings.solver}' found. Use the solver 'lambert'."
         )
     # A user's term can loosen the bound even where the value is right.
     warnings.warn(
         f"Our bound does not confirm this value of p({theta:g}). The true one may be lower.",
         AgecodeWarning,
-        stacklevel=3,
+        stacklevel=4,
     )
     return min((step for _, step in found), key=lambda step: step.value)
 
 
-def _error(objective: BoundedRatio, program: ThetaProgram, step: Step, least: float) -> float:
+def _steps_with_errors(task: Task, settings: Settings, theta: float) -> list[tuple[float, Step]]:
+    model = task.terms.model
+    found = []
+    for program, attempt in attempts(task, settings):
+        try:
+            solved = solved_step(task, program, attempt, model.ratio.cost_at(theta))
+            if model.broken_rule(solved.point):
+                raise backend.Failure(settings.solver, "its lengths break the added constraints")
+        except SolverError as failure:
+            note_failure(task, failure, settings)
+            continue
+        error = _error(task, solved, program.unit)
+        found.append((error, solved.step))
+        if error <= GOOD_GAP:
+            break
+    return found
+
+
+def _error(task: Task, solved: Solved, unit: float) -> float:
     """How far p(θ) can be below the step's value, as a share of that value.
 
     Near its zero, p(θ) is measured against its denominator instead, as a solution's gap is.
     """
-    lengths, added, level = step.lengths, objective.added, objective.level_at(step.theta)
-    scale = max(objective.denominator(lengths), objective.least_scale)
-    tangents: list[Tangent | None] = [None]
-    if added.written:
-        added.lengths.assign(lengths)
-        tangents.append(Linearised(added).tangent(duals_of(program.added, program.scale / scale)))
-    gap = min(objective.inner_gap(lengths, level, scale, tangent) for tangent in tangents)
-    gap = min(gap, (step.value * objective.inner_unit - least) / scale)
-    return gap / max(1.0, abs(step.value) * objective.inner_unit / scale)
+    ratio = task.terms.model.ratio
+    point = solved.point
+    scale = ratio.denominator(point)
+    if isinstance(ratio, AgeRatio):  # a free codeword on an infinitely fast source has no cycle
+        scale = max(scale, 1.0)
+    tangent = weighted_sum(task.terms, point, solved.duals_over(scale)).tangent
+    by_gradient = (least_inner(task, point, solved.cost, scale, each) for each in (None, tangent))
+    least = max(solved.least_p / scale, *by_gradient)
+    value = ratio.inner_value(point, solved.cost) / scale
+    return (value - least) / max(unit, abs(value))

@@ -3,84 +3,98 @@
 The duals are only hints: the tangent is valid for any that have the right sign.
 """
 
-from typing import Any
+from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import Inequality
 
 from agecode.formulations.numerics import Floats
-from agecode.formulations.programs.added_constraints import AddedConstraints, Part
-from agecode.formulations.programs.expressions import values_of
+from agecode.formulations.programs.model import Model
+from agecode.formulations.programs.point import Point
+from agecode.formulations.programs.ratios import OwnRatio
+from agecode.formulations.programs.scaled_terms import ScaledTerms
+from agecode.formulations.programs.slopes import checked_gradient
+from agecode.solvers.backend import Run
 from agecode.solvers.bounds.closed_form import Tangent
+from agecode.solvers.solution import Multiplier
+
+Dual = list[Floats]  # one array for a constraint with rows, and one for each side of a cone
 
 
-def duals_of(solved: list[cp.Constraint], factor: float) -> list[Any]:
-    """Each constraint's dual times `factor`, with the right sign. A cone's is a list of arrays."""
+@dataclass(frozen=True, eq=False)
+class WeightedSum:
+    """The added constraints times their duals, at one point.
+
+    `gain_by_missing` is what the objective gains where the point misses them within the tolerance.
+    """
+
+    tangent: Tangent
+    gain_by_missing: float
+
+
+def duals_of(run: Run, solved: list[cp.Constraint], factor: float) -> list[Dual]:
+    """Each constraint's dual times `factor`, with the right sign."""
     duals = []
     for constraint in solved:
-        values = [np.asarray(v.value, dtype=float) * factor for v in constraint.dual_variables]
-        if isinstance(constraint, Inequality):
-            values = [np.maximum(values[0], 0)]
-        duals.append(values[0] if len(values) == 1 else values)
+        sides = [side * factor for side in run.duals_of(constraint)]
+        duals.append([np.maximum(sides[0], 0)] if isinstance(constraint, Inequality) else sides)
     return duals
 
 
-class Linearised:
-    """The added constraints' values and slopes, in bits, at the lengths that they are assigned.
+def weighted_sum(terms: ScaledTerms, point: Point, duals: list[Dual]) -> WeightedSum:
+    """Length limits are left out, because the bounds take those exactly.
 
-    Length limits are left out, because the bounds take those exactly. So are constraints that
-    have no slope.
+    So are constraints without a checked slope at this point. Leaving one out only weakens a bound.
     """
-
-    def __init__(self, added: AddedConstraints) -> None:
-        self.size = added.lengths.offset.size
-        self._rows: dict[int, tuple[Part, Floats, Any]] = {}
-        for at, part in enumerate(added.parts):
-            if part.is_limit.all():
-                continue
-            slopes = added.lengths.jacobian(part.constraint.expr) if part.has_rows else None
-            if slopes is not None and np.isfinite(slopes.data).all():
-                self._rows[at] = part, values_of(part.constraint.expr), slopes
-
-    def tangent(self, duals: list[Any]) -> Tangent:
-        value, gradient = 0.0, np.zeros(self.size)
-        for weights, values, slopes in self._weighted(duals):
-            value, gradient = value + float(weights @ values), gradient + slopes @ weights
-        return Tangent(value, gradient)
-
-    def gain_by_missing(self, duals: list[Any]) -> float:
-        """What the objective gains where the lengths miss constraints within the tolerance."""
-        terms = (weights * values for weights, values, _ in self._weighted(duals))
-        return sum(float(np.maximum(each, 0).sum()) for each in terms)
-
-    def _weighted(self, duals: list[Any]) -> list[tuple[Floats, Floats, Any]]:
-        return [
-            (
-                np.where(part.is_limit, 0, np.ravel(duals[at]) / part.units),
-                values[part.rows],
-                slopes[:, part.rows],
-            )
-            for at, (part, values, slopes) in self._rows.items()
-        ]
+    unknowns = terms.model.unknowns
+    values = unknowns.values_at(point)
+    domains = (rule for rule in terms.rules if rule.is_domain and rule.is_inequality)
+    undefined = {rule.index for rule in domains if not rule.holds(values)}
+    value = 0.0
+    gain = 0.0
+    gradient = np.zeros(point.lengths.size)
+    for part, dual in zip(terms.parts, duals, strict=True):
+        rule = part.rule
+        if not rule.has_rows or (rule.index in undefined and not rule.is_affine):
+            continue
+        weights = np.zeros(rule.constraint.size)
+        weights[part.rows] = np.where(part.is_limit, 0, np.ravel(dual[0]) / part.units)
+        if not weights.any():
+            continue
+        slopes = checked_gradient(rule.constraint.expr, weights, unknowns.lengths, point.lengths)
+        if slopes is None:
+            continue
+        entries = rule.entries(values)
+        weighted = weights[part.rows] * entries.values[part.rows]
+        value += float(weighted.sum() - np.abs(weights) @ entries.rounding)
+        gain += float(np.maximum(weighted, 0).sum())
+        gradient += slopes
+    return WeightedSum(Tangent(value, gradient), gain)
 
 
-def reported_multipliers(added: AddedConstraints, duals: list[Any]) -> tuple[Any, ...]:
+def zero_multipliers(model: Model) -> list[Multiplier]:
+    return [0.0 if each.size == 1 else np.zeros(each.shape) for each in model.written]
+
+
+def reported_multipliers(terms: ScaledTerms, duals: list[Dual]) -> tuple[Multiplier, ...]:
     """One for each constraint that the user wrote, in its own shape and units."""
-    reported: list[Any] = [
-        np.zeros(each.shape) if each.size != 1 else 0.0 for each in added.written
-    ]
-    for part, dual in zip(added.parts, duals, strict=True):
-        if part.is_domain:
+    model = terms.model
+    per_cost = 1 if isinstance(model.ratio, OwnRatio) else 1 / terms.problem.throughput
+    reported = zero_multipliers(model)
+    for part, dual in zip(terms.parts, duals, strict=True):
+        index = part.rule.index
+        if index is None or part.rule.is_domain:
             continue
-        if not part.has_rows:
-            unit = part.units[0]
-            reported[part.index] = [d / unit for d in dual] if type(dual) is list else dual / unit
+        if not part.rule.has_rows:
+            sides = [side * per_cost / part.units[0] for side in dual]
+            reported[index] = sides[0] if len(sides) == 1 else sides
             continue
-        entries, written = np.zeros(part.constraint.size), added.written[part.index]
-        entries[part.rows] = np.ravel(dual) / part.units
-        shaped = (
-            float(entries.sum()) if written.size == 1 else entries.reshape(written.shape, order="F")
-        )
-        reported[part.index] = shaped
+        entries = np.zeros(part.rule.constraint.size)
+        entries[part.rows] = np.ravel(dual[0]) * per_cost / part.units
+        written = model.written[index]
+        if written.size == 1:  # its rows are the entries under a maximum
+            reported[index] = float(entries.sum())
+        else:
+            reported[index] = entries[: written.size].reshape(written.shape, order="F")
     return tuple(reported)

@@ -65,8 +65,9 @@ def _solve(choice: Choice, program: SelectionProgram, settings: Settings) -> Rel
     def p(theta: float) -> Minimiser:
         program.level.value = theta
         run = backend.run(program.problem, settings)
-        if not run.has_point:
-            raise backend.failure(settings.solver, run.unconfirmed)
+        if not run.values:
+            raise backend.Failure(settings.solver, run.unconfirmed)
+        program.problem.unpack(run.result)
         return Minimiser(program.reached()[0], closed=True)
 
     theta = program.form.floor + root_of(p, program.start, settings.deadline)

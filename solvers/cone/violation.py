@@ -1,68 +1,81 @@
-"""The lengths that come closest to meeting a problem's added constraints."""
+"""The point that comes closest to meeting a problem's added constraints."""
 
-from typing import Any
+import math
+from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
 
 from agecode.formulations.errors import SolverError
-from agecode.formulations.numerics import Floats
-from agecode.formulations.programs.added_constraints import AddedConstraints
 from agecode.formulations.programs.cone_program import Code
+from agecode.formulations.programs.point import Point
 from agecode.formulations.programs.rewriting import loosened
+from agecode.formulations.programs.scaled_terms import Part, ScaledTerms
 from agecode.formulations.programs.sensitivity import middling_lengths
 from agecode.formulations.reduced import ReducedForm
 from agecode.solvers import backend
-from agecode.solvers.bounds.closed_form import LinearGap
+from agecode.solvers.bounds.closed_form import LinearGap, linear_gap
 from agecode.solvers.cone.dual import least_objective
+from agecode.solvers.cone.multipliers import Dual
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.settings import Settings
 
 _REACH = 200  # bits
 
 
-class ViolationProgram:
-    """The lengths within `limits` that break the added constraints by the fewest bits."""
+@dataclass(frozen=True, eq=False)
+class Violation:
+    """`duals` has one for each part. The program's dual shows that all codes miss by `least`."""
 
-    def __init__(self, added: AddedConstraints, limits: ReducedForm) -> None:
-        self.added, self.limits = added, limits
-        self.code = Code(added, middling_lengths(limits)[0], plain_kraft=True, limits=limits)
-        self.miss = cp.Variable(name="miss")
-        self.sides = [  # `limits` holds the entries that limit one length, so they get no dual
-            loosened(constraint, self.miss + part.is_limit if part.has_rows else self.miss)
-            for part, constraint in zip(added.parts, self.code.added, strict=True)
-        ]
-        # Lengths that no constraint holds would drift without end. No proof relies on this cap.
-        self.cap = self.code.offset <= _REACH
+    point: Point
+    duals: list[Dual]
+    least: float
 
-    def solve(self, deadline: Deadline) -> Floats | None:
-        code, relaxed = self.code, [side for sides in self.sides for side in sides]
-        rules = [code.kraft, *code.bounds, *relaxed, self.miss >= -1, self.cap]
-        for options in ({}, {"max_step_fraction": 0.7}):
-            try:
-                self._run = backend.run(
-                    cp.Problem(cp.Minimize(self.miss), rules),
-                    Settings("clarabel", deadline, options),
-                )
-            except SolverError:
-                continue
-            if self._run.has_point and np.isfinite(code.offset.value).all():
-                return self.limits.clip(code.lengths.value)
+
+def least_violation(
+    terms: ScaledTerms,
+    limits: ReducedForm,
+    deadline: Deadline,
+    greatest_fall: LinearGap = linear_gap,
+) -> Violation | None:
+    """The point within `limits` that breaks the constraints by the fewest bits, if one is found."""
+    unknowns = terms.model.unknowns
+    code = Code(terms, unknowns.point(middling_lengths(limits)), plain_kraft=True, limits=limits)
+    miss = cp.Variable(name="miss")
+    sides = [_loosened(*pair, miss) for pair in zip(terms.parts, code.added, strict=True)]
+    # Lengths that no constraint holds would drift without end. No proof relies on this cap.
+    cap = code.offset <= _REACH
+    rules = [code.kraft, *code.bounds, *code.links, miss >= -1, cap]
+    rules += [side for of_part in sides for side in of_part]
+    run = _solved(cp.Problem(cp.Minimize(miss), rules), deadline)
+    if run is None:
         return None
+    lengths = limits.clip(code.reference + run.values[code.offset.id])
+    point = unknowns.point(lengths, [run.values[each.id] for each in terms.own])
+    duals = [_net_dual(run, *pair) for pair in zip(terms.parts, sides, strict=True)]
+    least = least_objective(run, code, limits, [code.kraft, cap], greatest_fall)
+    return Violation(point, duals, -math.inf if least is None else least)
 
-    def least_miss(self, greatest_fall: LinearGap) -> float:
-        """After `solve`: its dual shows that every code within the limits misses by this."""
-        without = [self.code.kraft, self.cap]
-        own = self.added.own
-        return least_objective(self._run, self.code, self.limits, own, without, greatest_fall)
 
-    @property
-    def duals(self) -> list[Any]:
-        """For each part, as `Linearised` takes them."""
-        signed = (
-            [s * np.maximum(c.dual_value, 0) for s, c in zip((1, -1), sides, strict=False)]
-            if part.has_rows
-            else [0]
-            for part, sides in zip(self.added.parts, self.sides, strict=True)
-        )
-        return [np.sum(terms, axis=0) for terms in signed]
+def _loosened(part: Part, constraint: cp.Constraint, miss: cp.Variable) -> list[cp.Constraint]:
+    """The limits hold the entries that limit one length, so those are slack and get no dual."""
+    return loosened(constraint, miss + part.is_limit if part.rule.has_rows else miss)
+
+
+def _solved(program: cp.Problem, deadline: Deadline) -> backend.Run | None:
+    for options in ({}, {"max_step_fraction": 0.7}):
+        try:
+            run = backend.run(program, Settings("clarabel", deadline, options))
+        except SolverError:
+            continue
+        if run.values and all(np.isfinite(each).all() for each in run.values.values()):
+            return run
+    return None
+
+
+def _net_dual(run: backend.Run, part: Part, sides: list[cp.Constraint]) -> Dual:
+    """An equality became two inequalities, of which the second counts against the first."""
+    if not part.rule.has_rows:
+        return []
+    duals = [np.maximum(run.duals_of(side)[0], 0) for side in sides]
+    return [duals[0] if part.rule.is_inequality else duals[0] - duals[1]]

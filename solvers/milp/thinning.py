@@ -7,12 +7,13 @@ those left out cannot matter.
 
 import logging
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from agecode.formulations.numerics import Floats, Mask
-from agecode.formulations.programs.integer_program import IntegerProgram
+from agecode.formulations.programs.integer_program import MAGNIFY, IntegerProgram
+from agecode.formulations.programs.point import Values
 from agecode.solvers import backend
 from agecode.solvers.settings import Settings
 
@@ -20,7 +21,7 @@ _log = logging.getLogger(__name__)
 
 _WORTH_THINNING = 300  # pairs
 _FIRST_SHARE = 0.75  # pairs for each symbol, besides the one that the relaxation chose
-_NEARBY = 1e-3  # a θ this near reuses the last relaxation
+_NEARBY = 1e-3  # in the program's unit: a θ this near reuses the last relaxation
 _ROUNDS = 8  # of planes added to the relaxation
 # Among few pairs the search itself finds good codes, and these only take time.
 _QUICK = {
@@ -29,86 +30,115 @@ _QUICK = {
 }
 # In the program's magnified units:
 _NO_GAIN = 1e-5
-_SETTLED = 0.1
+_SMALL_RISE = 0.1
 _FAR = -100  # p(θ) is then so far below zero that this θ will not be the last
-_OVERLOOKED = 1e-7
+_TINY_COEFFICIENT = 1e-8 * MAGNIFY
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """The solver's lengths, and a number that p(θ) is above."""
+    """The solver's lengths and all its `values`, and a number that p(θ) is above.
+
+    HiGHS takes a tiny coefficient for zero. On a variable of any size, that voids the bound.
+    """
 
     lengths: Floats
+    values: Values
     least_p: float
+    has_tiny_coefficients: bool
+
+
+@dataclass(frozen=True, eq=False)
+class _Relaxation:
+    """At the θ of `cost`, a code that uses a pair has a value of `floor` plus its reduced cost."""
+
+    cost: float
+    floor: float
+    reduced_costs: Floats
 
 
 class ThinnedProgram:
     def __init__(self, program: IntegerProgram, least_denominator: float) -> None:
-        self.program, self.least_denominator = program, least_denominator
-        self._relaxed: tuple[float, float, Floats] | None = None
+        self.program = program
+        self.least_denominator = least_denominator
+        self._relaxed: _Relaxation | None = None
         self._spare = math.ceil(_FIRST_SHARE * program.pairs.shape[0])
 
-    def solve(self, level: float, settings: Settings, is_reached: bool) -> Outcome:
-        """`is_reached` says that a valid code has this level, so only better ones matter."""
-        pairs, (floor, costs) = self.program.pairs, self._reduced_costs(level, settings)
-        ordered = np.sort(costs[pairs])
+    def solve(self, cost: float, settings: Settings, is_reached: bool) -> Outcome:
+        """`is_reached` says that a valid code has this cost, so only better ones matter."""
+        pairs = self.program.pairs
+        count = pairs.shape[0]
+        relaxed = self.relaxation(cost, settings)
+        ordered = np.sort(relaxed.reduced_costs[pairs])
         while True:
-            kept = pairs & (costs <= ordered[min(pairs.shape[0] + self._spare, ordered.size - 1)])
-            others = (floor + costs[pairs & ~kept]).min(initial=math.inf)
-            is_last = others == math.inf
-            lengths, value, least = self._whole(
-                level, kept, settings if is_last else settings.with_defaults(_QUICK), is_last
-            )
-            enough = others >= (min(value, 0) if is_reached else value) - _NO_GAIN
-            if lengths is not None and (enough or value < _FAR or settings.deadline.passed):
-                return Outcome(lengths, min(least, others) * self.program.scale)
-            needed = int(np.searchsorted(ordered, value - floor, "right")) - pairs.shape[0]
+            dearest = ordered[min(count + self._spare, ordered.size - 1)]
+            kept = pairs & (relaxed.reduced_costs <= dearest)
+            others = (relaxed.floor + relaxed.reduced_costs[pairs & ~kept]).min(initial=math.inf)
+            found, value = self._whole(cost, kept, settings, is_last=others == math.inf)
+            to_beat = min(value, 0) if is_reached else value
+            is_enough = others >= to_beat - _NO_GAIN or value < _FAR or settings.deadline.passed
+            if found is not None and is_enough:
+                return replace(found, least_p=min(found.least_p, others * self.program.scale))
+            needed = int(np.searchsorted(ordered, value - relaxed.floor, "right")) - count
             self._spare = max(self._spare + 1, min(3 * self._spare, needed))
 
-    def _reduced_costs(self, level: float, settings: Settings) -> tuple[float, Floats]:
-        """The relaxation's value, and each pair's cost. Planes added later keep both valid."""
-        program, costs = self.program, np.zeros(self.program.pairs.shape)
+    def relaxation(self, cost: float, settings: Settings) -> _Relaxation:
+        """Planes that are added later keep it valid."""
+        program = self.program
         if program.pairs.sum() < _WORTH_THINNING:
-            return -math.inf, costs
-        if self._relaxed and 0 <= (fall := self._relaxed[0] - level) < _NEARBY:
-            # As θ falls, p(θ)'s objective rises at every code by at least the least denominator.
-            rise = fall * self.least_denominator / program.scale
-            return self._relaxed[1] + rise, self._relaxed[2]
+            return _Relaxation(cost, -math.inf, np.zeros(program.pairs.shape))
+        known = self._relaxed
+        if known is None or not 0 <= known.cost - cost < _NEARBY * program.unit:
+            known = self._relaxed = self._solved_relaxation(cost, settings)
+        # As θ falls, p(θ)'s objective rises at every code by at least the least denominator.
+        rise = (known.cost - cost) * self.least_denominator / program.scale
+        return _Relaxation(cost, known.floor + rise, known.reduced_costs)
+
+    def _solved_relaxation(self, cost: float, settings: Settings) -> _Relaxation:
+        program = self.program
         floor = -math.inf
+        reduced_costs = np.zeros(program.pairs.shape)
         for _ in range(_ROUNDS):
-            linear = program.at(level, program.pairs, whole=False)
-            if linear.problem.is_mixed_integer():
+            built = program.at(cost, program.pairs, whole=False)
+            if built.problem.is_mixed_integer():
                 break  # a user's own whole variables leave no dual
-            run = backend.run(linear.problem, settings)
+            run = backend.run(built.problem, settings)
             if run.result.status != "optimal":
                 break
-            rise, floor = run.result.opt_val - floor, run.result.opt_val
-            duals = np.array(run.raw["solution"].col_dual)[run.columns_of(linear.chosen)]
-            costs[program.pairs] = duals.clip(0)
-            if not program.refine() or rise < _SETTLED or floor < _FAR:
+            rise = run.result.opt_val - floor
+            floor = run.result.opt_val
+            duals = np.array(run.raw["solution"].col_dual)[run.columns_of(built.tree.chosen)]
+            reduced_costs[program.pairs] = duals.clip(0)
+            is_refined = program.refine(run.values)
+            if not is_refined or rise < _SMALL_RISE or floor < _FAR or settings.deadline.passed:
                 break
-        self._relaxed = level, floor, costs
-        return floor, costs
+        return _Relaxation(cost, floor, reduced_costs)
 
     def _whole(
-        self, level: float, kept: Mask, settings: Settings, is_last: bool
-    ) -> tuple[Floats | None, float, float]:
-        """The lengths over these pairs, their value in the program, and HiGHS's bound on it."""
-        linear = self.program.at(level, kept)
+        self, cost: float, kept: Mask, settings: Settings, is_last: bool
+    ) -> tuple[Outcome | None, float]:
+        """The best code over these pairs, and its value in the program."""
+        if settings.deadline.passed:
+            raise backend.Failure("highs", "time ran out")
+        built = self.program.at(cost, kept)
         _log.debug("highs: %d of %d pairs", kept.sum(), self.program.pairs.sum())
-        run = backend.run(linear.problem, settings)
-        lengths = np.round(linear.lengths.value) if run.has_point else None
+        run = backend.run(built.problem, settings if is_last else settings.with_defaults(_QUICK))
+        lengths = built.tree.lengths_in(run.values) if run.values else None
         if lengths is None or lengths.min() < 1:  # stopped early, HiGHS can report zeros
-            if is_last or settings.deadline.passed or "infeasible" not in run.result.status:
-                raise backend.failure("highs", run.unconfirmed)
-            return None, math.inf, math.inf
-        stats, value = run.result.attr["solver_specific_stats"], run.result.opt_val
+            if is_last or not run.says_infeasible:
+                raise backend.Failure("highs", run.unconfirmed)
+            return None, math.inf
+        value = run.result.opt_val
+        stats = run.result.attr["solver_specific_stats"]
         least = value - (stats.objective_function_value - stats.mip_dual_bound)
-        is_trusted = math.isfinite(least) and not self._overlooks_a_variable(run)
-        return lengths, value, least if is_trusted else -math.inf
+        least_p = least * self.program.scale if math.isfinite(least) else -math.inf
+        return Outcome(lengths, run.values, least_p, self._has_tiny_coefficients(run)), value
 
-    def _overlooks_a_variable(self, run: backend.Run) -> bool:
-        """HiGHS takes a tiny coefficient for zero, but a user's own variable can be any size."""
-        columns = (run.columns_of(variable) for variable in self.program.own)
-        entries = (np.abs(run.data["A"].tocsc()[:, at].data) for at in columns)
-        return any(((each > 0) & (each < _OVERLOOKED)).any() for each in entries)
+    def _has_tiny_coefficients(self, run: backend.Run) -> bool:
+        matrix = run.data["A"].tocsc()
+        for variable in self.program.unranged:
+            columns = run.columns_of(variable)
+            sizes = np.abs(np.concatenate([matrix[:, columns].data, run.data["c"][columns]]))
+            if ((sizes > 0) & (sizes < _TINY_COEFFICIENT)).any():
+                return True
+        return False

@@ -25,7 +25,7 @@ from agecode.formulations.source import Source
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
 from agecode.solvers.search.k_scan import LATE
-from agecode.solvers.solution import Solution
+from agecode.solvers.solution import Solution, handed_over
 from agecode.solvers.sweep import Progress, Sweep, no_progress
 
 _MAX_POINTS = 10**5
@@ -196,12 +196,12 @@ class _AlphaSearch:
                 )
 
     def as_sweep(self, grid: Floats) -> Sweep:
-        best = self.best
-        if best is None:
+        if self.best is None:
             if self.incomplete or self.error is None:
                 cause = "Allow more time." if self.deadline.passed else self.error
                 raise SolverError(f"No value of alpha was solved. {cause}")
             raise type(self.error)(f"No value of alpha works. {self.error}")
+        best = handed_over(self.best)
         if self.incomplete:
             note = "Some values of alpha were not solved, so another could be better."
             stopped = self.deadline.passed

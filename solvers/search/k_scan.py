@@ -13,11 +13,11 @@ from agecode.formulations.errors import (
     InfeasibleError,
     NotSentError,
     SolverError,
+    TooManyCodewordsError,
     UndefinedError,
 )
 from agecode.formulations.numerics import Floats
 from agecode.solvers.answer import unit_of
-from agecode.solvers.catalog import named_solver
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
 from agecode.solvers.search.verdict import TIE, Finding, is_better, no_gain
@@ -118,11 +118,9 @@ class KScan:
 
     def _solve(self, at: int) -> None:
         try:
-            problem = self.choice.at(int(self.k[at]))
-            obstacle = named_solver("auto", problem).obstacle(problem)
-            if obstacle is not None:
-                raise SolverError(str(obstacle))
-            self._record(solve_by(problem, "auto", self.deadline))
+            self._record(solve_by(self.choice.at(int(self.k[at])), "auto", self.deadline))
+        except TooManyCodewordsError as error:  # a smaller k may still be solved
+            self._rule_out(at, SolverError(str(error)))
         except (InfeasibleError, NotSentError, UndefinedError, SolverError) as error:
             _log.info("k = %d: %s", self.k[at], error)
             self._rule_out(at, error)

@@ -1,6 +1,7 @@
 """The best k, and the age at each k."""
 
 from collections.abc import Callable, Hashable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from agecode.solvers.search.integer_k import best_integer_k
 from agecode.solvers.search.k_scan import LATE, KScan
 from agecode.solvers.search.real_k import best_real_k
 from agecode.solvers.search.verdict import TIE, Finding, verdict
-from agecode.solvers.solution import Solution
+from agecode.solvers.solution import Solution, handed_over
 from agecode.solvers.sweep import Progress, Sweep, no_progress
 
 
@@ -102,7 +103,7 @@ def solve_best(
     """
     design, deadline = keywords_among(locals()), Deadline(time_limit)
     choice = Choice(source, rate, alpha, empty_symbol, send, min_coverage, design)
-    return best_of(choice, solver, deadline, progress)
+    return handed_over(best_of(choice, solver, deadline, progress))
 
 
 def sweep_k(
@@ -183,7 +184,8 @@ def sweep_k(
     design, deadline = keywords_among(locals()), Deadline(time_limit)
     points = checks.whole("points", points, 0)
     choice = Choice(source, rate, alpha, empty_symbol, send, min_coverage, design)
-    return sweep_of(choice, solver, deadline, points, progress)
+    sweep = sweep_of(choice, solver, deadline, points, progress)
+    return replace(sweep, best=handed_over(sweep.best))
 
 
 def best_of(choice: Choice, solver: str, deadline: Deadline, progress: Progress) -> Solution:

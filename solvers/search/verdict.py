@@ -40,7 +40,8 @@ def verdict(choice: Choice, finding: Finding, solver: str, deadline: Deadline) -
     best = _by_named_solver(finding.best, solver, deadline)
     best = replace(best, _min_coverage=choice.min_coverage)
     gap = max(best.gap, best.value - TIE * abs(best.value) - finding.rivals)
-    if gap <= max(allowed_gap(best, named_solver(best.solver, best.problem).tolerance), best.gap):
+    tolerance = named_solver(best.solver, best.problem).tolerance_for(best.problem)
+    if gap <= max(allowed_gap(best, tolerance), best.gap):
         return replace(best, gap=gap)
     cause = "The time limit stopped the search" if deadline.passed else "A solve fell short"
     by = f" by at most {gap:.2g}" if gap < math.inf else ""
@@ -57,7 +58,7 @@ def verdict(choice: Choice, finding: Finding, solver: str, deadline: Deadline) -
 
 def _by_named_solver(found: Solution, solver: str, deadline: Deadline) -> Solution:
     name = named_solver(solver, found.problem).name
-    if name == found.solver:
+    if solver == "auto" or name == found.solver:
         return found
     try:
         named = solve_by(found.problem, name, deadline)

@@ -12,7 +12,7 @@ import sys
 import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
 from functools import partial
 from pathlib import Path
 
@@ -21,6 +21,7 @@ import cvxpy as cp
 import agecode as ac
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
+import awkward
 from shelf import (
     on_a_random_link,
     random_problem,
@@ -90,11 +91,21 @@ def against_model(seed, searches):
     return found
 
 
+def against_twin(kind, seed):
+    found = {}
+    for solver in ("clarabel", "highs"):
+        model = awkward.drawn(kind, seed, solver == "highs")
+        with suppress(cp.SolverError):  # plain CVXPY failed, so there is nothing to judge by
+            found |= {solver: awkward.outcome(model, solver)} if model else {}
+    return found
+
+
 # For each other kind: what judges it, and the share of the seeds.
 OTHERS = {
     "a tight linear constraint": (against_enumeration, 0.5),
     "a user's convex terms": (partial(against_model, searches=False), 0.3),
     "the same, and the search for k": (partial(against_model, searches=True), 0.1),
+    **{kind: (partial(against_twin, kind), 0.1) for kind in awkward.KINDS},
 }
 
 

@@ -5,14 +5,10 @@ import numpy as np
 import pytest
 
 import agecode as ac
-from agecode.solvers import backend
-from agecode.solvers.cone import dual
-from agecode.solvers.deadline import Deadline
 from agecode.solvers.milp import thinning
-from agecode.solvers.settings import Settings
 
 from shelf import CONE_SOLVERS
-from terms import Model, exponential_penalty
+from terms import CONES, Model, exponential_penalty
 from witnesses import every_code, least_integer_age
 
 SEVEN, THREE = [500, 220, 110, 60, 30, 12, 4], [5, 3, 1]
@@ -62,7 +58,7 @@ def test_ordinary_models(at, integer):
 def test_seeded_models(seed, solver):
     model = Model.drawn(seed, solver == "highs")
     verdict = model.verdict(ac.solve(model.problem(), solver), model.least())
-    assert verdict == "certified" or (verdict == "uncertified" and solver in ("ecos", "scs"))
+    assert verdict == "certified"
 
 
 @BOTH
@@ -74,15 +70,6 @@ def test_seeded_searches_for_k(seed, integer):
     assert model.verdict(best, least) == "certified"
 
 
-CONES = {
-    "semidefinite": lambda x: cp.lambda_max(cp.diag(x) + np.ones((3, 3))),
-    "odd power": lambda x: cp.power(x[0] + x[2], 1.23456),
-    "geometric mean": lambda x: 2 * x[2] - 3 * cp.geo_mean(x, approx=False),
-    "entropy": lambda x: cp.sum(cp.rel_entr(x, 6 - x)),
-    "kink": lambda x: cp.max(x) + cp.norm(x - 2),
-}
-
-
 @pytest.mark.parametrize("name", CONES)
 def test_every_kind_of_cone_with_whole_lengths(name):
     problem = ac.Problem(
@@ -90,25 +77,6 @@ def test_every_kind_of_cone_with_whole_lengths(name):
     )
     least = min(CONES[name](cp.Constant(x * 1.0)).value for x in every_code(3, 5))
     assert_optimal(ac.solve(problem), least)
-
-
-@pytest.mark.parametrize("solver", ["clarabel", "scs"])
-@pytest.mark.parametrize("name", CONES)
-def test_the_dual_bounds_whatever_the_solver_says(monkeypatch, name, solver):
-    """The solver's point and dual are both moved, so neither is in its cone any more."""
-    design = {"max_length": 5, "objective": lambda c: CONES[name](c.lengths)}
-    best, rng = solve(THREE, False, **design), np.random.default_rng(0)
-    program, standard_form, bounds = best.problem.program(), dual._standard_form, []
-    program.theta.value = best.value
-    run = backend.run(program.problem, Settings(solver, Deadline()))
-    for noise in [0, *10 ** rng.uniform(-6, 0, 60)]:
-        matrix, b, *vectors = standard_form(run)
-        moved = [v + rng.normal(0, noise, v.size) * (rng.random(v.size) < 0.3) for v in vectors]
-        monkeypatch.setattr(dual, "_standard_form", lambda _, f=(matrix, b, *moved): f)
-        bounds.append(
-            dual.least_objective(run, program.code, best.problem.form, [], [program.kraft])
-        )
-    assert -1e-5 < bounds[0] <= max(bounds) <= 1e-9
 
 
 def test_a_failure_at_one_k_says_nothing_of_another():

@@ -2,21 +2,27 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
 import pytest
 
 import agecode as ac
-from agecode.formulations.programs.added_constraints import AddedConstraints
+from agecode.formulations.programs.model import Model
+from agecode.formulations.programs.point import Point
+from agecode.formulations.programs.scaled_terms import ScaledTerms
 from agecode.solvers.bounds.closed_form import linear_gap, real_gap
 from agecode.solvers.bounds.selection import Cut
+from agecode.solvers.cone import violation
 from agecode.solvers.cone.infeasibility import refuse_if_infeasible
-from agecode.solvers.cone.violation import ViolationProgram
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.integer.package_merge import whole_linear_gap
-from agecode.solvers.objectives import bounded_ratio
 from agecode.solvers.search import integer_k, real_k
+from agecode.solvers.terms.denominator import least_denominator
+from agecode.solvers.terms.gradient_bound import least_cost
+from agecode.solvers.terms.record import Record
+from agecode.solvers.terms.task import Task
 
 from shelf import choice_of, each_k, on_a_random_link
 from witnesses import every_code
@@ -93,9 +99,10 @@ def test_the_closed_form_at_poor_codes(seed):
 )
 def test_an_own_objectives_gap_at_every_small_code(objective):
     problem = ac.Problem([9, 4, 2], 1, objective=objective)
-    ratio, least = bounded_ratio(AddedConstraints(problem), None), ac.solve(problem).value
+    terms, least = ScaledTerms(Model(problem)), ac.solve(problem).value
+    task = Task(terms, Record(terms.model), least_denominator(terms, None, Deadline()))
     for lengths in every_code(3, 5).astype(float):
-        assert ratio.value(lengths) - ratio.gap(lengths) * ratio.unit <= least + 1e-9
+        assert -math.inf < least_cost(task, Point(lengths), None) <= least + 1e-9
 
 
 @pytest.mark.parametrize("off_by", [0, 0.7])
@@ -103,15 +110,20 @@ def test_an_own_objectives_gap_at_every_small_code(objective):
 @pytest.mark.parametrize("seed", range(12))
 def test_a_feasible_problem_is_never_shown_infeasible(monkeypatch, seed, integer, off_by):
     """Few whole codes meet the equalities, so the box that holds one must not be lost."""
-    rng, solve = np.random.default_rng(seed), ViolationProgram.solve
+    rng, solve = np.random.default_rng(seed), violation.least_violation
     met, rows = rng.permutation(every_code(4, 5))[0], rng.integers(-5, 6, (2, 4))
 
-    def spoiled(program, deadline):
-        found = solve(program, deadline)
-        return found if found is None else program.limits.clip(found + rng.normal(0, off_by, 4))
+    def spoiled(terms, limits, *more):
+        found = solve(terms, limits, *more)
+        if found is None:
+            return None
+        return replace(
+            found, point=Point(limits.clip(found.point.lengths + rng.normal(0, off_by, 4)))
+        )
 
-    monkeypatch.setattr(ViolationProgram, "solve", spoiled)
+    monkeypatch.setattr(violation, "least_violation", spoiled)
     design = {"max_length": 5, "constraints": lambda c: [rows @ c.lengths == rows @ met]}
-    added = AddedConstraints(ac.Problem([8, 5, 2, 1], 1, integer=integer, **design))
+    terms = ScaledTerms(Model(ac.Problem([8, 5, 2, 1], 1, integer=integer, **design)))
     fall = whole_linear_gap if integer else linear_gap
-    assert refuse_if_infeasible(added, Deadline(), fall) is None
+    with np.errstate(all="ignore"):
+        assert refuse_if_infeasible(terms, Deadline(), fall) is None

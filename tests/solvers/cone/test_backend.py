@@ -5,6 +5,7 @@ import subprocess
 import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import cvxpy as cp
 import flint
@@ -13,8 +14,10 @@ import pytest
 from cvxpy.reductions.solvers.solving_chain import SolvingChain
 
 import agecode as ac
-from agecode.formulations.programs.added_constraints import AddedConstraints
-from agecode.solvers.cone.multipliers import Linearised, duals_of
+from agecode.formulations.programs.model import Model
+from agecode.formulations.programs.point import Point
+from agecode.formulations.programs.scaled_terms import ScaledTerms
+from agecode.solvers.cone.multipliers import duals_of, weighted_sum
 
 from shelf import NO_ECOS
 
@@ -78,19 +81,21 @@ def test_a_tangent_is_never_positive_at_a_code_that_meets_the_constraints():
         x = c.lengths
         return [cp.square(cp.vstack([x[:3] - x[1:4], x[:3] + x[2:]])) <= caps]
 
-    added = AddedConstraints(ac.Problem(ac.Source.dyadic(5), 1, constraints=constraints))
-    (solved,), inside = added.on(added.lengths), 0
+    model = Model(ac.Problem(ac.Source.dyadic(5), 1, constraints=constraints))
+    terms, inside = ScaledTerms(model), 0
+    (solved,) = terms.on(model.code.lengths, Point(np.full(5, 3.0)))
     for _ in range(200):
         here, there = rng.uniform(2, 5, (2, 5))
-        solved.save_dual_value(rng.normal(size=6) * (rng.random(6) < 0.3))
-        added.lengths.assign(here)
-        duals, linearised = duals_of([solved], 1), Linearised(added)
-        tangent, at_here = linearised.tangent(duals), solved.expr.value
-        assert tangent.value == pytest.approx(duals[0] @ at_here)
-        assert linearised.gain_by_missing(duals) == pytest.approx(duals[0] @ at_here.clip(0))
-        added.lengths.assign(there)
+        noisy = rng.normal(size=6) * (rng.random(6) < 0.3)
+        duals = duals_of(SimpleNamespace(duals_of=lambda _, noisy=noisy: [noisy]), [solved], 1)
+        weighted, ((dual,),) = weighted_sum(terms, Point(here), duals), duals
+        tangent = weighted.tangent
+        model.code.offset.value = here
+        assert tangent.value == pytest.approx(dual @ solved.expr.value)
+        assert weighted.gain_by_missing == pytest.approx(dual @ solved.expr.value.clip(0))
+        model.code.offset.value = there
         at_there = tangent.value + tangent.gradient @ (there - here)
-        assert at_there <= duals[0] @ solved.expr.value + 1e-12
+        assert at_there <= dual @ solved.expr.value + 1e-12
         if solved.expr.value.max() <= 0:
             inside += 1
             assert at_there <= 1e-12

@@ -1,6 +1,7 @@
 """Added constraints at every scale and with rare symbols, and claims that no code exists."""
 
 import math
+from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
@@ -8,7 +9,8 @@ import pytest
 
 import agecode as ac
 from agecode.solvers import backend
-from agecode.solvers.milp import search as milp
+from agecode.solvers.integer.textbook import rounded_shannon
+from agecode.solvers.milp.thinning import ThinnedProgram
 
 from shelf import CONE_SOLVERS, restated_limits, tight_linear_constraint
 from witnesses import least_integer_age, one_shot_lengths, renewal_age
@@ -224,15 +226,19 @@ def test_a_false_word_infeasible_is_a_failure_that_leaves_the_bound_open(monkeyp
 
     design = {
         "integer": integer,
-        "constraints": lambda c: sizes.append(c.lengths.size) or [c.mean >= 1.3],
+        "constraints": lambda c: sizes.append(c.lengths.size) or [c.lengths[0] + c.lengths[1] >= 5],
     }
     truth = ac.sweep_k(S, 0.5, min_coverage=0.95, **design).best
     monkeypatch.setattr(backend, "run", lying)
-    with pytest.raises(ac.SolverError, match="could not confirm"):
-        ac.solve(truth.problem)
-    assert not ac.verify(truth.problem).solutions
     sweep = ac.sweep_k(S, 0.5, min_coverage=0.95, **design)
-    assert truth.k in sweep.omitted["the solver failed"]
+    if integer:  # the search starts from cheap codes, and one of them is valid
+        assert "could not confirm" in " ".join(ac.solve(truth.problem).notes)
+        assert truth.k in sweep.unproven
+    else:
+        with pytest.raises(ac.SolverError, match="could not confirm"):
+            ac.solve(truth.problem)
+        assert not ac.verify(truth.problem).solutions
+        assert truth.k in sweep.omitted["the solver failed"]
     assert sweep.best.status == "feasible"
     assert sweep.best.lower_bound <= truth.age
 
@@ -304,17 +310,17 @@ def test_linear_constraints_against_enumeration(seed):
 
 def test_a_code_below_the_bound_disproves_it(monkeypatch):
     """The first run is kept from the best codes, as a faulty search would be."""
-    solve_step, calls = milp._Search._solve_step, []
-
-    def faulty_at_first(search, settings):
-        calls.append(settings.options.get("presolve"))
-        if "off" in calls:
-            return solve_step(search, settings)
-        search.bound = search.level
-        return search.best
-
-    monkeypatch.setattr(milp._Search, "_solve_step", faulty_at_first)
+    solve_step, calls = ThinnedProgram.solve, []
     problem = ac.Problem(ac.Source.zipf(12, 1), 1, integer=True)
+
+    def faulty_at_first(thinned, cost, settings, is_reached):
+        calls.append(settings.options.get("presolve"))
+        found = solve_step(thinned, cost, settings, is_reached)
+        if "off" in calls:
+            return found
+        return replace(found, lengths=rounded_shannon(problem.form), least_p=0)
+
+    monkeypatch.setattr(ThinnedProgram, "solve", faulty_at_first)
     found, known = ac.solve(problem, "highs"), ac.solve(problem)
     assert found.lower_bound <= known.age == pytest.approx(found.age)
     assert calls[0] is calls[-1] is None

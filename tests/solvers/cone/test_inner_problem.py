@@ -24,7 +24,7 @@ def false_optimum(monkeypatch):
     def spoiled(program, settings):
         result = run(program, settings)
         offset = program.var_dict["offset"]
-        offset.value = offset.value + 0.05 * np.eye(offset.size)[0]
+        result.values[offset.id] = result.values[offset.id] + 0.05 * np.eye(offset.size)[0]
         return result
 
     monkeypatch.setattr(backend, "run", spoiled)

@@ -7,6 +7,10 @@ import numpy as np
 import pytest
 
 import agecode as ac
+from agecode.measuring.log_search import clearly_better
+from agecode.solvers.deadline import Deadline
+
+from shelf import choice_of
 
 STATES = ["idle", "running", "filling", "draining", "warm", "alarm"]
 SHARES = [0.44, 0.28, 0.14, 0.08, 0.04, 0.02]
@@ -161,3 +165,13 @@ def test_the_assumed_bit_rate_is_pointed_out(run, write):
     as_file(write, *made_up("fits", 200))
     assert "1 bit/s" in run(f"solve {LOG}").err
     assert "1 bit/s" not in run(f"solve {LOG} --bit-rate 1").err
+
+
+def test_a_loss_that_the_model_predicts_is_no_finding_of_the_log():
+    """On a Poisson log, sending one symbol too few is as much worse as the model says."""
+    rng, source = np.random.default_rng(0), ac.Source([1] * 4)
+    log = ac.Log(np.cumsum(rng.exponential(50, 20_000)), rng.integers(4, size=20_000).tolist())
+    choice = choice_of(source, log.rate, integer=True)
+    poor = ac.solve(choice.at(2))
+    assert poor.age > 1.5 * ac.solve(choice.at(4)).age
+    assert clearly_better(choice, log.timeline(source), poor, Deadline(), "blocking") is None

@@ -1,0 +1,47 @@
+"""What `auto` does with a user's terms."""
+
+from dataclasses import replace
+
+from agecode.formulations.errors import InfeasibleError
+from agecode.formulations.objectives import OWN
+from agecode.formulations.problem import Problem
+from agecode.formulations.programs.model import Model
+from agecode.formulations.programs.scaled_terms import ScaledTerms
+from agecode.formulations.programs.users_terms import without_cvxpy_warnings
+from agecode.solvers.answer import Answer
+from agecode.solvers.catalog import Solver, ready_solver
+from agecode.solvers.cone.multipliers import zero_multipliers
+from agecode.solvers.deadline import Deadline
+from agecode.solvers.settings import Settings
+from agecode.solvers.terms.completion import offer_completed
+from agecode.solvers.terms.record import Record
+from agecode.solvers.terms.solve import least_value, model_of
+
+
+def chosen_answer(problem: Problem, deadline: Deadline) -> tuple[Solver, Answer]:
+    """If the optimum without the user's constraints meets them, it is the answer."""
+    model = model_of(problem)
+    if problem.goal is not OWN:
+        free = replace(problem, constraints=None)
+        fast = ready_solver("auto", free)
+        answer = _if_valid(model, fast.method(free, Settings(fast.name, deadline)), deadline)
+        if answer is not None:
+            return fast, answer
+    solver = ready_solver("auto", problem)
+    return solver, least_value(model, Settings(solver.name, deadline))
+
+
+def _if_valid(model: Model, free: Answer, deadline: Deadline) -> Answer | None:
+    """Constraints can only raise the optimum, so the answer's gap holds under them too."""
+    record = Record(model)
+    with without_cvxpy_warnings():
+        try:
+            terms = ScaledTerms(model) if model.unknowns.own else None
+        except InfeasibleError:
+            return None  # the full solve checks that, and says why
+        offer_completed(record, terms, free.lengths, deadline)
+    if record.best is None:
+        return None
+    own_values = tuple(zip(model.unknowns.own, record.best.point.own, strict=True))
+    multipliers = () if model.problem.integer else tuple(zero_multipliers(model))
+    return replace(free, own_values=own_values, multipliers=multipliers)

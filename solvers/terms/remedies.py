@@ -1,0 +1,57 @@
+"""What a user can do about a solve that fell short. Only what can help is advised."""
+
+from agecode.formulations.errors import SolverError
+from agecode.formulations.programs.model import Model
+from agecode.solvers import backend
+from agecode.solvers.settings import Settings
+from agecode.solvers.terms.record import Record
+
+_NAMED = 3
+
+
+def with_remedy(error: SolverError, record: Record, settings: Settings) -> SolverError:
+    """Any error but a solver's bare failure names its own."""
+    if not isinstance(error, backend.Failure):
+        return error
+    return SolverError(f"{error} {_remedy(record, settings)}")
+
+
+def _remedy(record: Record, settings: Settings) -> str:
+    model = record.model
+    problem = model.problem
+    if settings.deadline.passed:
+        return "Allow more time."
+    other = "scs" if settings.solver == "clarabel" else "clarabel"
+    if not problem.has_own_terms:
+        if problem.integer:
+            return "Use the solver 'package-merge'."
+        return f"Try the solver '{other}' or 'lambert'."
+    if model.badly_scaled or record.doubts_scale:
+        return rescaling(model)
+    if problem.integer:
+        return "With real lengths, the solve shows whether any code is near."
+    return f"Try the solver '{other}'."
+
+
+def rescaling(model: Model) -> str:
+    """Names the variables that are out of scale, or all of the user's if none stands out."""
+    own = model.unknowns.own
+    suspects = model.badly_scaled or list(range(len(own)))
+    named = " and ".join(_described(model, position) for position in suspects[:_NAMED])
+    if len(suspects) > _NAMED:
+        named += f" and {len(suspects) - _NAMED:,} more"
+    return (
+        f"Rescale {named}, so that values and coefficients are near 1. Solvers overlook those "
+        "that are not."
+    )
+
+
+def _described(model: Model, position: int) -> str:
+    name = model.unknowns.own[position].name()
+    users = (rule for rule in model.rules if position in model.unknowns.own_in(rule.constraint))
+    place = next((rule.name for rule in users), "the objective")
+    described = f"the variable '{name}' in {place}"
+    if position not in model.own_units:
+        return described
+    worth = model.own_units[position]
+    return f"{described} (one {model.problem.link.digit} is worth about {worth:.0e} of it)"

@@ -1,0 +1,186 @@
+"""One solve through CVXPY, from the model to an answer whose claims we have tried to disprove."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from agecode.formulations.errors import InfeasibleError, SolverError
+from agecode.formulations.objectives import PEAK_AGE
+from agecode.formulations.problem import Problem
+from agecode.formulations.programs.model import Model
+from agecode.formulations.programs.ratios import OwnRatio
+from agecode.formulations.programs.scaled_terms import ScaledTerms
+from agecode.formulations.programs.users_terms import without_cvxpy_warnings
+from agecode.solvers import backend
+from agecode.solvers.answer import Answer
+from agecode.solvers.bounds.closed_form import LinearGap, linear_gap
+from agecode.solvers.cone import path
+from agecode.solvers.cone.infeasibility import refuse_if_infeasible, with_conflicts_named
+from agecode.solvers.cone.inner import inner_step
+from agecode.solvers.deadline import Deadline
+from agecode.solvers.integer.package_merge import whole_linear_gap
+from agecode.solvers.milp import search
+from agecode.solvers.settings import Settings
+from agecode.solvers.solution import Step
+from agecode.solvers.terms.denominator import least_denominator
+from agecode.solvers.terms.gradient_bound import least_cost
+from agecode.solvers.terms.record import Basis, Bound, Record
+from agecode.solvers.terms.remedies import rescaling, with_remedy
+from agecode.solvers.terms.task import Task
+from agecode.solvers.terms.trials import Trials
+
+_TIE_BREAK = 1e-6
+_SEARCH_NOTE = "The lower bound comes from {}, within its floating-point tolerances."
+
+
+def model_of(problem: Problem) -> Model:
+    with without_cvxpy_warnings():
+        model = Model(problem)
+    if not problem.integer:
+        model.check_continuous()
+    return model
+
+
+def least_value(model: Model, settings: Settings) -> Answer:
+    """The best valid point that the named solver leads to, and its gap."""
+    with without_cvxpy_warnings():
+        record = _searched(model, settings)
+        if record.best is None:
+            raise _why_none(record, settings)
+        if record.is_closed and model.problem.integer and model.problem.goal is PEAK_AGE:
+            _break_tie(record, settings)
+        return _answer_of(record, settings)
+
+
+def inner_value(problem: Problem, settings: Settings, theta: float) -> Step:
+    """p(θ) on a cone solver."""
+    record = Record(model_of(problem))
+    with without_cvxpy_warnings():
+        task = _task_of(record, settings)
+    return inner_step(task, settings, theta)
+
+
+def _task_of(record: Record, settings: Settings) -> Task:
+    def minimise(problem: Problem, deadline: Deadline) -> Record:
+        solver = settings.solver if problem.integer == record.model.problem.integer else "clarabel"
+        options = settings.options if solver == settings.solver else {}
+        return _searched(Model(problem), Settings(solver, deadline, options))
+
+    terms = ScaledTerms(record.model)
+    return Task(terms, record, least_denominator(terms, minimise, settings.deadline))
+
+
+def _answer_of(record: Record, settings: Settings) -> Answer:
+    best = record.best
+    assert best is not None
+    model = record.model
+    answer = Answer(
+        best.point.lengths,
+        record.gap,
+        record.bound.basis.value,
+        beta=record.bound.beta,
+        steps=tuple(record.steps),
+        multipliers=record.bound.multipliers,
+        notes=tuple(_notes(record, settings)),
+        timed_out=settings.deadline.passed,
+        own_values=tuple(zip(model.unknowns.own, best.point.own, strict=True)),
+    )
+    is_own = isinstance(model.ratio, OwnRatio)
+    return replace(answer, value=best.cost, unit=best.unit) if is_own else answer
+
+
+def _searched(model: Model, settings: Settings) -> Record:
+    """Raises InfeasibleError only if that is shown, and no cheap code contradicts it."""
+    record = Record(model)
+    task = None
+    try:
+        task = _task_of(record, settings)
+        (_search_whole if model.problem.integer else _search_real)(task, settings)
+    except InfeasibleError as error:
+        terms = None if task is None else task.terms
+        Trials(record, terms, settings.deadline).try_cheap_codes()
+        if record.best is None:
+            raise with_conflicts_named(
+                error, model, settings.deadline, _greatest_fall(model)
+            ) from None
+    return record
+
+
+def _search_real(task: Task, settings: Settings) -> None:
+    """A cheap code stands in for the solver's only if it disproves a bound, or time has run out."""
+    record = task.record
+    path.search(task, settings)
+    is_late = settings.deadline.passed
+    has_claim = record.best is not None and task.terms.problem.has_own_terms
+    if not (has_claim or is_late):
+        return
+    rivals = Record(record.model, record.best)
+    Trials(rivals, task.terms, settings.deadline).try_cheap_codes()
+    rival = rivals.best
+    if rival is None or rival is record.best:
+        return
+    if any(map(rival.disproves, record.bounds)) or (is_late and not record.is_closed):
+        record.keep(rival)
+        record.claim(Bound(least_cost(task, rival.point, None), Basis.CLOSED_FORM))
+
+
+def _search_whole(task: Task, settings: Settings) -> None:
+    """Without a user's terms HiGHS is the check on package-merge, and so gets no help from it."""
+    record = task.record
+    shannon = task.terms.model.unknowns.point(task.terms.form.shannon_lengths())
+    record.claim(Bound(least_cost(task, shannon, None), Basis.CLOSED_FORM))
+    if not task.terms.problem.has_own_terms:
+        search.search(task, settings)
+        return
+    trials = Trials(record, task.terms, settings.deadline)
+    trials.try_cheap_codes()
+    trials.try_neighbours()
+    if record.best is None:
+        refuse_if_infeasible(task.terms, settings.deadline, whole_linear_gap, boxes=1)
+    search.search(task, settings)
+    trials.try_neighbours()
+    if record.best is None:
+        refuse_if_infeasible(task.terms, settings.deadline, whole_linear_gap)
+
+
+def _greatest_fall(model: Model) -> LinearGap:
+    return whole_linear_gap if model.problem.integer else linear_gap
+
+
+def _break_tie(record: Record, settings: Settings) -> None:
+    """Of the codes of least mean, and so of least peak age, take the one of least average age."""
+    problem = record.model.problem
+    tied = replace(problem, objective=lambda code: code.mean + _TIE_BREAK * code.second_moment)
+    with suppress(SolverError):
+        found = _searched(Model(tied), settings).best
+        if found is None:
+            return
+        own = list(found.point.own[: len(record.model.unknowns.own)])
+        candidate = record.judged(record.model.unknowns.point(found.point.lengths, own))
+        if candidate is not None:
+            record.keep(candidate)
+
+
+def _why_none(record: Record, settings: Settings) -> SolverError:
+    error: SolverError = backend.Failure(settings.solver, "its lengths break the added constraints")
+    if settings.deadline.passed:
+        error = backend.Failure(settings.solver, "time ran out")
+    elif record.failures:
+        error = record.failures[0]
+    return with_remedy(error, record, settings)
+
+
+def _notes(record: Record, settings: Settings) -> list[str]:
+    notes = []
+    if record.bound.basis is Basis.HIGHS:
+        notes.append(_SEARCH_NOTE.format("HiGHS's own search"))
+    if record.is_closed:
+        return notes
+    if record.disproved:
+        basis = record.disproved[0].basis.value
+        notes.append(f"A valid code lay below the bound from {basis}, so that was withdrawn.")
+    if record.failures and not settings.deadline.passed:
+        error = record.failures[0]
+        notes.append(error.as_note if isinstance(error, backend.Failure) else str(error))
+    if record.doubts_scale or record.model.badly_scaled:
+        notes.append(rescaling(record.model))
+    return notes
