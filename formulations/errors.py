@@ -59,6 +59,10 @@ class NoRoomError(InfeasibleError):
     """More symbols are sent than fit under the maximum lengths."""
 
 
+class UnsuitedError(InputError):
+    """A solver does not take this kind of problem, though another may."""
+
+
 class TooManyCodewordsError(InputError):
     """A solver is given more codewords than it takes."""
 

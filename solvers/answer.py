@@ -29,6 +29,7 @@ class Answer:
     value: float | None = None
     unit: float | None = None
     own_values: OwnValues = ()
+    solver: str | None = None  # where the method has chosen among several
 
 
 def judge(problem: Problem, solver: str, answer: Answer, tolerance: float) -> Solution:

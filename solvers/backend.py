@@ -16,7 +16,7 @@ import numpy as np
 from cvxpy.reductions.solution import Solution
 
 from agecode.formulations.errors import AgecodeError, InputError, SolverError
-from agecode.formulations.numerics import Floats
+from agecode.formulations.numerics import Floats, Mask
 from agecode.formulations.programs.point import Values
 from agecode.formulations.programs.users_terms import without_cvxpy_warnings
 from agecode.solvers.settings import Options, Settings
@@ -28,13 +28,24 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "ecos": {"abstol": 1e-11, "reltol": 1e-11, "feastol": 1e-11, "max_iters": 300},
     "scs": {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 20_000},
     "highs": {"mip_rel_gap": 0, "mip_abs_gap": 0},
+    "scip": {
+        "numerics/feastol": 1e-7,  # at any less, its linear solver prints complaints
+        "branching/preferbinary": True,
+        # On code trees these take most of the time, and find next to nothing.
+        "nlp/disable": True,
+        "propagating/obbt/freq": -1,
+        "propagating/probing/maxprerounds": 0,
+        "separating/aggregation/freq": -1,
+    },
 }
 _TIME_OPTION = {"clarabel": "time_limit", "scs": "time_limit_secs", "highs": "time_limit"}
+_TIME_OPTION["scip"] = "limits/time"
 # These two catch Ctrl-C themselves, and CVXPY would pass it on as a numerical failure.
 _CTRL_C = {"scs": ("status_val", -5), "ecos": ("exitFlag", -4)}
 # Each puts back the handler that it found, which must not be that of another solve.
 _SIGNAL_HANDLER = threading.Lock()
 _MAX_MATRIX_SIDE = 100
+_MAX_SCIP_WORK = 2 * 10**6  # CVXPY reads the whole matrix for each cone, under no time limit
 
 
 class Failure(SolverError):
@@ -103,12 +114,12 @@ def run(program: cp.Problem, settings: Settings) -> Run:
         with without_cvxpy_warnings():
             data, chain, inverse = program.get_problem_data(
                 solver.upper(),
-                ignore_dpp=solver == "highs" or not program.is_dpp(),
+                ignore_dpp=solver in ("highs", "scip") or not program.is_dpp(),
                 solver_opts=options,
             )
             _check_size(solver, data)
             _add_time_limit(options, settings)  # only now, because compiling took time too
-            with _SIGNAL_HANDLER if solver in _CTRL_C else nullcontext():
+            with _SIGNAL_HANDLER if solver in (*_CTRL_C, "scip") else nullcontext():
                 raw = chain.solve_via_data(program, data, True, verbose, options)
                 _pass_on_ctrl_c(solver, raw)
             result = chain.invert(raw, inverse)
@@ -121,7 +132,8 @@ def run(program: cp.Problem, settings: Settings) -> Run:
         raise Failure(solver, f"it refused the program ({message[:200]})") from error
     _log.debug("%s says: %s", solver, result.status)
     if result.status in cp.settings.ERROR:
-        raise Failure(solver, "it reported a numerical failure")
+        is_late = settings.deadline.passed
+        raise Failure(solver, "time ran out" if is_late else "it reported a numerical failure")
     return Run(result, data, float(inverse[-1][cp.settings.OFFSET]), raw)
 
 
@@ -134,6 +146,9 @@ def _add_time_limit(options: dict[str, Any], settings: Settings) -> None:
 
 def _check_size(solver: str, data: dict[str, Any]) -> None:
     """Clarabel holds a number for each pair of a semidefinite matrix's entries, or it aborts."""
+    cones = len(data[cp.settings.DIMS].soc)
+    if solver == "scip" and cones * data["A"].nnz > _MAX_SCIP_WORK:
+        raise SolverError(f"These {cones:,} cones are too many to hand to 'scip'. Use 'highs'.")
     side = max(data[cp.settings.DIMS].psd, default=0)
     if solver == "clarabel" and side > _MAX_MATRIX_SIDE:
         raise SolverError(
@@ -146,6 +161,13 @@ def _blames_options(message: str, options: Options) -> bool:
     """The solvers' errors have no types for this. An older SCS does not even name the option."""
     is_unparsed = bool(options) and "parsing inputs" in message
     return is_unparsed or any(str(name) in message for name in options)
+
+
+def has_tiny_coefficients(run: Run, columns: Mask, tiny: float) -> bool:
+    """Whether any in these columns is below `tiny` without being zero."""
+    in_rows = run.data["A"].tocsc()[:, np.flatnonzero(columns)].data
+    sizes = np.abs(np.concatenate([in_rows, run.data["c"][columns]]))
+    return bool(((sizes > 0) & (sizes < tiny)).any())
 
 
 def check_highs_options(options: Mapping[str, Any]) -> None:
@@ -166,6 +188,8 @@ def check_highs_options(options: Mapping[str, Any]) -> None:
 
 
 def _pass_on_ctrl_c(solver: str, raw: Any) -> None:
+    if solver == "scip" and raw["scip_status"] == "userinterrupt":
+        raise KeyboardInterrupt
     if solver not in _CTRL_C:
         return
     key, interrupted = _CTRL_C[solver]

@@ -33,9 +33,9 @@ class Solver:
         return _CVXPY_TOLERANCE if problem.has_own_terms else self.tolerance
 
     def suits(self, problem: Problem) -> bool:
-        return self.integer == problem.integer and (
-            self.package is not None or not problem.has_own_terms
-        )
+        """Under a user's terms it may still refuse, once it has read them."""
+        takes_terms = self.package is not None or self.integer
+        return self.integer == problem.integer and (takes_terms or not problem.has_own_terms)
 
     def mismatch(self, problem: Problem) -> InputError | None:
         """Why this solver is not for this kind of problem, if it is not."""
@@ -70,6 +70,8 @@ def _lambert(problem: Problem, settings: Settings) -> Answer:
 
 
 def _package_merge(problem: Problem, settings: Settings) -> Answer:
+    if problem.has_own_terms:
+        return _through_cvxpy(problem, settings)
     return hull_search.least_age(problem.form, settings.deadline)
 
 
@@ -87,6 +89,7 @@ SOLVERS = (
     Solver("scs", _through_cvxpy, False, _CVXPY_TOLERANCE, 5_000, "scs"),
     Solver("package-merge", _package_merge, True, 1e-10, 2_000_000),
     Solver("highs", _through_cvxpy, True, _CVXPY_TOLERANCE, 5_000, "highspy"),
+    Solver("scip", _through_cvxpy, True, _CVXPY_TOLERANCE, 1_000, "pyscipopt"),
 )
 
 
@@ -124,4 +127,6 @@ def check_problem(problem: Problem) -> None:
 
 
 def default_solver(problem: Problem) -> Solver:
-    return next(solver for solver in SOLVERS if solver.suits(problem))
+    """The first that takes every problem of this kind."""
+    suited = (solver for solver in SOLVERS if solver.suits(problem))
+    return next(solver for solver in suited if solver.package or not problem.has_own_terms)

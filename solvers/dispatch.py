@@ -34,8 +34,8 @@ def solve(
     problem : Problem
         What to solve. Its policy fixes k; `solve_best` chooses k too.
     solver : str, default "auto"
-        "lambert", "clarabel", "ecos" or "scs" for real lengths; "package-merge" or "highs" for
-        integer ones. "auto" is the first of these that suits the problem.
+        "lambert", "clarabel", "ecos" or "scs" for real lengths; "package-merge", "highs" or
+        "scip" for integer ones. "auto" takes the one that is quickest for the problem's terms.
     time_limit : float, optional
         Seconds after which the best code so far is returned, with its true gap.
     solver_options : mapping, optional
@@ -58,7 +58,7 @@ def solve(
     Notes
     -----
     `Solution.basis` says what the bound rests on. Without constraints or an objective of your own
-    it is our own arithmetic in floating point, except that "highs" gives its own bound.
+    it is our own arithmetic in floating point, except on "highs" and "scip".
 
     With them, the code is checked on your terms as you wrote them, and the bound is one of three.
     Our closed form trusts slopes of CVXPY's that we have tested. The cone solver's dual is
@@ -110,7 +110,7 @@ def _checked_options(solver: Solver, options: Mapping[str, Any] | None) -> Mappi
     if options and solver.package is None:
         raise InputError(
             f"The solver '{solver.name}' has no options. solver_options is for 'clarabel', "
-            "'ecos', 'scs' and 'highs'."
+            "'ecos', 'scs', 'highs' and 'scip'."
         )
     return options or {}
 

@@ -1,7 +1,7 @@
 """Results as text, HTML and pandas tables. Only this file imports pandas, and only when asked."""
 
 import html
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from agecode.formulations.errors import AgecodeError
@@ -33,9 +33,14 @@ def as_lines(problem: Problem, lengths: Floats | Ints) -> list[str]:
 
 
 def as_html(lines: list[str], problem: Problem, lengths: Floats | Ints) -> str:
+    return html_table(lines, _table(problem, lengths))
+
+
+def html_table(lines: list[str], rows: Iterable[Iterable[str]]) -> str:
+    """Paragraphs, and then a table. All of it stays text."""
     text = "".join(f"<p>{_escaped(line)}</p>" for line in lines)
-    rows = ("".join(f"<td>{_escaped(c)}</td>" for c in row) for row in _table(problem, lengths))
-    table = "".join(f"<tr>{row}</tr>" for row in rows)
+    cells = ("".join(f"<td>{_escaped(cell)}</td>" for cell in row) for row in rows)
+    table = "".join(f"<tr>{row}</tr>" for row in cells)
     # The two classes keep MathJax from typesetting a symbol such as $x$.
     return f'<div class="tex2jax_ignore mathjax_ignore">{text}<table>{table}</table></div>'
 

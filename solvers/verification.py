@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from agecode.formulations.errors import InfeasibleError, SolverError
+from agecode.formulations.errors import InfeasibleError, SolverError, UnsuitedError
 from agecode.formulations.numerics import EPS
 from agecode.formulations.problem import Problem
 from agecode.solvers.answer import allowed_gap
 from agecode.solvers.catalog import SOLVERS, check_problem, named_solver
 from agecode.solvers.dispatch import solve
+from agecode.solvers.display import html_table
 from agecode.solvers.solution import Solution
 
 
@@ -19,7 +20,8 @@ class Verification:
     Attributes
     ----------
     agree : bool
-        Whether there is a solution, and no solver contradicts the least value found.
+        Whether there is a solution, and no solver contradicts the least value found. With one
+        solution nothing was compared, and the printed form says so.
     solutions : tuple of Solution
         One from each solver that gave a code.
     failures, skipped : mapping
@@ -30,7 +32,7 @@ class Verification:
     >>> import agecode as ac
     >>> result = ac.verify(ac.Problem([4, 2, 1, 1], rate=1, integer=True))
     >>> [solution.solver for solution in result.solutions]
-    ['package-merge', 'highs']
+    ['package-merge', 'highs', 'scip']
     """
 
     solutions: tuple[Solution, ...]
@@ -53,7 +55,26 @@ class Verification:
 
     def __repr__(self) -> str:
         lines = [f"Verification(agree={self.agree})", *map(repr, self.solutions)]
-        return "\n  ".join([*lines, *self.failures.values(), *self.skipped.values()])
+        return "\n  ".join([*lines, *self._remarks])
+
+    def _repr_html_(self) -> str:
+        rows = [("solver", "value", "gap", "status", "basis")]
+        rows += [
+            (each.solver, f"{each.value:.11g}", f"{each.gap:.1e}", each.status, each.basis)
+            for each in self.solutions
+        ]
+        return html_table([f"Verification(agree={self.agree})", *self._remarks], rows)
+
+    @property
+    def _remarks(self) -> list[str]:
+        remarks = [*self.failures.values(), *self.skipped.values()]
+        if len(self.solutions) == 1:
+            remarks.insert(0, nothing_compared(self.solutions[0]))
+        return remarks
+
+
+def nothing_compared(only: Solution) -> str:
+    return f"Only {only.solver} gave a code, so nothing was compared: there is no second opinion."
 
 
 def verify(problem: Problem, *, time_limit: float | None = None) -> Verification:
@@ -94,6 +115,8 @@ def verify(problem: Problem, *, time_limit: float | None = None) -> Verification
             continue
         try:
             solutions.append(solve(problem, solver.name, time_limit=time_limit))
+        except UnsuitedError as error:
+            skipped[solver.name] = str(error)
         except (SolverError, InfeasibleError) as error:
             if isinstance(error, InfeasibleError) and not solutions:
                 raise  # our own arithmetic has shown it, so it holds for every solver

@@ -71,8 +71,11 @@ def test_the_bounds_import_no_method():
     assert folders(reached_from("bounds")) == {"bounds"}
 
 
-def test_highs_owes_nothing_to_package_merge():
+def test_highs_and_scip_owe_nothing_to_package_merge_or_each_other():
     assert "integer/package_merge.py" not in reached_from("milp")
+    assert not {"milp/highs.py", "milp/thinning.py"} & reached_from("milp/scip.py")
+    used = imports(ROOT / "formulations" / "programs" / "conic_integer_program.py")
+    assert not [name for name in used if "tangents" in name or "tables" in name]
 
 
 def test_only_the_programs_among_the_formulations_import_cvxpy():
@@ -81,7 +84,9 @@ def test_only_the_programs_among_the_formulations_import_cvxpy():
     assert {path.parent.name for path in users} == {"programs"}
 
 
-@pytest.mark.parametrize("user", ["cone/path.py", "cone/relaxed_k.py", "milp/search.py"])
+@pytest.mark.parametrize(
+    "user", ["cone/path.py", "cone/relaxed_k.py", "milp/highs.py", "milp/scip.py"]
+)
 def test_every_program_runs_under_the_one_loop(user):
     assert "agecode.solvers.dinkelbach.root_of" in imports(ROOT / "solvers" / user)
 
@@ -96,7 +101,7 @@ def test_a_fast_solve_loads_nothing_heavy():
     script = (
         "import sys, agecode as ac, agecode.cli.main\n"
         "ac.sweep_k(ac.Source.zipf(50, 1), 1, integer=True).best.codebook()\n"
-        "heavy = {'cvxpy', 'matplotlib', 'scipy', 'openpyxl', 'pyarrow', 'pandas'}\n"
+        "heavy = {'cvxpy', 'matplotlib', 'scipy', 'openpyxl', 'pyarrow', 'pandas', 'pyscipopt'}\n"
         "print(*heavy & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == ""

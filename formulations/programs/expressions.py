@@ -6,6 +6,7 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.wraps import nonneg_wrap
 
+from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats
 from agecode.formulations.problem import Problem
 
@@ -34,6 +35,12 @@ class RealLengths:
 
     def length(self, symbol: Hashable) -> cp.Expression:
         return self.lengths[self.problem.position(symbol)]
+
+    def second_moment_over(self, divisor: cp.Expression | float) -> cp.Expression:
+        """`second_moment` / `divisor`. It is convex where the divisor is concave and positive."""
+        if np.size(divisor) != 1:
+            raise InputError("second_moment_over takes one number, such as 1 - rate * code.mean.")
+        return cp.quad_over_lin(cp.multiply(np.sqrt(self.probabilities), self.lengths), divisor)
 
     @property
     def service(self) -> cp.Expression:

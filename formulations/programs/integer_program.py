@@ -10,12 +10,10 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import Equality, Inequality
-from cvxpy.reductions.complex2real.complex2real import Complex2Real
-from cvxpy.reductions.cvx_attr2constr import CvxAttr2Constr
-from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone
 
 from agecode.formulations.numerics import Floats, Mask
 from agecode.formulations.programs.code_tree import CodeTree, allowed_pairs
+from agecode.formulations.programs.cones import conic_form
 from agecode.formulations.programs.expressions import RealLengths
 from agecode.formulations.programs.model import INTEGER_TOLERANCE
 from agecode.formulations.programs.point import Point, Values
@@ -95,17 +93,11 @@ class IntegerProgram:
         return any(changed)
 
     def _conic(self, inner: cp.Expression, rules: list[cp.Constraint]) -> cp.Problem:
-        """A linear objective, with linear rules and cones."""
         links: list[cp.Constraint] = []
         with compiling():
             terms = [tabulated(t, self.code, self.depth + 1, self.tables) for t in [inner, *rules]]
-            inner, *rules = [sparse_form(term, links) for term in terms]
-            problem = cp.Problem(cp.Minimize(inner), rules + links)
-            if Complex2Real().accepts(problem):
-                problem, _ = Complex2Real().apply(problem)
-            problem, _ = Dcp2Cone().apply(problem)
-            problem, _ = CvxAttr2Constr(reduce_bounds=True).apply(problem)
-        return problem
+        inner, *rules = [sparse_form(term, links) for term in terms]
+        return conic_form(cp.Problem(cp.Minimize(inner), rules + links))
 
     def _looked_up(self, table: Table, tree: CodeTree, rules: list[cp.Constraint]) -> cp.Expression:
         """The table's entries at the tree's lengths. What that needs is appended to `rules`."""

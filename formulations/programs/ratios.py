@@ -68,6 +68,12 @@ class AgeRatio:
 
     def inner(self, code: RealLengths, centre: Point, cost: cp.Expression, move: Move) -> Inner:
         """The paper's (14), expanded around the code's reference so that nothing cancels."""
+        return self.inner_with(code, cost, None)
+
+    def inner_with(
+        self, code: RealLengths, cost: cp.Expression, spread: cp.Expression | None
+    ) -> Inner:
+        """The same, where the caller may have a better form for the mean of the squared offsets."""
         form = self.form
         weight = form.mean_weight
         m, s = form.moments(code.reference)
@@ -76,8 +82,9 @@ class AgeRatio:
         curved: cp.Expression | float = 0.0
         if not form.age.is_linear:
             scale = max(weight * max(m + form.wait, 1e-2), m)  # a nearly free code would blow it up
+            squares = cp.sum_squares(cp.multiply(np.sqrt(form.p / (2 * scale)), code.offset))
             curved = (
-                cp.sum_squares(cp.multiply(np.sqrt(form.p / (2 * scale)), code.offset))
+                (squares if spread is None else spread / (2 * scale))
                 + weight / scale * cp.square(mean_change)
                 + form.p * (code.reference + form.overhead) / scale @ code.offset
             )

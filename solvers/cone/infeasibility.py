@@ -51,7 +51,7 @@ def refuse_if_infeasible(
             return
         waiting += remaining
         if not waiting:
-            raise InfeasibleError(_no_code(terms))
+            raise InfeasibleError(no_code(terms))
 
 
 def with_conflicts_named(
@@ -73,7 +73,7 @@ def with_conflicts_named(
             except InfeasibleError:
                 kept = [index for index in kept if index not in dropped]
     if not kept:
-        return InfeasibleError(_no_code(ScaledTerms(model, ())))
+        return InfeasibleError(no_code(ScaledTerms(model, ())))
     names = " and ".join(f"constraints[{index}]" for index in kept[:_NAMED])
     if len(kept) > _NAMED:
         names += f" and {len(kept) - _NAMED:,} more"
@@ -81,7 +81,7 @@ def with_conflicts_named(
     return InfeasibleError(f"{error} Of them, {names} {fault}.")
 
 
-def _no_code(terms: ScaledTerms) -> str:
+def no_code(terms: ScaledTerms) -> str:
     codes = (
         f"no code with {terms.form.p.size:,} codewords of up to {MAX_LENGTH:,} "
         f"{terms.problem.link.digit}s"

@@ -43,6 +43,11 @@ def search(task: Task, settings: Settings) -> None:
         _search_within_reach(task, settings)
 
 
+def first_attempt(task: Task, settings: Settings) -> None:
+    """Dinkelbach's method in its first form alone, for a caller that only needs a good point."""
+    _descend(task, *next(attempts(task, settings)), move_inside=False)
+
+
 def note_failure(task: Task, error: SolverError, settings: Settings) -> None:
     """If the very first attempt fails, the likeliest cause is that there is no code."""
     _log.info("%s", error)
@@ -56,7 +61,9 @@ def _is_done(record: Record) -> bool:
     return record.gap <= (_GOOD_GAP_BY_DUAL if is_by_dual else GOOD_GAP)
 
 
-def _descend(task: Task, program: ThetaProgram, settings: Settings) -> Solved:
+def _descend(
+    task: Task, program: ThetaProgram, settings: Settings, move_inside: bool = True
+) -> Solved:
     """One run of Dinkelbach's method. Returns its last step, if any step gave a valid point."""
     record = task.record
     model = record.model
@@ -75,7 +82,7 @@ def _descend(task: Task, program: ThetaProgram, settings: Settings) -> Solved:
         return Minimiser(model.cost(steps[-1].point), closed=record.gap <= RESOLUTION)
 
     root = root_of(p, model.cost(program.code.centre), settings.deadline, program.unit)
-    if task.terms.parts and not settings.deadline.passed:
+    if move_inside and task.terms.parts and not settings.deadline.passed:
         validity.append(_move_inside(task, program, settings, root, steps[-1]))
     if record.best is not best_before:
         record.steps = [each.step for each in steps]

@@ -5,22 +5,18 @@ import itertools
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
-from agecode.formulations.limits import fits_under
 from agecode.formulations.numerics import EPS, Floats
 from agecode.formulations.reduced import ReducedForm
 from agecode.solvers.answer import Answer
 from agecode.solvers.bounds.closed_form import real_gap
 from agecode.solvers.deadline import Deadline
+from agecode.solvers.integer.branching import Branch, box_of, sortable_for_age, split
 from agecode.solvers.integer.package_merge import LINEAR, cheapest_lengths
 from agecode.solvers.integer.textbook import rounded_shannon
 
 _CLOSED = 1e-12  # bit times: a hundredth of what `optimal` allows
 # Of codes with one mean, the least E[S²] has the least average age. A trace of it breaks the tie.
 _BY_MEAN = (LINEAR, 1e12)
-
-Branch = tuple[int, int, bool]  # a symbol, a length, and whether it is a maximum or a minimum
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +39,7 @@ class _EdgePoint:
 
 def least_age(form: ReducedForm, deadline: Deadline) -> Answer:
     """The integer lengths of least age or peak age, or the best found by the deadline."""
-    if not form.age.curvature:  # it is linear, so one merge is exact
+    if form.age.is_linear:  # so one merge is exact
         lengths, even = (
             cheapest_lengths(form.p, c, form.lower, form.upper, form.radix) for c in _BY_MEAN
         )
@@ -78,17 +74,17 @@ class _BranchAndBound:
             if self.deadline.passed:
                 break
             inherited, _, branches, c = heapq.heappop(waiting)
-            lower, upper = self._box(branches)
-            if (lower > upper).any() or not fits_under(upper, form.radix):
+            box = box_of(form, branches, sortable_for_age(form, self.best_excess))
+            if box is None:
                 continue
-            bound, c, point = self._hull_bound(lower, upper, c)
+            bound, c, point = self._hull_bound(*box, c)
             bound = max(bound, inherited)
             if self.deadline.passed:
                 heapq.heappush(waiting, (bound, next(order), branches, c))
             elif point.share in (0, 1) or bound >= self.best_excess - self.closed:
                 lowest = min(lowest, bound)
             else:
-                for branch in self._split(point.start, point.end):
+                for branch in split(form, point.start.lengths, point.end.lengths):
                     heapq.heappush(waiting, (bound, next(order), (*branches, branch), c))
         open_bound = waiting[0][0] if waiting else math.inf
         timed_out = open_bound < self.best_excess - self.closed
@@ -158,36 +154,3 @@ class _BranchAndBound:
             share = -leaving / (form.mean_weight * dm) / dm / (1 + math.sqrt(max(0.0, 1 + growth)))
             share = min(share, 1.0)
         return _EdgePoint(start, end, share, start.m + share * dm, start.s + share * ds)
-
-    def _split(self, start: _Vertex, end: _Vertex) -> tuple[Branch, Branch]:
-        """Branch on the symbol that moves most along the edge; the middle one among equals."""
-        moves = self.form.p * np.abs(end.lengths - start.lengths)
-        equals = np.flatnonzero(moves == moves.max())
-        symbol = int(equals[equals.size // 2])
-        length = int(min(start.lengths[symbol], end.lengths[symbol]))
-        return (symbol, length, True), (symbol, length + 1, False)
-
-    def _box(self, branches: tuple[Branch, ...]) -> tuple[Floats, Floats]:
-        lower, upper = self.form.lower.copy(), self.form.upper.copy()
-        for symbol, length, is_maximum in branches:
-            peers = self._peers(symbol)
-            if is_maximum:
-                likelier = peers[peers <= symbol]
-                upper[likelier] = np.minimum(upper[likelier], length)
-            else:
-                rarer = peers[peers >= symbol]
-                lower[rarer] = np.maximum(lower[rarer], length)
-        return lower, upper
-
-    def _peers(self, symbol: int) -> np.ndarray:
-        """The symbols that some optimal code gives lengths in their order, like `symbol`.
-
-        They must share its bounds. Swapping two into order then lowers the age of any code as good
-        as the best so far, unless c can be negative enough to favour longer codewords.
-        """
-        form = self.form
-        peers = (form.lower == form.lower[symbol]) & (form.upper == form.upper[symbol])
-        least_c = form.inner_mean_cost(form.least_mean, self.best_excess)
-        if form.lower[symbol] + form.overhead + 0.5 + least_c <= 0:
-            peers &= form.p == form.p[symbol]
-        return np.flatnonzero(peers)

@@ -1,1 +1,1 @@
-"""Whole lengths as mixed-integer linear programs on HiGHS."""
+"""Whole lengths as mixed-integer programs, on HiGHS and on SCIP."""

@@ -135,10 +135,7 @@ class ThinnedProgram:
         return Outcome(lengths, run.values, least_p, self._has_tiny_coefficients(run)), value
 
     def _has_tiny_coefficients(self, run: backend.Run) -> bool:
-        matrix = run.data["A"].tocsc()
+        is_unranged = np.zeros(run.data["c"].size, bool)
         for variable in self.program.unranged:
-            columns = run.columns_of(variable)
-            sizes = np.abs(np.concatenate([matrix[:, columns].data, run.data["c"][columns]]))
-            if ((sizes > 0) & (sizes < _TINY_COEFFICIENT)).any():
-                return True
-        return False
+            is_unranged[run.columns_of(variable)] = True
+        return backend.has_tiny_coefficients(run, is_unranged, _TINY_COEFFICIENT)

@@ -9,7 +9,7 @@ from agecode.formulations.programs.model import Model
 from agecode.formulations.programs.scaled_terms import ScaledTerms
 from agecode.formulations.programs.users_terms import without_cvxpy_warnings
 from agecode.solvers.answer import Answer
-from agecode.solvers.catalog import Solver, ready_solver
+from agecode.solvers.catalog import Solver, named_solver, ready_solver
 from agecode.solvers.cone.multipliers import zero_multipliers
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.settings import Settings
@@ -27,8 +27,10 @@ def chosen_answer(problem: Problem, deadline: Deadline) -> tuple[Solver, Answer]
         answer = _if_valid(model, fast.method(free, Settings(fast.name, deadline)), deadline)
         if answer is not None:
             return fast, answer
-    solver = ready_solver("auto", problem)
-    return solver, least_value(model, Settings(solver.name, deadline))
+    # With whole lengths the choice depends on the terms, so it is made once they have been read.
+    name = "auto" if problem.integer else ready_solver("auto", problem).name
+    answer = least_value(model, Settings(name, deadline))
+    return named_solver(answer.solver or name, problem), answer
 
 
 def _if_valid(model: Model, free: Answer, deadline: Deadline) -> Answer | None:

@@ -37,7 +37,9 @@ def completed(terms: ScaledTerms, lengths: Floats, deadline: Deadline) -> Point 
     program = cp.Problem(cp.Minimize(_objective(terms, start)), _constraints(terms, start))
     if not program.variables():
         return start
-    solver = "highs" if program.is_mixed_integer() else "clarabel"
+    solver = "clarabel"
+    if program.is_mixed_integer():
+        solver = "highs" if program.is_lp() else "scip"
     run = backend.run(program, Settings(solver, Deadline(max(deadline.remaining, _LEAST_SECONDS))))
     if run.says_infeasible:
         return None

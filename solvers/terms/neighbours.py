@@ -17,7 +17,7 @@ def neighbours(form: ReducedForm, lengths: Floats) -> Iterator[Floats]:
     symbols = _ends_of_levels(lengths)
     places = np.arange(lengths.size)
     groups = [places == symbol for symbol in symbols]
-    groups += [lengths == lengths.max(), lengths == lengths.min()]
+    groups += [lengths == level for level in np.unique(lengths)]
     for group, step in itertools.product(groups, (-1, 1)):
         moved = lengths + step * group
         yield refitted(form, moved, group)

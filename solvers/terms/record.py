@@ -29,6 +29,7 @@ class Basis(enum.Enum):
     HULL = "branch and bound"
     CONE_DUAL = "the cone program's dual, within a range of the answer"
     HIGHS = "HiGHS's search"
+    SCIP = "SCIP's search"
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +88,7 @@ class Record:
     steps: list[Step] = field(default_factory=list)
     failures: list[SolverError] = field(default_factory=list)
     doubts_scale: bool = False
+    solver: str = "auto"  # the last one that took part
 
     def judged(self, point: Point) -> Candidate | None:
         """The point with its cost, or None if it is not valid."""

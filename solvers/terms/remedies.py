@@ -29,7 +29,7 @@ def _remedy(record: Record, settings: Settings) -> str:
     if model.badly_scaled or record.doubts_scale:
         return rescaling(model)
     if problem.integer:
-        return "With real lengths, the solve shows whether any code is near."
+        return "Solve with real lengths to see how near the constraints come to having no code."
     return f"Try the solver '{other}'."
 
 

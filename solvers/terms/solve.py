@@ -14,13 +14,13 @@ from agecode.solvers import backend
 from agecode.solvers.answer import Answer
 from agecode.solvers.bounds.closed_form import LinearGap, linear_gap
 from agecode.solvers.cone import path
-from agecode.solvers.cone.infeasibility import refuse_if_infeasible, with_conflicts_named
+from agecode.solvers.cone.infeasibility import with_conflicts_named
 from agecode.solvers.cone.inner import inner_step
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.integer.package_merge import whole_linear_gap
-from agecode.solvers.milp import search
 from agecode.solvers.settings import Settings
 from agecode.solvers.solution import Step
+from agecode.solvers.terms import whole
 from agecode.solvers.terms.denominator import least_denominator
 from agecode.solvers.terms.gradient_bound import least_cost
 from agecode.solvers.terms.record import Basis, Bound, Record
@@ -29,7 +29,8 @@ from agecode.solvers.terms.task import Task
 from agecode.solvers.terms.trials import Trials
 
 _TIE_BREAK = 1e-6
-_SEARCH_NOTE = "The lower bound comes from {}, within its floating-point tolerances."
+_SEARCH_NOTE = "The lower bound comes from {}'s own search, within its floating-point tolerances."
+_SEARCHES = {Basis.HIGHS: "HiGHS", Basis.SCIP: "SCIP"}
 
 
 def model_of(problem: Problem) -> Model:
@@ -53,7 +54,7 @@ def least_value(model: Model, settings: Settings) -> Answer:
 
 def inner_value(problem: Problem, settings: Settings, theta: float) -> Step:
     """p(θ) on a cone solver."""
-    record = Record(model_of(problem))
+    record = Record(model_of(problem), solver=settings.solver)
     with without_cvxpy_warnings():
         task = _task_of(record, settings)
     return inner_step(task, settings, theta)
@@ -77,6 +78,7 @@ def _answer_of(record: Record, settings: Settings) -> Answer:
         best.point.lengths,
         record.gap,
         record.bound.basis.value,
+        solver=record.solver,
         beta=record.bound.beta,
         steps=tuple(record.steps),
         multipliers=record.bound.multipliers,
@@ -90,11 +92,12 @@ def _answer_of(record: Record, settings: Settings) -> Answer:
 
 def _searched(model: Model, settings: Settings) -> Record:
     """Raises InfeasibleError only if that is shown, and no cheap code contradicts it."""
-    record = Record(model)
+    record = Record(model, solver=settings.solver)
     task = None
     try:
         task = _task_of(record, settings)
-        (_search_whole if model.problem.integer else _search_real)(task, settings)
+        search = whole.search if model.problem.integer else _search_real
+        search(task, settings)
     except InfeasibleError as error:
         terms = None if task is None else task.terms
         Trials(record, terms, settings.deadline).try_cheap_codes()
@@ -123,25 +126,6 @@ def _search_real(task: Task, settings: Settings) -> None:
         record.claim(Bound(least_cost(task, rival.point, None), Basis.CLOSED_FORM))
 
 
-def _search_whole(task: Task, settings: Settings) -> None:
-    """Without a user's terms HiGHS is the check on package-merge, and so gets no help from it."""
-    record = task.record
-    shannon = task.terms.model.unknowns.point(task.terms.form.shannon_lengths())
-    record.claim(Bound(least_cost(task, shannon, None), Basis.CLOSED_FORM))
-    if not task.terms.problem.has_own_terms:
-        search.search(task, settings)
-        return
-    trials = Trials(record, task.terms, settings.deadline)
-    trials.try_cheap_codes()
-    trials.try_neighbours()
-    if record.best is None:
-        refuse_if_infeasible(task.terms, settings.deadline, whole_linear_gap, boxes=1)
-    search.search(task, settings)
-    trials.try_neighbours()
-    if record.best is None:
-        refuse_if_infeasible(task.terms, settings.deadline, whole_linear_gap)
-
-
 def _greatest_fall(model: Model) -> LinearGap:
     return whole_linear_gap if model.problem.integer else linear_gap
 
@@ -161,9 +145,9 @@ def _break_tie(record: Record, settings: Settings) -> None:
 
 
 def _why_none(record: Record, settings: Settings) -> SolverError:
-    error: SolverError = backend.Failure(settings.solver, "its lengths break the added constraints")
+    error: SolverError = backend.Failure(record.solver, "its lengths break the added constraints")
     if settings.deadline.passed:
-        error = backend.Failure(settings.solver, "time ran out")
+        error = backend.Failure(record.solver, "time ran out")
     elif record.failures:
         error = record.failures[0]
     return with_remedy(error, record, settings)
@@ -171,8 +155,8 @@ def _why_none(record: Record, settings: Settings) -> SolverError:
 
 def _notes(record: Record, settings: Settings) -> list[str]:
     notes = []
-    if record.bound.basis is Basis.HIGHS:
-        notes.append(_SEARCH_NOTE.format("HiGHS's own search"))
+    if record.bound.basis in _SEARCHES:
+        notes.append(_SEARCH_NOTE.format(_SEARCHES[record.bound.basis]))
     if record.is_closed:
         return notes
     if record.disproved:

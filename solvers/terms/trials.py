@@ -35,9 +35,9 @@ class Trials:
             if overtime.passed or (self.deadline.passed and self.record.best is not None):
                 return
 
-    def try_neighbours(self) -> None:
+    def try_neighbours(self, most: int = _MOST_NEIGHBOURS) -> None:
         """A local search from the best whole code, with the user's own variables held still."""
-        allowed = len(self._tried) + _MOST_NEIGHBOURS
+        allowed = len(self._tried) + most
         searched = None
         while self.record.best is not searched and self.record.best is not None:
             searched = self.record.best

@@ -8,6 +8,7 @@ plain CVXPY. A number as the argument replaces the 1,000 seeds.
 """
 
 import io
+import math
 import sys
 import warnings
 from collections import Counter
@@ -19,9 +20,11 @@ from pathlib import Path
 import cvxpy as cp
 
 import agecode as ac
+from agecode.formulations.errors import UnsuitedError
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 import awkward
+from moment_models import drawn_with_least
 from shelf import (
     on_a_random_link,
     random_problem,
@@ -32,7 +35,8 @@ from shelf import (
 from terms import Model
 
 TOLERANCES = {"lambert": 1e-10, "package-merge": 1e-10}
-SOLVERS = {False: ("lambert", "clarabel", "ecos", "scs"), True: ("package-merge", "highs")}
+SOLVERS = {False: ("lambert", "clarabel", "ecos", "scs"), True: ("package-merge", "highs", "scip")}
+CONE_SOLVERS = SOLVERS[False][1:]
 OUTCOMES = ("certified", "uncertified", "error", "wrong")
 
 
@@ -63,19 +67,30 @@ def failure(error):
 
 def against_enumeration(seed):
     problem, least = tight_linear_constraint(seed)
+    return {solver: against_least(problem, solver, least) for solver in ("highs", "scip")}
+
+
+def against_listed_codes(seed):
+    problem, least = drawn_with_least(seed)
+    return {"package-merge": against_least(problem, "package-merge", least)}
+
+
+def against_least(problem, solver, least):
     try:
-        solution = ac.solve(problem, time_limit=20)
+        solution = ac.solve(problem, solver, time_limit=20)
     except (ac.SolverError, ac.InfeasibleError) as error:
-        return {"highs": failure(error)}
+        is_shown = isinstance(error, ac.InfeasibleError) and least == math.inf
+        return "certified" if is_shown else failure(error)
     optimal = solution.status == "optimal"
-    wrong = solution.lower_bound > least or (optimal and abs(solution.age - least) > 1e-6)
-    return {"highs": "wrong" if wrong else "certified" if optimal else "uncertified"}
+    is_off = abs(solution.value - least) > 1e-6 * (solution._unit or 1)
+    wrong = solution.lower_bound > least + 1e-12 or (optimal and is_off)
+    return "wrong" if wrong else "certified" if optimal else "uncertified"
 
 
 def against_model(seed, searches):
     found = {}
-    for solver in ("clarabel", "highs") if searches else ("clarabel", "ecos", "scs", "highs"):
-        model = Model.drawn(seed + searches * 10**6, solver == "highs")
+    for solver in ("clarabel", "highs") if searches else (*CONE_SOLVERS, "highs", "scip"):
+        model = Model.drawn(seed + searches * 10**6, solver not in CONE_SOLVERS)
         try:
             least = min(map(model.least, range(1, len(model.source) + 1) if searches else [None]))
         except cp.SolverError:
@@ -86,6 +101,8 @@ def against_model(seed, searches):
             else:
                 solution = ac.solve(model.problem(), solver, time_limit=20)
             found[solver] = model.verdict(solution, least)
+        except UnsuitedError:
+            continue
         except (ac.SolverError, ac.InfeasibleError) as error:
             found[solver] = failure(error)
     return found
@@ -105,6 +122,7 @@ OTHERS = {
     "a tight linear constraint": (against_enumeration, 0.5),
     "a user's convex terms": (partial(against_model, searches=False), 0.3),
     "the same, and the search for k": (partial(against_model, searches=True), 0.1),
+    "terms in the two moments": (against_listed_codes, 0.3),
     **{kind: (partial(against_twin, kind), 0.1) for kind in awkward.KINDS},
 }
 

@@ -28,6 +28,7 @@ from agecode.solvers.milp import thinning
 from agecode.solvers.proofs import checker
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
+from at_size import MODELS, delay_problem
 from witnesses import papers_method
 
 RATE = 0.3
@@ -100,11 +101,44 @@ def constrained(kind, every_pair=False):
 
         def run():
             with patch.object(thinning, "_WORTH_THINNING", np.inf) if every_pair else nullcontext():
-                assert ac.solve(replace(free, constraints=rules[kind])).status == "optimal"
+                assert ac.solve(replace(free, constraints=rules[kind]), "highs").status == "optimal"
 
         return run
 
     return prepare
+
+
+def delaying(objective=None):
+    """The least delay in a queue, or another objective on the same source."""
+
+    def prepare(n):
+        problem = delay_problem(n, 0.2, integer=True)
+        problem = replace(problem, objective=objective or problem.objective)
+
+        def run():
+            assert ac.solve(problem).status == "optimal"
+
+        return run
+
+    return prepare
+
+
+def print_models_at_size(solvers):
+    """For each solver: the value, the status and the time."""
+    print(f"\n| model | symbols | {' | '.join(solvers)} |\n" + "|---" * (2 + len(solvers)) + "|")
+    for name, model in MODELS.items():
+        cells = [name, str(model.count)]
+        for solver in solvers:
+            started = time.perf_counter()
+            try:
+                found = ac.solve(model.problem, solver, time_limit=15)
+            except ac.AgecodeError as error:
+                cells.append("refused" if isinstance(error, ac.InputError) else "no code")
+                continue
+            by = f", by {found.solver}" if solver == "auto" else ""
+            seconds = time.perf_counter() - started
+            cells.append(f"{found.value:.6f}, {found.status} in {seconds:.1f} s{by}")
+        print(f"| {' | '.join(cells)} |", flush=True)
 
 
 def proving(integer, best_k):
@@ -314,6 +348,10 @@ JOBS = [
         )
         for kind, n in [("pair", 300), ("mean", 300), ("pair", 1000)]
     ),
+    *(
+        ("the delay in a queue, integer", n, delaying(), "the age", delaying("age"), 20)
+        for n in (5000, 50_000)
+    ),
     ("the best k, radix 256", 50_000, choosing_whole(256), "radix 2", choosing_whole(2), 1.5),
     *(
         (f"prove and check {what}, {kind}", n, proving(kind == "integer", n == 100), "", None, None)
@@ -398,6 +436,8 @@ def main(words):
         print(f"| {' | '.join(cells)} |", flush=True)
     if not words or "cone" in words:
         print_accuracy(10**4)
+    if not words or "models" in words:
+        print_models_at_size(["auto", "highs", "scip"])
     if not words or "read" in words:
         print_largest_table()
 

@@ -41,7 +41,9 @@ Rate = Annotated[
 Solver = Annotated[
     str,
     option(
-        "Options", "NAME", "auto (default), lambert, clarabel, ecos, scs, package-merge, highs."
+        "Options",
+        "NAME",
+        "auto (default), lambert, clarabel, ecos, scs, package-merge, highs, scip.",
     ),
 ]
 TimeLimit = Annotated[

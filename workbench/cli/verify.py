@@ -185,7 +185,7 @@ def _verdict(result: verification.Verification, k_check: KCheck | None) -> str:
     if not result.agree:
         return f"The solvers disagree: their ages differ by {spread:.2g}."
     if len(solutions) == 1:
-        return f"Only {solutions[0].solver} gave a code, so there is no second opinion on it."
+        return verification.nothing_compared(solutions[0])
     if stopped := [s.solver for s in solutions if s.timed_out]:
         return f"No solver contradicts another, but the time limit stopped {' and '.join(stopped)}."
     if loose := [s.solver for s in solutions if s.status != "optimal"]:

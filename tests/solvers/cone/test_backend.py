@@ -38,10 +38,10 @@ def given_options(monkeypatch):
 
 @pytest.mark.parametrize(
     ("solver", "option"),
-    [("clarabel", "time_limit"), ("scs", "time_limit_secs"), ("highs", "time_limit")],
+    [("clarabel", "time_limit"), ("scs", "time_limit_secs"), ("highs", "time_limit"), ("scip", "limits/time")],
 )
 def test_the_time_limit_reaches_the_solver(given_options, solver, option):
-    ac.solve(ac.Problem(ZIPF, 1, integer=solver == "highs"), solver, time_limit=5000)
+    ac.solve(ac.Problem(ZIPF, 1, integer=solver in ("highs", "scip")), solver, time_limit=5000)
     assert given_options
     assert all(0 < options[option] <= 5000 for options in given_options)
 
@@ -55,10 +55,10 @@ def test_solver_options_win_over_ours_in_every_attempt(given_options):
 
 
 @pytest.mark.parametrize(
-    "solver", ["lambert", "clarabel", "scs", "highs", pytest.param("ecos", marks=NO_ECOS)]
+    "solver", ["lambert", "clarabel", "scs", "highs", "scip", pytest.param("ecos", marks=NO_ECOS)]
 )
 def test_an_unknown_option_is_refused(solver):
-    problem = ac.Problem(ZIPF, 1, integer=solver == "highs")
+    problem = ac.Problem(ZIPF, 1, integer=solver in ("highs", "scip"))
     with pytest.raises(ac.InputError, match="solver_options"):
         ac.solve(problem, solver, solver_options={"speed": 11})
 

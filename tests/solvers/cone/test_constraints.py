@@ -63,9 +63,11 @@ def test_a_multiplier_is_the_age_saved_by_relaxing():
         (lambda c: [c.lengths[2] >= c.lengths[1] + 4], lambda x: x[2] >= x[1] + 4),
     ],
 )
-def test_integer_lengths_match_enumeration(ours, allowed):
-    solution = solve(ours, integer=True)
-    assert (solution.solver, solution.status) == ("highs", "optimal")
+@pytest.mark.parametrize("solver", ["auto", "highs", "scip"])
+def test_integer_lengths_match_enumeration(ours, allowed, solver):
+    solution = solve(ours, solver, integer=True)
+    assert solution.status == "optimal"
+    assert solver in ("auto", solution.solver)
     assert allowed(solution.lengths)
     assert solution.age == pytest.approx(least_integer_age(solution.problem, 7, allowed), abs=1e-9)
 

@@ -111,12 +111,13 @@ def test_with_added_constraints_and_a_search_over_k():
         (lambda c: c.length(4) - 0.1 * c.length(0), lambda p, x: x[:, 4] - 0.1 * x[:, 0]),
     ],
 )
-def test_integer_lengths_against_enumeration(objective, value_of):
+@pytest.mark.parametrize("solver", ["auto", "highs", "scip"])
+def test_integer_lengths_against_enumeration(objective, value_of, solver):
     problem = ac.Problem([9, 5, 3, 2, 1], 1, integer=True, max_length=6, objective=objective)
     codes = np.array(list(itertools.product(range(1, 7), repeat=5)))
     least = value_of(problem.probabilities, codes[np.exp2(-codes).sum(axis=1) <= 1]).min()
-    solution = ac.solve(problem)
-    assert (solution.solver, solution.status) == ("highs", "optimal")
+    solution = ac.solve(problem, solver)
+    assert solution.status == "optimal"
     assert solution.lower_bound <= least == pytest.approx(solution.value, abs=1e-9)
 
 

@@ -11,7 +11,7 @@ import pytest
 import agecode as ac
 from agecode.solvers import backend
 from agecode.solvers.cone import path
-from agecode.solvers.milp import search as highs
+from agecode.solvers.milp import highs
 from agecode.solvers.terms import solve as terms_solve
 from agecode.solvers.terms import trials
 from agecode.solvers.terms.record import Basis, Bound

@@ -1,0 +1,74 @@
+"""Whole lengths by Dinkelbach's method on SCIP, which takes second-order cones itself.
+
+It gets no tangent, table or thinning of ours, so that its agreement with HiGHS is evidence.
+"""
+
+import logging
+import math
+
+import numpy as np
+
+from agecode.formulations.errors import SolverError
+from agecode.formulations.limits import fits_under
+from agecode.formulations.programs.code_tree import with_room
+from agecode.formulations.programs.conic_integer_program import ConicIntegerProgram
+from agecode.solvers import backend
+from agecode.solvers.dinkelbach import Minimiser, root_of
+from agecode.solvers.integer.textbook import rounded_shannon
+from agecode.solvers.milp import steps
+from agecode.solvers.settings import Settings
+from agecode.solvers.terms.record import Basis
+from agecode.solvers.terms.task import Task
+
+_log = logging.getLogger(__name__)
+
+_GOOD_GAP = 5e-7  # in the best code's unit
+
+
+def search(task: Task, settings: Settings) -> None:
+    """Give the record the best whole lengths, or the best found by the deadline."""
+    record = task.record
+    steps.offer(task, rounded_shannon(task.terms.form), settings.deadline)
+    scip = _Search(task, settings)
+    try:
+        if not settings.deadline.passed:
+            root_of(scip.p, steps.cost_to_beat(task), settings.deadline, math.inf)
+    except SolverError as error:
+        _log.info("%s", error)
+        record.failures.append(error)
+
+
+class _Search:
+    def __init__(self, task: Task, settings: Settings) -> None:
+        self.task = task
+        self.settings = settings
+        self.depth = steps.first_depth(task)
+
+    def p(self, cost: float) -> Minimiser:
+        task = self.task
+        radix = task.terms.form.radix
+        steps.check_size(task, self.depth, "scip")
+        program = ConicIntegerProgram(task.terms, steps.centre(task), self.depth, cost)
+        run = backend.run(program.problem, self.settings)
+        if not run.values:
+            raise backend.Failure("scip", run.unconfirmed)
+        lengths = program.tree.lengths_in(run.values)
+        least_p = (run.raw["model"].getDualbound() + run.constant) * program.scale
+        is_doubtful = _has_tiny_coefficients(task, run)
+        steps.record_step(task, cost, lengths, least_p, program.unit, Basis.SCIP, is_doubtful)
+        is_code = fits_under(lengths, radix)
+        code = lengths if is_code else with_room(lengths, self.depth, radix)
+        is_better = steps.offer(task, code, self.settings.deadline)
+        is_closed = task.record.gap <= _GOOD_GAP
+        if not is_code:
+            self.depth *= 2
+        goes_on = (is_better or not is_code) and not is_closed
+        return Minimiser(steps.cost_to_beat(task), is_closed, tightened=goes_on)
+
+
+def _has_tiny_coefficients(task: Task, run: backend.Run) -> bool:
+    """SCIP takes them for zero, and a user's own variable can be any size."""
+    if not task.terms.own:
+        return False
+    is_ranged = np.isfinite(run.data["upper_bounds"])
+    return backend.has_tiny_coefficients(run, ~is_ranged, 1e-8)

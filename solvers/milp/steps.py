@@ -1,0 +1,99 @@
+"""What the searches on HiGHS and on SCIP do alike with each step's lengths and bound."""
+
+import logging
+import math
+
+import numpy as np
+
+from agecode.formulations.errors import SolverError
+from agecode.formulations.numerics import Floats
+from agecode.formulations.programs.cone_program import starting_point
+from agecode.formulations.programs.point import Point
+from agecode.solvers.deadline import Deadline
+from agecode.solvers.dinkelbach import ratio_bound
+from agecode.solvers.integer.textbook import rounded_shannon
+from agecode.solvers.solution import Step
+from agecode.solvers.terms.completion import offer_completed
+from agecode.solvers.terms.record import Basis, Bound
+from agecode.solvers.terms.task import Task
+from agecode.solvers.terms.unbounded import refuse_if_falling
+
+_log = logging.getLogger(__name__)
+
+MAX_BINARIES = 200_000
+_UNSEEN_COST = 1e-10  # in the program's unit, for each codeword
+_RARE = 1e-8  # a symbol this rare can be several bits too long, unseen
+
+
+def centre(task: Task) -> Point:
+    """Where a program is scaled."""
+    best = task.record.best
+    return starting_point(task.terms) if best is None else best.point
+
+
+def cost_to_beat(task: Task) -> float:
+    """Before there is a valid code, any trial value will do."""
+    if task.record.best is not None:
+        return task.record.best.cost
+    model = task.record.model
+    cost = model.cost(model.unknowns.point(rounded_shannon(task.terms.form)))
+    return cost if math.isfinite(cost) else 0.0
+
+
+def first_depth(task: Task) -> int:
+    form = task.terms.form
+    ample = math.ceil((math.log2(form.p.size) + 8) / form.bits)
+    depth = min(rounded_shannon(form).max(), ample) + 1
+    if not task.terms.problem.has_own_terms:
+        depth = max(depth, form.lower.max())
+    return int(min(depth, form.upper.max()))
+
+
+def check_size(task: Task, depth: int, solver: str) -> None:
+    count = task.terms.form.p.size
+    if depth * count > MAX_BINARIES:
+        remedy = "Set max_length" if task.terms.problem.has_own_terms else "Use 'package-merge'"
+        raise SolverError(
+            f"This code is too large for '{solver}': {count:,} symbols by {depth} levels is over "
+            f"{MAX_BINARIES:,} binaries. {remedy}, or send fewer symbols."
+        )
+
+
+def unseen_cost(task: Task) -> float:
+    """How much too high a bound can be: a solver takes a cost under its tolerance for zero."""
+    form = task.terms.form
+    spare = 100 if form.p[-1] < _RARE else 10
+    return max(1.0, form.mean_weight) * _UNSEEN_COST * (form.p.size + spare)
+
+
+def record_step(
+    task: Task,
+    cost: float,
+    lengths: Floats,
+    least_p: float,
+    unit: float,
+    basis: Basis,
+    has_tiny_coefficients: bool,
+) -> None:
+    """The solver's bound on p(θ) counts only if the user's own variables are well scaled."""
+    record = task.record
+    model = record.model
+    if model.unknowns.own and (model.badly_scaled or has_tiny_coefficients):
+        record.doubts_scale = True
+    else:
+        bound = ratio_bound(cost, least_p, task.least_denominator)
+        record.claim(Bound(bound - unseen_cost(task) * unit, basis))
+    value = model.ratio.inner_value(centre(task).with_lengths(lengths), cost)
+    record.steps.append(Step(model.ratio.theta_at(cost), value / model.ratio.inner_unit, lengths))
+    _log.debug("%s: %r", basis.name.lower(), record.steps[-1])
+
+
+def offer(task: Task, lengths: Floats, deadline: Deadline) -> bool:
+    """Whether these lengths are the best valid code so far."""
+    record = task.record
+    model = record.model
+    point = model.unknowns.point(lengths)
+    if record.is_endless(lengths) and not model.broken_rule(point, model.rules_on_lengths):
+        shorter = np.minimum(lengths, lengths.max() // 10)
+        refuse_if_falling(model, point.with_lengths(shorter), point)
+    return offer_completed(record, task.terms, lengths, deadline)
