@@ -10,7 +10,7 @@ import numpy as np
 
 from agecode.formulations import checks
 from agecode.formulations.errors import InfeasibleError, InputError, NoRoomError
-from agecode.formulations.limits import frozen_limit, length_limits
+from agecode.formulations.limits import Limit, frozen_limit, length_limits
 from agecode.formulations.numerics import TINY, Floats, Ints, running_sum
 from agecode.formulations.policies import PolicyFamily, sending_order
 from agecode.formulations.problem import Problem
@@ -44,8 +44,9 @@ class Choice:
         self.family = PolicyFamily(alpha, empty_symbol, distinct_symbols("send", send))
         self.family.at(len(self.source))
         self.min_coverage = checks.number("The minimum coverage", min_coverage, 0, 1)
-        self.first, self.last = 1, len(self.source)
-        self.omitted: dict[str, Any] = {}
+        self.first = 1
+        self.last = len(self.source)
+        self.omitted: dict[str, Ints] = {}
         limits = {name: frozen_limit(name, design.get(name)) for name in _LIMITS}
         self._start_at(max(len(self.family.send), self._least_covering()), TOO_FEW)
         self._send_named_symbols(limits)
@@ -68,7 +69,8 @@ class Choice:
     @cached_property
     def in_bits(self) -> Problem:
         """`base` for what needs only real lengths without limits: a digit is so many bits."""
-        base, bits = self.base, self.base.form.bits
+        base = self.base
+        bits = self.base.form.bits
         if base.radix == 2:
             return base
         free: dict[str, Any] = dict.fromkeys((*_LIMITS, "digit_rate"))
@@ -83,13 +85,11 @@ class Choice:
     @property
     def is_convex(self) -> bool:
         """Whether choosing what to send is a convex problem, as docs/methods.md derives."""
-        base, family = self.base, self.family
+        base = self.base
+        family = self.family
         drops = not family.alpha and family.empty_symbol is None
-        return (
-            drops
-            and not base.has_own_terms
-            and (base.duty_cycle == 1 or not base.form.age.curvature)
-        )
+        is_convex_on_link = base.duty_cycle == 1 or base.form.age.is_linear
+        return drops and is_convex_on_link and not base.has_own_terms
 
     @cached_property
     def common_limits(self) -> tuple[float, float]:
@@ -153,7 +153,7 @@ class Choice:
         enough = self._coverage_by_k >= self.min_coverage * (1 - COVERAGE_ROUNDING)
         return int(enough.argmax()) + 1
 
-    def _send_named_symbols(self, limits: Mapping[str, Any]) -> None:
+    def _send_named_symbols(self, limits: Mapping[str, Limit]) -> None:
         for name, limit in limits.items():
             if isinstance(limit, tuple):
                 raise InputError(f"While k varies, {name} must be one number or a mapping.")

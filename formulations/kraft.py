@@ -33,9 +33,8 @@ def exact_kraft_sum(lengths: Floats, radix: int) -> Fraction:
     values, counts = np.unique(lengths, return_counts=True)
     depth = int(values[-1])
     pairs = zip(values.tolist(), counts.tolist(), strict=True)
-    return Fraction(
-        sum(count * radix ** (depth - int(value)) for value, count in pairs), radix**depth
-    )
+    deepest_nodes = sum(count * radix ** (depth - int(value)) for value, count in pairs)
+    return Fraction(deepest_nodes, radix**depth)
 
 
 def kraft_overflow(lengths: Floats, radix: int) -> float:
@@ -60,16 +59,23 @@ def kraft_offset(shape: Floats, lower: Floats, upper: Floats, radix: int = 2) ->
         least = int(shape.argmin())
         shares = np.exp2(shape[least] - shape)
         shares[least] = 0
-        offset = (math.log1p(shares.sum()) - math.log1p(-min(spent, 1 - EPS))) / LN2 - shape[least]
+        # The free codewords' widths must add up to the room that the pinned ones leave.
+        log_room = math.log1p(-min(spent, 1 - EPS))
+        offset = (math.log1p(shares.sum()) - log_room) / LN2 - shape[least]
         lengths = shape + offset
-        short, long = lengths < lower, lengths > upper
+        short = lengths < lower
+        long = lengths > upper
         freed = (np.exp2(-lengths[short]) - np.exp2(-lower[short])).sum()
         taken = (np.exp2(-upper[long]) - np.exp2(-lengths[long])).sum()
-        pinned, limit = (short, lower) if freed > taken or not long.any() else (long, upper)
+        pins_short = freed > taken or not long.any()
+        pinned = short if pins_short else long
+        limit = lower if pins_short else upper
         if not pinned.any() or pinned.all():
             return float(offset)
         spent += np.exp2(-limit[pinned]).sum()
-        shape, lower, upper = shape[~pinned], lower[~pinned], upper[~pinned]
+        shape = shape[~pinned]
+        lower = lower[~pinned]
+        upper = upper[~pinned]
 
 
 def lengthen_to_kraft(lengths: Floats, upper: Floats, radix: int) -> Floats:

@@ -1,6 +1,7 @@
 """Minimum and maximum codeword lengths: reading them, and whether any code fits."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
@@ -50,7 +51,8 @@ def length_limits(
         most = MAX_MIN_LENGTH / math.log2(radix)
         raise InputError(f"min_length must be at most {most:.4g} with a radix of {radix}.")
     if integer:
-        lower, upper = np.maximum(np.ceil(lower), 1), np.floor(upper)
+        lower = np.maximum(np.ceil(lower), 1)
+        upper = np.floor(upper)
     if max_length is not None:
         upper = np.where(upper <= MAX_LENGTH, upper, math.inf)
         _check_order(lower, upper, integer, radix)
@@ -111,7 +113,8 @@ def _per_codeword(
 def _check_order(lower: Floats, upper: Floats, integer: bool, radix: int) -> None:
     crossed = np.flatnonzero(lower > upper)
     if crossed.size:
-        at, why = crossed[0], " (integer lengths start at 1)" if integer else ""
+        at = crossed[0]
+        why = " (integer lengths start at 1)" if integer else ""
         raise InfeasibleError(
             f"The codeword at position {at} must have at least {lower[at]:g} and at most "
             f"{upper[at]:g} {digit_name(radix)}s{why}. "
@@ -122,16 +125,15 @@ def _check_order(lower: Floats, upper: Floats, integer: bool, radix: int) -> Non
 def _check_room(upper: Floats, integer: bool, radix: int) -> None:
     if fits_under(upper, radix):
         return
-    fitting, too_many = 1, upper.size
-    while too_many - fitting > 1:
-        middle = (fitting + too_many) // 2
-        fitting, too_many = (
-            (middle, too_many) if fits_under(upper[:middle], radix) else (fitting, middle)
-        )
+
+    def is_too_many(count: int) -> bool:
+        return not fits_under(upper[:count], radix)
+
+    fitting = max(1, bisect_left(range(upper.size), True, lo=1, key=is_too_many) - 1)
     remedy = "raise max_length"
     if upper.min() == upper.max():
-        needed = math.log2(upper.size) / math.log2(radix)
-        needed = digits_for(upper.size, radix) if integer else math.ceil(needed * 100) / 100
+        real = math.log2(upper.size) / math.log2(radix)
+        needed = digits_for(upper.size, radix) if integer else math.ceil(real * 100) / 100
         remedy += f" to {needed:g}"
     raise NoRoomError(
         f"{upper.size} codewords cannot fit under the maximum length: only {fitting} can. "

@@ -7,20 +7,30 @@ from typing import Any
 
 from agecode.formulations import checks
 from agecode.formulations.errors import InputError
+from agecode.formulations.symbols import share_text
 
 
 @dataclass(frozen=True)
 class Option:
-    """How an option is checked and explained, and the first format of saved file that holds it."""
+    """How an option is checked and explained, and the first format of saved file that holds it.
+
+    `phrase` gives its value in a report. The two names of the speed have none, and share one there.
+    """
 
     check: Callable[[str, Any], Any]
     letter: str
     help: str
     format: int
+    phrase: Callable[["Link"], str] | None = None
 
 
-def _option(default: Any, check: Any, letter: str, text: str, format: int) -> Any:
-    return field(default=default, metadata={"option": Option(check, letter, text, format)})
+def _option(default: float | None, *about: Any, **more: Any) -> Any:
+    return field(default=default, metadata={"option": Option(*about, **more)})
+
+
+def _overhead_phrase(link: "Link") -> str:
+    plural = "" if link.overhead == 1 else "s"
+    return f"overhead {link.overhead:g} {link.digit}{plural}"
 
 
 @dataclass(frozen=True)
@@ -39,6 +49,7 @@ class Link:
         "H",
         "Bits added to every packet, or digits with --radix.",
         format=1,
+        phrase=_overhead_phrase,
     )
     loss: float = _option(
         0,
@@ -46,6 +57,7 @@ class Link:
         "P",
         "The chance that a packet is lost. It is not sent again.",
         format=2,
+        phrase=lambda link: f"{share_text(link.loss)} of packets lost",
     )
     duty_cycle: float = _option(
         1,
@@ -54,15 +66,16 @@ class Link:
         "The share of the time that the transmitter may be on air, such as 0.01. It stays silent "
         "after each packet to keep to this.",
         format=2,
+        phrase=lambda link: f"duty cycle {link.duty_cycle:g}",
     )
-
     radix: int = _option(
         2,
         partial(checks.whole, low=2, high=256),
-        "D",
+        "N",
         "How many different digits the link can send: 256 for whole bytes. Lengths, their limits "
         "and the overhead then count digits.",
         format=3,
+        phrase=lambda link: f"radix {link.radix}",
     )
     digit_rate: float | None = _option(
         None,
@@ -75,8 +88,10 @@ class Link:
     @classmethod
     def checked(cls, holder: object) -> "Link":
         """From the attributes of the same names."""
-        given = ((name, option, getattr(holder, name)) for name, option in OPTIONS.items())
-        link = cls(*(o.check(f"The {name.replace('_', ' ')}", value) for name, o, value in given))
+        values = {}
+        for name, option in OPTIONS.items():
+            values[name] = option.check(f"The {name.replace('_', ' ')}", getattr(holder, name))
+        link = cls(**values)
         if link.bit_rate != 1:
             link.refuse_bit_rate()
         return link
@@ -103,6 +118,12 @@ class Link:
         if self.radix == 2:
             return replace(self, bit_rate=speed, digit_rate=None)
         return replace(self, digit_rate=speed)
+
+    @property
+    def phrases(self) -> list[str]:
+        """For a report: each option but the speed that is not at its default."""
+        wordings = (OPTIONS[name].phrase for name in self.changed)
+        return [phrase(self) for phrase in wordings if phrase is not None]
 
     @property
     def changed(self) -> dict[str, Any]:

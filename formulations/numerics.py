@@ -37,7 +37,8 @@ def descending(values: Floats) -> tuple[Ints, Floats]:
         return positions, values.copy()
     # Floats sort as their bits do. Counts leave the low bits free to carry their positions, and a
     # plain sort is several times quicker than a stable one.
-    bits, low = values.view(np.int64), 2 ** values.size.bit_length() - 1
+    bits = values.view(np.int64)
+    low = 2 ** values.size.bit_length() - 1
     if np.bitwise_or.reduce(bits) & low:
         order = np.argsort(-values, kind="stable")
         return order, values[order]

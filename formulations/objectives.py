@@ -6,15 +6,13 @@ Each is a floor that no code changes, plus an excess that is a ratio.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 
+from agecode.formulations import Retired
 from agecode.formulations.errors import InputError
-from agecode.formulations.numerics import TINY, Floats
-
-if TYPE_CHECKING:
-    from agecode.formulations.problem import Problem
+from agecode.formulations.numerics import TINY
 
 Goal = Literal["age", "peak"] | Callable[[Any], Any]
 
@@ -38,12 +36,6 @@ class Formula(Objective, ABC):
     def is_linear(self) -> bool:
         """Whether it is linear in the lengths, so that the code of least mean minimises it."""
         return self.curvature == 0
-
-    def value(self, problem: "Problem", lengths: Floats) -> float:
-        """At these lengths, in the problem's own units."""
-        form = problem.form
-        excess = self.excess(*form.moments(lengths), form.wait, form.mean_weight)
-        return float((form.floor + excess) / problem.throughput)
 
     @abstractmethod
     def excess(self, m: Any, s: Any, a: Any, rho: Any) -> Any:
@@ -91,7 +83,8 @@ class AverageAge(Formula):
     """The paper's (10): ρ (m + a) + s / (2 (m + a)), with ρ = 1."""
 
     name = attribute = "age"
-    curvature, time_power = 1.0, 2
+    curvature = 1.0
+    time_power = 2
 
     def excess(self, m: Any, s: Any, a: Any, rho: Any) -> Any:
         # TINY makes it zero for a free codeword on an infinitely fast source.
@@ -126,16 +119,10 @@ class AverageAge(Formula):
 class MeanPeak(Formula):
     """The mean age just before a delivery: m + ρ (m + a). It is linear in the lengths."""
 
-    name, attribute = "peak age", "peak_age"
-    curvature, time_power = 0.0, 1
-
-    def value(self, problem: "Problem", lengths: Floats) -> float:
-        value = super().value(problem, lengths)
-        if problem.policy.unsent == "no-reset":  # the packet that set the age was never empty
-            p, is_full = problem.probabilities, problem.ranks >= 0
-            longer = np.average(lengths[is_full], weights=p[is_full]) - p @ lengths
-            value += float(longer) / problem.throughput
-        return value
+    name = "peak age"
+    attribute = "peak_age"
+    curvature = 0.0
+    time_power = 1
 
     def excess(self, m: Any, s: Any, a: Any, rho: Any) -> Any:
         return (rho + 1) * m
@@ -172,7 +159,9 @@ class Own(Objective):
     least_value = -np.inf
 
 
-AVERAGE_AGE, PEAK_AGE, OWN = AverageAge(), MeanPeak(), Own()
+AVERAGE_AGE = AverageAge()
+PEAK_AGE = MeanPeak()
+OWN = Own()
 AGES: dict[Any, Formula] = {"age": AVERAGE_AGE, "peak": PEAK_AGE}
 
 
@@ -186,10 +175,8 @@ def objective_named(goal: Any) -> Objective:
     return AGES[goal]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> type:
     """Older pickles of `Problem.program()` look for its objective here."""
     if name not in ("Age", "PeakAge"):
         raise AttributeError(name)
-    from agecode.formulations.programs.ratios import AgeRatio
-
-    return AgeRatio
+    return Retired

@@ -80,7 +80,8 @@ class HighestK(Policy):
     send: Iterable[Hashable] = field(default=(), kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
-        k, send = checks.whole("k", self.k, 1), distinct_symbols("send", self.send)
+        k = checks.whole("k", self.k, 1)
+        send = distinct_symbols("send", self.send)
         if len(send) > k:
             raise InputError(
                 f"{len(send)} symbols must be sent, but k is {k}; they count toward k."

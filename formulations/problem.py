@@ -160,13 +160,17 @@ class Problem:
         if ranks.size < chances.size:
             shares = shares[ranks]
         everything = bool(chances.min() == 1)
-        sent = coverage = 1.0 if everything else min(1.0, max(TINY, float(shares.sum())))
+        coverage = 1.0 if everything else min(1.0, max(TINY, float(shares.sum())))
+        sent = coverage
         if self.policy.unsent != "drop" and not everything:
             unsent = ((1 - chances) * self.source.probabilities).sum()
-            ranks, shares, sent = np.append(ranks, EMPTY_RANK), np.append(shares, unsent), 1.0
+            ranks = np.append(ranks, EMPTY_RANK)
+            shares = np.append(shares, unsent)
+            sent = 1.0
         if not is_descending(shares):
             order = np.argsort(-shares, kind="stable")
-            ranks, shares = ranks[order], shares[order]
+            ranks = ranks[order]
+            shares = shares[order]
         wait, weight, floor = self.link_terms(coverage)
         if coverage == TINY or max(floor, weight) * max(1, 1 / self.throughput) > _MAX_WAIT:
             raise InputError(
@@ -195,6 +199,17 @@ class Problem:
             self.radix,
         )
         vars(self).update(form=form)
+
+    def age_of(self, lengths: Floats, formula: Formula = AVERAGE_AGE) -> float:
+        """The average age of these lengths, or their peak age, in the problem's unit of time."""
+        form = self.form
+        excess = formula.excess(*form.moments(lengths), form.wait, form.mean_weight)
+        age = (form.floor + excess) / self.throughput
+        if formula is PEAK_AGE and self.policy.unsent == "no-reset":
+            is_full = self.ranks != EMPTY_RANK  # the packet that set the age was never empty
+            longer = np.average(lengths[is_full], weights=form.p[is_full]) - form.p @ lengths
+            age += longer / self.throughput
+        return float(age)
 
     def link_terms(self, coverage: Any) -> tuple[Any, Any, Any]:
         """The reduced form's wait, weight of the mean and floor, at one coverage or at many."""

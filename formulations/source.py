@@ -61,7 +61,8 @@ class Source:
         labels, values = _labelled_values(weights, symbols)
         order, values = descending(values)
         count = np.count_nonzero(values)
-        order, values = order[:count], values[:count]
+        order = order[:count]
+        values = values[:count]
         with np.errstate(under="ignore"):
             # This scaling is exact, and after it the sum cannot overflow.
             probabilities = np.ldexp(values, -np.frexp(values[0])[1])
@@ -147,9 +148,11 @@ def _labelled_values(
     if hasattr(weights, "iloc") and weights.ndim == 2 and 1 in weights.shape:  # a DataFrame
         weights = weights.iloc[:, 0] if weights.shape[1] == 1 else weights.iloc[0]
     if isinstance(weights, Source):
-        weights, symbols = weights.weights, weights.symbols if symbols is None else symbols
+        symbols = weights.symbols if symbols is None else symbols
+        weights = weights.weights
     elif isinstance(weights, Mapping):
-        weights, symbols = list(weights.values()), weights if symbols is None else symbols
+        symbols = weights if symbols is None else symbols
+        weights = list(weights.values())
     elif symbols is None and getattr(weights, "ndim", 0) == 1 and hasattr(weights, "keys"):
         symbols = weights.keys()  # a pandas Series
     values = _vector(weights)

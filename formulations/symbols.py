@@ -1,6 +1,7 @@
-"""Symbols: the marker of the empty codeword, and how any symbol is shown."""
+"""Symbols: the marker of the empty codeword, and how a symbol or a share is shown."""
 
 import enum
+import math
 import numbers
 from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
@@ -44,6 +45,15 @@ def show(symbol: Hashable, width: int = 40) -> str:
         text = repr(text)
     text = printable(text)
     return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def share_text(share: float) -> str:
+    """A percentage that shows 0% and 100% only when they are exact."""
+    nearest = min(share, 1 - share)
+    decimals = 1
+    if 0 < nearest < 1e-3:
+        decimals = min(10, -math.floor(math.log10(nearest)) - 1)
+    return f"{share:.{decimals}%}"
 
 
 def distinct_symbols(name: str, symbols: Iterable[Hashable]) -> tuple[Hashable, ...]:

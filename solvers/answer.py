@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from agecode.formulations.numerics import Floats
-from agecode.formulations.objectives import AVERAGE_AGE
 from agecode.formulations.problem import Problem
 from agecode.solvers.solution import Multiplier, OwnValues, Solution, Step
 
@@ -34,11 +33,15 @@ class Answer:
 
 def judge(problem: Problem, solver: str, answer: Answer, tolerance: float) -> Solution:
     """The solution for a method's answer. Only the gap decides whether it is optimal."""
-    age, minimised = AVERAGE_AGE.value(problem, answer.lengths), problem.form.age
-    value = age if minimised.attribute == "age" else minimised.value(problem, answer.lengths)
-    gap, theta = answer.gap / problem.throughput, value * problem.speed
+    age = problem.age_of(answer.lengths)
+    minimised = problem.form.age
+    value = age if minimised.attribute == "age" else problem.age_of(answer.lengths, minimised)
+    gap = answer.gap / problem.throughput
+    theta = value * problem.speed
     if answer.value is not None and answer.unit is not None:
-        value, gap, theta = answer.value, answer.gap * answer.unit, answer.value
+        value = answer.value
+        gap = answer.gap * answer.unit
+        theta = answer.value
     lengths = answer.lengths.astype(np.int64) if problem.integer else answer.lengths
     lengths.flags.writeable = False
     return Solution(

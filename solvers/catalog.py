@@ -65,7 +65,8 @@ class Solver:
 
 def _lambert(problem: Problem, settings: Settings) -> Answer:
     point = optimum(problem.form)
-    gap, beta = real_gap(problem.form, point.lengths), point.beta / problem.form.inner_unit
+    gap = real_gap(problem.form, point.lengths)
+    beta = point.beta / problem.form.inner_unit
     return Answer(point.lengths, gap, "closed form", beta)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from agecode.formulations.errors import InputError
 from agecode.formulations.kraft import KRAFT_ROUNDING, MAX_LENGTH, exact_kraft_sum, kraft_overflow
 from agecode.formulations.numerics import Floats
-from agecode.formulations.objectives import AVERAGE_AGE, OWN, Formula
+from agecode.formulations.objectives import OWN, Formula
 from agecode.formulations.problem import Problem
 from agecode.solvers.answer import Answer, judge
 from agecode.solvers.bounds.closed_form import real_gap
@@ -101,7 +101,8 @@ def certify(
         raise InputError("rigorous=True is not supported with an objective of your own.")
     with np.errstate(under="ignore"):
         code = _as_code(problem, lengths)
-        age, value = AVERAGE_AGE.value(problem, code), value_of(problem, code)
+        age = problem.age_of(code)
+        value = value_of(problem, code)
         if rigorous:
             from agecode.solvers.bounds.balls import enclose_optimum
 
@@ -118,7 +119,7 @@ def certify(
 def value_of(problem: Problem, lengths: Floats) -> float:
     """The problem's objective at these lengths."""
     if isinstance(problem.goal, Formula):
-        return problem.goal.value(problem, lengths)
+        return problem.age_of(lengths, problem.goal)
     from agecode.solvers.terms.completion import cost_of_given  # which imports CVXPY
 
     return cost_of_given(problem, lengths)
@@ -130,7 +131,8 @@ def _least_gap(
     if problem.goal is OWN:
         best = solve_by(problem, "auto", Deadline(time_limit))
         return max(0.0, value - best.value + best.gap), best.basis
-    form, unit = problem.form, problem.throughput
+    form = problem.form
+    unit = problem.throughput
     closed = real_gap(form, code) / unit, "closed form"
     if not problem.integer and problem.constraints is None:
         return closed
@@ -149,7 +151,8 @@ def solution_with(problem: Problem, lengths: Any) -> Solution:
 
 def _as_code(problem: Problem, lengths: Any) -> Floats:
     """`lengths` as an array, or an error that says why they are no code for the problem."""
-    values, form = _aligned(problem, lengths), problem.form
+    values = _aligned(problem, lengths)
+    form = problem.form
     faults = {
         f"is not a number from 0 to {MAX_LENGTH:,}": ~((values >= 0) & (values <= MAX_LENGTH)),
         "is not a whole number": (values != np.floor(values)) & problem.integer,

@@ -159,7 +159,8 @@ def solve_inner(problem: Problem, theta: float, solver: str = "auto") -> Step:
         from agecode.solvers.terms.solve import inner_value  # which imports CVXPY
 
         return inner_value(problem, Settings(chosen.name, Deadline()), theta)
-    form, excess = problem.form, problem.form.excess_of(theta)
+    form = problem.form
+    excess = problem.form.excess_of(theta)
     with np.errstate(under="ignore"):
         point = optimum(form, excess)
         value = form.inner_objective(point.lengths, excess)

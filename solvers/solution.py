@@ -114,7 +114,7 @@ class Solution:
 
     @property
     def peak_age(self) -> float:
-        return PEAK_AGE.value(self.problem, self.lengths.astype(float))
+        return self.problem.age_of(self.lengths.astype(float), PEAK_AGE)
 
     @property
     def lower_bound(self) -> float:

@@ -1,16 +1,17 @@
 """The result of a sweep."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 
-from agecode.formulations.numerics import Floats, Ints
-from agecode.solvers.display import data_frame
+from agecode.formulations.numerics import Floats, Ints, Mask
+from agecode.solvers.display import SHOWN, data_frame, html_table
 from agecode.solvers.solution import Solution
 
 Progress = Callable[[int, int], None]  # points done, and points known to be needed
+Omission = tuple[str, Ints | Floats]  # a reason, and the values that have no point for it
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,7 +74,8 @@ class Sweep:
 
     def columns(self) -> dict[str, Any]:
         """The aligned arrays, as a table has them."""
-        rate, is_best = np.full(self.k.size, self.best.problem.rate), self.values == self.best_value
+        rate = np.full(self.k.size, self.best.problem.rate)
+        is_best = self.values == self.best_value
         table = {"rate": rate, "k": self.k, "alpha": self.alpha, "age": self.age}
         table |= {"coverage": self.coverage, "best": is_best}
         if self.predicted_age is not None:
@@ -87,9 +89,63 @@ class Sweep:
         return data_frame(self.columns() | {"value": self.value})
 
     def __repr__(self) -> str:
+        return "\n  ".join(self._summary())
+
+    def _repr_html_(self) -> str:
+        """The best point, and others spread evenly."""
+        evenly = np.linspace(0, self.age.size - 1, SHOWN).round().astype(int)
+        columns = {self.over: self.values, "coverage": self.coverage, "age": self.age}
+        columns[self.best.problem.goal.name] = self.value
+        if self.predicted_age is not None:
+            columns["predicted age"] = self.predicted_age
+        rows = [[*columns, ""]]
+        for at in sorted({self.best_position, *evenly.tolist()}):
+            cells = [f"{values[at]:.7g}" for values in columns.values()]
+            rows.append([*cells, "best" if at == self.best_position else ""])
+        return html_table(self._summary(), rows)
+
+    def _summary(self) -> list[str]:
         lines = [f"Sweep({self.age.size:,} values of {self.over}; best at {self.best_value:g})"]
         lines += [f"{values.size:,} omitted: {why}" for why, values in self.omitted.items()]
-        return "\n  ".join([*lines, repr(self.best)])
+        return [*lines, repr(self.best)]
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """What a search found at each of `values`, which are those of k or of alpha."""
+
+    values: Ints | Floats
+    age: Floats
+    value: Floats
+    coverage: Floats
+    is_proven: Mask | bool = True
+    predicted_age: Floats | None = None
+
+
+def assembled(
+    over: Literal["k", "alpha"], points: Points, best: Solution, omitted: Iterable[Omission]
+) -> Sweep:
+    """The one of k and alpha that is not swept is the best solution's, at every point."""
+    count = points.values.size
+    k = np.broadcast_to(best.k, count)
+    alpha = np.broadcast_to(getattr(best.problem.policy, "alpha", 0.0), count)
+    by_reason: dict[str, Ints | Floats] = {}
+    for why, values in omitted:
+        if values.size:
+            earlier = by_reason.get(why, values[:0])
+            by_reason[why] = np.sort(np.concatenate([earlier, values]))
+    return Sweep(
+        over=over,
+        k=np.asarray(points.values if over == "k" else k, np.int64),
+        alpha=np.asarray(points.values if over == "alpha" else alpha, np.float64),
+        age=points.age,
+        coverage=points.coverage,
+        best=best,
+        omitted=by_reason,
+        unproven=points.values[~np.broadcast_to(points.is_proven, count)],
+        predicted_age=points.predicted_age,
+        _value=points.value,
+    )
 
 
 def no_progress(done: int, total: int) -> None:

@@ -106,7 +106,9 @@ def verify(problem: Problem, *, time_limit: float | None = None) -> Verification
     True
     """
     check_problem(problem)
-    solutions, failures, skipped = [], {}, {}
+    solutions = []
+    failures = {}
+    skipped = {}
     for solver in SOLVERS:
         if not solver.suits(problem):
             continue

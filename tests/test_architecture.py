@@ -4,6 +4,7 @@ import ast
 import inspect
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -110,3 +111,20 @@ def test_a_fast_solve_loads_nothing_heavy():
 def test_every_public_name_is_in_the_reference():
     reference = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
     assert [name for name in ac.__all__ if f"`{name}" not in reference] == []
+
+
+def test_the_only_circle_among_the_formulations_is_the_released_one():
+    """`Problem.code` and `Problem.program` import the programs when they are called."""
+    needs = {}
+    for path in (ROOT / "formulations").rglob("*.py"):
+        module = ".".join(("agecode", *path.relative_to(ROOT).with_suffix("").parts))
+        needs[module] = {name.rpartition(".")[0] for name in imports(path)} | imports(path)
+    needs["agecode.formulations.problem"].remove("agecode.formulations.programs.cone_program")
+    assert list(TopologicalSorter(needs).static_order())
+
+
+def test_every_option_of_the_link_reaches_a_proof_and_a_report():
+    problem = ac.Problem([3, 1], 1, overhead=1, loss=0.1, duty_cycle=0.5, radix=3, digit_rate=2)
+    assert set(problem.link.changed) == set(OPTIONS) - {"bit_rate"}
+    assert set(problem.link.changed) <= set(ac.prove(ac.solve(problem))._record["problem"])
+    assert len(problem.link.phrases) == len(OPTIONS) - 2  # the speed has two names and its own place

@@ -60,7 +60,8 @@ class Codebook:
 
     def __init__(self, codewords: Mapping[Hashable, str], *, radix: int = 2) -> None:
         self.radix = OPTIONS["radix"].check("The radix", radix)
-        letters, size = checked_alphabet(self.radix), characters_per_digit(self.radix)
+        letters = checked_alphabet(self.radix)
+        size = characters_per_digit(self.radix)
         self._codewords = dict(codewords)
         self._origin: Solution | dict[str, Any] | None = None
         words = list(self._codewords.values())
@@ -81,7 +82,8 @@ class Codebook:
             raise InputError(
                 "Real lengths have no codewords. Solve the problem with integer=True (--integer)."
             )
-        words = canonical_codewords(solution.lengths, radix := solution.problem.radix)
+        radix = solution.problem.radix
+        words = canonical_codewords(solution.lengths, radix)
         book = cls(dict(zip(solution.symbols, words, strict=True)), radix=radix)
         book._origin = solution
         return book
@@ -191,7 +193,8 @@ class Codebook:
     def _decode_slowly(self, bits: str) -> list[Hashable]:
         """Of sorted codewords, only the last that is not above some bits can begin them."""
         symbol_of = {word: symbol for symbol, word in self._codewords.items()}
-        words, longest = sorted(symbol_of), max(map(len, symbol_of))
+        words = sorted(symbol_of)
+        longest = max(map(len, symbol_of))
         symbols: list[Hashable] = []
         at = 0
         while at < len(bits):
@@ -230,10 +233,9 @@ class Codebook:
         return len(self._codewords)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Codebook) and (self.radix, self._codewords) == (
-            other.radix,
-            other._codewords,
-        )
+        if not isinstance(other, Codebook):
+            return False
+        return self.radix == other.radix and self._codewords == other._codewords
 
     def __getstate__(self) -> dict[str, Any]:
         origin = self._origin

@@ -16,7 +16,9 @@ def is_in_bits(radix: int) -> bool:
 
 def alphabet(radix: int) -> str:
     """What codewords are written with: bits if the radix is a power of two. Empty if nothing is."""
-    return "01" if is_in_bits(radix) else DIGITS[: radix * (radix <= len(DIGITS))]
+    if is_in_bits(radix):
+        return "01"
+    return DIGITS[:radix] if radix <= len(DIGITS) else ""
 
 
 def characters_per_digit(radix: int) -> int:
@@ -24,7 +26,8 @@ def characters_per_digit(radix: int) -> int:
 
 
 def checked_alphabet(radix: int) -> str:
-    if not (letters := alphabet(radix)):
+    letters = alphabet(radix)
+    if not letters:
         raise InputError(
             f"A radix of {radix} has lengths but no codewords: those need a power of two, or a "
             f"radix of at most {len(DIGITS)}."
@@ -42,25 +45,27 @@ def canonical_codewords(lengths: Ints | Floats, radix: int = 2) -> list[str]:
 
     Shorter codewords come first in numerical order, and those of one length follow their positions.
     """
-    whole, base = (
-        lengths.astype(np.int64) * characters_per_digit(radix),
-        len(checked_alphabet(radix)),
-    )
-    order = np.argsort(whole, kind="stable")
-    ascending = whole[order]
-    starts = [0, *(np.flatnonzero(np.diff(ascending)) + 1).tolist(), whole.size]
-    words: list[str] = []
-    code = previous = 0
-    for start, stop in pairwise(starts):
-        length = int(ascending[start])
-        code *= base ** (length - previous)
-        numbers = range(code, code + stop - start)
-        if base == 2:
-            words += map(f"{{:0{length}b}}".format, numbers)
-        else:
-            words += (np.base_repr(number, base).lower().zfill(length) for number in numbers)
-        code, previous = code + stop - start, length
-    return list(map(words.__getitem__, np.argsort(order).tolist()))
+    base = len(checked_alphabet(radix))
+    characters = lengths.astype(np.int64) * characters_per_digit(radix)
+    sizes, counts = np.unique(characters, return_counts=True)
+    shortest_first: list[str] = []
+    next_number = 0
+    previous_size = 0
+    for size, count in zip(sizes.tolist(), counts.tolist(), strict=True):
+        # Appending zeros to the first unused number keeps clear of every shorter codeword.
+        next_number *= base ** (size - previous_size)
+        shortest_first += _spelled(range(next_number, next_number + count), size, base)
+        next_number += count
+        previous_size = size
+    order = np.argsort(characters, kind="stable")
+    places = np.argsort(order).tolist()
+    return [shortest_first[place] for place in places]
+
+
+def _spelled(numbers: range, size: int, base: int) -> list[str]:
+    if base == 2:  # many times quicker than NumPy's
+        return list(map(f"{{:0{size}b}}".format, numbers))
+    return [np.base_repr(number, base).lower().zfill(size) for number in numbers]
 
 
 def is_prefix_free(codewords: list[str]) -> bool:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 from agecode.formulations.errors import AgecodeError, NoRoomError
 from agecode.formulations.numerics import Floats
-from agecode.formulations.objectives import AVERAGE_AGE
 from agecode.formulations.policies import SendAll
 from agecode.formulations.problem import Problem
 from agecode.solvers.certificate import value_of
@@ -102,7 +101,7 @@ def _textbook_row(name: str, problem: Problem, lengths: Floats) -> Comparison:
     remark = "" if problem.constraints is None else "ignores the added constraints"
     if (problem.form.clip(lengths) != lengths).any():
         remark = "breaks the length limits"
-    age = AVERAGE_AGE.value(problem, lengths)
+    age = problem.age_of(lengths)
     try:
         return Comparison(name, age, value_of(problem, lengths), remark)
     except AgecodeError as error:

@@ -72,7 +72,8 @@ def _claims_on_alpha(slow: Sweep, fast: Sweep) -> list[Claim]:
         return float(minimize_scalar(lambda alpha: -age(sweep, alpha), bounds=(0, 1)).x)
 
     turns = np.count_nonzero(np.diff(np.sign(np.diff(slow.age))))
-    slow_peak, fast_peak = peak(slow), peak(fast)
+    slow_peak = peak(slow)
+    fast_peak = peak(fast)
     crossing = brentq(lambda alpha: age(slow, alpha) - slow.age[-1], 0, slow_peak)
     fall = age(fast, fast_peak) - fast.age[-1]
     return [

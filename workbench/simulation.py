@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from agecode.formulations.numerics import Floats, Ints
 from agecode.measuring.senders import Sender, predicted_age
+from agecode.measuring.transmitter import Deliveries
 from agecode.solvers.solution import Solution
 
 
@@ -16,6 +17,14 @@ class Traffic(NamedTuple):
 
     arrived: int
     delivered: int
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """What a plot needs of a replay: its deliveries, and how long it lasted."""
+
+    deliveries: Deliveries
+    span: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,9 +79,10 @@ class Simulation:
     offered: int = 0
     _counts: Ints | None = field(default=None, repr=False)
     _unknown: tuple[Hashable, ...] = field(default=(), repr=False)
-    _stretch: Floats | None = field(default=None, repr=False)
+    _stretch: Floats | None = field(default=None, repr=False)  # what those kept of a course
     airtime_share: float = math.nan
     sender: Sender = "blocking"
+    _course: Course | None = field(default=None, repr=False)
 
     @property
     def predicted_age(self) -> float | None:

@@ -15,16 +15,18 @@ class SelectionProgram:
     """The program over the first `count` symbols in the order of sending.
 
     `k` only sets the scale: lengths are offsets from Shannon's at that k, probabilities are
-    divided by its coverage, and `level` is θ less its floor. Times are the reduced form's.
+    divided by its coverage, and `excess` is θ less its floor. Times are the reduced form's.
     """
 
     def __init__(self, choice: Choice, k: int, count: int) -> None:
         problem = choice.at(k)
         self.form = form = problem.form
-        shannon, (lower, upper) = form.shannon_lengths(), choice.common_limits
+        shannon = form.shannon_lengths()
+        (lower, upper) = choice.common_limits
         reference = np.full(count, shannon.max())
         reference[:k] = shannon[np.searchsorted(problem.ranks, choice.order[:k])]
-        p, service = choice.probabilities[:count] / problem.coverage, reference + form.overhead
+        p = choice.probabilities[:count] / problem.coverage
+        service = reference + form.overhead
 
         self.sent = x = cp.Variable(count, name="sent")
         offset, width, square = (cp.Variable(count) for _ in range(3))  # each is times x
@@ -42,9 +44,9 @@ class SelectionProgram:
             rules.append(offset <= cp.multiply(upper - reference, x))
         if choice.min_coverage:
             rules.append(self.coverage >= min(choice.min_coverage / problem.coverage, p.sum()))
-        self.level = cp.Parameter(name="level")
+        self.excess = cp.Parameter(name="excess")
         self.start = form.excess(shannon)
-        if form.age.curvature:
+        if not form.age.is_linear:
             rules.append(cp.SOC(x + square, cp.vstack([2 * offset, x - square]), axis=0))
             inner = self._curved_inner(form.moments(shannon)[0])
         else:
@@ -54,23 +56,28 @@ class SelectionProgram:
 
     def _curved_inner(self, mean: float) -> cp.Expression:
         """s/2 + ρ T²/q − θ T, expanded around T = q `cycle` so that the wait's square cancels."""
-        form, q, rho = self.form, self.coverage, self.form.mean_weight
+        form = self.form
+        q = self.coverage
+        rho = self.form.mean_weight
         cycle = max(mean + form.wait, 1e-2)
         beyond = self.first + form.wait - cycle * q
-        above = self.level - rho * (cycle - form.wait)
+        above = self.excess - rho * (cycle - form.wait)
         curved = self.second / (2 * cycle) + rho * cp.quad_over_lin(beyond / cycle**0.5, q)
         return (curved + rho * beyond - above * (q + beyond / cycle)) / rho
 
     def _linear_inner(self) -> cp.Expression:
-        form, q = self.form, self.coverage
+        form = self.form
+        q = self.coverage
         weight = form.mean_cost_at(0, 0)
-        return self.first + (form.floor * (1 - q) - self.level * q) / weight
+        return self.first + (form.floor * (1 - q) - self.excess * q) / weight
 
     def reached(self) -> tuple[float, float]:
-        """The level and the cycle, T/q, at the solver's point."""
-        form, q = self.form, max(float(self.coverage.value), TINY)
+        """The excess and the cycle, T/q, at the solver's point."""
+        form = self.form
+        q = max(float(self.coverage.value), TINY)
         m, s = (max(float(each.value), 0.0) / q for each in (self.first, self.second))
-        wait, added_floor = form.wait / q, form.floor * (1 - q) / q
+        wait = form.wait / q
+        added_floor = form.floor * (1 - q) / q
         return added_floor + form.age.excess(m, s, wait, form.mean_weight), m + wait
 
     @property

@@ -32,7 +32,8 @@ def enclose_optimum(problem: Problem, lengths: Floats) -> tuple[float, float, fl
         exact = _ExactForm(problem)
         upper = exact.excess(_moved_onto_kraft(lengths, problem.form.upper, problem.radix))
         lower = exact.lower_excess(lengths)
-        floor, unit = exact.floor, arb(problem.speed) * problem.duty_cycle
+        floor = exact.floor
+        unit = arb(problem.speed) * problem.duty_cycle
         return (
             max(0.0, -_round_up(-(floor + lower) / unit)),
             _round_up((floor + upper) / unit),
@@ -43,7 +44,8 @@ def enclose_optimum(problem: Problem, lengths: Floats) -> tuple[float, float, fl
 @contextmanager
 def _working_precision() -> Iterator[None]:
     with _ONE_PROOF:
-        saved, ctx.prec = ctx.prec, _PRECISION
+        saved = ctx.prec
+        ctx.prec = _PRECISION
         try:
             yield
         finally:
@@ -57,7 +59,8 @@ class _ExactForm:
         self.form = problem.form
         weights: list[Ball] = [arb(w) for w in problem.source.weights.tolist()]
         sent = [w * q for w, q in zip(weights, problem.send_probabilities.tolist(), strict=True)]
-        total, covered = sum(weights), sum(sent)
+        total = sum(weights)
+        covered = sum(sent)
         unsent = sum(w - part for w, part in zip(weights, sent, strict=True))
         mass = covered if problem.policy.unsent == "drop" else total
         self.p: list[Ball] = [
@@ -76,7 +79,8 @@ class _ExactForm:
         m = s = arb(0)
         for p, length in zip(self.p, lengths, strict=True):
             service = self.overhead + length
-            m, s = m + p * service, s + p * service * service
+            m = m + p * service
+            s = s + p * service * service
         return m, s
 
     def excess(self, lengths: list[Ball]) -> Ball:
@@ -87,11 +91,14 @@ class _ExactForm:
         return age.inner(m, s, self.wait, self.mean_weight, 0) / age.denominator(m, self.wait)
 
     def lower_excess(self, lengths: Floats) -> Ball:
-        form, points, ln_d = self.form, lengths.tolist(), arb(self.form.radix).log()
+        form = self.form
+        points = lengths.tolist()
+        ln_d = arb(self.form.radix).log()
         m, _ = self.moments(points)
         if not m > 0:
             return arb(0)
-        age, excess = form.age, self.excess(points)
+        age = form.age
+        excess = self.excess(points)
         cycle = age.denominator(m, self.wait)
         c = age.inner_mean_cost(m, self.wait, self.mean_weight, excess)
         pairs = zip(self.p, points, strict=True)
@@ -99,7 +106,9 @@ class _ExactForm:
         with np.errstate(all="ignore"):
             guess = kraft_multiplier(form, np.array([float(g) for g in gradient]))
         beta = arb(guess if math.isfinite(guess) else 0)
-        linear, curved, entropy = beta, beta, arb(0)
+        linear = beta
+        curved = beta
+        entropy = arb(0)
         limits = zip(form.lower.tolist(), form.upper.tolist(), strict=True)
         for p, g, x, (low, high) in zip(self.p, gradient, points, limits, strict=True):
             gain = _linear_gain(g, x, beta, low, high, ln_d)
@@ -109,7 +118,7 @@ class _ExactForm:
             entropy -= p * p.log() / ln_d
         least = self.overhead + entropy
         bounds = [excess - linear, self.mean_weight * least, arb(0)]
-        if curved > 0 and age.curvature:
+        if curved > 0 and not age.is_linear:
             bounds.append(excess - curved * cycle / (least + self.wait))
         return max(bound.lower() for bound in bounds if bound.is_finite())
 

@@ -14,7 +14,7 @@ from agecode.formulations.numerics import EPS, TINY, Floats, blocks
 from agecode.formulations.reduced import ReducedForm
 
 _ROUNDING = 16 * EPS
-_SETTLED = 1e-12
+_TIGHT = 1e-12  # a gap this small needs no second bound
 
 # The most by which gradient · lengths can fall from its value at the lengths given.
 LinearGap = Callable[[ReducedForm, Floats, Floats], float]
@@ -38,13 +38,15 @@ class Tangent:
 def real_gap(form: ReducedForm, lengths: Floats, tangent: Tangent | None = None) -> float:
     """The most, in bit times, by which any real lengths can beat these."""
     m, s = form.moments(lengths)
-    cycle, c = form.denominator_at(m), form.mean_cost_at(m, s)
+    cycle = form.denominator_at(m)
+    c = form.mean_cost_at(m, s)
     gap = max(0.0, form.excess_at(m, s)) * (1 + _ROUNDING)  # no excess is negative
     if gap == 0:
         return gap
     # An infinite or undefined term only means that its bound says nothing.
     with np.errstate(all="ignore"):
-        gradient, shared = _age_gradient(form, lengths, c, cycle), 0.0
+        gradient = _age_gradient(form, lengths, c, cycle)
+        shared = 0.0
         if tangent is not None:
             gradient += tangent.gradient
             shared = _ROUNDING * float(np.abs(tangent.gradient) @ (lengths + 1)) - tangent.value
@@ -52,12 +54,11 @@ def real_gap(form: ReducedForm, lengths: Floats, tangent: Tangent | None = None)
         shared += beta + _rounding(form, m, s, beta)
         # min keeps its first argument against a NaN.
         gap = min(gap, shared + _total_linear_gain(form, lengths, gradient, beta))
-        if gap > _SETTLED:
+        if gap > _TIGHT:
             gains = _least_gains(form, lengths, gradient, beta, cycle)
-            gap = min(gap, (shared + gains.sum()) * cycle / form.denominator_at(form.least_mean))
-            gap = min(
-                gap, form.excess_at(m, s) * (1 + _ROUNDING) - form.mean_weight * form.least_mean
-            )
+            by_curvature = (shared + gains.sum()) * cycle / form.denominator_at(form.least_mean)
+            by_entropy = form.excess_at(m, s) * (1 + _ROUNDING) - form.mean_weight * form.least_mean
+            gap = min(gap, by_curvature, by_entropy)
     return max(0.0, float(gap))
 
 
@@ -67,7 +68,8 @@ def inner_gap(
     """The most by which p(θ) / scale, at any θ, can lie below its objective at these lengths."""
     with np.errstate(all="ignore"):
         cost = form.inner_mean_cost(form.moments(lengths)[0], excess)
-        gradient, gap = _age_gradient(form, lengths, cost, scale), math.inf
+        gradient = _age_gradient(form, lengths, cost, scale)
+        gap = math.inf
         if tangent is not None:
             gradient += tangent.gradient
         for beta in (kraft_multiplier(form, gradient), 0.0):  # at a large θ Kraft's sum is slack
@@ -87,7 +89,7 @@ def kraft_dual(form: ReducedForm, lengths: Floats) -> tuple[float, float]:
         beta = kraft_multiplier(form, gradient)
         shared = beta + _rounding(form, m, s, beta)
         fall = shared + _total_linear_gain(form, lengths, gradient, beta)
-        if not fall <= _SETTLED:
+        if not fall <= _TIGHT:
             fall = shared + _least_gains(form, lengths, gradient, beta, cycle).sum()
     return beta, math.inf if math.isnan(fall) else max(0.0, float(fall))
 
@@ -121,14 +123,12 @@ def kraft_multiplier(form: ReducedForm, gradient: Floats) -> float:
     if form.widths(form.lower).sum() <= 1:
         return 0.0
     shape = np.log2(np.maximum(gradient, TINY)) / -form.bits
-    return (
-        float(form.widths(-kraft_offset(shape, form.lower, form.upper, form.radix)))
-        / form.log_radix
-    )
+    offset = kraft_offset(shape, form.lower, form.upper, form.radix)
+    return float(form.widths(-offset)) / form.log_radix
 
 
 def _age_gradient(form: ReducedForm, lengths: Floats, c: float, cycle: float) -> Floats:
-    gradient = lengths + (form.overhead + c) if form.age.curvature else np.full(lengths.size, c)
+    gradient = np.full(lengths.size, c) if form.age.is_linear else lengths + (form.overhead + c)
     gradient *= form.p
     gradient /= cycle
     return gradient
@@ -137,7 +137,7 @@ def _age_gradient(form: ReducedForm, lengths: Floats, c: float, cycle: float) ->
 def _rounding(form: ReducedForm, m: float, s: float, beta: float) -> float:
     """What rounding can hide in the sum of the gains, from the size of their terms."""
     cycle = m + form.wait + TINY
-    spread = (m + s / (2 * cycle)) / cycle if form.age.curvature else 1.0
+    spread = 1.0 if form.age.is_linear else (m + s / (2 * cycle)) / cycle
     return _ROUNDING * (form.mean_weight + spread + beta) * (m - form.overhead + 2)
 
 
@@ -172,6 +172,7 @@ def _curved_gain(
 ) -> Floats:
     """The same with p(θ)'s curvature p_i and the tangent of D^−x: finite whatever the sign of g."""
     used = beta * form.widths(lengths)
-    slope, curvature = gradient - form.log_radix * used, form.p * (form.age.curvature / cycle)
+    slope = gradient - form.log_radix * used
+    curvature = form.p * (form.age.curvature / cycle)
     step = np.clip(-slope / curvature, form.lower - lengths, form.upper - lengths)
     return -step * (slope + curvature * step / 2) - used

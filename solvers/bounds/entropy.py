@@ -32,7 +32,9 @@ def shannon_ages(choice: Choice) -> Floats:
 
 def _shannon_moments(choice: Choice) -> tuple[Floats, Floats]:
     """E[S] and E[S²], from the lengths' differences to the first's so that nothing cancels."""
-    p, family, form = np.maximum(choice.probabilities, TINY), choice.family, choice.base.form
+    p = np.maximum(choice.probabilities, TINY)
+    family = choice.family
+    form = choice.base.form
 
     def terms(weights: Floats) -> list[Floats]:
         longer = (np.log2(p[0]) - np.log2(np.maximum(weights, TINY))) / form.bits
@@ -45,10 +47,8 @@ def _shannon_moments(choice: Choice) -> tuple[Floats, Floats]:
         elif family.empty_symbol:
             sums = [s + t for s, t in zip(sums, terms(_after_each(p)), strict=True)]
         others, first, second = (each[choice.first - 1 : choice.last] for each in sums)
-        mass, service = (
-            p[0] + others,
-            choice.base.overhead + np.log1p(others / p[0]) / form.log_radix,
-        )
+        mass = p[0] + others
+        service = choice.base.overhead + np.log1p(others / p[0]) / form.log_radix  # the likeliest's
         m = np.maximum(service + first / mass, 0)
         return m, np.maximum(service * (m + first / mass) + second / mass, 0)
 

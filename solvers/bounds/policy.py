@@ -26,8 +26,12 @@ def policy_bound(choice: Choice, theta: float, cycle: float) -> float:
     with np.errstate(all="ignore"):
         for _ in range(_HALVINGS):  # the dual is concave, and its slope is Kraft's sum less one
             middle = (low + high) / 2
-            low, high = (middle, high) if dual.at(math.exp(middle))[1] > 1 else (low, middle)
-        least = dual.at(math.exp(high))[0]
+            _, kraft_sum = dual.at(math.exp(middle))
+            if kraft_sum > 1:
+                low = middle
+            else:
+                high = middle
+        least, _ = dual.at(math.exp(high))
     denominator = least_total(choice, dual.least_coverage, theta) / dual.cost.cycle
     if not (denominator > 0 and math.isfinite(least)):
         return 0.0
@@ -39,7 +43,8 @@ class _Dual:
     """The least of p(θ)'s Lagrangian, with one term for each symbol."""
 
     def __init__(self, choice: Choice, cost: SendingCost) -> None:
-        self.cost, self.limits = cost, choice.common_limits
+        self.cost = cost
+        self.limits = choice.common_limits
         self.p = np.maximum(choice.probabilities, TINY)
         wanted = choice.min_coverage * (1 - COVERAGE_ROUNDING)
         self.required = choice.required_shares(self.p.size, wanted)
@@ -53,7 +58,8 @@ class _Dual:
         matters = (self.required > 0) | (self.p >= cost.least_worth_sending(beta, *self.limits))
         p = self.p[matters]
         lengths = np.clip(cost.cheapest_lengths(p, beta), *self.limits)
-        widths, costs = kraft.widths(lengths, cost.radix), cost.at(lengths)
+        widths = kraft.widths(lengths, cost.radix)
+        costs = cost.at(lengths)
         terms = p * costs + beta * widths
         shares = np.where(terms < 0, 1.0, self.required[matters])
         size = float(shares @ (p * (np.abs(costs) + cost.reward) + beta * widths))

@@ -50,7 +50,9 @@ class SendingCost:
     def entry_length(self) -> float:
         """The length that saves most for the room it takes: where −f radix^length is greatest."""
         ln = math.log(self.radix)
-        linear, constant = self.curvature + ln * self.slope, ln * self.reward - self.slope
+        # There f' + ln f is zero, which is a quadratic in S.
+        linear = self.curvature + ln * self.slope
+        constant = ln * self.reward - self.slope
         root = math.sqrt(max(0.0, linear**2 + 2 * ln * self.curvature * constant))
         if linear > 0:
             return 2 * constant / (linear + root) - self.overhead
@@ -60,7 +62,8 @@ class SendingCost:
         """For each p, the real length of least p f + β radix^−length, if nothing limits it."""
         from scipy.special import wrightomega
 
-        slope, ln = self.slope_at(0.0), math.log(self.radix)
+        slope = self.slope_at(0.0)
+        ln = math.log(self.radix)
         log_ratio = math.log(beta * ln) - np.log(p)
         if not self.curvature:
             return (log_ratio - math.log(slope)) / ln
@@ -71,17 +74,17 @@ class SendingCost:
     def least_worth_sending(self, beta: float, lower: float, upper: float) -> float:
         """The probability below which a symbol saves less than β times its room, at any length."""
         length = min(max(self.entry_length, lower), upper)
-        saving = (
-            self.slope_at(length) / math.log(self.radix)
-            if lower < length < upper
-            else -self.at(length)
-        )
+        saving = -self.at(length)
+        if lower < length < upper:  # there the two are equal, and this one does not cancel
+            saving = self.slope_at(length) / math.log(self.radix)
         return beta * self.radix ** -float(length) / saving if saving > 0 else math.inf
 
 
 def value_bound(choice: Choice, cost: SendingCost, least: float, low: int, high: int) -> float:
     """A bound on the value for k from `low` to `high`, where the left side is at least `least`."""
-    base, theta, coverage = choice.base, cost.theta, choice.coverage_at(low)
+    base = choice.base
+    theta = cost.theta
+    coverage = choice.coverage_at(low)
     if least >= 0:  # it is enough to speak of codes below 2θ
         most = base.form.age.greatest_denominator(base.form.mean_weight, 2 * theta) / cost.cycle
         return (theta + min(theta, least / most / choice.coverage_at(high))) / base.throughput
@@ -115,13 +118,16 @@ class Cut:
 
     @classmethod
     def at(cls, choice: Choice, problem: Problem, lengths: Floats) -> "Cut":
-        form, k, coverage = problem.form, problem.k, problem.coverage
+        form = problem.form
+        k = problem.k
+        coverage = problem.coverage
         m, s = form.moments(lengths)
         if m + form.wait == 0:  # the value is zero
             return cls(0.0, 0.0)
         cost = SendingCost.of(form, form.floor + form.excess_at(m, s), m + form.wait)
         beta, fall = (coverage * each for each in kraft_dual(form, lengths))
-        least, p = cost.least_worth_sending(beta, *choice.common_limits), choice.probabilities
+        least = cost.least_worth_sending(beta, *choice.common_limits)
+        p = choice.probabilities
         below: float | None = math.inf
         above: float | None = math.inf
         if k < choice.last:

@@ -54,7 +54,8 @@ def least_objective(
     bound would lean on the range of a user's variable.
     """
     form = standard_form(run)
-    matrix, z = form.matrix, form.z
+    matrix = form.matrix
+    z = form.z
     lengths = run.columns_of(code.offset)
     cone = DualCone(run.data[cp.settings.DIMS], is_scs=isinstance(run.raw, dict))
     y = cone.nearby(np.where(_rows_of(without, run, matrix, lengths), 0, form.y))
@@ -83,7 +84,8 @@ def least_objective(
 
 
 def standard_form(run: Run) -> StandardForm:
-    data, raw = run.data, run.raw
+    data = run.data
+    raw = run.raw
     if "G" not in data:
         x, y = (raw["x"], raw["y"]) if isinstance(raw, dict) else (raw.x, raw.z)
         return StandardForm(scipy.sparse.csc_array(data["A"]), data["b"], np.array(x), np.array(y))

@@ -63,7 +63,7 @@ def _closest(choice: Choice, program: SelectionProgram, deadline: Deadline) -> R
 
 def _solve(choice: Choice, program: SelectionProgram, settings: Settings) -> Relaxation:
     def p(theta: float) -> Minimiser:
-        program.level.value = theta
+        program.excess.value = theta
         run = backend.run(program.problem, settings)
         if not run.values:
             raise backend.Failure(settings.solver, run.unconfirmed)

@@ -35,19 +35,25 @@ class Candidates:
 
     @classmethod
     def of(cls, choice: Choice, cost: SendingCost, low: int, high: int) -> "Candidates":
-        level, radix = _entry_level(cost, *choice.common_limits), cost.radix
-        high = min(high, low + radix ** min(level, 40) + 1) if cost.at(level) < 0 else low
+        level = _entry_level(cost, *choice.common_limits)
+        radix = cost.radix
+        # No more can enter than there are nodes at that level, and none if entering saves nothing.
+        nodes = radix ** min(level, 40)
+        high = min(high, low + nodes + 1) if cost.at(level) < 0 else low
         ranks = np.sort(choice.order[:high])
         optional = np.ones(high, dtype=bool)
         optional[np.searchsorted(ranks, choice.order[:low])] = False
-        mass = float((p := choice.source.probabilities[ranks]).sum())
+        p = choice.source.probabilities[ranks]
+        mass = float(p.sum())
         p = np.maximum(p / mass, TINY)
         lower, upper = (np.full(high, limit) for limit in choice.common_limits)
         named = np.searchsorted(ranks, choice.base.ranks)
-        lower[named], upper[named] = choice.base.form.lower, choice.base.form.upper
+        lower[named] = choice.base.form.lower
+        upper[named] = choice.base.form.upper
         shortest, longest = useful_lengths(p, shift_of(cost), lower, upper, radix)
         deepest = int(longest[optional].max(initial=level if high == low else 1))
-        longest[optional] = level = min(level, deepest)
+        level = min(level, deepest)
+        longest[optional] = level
         room = 1 - exact_kraft_sum(longest[~optional], radix)
         return cls(p, mass, optional, shortest, longest, level, deepest, room)
 
@@ -64,25 +70,30 @@ def cheapest_selections(choice: Choice, cost: SendingCost, low: int, high: int) 
     except that one may, a level further, beside a rare symbol that must be sent.
     """
     of = Candidates.of(choice, cost, low, high)
-    p, optional, level, room = of.p, of.optional, of.level, of.room
+    p = of.p
+    optional = of.optional
+    level = of.level
+    room = of.room
     unit = abs(cost.slope_at(0.0)) + cost.curvature  # of the merge's savings
 
     def merged(owners: Mask, savings: Floats, room: Fraction) -> Floats:
         entries = Entries(level, owners, np.minimum.accumulate(savings / unit) * -1)
         held = np.where(optional & ~owners, level, of.shortest)
-        lengths = merge(
-            p, shift_of(cost), held, of.longest, room, 2, entries if owners.any() else None
-        )
-        return np.where(optional & (~owners | (lengths > level)), 0, lengths)
+        offered = entries if owners.any() else None
+        lengths = merge(p, shift_of(cost), held, of.longest, room, 2, offered)
+        stays_out = optional & (~owners | (lengths > level))
+        return np.where(stays_out, 0, lengths)
 
     lengths = merged(optional, -cost.at(level) * p[optional], room)
     yield lengths[lengths > 0]
 
     room -= Fraction(1, 2 ** (level + 1))
     is_plain = choice.base.ranks[-1] == choice.first - 1 and not choice.names_limits
-    if p.size > low and not is_plain and level < of.deepest and cost.at(level + 1) < 0 <= room:
+    may_go_deeper = level < of.deepest and cost.at(level + 1) < 0 and room >= 0
+    if p.size > low and not is_plain and may_go_deeper:
         # When a symbol enters, the next one takes over the deeper leaf from it.
-        likelier, rarer = p[optional][:-1], p[optional][1:]
+        likelier = p[optional][:-1]
+        rarer = p[optional][1:]
         savings = likelier * (cost.at(level + 1) - cost.at(level)) - rarer * cost.at(level + 1)
         owners = optional.copy()
         owners[np.flatnonzero(optional)[-1]] = False
@@ -94,6 +105,5 @@ def cheapest_selections(choice: Choice, cost: SendingCost, low: int, high: int) 
 def _entry_level(cost: SendingCost, lower: float, upper: float) -> int:
     """The whole length at which −f radix^length is greatest."""
     level = math.floor(min(max(cost.entry_length, lower), upper, _DEEPEST))
-    return (
-        level + 1 if level < upper and cost.radix * cost.at(level + 1) < cost.at(level) else level
-    )
+    is_next_better = level < upper and cost.radix * cost.at(level + 1) < cost.at(level)
+    return level + 1 if is_next_better else level

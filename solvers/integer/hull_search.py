@@ -43,9 +43,11 @@ def least_age(form: ReducedForm, deadline: Deadline) -> Answer:
         lengths, even = (
             cheapest_lengths(form.p, c, form.lower, form.upper, form.radix) for c in _BY_MEAN
         )
-        rounding, behind = _rounding(form, float(form.p @ lengths)), form.p @ (even - lengths)
+        rounding = _rounding(form, float(form.p @ lengths))
+        behind = form.p @ (even - lengths)
         if form.excess_at(float(behind), 0) <= rounding:
-            lengths, rounding = even, 2 * rounding
+            lengths = even
+            rounding = 2 * rounding
         return Answer(lengths, rounding, "package-merge")
     return _BranchAndBound(form, deadline).run()
 
@@ -56,14 +58,16 @@ def _rounding(form: ReducedForm, mean_length: float) -> float:
 
 class _BranchAndBound:
     def __init__(self, form: ReducedForm, deadline: Deadline) -> None:
-        self.form, self.deadline = form, deadline
+        self.form = form
+        self.deadline = deadline
         self.best = self._vertex(rounded_shannon(form))
         self.best_excess = form.excess_at(self.best.m, self.best.s)
         # Ages are compared through differences of lengths, but they are stored with this error.
         self.closed = max(_CLOSED, 4 * EPS * self.best_excess)
 
     def run(self) -> Answer:
-        form, order = self.form, itertools.count()
+        form = self.form
+        order = itertools.count()
         shannon = form.shannon_lengths()
         root = form.excess(shannon) - real_gap(form, shannon)
         waiting: list[tuple[float, int, tuple[Branch, ...], float]] = [
@@ -107,7 +111,8 @@ class _BranchAndBound:
         dm, ds = self._change(self.best, vertex)
         # p(θ)'s objective at the best age so far has the sign of the change in age.
         if ds / 2 + dm * (form.mean_cost_at(self.best.m, self.best.s) + form.mean_weight * dm) <= 0:
-            self.best, self.best_excess = vertex, form.excess_at(vertex.m, vertex.s)
+            self.best = vertex
+            self.best_excess = form.excess_at(vertex.m, vertex.s)
         return vertex
 
     def _hull_bound(
@@ -120,7 +125,8 @@ class _BranchAndBound:
         """
         first = self._cheapest(c, lower, upper)
         point = _EdgePoint(first, first, 0.0, first.m, first.s)
-        bound, seen = -math.inf, {(first.m, first.s)}
+        bound = -math.inf
+        seen = {(first.m, first.s)}
         while not self.deadline.passed:
             c = self.form.mean_cost_at(point.m, point.s)
             found = self._cheapest(c, lower, upper)

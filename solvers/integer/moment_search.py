@@ -123,7 +123,9 @@ class _Search:
         heapq.heappop(self.waiting)
         if box is None or found is None:
             return
-        left, right, region = stretch.left, stretch.right, stretch.region
+        left = stretch.left
+        right = stretch.right
+        region = stretch.region
         if halves := self._by_extremes(stretch, found):
             self._branch(stretch, halves, found, bound)
             return

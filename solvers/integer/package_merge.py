@@ -1,6 +1,7 @@
 """Package-merge: the integer lengths that minimise E[S²]/2 + c E[S] within bounds."""
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -64,11 +65,14 @@ def merge(
     ends one level below that entry's. Entries have a coin's size only at a radix of 2.
     """
     check_size(shortest, longest)
-    depth, scale = int(longest.max()), 1 / (abs(shift) + 1)
-    units, alone = int(room * radix**depth) // (radix - 1), {}
+    depth = int(longest.max())
+    scale = 1 / (abs(shift) + 1)
+    units = int(room * radix**depth) // (radix - 1)
+    alone = {}
     for level in range(depth, 0, -1):
         units, alone[level] = divmod(units, radix)
-    least, most = shortest.astype(np.int16), longest.astype(np.int16)
+    least = shortest.astype(np.int16)
+    most = longest.astype(np.int16)
 
     def coins(level: int) -> list[tuple[Mask, Floats]]:
         """For each kind of coin at this level: its owners, and minus what each saves."""
@@ -82,9 +86,11 @@ def merge(
         merged = _merged(*(values for _, values in coins(level)), packages[level])
         packages[level - 1] = packed(merged[alone[level] :], radix)
 
-    lengths, opened = most + (entries.owners if entries else np.int16(0)), 0
+    lengths = most + (entries.owners if entries else np.int16(0))
+    opened = 0
     for level in range(1, depth + 1):
-        opened, kinds = radix * opened + alone[level], coins(level)
+        opened = radix * opened + alone[level]
+        kinds = coins(level)
         for at, (owners, values) in enumerate(kinds, 1):
             rest = _merged(*(later for _, later in kinds[at:]), packages[level])
             opened = min(opened, values.size + rest.size)
@@ -141,14 +147,12 @@ def whole_linear_gap(form: ReducedForm, lengths: Floats, gradient: Floats) -> fl
 
 def _count_in_first(first: Floats, second: Floats, taken: int) -> int:
     """How many of the `taken` least values of two ascending arrays come from the first."""
-    low, high = max(0, taken - second.size), min(taken, first.size)
-    while low < high:
-        middle = (low + high) // 2
-        if first[middle] <= second[taken - middle - 1]:
-            low = middle + 1
-        else:
-            high = middle
-    return low
+
+    def is_enough(count: int) -> bool:
+        return bool(first[count] > second[taken - count - 1])
+
+    fewest = max(0, taken - second.size)
+    return bisect_left(range(min(taken, first.size)), True, lo=fewest, key=is_enough)
 
 
 def _depth_limits(p: Floats, shift: float, lower: Floats, upper: Floats, radix: int) -> Floats:
@@ -159,7 +163,8 @@ def _depth_limits(p: Floats, shift: float, lower: Floats, upper: Floats, radix: 
     anyway need not count as bounds.
     """
     base = max(float(lower.max()), math.ceil(_LEAST_LEVEL_COST - 0.5 - min(shift, 4.0)))
-    log_p, growth = np.log(p), math.log((1 + math.sqrt(1 + 16 / 5 * (radix - 1))) / 2)
+    log_p = np.log(p)
+    growth = math.log((1 + math.sqrt(1 + 16 / 5 * (radix - 1))) / 2)
     while True:
         deepest = 1 - log_p[-1] / growth
         cost_ratio = 1 + deepest / (base + 0.5 + shift)

@@ -30,18 +30,24 @@ def textbook_codes(p: Floats, radix: int = 2) -> dict[str, Floats]:
 
 def _huffman(p: Floats, radix: int) -> Floats:
     """Huffman's lengths by two queues. Ties go to leaves, which gives the least variance."""
-    leaves, count = [*p[::-1].tolist(), math.inf], p.size
+    leaves = [*p[::-1].tolist(), math.inf]
+    count = p.size
     merges = math.ceil((count - 1) / (radix - 1))
-    nodes, parents = [math.inf] * (merges + 1), [0] * (count + merges)
+    nodes = [math.inf] * (merges + 1)
+    parents = [0] * (count + merges)
     leaf = node = 0
     for made in range(merges):
         weight = 0.0
         # The first merge takes just so many that all later ones are full.
         for _ in range(radix if made else 2 + (count - 2) % (radix - 1)):
             if leaves[leaf] <= nodes[node]:
-                weight, parents[leaf], leaf = weight + leaves[leaf], count + made, leaf + 1
+                weight += leaves[leaf]
+                parents[leaf] = count + made
+                leaf += 1
             else:
-                weight, parents[count + node], node = weight + nodes[node], count + made, node + 1
+                weight += nodes[node]
+                parents[count + node] = count + made
+                node += 1
         nodes[made] = weight
     depths = [0] * len(parents)
     for child in range(len(parents) - 2, -1, -1):

@@ -46,8 +46,11 @@ def least_ages(choice: Choice, deadline: Deadline, advance: Callable[[int], None
 
 class _KCurve:
     def __init__(self, choice: Choice, deadline: Deadline) -> None:
-        self.choice, self.problem, self.family = choice, choice.in_bits, choice.family
-        self.deadline, order = deadline, choice.order
+        self.choice = choice
+        self.problem = choice.in_bits
+        self.family = choice.family
+        self.deadline = deadline
+        order = choice.order
         # Past the required symbols the likeliest is always sent, so it can be the reference.
         self.p = np.maximum(choice.source.probabilities[np.append(0, order[order != 0])], TINY)
         self.age = np.full(choice.last - choice.first + 1, np.nan)
@@ -72,7 +75,8 @@ class _KCurve:
         if k > self.choice.first:
             self.deadline.check()
         problem = self.choice.relaxed_at(k)
-        form, point = problem.form, kkt.least_age(problem.form)
+        form = problem.form
+        point = kkt.least_age(problem.form)
         age = (form.floor + form.excess(point.lengths)) / problem.throughput
         self.age[k - self.choice.first] = age
         share = self.p[0] / (1 if self.family.empty_symbol else problem.coverage)
@@ -85,7 +89,8 @@ class _KCurve:
             return False
         log_u = sum(ends) / 2 + (abs(ends[1] - ends[0]) / 2 + _PADDING) * _NODES
         parts = list(blocks(high - 1, start=low, size=_CHUNK))  # symbol i joins at k = i + 1
-        chosen, others = self._chosen_sums(parts, log_u), self._other_sums(parts, log_u)
+        chosen = self._chosen_sums(parts, log_u)
+        others = self._other_sums(parts, log_u)
         for part, sums, more in zip(parts, chosen, others, strict=True):
             at = slice(part.start + 1 - self.choice.first, part.stop + 1 - self.choice.first)
             ages = self._least_ages(sums + more, self.choice.coverage[at], log_u)
@@ -109,7 +114,9 @@ class _KCurve:
 
         They are summed from the rare end, because subtracting from a total would cancel.
         """
-        p, alpha, low = self.p, self.family.alpha, parts[0].start
+        p = self.p
+        alpha = self.family.alpha
+        low = parts[0].start
         if alpha:
             tails = [self._total(alpha * p[parts[-1].stop :], log_u)]
             for part in parts[:0:-1]:

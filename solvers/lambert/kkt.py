@@ -34,14 +34,14 @@ class KktPoint:
 
 def least_age(form: ReducedForm) -> KktPoint:
     """The real lengths of least age, or of least peak age."""
-    if not form.age.curvature:
+    if form.age.is_linear:
         return _least_mean(form)
     return _solve(form, form.mean_cost_at, longest_slack=0)
 
 
 def least_inner_objective(form: ReducedForm, excess: float) -> KktPoint:
     """The real lengths that attain p(θ) at θ = ρa + excess."""
-    if not form.age.curvature:
+    if form.age.is_linear:
         return _least_mean(form)
     return _solve(form, lambda m, s: form.inner_mean_cost(m, excess), longest_slack=excess)
 
@@ -50,7 +50,8 @@ def _least_mean(form: ReducedForm) -> KktPoint:
     """Shannon's lengths, which the curve reaches as c grows without end."""
     shape = np.log2(form.p[0] / form.p)
     offset = kraft_offset(shape, form.lower, form.upper)
-    lengths, beta = form.lower.copy(), 0.0
+    lengths = form.lower.copy()
+    beta = 0.0
     if not form.limited or np.exp2(-form.lower).sum() > 1:
         lengths = form.clip(shape + offset)
         beta = float(form.p[0] * form.mean_cost_at(0, 0) * np.exp2(offset)) / LN2
@@ -114,11 +115,13 @@ def _tight_point(form: ReducedForm, mean_cost: MeanCost) -> KktPoint:
         nodes, counts = Sketch(p[1:]).nodes(p.size - 1)
         free = replace(form, limited=False)
         sketch = _Curve(free, mean_cost, np.append(p[0], nodes), np.append(1.0, counts))
-        start, tolerance = sketch.root(sketch.first_guess(), 1e-14), 1e-11
+        start = sketch.root(sketch.first_guess(), 1e-14)
+        tolerance = 1e-11
         curve = _Curve(form, mean_cost, p)
     else:
         curve = _Curve(form, mean_cost, p)
-        start, tolerance = curve.first_guess(), 1e-13
+        start = curve.first_guess()
+        tolerance = 1e-13
     log_u = curve.root(start, tolerance)
     beta = curve.beta_at(log_u)
     if form.limited:
@@ -132,7 +135,9 @@ class _Curve:
     def __init__(
         self, form: ReducedForm, mean_cost: MeanCost, p: Floats, counts: Floats | None = None
     ) -> None:
-        self.p, self.counts, self.mean_cost = p, counts, mean_cost
+        self.p = p
+        self.counts = counts
+        self.mean_cost = mean_cost
         self.form = form if counts is None else replace(form, p=p * counts)
         self.lengths = np.empty(p.size)
         self.offset = 0.0
@@ -156,7 +161,9 @@ class _Curve:
 
     def _residual(self, log_u: float) -> float:
         """Set the lengths at this point, and return how far its c is from the objective's."""
-        form, lengths, others = self.form, self.lengths, 0.0
+        form = self.form
+        lengths = self.lengths
+        others = 0.0
         lengths[0] = 0
         for part in blocks(self.p.size, start=1):
             ratio = self.p[part] / self.p[0]
@@ -169,7 +176,8 @@ class _Curve:
         else:
             self.offset = math.log1p(others) / LN2  # exact even when the first length is 1e-150
             lengths += self.offset
-        has, service = math.exp(log_u) / LN2, form.overhead + self.offset
+        has = math.exp(log_u) / LN2
+        service = form.overhead + self.offset
         c = self.mean_cost(*form.moments(self.lengths))
         return 2 * (has - service - c) / (has + abs(service) + abs(c))
 

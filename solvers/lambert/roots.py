@@ -11,7 +11,8 @@ def rising_root(
     Takes secant steps, and bisects whenever they leave the bracket or stall. The point returned
     is the last one evaluated.
     """
-    x, slope = min(max(start, low), high), 1.0
+    x = min(max(start, low), high)
+    slope = 1.0
     value = function(x)
     earlier = previous = float("inf")
     while abs(value) > tolerance:
@@ -21,7 +22,8 @@ def rising_root(
             target = (low + high) / 2
         if high - low <= 1e-15 * max(1, abs(x)):
             break
-        earlier, previous = previous, abs(value)
+        earlier = previous
+        previous = abs(value)
         reached = function(target)
         x, value, slope = target, reached, (reached - value) / (target - x)
     return x

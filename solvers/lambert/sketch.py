@@ -20,7 +20,8 @@ class Sketch:
     def __init__(self, p: Floats) -> None:
         depths = np.expm1(np.linspace(0, math.log1p(math.log(p[0] / p[-1])), _BINS))
         at_most = np.searchsorted(p[::-1], p[0] * np.exp(-depths), side="right")
-        self._p, self._starts = p, np.unique(np.minimum(p.size - at_most, p.size - 1))
+        self._p = p
+        self._starts = np.unique(np.minimum(p.size - at_most, p.size - 1))
         self._sums = _sums(p, self._starts)
 
     def nodes(self, count: int) -> tuple[Floats, Floats]:
@@ -30,7 +31,8 @@ class Sketch:
             whole = int(np.searchsorted(self._starts, count)) - 1
             cut = _sums(self._p[self._starts[whole] : count], np.zeros(1, np.int64))
             sums = np.hstack([sums[:, :whole], cut])
-        mass, mean = sums[0], sums[1] / sums[0]
+        mass = sums[0]
+        mean = sums[1] / sums[0]
         spread = np.sqrt(np.maximum(sums[2] / mass - mean**2, 0))
         nodes = np.exp(np.concatenate([mean + spread, mean - spread]))
         return nodes, np.tile(mass / 2, 2) / nodes

@@ -6,7 +6,8 @@ from agecode.solvers.lambert import kkt
 
 def optimum(form: ReducedForm, excess: float | None = None) -> kkt.KktPoint:
     """The real lengths of least age, or those that attain p(θ) at θ = floor + `excess`."""
-    binary, bits = form.in_bits(), form.bits
+    binary = form.in_bits()
+    bits = form.bits
     point = (
         kkt.least_age(binary)
         if excess is None

@@ -36,12 +36,16 @@ class Evidence:
         deadline: Deadline,
         attempt: int,
     ) -> None:
-        self.model, self.template, self.bound, self.deadline = model, template, bound, deadline
+        self.model = model
+        self.template = template
+        self.bound = bound
+        self.deadline = deadline
         self.attempt = attempt  # later ones leave more room for rounding, and merge deeper
 
     def parts(self, lengths: list[Any]) -> list[Record]:
         """The solution's own k comes first, because a multiplier from there reaches furthest."""
-        model, last = self.model, self._last_with_room()
+        model = self.model
+        last = self._last_with_room()
         found = [{"k": [last + 1, model.last]}] if last < model.last else []
         waiting = [(model.first, last, model.k)]
         while waiting:
@@ -57,7 +61,9 @@ class Evidence:
         return sorted(found, key=lambda part: part["k"])
 
     def _last_with_room(self) -> int:
-        model, low, high = self.model, self.model.k, self.model.last
+        model = self.model
+        low = self.model.k
+        high = self.model.last
         if all(most is None for _, most in model.limits.values()):
             return high
         while low < high:
@@ -68,7 +74,8 @@ class Evidence:
 
     def _form(self, k: int, words: list[Word]) -> ReducedForm:
         packets, a, floor, g = self.model.link(k)
-        p, (lower, upper) = _shares(words, packets), _limits(words)
+        p = _shares(words, packets)
+        (lower, upper) = _limits(words)
         link: Record = {"wait": float(a), "mean_weight": float(g), "floor": float(floor)}
         return replace(self.template, p=p, lower=lower, upper=upper, **link)
 
@@ -78,7 +85,8 @@ class Evidence:
 
     def _by_multiplier(self, first: int, last: int, k: int) -> list[Record]:
         """The runs of k, on either side of this one, that its real-length optimum rules out."""
-        model, form = self.model, self._form(k, self.model.words(k))
+        model = self.model
+        form = self._form(k, self.model.words(k))
         point = optimum(form)
         c = form.mean_cost_at(*form.moments(point.lengths))
         # The checker's cost is twice the form's for the average age, and S for the peak age.
@@ -130,7 +138,8 @@ class Evidence:
         model = self.model
         if checker.has_no_room(model, words):
             return {}
-        form, (packets, a, _, g) = self._form(k, words), model.link(k)
+        form = self._form(k, words)
+        (packets, a, _, g) = model.link(k)
         ends: list[Any] = [(-math.inf, None), (math.inf, None)]
         for _ in range(_TRIES):
             self.deadline.check()

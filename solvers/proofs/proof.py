@@ -127,7 +127,8 @@ def _proof(
     solution: Solution, coverage: float | None, deadline: Deadline, notes: list[str]
 ) -> Proof:
     scope: Literal["every k", "this policy"] = "this policy" if coverage is None else "every k"
-    problem, failure = problem_record(solution.problem, coverage), ""
+    problem = problem_record(solution.problem, coverage)
+    failure = ""
     model = checker.Model(problem, scope)
     lengths = exact_lengths(model, solution)
     exact = list(map(checker.number, lengths))
@@ -153,7 +154,8 @@ def _lower_bounds(
     model: checker.Model, solution: Solution, upper: Fraction, deadline: Deadline
 ) -> Iterator[Fraction]:
     """The code's own value first. Then ever lower ones, for what floats cannot resolve."""
-    form, behind = solution.problem.form, 0.0
+    form = solution.problem.form
+    behind = 0.0
     if solution.status != "optimal" or solution.solver not in ("lambert", "package-merge"):
         best = solve_by(solution.problem, "auto", deadline).lengths
         behind = max(

@@ -45,7 +45,8 @@ def problem_record(problem: Problem, min_coverage: float | None) -> Record:
 
 def exact_lengths(model: Model, solution: Solution) -> list[Any]:
     """In the checker's order. Real ones grow by a last digit if they miss Kraft's inequality."""
-    problem, words = solution.problem, model.words(model.k)
+    problem = solution.problem
+    words = model.words(model.k)
     at = dict(zip(_places(problem), solution.lengths.tolist(), strict=True))
     for growth in (0, 1e-15, 1e-14, 1e-13):
         lengths = [
@@ -70,7 +71,9 @@ def _limits(problem: Problem) -> Record:
     def pair(low: float, high: float) -> list[Any]:
         return [written(low), None if high == math.inf else written(high)]
 
-    form, places, common = problem.form, _places(problem), [0.0, math.inf]
+    form = problem.form
+    places = _places(problem)
+    common = [0.0, math.inf]
     named: set[int] = set()
     for side, limit in enumerate((problem.min_length, problem.max_length)):
         if isinstance(limit, Mapping | tuple):

@@ -17,7 +17,7 @@ from agecode.formulations.errors import (
     UndefinedError,
 )
 from agecode.formulations.limits import Limit
-from agecode.formulations.numerics import Floats, Ints
+from agecode.formulations.numerics import Floats
 from agecode.formulations.objectives import Goal
 from agecode.formulations.policies import Randomized
 from agecode.formulations.problem import Problem, keywords_among
@@ -26,7 +26,7 @@ from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
 from agecode.solvers.search.k_scan import LATE
 from agecode.solvers.solution import Solution, handed_over
-from agecode.solvers.sweep import Progress, Sweep, no_progress
+from agecode.solvers.sweep import Points, Progress, Sweep, assembled, no_progress
 
 _MAX_POINTS = 10**5
 
@@ -152,8 +152,11 @@ class _AlphaSearch:
         solver: str,
         deadline: Deadline,
     ) -> None:
-        self.base, self.policy, self.design = base, policy, design
-        self.solver, self.deadline = solver, deadline
+        self.base = base
+        self.policy = policy
+        self.design = design
+        self.solver = solver
+        self.deadline = deadline
         self.points: dict[float, tuple[float, ...]] = {}  # value, age, coverage, proven
         self.reasons: dict[float, str] = {}
         self.best: Solution | None = None
@@ -163,7 +166,8 @@ class _AlphaSearch:
 
     def value_at(self, alpha: float) -> float:
         if self.deadline.passed and (self.best is not None or len(self.reasons) > 1):
-            self.reasons[alpha], self.incomplete = LATE, True
+            self.reasons[alpha] = LATE
+            self.incomplete = True
             return np.inf
         try:
             problem = replace(self.base, policy=replace(self.policy, alpha=alpha), **self.design)
@@ -176,7 +180,8 @@ class _AlphaSearch:
         proven = solution.status == "optimal"
         self.points[alpha] = solution.value, solution.age, solution.coverage, proven
         if self.best is None or (solution.value, alpha) < (self.best.value, self.best_alpha):
-            self.best, self.best_alpha = solution, alpha
+            self.best = solution
+            self.best_alpha = alpha
         return solution.value
 
     def refine_dips(self, grid: Floats) -> None:
@@ -206,16 +211,10 @@ class _AlphaSearch:
             note = "Some values of alpha were not solved, so another could be better."
             stopped = self.deadline.passed
             best = replace(best, status="feasible", notes=(*best.notes, note), timed_out=stopped)
-        alphas = np.array(
-            sorted({self.best_alpha, *(a for a in grid.tolist() if a in self.points)})
-        )
-        value, age, coverage, proven = np.array([self.points[a] for a in alphas.tolist()]).T
-        missing = np.array([alpha for alpha in grid.tolist() if alpha in self.reasons])
-        reasons = np.array([self.reasons[alpha] for alpha in missing.tolist()])
-        omitted: dict[str, Ints | Floats] = {
-            str(why): missing[reasons == why] for why in set(reasons)
-        }
-        k = np.full(alphas.size, self.policy.k)
-        return Sweep(
-            "alpha", k, alphas, age, coverage, best, omitted, alphas[proven == 0], _value=value
-        )
+        on_grid = [alpha for alpha in grid.tolist() if alpha in self.points]
+        alphas = sorted({self.best_alpha, *on_grid})
+        value, age, coverage, proven = np.array([self.points[alpha] for alpha in alphas]).T
+        points = Points(np.array(alphas), age, value, coverage, proven != 0)
+        missing = [alpha for alpha in grid.tolist() if alpha in self.reasons]
+        omitted = [(self.reasons[alpha], np.array([alpha])) for alpha in missing]
+        return assembled("alpha", points, best, omitted)

@@ -11,14 +11,17 @@ def first_true(test: Callable[[int], bool], low: int, high: int, guess: int | No
 
     `test` is taken to hold at `high`. Steps grow from `guess`; without one they halve ln k.
     """
-    step, k = 1, guess
+    step = 1
+    k = guess
     while low < high:
         middle = min(max(math.isqrt(low * high), low), high - 1)
         k = middle if k is None else min(max(k, low), high - 1)
         if test(k):
-            high, k = k, k - step
+            high = k
+            k -= step
         else:
-            low, k = k + 1, k + step
+            low = k + 1
+            k += step
         step *= _GALLOP
         k = k if guess is not None and low <= k <= high else None
     return low

@@ -47,19 +47,36 @@ class _Code:
         return self.coverage * (ahead - self.rho * off * (off / cycle))
 
 
+@dataclass(frozen=True)
+class _Tangent:
+    """A cycle at which to take the tangent of T²/q, and the k of the two codes that meet there."""
+
+    cycle: float
+    one_k: int
+    other_k: int
+
+    def k_between(self, otherwise: int) -> int:
+        """A split after this k parts the two."""
+        return otherwise if self.one_k == self.other_k else (self.one_k + self.other_k - 1) // 2
+
+
 class _RangeSearch:
     """`theta` is the least value found, and `best_k` the least k that ties with it."""
 
     def __init__(self, choice: Choice, deadline: Deadline) -> None:
-        self.choice, self.deadline, self.unit = choice, deadline, choice.base.throughput
+        self.choice = choice
+        self.deadline = deadline
+        self.unit = choice.base.throughput
         self.codes: list[_Code] = []
         self.solved: dict[int, Solution] = {}
-        self.theta, self.best_k = np.inf, guess_k(choice)
+        self.theta = np.inf
+        self.best_k = guess_k(choice)
         self.best_lengths = rounded_shannon(choice.at(self.best_k).form)
         self._consider(self.best_lengths)
 
     def run(self) -> Finding:
-        choice, rivals = self.choice, np.inf
+        choice = self.choice
+        rivals = np.inf
         waiting = [(0.0, choice.first, choice.last)]
         while waiting and not self.deadline.passed:
             bound, low, high = heapq.heappop(waiting)
@@ -70,7 +87,8 @@ class _RangeSearch:
             elif low == high and not self.deadline.passed:
                 self.solved[low] = self._solve(low)
             else:
-                for ends in [(low, split), (split + 1, high)] if low < high else [(low, high)]:
+                parts = [(low, split), (split + 1, high)] if low < high else [(low, high)]
+                for ends in parts:
                     heapq.heappush(waiting, (bound, *ends))
         entropy = entropy_bounds(choice) if waiting else np.empty(0)
         for bound, low, high in waiting:
@@ -92,61 +110,80 @@ class _RangeSearch:
 
         Each merge uses the tangent that would close the range if the codes known were all.
         """
-        choice, split = self.choice, (low + high) // 2
-        is_whole_range = (low, high) == (choice.first, choice.last)
-        for count in range(_MAX_MERGES):
+        choice = self.choice
+        middle = (low + high) // 2
+        for merges in range(_MAX_MERGES):
             if self._is_settled(low, bound) or self.deadline.passed:
                 break
             known = [code for code in self.codes if low <= code.k <= high]
-            cycle, *around = self._best_tangent(known or self.codes)
-            cost = SendingCost.of(choice.base.form, self.theta, cycle)
-            hope = min((code.left_side(self.theta, cycle) for code in known), default=np.inf)
-            most = value_bound(choice, cost, hope, low, high)
-            if count and not self._is_settled(high, most):  # no tangent closes it
-                return bound, (around[0] + around[1] - 1) // 2 if len(set(around)) > 1 else split
+            tangent = self._best_tangent(known or self.codes)
+            cost = SendingCost.of(choice.base.form, self.theta, tangent.cycle)
+            sides = (code.left_side(self.theta, tangent.cycle) for code in known)
+            least_known = min(sides, default=np.inf)
+            best_possible = value_bound(choice, cost, least_known, low, high)
+            if merges and not self._is_settled(high, best_possible):  # no tangent closes it
+                return bound, tangent.k_between(middle)
             if low < self.best_k <= high and self._is_settled(high, bound):  # only ties are left
-                return bound, self.best_k - 1 if self.best_k < high or is_whole_range else split
-            least, doubt = self._least_left_side(cost, cycle, low, high)
+                is_whole_range = (low, high) == (choice.first, choice.last)
+                return bound, self.best_k - 1 if self.best_k < high or is_whole_range else middle
+            least, doubt = self._least_left_side(cost, tangent.cycle, low, high)
             bound = max(bound, value_bound(choice, cost, least - doubt, low, high))
-            if least >= hope and cost.theta == self.theta and not self._is_settled(high, bound):
+            has_learned_nothing = least >= least_known and cost.theta == self.theta
+            if has_learned_nothing and not self._is_settled(high, bound):
                 break
-        return bound, split
+        return bound, middle
 
     def _least_left_side(
         self, cost: SendingCost, cycle: float, low: int, high: int
     ) -> tuple[float, float]:
         """That of the best code that merges find in a range, and how far another may beat it."""
         if cost.radix == 2:
-            codes, doubt = list(cheapest_selections(self.choice, cost, low, high)), 0.0
+            codes = list(cheapest_selections(self.choice, cost, low, high))
+            doubt = 0.0
         else:
-            *codes, doubt = nearly_cheapest(self.choice, cost, low, high)
-        return min(self._consider(each).left_side(cost.theta, cycle) for each in codes), doubt
+            lengths, doubt = nearly_cheapest(self.choice, cost, low, high)
+            codes = [lengths]
+        least = min(self._consider(each).left_side(cost.theta, cycle) for each in codes)
+        return least, doubt
 
-    def _best_tangent(self, codes: list[_Code]) -> tuple[float, int, int]:
-        """The cycle at which the least left side of these codes is greatest, and two k there."""
-        ends = [min(codes, key=lambda code: code.cycle), max(codes, key=lambda code: code.cycle)]
-        low, high = (code.cycle for code in ends)
-        while low < (middle := low + (high - low) / 2) < high:
-            least = min(codes, key=lambda code: code.left_side(self.theta, middle))
-            if least.cycle > middle:
-                low, ends[0] = middle, least
+    def _best_tangent(self, codes: list[_Code]) -> _Tangent:
+        """Where the least left side of these codes is greatest.
+
+        Each one's is greatest at its own cycle. So the code that is lowest at a trial cycle says on
+        which side to look.
+        """
+        shorter = min(codes, key=lambda code: code.cycle)
+        longer = max(codes, key=lambda code: code.cycle)
+        low, high = shorter.cycle, longer.cycle
+        while True:
+            middle = low + (high - low) / 2
+            if not low < middle < high:
+                return _Tangent(high, shorter.k, longer.k)
+            lowest = min(codes, key=lambda code: code.left_side(self.theta, middle))
+            if lowest.cycle > middle:
+                low = middle
+                shorter = lowest
             else:
-                high, ends[1] = middle, least
-        return high, ends[0].k, ends[1].k
+                high = middle
+                longer = lowest
 
     def _consider(self, lengths: Floats) -> _Code:
+        """Remember this code, and make it the best if it is, or ties with it at a smaller k."""
         problem = self.choice.at(lengths.size)
         form = problem.form
         m, s = form.moments(lengths)
-        cycle, rho = form.denominator_at(m), form.age.curvature * form.mean_weight
-        code = _Code(problem.k, form.floor + form.excess_at(m, s), problem.coverage, cycle, rho)
+        value = form.floor + form.excess_at(m, s)
+        rho = 0.0 if form.age.is_linear else form.mean_weight
+        code = _Code(problem.k, value, problem.coverage, form.denominator_at(m), rho)
         self.codes.append(code)
-        tie = min(self.theta, code.value) * (1 + TIE)
-        best_value = min(each.value for each in self.codes if each.k == self.best_k)
-        improves = code.k == self.best_k and code.value == best_value
-        if code.value <= tie and (best_value > tie or code.k < self.best_k or improves):
-            self.best_k, self.best_lengths = code.k, lengths
-        self.theta = min(self.theta, code.value)
+        self.theta = min(self.theta, value)
+        tie = self.theta * (1 + TIE)
+        at_best_k = min(each.value for each in self.codes if each.k == self.best_k)
+        improves_best_k = code.k == self.best_k and value == at_best_k
+        replaces_best_k = at_best_k > tie or code.k < self.best_k
+        if value <= tie and (improves_best_k or replaces_best_k):
+            self.best_k = code.k
+            self.best_lengths = lengths
         return code
 
     def _solve(self, k: int) -> Solution:
@@ -159,12 +196,12 @@ class _RangeSearch:
     def _best_solution(self) -> Solution:
         """An exact solve, unless time stopped it short of the code that a merge had found."""
         solution = self._solve(self.best_k)
-        problem, form = solution.problem, solution.problem.form
+        problem = solution.problem
+        form = solution.problem.form
         gain = form.excess(solution.lengths.astype(float)) - form.excess(self.best_lengths)
         if solution.status == "optimal" or gain <= 0:
             return solution
         gap = max(0.0, solution.gap * self.unit - gain)
         answer = Answer(self.best_lengths, gap, solution.basis, timed_out=solution.timed_out)
-        return with_closing_note(
-            judge(problem, solution.solver, answer, named_solver("auto", problem).tolerance)
-        )
+        tolerance = named_solver("auto", problem).tolerance
+        return with_closing_note(judge(problem, solution.solver, answer, tolerance))

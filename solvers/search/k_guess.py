@@ -17,15 +17,18 @@ _EXACT = 256  # symbols that stay as they are
 
 def guess_k(choice: Choice) -> int:
     """The first k at which the next symbol is not worth sending."""
-    base, p = choice.in_bits, np.maximum(choice.probabilities[: choice.last], TINY)
-    if not base.form.age.curvature:  # Shannon's lengths are optimal
+    base = choice.in_bits
+    p = np.maximum(choice.probabilities[: choice.last], TINY)
+    if base.form.age.is_linear:  # Shannon's lengths are optimal
         return choice.first + int(entropy_bounds(choice).argmin())
     head = len(choice.family.send) + _EXACT
     sketch = Sketch(p[head:]) if head < p.size else None
 
     def nodes_at(k: int) -> tuple[Floats, Floats]:
         exact = np.sort(p[: min(k, head)])[::-1]
-        nodes, counts = sketch.nodes(k - head) if sketch and k > head else (np.empty(0),) * 2
+        if sketch is None or k <= head:
+            return exact, np.ones(exact.size)
+        nodes, counts = sketch.nodes(k - head)
         return np.append(exact, nodes), np.append(np.ones(exact.size), counts)
 
     def is_enough(k: int) -> bool:

@@ -1,5 +1,6 @@
 """Solving one k after another: the search that suits every problem, and a sweep's points."""
 
+import enum
 import logging
 from collections import defaultdict
 from dataclasses import replace
@@ -22,22 +23,31 @@ from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
 from agecode.solvers.search.verdict import TIE, Finding, is_better, no_gain
 from agecode.solvers.solution import Solution
-from agecode.solvers.sweep import Progress, Sweep
+from agecode.solvers.sweep import Omission, Points, Progress, Sweep, assembled
 
 _log = logging.getLogger(__name__)
 
 LATE = "the time limit was reached"
-_OUTCOMES = (
-    "solved",
-    LATE,
-    "a bound shows that it cannot beat the best code",
-    NOT_SENT,
-    "the constraints are infeasible",
-    "the solver failed",
-    "a term has no meaning",
-)
-_SOLVED, _OPEN, _PRUNED, _NOT_SENT, _INFEASIBLE, _FAILED, _UNDEFINED = range(len(_OUTCOMES))
 _LISTED = 5
+
+
+class _Outcome(enum.IntEnum):
+    SOLVED = enum.auto()
+    OPEN = enum.auto()
+    PRUNED = enum.auto()
+    NOT_SENT = enum.auto()
+    INFEASIBLE = enum.auto()
+    FAILED = enum.auto()
+    UNDEFINED = enum.auto()  # each such k has its own reason
+
+
+_REASONS = {
+    _Outcome.OPEN: LATE,
+    _Outcome.PRUNED: "a bound shows that it cannot beat the best code",
+    _Outcome.NOT_SENT: NOT_SENT,
+    _Outcome.INFEASIBLE: "the constraints are infeasible",
+    _Outcome.FAILED: "the solver failed",
+}
 
 
 class KScan:
@@ -46,9 +56,11 @@ class KScan:
     def __init__(
         self, choice: Choice, bounds: Floats, deadline: Deadline, progress: Progress
     ) -> None:
-        self.choice, self.deadline, self.progress = choice, deadline, progress
+        self.choice = choice
+        self.deadline = deadline
+        self.progress = progress
         self.k = choice.k
-        self.outcome = np.full(self.k.size, _OPEN)
+        self.outcome = np.full(self.k.size, _Outcome.OPEN)
         self.bound = bounds.copy()
         self.age, self.value = np.full((2, self.k.size), np.inf)
         self.proven = np.zeros(self.k.size, dtype=bool)
@@ -65,7 +77,7 @@ class KScan:
             if done >= hopeful or (done and self.deadline.passed):
                 break
             self.progress(done, hopeful)
-            if self.outcome[at] == _OPEN and self.bound[at] < self._to_beat():
+            if self.outcome[at] == _Outcome.OPEN and self.bound[at] < self._to_beat():
                 self._solve(int(at))
         if self.best is None:
             raise self._why_none()
@@ -80,33 +92,36 @@ class KScan:
         self.bound = np.maximum(self.bound, min(finding.rivals, finding.best.lower_bound))
         self._record(finding.best)
         settled = finding.rivals >= self._to_beat()
-        self.outcome[(self.outcome == _OPEN) & settled] = _PRUNED
+        self.outcome[(self.outcome == _Outcome.OPEN) & settled] = _Outcome.PRUNED
         self._prune()
 
     def fill_in(self, points: int) -> None:
         """Solve `points` more values of k, spread evenly on a linear and on a logarithmic axis."""
-        possible = np.flatnonzero(self.outcome <= _PRUNED)
+        has_codes = np.isin(self.outcome, [_Outcome.SOLVED, _Outcome.OPEN, _Outcome.PRUNED])
+        possible = np.flatnonzero(has_codes)
         if possible.size > points:
             spreads = (
                 space(1, possible.size, points // 2) for space in (np.geomspace, np.linspace)
             )
             possible = possible[np.unique(np.concatenate([*spreads]).round().astype(int)) - 1]
         for done, at in enumerate(possible):
-            if self.outcome[at] == _PRUNED and not self.deadline.passed:
+            if self.outcome[at] == _Outcome.PRUNED and not self.deadline.passed:
                 self.progress(done, possible.size)
                 self._solve(int(at))
 
     def as_sweep(self, best: Solution) -> Sweep:
-        solved, omitted = self.outcome == _SOLVED, dict(self.choice.omitted)
-        omitted |= {why: np.sort(k) for why, k in self.undefined.items()}
-        for outcome in np.setdiff1d(self.outcome, [_SOLVED, _UNDEFINED]):
-            why, values = _OUTCOMES[outcome], self.k[self.outcome == outcome]
-            omitted[why] = np.sort(np.concatenate([omitted.get(why, values[:0]), values]))
-        k, unproven = self.k[solved], self.k[solved & ~self.proven]
-        alphas = np.broadcast_to(self.choice.family.alpha or 0.0, k.size)
-        coverage = self.choice.coverage[solved]
-        age, value = self.age[solved], self.value[solved]
-        return Sweep("k", k, alphas, age, coverage, best, omitted, unproven, _value=value)
+        omitted: list[Omission] = [*self.choice.omitted.items()]
+        omitted += [(why, np.array(k)) for why, k in self.undefined.items()]
+        omitted += [(why, self.k[self.outcome == outcome]) for outcome, why in _REASONS.items()]
+        solved = self.outcome == _Outcome.SOLVED
+        points = Points(
+            values=self.k[solved],
+            age=self.age[solved],
+            value=self.value[solved],
+            coverage=self.choice.coverage[solved],
+            is_proven=self.proven[solved],
+        )
+        return assembled("k", points, best, omitted)
 
     def _to_beat(self) -> float:
         if self.best is None:
@@ -114,7 +129,9 @@ class KScan:
         return self.best.value - TIE * abs(self.best.value) - no_gain(unit_of(self.best))
 
     def _prune(self) -> None:
-        self.outcome[(self.outcome == _OPEN) & (self.bound >= self._to_beat())] = _PRUNED
+        self.outcome[(self.outcome == _Outcome.OPEN) & (self.bound >= self._to_beat())] = (
+            _Outcome.PRUNED
+        )
 
     def _solve(self, at: int) -> None:
         try:
@@ -126,8 +143,11 @@ class KScan:
             self._rule_out(at, error)
 
     def _record(self, solution: Solution) -> None:
-        at, best = solution.k - self.choice.first, self.best
-        self.outcome[at], self.age[at], self.value[at] = _SOLVED, solution.age, solution.value
+        at = solution.k - self.choice.first
+        best = self.best
+        self.outcome[at] = _Outcome.SOLVED
+        self.age[at] = solution.age
+        self.value[at] = solution.value
         self.bound[at] = max(self.bound[at], solution.value - solution.gap)
         self.proven[at] = solution.status == "optimal"
         if best is None or is_better(solution.value, solution.k, best.value, best.k):
@@ -135,21 +155,22 @@ class KScan:
 
     def _rule_out(self, at: int, error: AgecodeError) -> None:
         if isinstance(error, SolverError):  # which shows nothing, so the bound at k still counts
-            self.outcome[at] = _OPEN if self.deadline.passed else _FAILED
+            self.outcome[at] = _Outcome.OPEN if self.deadline.passed else _Outcome.FAILED
             self.error = error
             return
         if not isinstance(self.error, SolverError | InfeasibleError):
             self.error = error
         where = slice(None, at + 1) if isinstance(error, NotSentError) else slice(at, at + 1)
-        outcome = _INFEASIBLE if isinstance(error, InfeasibleError) else _NOT_SENT
+        outcome = _Outcome.INFEASIBLE if isinstance(error, InfeasibleError) else _Outcome.NOT_SENT
         if isinstance(error, UndefinedError):
-            outcome = _UNDEFINED
+            outcome = _Outcome.UNDEFINED
             self.undefined[str(error)].append(int(self.k[at]))
-        unsolved = ~np.isin(self.outcome[where], [_SOLVED, _UNDEFINED])
-        self.outcome[where][unsolved], self.bound[where][unsolved] = outcome, np.inf
+        unsolved = ~np.isin(self.outcome[where], [_Outcome.SOLVED, _Outcome.UNDEFINED])
+        self.outcome[where][unsolved] = outcome
+        self.bound[where][unsolved] = np.inf
 
     def _why_none(self) -> AgecodeError:
-        if self.error is None or (self.outcome == _OPEN).any():
+        if self.error is None or (self.outcome == _Outcome.OPEN).any():
             return SolverError("No code was found within the time limit. Allow more time.")
         if isinstance(self.error, SolverError):
             return SolverError(f"No value of k was solved. {self.error}")

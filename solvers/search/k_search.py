@@ -24,7 +24,7 @@ from agecode.solvers.search.k_scan import LATE, KScan
 from agecode.solvers.search.real_k import best_real_k
 from agecode.solvers.search.verdict import TIE, Finding, verdict
 from agecode.solvers.solution import Solution, handed_over
-from agecode.solvers.sweep import Progress, Sweep, no_progress
+from agecode.solvers.sweep import Points, Progress, Sweep, assembled, no_progress
 
 
 def solve_best(
@@ -101,7 +101,8 @@ def solve_best(
     >>> best.k, round(best.age, 4), best.status
     (76, 11.9461, 'optimal')
     """
-    design, deadline = keywords_among(locals()), Deadline(time_limit)
+    design = keywords_among(locals())
+    deadline = Deadline(time_limit)
     choice = Choice(source, rate, alpha, empty_symbol, send, min_coverage, design)
     return handed_over(best_of(choice, solver, deadline, progress))
 
@@ -181,7 +182,8 @@ def sweep_k(
     >>> int(sweep.k[0]), sweep.best.k
     (34, 34)
     """
-    design, deadline = keywords_among(locals()), Deadline(time_limit)
+    design = keywords_among(locals())
+    deadline = Deadline(time_limit)
     points = checks.whole("points", points, 0)
     choice = Choice(source, rate, alpha, empty_symbol, send, min_coverage, design)
     sweep = sweep_of(choice, solver, deadline, points, progress)
@@ -244,13 +246,11 @@ def _relaxed_curve(choice: Choice, deadline: Deadline, progress: Progress) -> Fl
 
 
 def _whole_curve(choice: Choice, curve: Floats, best: Solution) -> Sweep:
-    known, omitted = ~np.isnan(curve), dict(choice.omitted)
-    if not known.all():
-        omitted[LATE] = choice.k[~known]
-    k, value, coverage = choice.k[known], curve[known], choice.coverage[known]
+    known = ~np.isnan(curve)
+    value = curve[known]
     age = value if choice.base.goal is AVERAGE_AGE else shannon_ages(choice)
-    alphas = np.broadcast_to(choice.family.alpha or 0.0, k.size)
-    return Sweep("k", k, alphas, age, coverage, best, omitted, _value=value)
+    points = Points(choice.k[known], age, value, choice.coverage[known])
+    return assembled("k", points, best, [*choice.omitted.items(), (LATE, choice.k[~known])])
 
 
 def _least_of_curve(choice: Choice, curve: Floats, deadline: Deadline) -> Finding:

@@ -30,7 +30,8 @@ def best_real_k(choice: Choice, deadline: Deadline) -> Finding:
 
 class _RealSearch:
     def __init__(self, choice: Choice, deadline: Deadline) -> None:
-        self.choice, self.deadline = choice, deadline
+        self.choice = choice
+        self.deadline = deadline
         self.values: dict[int, float] = {}
         self.gaps: dict[int, float] = {}
         self.cuts: dict[int, Cut] = {}
@@ -42,15 +43,18 @@ class _RealSearch:
         self._value(k)
         tie = min(self.values.values()) * (1 + TIE)
         best = self._best_k()
-        if not (self._cut(best).below or 0) > tie:  # smaller k may be as good, up to rounding
+        below = self._cut(best).below
+        if below is None or below <= tie:  # smaller k may be as good, up to rounding
             first_true(lambda other: self._value(other) <= tie, choice.first, best, best - 1)
 
     def finding(self) -> Finding:
         """The nearest cut on each side speaks for all k beyond it, and entropy for any between."""
-        choice, best = self.choice, self._best_k()
+        choice = self.choice
+        best = self._best_k()
         below = {k: cut.below for k, cut in self.cuts.items() if cut.below is not None}
         above = {k: cut.above for k, cut in self.cuts.items() if cut.above is not None}
-        low, high = max(below, default=choice.first), min(above, default=choice.last)
+        low = max(below, default=choice.first)
+        high = min(above, default=choice.last)
         bounds = [below.get(low, np.inf), above.get(high, np.inf)]
         between = np.arange(low, high + 1)
         solved = np.isin(between, list(self.values))
@@ -85,5 +89,6 @@ class _RealSearch:
 
     def _solve(self, k: int) -> Solution:
         solution = solve_by(self.choice.at(k), "auto", self.deadline)
-        self.values[k], self.gaps[k] = solution.value, solution.gap
+        self.values[k] = solution.value
+        self.gaps[k] = solution.gap
         return solution

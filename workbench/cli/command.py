@@ -75,7 +75,8 @@ def _as_switch(help_option: Any) -> Any:
 
 @contextmanager
 def _logging(verbose: bool) -> Iterator[None]:
-    logger, handler = logging.getLogger("agecode"), ErrorStreamHandler()
+    logger = logging.getLogger("agecode")
+    handler = ErrorStreamHandler()
     level = logger.level
     if verbose:
         logger.addHandler(handler)

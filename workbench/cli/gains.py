@@ -16,14 +16,16 @@ def side_seconds(limit: float | None) -> float:
 
 
 def comparisons(request: Request, solution: Solution, seconds: float) -> list[Comparison]:
-    found, design = compare(solution, time_limit=seconds), request.design
+    found = compare(solution, time_limit=seconds)
+    design = request.design
     demands = {"--send": design.send, "--only": design.only, "--min-coverage": design.min_coverage}
     demands["--reserve"] = design.reserve
     flags = " and ".join(flag for flag, value in demands.items() if value)
     if flags and not design.replays:
         free = request.changed(send=None, only=None, min_coverage=None, reserve=None)
         row = attempted(f"without {flags}", lambda: free.solve(time_limit=seconds), free.searches)
-        found.insert(int(solution.problem.send_probabilities.min() < 1), row)
+        has_row_for_everything = solution.problem.send_probabilities.min() < 1
+        found.insert(1 if has_row_for_everything else 0, row)
     return found
 
 
@@ -46,7 +48,10 @@ def small_gain_notes(
     everything = (
         others[0] if others else attempted("", lambda: sending_everything(solution, seconds))
     )
-    if not everything.value or (gain := 1 - solution.value / everything.value) >= _SMALL_GAIN:
+    if not everything.value:
+        return []
+    gain = 1 - solution.value / everything.value
+    if gain >= _SMALL_GAIN:
         return []
     gains = f"only {100 * gain:.2g}%" if gain > 1e-12 else "nothing"
     return [f"In the model, dropping symbols gains {gains} over sending everything (--k all)."]

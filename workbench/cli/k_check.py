@@ -30,7 +30,8 @@ class KCheck:
     def rows(self) -> list[list[str]]:
         if self.relaxed_k is None or self.bound is None:
             return [["relaxed k", f"not found. {self.failure}"]]
-        value, name = self.best.value, self.best.problem.goal.name
+        value = self.best.value
+        name = self.best.problem.goal.name
         gain = max(0.0, value - self.bound)
         share = f" ({100 * gain / value:.2g}%)" if value else ""
         lengths = ", even with real lengths" if self.best.problem.integer else ""

@@ -67,7 +67,8 @@ class LogCheck:
 
 def check_on_log(request: Request, solution: Solution, seconds: float) -> LogCheck | None:
     """None unless the source is a log in which time passes."""
-    reading, sender = request.reading, request.design.measured_sender
+    reading = request.reading
+    sender = request.design.measured_sender
     if reading.times is None or reading.times.min() == reading.times.max():
         return None
     with progress_bar("Replaying the log"):
@@ -76,7 +77,9 @@ def check_on_log(request: Request, solution: Solution, seconds: float) -> LogChe
         def measured(code: Solution, by: Sender = sender) -> Simulation:
             return replay_timeline(code, timeline, sender=by, diagnose=False)
 
-        own, everything, better = replay_timeline(solution, timeline, sender=sender), None, None
+        own = replay_timeline(solution, timeline, sender=sender)
+        everything = None
+        better = None
         with suppress(AgecodeError):  # the limits may leave no room for every symbol
             full = sending_everything(solution, seconds)
             everything = own if full is solution else measured(full)
@@ -87,7 +90,8 @@ def check_on_log(request: Request, solution: Solution, seconds: float) -> LogChe
         }
         senders = {other: measured(base, other) for other in SENDERS if other != sender}
         if not request.design.replays:
-            choice, deadline = request.changed(only=None).choice, Deadline(max(seconds, 0.5))
+            choice = request.changed(only=None).choice
+            deadline = Deadline(max(seconds, 0.5))
             better = clearly_better(choice, timeline, solution, deadline, sender)
     part = "the log" if own.updates == reading.rows else f"the log's earliest {own.updates:,} rows"
     return LogCheck(own, everything, textbook, senders, better, part)

@@ -61,7 +61,10 @@ Verbose = Annotated[
     option("Options", None, "Show each solver attempt and step on standard error.", "--verbose"),
 ]
 
-_SEND, _CODE, _FILE, _LOG = "What is sent", "The code and the link", "Reading files", "Reading logs"
+_SEND = "What is sent"
+_CODE = "The code and the link"
+_FILE = "Reading files"
+_LOG = "Reading logs"
 
 
 @dataclass(frozen=True)
@@ -144,7 +147,8 @@ class Choices:
 
 
 def _link_option(name: str) -> tuple[str, Any, None]:
-    about, default = OPTIONS[name], getattr(Link, name)
+    about = OPTIONS[name]
+    default = getattr(Link, name)
     text = about.help if default is None else f"{about.help} Default: {default}."
     kind: Any = Link.__annotations__[name] | None
     return name, Annotated[kind, option(_CODE, about.letter, text)], None

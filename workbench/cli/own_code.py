@@ -56,7 +56,8 @@ def own_code(
     place = Place(str(path))
     record = saved.load(path) if path.is_file() and saved.is_saved(path) else {}
     if record:
-        symbols, values = saved.symbols_of(record), record["lengths"]
+        symbols = saved.symbols_of(record)
+        values = record["lengths"]
     else:
         cells, values = read_lengths(path, design.link.get("radix", 2))
         symbols = [spreadsheet.unescaped(c) if isinstance(c, str) else c for c in cells]
@@ -112,7 +113,8 @@ def _as_in(source: Source, symbols: list[Hashable]) -> list[Hashable]:
 
 
 def _problem(request: Request, lengths: Lengths, stored: Problem | None) -> Problem:
-    source, design = request.source, request.design
+    source = request.source
+    design = request.design
     if not request.searches:
         return _with_saved_link(request.fixed_problem(), stored, design)
     listed = tuple(symbol for symbol in lengths if symbol is not EMPTY)
@@ -124,7 +126,8 @@ def _problem(request: Request, lengths: Lengths, stored: Problem | None) -> Prob
         policy = PolicyFamily(None, design.empty_symbol, listed).at(len(listed))
     elif stored is not None:
         pairs = _as_in(source, list(stored.source.symbols)), stored.send_probabilities
-        chance_of, chances = dict(zip(*pairs, strict=True)), np.zeros(len(source))
+        chance_of = dict(zip(*pairs, strict=True))
+        chances = np.zeros(len(source))
         chances[ranks] = [chance_of[symbol] for symbol in listed]
         policy = saved.SavedPolicy(chances, min(stored.k, len(listed)), stored.policy.unsent)
     elif EMPTY in lengths:

@@ -27,7 +27,8 @@ def paper(
     with progress_bar("Recomputing"):
         figures, claims = recompute()
         for figure in figures:
-            picture, table = output / f"{figure.name}.png", output / f"{figure.name}.csv"
+            picture = output / f"{figure.name}.png"
+            table = output / f"{figure.name}.csv"
             ax = plots.plot_sweep(figure.sweeps, plots.file_axes())
             ax.figure.suptitle(figure.title)
             plots.save_plot(ax, picture)

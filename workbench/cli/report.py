@@ -1,6 +1,5 @@
 """The parts of a report that several commands print."""
 
-import math
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -10,7 +9,7 @@ from agecode.cli.request import Request
 from agecode.cli.terminal import columns, wrapped
 from agecode.codewords import alphabet, canonical_codewords
 from agecode.formulations.problem import Problem
-from agecode.formulations.symbols import show
+from agecode.formulations.symbols import share_text, show
 from agecode.measuring.senders import Sender, predicted_age
 from agecode.reading.events import Reading
 from agecode.simulation import Simulation
@@ -19,20 +18,12 @@ from agecode.solvers.solution import Solution
 _ROWS = 12
 _NAMED = 3
 _MAX_CODEWORD = 48
-_FEW_SEEN_ONCE, _UNSEEN = 3, 0.01
+_FEW_SEEN_ONCE = 3
+_UNSEEN = 0.01
 
 
 def age_text(age: float) -> str:
     return f"{age:.11g}"
-
-
-def share_text(share: float) -> str:
-    """A percentage that shows 0% and 100% only when they are exact."""
-    nearest = min(share, 1 - share)
-    decimals = (
-        1 if nearest >= 1e-3 or nearest <= 0 else min(10, -math.floor(math.log10(nearest)) - 1)
-    )
-    return f"{share:.{decimals}%}"
 
 
 def rough_share_text(share: float) -> str:
@@ -71,26 +62,18 @@ def problem_rows(problem: Problem, reading: Reading | None, chosen: str = "") ->
     link = f"rate {problem.rate:.6g}, {digit} rate {problem.speed:g}"
     if reading is not None and reading.rate is not None:
         link += ", both per second"
-    if problem.radix != 2:
-        link += f", radix {problem.radix}"
-    if problem.overhead:
-        link += f", overhead {problem.overhead:g} {digit}{'s' * (problem.overhead != 1)}"
-    if problem.loss:
-        link += f", {share_text(problem.loss)} of packets lost"
-    if problem.duty_cycle < 1:
-        link += f", duty cycle {problem.duty_cycle:g}"
+    link = ", ".join([link, *problem.link.phrases])
     sent = f"k = {problem.k} of {len(problem.source)} symbols{chosen}"
     if problem.ranks.size > problem.k and problem.policy.unsent != "drop":
         resets = "resets" if problem.policy.unsent == "reset" else "does not reset"
         sent += f"; for the others an empty codeword, which {resets} the age"
     elif problem.ranks.size > problem.k:
         sent += f"; each other one with probability {problem.send_probabilities.min():g}"
-    return [
-        ["link", link],
-        ["sent", sent],
-        *reserved_rows(reading),
-        ["coverage", f"{share_text(problem.coverage)} of updates"],
-    ]
+    return [["link", link], ["sent", sent], *reserved_rows(reading)]
+
+
+def coverage_row(problem: Problem) -> list[str]:
+    return ["coverage", f"{share_text(problem.coverage)} of updates"]
 
 
 def reserved_rows(reading: Reading | None) -> list[list[str]]:
@@ -108,36 +91,40 @@ def reserved_notes(reading: Reading | None) -> list[str]:
     return [" ".join(row) for row in reserved_rows(reading)]
 
 
+def dropped_rows(problem: Problem) -> list[list[str]]:
+    dropped = np.flatnonzero(problem.send_probabilities < 1)
+    if not dropped.size:
+        return []
+    ranks = dropped[:_NAMED]
+    source = problem.source
+    pairs = zip(source.symbols_at(ranks), source.probabilities[ranks], strict=True)
+    names = ", ".join(f"{show(symbol, 24)} ({share_text(share)})" for symbol, share in pairs)
+    if dropped.size > _NAMED:
+        names += f" and {dropped.size - _NAMED:,} rarer"
+    return [["often dropped" if problem.send_probabilities.min() else "dropped", names]]
+
+
 def given_up_rows(solution: Solution) -> list[list[str]]:
     """What never reaches the receiver: symbols that are dropped, and updates that are blocked."""
-    problem, rows = solution.problem, []
-    dropped = np.flatnonzero(problem.send_probabilities < 1)
-    if dropped.size:
-        ranks = dropped[:_NAMED]
-        pairs = zip(
-            problem.source.symbols_at(ranks), problem.source.probabilities[ranks], strict=True
-        )
-        names = ", ".join(f"{show(symbol, 24)} ({share_text(share)})" for symbol, share in pairs)
-        if dropped.size > _NAMED:
-            names += f" and {dropped.size - _NAMED:,} rarer"
-        rows.append(["often dropped" if problem.send_probabilities.min() else "dropped", names])
-    blocked = share_text(solution.blocked_share)
-    return [
-        *rows,
-        ["blocked", f"{blocked} of the values sent find the link busy in the model, and are lost"],
-    ]
+    share = share_text(solution.blocked_share)
+    blocked = f"{share} of the values sent find the link busy in the model, and are lost"
+    return [*dropped_rows(solution.problem), ["blocked", blocked]]
 
 
 def design_rows(solution: Solution, request: Request) -> list[list[str]]:
-    chosen = ", the best k" if solution.status == "optimal" else ", the best k found"
-    if request.design.replays:
+    """The link, what is sent, and how its k came about."""
+    if not request.searches:
+        chosen = ""
+    elif request.design.replays:
         chosen = ", measured best on the log and not proven"
-    rows = problem_rows(solution.problem, request.reading, chosen if request.searches else "")
-    return rows + given_up_rows(solution)
+    else:
+        chosen = ", the best k" if solution.status == "optimal" else ", the best k found"
+    return problem_rows(solution.problem, request.reading, chosen)
 
 
 def solution_rows(solution: Solution, request: Request) -> list[list[str]]:
-    unit, scope = unit_text(solution.problem, request.reading), ""
+    unit = unit_text(solution.problem, request.reading)
+    scope = ""
     if request.reading.rate is not None:
         unit += ", in the model"
     if request.design.replays:
@@ -147,6 +134,8 @@ def solution_rows(solution: Solution, request: Request) -> list[list[str]]:
         other = ["average age", age_text(solution.age)]
     return [
         *design_rows(solution, request),
+        coverage_row(solution.problem),
+        *given_up_rows(solution),
         [solution.problem.goal.name, f"{age_text(solution.value)} {unit}"],
         ["lower bound", f"{age_text(solution.lower_bound)} (gap {solution.gap:.1e})"],
         ["status", f"{solution.status}{scope}, by {solution.solver}"],
@@ -161,12 +150,12 @@ def length_lines(solution: Solution, count: int = _ROWS) -> list[str]:
     if solution.problem.integer and alphabet(radix):
         # A canonical codeword does not depend on the longer ones.
         lengths = solution.lengths[solution.lengths <= solution.lengths[:count].max()]
-        for row, word in zip(
-            rows, ["codeword", *canonical_codewords(lengths, radix)], strict=False
-        ):
+        words = ["codeword", *canonical_codewords(lengths, radix)]
+        for row, word in zip(rows, words, strict=False):
             row.append(word if len(word) <= _MAX_CODEWORD else word[:_MAX_CODEWORD] + "...")
     lines = columns(rows, "<>><"[: len(rows[0])])
-    if (more := solution.lengths.size - count) > 0:
+    more = solution.lengths.size - count
+    if more > 0:
         lines.append(f"  ... and {more:,} more; --output FILE saves them all")
     return lines
 
@@ -178,7 +167,7 @@ def model_rows(solution: Solution, request: Request) -> list[list[str]]:
         f"{solution.problem.goal.name} {seconds_text(solution.value)} with the blocking sender: "
         f"{solution.status}{scope}, gap {solution.gap:.0e}, by {solution.solver}"
     )
-    rows = [row for row in design_rows(solution, request) if row[0] not in ("coverage", "blocked")]
+    rows = design_rows(solution, request) + dropped_rows(solution.problem)
     return [*rows, ["in the model", optimum]]
 
 
@@ -207,7 +196,8 @@ def unseen_notes(reading: Reading) -> list[str]:
 
 
 def one_digit_notes(problem: Problem) -> list[str]:
-    count, digit = len(problem.source), problem.link.digit
+    count = len(problem.source)
+    digit = problem.link.digit
     if problem.radix == 2 or count > problem.radix or problem.form.lower.max() > 1:
         return []
     return [

@@ -96,7 +96,8 @@ class Request:
     @cached_property
     def choice(self) -> Choice:
         """The problems among which k is chosen."""
-        family, least = self.family, self.design.min_coverage or 0
+        family = self.family
+        least = self.design.min_coverage or 0
         keywords = self.design.keywords
         return Choice(
             self.source, self.rate, family.alpha, family.empty_symbol, family.send, least, keywords

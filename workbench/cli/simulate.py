@@ -29,7 +29,7 @@ from agecode.cli.request import (
 )
 from agecode.cli.terminal import columns, complain, print_json, progress_bar, say
 from agecode.formulations.errors import InputError
-from agecode.formulations.symbols import show
+from agecode.formulations.symbols import share_text, show
 from agecode.measuring import replay as replaying
 from agecode.measuring import simulator
 from agecode.simulation import Simulation
@@ -92,10 +92,12 @@ def simulate(
     if lengths is not None:
         rate = reading.rate if rate is None else rate
         theirs = own_solution(lengths, reading, rate, design)
-        rate, design = theirs.problem.rate, design.on_link_of(theirs.problem)
+        rate = theirs.problem.rate
+        design = design.on_link_of(theirs.problem)
     warn_of_assumed_bit_rate(reading, design)
     request = Request(reading, rate_or_logs(rate, reading), design)
-    sender, limit = design.measured_sender, request.limit(time_limit)
+    sender = design.measured_sender
+    limit = request.limit(time_limit)
 
     def measure(code: Solution) -> Simulation:
         options: dict[str, Any] = {"seed": seed, "threshold": threshold, "sender": sender}
@@ -106,7 +108,8 @@ def simulate(
             return simulator.simulate(code, count, progress=progress, **options)
 
     solution = theirs or request.solve(solver, time_limit, seed)
-    run, unit = measure(solution), report.unit_text(solution.problem, reading)
+    run = measure(solution)
+    unit = report.unit_text(solution.problem, reading)
     if plot is not None:
         plots.save_plot(plots.plot_sawtooth(run, plots.file_axes(), unit=unit), plot)
     notes = [*run.notes, *report.unseen_notes(reading)]
@@ -123,7 +126,7 @@ def simulate(
         rows = report.design_rows(solution, request)
         if theirs is not None:
             rows = [["code", str(lengths)], *report.problem_rows(theirs.problem, reading)]
-            rows += report.given_up_rows(theirs)
+        rows += [report.coverage_row(solution.problem), *report.dropped_rows(solution.problem)]
         lines = [f"Read {reading.summary}", "", *_run_lines(run, rows, unit, threshold)]
         say(lines + report.closing_lines([plot], [*solution.notes, *notes]))
     if warning := report.silence_warning(solution):
@@ -146,34 +149,36 @@ def _run_lines(
     run: Simulation, design: list[list[str]], unit: str, threshold: float | None
 ) -> list[str]:
     counts = f"{run.updates:,} arrived, {run.delivered:,} delivered, {run.blocked:,} blocked"
-    predicted, is_blocking = run.predicted_age, run.sender == "blocking"
+    predicted = run.predicted_age
+    is_blocking = run.sender == "blocking"
     lost = "found the link busy" if is_blocking else "were replaced while they waited"
     rows = [
-        *(row for row in design if row[0] != "blocked"),
+        *design,
         ["sender", run.sender],
         ["blocked", f"{report.blocked_text(run)} of the values sent {lost}"],
         ["updates", counts],
         ["measured age", f"{run.age:.7g} {unit}"],
     ]
     if predicted is not None:
-        status = f", {run.solution.status}" * (is_blocking and run.solution.solver != "given")
+        is_designed = is_blocking and run.solution.solver != "given"
+        status = f", {run.solution.status}" if is_designed else ""
         change = report.change_text(run.age, predicted)
         rows.append(["predicted age", f"{predicted:.7g}{status}; the measured one is {change}"])
     if run.interval is not None:
         low, high = run.interval
-        rows.append(["95% interval", f"{low:.7g} to {high:.7g}"])
+        interval = f"{low:.7g} to {high:.7g}"
         if predicted is not None:
-            rows[-1][1] += (
-                f", which {'holds' if low <= predicted <= high else 'misses'} the prediction"
-            )
+            verb = "holds" if low <= predicted <= high else "misses"
+            interval += f", which {verb} the prediction"
+        rows.append(["95% interval", interval])
     peak = f"{run.peak_age:.7g}, on average just before a delivery"
-    rows.append(["peak age", peak + f" (predicted {run.solution.peak_age:.7g})" * is_blocking])
-    rows.append(["value wrong", f"{report.share_text(run.wrong_share)} of the time"])
-    rows.append(["on air", f"{report.share_text(run.airtime_share)} of the time"])
+    if is_blocking:
+        peak += f" (predicted {run.solution.peak_age:.7g})"
+    rows.append(["peak age", peak])
+    rows.append(["value wrong", f"{share_text(run.wrong_share)} of the time"])
+    rows.append(["on air", f"{share_text(run.airtime_share)} of the time"])
     if run.above_threshold is not None:
-        rows.append(
-            [f"age above {threshold:g}", f"{report.share_text(run.above_threshold)} of the time"]
-        )
+        rows.append([f"age above {threshold:g}", f"{share_text(run.above_threshold)} of the time"])
     return [*columns(rows, "<<"), "", *_symbol_lines(run)]
 
 
@@ -184,9 +189,10 @@ def _symbol_lines(run: Simulation) -> list[str]:
     rows = [["symbol", "arrived", "delivered", ""]]
     for symbol in shown:
         arrived, delivered = run.by_symbol[symbol]
-        share = report.share_text(delivered / arrived) if arrived else ""
+        share = share_text(delivered / arrived) if arrived else ""
         rows.append([show(symbol), f"{arrived:,}", f"{delivered:,}", share])
+    lines = columns(rows, "<>>>")
     more = len(run.by_symbol) - len(shown)
-    return columns(rows, "<>>>") + (
-        [f"  ... and {more:,} more; --json lists them all"] if more else []
-    )
+    if more:
+        lines.append(f"  ... and {more:,} more; --json lists them all")
+    return lines

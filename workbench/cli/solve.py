@@ -65,9 +65,11 @@ def solve(
     reading = read_input(source, file, design, rate is not None, keep_rows=CHECKED_ROWS)
     warn_of_assumed_bit_rate(reading, design)
     request = Request(reading, rate_or_logs(rate, reading), design)
-    solution, limit = request.solve(solver, time_limit), request.limit(time_limit)
+    solution = request.solve(solver, time_limit)
+    limit = request.limit(time_limit)
     seconds = side_seconds(limit)
-    check, others = check_on_log(request, solution, seconds), []
+    check = check_on_log(request, solution, seconds)
+    others = []
     if check is None or as_json:
         with progress_bar("Comparing"):
             others = comparisons(request, solution, seconds)

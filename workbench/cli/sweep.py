@@ -20,6 +20,7 @@ from agecode.cli.request import (
 )
 from agecode.cli.terminal import columns, complain, print_json, progress_bar, say
 from agecode.formulations.errors import InputError
+from agecode.formulations.symbols import share_text
 from agecode.solvers.search.alpha_search import sweep_alpha
 from agecode.solvers.search.k_scan import LATE
 from agecode.solvers.sweep import Sweep
@@ -107,7 +108,8 @@ def sweep(
             sweep_files.record(sweeps) | {"read": reading.summary}, report.reserved_notes(reading)
         )
         return
-    lines, limit = [f"Read {reading.summary}"], requests[0].limit(time_limit)
+    lines = [f"Read {reading.summary}"]
+    limit = requests[0].limit(time_limit)
     for each in sweeps:
         notes = [
             *each.best.notes,
@@ -153,7 +155,8 @@ def _over_alpha(request: Request, solver: str, limit: float | None, grid: dict[s
 
 
 def _headline(sweep: Sweep, unit: str) -> str:
-    best, name = sweep.best, sweep.best.problem.goal.name
+    best = sweep.best
+    name = sweep.best.problem.goal.name
     if sweep.predicted_age is not None:
         value = report.seconds_text(sweep.value[sweep.best_position])
         return f"On the log: best k = {best.k}, {name} {value} (measured, not proven)"
@@ -165,7 +168,8 @@ def _headline(sweep: Sweep, unit: str) -> str:
 
 
 def _point_lines(sweep: Sweep) -> list[str]:
-    count, ages = sweep.age.size, {"age": sweep.age}
+    count = sweep.age.size
+    ages = {"age": sweep.age}
     if sweep.predicted_age is not None:
         ages = {"measured age": sweep.age, "predicted age": sweep.predicted_age}
     if (name := sweep.best.problem.goal.name) != "age":
@@ -180,7 +184,7 @@ def _point_lines(sweep: Sweep) -> list[str]:
         rows.append(
             [
                 f"{sweep.values[at]:.{10 if sweep.over == 'k' else 4}g}",
-                report.share_text(sweep.coverage[at]),
+                share_text(sweep.coverage[at]),
                 *(f"{values[at]:#.{digits}g}".replace("nan", "none") for values in ages.values()),
                 "best" if at == sweep.best_position else remark,
             ]

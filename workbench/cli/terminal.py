@@ -75,7 +75,9 @@ def columns(rows: Sequence[Sequence[str]], align: str) -> list[str]:
 @contextmanager
 def progress_bar(task: str) -> Iterator[Progress]:
     """A callback whose bar appears only if the work takes a while. In a log it prints lines."""
-    state, finished, started = [0, 0], threading.Event(), time.monotonic()
+    state = [0, 0]
+    finished = threading.Event()
+    started = time.monotonic()
 
     def update(done: int, total: int) -> None:
         state[:] = done, total

@@ -1,8 +1,8 @@
 """agecode verify"""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -19,10 +19,19 @@ from agecode.reading.rows import Place
 from agecode.solvers import verification
 from agecode.solvers.certificate import Certificate, certify
 from agecode.solvers.dispatch import solve
+from agecode.solvers.solution import Solution
 from agecode.writing import saved
 
 _SECONDS = 30
 _CERTIFIED = ("age", "value", "lower_bound", "upper_bound", "gap", "rigorous", "basis")
+
+
+@dataclass(frozen=True)
+class _Judged:
+    """Some lengths' certificate. If they are whole and the problem's are not, the best such too."""
+
+    certificate: Certificate
+    whole: Solution | None = None
 
 
 def verify(
@@ -66,7 +75,7 @@ def verify(
     reading = None if source is None else read_input(source, file, design, has_rate)
     limit = _SECONDS if time_limit is None else time_limit
     notes: list[str] = []
-    judged: dict[str, Any] = {}
+    judged: _Judged | None = None
     k_check = None
     if lengths is not None:
         logs_rate = reading.rate if reading else None
@@ -87,25 +96,23 @@ def verify(
     with progress_bar("Solving with each solver"):
         result = verification.verify(problem, time_limit=limit)
         if rigorous and lengths is None and result.solutions:
-            judged = {"certificate": certify(problem, result.solutions[0].lengths, rigorous=True)}
+            judged = _Judged(certify(problem, result.solutions[0].lengths, rigorous=True))
     agree = result.agree and not (k_check and k_check.contradicts)
     if as_json:
         record = _record(problem, result, judged) | {"agree": agree}
         print_json(record | (k_check.record if k_check else {}), report.reserved_notes(reading))
     else:
         lines = [f"Read {reading.summary if reading else lengths}", ""]
-        rows = report.problem_rows(problem, reading)
+        rows = [*report.problem_rows(problem, reading), report.coverage_row(problem)]
         if result.solutions:
             rows += report.given_up_rows(result.solutions[0])
             notes += small_gain_notes(result.solutions[0], side_seconds(limit))
+            notes += report.sender_notes(result.solutions[0], design.measured_sender)
         lines += [*columns(rows, "<<"), "", *_table(problem, result)]
-        lines += ["", *columns(k_check.rows, "<<")] if k_check else []
-        lines += ["", *columns(_judged_rows(problem, judged, lengths), "<<")] if judged else []
-        notes += [
-            note
-            for s in result.solutions[:1]
-            for note in report.sender_notes(s, design.measured_sender)
-        ]
+        if k_check is not None:
+            lines += ["", *columns(k_check.rows, "<<")]
+        if judged is not None:
+            lines += ["", *columns(_judged_rows(problem, judged, lengths), "<<")]
         notes += [note for s in result.solutions for note in s.notes]
         stopped = any(solution.timed_out for solution in result.solutions)
         ending = report.longer_search_lines(stopped, limit)
@@ -117,33 +124,33 @@ def verify(
 
 def _judge(
     problem: Problem, lengths: Lengths, place: Place, rigorous: bool, limit: float
-) -> dict[str, Any]:
+) -> _Judged:
     with progress_bar("Judging the lengths"):
         try:
             certificate = certify(problem, lengths, rigorous=rigorous, time_limit=limit)
         except InputError as error:
             raise place.error(str(error)) from None
-        judged: dict[str, Any] = {"certificate": certificate}
         if not problem.integer and are_whole(lengths):
             try:
-                whole = solve(replace(problem, integer=True), time_limit=limit)
-                judged |= {"integer_age": whole.age, "integer_value": whole.value}
+                return _Judged(certificate, solve(replace(problem, integer=True), time_limit=limit))
             except (InputError, SolverError) as error:
                 complain("warning", f"no comparison with the best whole lengths. {error}")
-    return judged
+    return _Judged(certificate)
 
 
 def _record(
-    problem: Problem, result: verification.Verification, judged: dict[str, Any]
+    problem: Problem, result: verification.Verification, judged: _Judged | None
 ) -> saved.Record:
     solutions = [
         saved.summary_record(solution) | {"lengths": solution.lengths.tolist()}
         for solution in result.solutions
     ]
     record = {"agree": result.agree, "k": problem.k, "solutions": solutions}
-    record |= {"failures": result.failures, "skipped": result.skipped, **judged}
-    if judged:
-        record["certificate"] = {name: getattr(judged["certificate"], name) for name in _CERTIFIED}
+    record |= {"failures": result.failures, "skipped": result.skipped}
+    if judged is not None:
+        record["certificate"] = {name: getattr(judged.certificate, name) for name in _CERTIFIED}
+        if judged.whole is not None:
+            record |= {"integer_age": judged.whole.age, "integer_value": judged.whole.value}
     return record
 
 
@@ -158,17 +165,18 @@ def _table(problem: Problem, result: verification.Verification) -> list[str]:
     return lines + [f"  {name} was skipped. {why}" for name, why in result.skipped.items()]
 
 
-def _judged_rows(problem: Problem, judged: dict[str, Any], path: Path | None) -> list[list[str]]:
-    certificate: Certificate = judged["certificate"]
-    rows, name = [], problem.goal.name
+def _judged_rows(problem: Problem, judged: _Judged, path: Path | None) -> list[list[str]]:
+    certificate = judged.certificate
+    rows = []
+    name = problem.goal.name
     if path is not None:
         behind = f"at most {certificate.gap:.3g}"
         if certificate.gap > 1e-9 * certificate.value:
             behind += f" ({100 * certificate.gap / certificate.value:.3g}% of their {name})"
         rows += [["your lengths", f"{name} {report.age_text(certificate.value)}"]]
         rows += [["above the optimum", f"{behind}, by {certificate.basis}"]]
-    if "integer_age" in judged:
-        rows += [["best whole lengths", f"{name} {report.age_text(judged['integer_value'])}"]]
+    if judged.whole is not None:
+        rows += [["best whole lengths", f"{name} {report.age_text(judged.whole.value)}"]]
     if certificate.rigorous:
         enclosure = f"{certificate.lower_bound!r} <= optimum <= {certificate.upper_bound!r}"
         rows += [["proven", f"{enclosure}, by {certificate.basis}"]]

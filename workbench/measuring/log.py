@@ -68,7 +68,8 @@ class Log:
     """
 
     def __init__(self, times: Any, values: Iterable[Hashable]) -> None:
-        self.times, self.values = _seconds(times), listed_values(values)
+        self.times = _seconds(times)
+        self.values = listed_values(values)
         if self.times.shape != (len(self.values),) or not self.values:
             raise InputError(
                 f"A log needs one time for each value; there are {self.times.size} times "
@@ -95,7 +96,8 @@ class Log:
             distinct = Counter(self.values)
         except TypeError as error:
             raise InputError(f"A log's values must be symbols: {error}.") from None
-        known, lookalikes = source.ranks, Lookalikes(source.symbols)
+        known = source.ranks
+        lookalikes = Lookalikes(source.symbols)
         unknown: dict[Hashable, int] = {}
         rank_of = {}
         for value in distinct:

@@ -23,10 +23,12 @@ from agecode.solvers.dispatch import solve_by
 from agecode.solvers.search.k_scan import LATE
 from agecode.solvers.search.k_search import best_of
 from agecode.solvers.solution import Solution
-from agecode.solvers.sweep import Progress, Sweep, no_progress
+from agecode.solvers.sweep import Points, Progress, Sweep, assembled, no_progress
 
 _EVERY_K_UP_TO = 200
-_SPREAD, _NEARBY = 34, 14  # with the model's k and the last, about 50 replays
+# With the model's k and the last, these make about 50 replays.
+_SPREAD = 34
+_NEARBY = 14
 _FEW = 6
 _CLEARLY_BETTER = 0.05
 _NOT_TRIED = "the search on the log did not try it"
@@ -156,7 +158,8 @@ def clearly_better(
         [choice.last, *_spread(choice, _FEW).tolist(), min(solution.k + 1, choice.last)],
         no_progress,
     )
-    own, winners = Playback(solution, timeline, 0, sender).totals(), []
+    own = Playback(solution, timeline, 0, sender).totals()
+    winners = []
     own_value = measured_value(solution.problem, own)
     for k, point in search.points.items():
         predicted = max(1.0, solution.value / point.value) if point.value else np.inf
@@ -201,15 +204,20 @@ class _LogSearch:
         seed: int,
         sender: Sender,
     ) -> None:
-        self.choice, self.timeline, self.solver = choice, timeline, solver
-        self.deadline, self.seed, self.sender = deadline, seed, sender
+        self.choice = choice
+        self.timeline = timeline
+        self.solver = solver
+        self.deadline = deadline
+        self.seed = seed
+        self.sender = sender
         self.points: dict[int, _Point] = {}
         self.late: list[int] = []
         self.best: Solution | None = None
 
     def measure(self, values: list[int], progress: Progress) -> None:
         new = [k for k in dict.fromkeys(values) if k not in self.points and k >= self.choice.first]
-        total, middle = len(self.points) + len(new), float(np.median(self.timeline.times))
+        total = len(self.points) + len(new)
+        middle = float(np.median(self.timeline.times))
         for k in new:
             if self.points and self.deadline.passed:
                 self.late.append(k)
@@ -230,30 +238,29 @@ class _LogSearch:
         """Values of k between the neighbours of the best so far."""
         tried = sorted(self.points)
         at = tried.index(self._least("whole"))
-        low, high = tried[max(at - 1, 0)], tried[min(at + 1, len(tried) - 1)]
+        low = tried[max(at - 1, 0)]
+        high = tried[min(at + 1, len(tried) - 1)]
         return [round(k) for k in np.linspace(low, high, _NEARBY + 2).tolist()]
 
     def as_sweep(self, model_k: int) -> Sweep:
         assert self.best is not None
-        choice, k = self.choice, np.array(sorted(self.points))
-        points, omitted = [self.points[each] for each in k.tolist()], dict(choice.omitted)
-        late = np.unique(np.array(self.late, dtype=np.int64))
-        for why, values in ((LATE, late), (_NOT_TRIED, np.setdiff1d(choice.k, [*k, *late]))):
-            if values.size:
-                omitted[why] = values
-        notes = (*self.best.notes, self._how_chosen(), *self._second_half(model_k))
-        return Sweep(
-            over="k",
-            k=k,
-            alpha=np.broadcast_to(choice.family.alpha or 0.0, k.size),
-            age=np.array([point.whole.age for point in points]),
+        choice = self.choice
+        k = np.array(sorted(self.points))
+        measured = [self.points[each] for each in k.tolist()]
+        points = Points(
+            values=k,
+            age=np.array([point.whole.age for point in measured]),
+            value=np.array([self._score(each, "whole") for each in k.tolist()]),
             coverage=choice.coverage[k - choice.first],
-            best=replace(self.best, notes=notes, timed_out=self.best.timed_out or bool(self.late)),
-            omitted=omitted,
-            unproven=k[[not point.proven for point in points]],
-            predicted_age=np.array([point.age for point in points], dtype=float),
-            _value=np.array([self._score(each, "whole") for each in k.tolist()]),
+            is_proven=np.array([point.proven for point in measured]),
+            predicted_age=np.array([point.age for point in measured], dtype=float),
         )
+        late = np.unique(np.array(self.late, dtype=np.int64))
+        untried = np.setdiff1d(choice.k, [*k, *late])
+        notes = (*self.best.notes, self._how_chosen(), *self._second_half(model_k))
+        best = replace(self.best, notes=notes, timed_out=self.best.timed_out or bool(self.late))
+        omitted = [*choice.omitted.items(), (LATE, late), (_NOT_TRIED, untried)]
+        return assembled("k", points, best, omitted)
 
     def _score(self, k: int, part: str) -> float:
         return measured_value(self.choice.base, getattr(self.points[k], part))
@@ -262,7 +269,8 @@ class _LogSearch:
         return min(self.points, key=lambda k: (self._score(k, part), k))
 
     def _how_chosen(self) -> str:
-        tried, count = len(self.points), self.choice.k.size
+        tried = len(self.points)
+        count = self.choice.k.size
         how = f"all {count:,} allowed values of k were replayed"
         if self.late:
             how = f"the time limit allowed replays of {tried:,} of the {count:,} values of k"
@@ -278,7 +286,8 @@ class _LogSearch:
         point = self.points[model_k]
         if not (point.first_half.span and point.second_half.span):
             return []
-        chosen, hindsight = self._least("first_half"), self._least("second_half")
+        chosen = self._least("first_half")
+        hindsight = self._least("second_half")
         found, model, least = (self._score(k, "second_half") for k in (chosen, model_k, hindsight))
         return [
             f"The first half of the log alone chooses k = {chosen}. On the second half that gives "

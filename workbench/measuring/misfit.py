@@ -64,12 +64,14 @@ def _experiments(
     solution: Solution, log: Timeline, sender: Sender
 ) -> Iterator[tuple[str, str, float]]:
     """Make the log more like the model, step by step: each cause, its cure, and the age's fall."""
-    rng, count = np.random.default_rng(0), log.times.size
+    rng = np.random.default_rng(0)
+    count = log.times.size
     age = Playback(solution, log, 0, sender).totals().age
 
     def fall_with(**changes: Any) -> float:
         nonlocal log, age
-        log, before = replace(log, **changes), age
+        log = replace(log, **changes)
+        before = age
         age = Playback(solution, log, 0, sender).totals().age
         return before / age if age and before else 1.0
 
@@ -82,7 +84,8 @@ def _experiments(
         yield cause, "Spreading them over each step", fall_with(times=spread - spread[0])
 
     shares = np.bincount(log.ranks) / count
-    repeats, by_chance = float((np.diff(log.ranks) == 0).mean()), float(shares @ shares)
+    repeats = float((np.diff(log.ranks) == 0).mean())
+    by_chance = float(shares @ shares)
     pattern = "come in runs" if repeats > by_chance else "follow a pattern"
     cause = (
         f"Its values {pattern}: {repeats:.0%} repeat the one before, where chance gives "
@@ -92,7 +95,8 @@ def _experiments(
     if abs(repeats - by_chance) > 1.5 / math.sqrt(count):  # three standard deviations at most
         yield cause, "Shuffling them", fall
 
-    gaps, redrawn = np.diff(log.times), np.append(0, np.cumsum(rng.exponential(size=count - 1)))
+    gaps = np.diff(log.times)
+    redrawn = np.append(0, np.cumsum(rng.exponential(size=count - 1)))
     fall = fall_with(times=redrawn * (log.span / redrawn[-1]))
     cause = (
         f"Its arrivals are {'bursty' if fall > 1 else 'regular'}: the gaps' standard deviation is "
@@ -100,7 +104,8 @@ def _experiments(
     )
     yield cause, "Drawing the gaps anew", fall
 
-    own_rate, rate = (count - 1) / log.span, solution.problem.rate
+    own_rate = (count - 1) / log.span
+    rate = solution.problem.rate
     if math.isfinite(rate):
         cause = f"Its own rate is {own_rate:.4g}, not {rate:.4g}."
         yield cause, "Changing that", fall_with(times=log.times * (own_rate / rate))
@@ -108,7 +113,8 @@ def _experiments(
 
 def _coarse_tick(solution: Solution, log: Timeline) -> float | None:
     """The clock's step, if it is longer than a packet and gives many updates the same time."""
-    gaps, problem = np.diff(log.times), solution.problem
+    gaps = np.diff(log.times)
+    problem = solution.problem
     ties = gaps <= log.slack
     if ties.all() or ties.mean() < _MANY_TIES:
         return None

@@ -55,7 +55,8 @@ class AgeMeter:
         """Go on through these deliveries, and then to `until` if that is given."""
         now = np.concatenate([self.now, deliveries.times, [] if until is None else [until]])
         born = np.concatenate([self.born, deliveries.born])
-        self.now, self.born = now[-1:], born[-1:]
+        self.now = now[-1:]
+        self.born = born[-1:]
         if now.size < 2:
             return AgeTotals()
         gaps = np.diff(now)
@@ -70,7 +71,8 @@ class AgeMeter:
         return AgeTotals(*totals, born.size - 1, float(peaks[-1]), true.size)
 
     def move_origin(self, by: float) -> None:
-        self.now, self.born = self.now - by, self.born - by
+        self.now = self.now - by
+        self.born = self.born - by
 
 
 class WrongMeter:
@@ -81,13 +83,16 @@ class WrongMeter:
 
     def __init__(self) -> None:
         self.wrong = self.span = 0.0
-        self._now, self._value = np.empty(0), np.empty(0, np.int64)
-        self._held_from, self._held = np.empty(0), np.empty(0, np.int64)
+        self._now = np.empty(0)
+        self._value = np.empty(0, np.int64)
+        self._held_from = np.empty(0)
+        self._held = np.empty(0, np.int64)
 
     def add(self, times: Floats, values: Ints, deliveries: Deliveries) -> None:
         """Go on to the last of these updates. A delivery after it waits for the next call."""
         told = deliveries[deliveries.carried != EMPTY_RANK]
-        times, values = np.append(self._now, times), np.append(self._value, values)
+        times = np.append(self._now, times)
+        values = np.append(self._value, values)
         held = np.append(self._held if self._held.size else values[0], told.carried)
         changes = np.append(self._held_from, told.times)
         due = int(np.searchsorted(changes, times[-1], side="right"))
@@ -99,12 +104,15 @@ class WrongMeter:
         flips = (held[1 : due + 1] != true).astype(float) - (held[:due] != true)
         self.wrong += float((flips * (times[following] - changes[:due])).sum())
         self.span += float(times[-1] - times[0])
-        self._now, self._value = times[-1:], values[-1:]
-        self._held_from, self._held = changes[due:], held[due:]
+        self._now = times[-1:]
+        self._value = values[-1:]
+        self._held_from = changes[due:]
+        self._held = held[due:]
 
     @property
     def share(self) -> float:
         return min(1.0, max(0.0, self.wrong / self.span))
 
     def move_origin(self, by: float) -> None:
-        self._now, self._held_from = self._now - by, self._held_from - by
+        self._now = self._now - by
+        self._held_from = self._held_from - by

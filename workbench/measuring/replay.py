@@ -11,7 +11,7 @@ from agecode.measuring.playback import Playback
 from agecode.measuring.receiver import WrongMeter
 from agecode.measuring.senders import Sender
 from agecode.measuring.tally import checked, code_to_measure, count_traffic, share_above, traced
-from agecode.simulation import Simulation
+from agecode.simulation import Course, Simulation
 from agecode.solvers.solution import Solution
 
 
@@ -78,8 +78,10 @@ def replay_timeline(
     diagnose: bool = True,
 ) -> Simulation:
     source = solution.problem.source
-    playback, wrong = Playback(solution, timeline, seed, sender), WrongMeter()
-    deliveries, total = playback.deliveries, playback.totals(threshold)
+    playback = Playback(solution, timeline, seed, sender)
+    wrong = WrongMeter()
+    deliveries = playback.deliveries
+    total = playback.totals(threshold)
     wrong.add(timeline.times, timeline.ranks, deliveries)
     counts = np.zeros((2, len(source) + len(timeline.unknown)), np.int64)
     count_traffic(counts, timeline.ranks, deliveries)
@@ -103,5 +105,5 @@ def replay_timeline(
         sender=sender,
         _counts=counts,
         _unknown=timeline.unknown,
-        _stretch=playback.telling_stretch(total.age),
+        _course=Course(deliveries, timeline.span),
     )

@@ -24,11 +24,15 @@ def unblocked(times: Floats, ends: Floats, free_at: float) -> Ints:
     first = int(np.searchsorted(times, free_at))
     blockers = first + np.flatnonzero(ends[first:-1] > times[first + 1 :])
     resumes = np.searchsorted(times, ends[blockers])
-    following, at, on_air = np.searchsorted(blockers, resumes).data, 0, []
+    # For each blocker, the next one that finds the link idle after it.
+    following = np.searchsorted(blockers, resumes).data
+    on_air = []
+    at = 0
     while at < len(following):
         on_air.append(at)
         at = following[at]
     walked = np.array(on_air, dtype=np.int64)
+    # Mark where each run of blocked packets starts and ends, and keep those in none.
     changes = np.zeros(times.size + 1, np.int8)
     changes[blockers[walked] + 1] = 1
     changes[resumes[walked]] = -1
@@ -43,7 +47,9 @@ def from_the_slot(
     `times` has one more entry, the end of the stretch. With `values`, a packet is not sent if it
     carries the `last` value sent. At the instant that the link falls idle, the one waiting goes.
     """
-    chosen, starts, replaced = [], [], 0
+    chosen = []
+    starts = []
+    replaced = 0
     carried = None if values is None else values.tolist()
     rows = zip(times[:-1].tolist(), times[1:].tolist(), busy.tolist(), strict=True)
     for at, (time, following, duration) in enumerate(rows):
@@ -51,8 +57,11 @@ def from_the_slot(
             continue
         if time >= free_at - slack or free_at <= following + slack:
             chosen.append(at)
-            starts.append(start := time if time > free_at else free_at)
-            free_at, last = start + duration, carried[at] if carried else last
+            start = time if time > free_at else free_at  # a call of max would slow the loop
+            starts.append(start)
+            free_at = start + duration
+            if carried is not None:
+                last = carried[at]
         else:
             replaced += 1
     return np.array(chosen, dtype=np.int64), np.array(starts), replaced
@@ -66,11 +75,13 @@ def predicted_age(solution: Solution, sender: Sender) -> float | None:
     if sender == "changes" or problem.loss or problem.policy.unsent == "no-reset":
         return None
     form = problem.form
-    service, wait = solution.lengths + form.overhead, form.wait
+    service = solution.lengths + form.overhead
+    wait = form.wait
     m, s = form.moments(solution.lengths.astype(float))
     with np.errstate(under="ignore"):
         quiet = np.exp(-service / wait)  # the chance that nothing arrives while a packet goes
-        g, h = float(form.p @ quiet), float(form.p @ (service * quiet))
+        g = float(form.p @ quiet)
+        h = float(form.p @ (service * quiet))
         waited = -wait * float(form.p @ np.expm1(-service / wait)) - h
     cycle = m + g * wait
     spread = s / (2 * cycle) + wait * ((g * wait + h) / cycle)

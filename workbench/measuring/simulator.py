@@ -79,9 +79,11 @@ def simulate(
     updates = checks.whole("The number of updates", updates, 1, 10**15)
     seed, threshold, sender = checked(seed, threshold, sender)
     solution = code_to_measure(solution, lengths)
-    run, batches = _PoissonRun(solution, seed, threshold, sender), []
+    run = _PoissonRun(solution, seed, threshold, sender)
+    batches = []
     for batch in range(_BATCHES):
-        first, last = updates * batch // _BATCHES, updates * (batch + 1) // _BATCHES
+        first = updates * batch // _BATCHES
+        last = updates * (batch + 1) // _BATCHES
         batches.append(AgeTotals())
         for done in range(first, last, _CHUNK):
             progress(done, updates)
@@ -120,12 +122,16 @@ class _PoissonRun:
     def __init__(
         self, solution: Solution, seed: int, threshold: float | None, sender: Sender
     ) -> None:
-        self.rng, self.rate = np.random.default_rng(seed), solution.problem.rate
+        self.rng = np.random.default_rng(seed)
+        self.rate = solution.problem.rate
         self.cumulative = np.cumsum(solution.problem.source.probabilities)
         self.link = Transmitter(solution, self.rng, sender)
-        self.age, self.wrong = AgeMeter(threshold), WrongMeter()
+        self.age = AgeMeter(threshold)
+        self.wrong = WrongMeter()
         self.counts = np.zeros((2, self.cumulative.size), np.int64)
-        self.trace, self.origin, self.delivered = np.empty((0, 2)), 0.0, 0
+        self.trace = np.empty((0, 2))
+        self.origin = 0.0
+        self.delivered = 0
 
     def advance(self, count: int) -> AgeTotals:
         ranks = true_values = self._draw_ranks(count)

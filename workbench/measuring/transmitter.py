@@ -49,7 +49,9 @@ class Transmitter:
 
     def __init__(self, solution: Solution, rng: np.random.Generator, sender: Sender) -> None:
         self.sender = sender
-        self.problem, self.rng = (problem := solution.problem), rng
+        problem = solution.problem
+        self.problem = problem
+        self.rng = rng
         self.chances = np.append(problem.send_probabilities, 0)
         self.is_random = bool(((self.chances > 0) & (self.chances < 1)).any())
         self.service = np.full(self.chances.size, np.nan)
@@ -59,19 +61,23 @@ class Transmitter:
         self.offered = self.blocked = 0
         self.last = EMPTY_RANK - 1  # what the last packet carried; at first, nothing
         self._waiting: tuple[float, Packets] | None = None
-        self._on_air, self._latest = 0.0, (np.empty(0), np.empty(0))
+        self._on_air = 0.0
+        self._latest = (np.empty(0), np.empty(0))
 
     def packets(self, ranks: Ints) -> Packets:
-        chances, loss = self.chances.take(ranks, mode="clip"), self.problem.loss
+        chances = self.chances.take(ranks, mode="clip")
+        loss = self.problem.loss
         # Drawn first and for every arrival, so that one seed loses the same updates for any code.
         lost = self.rng.random(ranks.size) < loss if loss else np.zeros(ranks.size, bool)
         sent = chances > (self.rng.random(ranks.size) if self.is_random else 0)
         if self.has_empty:
-            arrivals, carried = np.arange(ranks.size), np.where(sent, ranks, EMPTY_RANK)
+            arrivals = np.arange(ranks.size)
+            carried = np.where(sent, ranks, EMPTY_RANK)
         else:
             arrivals = np.flatnonzero(sent)
             carried = ranks[arrivals]
-        service, duty_cycle = self.service[carried], self.problem.duty_cycle
+        service = self.service[carried]
+        duty_cycle = self.problem.duty_cycle
         busy = service / duty_cycle if duty_cycle < 1 else service
         return Packets(arrivals, carried, service, busy, lost[arrivals])
 
@@ -89,13 +95,16 @@ class Transmitter:
         self.offered += times.size
         if self.sender == "blocking":
             chosen = unblocked(times, times + packets.busy - slack, self.free_at - slack)
-            starts, blocked = times[chosen], times.size - chosen.size
+            starts = times[chosen]
+            blocked = times.size - chosen.size
         else:
             times, packets, chosen, starts, blocked = self._queued(times, packets, until, slack)
         self.blocked += blocked
-        born, sent = times[chosen], packets[chosen]
+        born = times[chosen]
+        sent = packets[chosen]
         if chosen.size:
-            self.free_at, self.last = float(starts[-1] + sent.busy[-1]), int(sent.carried[-1])
+            self.free_at = float(starts[-1] + sent.busy[-1])
+            self.last = int(sent.carried[-1])
             self._on_air += float(sent.service.sum())
             self._latest = starts[-2:], sent.service[-2:]
         resets = ~sent.lost
@@ -107,16 +116,19 @@ class Transmitter:
         self, times: Floats, packets: Packets, until: float, slack: float
     ) -> tuple[Floats, Packets, Ints, Floats, int]:
         if self._waiting is not None:
-            (born, kept), self._waiting = self._waiting, None
+            born, kept = self._waiting
+            self._waiting = None
             pairs = zip(vars(kept).values(), vars(packets).values(), strict=True)
-            times, packets = np.append(born, times), Packets(*map(np.concatenate, pairs))
+            times = np.append(born, times)
+            packets = Packets(*map(np.concatenate, pairs))
         values = packets.carried if self.sender == "changes" else None
         chosen, starts, replaced = from_the_slot(
             np.append(times, math.inf), packets.busy, values, self.free_at, self.last, slack
         )
         if chosen.size and starts[-1] > until:
             self._waiting = float(times[-1]), packets[chosen[-1:]]
-            chosen, starts = chosen[:-1], starts[:-1]
+            chosen = chosen[:-1]
+            starts = starts[:-1]
         return times, packets, chosen, starts, replaced
 
     def airtime(self, until: float) -> float:
@@ -125,5 +137,9 @@ class Transmitter:
         return self._on_air - float(np.clip(starts + service - until, 0, service).sum())
 
     def move_origin(self, by: float) -> None:
-        self.free_at, self._latest = self.free_at - by, (self._latest[0] - by, self._latest[1])
-        self._waiting = self._waiting and (self._waiting[0] - by, self._waiting[1])
+        self.free_at -= by
+        starts, service = self._latest
+        self._latest = starts - by, service
+        if self._waiting is not None:
+            born, packet = self._waiting
+            self._waiting = born - by, packet

@@ -117,7 +117,8 @@ def _curves(
     ax = ax or pyplot_axes()
     for sweep, name in zip(curves, names, strict=True):
         _curve(ax, sweep, name, by_coverage)
-    least, most = min(s.value.min() for s in curves), max(s.value.max() for s in curves)
+    least = min(s.value.min() for s in curves)
+    most = max(s.value.max() for s in curves)
     if most > 4 * max(s.value.min() for s in curves) and least > 0:
         ax.set_yscale("log")  # or the steep start would flatten the optimum
         ax.yaxis.set_major_formatter("{x:g}")
@@ -150,7 +151,8 @@ def _curve_names(curves: list[Sweep], label: str | Sequence[str] | None) -> list
 
 
 def _curve(ax: "Axes", sweep: Sweep, name: str, by_coverage: bool) -> None:
-    best, shown = sweep.best, thinned(sweep.value)
+    best = sweep.best
+    shown = thinned(sweep.value)
     x = sweep.coverage if by_coverage else sweep.values
     at = f"k = {best.k:,}" if sweep.over == "k" else f"α = {sweep.best_value:.3g}"
     found = "best" if best.status == "optimal" else "best found"
@@ -161,7 +163,8 @@ def _curve(ax: "Axes", sweep: Sweep, name: str, by_coverage: bool) -> None:
         text += f" ({omitted:,} not drawn)"
     marker = "." if x.size <= 30 else ""
     (line,) = ax.plot(x[shown], sweep.value[shown], marker=marker, label=text)
-    colour, best_at = line.get_color(), sweep.best_position
+    colour = line.get_color()
+    best_at = sweep.best_position
     ax.plot(
         x[best_at], sweep.value[best_at], "*", ms=14, color=colour, mec="black", mew=0.6, zorder=3
     )

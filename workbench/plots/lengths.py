@@ -45,12 +45,11 @@ def plot_lengths(
     """
     expect(Solution, solution)
     ax = ax or pyplot_axes()
-    lengths, shannon = (
-        solution.lengths.astype(float),
-        -np.log2(solution.probabilities) / solution.problem.form.bits,
-    )
+    lengths = solution.lengths.astype(float)
+    shannon = -np.log2(solution.probabilities) / solution.problem.form.bits
     base = str(solution.problem.radix).translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉"))
-    ranks, shown = np.arange(1, lengths.size + 1), thinned(lengths)
+    ranks = np.arange(1, lengths.size + 1)
+    shown = thinned(lengths)
     is_named = lengths.size <= _NAMED_TICKS  # nothing lies between two names, so no line joins them
     marker = "o" if lengths.size <= 2 * _NAMED_TICKS else ""
     style = "steps-mid" if solution.problem.integer and not marker else "default"

@@ -1,6 +1,6 @@
 """The receiver's age over time."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,12 +12,15 @@ from agecode.plots.axes import (
     pyplot_axes,
     time_unit,
 )
-from agecode.simulation import Simulation
+from agecode.simulation import Course, Simulation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.typing import ColorType
 
 _TEETH = 12
+_MOST_TEETH = 5000
+_NEAR = 0.05  # of the whole run's age
 
 
 def plot_sawtooth(
@@ -59,6 +62,8 @@ def plot_sawtooth(
     expect(Simulation, simulation)
     ax = ax or pyplot_axes()
     stretch = simulation._stretch
+    if simulation._course is not None:
+        stretch = telling_stretch(simulation._course, simulation.age)
     delivered, born = (simulation.trace[: _TEETH + 1] if stretch is None else stretch).T
     times = np.repeat(delivered, 2)[1:]
     ages = times - np.repeat(born, 2)[:-1]
@@ -80,11 +85,35 @@ def plot_sawtooth(
     return finished(ax, f"{since} ({unit})", f"age ({unit})")
 
 
+def telling_stretch(course: Course, age: float) -> Floats:
+    """Rows of a time and the latest update's birth, over a stretch that shows why `age` is so.
+
+    It lies around the tooth of the sawtooth that has half of the area in larger ones, and is the
+    shortest whose own average is near `age`.
+    """
+    within = course.deliveries[course.deliveries.times < course.span]
+    times = np.concatenate([[0], within.times, [course.span]])
+    born = np.concatenate([[0], within.born])
+    gaps = np.diff(times)
+    areas = gaps * (times[1:] - born - gaps / 2)
+    by_size = np.argsort(areas)
+    typical = by_size[np.searchsorted(np.cumsum(areas[by_size]), areas.sum() / 2)]
+    widths = np.minimum(np.arange(_TEETH, _MOST_TEETH + 1), gaps.size)
+    starts = np.clip(typical - widths // 2, 0, gaps.size - widths)
+    stops = starts + widths
+    totals = np.append(0, np.cumsum(areas))
+    averages = (totals[stops] - totals[starts]) / (times[stops] - times[starts])
+    best = np.argmin(np.maximum(np.abs(averages / age - 1), _NEAR))
+    rows = np.column_stack([times, np.append(born, born[-1])])
+    return rows[starts[best] : stops[best] + 1]
+
+
 def _mark_deliveries(
-    ax: "Axes", delivered: Floats, born: Floats, colour: Any, inner_only: bool
+    ax: "Axes", delivered: Floats, born: Floats, colour: "ColorType", inner_only: bool
 ) -> None:
     if inner_only:  # a stretch may start and end with the log, and not at a delivery
-        delivered, born = delivered[1:-1], born[1:-1]
+        delivered = delivered[1:-1]
+        born = born[1:-1]
     for at, (start, end) in enumerate(zip(born, delivered, strict=True)):
         ax.axvspan(
             start, end, color="0.9", lw=0, zorder=0, label=None if at else "update in transit"

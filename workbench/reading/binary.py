@@ -64,7 +64,7 @@ def workbook_rows(file: IO[bytes], name: str, sheet: str | None) -> Rows:
         yield from _rows(written, place)
 
     rows = _texts(_rows(chosen[0], place), formulas())
-    return Rows(place, f"sheet {quoted(title)}", chunked(rows))
+    return Rows(place, f"sheet {quoted(title)}", chunked(rows), may_have_formulas=True)
 
 
 def _holds_data(sheet: Any, place: Place) -> bool:

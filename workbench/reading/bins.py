@@ -14,7 +14,8 @@ class Bins:
     """A bin holds its lower edge, and edges are the multiples of `width`."""
 
     def __init__(self, width: float, reader: NumberReader) -> None:
-        self.width, self.reader = width, replace(reader, signed=True, counts=False)
+        self.width = width
+        self.reader = replace(reader, signed=True, counts=False)
         self._name = lru_cache(maxsize=2**16)(self._edge)
 
     def names(self, cells: Sequence[str], lines: Sequence[int]) -> list[str]:

@@ -28,7 +28,9 @@ class Packed(Sequence[str]):
             ends = np.cumsum([0, *map(len, map(str.encode, cells))], dtype=np.int32)
             buffers = map(pyarrow.py_buffer, (ends, "".join(cells).encode()))
             cells = pyarrow.StringArray.from_buffers(len(cells), *buffers)
-        self._arrow, self._compute, self._cells = pyarrow, pyarrow.compute, cells
+        self._arrow = pyarrow
+        self._compute = pyarrow.compute
+        self._cells = cells
 
     def __len__(self) -> int:
         return len(self._cells)
@@ -62,7 +64,8 @@ class Packed(Sequence[str]):
         return list(np.array(self._coded[0], object)[self._coded[1]].tolist())
 
     def all_match(self, pattern: str) -> bool:
-        starts, data = self._offsets(), np.frombuffer(self._cells.buffers()[2], np.uint8)
+        starts = self._offsets()
+        data = np.frombuffer(self._cells.buffers()[2], np.uint8)
         if np.diff(starts).all() and (data[starts[:-1]] - np.uint8(ord("0")) < 10).all():
             return True  # each begins with a digit, and that is far quicker to see
         return not self._compute.match_substring_regex(self._cells, pattern).false_count
@@ -84,7 +87,8 @@ def split_in_bulk(passage: str, delimiter: str, first: int) -> Grid | None:
     width = passage.count(delimiter, 0, passage.find("\n")) + 1
     if width > _WIDEST_GRID or not "\0" < delimiter <= "~":
         return None
-    names, mark = list(map(str, range(width))), delimiter.replace("\n", "\1")  # for one column
+    names = list(map(str, range(width)))
+    mark = delimiter.replace("\n", "\1")  # for one column
     try:
         table = csv.read_csv(
             py_buffer(passage.encode()),

@@ -51,7 +51,9 @@ class Columns:
         if table.rows.line_count > MAX_SYMBOLS + 100:
             raise too_many_symbols(table.place)
 
-        self.lines, self.symbols, self.numbers = Cells(), Cells(), {c: Cells() for c in numeric}
+        self.lines = Cells()
+        self.symbols = Cells()
+        self.numbers = {c: Cells() for c in numeric}
         packs = table.rows.delimiter is not None and table.rows.line_count > _PACKED_FROM
         wanted = numeric if symbol is None else [*numeric, symbol]
         for lines, cells in table.columns(wanted):

@@ -11,7 +11,7 @@ from agecode.codewords import is_prefix_free
 from agecode.formulations.errors import InputError
 from agecode.reading import names
 from agecode.reading.cells import Cells
-from agecode.reading.hints import flags_for, holds_times, log_hint
+from agecode.reading.hints import LooksLikeLog, flags_for, holds_times, log_hint
 from agecode.reading.numbers import NumberReader, is_number, rounding
 from agecode.reading.options import ROW_POSITIONS
 from agecode.reading.rows import Uncalculated
@@ -203,7 +203,7 @@ def _log_error(table: Table, weights: list[int]) -> InputError:
         message += " If it is a table, say what parts its columns with --delimiter."
     elif weights:
         message += " If it is a table, name its columns with --symbol and --weight."
-    return table.place.error(message)
+    return table.place.error(message, kind=LooksLikeLog)
 
 
 def _is_time(table: Table, column: int) -> bool:

@@ -2,8 +2,8 @@
 
 import importlib
 import re
-from collections.abc import Iterator
-from typing import IO, Any
+from collections.abc import Callable, Iterator
+from typing import IO, Protocol
 
 from agecode.reading.options import MAX_UNPACKED_BYTES
 from agecode.reading.rows import Place, quoted
@@ -13,40 +13,69 @@ _BLOCK = 2**17
 ENDINGS = (".gz", ".bz2", ".xz")
 
 
+class _Decompressor(Protocol):
+    """What those of bz2 and lzma have in common."""
+
+    eof: bool
+    needs_input: bool
+    unused_data: bytes
+
+    def decompress(self, data: bytes, max_length: int) -> bytes: ...
+
+
 def unpacked(file: IO[bytes], place: Place) -> Iterator[bytes] | None:
     """None unless the file's first bytes announce one of these formats."""
     head = file.read(10)
     file.seek(0)
-    name = next((name for name, magic in _MAGICS.items() if re.match(magic, head)), None)
-    return _limited(_streams(importlib.import_module(name), file), place) if name else None
+    for name, magic in _MAGICS.items():
+        if re.match(magic, head):
+            return _limited(_blocks(name, file), place)
+    return None
 
 
-def _streams(library: Any, file: IO[bytes]) -> Iterator[bytes]:
-    """`bz2.open` and `lzma.open` stop in silence at padding, or at a damaged later stream."""
-    if library.__name__ == "gzip":
+def _blocks(name: str, file: IO[bytes]) -> Iterator[bytes]:
+    library = importlib.import_module(name)  # a Python can be built without any of them
+    if name == "gzip":
         opened = library.open(file)
         yield from iter(lambda: opened.read(_BLOCK), b"")
-    data = b""
-    while data := data or file.read(_BLOCK):
-        if data := data.lstrip(b"\0"):
-            stream = getattr(library, f"{library.__name__.upper()}Decompressor")()
-            while not stream.eof:
-                if stream.needs_input and not (data := data or file.read(_BLOCK)):
-                    raise EOFError("it ends inside a stream")
-                yield stream.decompress(data, _BLOCK)
-                data = stream.unused_data
+    else:
+        yield from _streams(getattr(library, f"{name.upper()}Decompressor"), file)
+
+
+def _streams(new_decompressor: Callable[[], _Decompressor], file: IO[bytes]) -> Iterator[bytes]:
+    """`bz2.open` and `lzma.open` stop in silence at padding, or at a damaged later stream."""
+    unread = b""
+    while True:
+        unread = unread or file.read(_BLOCK)
+        if not unread:
+            return
+        unread = unread.lstrip(b"\0")  # zeros may pad one stream from the next
+        if unread:
+            stream = new_decompressor()
+            yield from _one_stream(stream, unread, file)
+            unread = stream.unused_data
+
+
+def _one_stream(stream: _Decompressor, start: bytes, file: IO[bytes]) -> Iterator[bytes]:
+    yield stream.decompress(start, _BLOCK)
+    while not stream.eof:
+        packed = file.read(_BLOCK) if stream.needs_input else b""
+        if stream.needs_input and not packed:
+            raise EOFError("it ends inside a stream")
+        yield stream.decompress(packed, _BLOCK)
 
 
 def _limited(blocks: Iterator[bytes], place: Place) -> Iterator[bytes]:
     size = 0
     try:
-        while size <= MAX_UNPACKED_BYTES and (block := next(blocks, None)) is not None:
+        for block in blocks:
             size += len(block)
             yield block
+            if size > MAX_UNPACKED_BYTES:
+                break
     except Exception as error:  # each library has errors of its own
-        raise place.error(
-            f"it is compressed, but damaged or cut short ({quoted(str(error))})."
-        ) from None
+        cause = quoted(str(error))
+        raise place.error(f"it is compressed, but damaged or cut short ({cause}).") from None
     if size > MAX_UNPACKED_BYTES:
         limit = f"the limit of {MAX_UNPACKED_BYTES // 2**20:,} MiB"
         raise place.error(f"it unpacks to more than {limit}. If it is meant to, unpack it first.")

@@ -18,8 +18,10 @@ class Delimited:
     """With `padded`, spaces around unquoted cells are layout; otherwise they are the symbol's."""
 
     def __init__(self, delimiter: str, padded: bool = False) -> None:
-        self.delimiter, self.padded = delimiter, padded
-        d, pad = re.escape(delimiter), "" if delimiter == " " else " *+"
+        self.delimiter = delimiter
+        self.padded = padded
+        d = re.escape(delimiter)
+        pad = "" if delimiter == " " else " *+"
         self._cell = re.compile(rf'{pad}{_QUOTED}"{pad}(?={d}|[\r\n]*\Z)|([^{d}]*)')
         self._open = re.compile(rf"{pad}{_QUOTED}\Z")
 
@@ -31,16 +33,19 @@ class Delimited:
             passage = "".join([*pending, passage])
             if in_bulk and (grid := split_in_bulk(passage, self.delimiter, first)):
                 yield grid
-                pending, first = [], first + len(grid.lines)
+                pending = []
+                first = first + len(grid.lines)
                 continue
             lines = split_lines(passage)
             rows = self._simple_rows(lines)
             if rows is None:
                 chunk, used = self._careful_rows(lines, first, len(lines) - _MAX_SPAN)
             else:
-                chunk, used = Chunk(range(first, first + len(rows)), rows), len(rows)
+                chunk = Chunk(range(first, first + len(rows)), rows)
+                used = len(rows)
             yield chunk
-            pending, first = lines[used:], first + used
+            pending = lines[used:]
+            first = first + used
         yield self._careful_rows(pending, first, len(pending))[0]
 
     def _simple_rows(self, lines: list[str]) -> list[Row] | None:
@@ -60,7 +65,9 @@ class Delimited:
 
     def _careful_rows(self, lines: list[str], first: int, stop: int) -> tuple[Chunk, int]:
         """The rows that start before `stop`, and how many lines they take."""
-        numbers, rows, at = [], [], 0
+        numbers = []
+        rows = []
+        at = 0
         while at < stop:
             row, is_open = self._split(lines[at])
             span = 1
@@ -73,7 +80,10 @@ class Delimited:
 
     def _split(self, text: str) -> tuple[Row, bool]:
         """The cells, taking a stray quote as text, and whether a quote is left open."""
-        text, row, at, is_open = text.rstrip("\r\n"), [], 0, False
+        text = text.rstrip("\r\n")
+        row = []
+        at = 0
+        is_open = False
         while at <= len(text) and (match := self._cell.match(text, at)):
             inside, bare = match.groups()
             if inside is None:

@@ -30,7 +30,8 @@ Splitter = Callable[[str], Row]
 
 
 def text_rows(text: Text, options: ReadOptions) -> Rows:
-    batches, first = text.passages(), 1
+    batches = text.passages()
+    first = 1
     head: list[str] = []
     for batch in batches:
         head += split_lines(batch)
@@ -38,24 +39,30 @@ def text_rows(text: Text, options: ReadOptions) -> Rows:
             break
     delimiter = options.delimiter
     if head and (declared := re.fullmatch(r'"?sep=(.)"?\s*', head[0], re.IGNORECASE)):
-        delimiter, head, first = delimiter or declared[1], head[1:], 2
+        delimiter = delimiter or declared[1]
+        head = head[1:]
+        first = 2
     head, first = _without_pandas_frame(head, first, text.place)
     sample = [line[:10_000].rstrip("\r\n") for line in head[:_SAMPLE] if line.strip()]
     if not sample:
         raise text.place.error("the file is empty.")
-    batches, is_large = chain(["".join(head)], batches), text.size > _LARGE
+    batches = chain(["".join(head)], batches)
+    is_large = text.size > _LARGE
     sample = _past_comments(sample)
     if delimiter is None and options.events is None and _is_counted(sample):
         chunks = _line_by_line(_count_then_value, batches, first)
         return Rows(text.place, "counted lines", chunks, ["count", "value"], " ", text.line_count)
     delimiter = delimiter or _best_delimiter(sample, text.place, options)
     if delimiter == "none":
-        kind, chunks = "one column", Delimited("\n").chunks(batches, first, is_large)
+        kind = "one column"
+        chunks = Delimited("\n").chunks(batches, first, is_large)
     elif delimiter == " " and not all(line.startswith('"') for line in sample):
         splitter = _WORDS.findall if options.events else _whitespace_splitter(sample, text.place)
-        kind, chunks = "space-separated", _line_by_line(splitter, batches, first, is_large)
+        kind = "space-separated"
+        chunks = _line_by_line(splitter, batches, first, is_large)
     elif delimiter == "\t" and options.delimiter is None and _is_aligned_by_tabs(sample):
-        kind, chunks = "aligned by tabs", _line_by_line(_TABBED.findall, batches, first)
+        kind = "aligned by tabs"
+        chunks = _line_by_line(_TABBED.findall, batches, first)
     else:
         name = "space" if delimiter == " " else _DELIMITERS.get(delimiter, repr(delimiter))
         kind = f"{name}-separated"

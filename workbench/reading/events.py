@@ -36,8 +36,10 @@ class Reading:
 
 def read_events(table: Table, events: Column, keep: float) -> Reading:
     """Count the values of one column, and keep the `keep` earliest rows if there are times."""
-    place, options = table.place, table.options
-    column, stamped = table.find(events), _time_columns(table)
+    place = table.place
+    options = table.options
+    column = table.find(events)
+    stamped = _time_columns(table)
     times = None
     if stamped:
         rows = [row for row in table.sample if row[column]] or table.sample
@@ -54,19 +56,23 @@ def read_events(table: Table, events: Column, keep: float) -> Reading:
         if len(counts) > MAX_SYMBOLS:
             raise too_many_symbols(place)
         if times:
-            joined = list(map(" ".join, zip(*stamps, strict=True))) if stamps[1:] else stamps[0]
+            joined = stamps[0]
+            if len(stamps) > 1:
+                joined = list(map(" ".join, zip(*stamps, strict=True)))
             times.add(joined, lines, values)
     if not counts:
         raise place.error(f"{table.label(column)} has no values.")
     warn_of_lookalikes(counts, place, is_log=True)
     _warn_of_counted_header(table, column, counts)
-    total, summary = counts.total(), f"events from {table.label(column)}"
+    total = counts.total()
+    summary = f"events from {table.label(column)}"
     if bins:
         summary += f" in bins of {bins.width:g}, named by their lower edges"
     summary += f"; {len(counts):,} symbols, total {total:,}"
     if times is None:
         return Reading(Source(counts), summary, rows=total)
-    track, labels = times.settled(), " and ".join(map(table.label, stamped))
+    track = times.settled()
+    labels = " and ".join(map(table.label, stamped))
     summary += f" in {round(track.span, 6):,.10g} s by {labels}, {times.extent(track)}"
     rate = (total - 1) / track.span if track.span else None
     kept_times, kept_values = track.kept() if keep else (None, None)
@@ -78,7 +84,8 @@ def _time_columns(table: Table) -> list[int]:
     if not columns:
         return columns
     # Spaces cut a web server's [01/May/2024:10:00:00 +0000] in two.
-    last, row = columns[-1], table.sample[0]
+    last = columns[-1]
+    row = table.sample[0]
     is_open = row[columns[0]].startswith("[") and not row[last].endswith("]")
     closes = is_open and last + 1 < table.width and row[last + 1].endswith("]")
     if closes and table.options.time_format is None:
@@ -96,16 +103,21 @@ def _with_values(
     table: Table, wanted: list[int]
 ) -> Iterator[tuple[Sequence[int], list[Sequence[str]]]]:
     """The rows that have a value in the first of these columns."""
-    blanks, first_blank, is_open = 0, None, False
+    blanks = 0
+    first_blank = None
+    is_open = False
     for lines, cells in table.columns(wanted):
         if table.rows.delimiter and not is_open and (cut := _open_quote(cells[0])):
-            is_open, line = True, lines[list(cells[0]).index(cut)]
+            is_open = True
+            line = lines[list(cells[0]).index(cut)]
             remedy = f"If the line was cut short, close it, or use --skip-lines {line}."
             table.place.warn(f"{quoted(cut)} opens a quote that is never closed. {remedy}", line)
         if "" in cells[0]:
             values = list(cells[0])
-            blanks, first_blank = blanks + values.count(""), first_blank or lines[values.index("")]
-            lines, cells = list(compress(lines, values)), [list(compress(c, values)) for c in cells]
+            blanks = blanks + values.count("")
+            first_blank = first_blank or lines[values.index("")]
+            lines = list(compress(lines, values))
+            cells = [list(compress(c, values)) for c in cells]
         if lines:
             yield lines, cells
     if blanks:

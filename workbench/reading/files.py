@@ -15,7 +15,7 @@ from agecode.reading import binary, compressed
 from agecode.reading.bulk import plain_numbers
 from agecode.reading.dialect import text_rows
 from agecode.reading.events import Reading, read_events
-from agecode.reading.hints import log_hint, time_choices
+from agecode.reading.hints import LooksLikeLog, log_hint, time_choices
 from agecode.reading.json_rows import is_json, json_rows
 from agecode.reading.options import ReadOptions
 from agecode.reading.parquet import parquet_rows
@@ -49,7 +49,7 @@ def read(path: FilePath, options: ReadOptions, keep_rows: float = 0) -> Reading:
             with np.errstate(over="ignore", invalid="ignore"):  # weights may sum past all floats
                 source, used, total = table_source(table)
         except InputError as error:
-            if "--events" in str(error) or not time_choices(table):
+            if isinstance(error, LooksLikeLog) or not time_choices(table):
                 raise
             raise InputError(f"{error} Or is this a raw log? {log_hint(table)}") from None
         return Reading(source, f"{origin}: {used}; {len(source):,} symbols, total {total:,.15g}")
@@ -70,7 +70,8 @@ def table_of(file: IO[bytes], place: Place, kind: str | None, options: ReadOptio
         return Table(binary.workbook_rows(file, place.name, options.sheet), options)
     if kind == "parquet":
         return Table(parquet_rows(file, place, options), options)
-    text, name = as_text(file, place, options.encoding, options.skipped), Path(place.name.lower())
+    text = as_text(file, place, options.encoding, options.skipped)
+    name = Path(place.name.lower())
     ending = Path(name.stem).suffix if name.suffix in compressed.ENDINGS else name.suffix
     if options.records is not None or (options.delimiter is None and is_json(text, ending)):
         return Table(json_rows(text, options), options)
@@ -81,7 +82,8 @@ def _read_vector(file: IO[bytes], place: Place, kind: str, options: ReadOptions)
     if options.columns != ([options.weight] if kind == "mat" and options.weight else []):
         raise place.error("this is a vector of weights, and has no columns to name.")
     if kind == "npy":
-        used, values = "NumPy vector", binary.npy_vector(file, place)
+        used = "NumPy vector"
+        values = binary.npy_vector(file, place)
     else:
         variable, values = binary.mat_vector(file, place, options.weight)
         used = f"MATLAB variable {quoted(variable)}"

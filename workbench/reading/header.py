@@ -20,7 +20,10 @@ def find_header(
     top = _Top(head, shape, place, options)
     if top.has_row_names():
         return ["", *top.rows[0]], 1
-    if (at := top.named_header()) is None and (at := top.unnamed_header()) is None:
+    at = top.named_header()
+    if at is None:
+        at = top.unnamed_header()
+    if at is None:
         return None, top.past_title()
     start = at + 1
     while start < len(top.rows) and top.width > 1 and _is_decoration(top.rows[start]):
@@ -31,26 +34,40 @@ def find_header(
 def matching_columns(header: Row, column: Column) -> list[int]:
     """Where `header` has this name: exactly, in any letter case, or behind a comment mark."""
     exact = [at for at, name in enumerate(header) if name.strip() == column]
-    wanted = names.plain(column) if isinstance(column, str) else None
+    if exact or not header or not isinstance(column, str):
+        return exact
+    wanted = names.plain(column)
     alike = [at for at, name in enumerate(header) if names.plain(name) == wanted]
-    mark = _MARK.match(header[0]) if header else None
-    return exact or alike or [0] * bool(mark and names.plain(header[0][mark.end() :]) == wanted)
+    if alike:
+        return alike
+    mark = _MARK.match(header[0])
+    is_behind_mark = mark is not None and names.plain(header[0][mark.end() :]) == wanted
+    return [0] if is_behind_mark else []
 
 
 class _Top:
-    """The first rows. The data starts at `first`."""
+    """The first rows. The data starts at `first`, which is None if no row looks like data."""
 
     def __init__(self, head: Chunk, shape: Shape, place: Place, options: ReadOptions) -> None:
-        self.place, self.options, self.shape, self.width = place, options, shape, shape.width
-        self.lines, self.rows = head.lines, list(map(self._unmarked, head.rows[:_MAX_TITLE]))
-        data = [at for at, row in enumerate(self.rows) if shape.is_data(row)]
-        self.first = min(data, default=None)
-        # A short line with a date in it is a preamble, if a header comes before the first full row.
-        full = next((at for at in data if filled_width(self.rows[at]) >= self.width), 0)
-        above = [row for row in self.rows[self.first : full] if shape.is_foreign(row)]
-        is_log = options.events or any(map(is_dated, self.rows[full]))
-        if is_log and any(self._could_be_header(row, self.rows[full]) for row in above):
-            self.first = full
+        self.place = place
+        self.options = options
+        self.shape = shape
+        self.width = shape.width
+        self.lines = head.lines
+        self.rows = list(map(self._unmarked, head.rows[:_MAX_TITLE]))
+        self.first = self._first_of_data()
+
+    def _first_of_data(self) -> int | None:
+        """A short line with a date in it is a preamble, if a header comes before a full row."""
+        data = [at for at, row in enumerate(self.rows) if self.shape.is_data(row)]
+        first = min(data, default=None)
+        first_full = next((at for at in data if filled_width(self.rows[at]) >= self.width), 0)
+        full_row = self.rows[first_full]
+        is_log = self.options.events or any(map(is_dated, full_row))
+        between = [row for row in self.rows[first:first_full] if self.shape.is_foreign(row)]
+        if is_log and any(self._could_be_header(row, full_row) for row in between):
+            return first_full
+        return first
 
     def _unmarked(self, row: Row) -> Row:
         """Spaces cut a comment mark off the names behind it, but it is no column."""
@@ -82,33 +99,49 @@ class _Top:
         return None
 
     def unnamed_header(self) -> int | None:
-        rows, first = self.rows, self.first
-        if first is None or self.options.header:
-            at = next((n for n, row in enumerate(rows) if len(row) >= self.width), 0)
-            known = any(names.is_symbol(cell) or names.is_time(cell) for cell in rows[at][:200])
-            return at if self.options.header or (known and rows.count(rows[at]) == 1) else None
-        row = rows[first]
-        if len(row) > 1 and row == ["", *map(str, range(len(row) - 1))]:
-            return first  # pandas numbers the columns that have no name
-        numbered = len(row) > 1 and row == list(map(str, range(len(row))))
-        if first == 0 and numbered and len(rows) > 1 and len(self.shape.typed) < len(row):
-            message = f"{quoted(','.join(row))} is taken for the column numbers that pandas writes."
-            self.place.warn(f"{message} If it is data, use --no-header.", self.lines[0])
-            return first
-        years = all(re.fullmatch(r"(19|20)\d\d", cell.strip()) for cell in row[1:])
-        if first == 0 and len(row) > 1 and years and names.is_symbol(row[0]):
-            message = f"{quoted(' '.join(row))} could be a header. Use --header or --no-header."
+        """The row that stands where a header would, though it has no name that we know."""
+        if self.first is None or self.options.header:
+            return self._first_wide_row()
+        if self._is_numbered_by_pandas(self.first):
+            return self.first
+        data = self.rows[self.first]
+        if self.first == 0 and _is_symbol_and_years(data):
+            message = f"{quoted(' '.join(data))} could be a header. Use --header or --no-header."
             raise self.place.error(message, self.lines[0])
-        full = [at for at in range(first) if self._could_be_header(rows[at], row)]
-        if self.width > 1 and any(map(is_dated, row)):  # a logger's title can be the wider
-            full = [at for at in full if filled_width(rows[at]) == self.width] or full
-        if not full:
+        above = [at for at in range(self.first) if self._could_be_header(self.rows[at], data)]
+        if self.width > 1 and any(map(is_dated, data)):  # a logger's title can be the wider
+            above = [at for at in above if filled_width(self.rows[at]) == self.width] or above
+        if not above:
             return None
-        return full[-1] if self._follows_gap(full[-1]) else full[0]
+        return above[-1] if self._follows_gap(above[-1]) else above[0]
+
+    def _first_wide_row(self) -> int | None:
+        """Where no numbers set the data apart, it takes the user's word or a telling name."""
+        at = next((at for at, row in enumerate(self.rows) if len(row) >= self.width), 0)
+        row = self.rows[at]
+        is_telling = any(names.is_symbol(cell) or names.is_time(cell) for cell in row[:200])
+        is_header = self.options.header or (is_telling and self.rows.count(row) == 1)
+        return at if is_header else None
+
+    def _is_numbered_by_pandas(self, at: int) -> bool:
+        """It numbers the columns that have no name, after an empty cell if it writes its index."""
+        row = self.rows[at]
+        numbers = list(map(str, range(len(row))))
+        if len(row) < 2:
+            return False
+        if row == ["", *numbers[:-1]]:
+            return True
+        has_text_below = len(self.rows) > 1 and len(self.shape.typed) < len(row)
+        if not (at == 0 and row == numbers and has_text_below):
+            return False
+        message = f"{quoted(','.join(row))} is taken for the column numbers that pandas writes."
+        self.place.warn(f"{message} If it is data, use --no-header.", self.lines[0])
+        return True
 
     def past_title(self) -> int:
         """The first row of a table without a header."""
-        start, rows = 0, self.rows[: self.first or 0]
+        start = 0
+        rows = self.rows[: self.first or 0]
         while start < len(rows) and (is_comment(rows[start]) or len(rows[start]) < self.width):
             start += 1
         if not all(is_comment(row) or is_rule(row) for row in rows[:start]):
@@ -116,7 +149,8 @@ class _Top:
         return start
 
     def _is_named(self, row: Row) -> bool:
-        if asked := self._asked_names():
+        asked = self._asked_names()
+        if asked:
             return all(matching_columns(row, name) for name in asked)
         cells = [row[column] for column in self.shape.typed if column < len(row)]
         known = any(names.is_weight(cell) or names.is_length(cell) for cell in cells)
@@ -141,6 +175,12 @@ class _Top:
     def _warn_of_title(self) -> None:
         title = quoted(" ".join(self.rows[0]))
         self.place.warn(f"{title} is taken as a title, and left out.", self.lines[0])
+
+
+def _is_symbol_and_years(row: Row) -> bool:
+    """Like "word, 2023, 2024", whose years could as well be counts."""
+    are_years = all(re.fullmatch(r"(19|20)\d\d", cell.strip()) for cell in row[1:])
+    return len(row) > 1 and are_years and names.is_symbol(row[0])
 
 
 def _is_decoration(row: Row) -> bool:

@@ -11,12 +11,16 @@ from agecode.reading.numbers import is_number
 from agecode.reading.shape import is_dated
 from agecode.reading.table import Table, narrowed
 from agecode.reading.times.column import TimeColumn
-from agecode.reading.times.formats import written_formats
+from agecode.reading.times.formats import UnitQuestion, written_formats
 from agecode.reading.times.written import BRACKETS, DAY
 
 _CELLS = 20
 _COLUMNS = 60
 _CLOCK = re.compile(r"\d\d?[:.]\d\d|^\d{6}$|^\d{4}$")
+
+
+class LooksLikeLog(InputError):
+    """The file was read as a table, and the message says how to read it as a log."""
 
 
 def log_hint(table: Table) -> str:
@@ -59,12 +63,15 @@ def time_choices(table: Table, beyond: Sequence[int] = ()) -> list[list[int]]:
 
 def _faults(table: Table, columns: list[int]) -> int:
     """Two if the sample's times cannot be read so. One if they stand still, or are in no order."""
-    cells, name = _joined(table, columns, len(table.sample)), table.name(columns[0])
+    cells = _joined(table, columns, len(table.sample))
+    name = table.name(columns[0])
     try:
         times = TimeColumn(table.place, table.options, name, cells, 0)
         times.add(cells, range(len(cells)), cells)
-    except InputError as error:
-        return 0 if "--time-unit" in str(error) else 2
+    except UnitQuestion:
+        return 0
+    except InputError:
+        return 2
     return int(not any(track.span and track.clock.direction for track in times.tracks))
 
 
@@ -87,7 +94,8 @@ def typed_name(table: Table, column: int) -> str:
 
 
 def _kind(table: Table, column: int) -> str | None:
-    cells, name = _joined(table, [column]), table.name(column)
+    cells = _joined(table, [column])
+    name = table.name(column)
     bare = [cell.strip(BRACKETS) for cell in cells]
     if not cells:
         return None
@@ -95,7 +103,9 @@ def _kind(table: Table, column: int) -> str | None:
         digits = [cell.partition(".")[0] for cell in bare]
         if all(re.fullmatch(r"1\d{9}(\d{3}){0,3}|(19|20)\d{10}(\d\d)?", each) for each in digits):
             return "unix" if names.is_time(name) or not names.is_weight(name) else None
-        return ("date" if names.is_date(name) else "number") if names.is_time(name) else None
+        if not names.is_time(name):
+            return None
+        return "date" if names.is_date(name) else "number"
     formats = written_formats(cells) if names.is_time(name) or all(map(_may_be_time, cells)) else []
     if not formats:
         return None

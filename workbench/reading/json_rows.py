@@ -15,7 +15,9 @@ from agecode.reading.options import MAX_LINE, Column, ReadOptions
 from agecode.reading.rows import CHUNK_ROWS, Exact, Place, Row, Rows, chunked, quoted
 from agecode.reading.text import Text, split_lines
 
-MAX_JSON_BYTES, MAX_JSON_VALUES, MAX_JSON_DEPTH = 128 * 2**20, 10**7, 50
+MAX_JSON_BYTES = 128 * 2**20
+MAX_JSON_VALUES = 10**7
+MAX_JSON_DEPTH = 50
 # An object becomes a tuple of pairs, because a dict would lose a repeated symbol.
 _DECODER = json.JSONDecoder(
     object_pairs_hook=tuple, parse_float=Exact, parse_int=str, parse_constant=str
@@ -46,7 +48,8 @@ def json_rows(text: Text, options: ReadOptions) -> Rows:
     document = "".join(text.passages(MAX_JSON_BYTES))
     if not document.strip():
         raise text.place.error("the file is empty.")
-    place, value = Place(text.place.name, "entry"), _parse(document, text.place)
+    place = Place(text.place.name, "entry")
+    value = _parse(document, text.place)
     if options.records is None:
         return _document_rows(place, value, options.events)
     parts = {path: part for path, part in _parts(value) if isinstance(part, list | tuple)}
@@ -119,7 +122,8 @@ def _document_rows(place: Place, value: Any, events: Column | None) -> Rows:
     found = {path: part for path, part in _parts(value) if _is_records(part)}
     fitting = [k for k in found if events and matching_columns([*_flattened(found[k][0])], events)]
     is_uniform = len(nested) == len(value) and len(set(map(type, nested.values()))) == 1
-    if choices := fitting or [*found] * (not is_uniform):
+    choices = fitting if fitting or is_uniform else list(found)
+    if choices:
         if choices[1:]:
             keys = ", ".join(map(quoted, choices[:10]))
             raise place.error(f"{keys} each hold records. Choose one with --records.")
@@ -132,7 +136,8 @@ def _document_rows(place: Place, value: Any, events: Column | None) -> Rows:
 
 def _nested_rows(place: Place, pairs: tuple[tuple[str, Any], ...]) -> Rows:
     """A mapping of columns, or of records."""
-    keys, items = [key for key, _ in pairs], [item for _, item in pairs]
+    keys = [key for key, _ in pairs]
+    items = [item for _, item in pairs]
     if all(isinstance(item, list) for item in items):
         if len(set(map(len, items))) > 1:
             lists = ", ".join(map(quoted, keys[:5]))

@@ -28,7 +28,8 @@ def read_lengths(path: FilePath, radix: int = 2) -> tuple[Sequence[Hashable], li
         columns = Columns(table, symbol, candidates)
         cells = list(columns.numbers[candidates[0]])
         if spelled is not None:
-            letters, size = checked_alphabet(radix), characters_per_digit(radix)
+            letters = checked_alphabet(radix)
+            size = characters_per_digit(radix)
             cells = [cell.strip() for cell in cells]
             for at, cell in enumerate(cells):
                 if not cell or cell.lower().strip(letters) or len(cell) % size:

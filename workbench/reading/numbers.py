@@ -66,7 +66,9 @@ class NumberReader:
 
     def _plain(self, parts: Iterable[Sequence[str]]) -> Floats | None:
         """The quick way, for columns that Python's own reading cannot get wrong."""
-        values, has_point, is_settled = [], False, self.decimal == "."
+        values = []
+        has_point = False
+        is_settled = self.decimal == "."
         for cells in parts:
             numbers = plain_numbers(cells)
             if numbers is None:
@@ -94,7 +96,8 @@ class NumberReader:
                 if not percent[at] and text.strip("0.,"):
                     message = f"the {self.what} {quoted(text)} has no percent sign, but others do."
                     raise self.place.error(message, line_of(at))
-        plain = str.maketrans(point, ".", _SPACERS + "%" + ",."[point == ","])
+        group = "," if point == "." else "."
+        plain = str.maketrans(point, ".", _SPACERS + "%" + group)
         pairs = zip(cells, texts, strict=True)
         return np.array(
             [float(c if isinstance(c, Exact) else t.translate(plain)) for c, t in pairs]
@@ -113,7 +116,8 @@ class NumberReader:
                     unsettled.append(at)
         if not unsettled:
             return "."
-        text, line = texts[unsettled[0]], line_of(unsettled[0])
+        text = texts[unsettled[0]]
+        line = line_of(unsettled[0])
         mark, other = ".," if "." in text else ",."
         usual = "," if self.delimiter == ";" else "."
         if text.endswith("%") or any(len(each) > 3 and each.isdigit() for each in texts):

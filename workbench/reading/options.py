@@ -56,7 +56,8 @@ class ReadOptions:
         choices = {"decimal": ".,", "date_order": ("dmy", "mdy", "ymd"), "time_unit": SECONDS_PER}
         for name, allowed in choices.items():
             if (value := getattr(self, name)) not in (None, *allowed):
-                flag, listed = name.replace("_", "-"), ", ".join(map(repr, allowed))
+                flag = name.replace("_", "-")
+                listed = ", ".join(map(repr, allowed))
                 raise InputError(f"--{flag} must be one of {listed}, not {value!r}.")
         if self.events is not None and (self.symbol, self.weight) != (None, None):
             raise InputError(

@@ -19,12 +19,13 @@ def parquet_rows(file: IO[bytes], place: Place, options: ReadOptions) -> Rows:
 
     place = replace(place, unit="row")
     with library_errors(place, "Parquet file"):
-        about, schema = parquet.read_metadata(file), parquet.read_schema(file)
+        about = parquet.read_metadata(file)
+        schema = parquet.read_schema(file)
         header = ["" if name.startswith("__index_level") else name for name in schema.names]
         needed = {at: schema.names[at] for at in _needed(header, schema.types, options)}
         groups = map(about.row_group, range(about.num_row_groups))
         parts = [group.column(at) for group in groups for at in range(group.num_columns)]
-        delta = {part.path_in_schema for part in parts if "DELTA" in str(part.encodings)}
+        delta = {part.path_in_schema for part in parts if _is_delta_encoded(part)}
         _check_size(sum(_size(part, needed) for part in parts), MAX_UNPACKED_BYTES, place)
         # As dictionaries, a value that recurs is held once. INT96 in nanoseconds would wrap.
         shared = [*{part.path_in_schema for part in parts} & {*needed.values()} - delta]
@@ -40,16 +41,23 @@ def parquet_rows(file: IO[bytes], place: Place, options: ReadOptions) -> Rows:
         batches = table.iter_batches(CHUNK_ROWS, columns=[*needed.values()], use_threads=False)
         while True:
             with library_errors(place, "Parquet file"):
-                if (batch := next(batches, None)) is None:
+                batch = next(batches, None)
+                if batch is None:
                     return
-                rows = range(first, first := first + batch.num_rows)
+                rows = range(first, first + batch.num_rows)
+                first = rows.stop
                 cells = {at: _cells(batch.column(name), place) for at, name in needed.items()}
             cells[len(schema)] = list(map(str, index[rows.start : rows.stop]))
-            lines, unread = range(rows.start + 1, rows.stop + 1), [_UNREAD] * len(rows)
+            lines = range(rows.start + 1, rows.stop + 1)
+            unread = [_UNREAD] * len(rows)
             yield Grid(lines, [cells.get(at, unread) for at in range(len(header))])
 
     durations = [at for at, kind in enumerate(schema.types) if types.is_duration(kind)]
     return Rows(place, "Parquet", grids(), header, None, about.num_rows, durations)
+
+
+def _is_delta_encoded(part: Any) -> bool:
+    return any(encoding.startswith("DELTA") for encoding in part.encodings)
 
 
 def _needed(header: list[str], kinds: list[Any], options: ReadOptions) -> Iterator[int]:
@@ -65,11 +73,13 @@ def _needed(header: list[str], kinds: list[Any], options: ReadOptions) -> Iterat
 
 def _size(part: Any, needed: dict[int, str]) -> int:
     """About what it unpacks to. Each text in a list may be the longest, and is held twice."""
-    path, stored = part.path_in_schema, part.total_uncompressed_size
+    path = part.path_in_schema
+    stored = part.total_uncompressed_size
     if path in needed.values():
         return int(stored + 8 * part.num_values)
     is_inside = any(path.startswith(f"{name}.") for name in needed.values())
-    return int(is_inside * part.num_values * (stored * 2 if "BYTE" in part.physical_type else 32))
+    each = 2 * stored if "BYTE" in part.physical_type else 32
+    return int(part.num_values * each) if is_inside else 0
 
 
 def _check_size(size: int, limit: int, place: Place) -> None:
@@ -84,7 +94,8 @@ def _cells(column: Any, place: Place) -> list[str]:
     kind = column.type
     if types.is_dictionary(kind):
         used = column.indices.dictionary_encode(null_encoding="encode")
-        distinct, rows = _cells(column.dictionary.take(used.dictionary), place), used.indices
+        distinct = _cells(column.dictionary.take(used.dictionary), place)
+        rows = used.indices
         cells = list(map(distinct.__getitem__, rows.to_pylist()))
         _check_size(sum(map(len, cells)), _BATCH_BYTES, place)
         return cells

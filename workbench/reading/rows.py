@@ -48,13 +48,16 @@ class Place:
     name: str
     unit: str = "line"
 
-    def error(self, message: str, line: int | None = None) -> InputError:
-        return InputError(self._about(message, line))
+    def error(
+        self, message: str, line: int | None = None, kind: type[InputError] = InputError
+    ) -> InputError:
+        return kind(self._about(message, line))
 
     def row_error(self, message: str, line: int) -> InputError:
         """For a fault that may only mean that the row is no data."""
-        way_out = f" If this line is no data, use --skip-lines {line}."
-        return self.error(message + way_out * (self.unit == "line"), line)
+        if self.unit == "line":  # the option is for text files
+            message += f" If this line is no data, use --skip-lines {line}."
+        return self.error(message, line)
 
     def warn(self, message: str, line: int | None = None) -> None:
         warnings.warn(self._about(message, line), AgecodeWarning, stacklevel=2)
@@ -78,6 +81,7 @@ class Rows:
     delimiter: str | None = None
     line_count: int = 0
     durations: Sequence[int] = ()
+    may_have_formulas: bool = False
 
 
 def quoted(cell: str) -> str:

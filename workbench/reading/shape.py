@@ -20,7 +20,9 @@ class Shape:
 
     def __init__(self, rows: list[Row]) -> None:
         body = rows[max(1, len(rows) // 3) :][:200] or rows
-        self.width, self.typed, self._clocks = usual_width(body), {}, set()
+        self.width = usual_width(body)
+        self.typed = {}
+        self._clocks = set()
         for column in range(min(self.width, 200)):
             values = [row[column] for row in body if column < len(row) and is_value(row[column])]
             if len(values) >= len(body) / 2:

@@ -13,34 +13,42 @@ from agecode.reading.rows import Chunk, Grid, Row, Rows, Uncalculated, filled_wi
 from agecode.reading.shape import Shape, is_comment, is_rule, usual_width
 
 _SAMPLE = 1000
-_VALUE, _TEXT = r"^[-+.(\[]?\d|^[^#]*\d:\d\d", r"^\s*[^\s#]"
+_VALUE = r"^[-+.(\[]?\d|^[^#]*\d:\d\d"
+_TEXT = r"^\s*[^\s#]"
 
 
 class Table:
     """`sample` holds the first rows of data; `columns()` yields all of them, once."""
 
     def __init__(self, rows: Rows, options: ReadOptions) -> None:
-        self.rows, self.place, self.options = rows, rows.place, options
-        self._is_log, self._has_warned = options.events is not None, False
+        self.rows = rows
+        self.place = rows.place
+        self.options = options
+        self._is_log = options.events is not None
+        self._has_warned = False
         self._left_out: dict[int, Row] = {}
         lines: list[int] = []
         head: list[Row] = []
         for chunk in rows.chunks:
             found = chunk.rows
-            lines += compress(chunk.lines, widths := list(map(filled_width, found)))
+            widths = list(map(filled_width, found))
+            lines += compress(chunk.lines, widths)
             head += compress(found, widths)
             if len(head) >= _SAMPLE:
                 break
         self.header: Row | None = rows.header if isinstance(rows.header, list) else None
-        self.shape, start = Shape(head[:_SAMPLE] or [[""]]), 0
+        self.shape = Shape(head[:_SAMPLE] or [[""]])
+        start = 0
         if head and rows.header is None:
             top = Chunk(lines, head[:_SAMPLE])
             self.header, start = find_header(top, self.shape, self.place, options)
-        lines, head = lines[start:], head[start:]
+        lines = lines[start:]
+        head = head[start:]
         self._top = next(compress(lines, map(self.shape.is_data, head[:_SAMPLE])), 0)
         if self._is_log:
             kept = list(map(self._is_update, lines[:_SAMPLE], head))
-            lines[:_SAMPLE], head[:_SAMPLE] = compress(lines, kept), compress(head, kept)
+            lines[:_SAMPLE] = compress(lines, kept)
+            head[:_SAMPLE] = compress(head, kept)
         if not head:
             raise self.place.error("there are no rows of data.")
         self.width = usual_width(head[:_SAMPLE])
@@ -50,7 +58,8 @@ class Table:
         if self._is_log and self.header is None:  # a column may be one that only some rows have
             numbers = [int(column) for column in options.columns if str(column).isdecimal()]
             self.width = max(self.width, min(max(numbers, default=0), max(map(len, head))))
-        self._head, self.first_line = Chunk(lines, head), lines[0]
+        self._head = Chunk(lines, head)
+        self.first_line = lines[0]
         self.sample = [row + [""] * (self.width - len(row)) for row in head[:_SAMPLE]]
 
     def name(self, column: int) -> str:
@@ -98,12 +107,14 @@ class Table:
             if is_even and self._is_data(grid[witness], witness):
                 yield chunk.lines, [grid[column] for column in wanted]
                 continue
-            lines, rows = chunk.lines, chunk.rows
+            lines = chunk.lines
+            rows = chunk.rows
             is_even = set(map(len, rows)) == {self.width}
             if not (is_even and self._is_data([row[witness] for row in rows], witness)):
                 keep = list(map(self._tidy, lines, rows, repeat(witness)))
-                lines, rows = list(compress(lines, keep)), list(compress(rows, keep))
-            if self.rows.kind.startswith("sheet"):
+                lines = list(compress(lines, keep))
+                rows = list(compress(rows, keep))
+            if self.rows.may_have_formulas:
                 self.refuse_formulas(wanted, Chunk(lines, rows))
             if lines:
                 yield lines, [list(map(itemgetter(column), rows)) for column in wanted]
@@ -115,7 +126,8 @@ class Table:
 
     def _is_data(self, cells: Sequence[str], column: int) -> bool:
         """Whether these cells rule out blank rows, comments, units and a second header."""
-        name, pattern = self.name(column), _VALUE if column in self.shape.typed else _TEXT
+        name = self.name(column)
+        pattern = _VALUE if column in self.shape.typed else _TEXT
         is_regular = all_match(cells, pattern) if self._is_log else plain_numbers(cells) is not None
         return is_regular and not (re.search(pattern, name) and name in cells)
 

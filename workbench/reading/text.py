@@ -35,7 +35,8 @@ def opened(path: str, place: Place) -> Iterator[IO[bytes]]:
             file: IO[bytes]
             file = sys.stdin.buffer if path == "-" else stack.enter_context(Path(path).open("rb"))
             if path == "-" or not Path(path).is_file():
-                pipe, file = file, stack.enter_context(tempfile.TemporaryFile())
+                pipe = file
+                file = stack.enter_context(tempfile.TemporaryFile())
                 file.writelines(_with_line_ends(_blocks(pipe), place))
                 file.seek(0)
             if blocks := unpacked(file, place):
@@ -68,7 +69,8 @@ class Text:
             if any(first < each.stop for each in self.skipped):
                 lines = list(enumerate(split_lines(passage), first))
                 kept = ("\r\n" if any(n in r for r in self.skipped) else line for n, line in lines)
-                passage, first = "".join(kept), first + len(lines)
+                passage = "".join(kept)
+                first = first + len(lines)
             yield passage.replace("\0", "") if self.has_hole else passage
 
     def _decoded(self, longest: int) -> Iterator[str]:
@@ -103,7 +105,8 @@ def as_text(
     file.seek(0)
     feeds = returns = size = hole = 0
     foreign: list[bytes] = []
-    decoder, is_utf8 = codecs.getincrementaldecoder("utf-8")(), True
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    is_utf8 = True
     for block in _with_line_ends(_blocks(file), place):
         if not hole and b"\0" in block and (at := block.find(_HOLE)) >= 0:
             hole = feeds + block.count(b"\n", 0, at) + 1
@@ -155,7 +158,8 @@ def _marked_encoding(head: bytes, place: Place) -> str | None:
     for encoding, marks in _MARKS.items():
         if head.startswith(marks):
             return encoding
-    even, odd = head[::2].count(0), head[1::2].count(0)
+    even = head[::2].count(0)
+    odd = head[1::2].count(0)
     if max(even, odd) > max(len(head) / 10, 4 * min(even, odd), 2):
         return "utf-16-be" if even > odd else "utf-16-le"
     if len(re.findall(rb"[\x00-\x08\x0e-\x1a]", head)) > max(len(head) / 20, 32):

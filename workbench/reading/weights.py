@@ -22,7 +22,8 @@ _FAR = 0.02  # rounding moves a sum of shares less than this
 
 def table_source(table: Table) -> tuple[Source, str, float]:
     """The source, the columns that it came from, and the total of its weights."""
-    place, row = table.place, table.sample[0][: table.width]
+    place = table.place
+    row = table.sample[0][: table.width]
     if len(table.sample) == 1 < table.width and _is_row_of_numbers(table, row):
         if table.width > MAX_SYMBOLS:
             raise too_many_symbols(place)
@@ -36,7 +37,8 @@ def table_source(table: Table) -> tuple[Source, str, float]:
         weight = agreed_column(table, columns.numbers)
     cells = columns.numbers[weight]
     values = number_reader(table, weight).read(cells.parts, columns.lines.__getitem__)
-    symbols, used = None, f"weights from {table.label(weight)}"
+    symbols = None
+    used = f"weights from {table.label(weight)}"
     if symbol is not None:
         used = f"symbols from {table.label(symbol)}, {used}"
         symbols, values = _distinct_symbols(columns, values, cells, place)
@@ -98,11 +100,13 @@ def _is_totals_row(label: str, values: Floats, cells: Cells, place: Place, line:
     """The label must say so too: in a table of the counts 1, 1 and 2, the 2 is no total."""
     if values.size < 2 or values[-1] > 1e300:
         return False
-    rest, last = float((values[:-1] / 2**30).sum()) * 2**30, float(values[-1])
+    rest = float((values[:-1] / 2**30).sum()) * 2**30
+    last = float(values[-1])
     step = rounding(cells)
     rounded_shares = last in (1, 100) and (step < 1 or "%" in cells[-1])
     slack = min(step * values.size / 2, _FAR * last) if rounded_shares else 0
-    equal, labelled = abs(rest - last) <= slack + 1e-12 * last, names.is_total(label)
+    equal = abs(rest - last) <= slack + 1e-12 * last
+    labelled = names.is_total(label)
     if equal and labelled:
         place.warn(f"{quoted(label)} equals the sum of the rows above, and is left out.", line)
     elif labelled and last > values[:-1].max():

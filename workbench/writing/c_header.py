@@ -38,10 +38,12 @@ class Header:
 
 def header_of(codewords: Mapping[Hashable, str], checksum: str, prefix: str) -> Header:
     """A symbol's number is its position in `codewords`."""
-    count, bits = len(codewords), [len(word) for word in codewords.values()]
+    count = len(codewords)
+    bits = [len(word) for word in codewords.values()]
     max_bytes = (max(bits) + 7) // 8
     packets = [packet_of(word).ljust(max_bytes, b"\0") for word in codewords.values()]
-    names, values = list(map(_name_of, codewords)), _whole_values(codewords)
+    names = list(map(_name_of, codewords))
+    values = _whole_values(codewords)
     starts = [0, *accumulate(len(name) + 1 for name in names)]
     widths = {"bits": max(bits), "order": count - 1, "start": starts[-2]}
     widths = {kind: _least_bytes(largest) for kind, largest in widths.items()}
@@ -52,7 +54,8 @@ def header_of(codewords: Mapping[Hashable, str], checksum: str, prefix: str) -> 
         shared, count=len(values), values=_rows(values, 8), symbols=_rows(values.values(), 8)
     )
     named = enumerate(zip(macro_names(codewords, prefix), names, strict=True))
-    name_size, is_large = max(map(len, names)) + 1, starts[-1] > _NAMES_IN_RAM
+    name_size = max(map(len, names)) + 1
+    is_large = starts[-1] > _NAMES_IN_RAM
     from_flash = Template(c_template.NAME_FROM_FLASH).substitute(
         copies=4 if name_size <= _NAMES_IN_RAM / 16 else 1, name_size=name_size
     )
@@ -92,7 +95,8 @@ def _whole_values(symbols: Iterable[Hashable]) -> dict[int, int]:
 
 def macro_names(symbols: Iterable[Hashable], prefix: str) -> list[str]:
     """PREFIX_SYM_NAME. Where that is empty or not unique, the symbol's number follows SYM."""
-    start, listed = f"{prefix.upper()}_SYM", list(symbols)
+    start = f"{prefix.upper()}_SYM"
+    listed = list(symbols)
     room = _SIGNIFICANT - len(start) - 1
     words = [None if symbol is EMPTY else _identifier(str(symbol))[:room] for symbol in listed]
     uses = Counter(words)

@@ -193,7 +193,8 @@ def _problem_record(problem: Problem) -> Record:
             return None
         return float(values[0]) if np.all(values == values[0]) else [*map(finite, values.tolist())]
 
-    version, link = _format_for(problem), vars(problem.link)
+    version = _format_for(problem)
+    link = vars(problem.link)
     record = {
         "rate": finite(problem.rate),
         **{name: link[name] for name in OPTIONS if OPTIONS[name].format == 1},

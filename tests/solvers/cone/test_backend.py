@@ -38,7 +38,12 @@ def given_options(monkeypatch):
 
 @pytest.mark.parametrize(
     ("solver", "option"),
-    [("clarabel", "time_limit"), ("scs", "time_limit_secs"), ("highs", "time_limit"), ("scip", "limits/time")],
+    [
+        ("clarabel", "time_limit"),
+        ("scs", "time_limit_secs"),
+        ("highs", "time_limit"),
+        ("scip", "limits/time"),
+    ],
 )
 def test_the_time_limit_reaches_the_solver(given_options, solver, option):
     ac.solve(ac.Problem(ZIPF, 1, integer=solver in ("highs", "scip")), solver, time_limit=5000)

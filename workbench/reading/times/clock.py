@@ -8,7 +8,9 @@ from agecode.formulations.numerics import Floats
 from agecode.reading.rows import Place
 from agecode.reading.times.written import DAY
 
-_PERIODS = [("date", "day", "midnight"), ("year", "year", "New Year")]
+# What such times lack, the period after which they repeat, and when it turns.
+_WITHOUT_DATE = "date", "day", "midnight"
+_WITHOUT_YEAR = "year", "year", "New Year"
 _IN_ORDER = 0.75
 _JITTER = 1 / 24  # of a period: how far out of order the rows of an ordered log may be
 
@@ -21,17 +23,21 @@ class Clock:
     """
 
     def __init__(self, period: float | None, joins: bool) -> None:
-        self.period, self.joins = period, joins
+        self.period = period
+        self.joins = joins
         self.turns = self.back = self.direction = 0
-        self.worst, self.usual_gap = (0.0, 0), 0.0
-        self._last, self._shift = np.nan, 0.0
+        self.worst = (0.0, 0)
+        self.usual_gap = 0.0
+        self._last = np.nan
+        self._shift = 0.0
 
     def follow(self, seconds: Floats, lines: Sequence[int]) -> Floats:
         if np.isnan(self._last):
             self._last = float(seconds[0])
             self._learn(np.diff(seconds))
         steps = np.diff(seconds, prepend=self._last) * self.direction
-        self._last, period = float(seconds[-1]), self.period or np.inf
+        self._last = float(seconds[-1])
+        period = self.period or np.inf
         if not self.period and steps.min() >= 0:
             return seconds + self.direction * self._shift
         shifts = np.zeros(seconds.size)
@@ -40,10 +46,12 @@ class Clock:
                 self.turns -= int(np.sign(steps[at]))
                 shifts[at] = -np.sign(steps[at]) * period
         steps += shifts
-        if (back := np.flatnonzero(steps < 0)).size:
+        back = np.flatnonzero(steps < 0)
+        if back.size:
             self.back += back.size
             self.worst = max(self.worst, (float(-steps.min()), lines[int(steps.argmin())]))
-            shifts[back] += self.joins * (self.usual_gap - steps[back])
+            if self.joins:
+                shifts[back] += self.usual_gap - steps[back]
         shifts = self._shift + np.cumsum(shifts)
         self._shift = float(shifts[-1])
         return np.asarray(seconds + self.direction * shifts)
@@ -53,27 +61,37 @@ class Clock:
         if self.period and (moves < 0).any():
             moves = (moves + self.period / 2) % self.period - self.period / 2
         forward = (moves > 0).mean() if moves.size else 1
-        self.direction = -1 if forward <= 1 - _IN_ORDER else int(forward >= _IN_ORDER or self.joins)
+        if forward <= 1 - _IN_ORDER:
+            self.direction = -1
+        elif forward >= _IN_ORDER or self.joins:
+            self.direction = 1
         onward = steps[steps * self.direction >= 0]
         self.usual_gap = float(np.median(np.abs(onward))) if onward.size else 0.0
 
     def warn(self, place: Place, may_be_minutes: bool) -> None:
-        size, line = self.worst
         if self.period:
-            lacks, unit, turn = _PERIODS[self.period > DAY]
-            message = f"the times have no {lacks}, so all are taken to be in one {unit}."
-            if self.turns:
-                times = "once" if self.turns == 1 else f"{self.turns:,} times"
-                message = f"the times have no {lacks}. They are taken to pass {turn} {times}."
-            if not self.direction or size > _JITTER * self.period:
-                message += f" The rows are not in order, so a new {unit} may have been missed."
-            message += " February is given 28 days." * (self.period == 365 * DAY)
-            message += " If they are minutes and seconds, use --time-format %M:%S." * may_be_minutes
-            place.warn(message)
+            sentences = self._about_period(self.period)
+            if may_be_minutes:
+                sentences.append("If they are minutes and seconds, use --time-format %M:%S.")
+            place.warn(" ".join(sentences))
+        size, line = self.worst
         if size > min(1, self.usual_gap) and not self.joins:
-            more = f", and {self.back:,} times in all" * (self.back > 1)
+            more = f", and {self.back:,} times in all" if self.back > 1 else ""
             place.warn(
                 f"the time steps back here, by {size:,.6g} s{more}. The rows are sorted by time. "
                 "If the clock restarted, wrapped or was set back, that is wrong: use --join-runs.",
                 line,
             )
+
+    def _about_period(self, period: float) -> list[str]:
+        lacks, unit, turn = _WITHOUT_YEAR if period > DAY else _WITHOUT_DATE
+        sentences = [f"the times have no {lacks}, so all are taken to be in one {unit}."]
+        if self.turns:
+            times = "once" if self.turns == 1 else f"{self.turns:,} times"
+            sentences = [f"the times have no {lacks}. They are taken to pass {turn} {times}."]
+        largest_step_back, _ = self.worst
+        if not self.direction or largest_step_back > _JITTER * period:
+            sentences.append(f"The rows are not in order, so a new {unit} may have been missed.")
+        if period == 365 * DAY:
+            sentences.append("February is given 28 days.")
+        return sentences

@@ -20,7 +20,9 @@ class TimeColumn:
     def __init__(
         self, place: Place, options: ReadOptions, name: str, sample: list[str], keep: float
     ) -> None:
-        self.place, self.options, self.zones = place, options, Zones(options.zone)
+        self.place = place
+        self.options = options
+        self.zones = Zones(options.zone)
         formats = candidates(place, options, name, sample, self.zones)
         fitting = (each for each in formats if each.fits(sample[:1]))
         self.tracks = [Track(each, keep, options.join_runs) for each in fitting]
@@ -90,6 +92,6 @@ def _gives_way(track: Track, other: Track) -> bool:
         return not other.format.is_elapsed
     if track.format.usual or not other.format.usual:
         return False
-    both_are_dates = track.format.hint.split()[0] == other.format.hint.split()[0]
+    both_are_dates = track.format.option == other.format.option
     much_longer = both_are_dates and track.span > max(_YEAR - DAY, 2 * other.span)
     return much_longer or track.gaps_digest == other.gaps_digest

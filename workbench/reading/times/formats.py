@@ -43,21 +43,30 @@ _UNIX = (1e9, 1e11)  # seconds: from 2001 on
 Parser = Callable[[Sequence[str]], Floats]
 
 
+class UnitQuestion(InputError):
+    """The cells are times, but only the user can say in which unit."""
+
+
 @dataclass(frozen=True)
 class TimeFormat:
     """`parse` gives seconds, and NaN for a cell that is not in this format.
 
-    `hint` is the option that chooses it. Times without a date or a year repeat after `period`.
+    `option` with `choice` chooses it. Times without a date or a year repeat after `period`.
     `unit` is set for numbers that are no Unix times. A format that is not `usual` gives way to one
     that is, unless the two disagree about the gaps between the times.
     """
 
-    hint: str
+    option: str
+    choice: str
     parse: Parser
     period: float | None = None
     unit: str | None = None
     usual: bool = True
     is_elapsed: bool = False
+
+    @property
+    def hint(self) -> str:
+        return f"{self.option} {shlex.quote(self.choice)}"
 
     def fits(self, cells: list[str]) -> bool:
         return not any(np.isnan(self.parse(some)).any() for some in (cells[:1], cells))
@@ -78,7 +87,8 @@ def candidates(
     place: Place, options: ReadOptions, name: str, sample: list[str], zones: Zones
 ) -> list[TimeFormat]:
     """Those that read the first cell. The rest of the column decides among them."""
-    pattern, first = options.time_format, sample[0].strip(BRACKETS)
+    pattern = options.time_format
+    first = sample[0].strip(BRACKETS)
     elapsed = [_elapsed(each) for each in _ELAPSED if pattern in (None, each)]
     if pattern in _PACKED:
         return [_packed(pattern, zones)]
@@ -127,9 +137,9 @@ def _notations(clock: str, orders: tuple[str, ...], first: str, zones: Zones) ->
 
     def dated(year: int | None, order: str) -> TimeFormat:
         parse = _parser(Notation(clock, order, year), zones)
-        return TimeFormat(f"--date-order {order}", parse, _period(year), usual=order in usual)
+        return TimeFormat("--date-order", order, parse, _period(year), usual=order in usual)
 
-    dateless = TimeFormat("--time-format %H.%M.%S", _parser(Notation(clock, None), zones), DAY)
+    dateless = TimeFormat("--time-format", "%H.%M.%S", _parser(Notation(clock, None), zones), DAY)
     return [*(dated(year, order) for year in (None, *_YEARS) for order in orders), dateless]
 
 
@@ -154,7 +164,8 @@ def _or_nan(parse: Callable[[str], float]) -> Callable[[str], float]:
 
 def _packed_formats(orders: tuple[str, ...], sample: list[str], zones: Zones) -> list[TimeFormat]:
     digits = [cell.strip(BRACKETS).partition(".")[0] for cell in sample]
-    longest, formats = max(map(len, digits)), []
+    longest = max(map(len, digits))
+    formats = []
     if longest in (6, 8) and "." not in sample[0]:
         formats += _notations(_COLONS, orders, sample[0], zones)[: len(orders)]
     for pattern in _PACKED:
@@ -169,7 +180,9 @@ def _packed_formats(orders: tuple[str, ...], sample: list[str], zones: Zones) ->
 def _digits(pattern: str) -> tuple[int, str | None, int]:
     """The digits and the order of a packed date, and the digits of its clock."""
     date, _, rest = pattern.partition("%H")
-    return len(date) + 2 * ("Y" in date), date[1::2].lower() or None, 2 + len(rest)
+    century = 2 if "Y" in date else 0  # each other directive is as long as its digits
+    order = date[1::2].lower() or None
+    return len(date) + century, order, len("%H" + rest)
 
 
 def _packed(pattern: str, zones: Zones) -> TimeFormat:
@@ -188,8 +201,13 @@ def _packed(pattern: str, zones: Zones) -> TimeFormat:
         return f"{found[1]} {time[:2]}:{time[2:4]}:{time[4:]}.{found[3] or 0}"
 
     parse = _parser(Notation(_COLONS, order), zones)
-    hint, period, usual = f"--time-format {pattern}", None if date else DAY, order in (None, "ymd")
-    return TimeFormat(hint, lambda cells: parse(list(map(spelled, cells))), period, usual=usual)
+    return TimeFormat(
+        "--time-format",
+        pattern,
+        lambda cells: parse(list(map(spelled, cells))),
+        period=None if date else DAY,
+        usual=order in (None, "ymd"),
+    )
 
 
 def _elapsed(pattern: str) -> TimeFormat:
@@ -200,7 +218,7 @@ def _elapsed(pattern: str) -> TimeFormat:
         days, *parts = map(_as_float, found.groups("0") if found else ["nan"])
         return DAY * days + sum(part * worth / 60**at for at, part in enumerate(parts))
 
-    return TimeFormat(f"--time-format {pattern}", _one_by_one(seconds), unit="s", is_elapsed=True)
+    return TimeFormat("--time-format", pattern, _one_by_one(seconds), unit="s", is_elapsed=True)
 
 
 def _one_by_one(parse: Callable[[str], float]) -> Parser:
@@ -210,30 +228,33 @@ def _one_by_one(parse: Callable[[str], float]) -> Parser:
 
 def _by_pattern(pattern: str, zones: Zones) -> list[TimeFormat]:
     if unknown := [d for d in re.findall("%.?", pattern) if d[1:] not in set(_DIRECTIVES)]:
-        advice = " Leave it out: Unix times are read without one." * (unknown[0] == "%s")
+        advice = " Leave it out: Unix times are read without one." if unknown[0] == "%s" else ""
         raise InputError(f"--time-format: Python's strptime does not support {unknown[0]}.{advice}")
 
     def seconds(cell: str, year: int | None) -> float:
-        cell, own = cell.strip(), pattern
+        cell = cell.strip()
+        own = pattern
         if "%f" in own:
             cell = re.sub(r"(?<=[.,]\d{6})\d+", "", cell)
         if packed := re.search(r"(?<=[ T])%H%M(%S)?$", own):  # as a number it lost its first zeros
             cell = re.sub(r"\d+$", lambda digits: digits[0].zfill(len(packed[0])), cell)
         offset = 0.0
         if re.search("%H:?%M(:?%S)?$", own) and (end := re.search(r"(?<![\d:])24(:?00)+$", cell)):
-            cell, offset = cell[: end.start()] + end[0].replace("24", "00"), -DAY
+            cell = cell[: end.start()] + end[0].replace("24", "00")
+            offset = -DAY
         if "%Z" in own and (found := re.findall(r"\b(?:Z|[A-Z]{3,5})\b", cell)):
             # strptime knows only this machine's names, and drops the one that it reads.
             offset += 0 if "%z" in own else zones.offset(found[-1])
             own = own.replace("%Z", found[-1])
         if year is not None:
-            cell, own = f"{year} {cell}", f"%Y {own}"
+            cell = f"{year} {cell}"
+            own = f"%Y {own}"
         moment = datetime.strptime(cell, own)
         return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp() - offset
 
     def variant(year: int | None, period: float | None) -> TimeFormat:
         parse = _one_by_one(partial(seconds, year=year))
-        return TimeFormat(f"--time-format {shlex.quote(pattern)}", parse, period)
+        return TimeFormat("--time-format", pattern, parse, period)
 
     if re.search(r"%[YyGcx]", pattern):
         return [variant(None, None)]
@@ -254,17 +275,20 @@ def _number(unit: str, sample: list[str], is_given: bool = False) -> TimeFormat:
         valid = (seconds > 0) & (seconds < _UNIX[1]) if is_strict else np.isfinite(seconds)
         return np.where(valid, seconds, np.nan)
 
-    return TimeFormat(f"--time-unit {unit}", parse, unit=None if is_unix else unit)
+    return TimeFormat("--time-unit", unit, parse, unit=None if is_unix else unit)
 
 
 def _unit_by_size(place: Place, sample: list[str]) -> str:
     size = _typical(sample)
-    if size >= _UNIX[1]:
-        return "ms" if size < 1e14 else "us" if size < 1e17 else "ns"
-    if re.match(r"4\d{4}\b", first := sample[0].strip(BRACKETS)):
+    for unit, least in (("ns", 1e17), ("us", 1e14), ("ms", _UNIX[1])):
+        if size >= least:
+            return unit
+    first = sample[0].strip(BRACKETS)
+    if re.match(r"4\d{4}\b", first):
         raise place.error(
             f"the time {quoted(first)} could be seconds or a spreadsheet's days. "
-            "Use --time-unit s or --time-unit d."
+            "Use --time-unit s or --time-unit d.",
+            kind=UnitQuestion,
         )
     return "s"
 

@@ -18,11 +18,13 @@ class Track:
     """`keep` is how many of the earliest rows to keep, with their values."""
 
     def __init__(self, time_format: TimeFormat, keep: float, join_runs: bool) -> None:
-        self.format, self.keep = time_format, keep
+        self.format = time_format
+        self.keep = keep
         self.first = self.earliest = self.latest = np.nan
         self.count = self.gaps_digest = 0
         self.clock = Clock(time_format.period, join_runs)
-        self._extremes, self._extreme_lines = np.empty(0), np.empty(0, np.int64)
+        self._extremes = np.empty(0)
+        self._extreme_lines = np.empty(0, np.int64)
         self._times: list[Floats] = []
         self._values: list[str] = []
         self._one = dict[str, str]().setdefault  # gives one string for each distinct value
@@ -50,7 +52,8 @@ class Track:
 
     def stray(self) -> tuple[float, int, int] | None:
         """A time that lies far from most others, its line, and how many lie on its side."""
-        times, most = self._extremes, min(_EXTREMES, (self.count + 1) // 2) - 1
+        times = self._extremes
+        most = min(_EXTREMES, (self.count + 1) // 2) - 1
         far = 10 + 3000 / self.count  # times the span of the rest; few rows can be far by chance
         for strays in range(1, most + 1):
             for stray, near, other_end in ((strays - 1, strays, -1), (-strays, -strays - 1, 0)):
@@ -81,7 +84,8 @@ class Track:
         times = np.concatenate(self._times)
         if times.size > self.keep:
             early = np.sort(np.argsort(times, kind="stable")[: int(self.keep)])
-            times, self._values = times[early], [self._values[at] for at in early.tolist()]
+            times = times[early]
+            self._values = [self._values[at] for at in early.tolist()]
             self._cutoff = float(times.max())
         self._times = [times]
 

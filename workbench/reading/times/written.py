@@ -64,19 +64,30 @@ class Notation:
             whole_day = _day(cell, self.order, self.year)
             if whole_day is not None:
                 return whole_day
-        after = clock and _AFTER_CLOCK.match(cell, clock.end())
-        if not clock or not after:
+        after = None if clock is None else _AFTER_CLOCK.match(cell, clock.end())
+        if clock is None or after is None:
             raise ValueError(cell)
-        name, rest = after["name"] or "", after.end()
-        if _index_in(_MONTHS, name) or _index_in(_WEEKDAYS, name):
-            name, rest = "", after.start("name")
-        date = f"{cell[: clock.start()]} {cell[rest:]}"
-        day = _day(date, self.order, self.year) if self.order else None if date.strip(" T") else 0
-        second = float((clock[3] or "0").replace(",", ".").replace(":", "."))
-        if day is None or second >= 61:
+        zone, end_of_clock = _zone_in(after)
+        day = self._midnight(f"{cell[: clock.start()]} {cell[end_of_clock:]}")
+        hour, minute, second = clock.groups()
+        seconds = float((second or "0").replace(",", ".").replace(":", "."))
+        if day is None or seconds >= 61:  # a leap second is allowed
             raise ValueError(cell)
-        minute = _minute(clock[1], clock[2] or "00", after["half"])
-        return day + minute + second - zones.offset(after["offset"] or name)
+        return day + _minute(hour, minute or "00", after["half"]) + seconds - zones.offset(zone)
+
+    def _midnight(self, date: str) -> float | None:
+        """Of what is left around the clock. For times without a date, nothing may be."""
+        if self.order is not None:
+            return _day(date, self.order, self.year)
+        return None if date.strip(" T") else 0.0
+
+
+def _zone_in(after: re.Match[str]) -> tuple[str, int]:
+    """The zone that follows a clock, if any, and where the date goes on."""
+    name = after["name"] or ""
+    if _index_in(_MONTHS, name) or _index_in(_WEEKDAYS, name):  # MAY or SUN is no zone
+        return after["offset"] or "", after.start("name")
+    return after["offset"] or name, after.end()
 
 
 @lru_cache(maxsize=4096)
@@ -87,7 +98,8 @@ def _minute(hour: str, minute: str, half: str | None) -> float:
         moment = datetime.strptime(f"{hour} {minute}", "%H %M")
         return 3600.0 * moment.hour + 60 * moment.minute
     moment = datetime.strptime(f"{int(hour) or 12} {minute}", "%I %M")
-    return 3600.0 * (moment.hour + (12 if half in "Pp" else 0)) + 60 * moment.minute
+    hours = moment.hour + 12 if half in "Pp" else moment.hour
+    return 3600.0 * hours + 60 * moment.minute
 
 
 @lru_cache(maxsize=2**14)
@@ -95,11 +107,13 @@ def _day(text: str, order: str, year: int | None) -> float | None:
     words, weekday = _date_words(text)
     patterns: tuple[str, ...] = _WITH_YEAR[order]
     if year is not None:
-        words, weekday = f"{words} {year}", None
+        words = f"{words} {year}"
+        weekday = None
         patterns = tuple(f"{p} %Y" for p in ("#%m %d", "%d #%m", _WITHOUT_YEAR[order]))
     for pattern in patterns:
         # Without separators strptime would also take fields of one digit.
-        if " " not in pattern and len(words) != (8 if "Y" in pattern else 6):
+        digits = 8 if "Y" in pattern else 6
+        if " " not in pattern and len(words) != digits:
             continue
         try:
             date = datetime.strptime(words, pattern)
@@ -113,9 +127,11 @@ def _day(text: str, order: str, year: int | None) -> float | None:
 
 def _date_words(text: str) -> tuple[str, int | None]:
     """The words that give the date, and the day of the week if one is named."""
-    words, weekday = [], None
+    words = []
+    weekday = None
     for word in re.findall(r"\d+|[^\W\d_]+|[^\s,./:_'\[\]()-]", text.lower()):
-        if month := _index_in(_MONTHS, word):
+        month = _index_in(_MONTHS, word)
+        if month:
             words.append(f"#{month}")
         elif _index_in(_WEEKDAYS, word):
             weekday = _index_in(_WEEKDAYS, word)
@@ -127,5 +143,7 @@ def _date_words(text: str) -> tuple[str, int | None]:
 @lru_cache(maxsize=1024)
 def _index_in(names: str, word: str) -> int | None:
     """The position, from 1, of the English name that `word` is or abbreviates."""
+    if len(word) < 3:
+        return None
     matches = (at for at, name in enumerate(names.split(), 1) if name.startswith(word.lower()))
-    return next(matches, None) if len(word) >= 3 else None
+    return next(matches, None)
