@@ -15,6 +15,7 @@ from agecode.formulations.numerics import TINY, Floats, Ints, running_sum
 from agecode.formulations.policies import PolicyFamily, sending_order
 from agecode.formulations.problem import Problem
 from agecode.formulations.source import Source
+from agecode.formulations.streams import refuse_streams
 from agecode.formulations.symbols import EMPTY, distinct_symbols
 
 COVERAGE_ROUNDING = 1e-12  # so that 0.7 + 0.1 covers 0.8
@@ -40,6 +41,7 @@ class Choice:
         min_coverage: float,
         design: Mapping[str, Any],
     ) -> None:
+        refuse_streams(source, "k")
         self.source = source if isinstance(source, Source) else Source(source)
         self.family = PolicyFamily(alpha, empty_symbol, distinct_symbols("send", send))
         self.family.at(len(self.source))

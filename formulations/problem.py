@@ -30,6 +30,7 @@ from agecode.formulations.objectives import (
 from agecode.formulations.policies import Policy, SendAll, Unsent
 from agecode.formulations.reduced import ReducedForm
 from agecode.formulations.source import Source
+from agecode.formulations.streams import Streams
 from agecode.formulations.symbols import EMPTY
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ class Problem:
     Parameters
     ----------
     source : Source
-        Or any weights that `Source` takes.
+        Or any weights that `Source` takes, or `Streams`.
     rate : float
         Updates per unit of time. It may be infinite. Ages come back in the same unit.
     policy : Policy, optional
@@ -145,14 +146,19 @@ class Problem:
             self._reduce(chances)
 
     def _refuse_unsupported(self) -> None:
-        """With these, an empty packet and a full one no longer count alike in E[S]."""
+        """These need the mean length of the packets that reset an age, which is then not E[S]."""
         options = {"a duty cycle": self.duty_cycle < 1, "the peak age": self.goal is PEAK_AGE}
-        for option, is_used in options.items():
-            if is_used and self.policy.unsent == "no-reset":
-                raise InputError(
-                    f"An empty codeword that does not reset the age is not supported together "
-                    f"with {option}. Let it reset the age, or drop the other values."
-                )
+        used = [option for option, is_used in options.items() if is_used]
+        if isinstance(self.source, Streams):
+            if self.policy.unsent != "drop":
+                used.append("an empty codeword")
+            if used:
+                raise InputError(f"Streams are not supported together with {used[0]}.")
+        if used and self.policy.unsent == "no-reset":
+            raise InputError(
+                f"An empty codeword that does not reset the age is not supported together "
+                f"with {used[0]}. Let it reset the age, or drop the other values."
+            )
 
     def _reduce(self, chances: Floats) -> None:
         ranks = np.flatnonzero(chances)
@@ -171,6 +177,7 @@ class Problem:
             order = np.argsort(-shares, kind="stable")
             ranks = ranks[order]
             shares = shares[order]
+        vars(self).update(send_probabilities=chances, ranks=ranks, coverage=coverage)
         wait, weight, floor = self.link_terms(coverage)
         if coverage == TINY or max(floor, weight) * max(1, 1 / self.throughput) > _MAX_WAIT:
             raise InputError(
@@ -179,7 +186,6 @@ class Problem:
         shares /= sent
         np.maximum(shares, TINY, out=shares)  # a share that underflowed still needs its codeword
         shares.flags.writeable = chances.flags.writeable = False
-        vars(self).update(send_probabilities=chances, ranks=ranks, coverage=coverage)
         lower, upper = length_limits(
             self.min_length, self.max_length, ranks.size, self.position, self.integer, self.radix
         )
@@ -205,17 +211,52 @@ class Problem:
         form = self.form
         excess = formula.excess(*form.moments(lengths), form.wait, form.mean_weight)
         age = (form.floor + excess) / self.throughput
-        if formula is PEAK_AGE and self.policy.unsent == "no-reset":
-            is_full = self.ranks != EMPTY_RANK  # the packet that set the age was never empty
-            longer = np.average(lengths[is_full], weights=form.p[is_full]) - form.p @ lengths
-            age += longer / self.throughput
+        if formula is PEAK_AGE:
+            age += self._extra_length_at_reset(lengths) / self.throughput
         return float(age)
+
+    def _extra_length_at_reset(self, lengths: Floats) -> float:
+        """By how much the packet that set the age is longer, on average, than any packet."""
+        p = self.form.p
+        source = self.source
+        if isinstance(source, Streams):
+            means = source.totals(p * lengths, self.ranks) / source.totals(p, self.ranks)
+            return float(source.age_weights @ means - p @ lengths)
+        if self.policy.unsent == "no-reset":
+            is_full = self.ranks != EMPTY_RANK
+            return float(np.average(lengths[is_full], weights=p[is_full]) - p @ lengths)
+        return 0.0
+
+    def ages_of(self, lengths: Floats) -> dict[Hashable, float]:
+        """Each stream's average age with these lengths. It is empty for a plain source."""
+        m, s = self.form.moments(lengths)
+        wait = self.form.wait
+        return {
+            name: float(rho * wait + AVERAGE_AGE.excess(m, s, wait, rho)) / self.speed
+            for name, rho in self.packets_per_delivery.items()
+        }
+
+    @cached_property
+    def packets_per_delivery(self) -> dict[Hashable, float]:
+        """Each stream's ρ: how many packets are sent for each of its own that arrives."""
+        source = self.source
+        if not isinstance(source, Streams):
+            return {}
+        sent = source.totals(self.send_probabilities * source.probabilities)
+        if sent.min() < TINY:
+            raise InputError(
+                f"The stream {source.names[sent.argmin()]!r} is never sent under {self.policy}, "
+                "so its age has no end. Choose a policy that sends some of every stream."
+            )
+        return source.named(sent.sum() / sent / (1 - self.loss))
 
     def link_terms(self, coverage: Any) -> tuple[Any, Any, Any]:
         """The reduced form's wait, weight of the mean and floor, at one coverage or at many."""
         unsent = self.policy.unsent
         wait = self.throughput / self.rate / (coverage if unsent == "drop" else 1.0)
         rho = 1 / (coverage if unsent == "no-reset" else 1.0) / (1 - self.loss)
+        if isinstance(self.source, Streams):
+            rho = float(self.source.age_weights @ [*self.packets_per_delivery.values()])
         return wait, rho - 1 + self.duty_cycle, rho * wait
 
     @property

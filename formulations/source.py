@@ -98,6 +98,18 @@ class Source:
             warnings.warn(message, AgecodeWarning, stacklevel=2)
         return cls(counts)
 
+    def with_symbols(self, symbols: Iterable[Hashable]) -> "Source":
+        """This source with these symbols too. Those that it lacks get its least weight."""
+        lacking = [symbol for symbol in dict.fromkeys(symbols) if symbol not in self.ranks]
+        if not lacking:
+            return self
+        lookalikes = Lookalikes(self.symbols)
+        for symbol in lacking:
+            lookalikes.check(symbol)
+        idle = [symbol for symbol in self.weightless if symbol not in lacking]
+        added = np.repeat([self.weights[-1], 0.0], [len(lacking), len(idle)])
+        return Source(np.append(self.weights, added), (*self.symbols, *lacking, *idle))
+
     @cached_property
     def symbols(self) -> tuple[Hashable, ...]:
         return self.symbols_at(np.arange(len(self)))

@@ -1,4 +1,4 @@
-"""Symbols: the marker of the empty codeword, and how a symbol or a share is shown."""
+"""Symbols: the marker of the empty codeword, and how a symbol, a share or a time is shown."""
 
 import enum
 import math
@@ -54,6 +54,14 @@ def share_text(share: float) -> str:
     if 0 < nearest < 1e-3:
         decimals = min(10, -math.floor(math.log10(nearest)) - 1)
     return f"{share:.{decimals}%}"
+
+
+def rough_share_text(share: float) -> str:
+    return f"{share:.1%}" if share >= 1e-3 or not share else f"{100 * share:.1g}%"
+
+
+def seconds_text(seconds: float) -> str:
+    return f"{seconds:,.0f} s" if 999.95 <= seconds < 1e12 else f"{seconds:#.4g} s"
 
 
 def distinct_symbols(name: str, symbols: Iterable[Hashable]) -> tuple[Hashable, ...]:

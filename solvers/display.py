@@ -2,11 +2,13 @@
 
 import html
 from collections.abc import Iterable, Mapping
+from itertools import chain
 from typing import Any
 
 from agecode.formulations.errors import AgecodeError
 from agecode.formulations.numerics import Floats, Ints
 from agecode.formulations.problem import EMPTY_RANK, Problem
+from agecode.formulations.streams import Streams
 from agecode.formulations.symbols import EMPTY, show
 
 SHOWN = 10
@@ -27,13 +29,17 @@ def first_rows(problem: Problem, lengths: Floats | Ints, count: int) -> list[Row
 
 
 def as_lines(problem: Problem, lengths: Floats | Ints) -> list[str]:
-    rows = _table(problem, lengths)
-    width = max(len(row[0]) for row in rows)
-    return [f"  {symbol:<{width}}  {p:>11}  {length:>9}".rstrip() for symbol, p, length in rows]
+    tables = _tables(problem, lengths)
+    width = max(len(row[0]) for table in tables for row in table)
+    return [
+        f"  {name:<{width}}  {first:>11}  {second:>9}".rstrip()
+        for table in tables
+        for name, first, second in table
+    ]
 
 
 def as_html(lines: list[str], problem: Problem, lengths: Floats | Ints) -> str:
-    return html_table(lines, _table(problem, lengths))
+    return html_table(lines, chain(*_tables(problem, lengths)))
 
 
 def html_table(lines: list[str], rows: Iterable[Iterable[str]]) -> str:
@@ -45,10 +51,22 @@ def html_table(lines: list[str], rows: Iterable[Iterable[str]]) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{text}<table>{table}</table></div>'
 
 
-def _table(problem: Problem, lengths: Floats | Ints) -> list[Row]:
+def _tables(problem: Problem, lengths: Floats | Ints) -> list[list[Row]]:
     rows = [("symbol", "probability", "length"), *first_rows(problem, lengths, SHOWN)]
-    more = lengths.size - SHOWN
-    return [*rows, (f"({more:,} more)", "", "")] if more > 0 else rows
+    if lengths.size > SHOWN:
+        rows.append((f"({lengths.size - SHOWN:,} more)", "", ""))
+    if isinstance(problem.source, Streams):
+        return [_stream_rows(problem, problem.source, lengths), rows]
+    return [rows]
+
+
+def _stream_rows(problem: Problem, streams: Streams, lengths: Floats | Ints) -> list[Row]:
+    """The chance is that of an update of the stream, whatever the policy."""
+    sent = streams.totals(problem.send_probabilities * streams.probabilities)
+    chances = streams.named(sent / streams.totals(streams.probabilities))
+    ages = problem.ages_of(lengths.astype(float))
+    rows = [(show(name), f"{chances[name]:.4g}", f"{age:.6g}") for name, age in ages.items()]
+    return [("stream", "chance", "age"), *rows, ("", "", "")]
 
 
 def _escaped(text: str) -> str:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import NDArray
 
+from agecode.formulations.device import PLAIN, Device
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import EPS, Floats, Ints
 from agecode.formulations.objectives import PEAK_AGE
@@ -61,6 +62,8 @@ class Solution:
         Aligned, the most often sent first. The lengths always meet Kraft's inequality.
     age, peak_age : float
         The average age of these lengths, and their mean age just before a delivery.
+    ages : mapping
+        With `Streams`, each one's average age; `age` is their weighted mean. Otherwise empty.
     value : float
         The objective at these lengths. By default it is `age`.
     lower_bound, gap : float
@@ -107,10 +110,15 @@ class Solution:
     _unit: float | None = None
     _min_coverage: float | None = None  # that of the search that chose k, if one did
     _own_values: OwnValues = ()  # until `handed_over` assigns them
+    _device: Device = PLAIN  # the sender and the bins that go with the code
 
     @property
     def value(self) -> float:
         return self.age if self._value is None else self._value
+
+    @property
+    def ages(self) -> dict[Hashable, float]:
+        return self.problem.ages_of(self.lengths.astype(float))
 
     @property
     def peak_age(self) -> float:

@@ -26,6 +26,8 @@ class Sweep:
         Aligned, with an entry for each point. `value` is the objective, by default `age`.
     predicted_age : array or None
         After `sweep_log`, `age` is measured on the log and this is the model's.
+    wrong_share : array or None
+        After `sweep_log`, the share of the time that the receiver's value was wrong.
     best : Solution
         The point of least value.
     best_value : float
@@ -53,6 +55,7 @@ class Sweep:
     unproven: Ints | Floats = field(default_factory=lambda: np.empty(0))
     predicted_age: Floats | None = None
     _value: Floats | None = None
+    wrong_share: Floats | None = None
 
     @property
     def value(self) -> Floats:
@@ -82,6 +85,8 @@ class Sweep:
             table["predicted_age"] = self.predicted_age
         if self.best.problem.goal.attribute != "age":
             table["value"] = self.value
+        if self.wrong_share is not None:
+            table["wrong_share"] = self.wrong_share
         return table
 
     def to_frame(self) -> Any:

@@ -59,6 +59,7 @@ def test_imports_run_one_way(folder, allowed):
     assert upward <= {
         ("solution.py", "agecode.codebook.Codebook"),  # for Solution.codebook()
         ("proof.py", "agecode.writing.saved.save_json"),  # for Proof.save()
+        ("proof.py", "agecode.writing.saved.solution_record"),  # for the saved code's checksum
     }
 
 
@@ -127,4 +128,6 @@ def test_every_option_of_the_link_reaches_a_proof_and_a_report():
     problem = ac.Problem([3, 1], 1, overhead=1, loss=0.1, duty_cycle=0.5, radix=3, digit_rate=2)
     assert set(problem.link.changed) == set(OPTIONS) - {"bit_rate"}
     assert set(problem.link.changed) <= set(ac.prove(ac.solve(problem))._record["problem"])
-    assert len(problem.link.phrases) == len(OPTIONS) - 2  # the speed has two names and its own place
+    assert (
+        len(problem.link.phrases) == len(OPTIONS) - 2
+    )  # the speed has two names and its own place

@@ -12,6 +12,7 @@ from agecode.formulations.errors import (
 from agecode.formulations.policies import EmptySymbol, HighestK, Policy, Randomized, Subset
 from agecode.formulations.problem import Problem
 from agecode.formulations.source import Source
+from agecode.formulations.streams import Streams, Thinned
 from agecode.formulations.symbols import EMPTY
 from agecode.measuring.log import Log
 from agecode.measuring.log_search import sweep_log
@@ -25,9 +26,11 @@ from agecode.solvers.dispatch import solve, solve_inner
 from agecode.solvers.proofs.proof import Proof, prove
 from agecode.solvers.search.alpha_search import sweep_alpha
 from agecode.solvers.search.k_search import solve_best, sweep_k
+from agecode.solvers.search.stream_search import solve_streams
 from agecode.solvers.solution import Solution, Step
 from agecode.solvers.sweep import Sweep
 from agecode.solvers.verification import Verification, verify
+from agecode.tuning.tuned import Tuned, tune
 
 __version__ = "0.3.0"
 
@@ -52,8 +55,11 @@ __all__ = [
     "SolverError",
     "Source",
     "Step",
+    "Streams",
     "Subset",
     "Sweep",
+    "Thinned",
+    "Tuned",
     "Verification",
     "certify",
     "compare",
@@ -69,8 +75,10 @@ __all__ = [
     "solve",
     "solve_best",
     "solve_inner",
+    "solve_streams",
     "sweep_alpha",
     "sweep_k",
     "sweep_log",
+    "tune",
     "verify",
 ]

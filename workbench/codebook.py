@@ -18,6 +18,7 @@ from agecode.codewords import (
     packet_of,
     require_bits,
 )
+from agecode.formulations.device import PLAIN, Sender
 from agecode.formulations.errors import InputError
 from agecode.formulations.link import OPTIONS
 from agecode.formulations.symbols import EMPTY, Lookalikes
@@ -31,7 +32,8 @@ class Codebook:
     """Symbols and their codewords. Get one from `Solution.codebook` or `Codebook.load`.
 
     `encode` and `decode` work on a stream of bits, `to_packet` and `from_packet` on one value in
-    whole bytes. `value in book` says whether a value has a codeword.
+    whole bytes. `value in book` says whether a value has a codeword. A code that was saved with
+    bins takes raw readings as well, and gives back a bin's symbol, which is its lower edge.
 
     Parameters
     ----------
@@ -40,6 +42,11 @@ class Codebook:
     radix : int, default 2
         If it is no power of two, codewords are strings of the digits 0 to 9 and a to z instead.
         `encode` then gives such a string, and there are no packets.
+
+    Attributes
+    ----------
+    sender, bin
+        The sender that the code was made for, and the width of its bins or None.
 
     Raises
     ------
@@ -57,6 +64,7 @@ class Codebook:
     """
 
     radix = 2
+    _device = PLAIN
 
     def __init__(self, codewords: Mapping[Hashable, str], *, radix: int = 2) -> None:
         self.radix = OPTIONS["radix"].check("The radix", radix)
@@ -86,6 +94,7 @@ class Codebook:
         words = canonical_codewords(solution.lengths, radix)
         book = cls(dict(zip(solution.symbols, words, strict=True)), radix=radix)
         book._origin = solution
+        book._device = solution._device
         return book
 
     @classmethod
@@ -94,6 +103,7 @@ class Codebook:
         record = saved.load(path)
         book = cls(saved.codewords_of(record, path), radix=record.get("radix", 2))
         book._origin = record
+        book._device = saved.device_of(record)
         return book
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -111,10 +121,24 @@ class Codebook:
     def symbols(self) -> tuple[Hashable, ...]:
         return tuple(self._codewords)
 
+    @property
+    def sender(self) -> Sender:
+        return self._device.sender
+
+    @property
+    def bin(self) -> float | None:
+        return self._device.bin
+
+    def _symbol_of(self, value: Any) -> Any:
+        bins = self._device.bins
+        return value if bins is None else bins.symbol_of(value)
+
     def encode(self, symbols: Iterable[Hashable]) -> Any:
         """The codewords of `symbols`, one after another: a bitarray, or a string of digits."""
         if not isinstance(symbols, Iterable):
             raise InputError(f"encode takes a list of symbols, such as [{symbols!r}].")
+        if self.bin is not None:
+            symbols = map(self._symbol_of, symbols)
         symbols = list(symbols) if isinstance(symbols, Iterator) else symbols
         bits = bitarray(endian="big")
         try:
@@ -149,7 +173,7 @@ class Codebook:
         require_bits(self.radix, "A packet")
         if not isinstance(symbol, Hashable):
             raise InputError(f"to_packet takes one symbol, not a {type(symbol).__name__}.")
-        word = self._codewords.get(symbol if symbol in self else EMPTY)
+        word = self._codewords.get(self._symbol_of(symbol) if symbol in self else EMPTY)
         return None if word is None else packet_of(word)
 
     def from_packet(self, data: bytes | bytearray | memoryview) -> Hashable:
@@ -217,6 +241,7 @@ class Codebook:
         return InputError(f"The symbol {symbol!r} at position {at} has no codeword. {remedy}")
 
     def __contains__(self, symbol: Any) -> bool:
+        symbol = self._symbol_of(symbol)
         try:
             if symbol in self._codewords:
                 return True
@@ -241,7 +266,8 @@ class Codebook:
         origin = self._origin
         if isinstance(origin, Solution) and origin.problem.has_own_terms:
             origin = saved.solution_record(origin)  # a lambda does not pickle
-        return {"_codewords": self._codewords, "_origin": origin, "radix": self.radix}
+        state = {"_codewords": self._codewords, "_origin": origin, "radix": self.radix}
+        return state | {"_device": self._device}
 
     def __repr__(self) -> str:
         lengths = list(map(len, self._codewords.values()))

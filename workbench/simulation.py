@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+from agecode.formulations.device import Sender
 from agecode.formulations.numerics import Floats, Ints
-from agecode.measuring.senders import Sender, predicted_age
+from agecode.measuring.log import Timeline
+from agecode.measuring.senders import predicted_age
 from agecode.measuring.transmitter import Deliveries
 from agecode.solvers.solution import Solution
 
@@ -21,10 +23,20 @@ class Traffic(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Course:
-    """What a plot needs of a replay: its deliveries, and how long it lasted."""
+    """What a plot needs of a replay: its deliveries, how long it lasted, and its updates."""
 
     deliveries: Deliveries
     span: float
+    timeline: Timeline | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class StreamRun:
+    """One stream's age, with what a plot needs of it."""
+
+    age: float
+    trace: Floats
+    course: Course | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +48,18 @@ class Simulation:
     age, predicted_age : float
         The average age that was measured, and the model's. That is None for a sender without
         a formula.
+    ages : mapping
+        With `Streams`, each one's average age. `age`, `peak_age`, `wrong_share` and
+        `above_threshold` are then means over the streams, weighted by importance.
     interval : pair of floats, or None
         The 95% interval of a simulated age. A replay has none.
     peak_age : float
         The mean age just before a delivery.
     wrong_share : float
         The share of the time that the receiver's value was not the source's latest.
+    rms_error : float or None
+        In a replay of a code with bins, the root of the mean squared distance from the raw reading
+        to the middle of the bin last received.
     airtime_share : float
         The share of the time that the transmitter was on air.
     above_threshold : float or None
@@ -83,6 +101,12 @@ class Simulation:
     airtime_share: float = math.nan
     sender: Sender = "blocking"
     _course: Course | None = field(default=None, repr=False)
+    rms_error: float | None = None
+    _streams: Mapping[Hashable, StreamRun] | None = field(default=None, repr=False)
+
+    @property
+    def ages(self) -> dict[Hashable, float]:
+        return {name: run.age for name, run in (self._streams or {}).items()}
 
     @property
     def predicted_age(self) -> float | None:

@@ -59,14 +59,28 @@ class RealLengths:
     @property
     def excess(self) -> cp.Expression:
         """The age in bit times, less the wait that no code changes. Convex."""
+        return self._excess(self.problem.form.mean_weight)
+
+    @property
+    def age(self) -> cp.Expression:
+        """The age in the problem's unit of time. Convex. Of streams it is the weighted mean."""
+        return (self.problem.form.theta_at(0) + self.excess) / self.problem.speed
+
+    @property
+    def ages(self) -> dict[Hashable, cp.Expression]:
+        """Each stream's age, in the same unit. Convex."""
+        problem = self.problem
+        if not problem.packets_per_delivery:
+            raise InputError("code.ages needs Streams as the source. One source has code.age.")
+        return {
+            name: (rho * problem.form.wait + self._excess(rho)) / problem.speed
+            for name, rho in problem.packets_per_delivery.items()
+        }
+
+    def _excess(self, mean_weight: float) -> cp.Expression:
         form = self.problem.form
         service = cp.multiply(np.sqrt(form.p), self.lengths + form.overhead)
         m = self.mean + form.overhead
         scale = form.wait + form.least_mean + 1  # keeps the cone's two sides of one size
         spread = cp.quad_over_lin(service, (m + form.wait) / scale) / (2 * scale)
-        return (form.mean_weight * m + spread) / form.duty_cycle
-
-    @property
-    def age(self) -> cp.Expression:
-        """The age in the problem's unit of time. Convex."""
-        return (self.problem.form.theta_at(0) + self.excess) / self.problem.speed
+        return (mean_weight * m + spread) / form.duty_cycle

@@ -1,23 +1,37 @@
-"""Checks a proof that a source code is optimal. Run: python THIS_FILE.py PROOF.json
+"""Checks a proof that a source code is optimal.
+
+    python THIS_FILE.py PROOF.json [--code SAVED.json] [--unlimited]
 
 It needs only Python's standard library. Its arithmetic is exact, or is rounded to the safe side.
 
-Updates arrive as a Poisson process, and those that find the link busy are lost. A packet is on air
-for S = overhead + length digit times, and keeps the link busy for S / duty. Let m = E[S] and
-s = E[S^2]. The link idles for a mean time a / duty before a packet, and r packets are sent for each
-that resets the age. With g = r - 1 + duty,
+THE MODEL. Updates arrive as a Poisson process, and those that find the link busy are lost. A packet
+is on air for S = overhead + length digit times, and keeps the link busy for S / d, where d is the
+duty cycle. Let m = E[S] and s = E[S^2]. The link idles for a mean time a / d before a packet, and
+rho packets are sent for each one that resets the age. With w = rho - 1 + d as the weight of m,
 
-    duty * age = r a + g m + s / (2 (m + a)),        duty * peak age = r a + (g + 1) m.
+    d * age = rho a + w m + s / (2 (m + a)),        d * peak age = rho a + (w + 1) m.
 
-Write e = duty * bound - r a. The age is at least `bound` if s/2 + (m + a) (g m - e) >= 0. Since
-m^2 >= 2 t m - t^2 for any t, it is enough that
+THE ARGUMENT. Write e = d * bound - rho a. A code's age is at least `bound` exactly when
 
-    E[S^2 + 2 c S] >= 2 (g t^2 + e a),            where c = 2 g t + g a - e.
+    s/2 + (m + a) (w m - e) >= 0.
 
-The evidence suggests c. The left side is a sum with one term for each codeword, so it can be
-bounded over all lengths that meet Kraft's inequality: by a multiplier, or by package-merge.
+Since m^2 >= 2 t m - t^2 for any t, it is enough that
+
+    E[S^2 + 2 c S] >= 2 (w t^2 + e a),            where c = 2 w t + w a - e.
+
+For the peak age it is enough that E[S] >= e / (w + 1). A constraint says that some `row` of the
+lengths is at most zero. For any mu >= 0, adding mu * row to the left side cannot raise it at a code
+that meets the constraint. So we may add that, and then forget the constraint.
+
+The evidence suggests c and each mu. The left side is then a sum with one term for each codeword.
+We bound it over all lengths that meet Kraft's inequality, by a multiplier or by package-merge.
+
+THE FILE has these parts, in this order: numbers, the problem, the code, the sum to be bounded, the
+multiplier, package-merge, the limit on the work, the claim in words, and the saved code.
 """
 
+import argparse
+import hashlib
 import json
 import math
 import re
@@ -39,20 +53,23 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Any, NamedTuple
 
-MAX_BYTES, MAX_SYMBOLS, MAX_LENGTH, MAX_NESTING, MAX_COINS = 2**27, 10**6, 10**4, 200, 10**8
+Json = Any  # as the file has it, and not yet checked
+Exact = Any  # an int, a Decimal or a Fraction
+
+# ---------------------------------------------------------------------------------------- Numbers
+
+MAX_BYTES = 2**27
+MAX_SYMBOLS = 10**6
+MAX_LENGTH = 10**4
+MAX_NESTING = 200
+
 DECIMAL = re.compile(r"-?\d{1,40}(\.\d{1,40})?(e[-+]?\d{1,3})?", re.ASCII)
 RATIO = re.compile(r"-?\d{1,4000}/[1-9]\d{0,3999}|-?\d{1,4000}", re.ASCII)
+
 # Operators on decimals run in EXACT, where any rounding is an error. The other two round one way.
 EXACT = Context(10**5, traps=[Inexact, InvalidOperation])
-DOWN, UP = Context(30, ROUND_FLOOR), Context(30, ROUND_CEILING)
-LINK = ("rate", "digit_rate", "radix", "overhead", "loss", "duty_cycle")
-KEYS = ("weights", *LINK, "objective", "integer", "unsent", "limits")
-POLICY_KEYS = {
-    "this policy": ["send_probabilities"],
-    "every k": ["k", "alpha", "send", "min_coverage"],
-}
-UNSENT = {"drop": "are dropped", "reset": "send an empty codeword, which resets the age"}
-UNSENT["no-reset"] = "send an empty codeword, which does not reset the age"
+DOWN = Context(30, ROUND_FLOOR)
+UP = Context(30, ROUND_CEILING)
 
 
 class Refused(Exception):
@@ -64,283 +81,644 @@ def require(condition: object, step: str) -> None:
         raise Refused(step)
 
 
-def number(value: Any, low: Any = 0, high: Any = None) -> Decimal:
-    is_number = type(value) in (int, str) and DECIMAL.fullmatch(str(value))
-    if not is_number or Decimal(value) < low or (high is not None and Decimal(value) > high):
-        raise Refused(f"{ascii(value)[:50]} is not a number that is allowed there")
+def shown(value: Json) -> str:
+    """A value from the file, short, and unable to drive a terminal."""
+    return ascii(value)[:50]
+
+
+def signed(value: Json) -> Decimal:
+    if not (type(value) in (int, str) and DECIMAL.fullmatch(str(value))):
+        raise Refused(f"{shown(value)} is not a number that is allowed there")
     return Decimal(value)
 
 
-def numbers(values: Any, high: Any = None) -> list[Decimal]:
+def number(value: Json, low: int = 0, high: int | None = None) -> Decimal:
+    result = signed(value)
+    if result < low or (high is not None and result > high):
+        raise Refused(f"{shown(value)} is not a number that is allowed there")
+    return result
+
+
+def numbers(values: Json, high: int | None = None) -> list[Decimal]:
     require(type(values) is list, "a list of numbers is no list")
     return [number(value, 0, high) for value in values]
 
 
-def whole(value: Any, low: int, high: int) -> int:
-    require(type(value) is int, f"{ascii(value)[:50]} is no whole number")
+def whole(value: Json, low: int, high: int) -> int:
+    require(type(value) is int, f"{shown(value)} is no whole number")
     return int(number(value, low, high))
 
 
-def ratio(value: Any) -> Fraction:
-    return Fraction(value if type(value) is str and RATIO.fullmatch(value) else number(value))
+def ratio(value: Json) -> Fraction:
+    if type(value) is str and RATIO.fullmatch(value):
+        return Fraction(value)
+    return Fraction(number(value))
 
 
 @cache
 def log(radix: int, up: bool) -> Decimal:
     """Decimal's ln and exp round correctly, so the next number outward is past the true value."""
-    return UP.next_plus(UP.ln(radix)) if up else DOWN.next_minus(DOWN.ln(radix))
+    if up:
+        return UP.next_plus(UP.ln(radix))
+    return DOWN.next_minus(DOWN.ln(radix))
 
 
 def width(length: Decimal, radix: int, up: bool) -> Decimal:
     """Above radix^-length; or below e^(-L length), where L = log(radix, up=True)."""
-    exponent = -log(radix, not up) * length
-    return UP.next_plus(UP.exp(exponent)) if up else DOWN.next_minus(DOWN.exp(exponent))
+    if up:
+        return UP.next_plus(UP.exp(-log(radix, up=False) * length))
+    return DOWN.next_minus(DOWN.exp(-log(radix, up=True) * length))
+
+
+def running_sums(heads: list[Exact], tails: list[Exact], first: int) -> list[Exact]:
+    """For each k from `first` on, the sum of heads[:k] and of tails[k - first:]."""
+    earlier = list(accumulate(heads, initial=0))[first:]
+    if not tails:
+        return earlier
+    later = list(accumulate(reversed(tails), initial=0))[::-1]
+    return [head + tail for head, tail in zip(earlier, later, strict=False)]
+
+
+# ------------------------------------------------------------------------------------ The problem
+
+LINK = ("rate", "digit_rate", "radix", "overhead", "loss", "duty_cycle")
+KEYS = {"weights", *LINK, "objective", "integer", "unsent", "limits"}
+KEYS_OF_SCOPE = {
+    "this policy": {"send_probabilities"},
+    "every k": {"k", "alpha", "send", "min_coverage"},
+}
+OPTIONAL_KEYS = {"this policy": {"constraints", "streams"}, "every k": set[str]()}
+ROW_KEYS = {"name", "lengths", "mean", "second_moment", "relation", "limit", "slack"}
+UNSENT = {
+    "drop": "are dropped",
+    "reset": "send an empty codeword, which resets the age",
+    "no-reset": "send an empty codeword, which does not reset the age",
+}
 
 
 class Word(NamedTuple):
-    """A codeword: how often it is sent, its limits, and its place among the weights."""
+    """A codeword: how often it is sent, its limits, and its symbol's place among the weights."""
 
-    weight: Any
-    low: Any
-    high: Any
+    weight: Exact
+    low: Exact
+    high: Exact  # None if it has no maximum
     place: int
 
 
+class Row(NamedTuple):
+    """A constraint on the lengths, without overhead. It holds within `slack`:
+
+    sum of slopes[place] * length  +  mean * E[length]  +  second * E[length^2]  <=  or  ==  limit.
+    """
+
+    name: str
+    slopes: dict[int, Decimal]
+    mean: Decimal
+    second: Decimal
+    is_equality: bool
+    limit: Decimal
+    slack: Decimal
+
+
+class Link(NamedTuple):
+    """At one k: the weight of all packets together, and the formula's a, rho a and w."""
+
+    packets: Fraction
+    a: Fraction
+    floor: Fraction
+    w: Fraction
+
+
 class Model:
-    """The problem as written. At k, `always[:k]`, `sometimes[k:]` and `empty(k)` get codewords."""
+    """The problem as written. At k, `always[:k]`, `sometimes[k:]` and `empty(k)` get codewords.
 
-    def __init__(self, problem: dict[str, Any], scope: str) -> None:
-        keys = [*KEYS, *POLICY_KEYS[scope]]
-        require(problem.keys() == set(keys), f"the problem must have just {', '.join(keys)}")
-        self.problem, self.count = problem, whole(len(problem["weights"]), 1, MAX_SYMBOLS)
-        self.radix, self.overhead = whole(problem["radix"], 2, 256), number(problem["overhead"])
-        self.loss, self.duty = (Fraction(number(problem[key], 0, 1)) for key in LINK[-2:])
-        self.speed, is_endless = Fraction(number(problem["digit_rate"])), problem["rate"] == "inf"
-        self.spacing = Fraction(0) if is_endless else self.speed / Fraction(number(problem["rate"]))
-        self.integer, self.unsent = problem["integer"], problem["unsent"]
-        self.is_peak, weights = (
-            {"age": False, "peak": True}[problem["objective"]],
-            numbers(problem["weights"]),
-        )
-        require(
-            min(self.speed, self.duty, 1 - self.loss) > 0 < min(weights), "a rate or weight is 0"
-        )
-        is_plain = self.duty == 1 and not self.is_peak
-        require(self.unsent in UNSENT and (is_plain or self.unsent != "no-reset"), "no such policy")
+    The claim is for each k from `first` to `last`. `sent[k]` is the weight of the values sent.
+    """
+
+    def __init__(self, problem: Json, scope: str) -> None:
+        needed = KEYS | KEYS_OF_SCOPE[scope]
+        has_its_keys = needed <= problem.keys() <= needed | OPTIONAL_KEYS[scope]
+        require(has_its_keys, f"the problem must have just {', '.join(sorted(needed))}")
+        self.problem = problem
+        self.scope = scope
+        self._read_link()
+        self.weights = numbers(problem["weights"])
+        self.count = whole(len(self.weights), 1, MAX_SYMBOLS)
+        require(min(self.weights) > 0, "a weight is 0")
+        self.total = sum(self.weights)
+        self.limits = {key: self._limits(*pair) for key, pair in problem["limits"].items()}
+        if scope == "this policy":
+            self._read_one_policy()
+        else:
+            self._read_every_k()
+        always = [word.weight for word in self.always]
+        sometimes = [word.weight for word in self.sometimes]
+        self.sent = running_sums(always, sometimes, 0)
+        if scope == "every k":
+            self._read_range_of_k()
+        self.places = self._places_with_codewords()
+        for key in self.limits.keys() - {"others"}:
+            require(key in self.places, f"the limit for {shown(key)} names no codeword")
+        self.rows = [self._row(each) for each in problem.get("constraints", [])]
+        self.rho_of_streams = self._rho_of_streams() if "streams" in problem else None
+
+    def _read_link(self) -> None:
+        problem = self.problem
+        self.radix = whole(problem["radix"], 2, 256)
+        self.overhead = number(problem["overhead"])
+        self.loss = Fraction(number(problem["loss"], 0, 1))
+        self.duty = Fraction(number(problem["duty_cycle"], 0, 1))
+        self.speed = Fraction(number(problem["digit_rate"]))
+        require(self.speed > 0 and self.duty > 0 and self.loss < 1, "the link carries nothing")
+        self.spacing = Fraction(0)  # the mean digit times from one update to the next
+        if problem["rate"] != "inf":
+            self.spacing = self.speed / Fraction(number(problem["rate"]))
+        self.integer = problem["integer"]
         require(type(self.integer) is bool, "`integer` is neither true nor false")
-        self.limits = {name: self._limits(*pair) for name, pair in problem["limits"].items()}
-        self.total = sum(weights)
-        (self._one_policy if scope == "this policy" else self._every_k)(weights)
+        self.is_peak = {"age": False, "peak": True}[problem["objective"]]
+        self.unsent = problem["unsent"]
+        require(self.unsent in UNSENT, "no such policy")
+        self.is_plain_link = self.duty == 1 and not self.is_peak
+        # Otherwise an empty packet and a full one do not count alike in m.
+        require(self.is_plain_link or self.unsent != "no-reset", "no such policy")
 
-    def _limits(self, low: Any, high: Any) -> tuple[Any, Any]:
-        low, high = number(low, 0, MAX_LENGTH), None if high is None else number(high)
-        return (max(1, math.ceil(low)), high and math.floor(high)) if self.integer else (low, high)
+    def _limits(self, low: Json, high: Json) -> tuple[Exact, Exact]:
+        low = number(low, 0, MAX_LENGTH)
+        high = None if high is None else number(high)
+        if not self.integer:
+            return low, high
+        return max(1, math.ceil(low)), None if high is None else math.floor(high)
 
-    def _word(self, weight: Any, place: int) -> Word:
+    def _word(self, weight: Exact, place: int) -> Word:
         low, high = self.limits.get(str(place), self.limits["others"])
         return Word(weight, low, high, place)
 
-    def _set(self, always: list[Word], sometimes: list[Word]) -> None:
-        """`sent[k]` is the weight of the values that are sent at k."""
-        self.always, self.sometimes = always, sometimes
-        self.sent = running_sums([w.weight for w in always], [w.weight for w in sometimes], 0)
+    def _read_one_policy(self) -> None:
+        chances = numbers(self.problem["send_probabilities"], 1)
+        pairs = enumerate(zip(self.weights, chances, strict=True))
+        self.always = [self._word(weight * chance, at) for at, (weight, chance) in pairs if chance]
+        self.sometimes: list[Word] = []
+        self.k = whole(len(self.always), 1, self.count)
+        self.first = self.last = self.k
 
-    def _one_policy(self, weights: list[Decimal]) -> None:
-        pairs = enumerate(zip(weights, numbers(self.problem["send_probabilities"], 1), strict=True))
-        self._set([self._word(weight * chance, at) for at, (weight, chance) in pairs if chance], [])
-        self.first = self.last = self.k = whole(len(self.always), 1, self.count)
-
-    def _every_k(self, weights: list[Decimal]) -> None:
-        """A k must cover enough, and send all that are in `send` or have limits of their own."""
-        alpha, send = number(self.problem["alpha"], 0, 1), self.problem["send"]
-        order = sorted(range(self.count), key=lambda at: (str(at) not in send, -weights[at]))
+    def _read_every_k(self) -> None:
+        """A growing k takes those in `send`, and then the likeliest. Ties go by place."""
+        send = self.problem["send"]
+        order = sorted(range(self.count), key=lambda at: (str(at) not in send, -self.weights[at]))
         require(send.keys() == set(map(str, order[: len(send)])), "`send` names no symbol")
-        require(not alpha or self.unsent == "drop", "alpha goes with dropping alone")
-        always = [self._word(weights[at], at) for at in order]
-        self._set(always, [w._replace(weight=alpha * w.weight) for w in always if alpha])
+        self.always = [self._word(self.weights[at], at) for at in order]
+        self.sometimes = []
+        alpha = number(self.problem["alpha"], 0, 1)
+        if alpha:
+            require(self.unsent == "drop", "alpha goes with dropping alone")
+            self.sometimes = [word._replace(weight=alpha * word.weight) for word in self.always]
+
+    def _read_range_of_k(self) -> None:
+        """A k must cover enough, and give a codeword to all in `send` or with their own limits."""
         wanted = ratio(self.problem["min_coverage"]) * Fraction(self.total)
-        named = [k for k, at in enumerate(order, 1) if str(at) in self.limits and not alpha]
-        self.first = max(1, len(send), *named, sum(sent < wanted for sent in self.sent))
-        self.last = self.count - (str(self.count) in self.limits)
+        first_to_cover = sum(1 for sent in self.sent if sent < wanted)
+        self.first = max(1, len(self.problem["send"]), first_to_cover)
+        for k, word in enumerate(self.always, 1):
+            if str(word.place) in self.limits and not self.sometimes:
+                self.first = max(self.first, k)
+        needs_empty_codeword = str(self.count) in self.limits
+        self.last = self.count - 1 if needs_empty_codeword else self.count
         self.k = whole(self.problem["k"], self.first, self.last)
 
+    def _places_with_codewords(self) -> set[str]:
+        """At every k of the claim. The empty codeword has the place after the last weight."""
+        first = self.first
+        words = [*self.always[:first], *self.sometimes[first:], *self.empty(self.last)]
+        return {str(word.place) for word in words}
+
+    def _row(self, row: Json) -> Row:
+        require(
+            row.keys() == ROW_KEYS, f"a constraint must have just {', '.join(sorted(ROW_KEYS))}"
+        )
+        require(row["lengths"].keys() <= self.places, "a constraint names no codeword")
+        return Row(
+            name=str(row["name"]),
+            slopes={int(place): signed(slope) for place, slope in row["lengths"].items()},
+            mean=signed(row["mean"]),
+            second=signed(row["second_moment"]),
+            is_equality={"<=": False, "==": True}[row["relation"]],
+            limit=signed(row["limit"]),
+            slack=number(row["slack"]),
+        )
+
+    def _rho_of_streams(self) -> Fraction:
+        """A stream with the share q of the packets has the age above with 1 / q in place of rho.
+
+        The claim is about the mean of those ages, weighted by importance. Loss is counted later.
+        """
+        streams = self.problem["streams"]
+        require(streams.keys() == {"names", "importance", "of_symbols"}, "the streams' keys differ")
+        require(self.is_plain_link and self.unsent == "drop", "streams do not go with this link")
+        importance = [Fraction(each) for each in numbers(streams["importance"])]
+        require(len(streams["names"]) == len(importance), "each stream needs one importance")
+        stream_of = [whole(each, 0, len(importance) - 1) for each in streams["of_symbols"]]
+        require(len(stream_of) == self.count, "each symbol needs one stream")
+        sent = [Fraction(0)] * len(importance)
+        for word in self.always:
+            sent[stream_of[word.place]] += Fraction(word.weight)
+        require(all(sent), "a stream is never sent")
+        packets = sum(sent)
+        weighted = sum(each * packets / its for each, its in zip(importance, sent, strict=True))
+        return weighted / sum(importance, Fraction(0))
+
     def empty(self, k: int) -> list[Word]:
-        rest = 0 if self.unsent == "drop" else self.total - self.sent[k]
-        return [self._word(rest, self.count)] if rest else []
+        """The empty codeword, if there is one at this k."""
+        others = self.total - self.sent[k]
+        if self.unsent == "drop" or others == 0:
+            return []
+        return [self._word(others, self.count)]
 
     def words(self, k: int) -> list[Word]:
         """The most often sent first."""
         words = [*self.always[:k], *self.sometimes[k:], *self.empty(k)]
         return sorted(words, key=lambda word: (-word.weight, word.place))
 
-    def link(self, k: int) -> tuple[Fraction, Fraction, Fraction, Fraction]:
-        """The weight of all packets, a, r a, and g."""
-        total, sent = Fraction(self.total), Fraction(self.sent[k])
-        packets = sent if self.unsent == "drop" else total
-        r = packets / (total if self.unsent == "reset" else sent) / (1 - self.loss)
+    def packets(self, k: int) -> Exact:
+        return self.sent[k] if self.unsent == "drop" else self.total
+
+    def link(self, k: int) -> Link:
+        total = Fraction(self.total)
+        packets = Fraction(self.packets(k))
+        rho = Fraction(1)
+        if self.unsent == "no-reset":
+            rho = total / Fraction(self.sent[k])
+        if self.rho_of_streams is not None:
+            rho = self.rho_of_streams
+        rho /= 1 - self.loss
         a = self.duty * self.spacing * total / packets
-        return packets, a, r * a, r - 1 + self.duty
+        return Link(packets, a, floor=rho * a, w=rho - 1 + self.duty)
 
-    def moments(self, k: int, lengths: list[Any]) -> tuple[Fraction, Fraction]:
-        pairs = [(w.weight, self.overhead + n) for w, n in zip(self.words(k), lengths, strict=True)]
-        m, s = (Fraction(sum(w * time * (time if n else 1) for w, time in pairs)) for n in (0, 1))
-        return m / self.link(k)[0], s / self.link(k)[0]
+    def moments(self, k: int, times: list[Exact]) -> tuple[Fraction, Fraction]:
+        """The mean of these numbers over the packets, and of their squares."""
+        weighted = [word.weight * time for word, time in zip(self.words(k), times, strict=True)]
+        first = sum(weighted)
+        second = sum(each * time for each, time in zip(weighted, times, strict=True))
+        packets = Fraction(self.packets(k))
+        return Fraction(first) / packets, Fraction(second) / packets
 
-    def value(self, k: int, m: Fraction, s: Fraction) -> Fraction:
-        _, a, floor, g = self.link(k)
-        return (floor + g * m + (m if self.is_peak or not m else s / (2 * (m + a)))) / self.duty
+    def value(self, k: int, lengths: list[Exact]) -> Fraction:
+        """The age of these lengths, or their peak age, in digit times."""
+        link = self.link(k)
+        m, s = self.moments(k, [self.overhead + length for length in lengths])
+        if self.is_peak:
+            return (link.floor + (link.w + 1) * m) / self.duty
+        spread = s / (2 * (m + link.a)) if m else 0
+        return (link.floor + link.w * m + spread) / self.duty
 
-    def cost(self, time: Any, c: Any) -> Any:
-        return time if self.is_peak else time * (time + 2 * c)
+    def misses(self, lengths: list[Exact]) -> list[Fraction]:
+        """For each constraint, its left side less its limit."""
+        mean, second = self.moments(self.k, lengths)
+        words = self.words(self.k)
+        length_at = {word.place: length for word, length in zip(words, lengths, strict=True)}
+        misses = []
+        for row in self.rows:
+            listed = sum(slope * length_at[place] for place, slope in row.slopes.items())
+            of_moments = Fraction(row.mean) * mean + Fraction(row.second) * second
+            misses.append(Fraction(listed - row.limit) + of_moments)
+        return misses
 
-    def needed(self, k: int, bound: Fraction, c: Fraction) -> Fraction:
-        """If the weights times the costs sum to this at every code, none is below `bound`."""
-        packets, a, floor, g = self.link(k)
-        e = self.duty * bound - floor
-        t = (c - g * a + e) / (2 * g)
-        require(t or a or self.is_peak, "t is zero, and so may m + a be")
-        return packets * e / (g + 1) if self.is_peak else 2 * packets * (g * t * t + e * a)
+    def broken_row(self, lengths: list[Exact]) -> Row | None:
+        for row, miss in zip(self.rows, self.misses(lengths) if self.rows else [], strict=True):
+            if (abs(miss) if row.is_equality else miss) > row.slack:
+                return row
+        return None
 
 
-def running_sums(heads: list[Any], tails: list[Any], first: int) -> list[Any]:
-    """For each k from `first` on, the sum of heads[:k] and of tails[k - first:]."""
-    later = [*accumulate(reversed(tails), initial=0)][::-1]
-    earlier = [*accumulate(heads, initial=0)][first:]
-    return [head + (later[at] if tails else 0) for at, head in enumerate(earlier)]
+# --------------------------------------------------------------------------------------- The code
+
+LONGEST_THAT_COUNTS = 1000  # in `has_no_room`
 
 
-def kraft_sum(model: Model, lengths: list[Any], up: bool) -> Fraction:
+def kraft_sum(lengths: list[Exact], radix: int, up: bool) -> Fraction:
     """The sum of radix^-length: exact for whole lengths, and otherwise above it or below."""
-    exact, rounded = Fraction(0), Decimal(0)
+    deepest = int(max(lengths, default=0))
+    deepest_nodes = 0
+    rounded = Decimal(0)
     for length, count in Counter(lengths).items():
-        if length is None or length > MAX_LENGTH:
-            continue  # only limits, whose sum is bounded from below, are this long
         if length == int(length):
-            exact += Fraction(count, model.radix ** int(length))
+            deepest_nodes += count * radix ** (deepest - int(length))
         else:
-            rounded = (UP if up else DOWN).add(rounded, count * width(length, model.radix, up))
-    return exact + Fraction(rounded)
+            rounded = (UP if up else DOWN).add(rounded, count * width(length, radix, up))
+    return Fraction(deepest_nodes, radix**deepest) + Fraction(rounded)
 
 
-def check_code(model: Model, lengths: list[Decimal]) -> Fraction:
-    """The value of these lengths, which must be a code."""
+def check_code(model: Model, lengths: list[Decimal]) -> None:
+    """These lengths must be a prefix code that meets the limits and the constraints."""
     words = model.words(model.k)
     require(len(lengths) == len(words), f"there must be {len(words)} lengths")
-    for (_, low, high, _), length in zip(words, lengths, strict=True):
-        require(low <= length and (high is None or length <= high), "a length breaks its limits")
+    for word, length in zip(words, lengths, strict=True):
+        is_within = word.low <= length and (word.high is None or length <= word.high)
+        require(is_within, "a length breaks its limits")
         require(length == int(length) or not model.integer, "a length is not whole")
-    require(kraft_sum(model, lengths, up=True) <= 1, "the lengths break Kraft's inequality")
-    return model.value(model.k, *model.moments(model.k, lengths))
+    require(kraft_sum(lengths, model.radix, up=True) <= 1, "the lengths break Kraft's inequality")
+    broken = model.broken_row(lengths)
+    if broken is not None:
+        raise Refused(f"the lengths break {shown(broken.name)}")
 
 
 def has_no_room(model: Model, words: list[Word]) -> bool:
-    """Whether the limits leave no code. A codeword without a maximum still needs some room."""
-    used = kraft_sum(model, [word.high for word in words], up=False)
-    is_crossed = any(word.high is not None and word.low > word.high for word in words)
-    return is_crossed or used > 1 or (used == 1 and any(word.high is None for word in words))
+    """Whether the limits leave no code, because even the longest lengths do not fit."""
+    capped = [word for word in words if word.high is not None]
+    if any(word.low > word.high for word in capped):
+        return True
+    maxima = [word.high for word in capped if word.high <= LONGEST_THAT_COUNTS]
+    used = kraft_sum(maxima, model.radix, up=False)
+    others_need_room = len(maxima) < len(words)  # however little
+    return used > 1 or (used == 1 and others_need_room)
 
 
-def least_term(model: Model, word: Word, c: Decimal, beta: Decimal, x: Decimal) -> Decimal:
-    """At most the least weight * cost + beta radix^-length within the limits. `x` is a hint."""
-    (weight, low, high, _), radix, h = word, model.radix, model.overhead
-    if model.integer:  # the term is convex, so a length that its neighbours do not beat is the best
-        near = range(max(low, int(x) - 2), min(int(x) + 2, high or MAX_LENGTH + 2) + 1)
-        unit = radix ** near[-1]
-        least, at = min(
-            (weight * model.cost(h + n, c) * unit + beta * (unit // radix**n), n) for n in near
-        )
-        require(abs(at - int(x)) < 2, "a point is not near the best length")
-        return DOWN.divide(least, unit)
-    # beta radix^-length is above a tangent at x. That leaves value + slope d + bend d^2 at x + d.
-    used, bend = beta * width(x, radix, up=False), 0 if model.is_peak else weight
-    value = weight * model.cost(h + x, c) + used
-    slope = weight * (1 if model.is_peak else 2 * (h + x + c)) - used * log(radix, up=True)
-    for limit, inward in ((low, 1), (high, -1)):
-        if limit is not None and inward * (slope + 2 * bend * (limit - x)) >= 0:
-            return DOWN.plus(value + (limit - x) * (slope + bend * (limit - x)))
-    require(bend, "a term falls without end")
-    return DOWN.subtract(value, UP.divide(slope * slope, 4 * bend))
+# -------------------------------------------------------------------------- The sum to be bounded
 
 
-def by_multiplier(model: Model, bound: Fraction, part: dict[str, Any]) -> list[bool]:
+class Cost(NamedTuple):
+    """What a codeword of length x adds to the sum:
+
+    weight * (square * x^2 + linear * x + constant)  +  slopes[place] * x.
+
+    The sum is the argument's left side times the weight of all packets, plus `shift`.
+    """
+
+    square: Exact
+    linear: Exact
+    constant: Exact
+    slopes: dict[int, Exact]
+    shift: Exact
+
+    def at(self, word: Word, x: Exact) -> Exact:
+        shared = (self.square * x + self.linear) * x + self.constant
+        return word.weight * shared + self.slopes.get(word.place, 0) * x
+
+
+def cost_of(model: Model, c: Exact, mus: list[Decimal]) -> Cost:
+    """In numbers of the same type as c, which is a Decimal or a Fraction."""
+    exact = type(c)
+    h = exact(model.overhead)
+    if model.is_peak:  # S = x + h
+        square, linear, constant = exact(0), exact(1), h
+    else:  # S^2 + 2 c S
+        square, linear, constant = exact(1), 2 * (h + c), h * (h + 2 * c)
+    slopes: dict[int, Exact] = {}
+    shift = exact(0)
+    packets = model.packets(model.k)  # with constraints there is only this k
+    for row, mu in zip(model.rows, mus, strict=True):
+        require(mu >= 0 or row.is_equality, "the multiplier of an inequality is negative")
+        square += exact(mu * row.second)
+        linear += exact(mu * row.mean)
+        for place, slope in row.slopes.items():
+            slopes[place] = slopes.get(place, 0) + exact(packets * mu * slope)
+        # At a code that meets the row within its slack, mu times its left side is at most this.
+        shift += exact(packets * (mu * row.limit + abs(mu) * row.slack))
+    require(square >= 0, "a codeword's cost is not convex")
+    return Cost(square, linear, constant, slopes, shift)
+
+
+def multipliers(model: Model, evidence: Json) -> list[Decimal]:
+    mus = evidence.get("mu", [])
+    require(type(mus) is list and len(mus) == len(model.rows), "each constraint needs one mu")
+    return [signed(mu) for mu in mus]
+
+
+def needed(model: Model, k: int, bound: Fraction, c: Fraction) -> Fraction:
+    """The argument's right side, times the weight of all packets."""
+    packets, a, floor, w = model.link(k)
+    e = model.duty * bound - floor
+    if model.is_peak:
+        return packets * e / (w + 1)
+    t = (c - w * a + e) / (2 * w)
+    # The argument multiplies by m + a. Where that can be zero, only t = 0 would let it pass.
+    require(t or a, "t is zero, and so may m + a be")
+    return 2 * packets * (w * t * t + e * a)
+
+
+# --------------------------------------------------------------------------------- The multiplier
+#
+# Kraft's sum is at most one. So for any beta >= 0, a code's sum of costs is at least
+#
+#     the sum over its codewords of (cost + beta * radix^-length),  less beta.
+#
+# Each term can now be minimised alone. The evidence gives a point near each term's best length.
+
+
+def least_term(model: Model, cost: Cost, word: Word, beta: Decimal, point: Decimal) -> Decimal:
+    """At most the least of cost + beta * radix^-length, over the lengths that `word` may have."""
+    if model.integer:
+        return least_whole_term(cost, word, beta, int(point), model.radix)
+    return least_real_term(cost, word, beta, point, model.radix)
+
+
+def least_whole_term(cost: Cost, word: Word, beta: Decimal, point: int, radix: int) -> Decimal:
+    """The term is convex, so a length that neither neighbour beats is the best of all."""
+    shortest = max(word.low, point - 2)
+    longest = point + 2 if word.high is None else min(word.high, point + 2)
+    unit = radix**longest  # in whole multiples of 1 / unit, nothing needs rounding
+    least, best = min(
+        (cost.at(word, length) * unit + beta * radix ** (longest - length), length)
+        for length in range(shortest, longest + 1)
+    )
+    require(abs(best - point) < 2, "a point is not near the best length")
+    return DOWN.divide(least, unit)
+
+
+def least_real_term(cost: Cost, word: Word, beta: Decimal, x: Decimal, radix: int) -> Decimal:
+    """beta * radix^-length lies above a tangent near x. That leaves a parabola in the step from x:
+
+    value + slope * step + bend * step^2.
+    """
+    used = beta * width(x, radix, up=False)
+    value = cost.at(word, x) + used
+    bend = word.weight * cost.square
+    slope_of_cost = 2 * bend * x + word.weight * cost.linear + cost.slopes.get(word.place, 0)
+    slope = slope_of_cost - used * log(radix, up=True)
+
+    def at(length: Decimal) -> Decimal:
+        step = length - x
+        return DOWN.plus(value + step * (slope + bend * step))
+
+    def slope_at(length: Decimal) -> Exact:
+        return slope + 2 * bend * (length - x)
+
+    if slope_at(word.low) >= 0:
+        return at(word.low)
+    if word.high is not None and slope_at(word.high) <= 0:
+        return at(word.high)
+    require(bend > 0, "a term falls without end")
+    return DOWN.subtract(value, UP.divide(slope * slope, 4 * bend))  # the parabola's lowest point
+
+
+def by_multiplier(model: Model, bound: Fraction, part: Json) -> list[bool]:
     """For each k of the part, whether the least terms, less beta, reach what is needed."""
-    (first, last), points = part["k"], iter(numbers(part["points"], MAX_LENGTH))
-    c, beta = number(part["c"], -Decimal("inf")), number(part["beta"]) * model.total
+    first, last = part["k"]
+    c = signed(part["c"])
+    cost = cost_of(model, c, multipliers(model, part))
+    beta = number(part["beta"]) * model.total
     empties = [word for k in range(first, last + 1) for word in model.empty(k)]
     groups = model.always[:last], model.sometimes[first:], empties
+    points = iter(numbers(part["points"], MAX_LENGTH))
     require(len(part["points"]) == sum(map(len, groups)), "there must be a point for each codeword")
     always, sometimes, empty = (
-        [least_term(model, w, c, beta, next(points)) for w in g] for g in groups
+        [least_term(model, cost, word, beta, next(points)) for word in group] for group in groups
     )
-    return [
-        total + sum(empty[at : at + 1]) - beta >= model.needed(first + at, bound, Fraction(c))
-        for at, total in enumerate(running_sums(always, sometimes, first))
-    ]
+    # A codeword's term does not depend on k. Only the last k can lack its empty codeword.
+    holds = []
+    for at, total in enumerate(running_sums(always, sometimes, first)):
+        if at < len(empty):
+            total += empty[at]
+        holds.append(total - beta - cost.shift >= needed(model, first + at, bound, Fraction(c)))
+    return holds
 
 
-def greatest_saving(layers: Iterator[tuple[list[int], int]], room: int) -> Any:
-    """Package-merge: the best coins that fit in `room`. Each layer has its coins' savings, and how
-    many times larger the next layer's coins are. The first layer's have size one."""
-    saved, packages = 0, list[int]()
-    for savings, factor in layers:
+# ---------------------------------------------------------------------------------- Package-merge
+#
+# Start each codeword at its longest. Shortening one from level l to l - 1 is a COIN. It saves some
+# cost, and its SIZE is the room that it takes in Kraft's sum: (radix - 1) * radix^-l. Every code is
+# a set of coins that fits in the room that is left. So no code saves more than the best set of
+# coins that fits, whether or not that set is a code.
+#
+# Each size divides the next larger one, which makes the best set easy to find. Write the room in
+# those sizes, as one writes a number in digits. At the smallest size, the best coins fill the
+# room's last digit. Any further coins of that size can only be used together in a place of the next
+# size. So they are packed, best first, into PACKAGES of that size, and the step repeats.
+
+
+class Layer(NamedTuple):
+    """The coins of one size: what each saves, and how many fill a place of the next size."""
+
+    savings: list[int]
+    per_package: int
+
+
+def greatest_saving(layers: Iterator[Layer], room: int) -> int:
+    """The layers come smallest first, and `room` is counted in the first one's size."""
+    saved = 0
+    packages: list[int] = []
+    for savings, per_package in layers:
         coins = sorted(savings + packages, reverse=True)
-        room, alone = divmod(room, factor)
+        room, alone = divmod(room, per_package)
         saved += sum(coins[:alone])
-        packages = [sum(coins[at : at + factor]) for at in range(alone, len(coins), factor)]
+        starts = range(alone, len(coins), per_package)
+        packages = [sum(coins[start : start + per_package]) for start in starts]
     return saved + sum(packages[:room])
 
 
-def least_whole_sum(model: Model, words: list[Word], c: Fraction, depth: int) -> Any:
-    """At most the least sum of weight * cost over whole lengths. None if there is no code.
-
-    Every codeword starts at its longest, and a coin shortens it by one level. Either no codeword is
-    below `depth`, or some are. Those then cost at least as much as the next level, and we let them
-    all share a single node at `depth`.
-    """
-    costs, radix, sums = (
-        [model.cost(Fraction(model.overhead + n), c) for n in range(depth + 3)],
-        model.radix,
-        [],
+def in_whole_numbers(cost: Cost, words: list[Word]) -> tuple[Cost, list[Word], int]:
+    """The cost and the words, with each term multiplied by the last number so that it is whole."""
+    weight_unit = math.lcm(*{word.weight.as_integer_ratio()[1] for word in words})
+    fractions = [cost.square, cost.linear, cost.constant, *cost.slopes.values()]
+    cost_unit = math.lcm(*(each.denominator for each in fractions))
+    unit = weight_unit * cost_unit
+    scaled = Cost(
+        square=int(cost.square * cost_unit),
+        linear=int(cost.linear * cost_unit),
+        constant=int(cost.constant * cost_unit),
+        slopes={place: int(slope * unit) for place, slope in cost.slopes.items()},
+        shift=cost.shift * unit,
     )
-    require(costs[-1] >= costs[-2], "the cost still falls past the depth")
-    unit = math.lcm(*(cost.denominator for cost in costs))
-    digits = math.lcm(*{word.weight.as_integer_ratio()[1] for word in words})
-    words = [Word(int(weight * digits), low, high, at) for weight, low, high, at in words]
-    scaled, sizes = [int(cost * unit) for cost in costs], [radix**n for n in range(depth, -1, -1)]
-
-    def coins(level: int, tops: list[int]) -> list[int]:
-        saving = max(0, scaled[level] - scaled[level - 1])
-        return [
-            w.weight * saving for w, top in zip(words, tops, strict=True) if w.low < level <= top
-        ]
-
-    for deepest in (depth, depth + 1):
-        tops = [min(word.high or deepest, deepest) for word in words]
-        room = sizes[0] - sum(sizes[top] for top in tops if top <= depth) - (deepest > depth)
-        if room >= 0 and (
-            deepest in tops if deepest > depth else all(w.low <= depth for w in words)
-        ):
-            # Coming up from below `depth` takes a node, and a level from there radix - 1 of them.
-            layers = ((coins(n, tops), radix - (n > depth)) for n in range(depth + 1, 1, -1))
-            start = sum(word.weight * scaled[top] for word, top in zip(words, tops, strict=True))
-            sums.append(Fraction(start - greatest_saving(layers, room), unit * digits))
-    return min(sums, default=None)
+    words = [Word(int(weight * weight_unit), low, high, at) for weight, low, high, at in words]
+    return scaled, words, unit
 
 
-def halves(words: list[Word], original: list[Word], at: int, length: int) -> list[list[Word]]:
-    """Codeword `at` is at most `length` long, or longer. Among codewords of one weight and the
-    same original limits, any code can be put in order, so earlier or later ones follow it."""
-    shorter, longer = list(words), list(words)
-    for other, word in enumerate(words):
-        if original[other][:3] == original[at][:3]:
-            if other <= at:
-                shorter[other] = word._replace(high=min(word.high or length, length))
-            if other >= at:
-                longer[other] = word._replace(low=max(word.low, length + 1))
+def savings_at(level: int, cost: Cost, words: list[Word], starts: list[int]) -> list[int]:
+    """The coins for moving up from this level. One that would lose is worth nothing."""
+    shared = cost.square * (2 * level - 1) + cost.linear
+    return [
+        max(0, word.weight * shared + cost.slopes.get(word.place, 0))
+        for word, start in zip(words, starts, strict=True)
+        if word.low < level <= start
+    ]
+
+
+def least_sum_down_to(
+    deepest: int, depth: int, cost: Cost, words: list[Word], radix: int
+) -> int | None:
+    """At most the least sum over one of two kinds of code. None if there is none of that kind.
+
+    With `deepest` equal to `depth`, they are the codes with no codeword below `depth`. With one
+    more, they are those with some. We let all those lie at that next level, and share one node.
+    """
+    starts = [deepest if word.high is None else min(word.high, deepest) for word in words]
+    has_deeper = deepest > depth
+    if has_deeper and deepest not in starts:
+        return None
+    if not has_deeper and any(word.low > depth for word in words):
+        return None
+
+    # The room that is left, in nodes of level `depth`.
+    room = radix**depth
+    for start, count in Counter(starts).items():
+        if start <= depth:
+            room -= count * radix ** (depth - start)
+    if has_deeper:
+        room -= 1
+    if room < 0:
+        return None
+
+    def layers() -> Iterator[Layer]:
+        # Coming up from below `depth` takes one node there, and a coin of that level radix - 1.
+        yield Layer(savings_at(depth + 1, cost, words, starts), radix - 1)
+        for level in range(depth, 1, -1):
+            yield Layer(savings_at(level, cost, words, starts), radix)
+
+    at_start = sum(cost.at(word, start) for word, start in zip(words, starts, strict=True))
+    return int(at_start - greatest_saving(layers(), room))
+
+
+def least_whole_sum(cost: Cost, words: list[Word], depth: int, radix: int) -> Fraction | None:
+    """At most the least sum of costs over all whole codes. None if there is no code."""
+    cost, words, unit = in_whole_numbers(cost, words)
+    for word in words:  # a convex cost that does not fall at depth + 1 falls nowhere below it
+        may_be_deeper = word.high is None or word.high > depth + 1
+        falls = may_be_deeper and cost.at(word, depth + 2) < cost.at(word, depth + 1)
+        require(not falls, "the cost still falls past the depth")
+    both = (least_sum_down_to(deepest, depth, cost, words, radix) for deepest in (depth, depth + 1))
+    sums = [each for each in both if each is not None]
+    return Fraction(min(sums), unit) if sums else None
+
+
+def twins_of(model: Model, words: list[Word], at: int) -> list[int]:
+    """The codewords that the problem cannot tell from this one. Swapping two changes nothing."""
+
+    def traits(word: Word) -> tuple[Exact, ...]:
+        slopes = (row.slopes.get(word.place, 0) for row in model.rows)
+        return word.weight, word.low, word.high, *slopes
+
+    own = traits(words[at])
+    same_weight = (other for other, word in enumerate(words) if word.weight == words[at].weight)
+    return [other for other in same_weight if traits(words[other]) == own]
+
+
+def halves(words: list[Word], twins: list[int], at: int, length: int) -> list[list[Word]]:
+    """Codeword `at` is at most `length` long, or longer.
+
+    Any code can have its twins' lengths put in order. Then the earlier twins are as short, or the
+    later ones as long.
+    """
+    shorter = list(words)
+    longer = list(words)
+    for other in twins:
+        word = words[other]
+        if other <= at:
+            high = length if word.high is None else min(word.high, length)
+            shorter[other] = word._replace(high=high)
+        if other >= at:
+            longer[other] = word._replace(low=max(word.low, length + 1))
     return [shorter, longer]
 
 
-def by_merging(model: Model, bound: Fraction, k: int, tree: Any) -> bool:
+def leaf_holds(model: Model, bound: Fraction, k: int, words: list[Word], leaf: Json) -> bool:
+    if has_no_room(model, words):
+        return True
+    c = ratio(leaf["c"])
+    cost = cost_of(model, c, multipliers(model, leaf))
+    least = least_whole_sum(cost, words, whole(leaf["depth"], 1, MAX_LENGTH), model.radix)
+    return least is None or least - cost.shift >= needed(model, k, bound, c)
+
+
+def by_merging(model: Model, bound: Fraction, k: int, tree: Json) -> bool:
     """Whether each leaf holds. A split's two halves cover all of its codes."""
     original = model.words(k)
     waiting = [(original, tree, 0)]
@@ -348,23 +726,17 @@ def by_merging(model: Model, bound: Fraction, k: int, tree: Any) -> bool:
         words, node, nesting = waiting.pop()
         require(nesting <= MAX_NESTING, f"splits are nested more than {MAX_NESTING} deep")
         if "split" in node:
-            at, length = (
-                whole(node["split"], 0, len(words) - 1),
-                whole(node["length"], 1, MAX_LENGTH),
-            )
-            children = node["shorter"], node["longer"]
-            pairs = zip(halves(words, original, at, length), children, strict=True)
-            waiting += [(half, child, nesting + 1) for half, child in pairs]
-        elif not has_no_room(model, words):
-            c = ratio(node["c"])
-            depth = whole(node["depth"], 1, min(MAX_LENGTH, MAX_COINS // len(words)))
-            least = least_whole_sum(model, words, c, depth)
-            if least is not None and least < model.needed(k, bound, c):
-                return False
+            at = whole(node["split"], 0, len(words) - 1)
+            length = whole(node["length"], 1, MAX_LENGTH)
+            shorter, longer = halves(words, twins_of(model, original, at), at, length)
+            waiting.append((shorter, node["shorter"], nesting + 1))
+            waiting.append((longer, node["longer"], nesting + 1))
+        elif not leaf_holds(model, bound, k, words, node):
+            return False
     return True
 
 
-def check_lower_bound(model: Model, bound: Fraction, evidence: list[Any]) -> None:
+def check_lower_bound(model: Model, bound: Fraction, evidence: Json) -> None:
     """The parts of the evidence must follow on from each other, over the whole range of k."""
     following = model.first
     for part in evidence:
@@ -373,9 +745,8 @@ def check_lower_bound(model: Model, bound: Fraction, evidence: list[Any]) -> Non
         if "beta" in part:
             holds = all(by_multiplier(model, bound, part))
         elif "tree" in part:
-            holds = (
-                model.integer and first == last and by_merging(model, bound, first, part["tree"])
-            )
+            is_one_whole_problem = model.integer and first == last
+            holds = is_one_whole_problem and by_merging(model, bound, first, part["tree"])
         else:  # a larger k only adds codewords, except that the last one loses the empty codeword
             holds = all(has_no_room(model, model.words(k)) for k in {first, last})
         require(holds, f"the lower bound does not follow for k from {first} to {last}")
@@ -383,55 +754,336 @@ def check_lower_bound(model: Model, bound: Fraction, evidence: list[Any]) -> Non
     require(following > model.last, f"no evidence starts at k = {following}")
 
 
-def check(proof: Any) -> str:
+# -------------------------------------------------------------------------- The limit on the work
+#
+# It is counted before any is done, in steps of about a microsecond. No claim depends on it.
+
+FREE_STEPS = 5 * 10**7
+STEPS_FOR_EACH_BYTE = 20  # a large file may take longer
+STEPS_OF_A_WEIGHT = 10
+STEPS_OF_A_POINT = 50  # with its exponential
+STEPS_OF_A_LEVEL = 20  # of a merge, besides one for each coin
+SHORT_DIGITS = 150  # longer numbers take more than twice as long
+
+
+def nodes_of(tree: Json) -> Iterator[Json]:
+    waiting = [tree]
+    while waiting:
+        node = waiting.pop()
+        yield node
+        if "split" in node:
+            waiting += [node["shorter"], node["longer"]]
+
+
+def scalars_of(value: Json) -> Iterator[Json]:
+    waiting = [value]
+    while waiting:
+        value = waiting.pop()
+        if type(value) is dict:
+            waiting += [each for key, each in value.items() if key not in ("name", "names", "send")]
+        elif type(value) is list and any(type(each) in (dict, list) for each in value):
+            waiting += value
+        elif type(value) is list:
+            yield from set(value)
+        else:
+            yield value
+
+
+def digits_in(proof: Json, deepest: int) -> int:
+    """About how long the numbers get: decimals of all sizes are added, and meet the fractions."""
+    highest = lowest = longest_ratio = 0
+    for text in map(str, scalars_of([proof[key] for key in CHECKED_KEYS])):
+        if DECIMAL.fullmatch(text):
+            size = Decimal(text).adjusted()
+            highest = max(highest, size)
+            lowest = min(lowest, size - len(text))
+        elif RATIO.fullmatch(text):
+            longest_ratio = max(longest_ratio, len(text) // 2)
+    radix = whole(proof["problem"]["radix"], 2, 256)
+    return highest - lowest + longest_ratio + deepest * radix.bit_length() // 4
+
+
+def work_of(proof: Json) -> int:
+    problem = proof["problem"]
+    count = len(problem["weights"])
+    entries = sum(1 + len(row["lengths"]) for row in problem.get("constraints", []))
+    steps = STEPS_OF_A_WEIGHT * (count + entries) + STEPS_OF_A_POINT * len(proof["lengths"])
+    steps += STEPS_OF_A_WEIGHT * len(problem.get("streams", {}).get("names", [])) ** 2
+    deepest = int(max(numbers(proof["lengths"], MAX_LENGTH)))
+    for part in proof["evidence"]:
+        last = whole(part["k"][1], 1, count)
+        words = count if problem.get("alpha", 0) not in (0, "0") else last + 1
+        if "beta" in part:
+            steps += STEPS_OF_A_POINT * len(part["points"])
+            if problem["integer"]:
+                deepest = max(deepest, int(max(numbers(part["points"], MAX_LENGTH), default=0)))
+        elif "tree" in part:
+            for node in nodes_of(part["tree"]):
+                depth = whole(node.get("depth", 1), 1, MAX_LENGTH)
+                deepest = max(deepest, depth)
+                steps += depth * (words + STEPS_OF_A_LEVEL) + STEPS_OF_A_WEIGHT * entries
+                steps += words * len(problem.get("constraints", []))
+        else:
+            steps += STEPS_OF_A_POINT * words
+    digits = digits_in(proof, deepest)
+    return steps + steps * digits**2 // SHORT_DIGITS**2
+
+
+def check_work(proof: Json) -> None:
+    size = len(json.dumps([proof[key] for key in CHECKED_KEYS]))
+    require(
+        work_of(proof) <= FREE_STEPS + STEPS_FOR_EACH_BYTE * size,
+        "checking it would take too long for a file of its size. With --unlimited it is checked "
+        "however long that takes",
+    )
+
+
+# ----------------------------------------------------------------------------- The claim in words
+
+LISTED = 5  # limits, constraints, terms or streams that are spelled out
+NEAR = Fraction(1, 10**6)  # digit times: bounds that are further apart show no optimality
+
+
+class Wording:
+    """Each sentence says what has been checked, and no more."""
+
+    def __init__(self, model: Model, names: Json, lower: Fraction, upper: Fraction) -> None:
+        self.model = model
+        self.problem = model.problem
+        self.names = names
+        self.lower = lower
+        self.upper = upper
+
+    def lines(self) -> list[str]:
+        model = self.model
+        return [
+            self._verdict(),
+            "Model: updates arrive as a Poisson process, with independent values. The sender is "
+            "blocking: an update that finds the link busy is lost.",
+            f"Source: {model.count} symbols, with the weights in the file.",
+            *self._streams(),
+            f"Link: {self._link()}.",
+            f"Unit: {self._unit()}.",
+            f"Lengths: {self._lengths()}.",
+            *some_of([f"Constraint: {self._row(row)}." for row in model.rows], "And {} more."),
+            f"This code sends {model.k} symbols{self._policy()}.",
+            *self._others(),
+            f"Its {self._objective()} is at most {rounded(self.upper, ROUND_CEILING)}.",
+            f"No prefix code {self._rivals()} has one below {rounded(self.lower, ROUND_FLOOR)}.",
+            *self._equality(),
+        ]
+
+    def _verdict(self) -> str:
+        gap = self.upper - self.lower
+        allowed = max(NEAR / (self.model.speed * self.model.duty), self.upper * NEAR * NEAR)
+        if gap <= allowed:
+            return "The proof holds."
+        apart = rounded(gap, ROUND_CEILING, 2)
+        return f"Optimality is not shown: the bounds are {apart} apart.\nThe proof holds for them."
+
+    def _equality(self) -> list[str]:
+        if self.lower != self.upper:
+            return []
+        return ["The two bounds are equal, so the code is exactly optimal among those."]
+
+    def _objective(self) -> str:
+        if "streams" in self.problem:
+            return "average age, as a mean over the streams weighted by importance,"
+        return "peak age" if self.model.is_peak else "average age"
+
+    def _streams(self) -> list[str]:
+        if "streams" not in self.problem:
+            return []
+        streams = self.problem["streams"]
+        pairs = zip(streams["names"], streams["importance"], strict=True)
+        each = [f"{shown(name)} with importance {importance}" for name, importance in pairs]
+        return [f"Streams, each with its own age: {', '.join(some_of(each, 'and {} more'))}."]
+
+    def _link(self) -> str:
+        return ", ".join(f"{key.replace('_', ' ')} {self.problem[key]}" for key in LINK)
+
+    def _unit(self) -> str:
+        digit = "bit" if self.model.radix == 2 else "digit"
+        if self.model.speed == 1:
+            return f"ages are in {digit} times, and lengths in {digit}s"
+        return f"ages are in the unit of time of the two rates, and lengths in {digit}s"
+
+    def _symbol(self, place: int) -> str:
+        if place == self.model.count:
+            return "the empty codeword"
+        name = self.problem.get("send", {}).get(str(place))
+        if self.names is not None:
+            name = self.names[place]
+        return f"weights[{place}]" if name is None else f"{shown(name)} at weights[{place}]"
+
+    def _lengths(self) -> str:
+        limits = self.model.limits
+
+        def span(key: str) -> str:
+            low, high = limits[key]
+            return f"from {low} to {'any length' if high is None else high}"
+
+        text = f"{'whole' if self.model.integer else 'real'}, {span('others')}"
+        own = [f"{self._symbol(int(key))} {span(key)}" for key in limits if key != "others"]
+        if own:
+            text += f", except {'; '.join(some_of(own, 'and {} more in the file'))}"
+        return text
+
+    def _row(self, row: Row) -> str:
+        terms = [f"{slope} * the length of {self._symbol(at)}" for at, slope in row.slopes.items()]
+        terms = some_of(terms, "{} more such terms")
+        if row.mean:
+            terms.append(f"{row.mean} * the mean length")
+        if row.second:
+            terms.append(f"{row.second} * the mean squared length")
+        relation = "==" if row.is_equality else "<="
+        text = f"{' + '.join(terms) or 0} {relation} {row.limit}"
+        if row.slack:
+            text += f", with a slack of {row.slack} for this code and all others"
+        return text
+
+    def _policy(self) -> str:
+        if self.model.scope == "every k":
+            return ", chosen as the other codes below choose theirs"
+        chances = {number(each) for each in self.problem["send_probabilities"]}
+        if chances == {1}:
+            return ", which is all of them"
+        if chances == {0, 1}:
+            places = [self._symbol(word.place) for word in self.model.always]
+            return f": {', '.join(some_of(places, 'and {} more in the file'))}"
+        return ", each with the chance in the file"
+
+    def _others(self) -> list[str]:
+        model = self.model
+        if model.sometimes:
+            return [f"Other updates are sent with chance {self.problem['alpha']}."]
+        if model.scope == "this policy" and model.sent[model.k] == model.total:
+            return []
+        return [f"Other updates {UNSENT[model.unsent]}."]
+
+    def _rivals(self) -> str:
+        model = self.model
+        within = "within these limits and constraints" if model.rows else "within these limits"
+        if model.scope == "this policy":
+            return f"{within} that sends the same symbols with the same chances"
+        chosen = "the k likeliest symbols"
+        required = [self._symbol(int(place)) for place in self.problem["send"]]
+        if required:
+            listed = ", ".join(some_of(required, "{} more in the file"))
+            chosen = f"{listed} and then the likeliest symbols up to k in all"
+        ties = "of equally likely ones, the first in the file"
+        covered = ""
+        if ratio(self.problem["min_coverage"]):
+            covered = f" (which cover a share of at least {self.problem['min_coverage']})"
+        return (
+            f"{within} that sends {chosen} ({ties}), for any k from {model.first} to "
+            f"{model.last}{covered},"
+        )
+
+
+def some_of(items: list[str], more: str) -> list[str]:
+    """The first few, and then `more` with the number of the others."""
+    others = len(items) - LISTED
+    return items if others <= 0 else [*items[:LISTED], more.format(others)]
+
+
+def rounded(value: Fraction, direction: str, digits: int = 15) -> Decimal:
+    return Context(digits, direction).divide(value.numerator, value.denominator)
+
+
+# --------------------------------------------------------------------------------- The saved code
+
+SAVED_KEYS = ("format", "symbols", "lengths", "codewords", "problem")
+SAVED_EXTRAS = ("radix", "bin", "sender", "streams")
+LAST_DIGIT = Decimal("1e-12")  # a real length may have grown by this, to fit Kraft's inequality
+
+
+def checksum_of(saved: Json) -> str:
+    """Of a file from `agecode solve --output`."""
+    parts = [saved.get(key) for key in SAVED_KEYS]
+    parts += [saved[key] for key in SAVED_EXTRAS if key in saved]
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+
+
+def check_saved_code(proof: Json, model: Model, saved: Json) -> str:
+    def decimals(values: Json) -> list[Decimal]:
+        return [Decimal(repr(value)) for value in values]
+
+    require(type(saved) is dict and "problem" in saved, "the saved code does not hold its problem")
+    require(saved["sha256"] == checksum_of(saved), "the saved code is damaged or was edited")
+    problem = saved["problem"]
+    require(decimals(problem["weights"]) == model.weights, "the saved code has other weights")
+    require(saved.get("radix", 2) == model.radix, "the saved code has another radix")
+    same_names = proof.get("symbols", problem["symbols"]) == problem["symbols"]
+    require(same_names, "the saved code has other symbols")
+
+    symbols = [*problem["symbols"], {"marker": "empty"}]
+    place_of = {json.dumps(symbol): place for place, symbol in enumerate(symbols)}
+    places = [place_of[json.dumps(symbol)] for symbol in saved["symbols"]]
+    saved_lengths = dict(zip(places, decimals(saved["lengths"]), strict=True))
+    words = model.words(model.k)
+    sends_the_same = saved_lengths.keys() == {word.place for word in words}
+    require(sends_the_same, "the saved code sends other symbols")
+    for word, length in zip(words, numbers(proof["lengths"]), strict=True):
+        difference = abs(length - saved_lengths[word.place])
+        require(difference <= LAST_DIGIT, "the saved code has other lengths")
+
+    same = "The saved code has the same lengths for the same weights"
+    if "code_sha256" not in proof:
+        return f"{same}. The proof names no saved file, so their links were not compared."
+    require(proof["code_sha256"] == saved["sha256"], "the proof names another saved file")
+    return f"{same}, and is the file that the proof names."
+
+
+# ------------------------------------------------------------------------------- The whole check
+
+CHECKED_KEYS = ("problem", "lengths", "lower_bound", "upper_bound", "evidence")
+
+
+def check_format(proof: Json) -> None:
+    require(type(proof) is dict and "evidence" in proof, "this is not a proof")
+    version = proof["format"]
+    require(type(version) is int and version in (1, 2), "the format is not 1 or 2")
+    newer = proof.keys() & {"symbols", "code_sha256"}
+    newer |= proof["problem"].keys() & OPTIONAL_KEYS["this policy"]
+    require(version == 2 or not newer, "the proof has keys that its format lacks")
+
+
+def check_bounds(proof: Json) -> tuple[Model, Fraction, Fraction]:
+    model = Model(proof["problem"], proof["scope"])
+    lower = ratio(proof["lower_bound"])
+    upper = ratio(proof["upper_bound"])
+    lengths = numbers(proof["lengths"], MAX_LENGTH)
+    check_code(model, lengths)
+    value = model.value(model.k, lengths)
+    require(value <= upper * model.speed, "the code's value is above the upper bound")
+    if lower > 0:  # no age is below zero
+        check_lower_bound(model, lower * model.speed, proof["evidence"])
+    return model, lower, upper
+
+
+def check(proof: Json, saved: Json = None, unlimited: bool = False) -> str:
     """The claim in plain words, or Refused."""
+    malformed = ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError
     try:
-        require(type(proof) is dict and "evidence" in proof, "this is not a proof")
-        require(type(proof["format"]) is int and proof["format"] == 1, "the format is not 1")
+        check_format(proof)
         with localcontext(EXACT):
-            model = Model(proof["problem"], proof["scope"])
-            lower, upper = ratio(proof["lower_bound"]), ratio(proof["upper_bound"])
-            value = check_code(model, numbers(proof["lengths"], MAX_LENGTH))
-            require(value <= upper * model.speed, "the code's value is above the upper bound")
-            if lower > 0:  # no age is below zero
-                check_lower_bound(model, lower * model.speed, proof["evidence"])
-        return claim(model, lower, upper)
-    except (
-        ArithmeticError,
-        AttributeError,
-        LookupError,
-        RecursionError,
-        TypeError,
-        ValueError,
-    ) as error:
+            if not unlimited:
+                check_work(proof)
+            model, lower, upper = check_bounds(proof)
+            names = proof.get("symbols")
+            has_names = names is None or (type(names) is list and len(names) == model.count)
+            require(has_names, "each weight needs one name")
+            lines = Wording(model, names, lower, upper).lines()
+            if saved is not None:
+                lines.append(check_saved_code(proof, model, saved))
+    except malformed as error:
         raise Refused(f"the proof is malformed ({ascii(error)[:100]})") from None
+    return "\n".join(lines)
 
 
-def claim(model: Model, lower: Fraction, upper: Fraction) -> str:
-    problem, name = model.problem, "peak age" if model.is_peak else "average age"
-    link = ", ".join(f"{key.replace('_', ' ')} {problem[key]}" for key in LINK)
-    (low, high), own = model.limits["others"], len(model.limits) - 1
-    limits = f"from {low} to {'any length' if high is None else high}"
-    limits += f", except that {own} must be sent and have limits of their own" * bool(own)
-    others = f"are sent with chance {problem['alpha']}" if model.sometimes else UNSENT[model.unsent]
-    rules, rivals = "Each is sent with the chance in the file.", "for this policy"
-    if "send" in problem:
-        send = "".join(f"{name!a} at weights[{at}], " for at, name in problem["send"].items())
-        rules = f"They are {send}{'then ' * bool(send)}the likeliest, and must cover a share of "
-        rules += f"at least {problem['min_coverage']}."
-        rivals = f"for any k from {model.first} to {model.last}"
-    least = Context(15, ROUND_FLOOR).divide(lower.numerator, lower.denominator)
-    most = Context(15, ROUND_CEILING).divide(upper.numerator, upper.denominator)
-    return (
-        f"The proof holds.\nSource: {model.count} symbols, with the weights in the file.\n"
-        f"Link: {link}.\nLengths: {'whole' if model.integer else 'real'}, {limits}.\n"
-        f"This code sends {model.k} symbols. {rules}\nOther updates {others}.\n"
-        f"Its {name} is at most {most}.\nNo code {rivals} has one below {least}."
-    ) + "\nThe two bounds are equal, so the code is exactly optimal." * (lower == upper)
-
-
-def check_file(path: str) -> str:
-    def unrepeated(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def read_json(path: str) -> Json:
+    def unrepeated(pairs: list[tuple[str, Json]]) -> dict[str, Json]:
         require(len(dict(pairs)) == len(pairs), "a key is repeated")
         return dict(pairs)
 
@@ -439,20 +1091,34 @@ def check_file(path: str) -> str:
         with Path(path).open("rb") as file:
             text = file.read(MAX_BYTES + 1)
         require(len(text) <= MAX_BYTES, f"the file has more than {MAX_BYTES} bytes")
-        proof = json.loads(text, object_pairs_hook=unrepeated)
+        content = json.loads(text, object_pairs_hook=unrepeated)
     except (OSError, RecursionError, ValueError) as error:
         raise Refused(f"the file cannot be read as JSON ({ascii(str(error))[:100]})") from None
-    return check(proof)
+    require(content is not None, "the file holds nothing")
+    return content
 
 
-def main(arguments: list[str]) -> int:
+def check_file(path: str, code: str | None = None, unlimited: bool = False) -> str:
+    return check(read_json(path), None if code is None else read_json(code), unlimited)
+
+
+def report(path: str, code: str | None = None, unlimited: bool = False) -> int:
+    """Print the claim or the refusal, and return the exit status."""
     try:
-        require(len(arguments) == 1, "name one proof file")
-        print(check_file(arguments[0]))
+        print(check_file(path, code, unlimited))
     except Refused as step:
         print(f"The proof is refused: {step}.")
         return 1
     return 0
+
+
+def main(arguments: list[str]) -> int:
+    parser = argparse.ArgumentParser(description="Check a proof that a source code is optimal.")
+    parser.add_argument("proof")
+    parser.add_argument("--code", help="a saved code, to confirm that it is the one proven")
+    parser.add_argument("--unlimited", action="store_true", help="lift the limit on the work")
+    options = parser.parse_args(arguments)
+    return report(options.proof, options.code, options.unlimited)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,9 @@
-"""The evidence for a lower bound. Floats suggest it, and only the checker vouches for it."""
+"""The evidence for a lower bound without constraints. Floats suggest it; the checker decides."""
 
 import math
-from dataclasses import replace
+from bisect import bisect_left
 from fractions import Fraction
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,84 +15,82 @@ from agecode.solvers.deadline import Deadline
 from agecode.solvers.integer.package_merge import LINEAR, cheapest_lengths
 from agecode.solvers.lambert.units import optimum
 from agecode.solvers.proofs import checker
-from agecode.solvers.proofs.checker import Model, Word
-from agecode.solvers.proofs.statement import Record, written
+from agecode.solvers.proofs.checker import Word
+from agecode.solvers.proofs.in_floats import (
+    Unproven,
+    c_at,
+    excess_at,
+    form_at,
+    limits_of,
+    shares_of,
+)
+from agecode.solvers.proofs.statement import Record, Statement, written
 
 _TRIES = 30  # values of t for one leaf
 
 
-class Unproven(Exception):
-    """No evidence was found for this bound, so it must be lowered."""
+class _End(NamedTuple):
+    """A code, and the value of t beyond which it falls below what is needed."""
+
+    t: Fraction
+    lengths: Floats
 
 
 class Evidence:
-    """`bound` is in digit times. `template` is the solution's form, for what no k changes."""
+    """`bound` is in digit times. A later `attempt` allows more rounding, and merges deeper."""
 
     def __init__(
-        self,
-        model: Model,
-        template: ReducedForm,
-        bound: Fraction,
-        deadline: Deadline,
-        attempt: int,
+        self, statement: Statement, bound: Fraction, deadline: Deadline, attempt: int
     ) -> None:
-        self.model = model
-        self.template = template
+        self.statement = statement
+        self.model = statement.model
         self.bound = bound
         self.deadline = deadline
-        self.attempt = attempt  # later ones leave more room for rounding, and merge deeper
+        self.attempt = attempt
 
-    def parts(self, lengths: list[Any]) -> list[Record]:
+    def parts(self) -> list[Record]:
         """The solution's own k comes first, because a multiplier from there reaches furthest."""
         model = self.model
-        last = self._last_with_room()
-        found = [{"k": [last + 1, model.last]}] if last < model.last else []
-        waiting = [(model.first, last, model.k)]
+        last_with_room = self._last_with_room()
+        found = []
+        if last_with_room < model.last:
+            found.append({"k": [last_with_room + 1, model.last]})
+        waiting = [(model.first, last_with_room, model.k)]
         while waiting:
-            first, last, k = waiting.pop()
             self.deadline.check()
-            parts = self._by_multiplier(first, last, k) if first < last or not model.integer else []
-            if not any(part["k"][0] <= k <= part["k"][1] for part in parts):
-                parts.append(self._by_merging(k, lengths if k == model.k else None))
+            first, last, k = waiting.pop()
+            parts = self._parts_around(first, last, k)
             found += parts
-            for start, end in [*sorted(part["k"] for part in parts), [last + 1, last]]:
-                waiting += [(first, start - 1, (first + start - 1) // 2)] if first < start else []
-                first = end + 1
+            for start, end in _uncovered(first, last, parts):
+                waiting.append((start, end, (start + end) // 2))
         return sorted(found, key=lambda part: part["k"])
+
+    def _parts_around(self, first: int, last: int, k: int) -> list[Record]:
+        """Evidence for k, and for as much of the range as comes with it."""
+        parts = []
+        if first < last or not self.model.integer:
+            parts = self._by_multiplier(first, last, k)
+        if not any(part["k"][0] <= k <= part["k"][1] for part in parts):
+            parts.append(self._by_merging(k))
+        return parts
 
     def _last_with_room(self) -> int:
         model = self.model
-        low = self.model.k
-        high = self.model.last
-        if all(most is None for _, most in model.limits.values()):
-            return high
-        while low < high:
-            middle = (low + high + 1) // 2
-            has_none = checker.has_no_room(model, model.words(middle))
-            low, high = (low, middle - 1) if has_none else (middle, high)
-        return low
+        if all(high is None for _, high in model.limits.values()):
+            return model.last
+
+        def has_no_room(k: int) -> bool:
+            return checker.has_no_room(model, model.words(k))
+
+        return bisect_left(range(model.last + 1), True, lo=model.k + 1, key=has_no_room) - 1
 
     def _form(self, k: int, words: list[Word]) -> ReducedForm:
-        packets, a, floor, g = self.model.link(k)
-        p = _shares(words, packets)
-        (lower, upper) = _limits(words)
-        link: Record = {"wait": float(a), "mean_weight": float(g), "floor": float(floor)}
-        return replace(self.template, p=p, lower=lower, upper=upper, **link)
-
-    def _c_at(self, k: int, t: Fraction) -> Fraction:
-        _, a, floor, g = self.model.link(k)
-        return 2 * g * t + g * a - (self.model.duty * self.bound - floor)
+        return form_at(self.model, self.statement.form, k, words)
 
     def _by_multiplier(self, first: int, last: int, k: int) -> list[Record]:
         """The runs of k, on either side of this one, that its real-length optimum rules out."""
         model = self.model
-        form = self._form(k, self.model.words(k))
-        point = optimum(form)
-        c = form.mean_cost_at(*form.moments(point.lengths))
-        # The checker's cost is twice the form's for the average age, and S for the peak age.
-        curve, factor = ((0.0, 1.0), 1 / c) if model.is_peak else ((2.0, 2 * c), 2.0)
-        beta = max(point.beta * factor * float(model.link(k)[0] / Fraction(model.total)), 0.0)
-        cost = SendingCost(*curve, 0.0, form.overhead, 0.0, 1.0, model.radix)
+        cost, c, beta = self._multipliers_at(k)
 
         def part(start: int, end: int) -> Record:
             empties = [word for each in range(start, end + 1) for word in model.empty(each)]
@@ -102,34 +100,59 @@ class Evidence:
 
         if first == last:
             return [part(k, k)]  # the check at the end will judge it
-        holds = np.array(
-            [False, *checker.by_multiplier(model, self.bound, part(first, last)), False]
-        )
-        runs = (
-            np.flatnonzero(np.diff(holds)).reshape(-1, 2) + np.array([first, first - 1])
-        ).tolist()
-        nearest = [r for r in runs if r[0] <= k][-1:] + [r for r in runs if r[0] > k][:1]
-        return [part(*run) for run in nearest]
+        runs = _runs(checker.by_multiplier(model, self.bound, part(first, last)), first)
+        up_to_k = [run for run in runs if run[0] <= k]
+        after_k = [run for run in runs if run[0] > k]
+        return [part(*run) for run in up_to_k[-1:] + after_k[:1]]
+
+    def _multipliers_at(self, k: int) -> tuple[SendingCost, float, float]:
+        """The checker's cost, c and β, from the lengths that attain p(θ) with the bound as θ.
+
+        Those leave the widest margin. The c of this k's own optimum may leave none.
+        """
+        model = self.model
+        form = self._form(k, model.words(k))
+        excess = float(excess_at(model, k, self.bound))
+        point = optimum(form, excess)
+        m, _ = form.moments(point.lengths)
+        c = float(form.inner_mean_cost(m, excess))
+        if model.is_peak:  # the checker's cost is S, where the form's is c S
+            cost = SendingCost(0.0, 1.0, 0.0, form.overhead, 0.0, 1.0, model.radix)
+            beta = point.beta / c
+        else:  # it is twice the form's
+            cost = SendingCost(2.0, 2 * c, 0.0, form.overhead, 0.0, 1.0, model.radix)
+            beta = 2 * point.beta
+        share_sent = float(model.link(k).packets / Fraction(model.total))
+        return cost, c, max(beta * share_sent, 0.0)
 
     def _points(self, cost: SendingCost, words: list[Word], beta: float) -> Floats:
-        p = _shares(words, Fraction(self.model.total))
+        p = shares_of(words, Fraction(self.model.total))
         with np.errstate(all="ignore"):
             best = np.nan_to_num(cost.cheapest_lengths(p, max(beta, TINY)), neginf=0)
-        lower, upper = _limits(words)
+        lower, upper = limits_of(words)
         if self.model.integer:
             return np.asarray(np.clip(np.round(best), lower, np.minimum(upper, checker.MAX_LENGTH)))
-        # Where the cost is a line, a point just past the best leaves a slope above zero.
-        past = 0 if cost.curvature else 4 * 10.0 ** (max(self.attempt, 1) - 16)
-        return np.asarray(np.clip(best + past * (1 + np.abs(best) / 8), lower, upper))
+        if self.model.is_peak:  # its cost is a line, whose slope must stay above zero
+            last_digits = 4 * 10.0 ** (max(self.attempt, 1) - 16)
+            best += last_digits * (1 + np.abs(best) / 8)
+        return np.asarray(np.clip(best, lower, upper))
 
-    def _by_merging(self, k: int, own_lengths: list[Any] | None) -> Record:
-        if not self.model.integer:
+    def _by_merging(self, k: int) -> Record:
+        """At the solution's own k, t is exactly its mean, so that the two bounds can be equal."""
+        model = self.model
+        if not model.integer:
             raise Unproven
-        words = self.model.words(k)
-        form = self._form(k, words)
-        t = Fraction(form.moments(form.shannon_lengths())[0])
-        t = t if own_lengths is None else self.model.moments(k, own_lengths)[0]
-        return {"k": [k, k], "tree": self._tree(k, words, words, t, 0)}
+        words = model.words(k)
+        if k == model.k:
+            t = self._mean_of(k, self.statement.exact_lengths)
+        else:
+            form = self._form(k, words)
+            t = Fraction(form.moments(form.shannon_lengths())[0])
+        return {"k": [k, k], "tree": self._tree(k, words, words, t, nesting=0)}
+
+    def _mean_of(self, k: int, lengths: list[checker.Exact]) -> Fraction:
+        mean, _ = self.model.moments(k, lengths)
+        return mean + Fraction(self.model.overhead)
 
     def _tree(
         self, k: int, words: list[Word], original: list[Word], t: Fraction, nesting: int
@@ -138,43 +161,73 @@ class Evidence:
         model = self.model
         if checker.has_no_room(model, words):
             return {}
+        if nesting == checker.MAX_NESTING:
+            raise Unproven
         form = self._form(k, words)
-        (packets, a, _, g) = model.link(k)
-        ends: list[Any] = [(-math.inf, None), (math.inf, None)]
+        least: _End | None = None
+        greatest: _End | None = None
         for _ in range(_TRIES):
             self.deadline.check()
-            c = self._c_at(k, t)
+            c = c_at(model, k, self.bound, t)
             shift = LINEAR if model.is_peak else float(c) + form.overhead
             lengths = cheapest_lengths(form.p, shift, form.lower, form.upper, model.radix)
-            m, s = model.moments(k, lengths.astype(int).tolist())
-            above = model.value(k, m, s) - self.bound
-            if above < 0 or nesting == checker.MAX_NESTING:
-                raise Unproven
-            if model.is_peak or packets * (s + 2 * c * m) >= model.needed(k, self.bound, c):
-                spare = digits_for(len(words), model.radix) if self.attempt else 0
-                return {"c": str(c), "depth": int(max(lengths.max(), 1 - shift)) + 1 + spare}
-            reach = Fraction(math.sqrt(model.duty * above * (m + a) / g) * (1 - 1e-9))
-            ends[int(m < t)] = m + (reach if m < t else -reach), lengths
-            (low, one), (high, other) = ends
-            if low > high:
-                break
-            t = (low + high) / 2 if one is not None and other is not None else m
-        else:
+            m, squared_reach = self._allowed_t(k, lengths)
+            if model.is_peak or (m - t) ** 2 <= squared_reach:
+                return {"c": str(c), "depth": self._depth(lengths, shift)}
+            reach = Fraction(math.sqrt(squared_reach) * (1 - 1e-9))
+            if m < t:
+                greatest = _End(m + reach, lengths)
+            else:
+                least = _End(m - reach, lengths)
+            if least is None or greatest is None:
+                t = m
+            elif least.t <= greatest.t:
+                t = (least.t + greatest.t) / 2
+            else:
+                at, length = _split_between(least.lengths, greatest.lengths, form.p)
+                halves = checker.halves(words, checker.twins_of(model, original, at), at, length)
+                shorter, longer = (self._tree(k, h, original, t, nesting + 1) for h in halves)
+                return {"split": at, "length": length, "shorter": shorter, "longer": longer}
+        raise Unproven
+
+    def _allowed_t(self, k: int, lengths: Floats) -> tuple[Fraction, Fraction]:
+        """This code's m, and the greatest (m − t)² at which it passes the checker's test.
+
+        That test is p(θ)'s objective, less w (m − t)², and the objective is (age − θ) (m + a).
+        """
+        model = self.model
+        whole = lengths.astype(int).tolist()
+        above = model.value(k, whole) - self.bound
+        if above < 0:
             raise Unproven
-        moves = np.where(one != other, form.p, -1)
-        equals = np.flatnonzero(moves == moves.max())
-        at = int(equals[equals.size // 2])
-        length = int(min(one[at], other[at]))
-        halves = checker.halves(words, original, at, length)
-        shorter, longer = (self._tree(k, half, original, t, nesting + 1) for half in halves)
-        return {"split": at, "length": length, "shorter": shorter, "longer": longer}
+        link = model.link(k)
+        m = self._mean_of(k, whole)
+        return m, model.duty * above * (m + link.a) / link.w
+
+    def _depth(self, lengths: Floats, shift: float) -> int:
+        """Past the code, and past the length at which the cost stops falling."""
+        spare = digits_for(lengths.size, self.model.radix) if self.attempt else 0
+        return int(max(lengths.max(), 1 - shift)) + 1 + spare
 
 
-def _shares(words: list[Word], total: Fraction) -> Floats:
-    whole = checker.DOWN.divide(total.numerator, total.denominator)
-    return np.maximum([float(checker.DOWN.divide(word.weight, whole)) for word in words], TINY)
+def _split_between(one: Floats, other: Floats, p: Floats) -> tuple[int, int]:
+    """The likeliest codeword in which two codes differ, the middle one of equals, and a length."""
+    weights = np.where(one != other, p, -1)
+    equals = np.flatnonzero(weights == weights.max())
+    at = int(equals[equals.size // 2])
+    return at, int(min(one[at], other[at]))
 
 
-def _limits(words: list[Word]) -> tuple[Floats, Floats]:
-    highs = [math.inf if word.high is None else word.high for word in words]
-    return np.array([word.low for word in words], float), np.array(highs, float)
+def _runs(holds: list[bool], first: int) -> list[tuple[int, int]]:
+    """The first and the last k of each run of true values. `holds` starts at k = `first`."""
+    changes = np.flatnonzero(np.diff([False, *holds, False])).reshape(-1, 2)
+    return [(first + start, first + stop - 1) for start, stop in changes.tolist()]
+
+
+def _uncovered(first: int, last: int, parts: list[Record]) -> list[tuple[int, int]]:
+    gaps = []
+    for start, end in sorted(part["k"] for part in parts):
+        gaps.append((first, start - 1))
+        first = end + 1
+    gaps.append((first, last))
+    return [(start, end) for start, end in gaps if start <= end]

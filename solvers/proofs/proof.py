@@ -2,20 +2,23 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import localcontext
 from fractions import Fraction
-from typing import Literal
 
 import numpy as np
 
 from agecode.formulations.errors import InputError, SolverError
+from agecode.formulations.objectives import OWN
 from agecode.formulations.problem import Problem
 from agecode.solvers.deadline import Deadline, OutOfTime
-from agecode.solvers.dispatch import solve_by
+from agecode.solvers.integer.hull_search import least_age
+from agecode.solvers.lambert.units import optimum
 from agecode.solvers.proofs import checker
-from agecode.solvers.proofs.evidence import Evidence, Unproven
-from agecode.solvers.proofs.statement import Record, exact_lengths, problem_record
+from agecode.solvers.proofs.evidence import Evidence
+from agecode.solvers.proofs.in_floats import Unproven
+from agecode.solvers.proofs.statement import Record, Scope, Statement, statement_of
 from agecode.solvers.solution import Solution, check_solution
 
 _CLOSE = Fraction(1, 10**9)  # digit times
@@ -28,13 +31,13 @@ class Proof:
     Attributes
     ----------
     lower_bound, upper_bound : Fraction
-        No code is below the first, and this code is not above the second.
+        No prefix code is below the first, and this code is not above the second.
     scope : {"every k", "this policy"}
         Which other codes the lower bound speaks of.
     claim : str
         What the checker says is proven, in plain words.
     notes : tuple of str
-        Why the proof says less than was hoped, if it does.
+        Why the proof says less than was hoped, and where the problem was rounded.
 
     Examples
     --------
@@ -46,7 +49,7 @@ class Proof:
 
     lower_bound: Fraction
     upper_bound: Fraction
-    scope: Literal["every k", "this policy"]
+    scope: Scope
     claim: str
     notes: tuple[str, ...]
     _record: Record
@@ -70,17 +73,20 @@ def prove(solution: Solution, *, time_limit: float | None = 60) -> Proof:
     solution : Solution
         If `solve_best` or `sweep_k` chose it, the proof speaks for every k that they allowed.
     time_limit : float or None, default 60
-        Seconds for the other values of k. After that the proof covers this policy alone.
+        Seconds for the other values of k, after which the proof covers this policy alone. Under
+        added constraints, seconds after which the proof stands with the gap that it has reached.
 
     Returns
     -------
     Proof
-        For an optimal solution its bounds are within 1e-9 bit times, or equal.
+        For an optimal solution its bounds are within 1e-9 bit times, or equal. With real lengths
+        under constraints they are about as close as the cone solver came.
 
     Raises
     ------
     InputError
-        If the problem has constraints or an objective of your own, or is past the checker's limits.
+        If the problem has an objective of your own or a constraint that is not linear, or is past
+        the checker's limits.
     SolverError
         If no evidence is found.
 
@@ -94,77 +100,117 @@ def prove(solution: Solution, *, time_limit: float | None = 60) -> Proof:
     check_solution(solution)
     check_provable(solution.problem)
     deadline = Deadline(time_limit)
-    notes: list[str] = []
+    notes = []
     with np.errstate(under="ignore"), localcontext(checker.EXACT):
         if solution._min_coverage is not None:
             try:
-                return _proof(solution, solution._min_coverage, deadline, notes)
+                return _for_every_k(solution, solution._min_coverage, deadline)
             except OutOfTime:
-                notes.append("Time ran out on the other values of k")
-            except Unproven:
-                notes.append("Another k may be better")
-            notes[0] += ", so the proof covers this policy alone."
+                why = "Time ran out on the other values of k"
+            except Unproven as error:
+                why = str(error)
+            notes.append(f"{why}, so the proof covers this policy alone.")
         try:
-            return _proof(solution, None, Deadline(), notes)
+            return _proof(solution, statement_of(solution, None), deadline, notes)
         except Unproven as error:
             raise SolverError(f"No proof was found. {error}") from None
+        except checker.Refused as error:
+            raise InputError(f"The checker cannot take this problem: {error}.") from None
 
 
 def check_provable(problem: Problem) -> None:
-    if problem.has_own_terms:
-        what = (
-            "added constraints" if problem.constraints is not None else "an objective of your own"
-        )
+    if problem.goal is OWN:
         raise InputError(
-            f"A proof cannot cover {what}: the checker does not know CVXPY. The solution's own "
-            "lower_bound covers that, in floating point."
+            "A proof cannot cover an objective of your own: the checker does not know CVXPY. The "
+            "solution's own lower_bound covers that, in floating point."
         )
     if len(problem.source) > checker.MAX_SYMBOLS:
         raise InputError(f"A proof takes a source of at most {checker.MAX_SYMBOLS:,} symbols.")
 
 
-def _proof(
-    solution: Solution, coverage: float | None, deadline: Deadline, notes: list[str]
-) -> Proof:
-    scope: Literal["every k", "this policy"] = "this policy" if coverage is None else "every k"
-    problem = problem_record(solution.problem, coverage)
+def _for_every_k(solution: Solution, min_coverage: float, deadline: Deadline) -> Proof:
+    if solution.problem.constraints is not None:
+        raise Unproven("Added constraints differ from one k to another")
+    try:
+        return _proof(solution, statement_of(solution, min_coverage), deadline, [])
+    except (Unproven, checker.Refused):
+        raise Unproven("No evidence was found for some other k, which may be better") from None
+
+
+def _proof(solution: Solution, statement: Statement, deadline: Deadline, notes: list[str]) -> Proof:
+    """With the first bound whose evidence the checker accepts."""
+    model = statement.model
+    scope: Scope = "every k" if model.scope == "every k" else "this policy"
+    upper = statement.value / model.speed
+    record: Record = {"scope": scope, "problem": model.problem, "lengths": statement.lengths}
+    tie = _tie_to_code(solution)
+    is_newer = tie or model.problem.keys() & checker.OPTIONAL_KEYS["this policy"]
+    record = {"format": 2 if is_newer else 1, **record, **tie}
     failure = ""
-    model = checker.Model(problem, scope)
-    lengths = exact_lengths(model, solution)
-    exact = list(map(checker.number, lengths))
-    upper = model.value(model.k, *model.moments(model.k, exact))
-    for attempt, lower in enumerate(_lower_bounds(model, solution, upper, deadline)):
-        record: Record = {"format": 1, "scope": scope, "problem": problem, "lengths": lengths}
-        bounds = [max(Fraction(0), each) / model.speed for each in (lower, upper)]
-        record |= {"lower_bound": str(bounds[0]), "upper_bound": str(bounds[1])}
+    for bound, evidence in _bounds_with_evidence(solution, statement, deadline):
+        lower = max(Fraction(0), bound) / model.speed
+        record |= {"lower_bound": str(lower), "upper_bound": str(upper), "evidence": evidence}
         try:
-            finder = Evidence(model, solution.problem.form, lower, deadline, attempt)
-            record["evidence"] = finder.parts(exact) if lower > 0 else []
             claim = checker.check(record)
-        except (Unproven, checker.Refused) as error:
-            failure = str(error)
+        except checker.Refused as error:
+            failure = f"The checker refuses ours: {error}."
             continue
-        if upper - lower > _CLOSE:
-            notes = [*notes, f"The bounds are {float(bounds[1] - bounds[0]):.2g} apart."]
-        return Proof(bounds[0], bounds[1], scope, claim, tuple(notes), record)
+        notes = list(notes)
+        if (upper - lower) * model.speed > _CLOSE:
+            notes.append(f"The bounds are {float(upper - lower):.2g} apart.")
+        return Proof(lower, upper, scope, claim, (*notes, *statement.notes), record)
     raise Unproven(failure)
 
 
+def _tie_to_code(solution: Solution) -> Record:
+    """The symbols' names and the saved code's checksum. None if the symbols cannot be saved."""
+    from agecode.writing.saved import solution_record  # which imports the solvers
+
+    try:
+        saved = solution_record(solution)
+    except InputError:
+        return {}
+    return {"symbols": saved["problem"]["symbols"], "code_sha256": saved["sha256"]}
+
+
+def _bounds_with_evidence(
+    solution: Solution, statement: Statement, deadline: Deadline
+) -> Iterator[tuple[Fraction, list[Record]]]:
+    """Ever lower bounds, in digit times."""
+    model = statement.model
+    if model.rows and model.integer:
+        from agecode.solvers.proofs.whole_rows import whole_evidence  # which imports SciPy
+
+        yield whole_evidence(statement, deadline)
+    elif model.rows:
+        from agecode.solvers.proofs.real_rows import real_evidence  # which imports CVXPY
+
+        yield real_evidence(statement, solution.problem, deadline)
+    else:
+        limit = deadline if model.scope == "every k" else Deadline()
+        for attempt, bound in enumerate(_lower_bounds(solution, statement, limit)):
+            with suppress(Unproven, checker.Refused):
+                yield bound, Evidence(statement, bound, limit, attempt).parts() if bound > 0 else []
+
+
 def _lower_bounds(
-    model: checker.Model, solution: Solution, upper: Fraction, deadline: Deadline
+    solution: Solution, statement: Statement, deadline: Deadline
 ) -> Iterator[Fraction]:
     """The code's own value first. Then ever lower ones, for what floats cannot resolve."""
-    form = solution.problem.form
+    form = statement.form
+    own = form.excess(solution.lengths.astype(float))
     behind = 0.0
-    if solution.status != "optimal" or solution.solver not in ("lambert", "package-merge"):
-        best = solve_by(solution.problem, "auto", deadline).lengths
-        behind = max(
-            0.0, form.excess(solution.lengths.astype(float)) - form.excess(best.astype(float))
-        )
-    if model.integer and not behind:
-        yield from (upper, upper)
-    least = upper - Fraction(behind / form.duty_cycle)
-    size = Fraction(form.excess(solution.lengths.astype(float)) / form.duty_cycle)
+    is_exact = (
+        solution.solver in ("lambert", "package-merge") and not solution.problem.has_own_terms
+    )
+    if solution.status != "optimal" or not is_exact:
+        best = least_age(form, deadline) if statement.model.integer else optimum(form)
+        behind = max(0.0, own - form.excess(best.lengths))
+    if statement.model.integer and not behind:
+        yield statement.value
+        yield statement.value  # the second attempt merges deeper
+    least = statement.value - Fraction(behind / form.duty_cycle)
+    size = Fraction(own / form.duty_cycle)
     yield least - _CLOSE / 4
     for slack in (_CLOSE * 9 / 10, size / 10**13, size / 10**10):
         if slack > _CLOSE / 4:

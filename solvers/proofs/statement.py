@@ -1,59 +1,161 @@
 """A solution's problem and code, in the exact numbers that a proof speaks of."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
-from decimal import Decimal
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, Decimal
 from fractions import Fraction
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
 
 from agecode.formulations.errors import InputError
 from agecode.formulations.problem import EMPTY_RANK, Problem
+from agecode.formulations.reduced import ReducedForm
+from agecode.formulations.streams import Streams
 from agecode.formulations.symbols import show
-from agecode.solvers.proofs.checker import Model, kraft_sum
+from agecode.solvers.proofs import checker
+from agecode.solvers.proofs.checker import Model
 from agecode.solvers.solution import Solution
 
+if TYPE_CHECKING:
+    from agecode.formulations.programs.linear_rows import LinearRow
+
 Record = dict[str, Any]
+Written = int | str
+Scope = Literal["every k", "this policy"]
+
+_SURELY_TYPED = 14  # significant digits; a float with more was probably rounded from something else
 
 
-def written(number: float) -> int | str:
+@dataclass(frozen=True, eq=False)
+class Statement:
+    """The problem and the code as the file has them, and as the checker reads them.
+
+    `form` is the problem's reduced form, with the length limits that its constraints imply.
+    """
+
+    model: Model
+    lengths: list[Written]
+    form: ReducedForm
+    notes: tuple[str, ...]
+
+    @cached_property
+    def exact_lengths(self) -> list[Decimal]:
+        return checker.numbers(self.lengths)
+
+    @cached_property
+    def value(self) -> Fraction:
+        """In digit times."""
+        return self.model.value(self.model.k, self.exact_lengths)
+
+
+def statement_of(solution: Solution, min_coverage: float | None) -> Statement:
+    """For this policy alone, or with a `min_coverage` for every k."""
+    problem = solution.problem
+    form, rows = _read_constraints(problem)
+    record = _common_record(problem, form)
+    notes = []
+    if min_coverage is None:
+        record |= _policy_record(problem, rows)
+    else:
+        record |= _search_record(problem, record, min_coverage)
+        if record["min_coverage"] != written(min_coverage):
+            notes.append(
+                f"In exact arithmetic this code covers a hair less than {min_coverage:g}, so the "
+                "proof's least coverage is rounded down to that of the code."
+            )
+    scope: Scope = "this policy" if min_coverage is None else "every k"
+    model = Model(record, scope)
+    lengths = _exact_lengths(model, solution)
+    if rows:
+        notes += _allow_slack(model, lengths)
+        model = Model(record, scope)
+    return Statement(model, lengths, form, (*_rounding_notes(record), *notes))
+
+
+def written(number: float) -> Written:
     """A float as its shortest decimal."""
     number = float(number)
     return int(number) if number.is_integer() and abs(number) < 1e15 else repr(number)
 
 
-def problem_record(problem: Problem, min_coverage: float | None) -> Record:
-    """For this policy alone, or with a `min_coverage` for every k."""
-    link = {name: getattr(problem, name) for name in ("rate", "overhead", "loss", "duty_cycle")}
-    record: Record = {
+def _read_constraints(problem: Problem) -> tuple[ReducedForm, "list[LinearRow]"]:
+    if problem.constraints is None:
+        return problem.form, []
+    from agecode.formulations.programs.linear_rows import linear_rows  # these import CVXPY
+    from agecode.formulations.programs.model import Model as UsersModel
+    from agecode.formulations.programs.scaled_terms import ScaledTerms
+    from agecode.formulations.programs.users_terms import without_cvxpy_warnings
+
+    with without_cvxpy_warnings():
+        terms = ScaledTerms(UsersModel(problem))
+        return terms.form, linear_rows(terms)
+
+
+def _common_record(problem: Problem, form: ReducedForm) -> Record:
+    """Every option of the link goes in, and the checker refuses one that it does not know."""
+    link = vars(problem.link) | {"digit_rate": problem.speed}
+    del link["bit_rate"]  # the same speed under its other name
+    return {
         "weights": list(map(written, problem.source.weights.tolist())),
-        **{name: written(value) for name, value in (link | {"digit_rate": problem.speed}).items()},
-        "radix": problem.radix,
+        "rate": written(problem.rate),
+        **{name: written(value) for name, value in link.items()},
         "objective": problem.objective,
         "integer": bool(problem.integer),
         "unsent": problem.policy.unsent,
-        "limits": _limits(problem),
+        "limits": _given_limits(problem) if form is problem.form else _all_limits(problem, form),
     }
-    if min_coverage is None:
-        return record | {"send_probabilities": list(map(written, problem.send_probabilities))}
-    send = {str(problem.source.rank(s)): show(s) for s in getattr(problem.policy, "send", ())}
-    record |= {"k": problem.k, "alpha": written(getattr(problem.policy, "alpha", 0)), "send": send}
+
+
+def _policy_record(problem: Problem, rows: "list[LinearRow]") -> Record:
+    record: Record = {"send_probabilities": list(map(written, problem.send_probabilities))}
+    if rows:
+        places = _places(problem)
+        record["constraints"] = [_row_record(row, places) for row in rows]
+    source = problem.source
+    if isinstance(source, Streams):
+        record["streams"] = {
+            "names": [show(name) for name in source.names],
+            "importance": list(map(written, source.importance.values())),
+            "of_symbols": source.stream_of.tolist(),
+        }
+    return record
+
+
+def _row_record(row: "LinearRow", places: list[int]) -> Record:
+    pairs = zip(row.positions.tolist(), row.slopes.tolist(), strict=True)
+    return {
+        "name": row.name,
+        "lengths": {str(places[position]): written(slope) for position, slope in pairs},
+        "mean": written(row.mean),
+        "second_moment": written(row.second),
+        "relation": "==" if row.is_equality else "<=",
+        "limit": written(row.limit),
+        "slack": 0,
+    }
+
+
+def _search_record(problem: Problem, common: Record, min_coverage: float) -> Record:
+    required = getattr(problem.policy, "send", ())
+    record: Record = {
+        "k": problem.k,
+        "alpha": written(getattr(problem.policy, "alpha", 0)),
+        "send": {str(problem.source.rank(symbol)): show(symbol) for symbol in required},
+    }
     # The search forgives rounding in the coverage, so its own k may fall just short.
-    free = Model(record | {"min_coverage": 0}, "every k")
+    free = Model(common | record | {"min_coverage": 0}, "every k")
     covered = Fraction(free.sent[problem.k]) / Fraction(free.total)
     return record | {"min_coverage": min(written(min_coverage), str(covered), key=Fraction)}
 
 
-def exact_lengths(model: Model, solution: Solution) -> list[Any]:
+def _exact_lengths(model: Model, solution: Solution) -> list[Written]:
     """In the checker's order. Real ones grow by a last digit if they miss Kraft's inequality."""
-    problem = solution.problem
+    length_at = dict(zip(_places(solution.problem), solution.lengths.tolist(), strict=True))
     words = model.words(model.k)
-    at = dict(zip(_places(problem), solution.lengths.tolist(), strict=True))
     for growth in (0, 1e-15, 1e-14, 1e-13):
-        lengths = [
-            written(min(at[w.place] + growth, math.inf if w.high is None else float(w.high)))
-            for w in words
-        ]
-        if kraft_sum(model, list(map(Decimal, lengths)), up=True) <= 1:
+        lengths = [written(_within(word, length_at[word.place] + growth)) for word in words]
+        if checker.kraft_sum(list(map(Decimal, lengths)), model.radix, up=True) <= 1:
             return lengths
     raise InputError(
         "These lengths meet Kraft's inequality only up to rounding, and max_length leaves no room "
@@ -61,26 +163,68 @@ def exact_lengths(model: Model, solution: Solution) -> list[Any]:
     )
 
 
+def _within(word: checker.Word, length: float) -> float:
+    longest = math.inf if word.high is None else float(word.high)
+    return min(max(length, float(word.low)), longest)
+
+
+def _allow_slack(model: Model, lengths: list[Written]) -> list[str]:
+    """Write into the problem the slack that each row needs for these lengths, if any does."""
+    misses = model.misses(checker.numbers(lengths))
+    needing = []
+    for row, record, miss in zip(model.rows, model.problem["constraints"], misses, strict=True):
+        slack = abs(miss) if row.is_equality else miss
+        if slack > 0:
+            record["slack"] = f"{checker.rounded(slack, ROUND_CEILING, 1):e}"
+            needing.append(row.name)
+    if not needing:
+        return []
+    names = " and ".join(dict.fromkeys(needing))
+    return [f"Floats meet {names} only nearly, so the claim allows a slack, and says how much."]
+
+
+def _rounding_notes(record: Record) -> list[str]:
+    def is_rounded(value: object) -> bool:
+        is_decimal = isinstance(value, str) and checker.DECIMAL.fullmatch(value)
+        return bool(is_decimal) and len(Decimal(str(value)).as_tuple().digits) > _SURELY_TYPED
+
+    keys = [key for key, value in record.items() if any(map(is_rounded, checker.scalars_of(value)))]
+    if not keys:
+        return []
+    return [
+        f"The proof is about the numbers in its file. Those under {', '.join(map(repr, keys))} are "
+        "floats rounded to 17 digits or fewer, so a third is 0.3333333333333333."
+    ]
+
+
 def _places(problem: Problem) -> list[int]:
     return [len(problem.source) if rank == EMPTY_RANK else rank for rank in problem.ranks.tolist()]
 
 
-def _limits(problem: Problem) -> Record:
+def _pair(low: float, high: float) -> list[Written | None]:
+    return [written(low), None if high == math.inf else written(high)]
+
+
+def _given_limits(problem: Problem) -> Record:
     """Those of each codeword with its own, by its place among the weights, and of the others."""
-
-    def pair(low: float, high: float) -> list[Any]:
-        return [written(low), None if high == math.inf else written(high)]
-
+    named: set[int] = set()
+    for limit in (problem.min_length, problem.max_length):
+        if isinstance(limit, Mapping):
+            named |= set(map(problem.position, limit))
+        elif isinstance(limit, tuple):
+            named |= set(range(len(limit)))
+    shortest = problem.min_length if isinstance(problem.min_length, float) else 0.0
+    longest = problem.max_length if isinstance(problem.max_length, float) else math.inf
     form = problem.form
     places = _places(problem)
-    common = [0.0, math.inf]
-    named: set[int] = set()
-    for side, limit in enumerate((problem.min_length, problem.max_length)):
-        if isinstance(limit, Mapping | tuple):
-            named |= set(
-                map(problem.position, limit) if isinstance(limit, Mapping) else range(len(limit))
-            )
-        elif isinstance(limit, float):
-            common[side] = float(limit)
-    own = {str(places[at]): pair(form.lower[at], form.upper[at]) for at in sorted(named)}
-    return {"others": pair(*common), **own}
+    own = {str(places[at]): _pair(form.lower[at], form.upper[at]) for at in sorted(named)}
+    return {"others": _pair(shortest, longest), **own}
+
+
+def _all_limits(problem: Problem, form: ReducedForm) -> Record:
+    """The same where constraints have narrowed them. The commonest pair stands for the others."""
+    pairs = list(zip(form.lower.tolist(), form.upper.tolist(), strict=True))
+    ((common, _),) = Counter(pairs).most_common(1)
+    places = zip(_places(problem), pairs, strict=True)
+    own = {str(place): _pair(*pair) for place, pair in places if pair != common}
+    return {"others": _pair(*common), **own}

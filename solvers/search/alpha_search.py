@@ -22,6 +22,7 @@ from agecode.formulations.objectives import Goal
 from agecode.formulations.policies import Randomized
 from agecode.formulations.problem import Problem, keywords_among
 from agecode.formulations.source import Source
+from agecode.formulations.streams import refuse_streams
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
 from agecode.solvers.search.k_scan import LATE
@@ -108,6 +109,7 @@ def sweep_alpha(
     1.0
     """
     design = keywords_among(locals())
+    refuse_streams(source, "alpha")
     policy = Randomized(k, 0, send=send)
     base = Problem(source, rate, policy)
     grid = _grid(alpha_range, points, base, min_coverage)

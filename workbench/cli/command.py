@@ -10,7 +10,7 @@ from typing import Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from agecode.cli.options import Choices, Design, File, LinkOptions, Verbose
+from agecode.cli.options import Choices, Design, File, LinkOptions, TuneChoices, Verbose
 from agecode.cli.terminal import ErrorStreamHandler, complain
 from agecode.formulations.errors import AgecodeError, AgecodeWarning, InputError
 
@@ -38,16 +38,22 @@ class Command(TyperCommand):
 class DesignCommand(Command):
     """Also takes the options of `Design` and `File`, which `shared_options` hands over."""
 
+    choices: Callable[..., Any] = Choices
+
     def __init__(self, *args: Any, **keywords: Any) -> None:
         super().__init__(*args, **keywords)
-        self.params += [
-            p for each in (Choices, LinkOptions, File) for p in _options_of(each).params
-        ]
+        for group in (self.choices, LinkOptions, File):
+            self.params += _options_of(group).params
 
     def invoke(self, ctx: Any) -> Any:
         with _reporting_failures():
-            ctx.obj = Design.of(_take(Choices, ctx), _take(LinkOptions, ctx)), _take(File, ctx)
+            file = _take(File, ctx)
+            ctx.obj = Design.of(_take(self.choices, ctx), _take(LinkOptions, ctx), file.bin), file
         return super().invoke(ctx)
+
+
+class TuneCommand(DesignCommand):
+    choices = TuneChoices
 
 
 def _verbosity(verbose: Verbose = False) -> bool:

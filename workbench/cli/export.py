@@ -7,14 +7,17 @@ import typer
 
 from agecode.cli.options import option
 from agecode.cli.request import check_output
-from agecode.cli.terminal import columns, complain, say
+from agecode.cli.terminal import columns, complain, say, wrapped
 from agecode.codebook import Codebook
 from agecode.codewords import require_bits
+from agecode.formulations.device import Device
 from agecode.formulations.symbols import EMPTY
 from agecode.writing import c_header, saved
 from agecode.writing.atomic import replacing
 
-_SAVED = "A .json file from agecode solve --integer --output, or from Codebook.save."
+_SAVED = "A .json file from agecode tune or solve --integer, or from Codebook.save."
+_AVR_ARRAY = 2**15 - 1  # bytes: avr-gcc takes no larger one
+_AVR_POINTER = 2**16
 
 
 def export(
@@ -26,18 +29,21 @@ def export(
         ),
     ],
 ) -> None:
-    """Write a saved code as a C99 header that encodes and decodes packets."""
+    """Write a saved code as a C99 header, with its sender and its bins."""
     check_output(output, (".h",), str(code))
     record = saved.load(code)
     require_bits(record.get("radix", 2), "The C header")
     codewords = Codebook(saved.codewords_of(record, code)).codewords
     prefix = c_header.prefix_for(output.stem)
-    header = c_header.header_of(codewords, record["sha256"], prefix)
+    device = saved.device_of(record)
+    header = c_header.header_of(codewords, record["sha256"], prefix, device)
     with replacing(output) as file:
         file.write(header.text.encode("ascii"))
     lengths = [len(word) for word in codewords.values()]
     rows = [
         ["symbols", f"{len(lengths):,}, with codewords of {min(lengths)} to {max(lengths)} bits"],
+        ["sender", device.sender],
+        *_bin_rows(device),
         ["functions", ", ".join(header.functions)],
         ["tables", ", ".join(f"{size:,} bytes for {use}" for use, size in header.sizes.items())],
         ["checksum", record["sha256"]],
@@ -46,10 +52,35 @@ def export(
     if dropped := chances.count(0):
         action = f"{prefix.upper()}_EMPTY" if EMPTY in codewords else "nothing"
         rows.append(["other values", f"{dropped:,} have no codeword: send {action} for them"])
-    say([f"Wrote {output}", *columns(rows, "<<")])
+    say([f"Wrote {output}", *columns(rows, "<<"), *wrapped(_avr_notes(header))])
     if any(0 < chance < 1 for chance in chances):
         complain(
             "warning",
             "this code sends some symbols only by chance, and the header does not draw that. "
             "Your program must, with the send_probabilities in the saved file.",
         )
+
+
+def _bin_rows(device: Device) -> list[list[str]]:
+    bins = device.bins
+    if bins is None:
+        return []
+    text = f"in bins of {bins.width:g}; one in a bin without a codeword is not sent"
+    if bins.ends is not None:
+        first, last = bins.ends
+        text = f"in bins of {bins.width:g}, clamped to {bins.name(first)} to {bins.name(last + 1)}"
+    return [["readings", text]]
+
+
+def _avr_notes(header: c_header.Header) -> list[str]:
+    if header.largest_table > _AVR_ARRAY:
+        return [
+            f"This header will not compile for AVR: its largest table has "
+            f"{header.largest_table:,} bytes, and the limit there is {_AVR_ARRAY:,}."
+        ]
+    if sum(header.sizes.values()) > _AVR_POINTER / 2:
+        return [
+            "On AVR these tables may reach past the first 64 KB of flash. The header reads them "
+            "there, but they may also push your own PROGMEM data out of reach of pgm_read_byte."
+        ]
+    return []

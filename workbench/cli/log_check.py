@@ -4,17 +4,15 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from agecode.cli import report
 from agecode.cli.request import Request, log_of
 from agecode.cli.terminal import columns, progress_bar
 from agecode.comparisons import sending_everything
+from agecode.formulations.device import SENDERS, Sender
 from agecode.formulations.errors import AgecodeError
-from agecode.measuring.log_search import clearly_better
+from agecode.formulations.symbols import rough_share_text, seconds_text
 from agecode.measuring.replay import replay_timeline
-from agecode.measuring.senders import SENDERS, Sender
 from agecode.measuring.tally import code_to_measure
 from agecode.simulation import Simulation
-from agecode.solvers.deadline import Deadline
 from agecode.solvers.integer.textbook import textbook_codes
 from agecode.solvers.solution import Solution
 
@@ -23,15 +21,13 @@ from agecode.solvers.solution import Solution
 class LogCheck:
     """Replays on `part` of the log. The rivals send every symbol, unless the limits forbid that.
 
-    `everything` is None then, and is `own` if that sends them all. `better` is a k that is clearly
-    better on the log, with its value there.
+    `everything` is None then, and is `own` if that sends them all.
     """
 
     own: Simulation
     everything: Simulation | None
     textbook: dict[str, Simulation]
     senders: dict[Sender, Simulation]
-    better: tuple[int, float] | None
     part: str
 
     @property
@@ -59,8 +55,8 @@ class LogCheck:
         rows = [[f"replayed on {self.part}", "sender", "k", *ages, "value wrong", "on air"]]
         for name, run in self.runs:
             if run is not self.own or len(rows) == 1:
-                seconds = (report.seconds_text(getattr(run, each)) for each in ages.values())
-                shares = map(report.rough_share_text, (run.wrong_share, run.airtime_share))
+                seconds = (seconds_text(getattr(run, each)) for each in ages.values())
+                shares = map(rough_share_text, (run.wrong_share, run.airtime_share))
                 rows.append([name, run.sender, f"{run.solution.k:,}", *seconds, *shares])
         return columns(rows, "<<>>>" + ">" * len(ages))
 
@@ -79,7 +75,6 @@ def check_on_log(request: Request, solution: Solution, seconds: float) -> LogChe
 
         own = replay_timeline(solution, timeline, sender=sender)
         everything = None
-        better = None
         with suppress(AgecodeError):  # the limits may leave no room for every symbol
             full = sending_everything(solution, seconds)
             everything = own if full is solution else measured(full)
@@ -89,9 +84,5 @@ def check_on_log(request: Request, solution: Solution, seconds: float) -> LogChe
             n: measured(code_to_measure(base, codes[n])) for n in ("Huffman", "fixed length")
         }
         senders = {other: measured(base, other) for other in SENDERS if other != sender}
-        if not request.design.replays:
-            choice = request.changed(only=None).choice
-            deadline = Deadline(max(seconds, 0.5))
-            better = clearly_better(choice, timeline, solution, deadline, sender)
     part = "the log" if own.updates == reading.rows else f"the log's earliest {own.updates:,} rows"
-    return LogCheck(own, everything, textbook, senders, better, part)
+    return LogCheck(own, everything, textbook, senders, part)

@@ -9,18 +9,20 @@ import typer
 
 from agecode import __version__
 from agecode.cli.check import check
-from agecode.cli.command import Command, DesignCommand, Program
+from agecode.cli.command import Command, DesignCommand, Program, TuneCommand
 from agecode.cli.export import export
 from agecode.cli.paper import paper
 from agecode.cli.simulate import simulate
 from agecode.cli.solve import solve
 from agecode.cli.sweep import sweep
+from agecode.cli.tune import tune
 from agecode.cli.verify import verify
 
 app = typer.Typer(
     cls=Program, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
 )
 app.command(cls=DesignCommand)(solve)
+app.command(cls=TuneCommand)(tune)
 app.command(cls=DesignCommand)(verify)
 app.command(cls=DesignCommand)(sweep)
 app.command(cls=DesignCommand)(simulate)

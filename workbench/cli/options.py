@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
+from agecode.formulations.device import Bins, Device, Sender, checked_sender
 from agecode.formulations.link import OPTIONS, Link
 from agecode.formulations.problem import Problem
-from agecode.measuring.senders import Sender, checked_sender
 from agecode.reading.options import ReadOptions
 
 SEARCH_SECONDS = 10
@@ -65,6 +65,10 @@ _SEND = "What is sent"
 _CODE = "The code and the link"
 _FILE = "Reading files"
 _LOG = "Reading logs"
+_SENDERS = (
+    "What the device does when the link is busy. blocking loses the update. latest keeps the "
+    "newest one waiting. changes does too, and skips repeats."
+)
 
 
 @dataclass(frozen=True)
@@ -127,14 +131,9 @@ class Choices:
         float | None, option(_CODE, "N", "Longest codeword, in bits or digits.")
     ] = None
     sender: Annotated[
-        str,
-        option(
-            _CODE,
-            "NAME",
-            "What a measured sender does when the link is busy. blocking (the default) loses the "
-            "update. latest keeps the newest one waiting. changes does too, and skips repeats.",
-        ),
-    ] = "blocking"
+        str | None,
+        option(_CODE, "NAME", f"{_SENDERS} Default: that of a saved code, or else blocking."),
+    ] = None
     objective: Annotated[
         str | None,
         option(
@@ -144,6 +143,23 @@ class Choices:
             "age just before a delivery.",
         ),
     ] = None
+
+
+def _shared_choice(name: str) -> tuple[str, Any, None]:
+    return name, Choices.__annotations__[name], None
+
+
+_FIXED_K = "Fix how many symbols get a codeword. Default: the best number, and with bins all."
+_FIXED_SENDER = f"Fix the sender. {_SENDERS} Default: the best."
+TuneChoices = make_dataclass(
+    "TuneChoices",
+    [
+        ("k", Annotated[str, option(_SEND, "N|all", _FIXED_K, "--k")], "best"),
+        ("sender", Annotated[str | None, option(_CODE, "NAME", _FIXED_SENDER)], None),
+        *map(_shared_choice, ("send", "reserve", "min_coverage", "min_length", "max_length")),
+    ],
+    frozen=True,
+)
 
 
 def _link_option(name: str) -> tuple[str, Any, None]:
@@ -159,21 +175,31 @@ LinkOptions = make_dataclass("LinkOptions", map(_link_option, OPTIONS), frozen=T
 
 @dataclass(frozen=True)
 class Design(Choices):
-    """With those of the link's options that were given."""
+    """With those of the link's options that were given, and the bins of readings."""
 
     link: Mapping[str, Any] = field(default_factory=dict)
+    bins: Bins | None = None
 
     @classmethod
-    def of(cls, choices: Choices, link: Any) -> "Design":
+    def of(cls, choices: Any, link: Any, width: float | None) -> "Design":
         given = {name: value for name, value in vars(link).items() if value is not None}
         if "bit_rate" in given:
             Link(**given).refuse_bit_rate()
-        checked_sender(choices.sender)
-        return cls(**vars(choices), link=given)
+        if choices.sender is not None:
+            checked_sender(choices.sender)
+        return cls(**vars(choices), link=given, bins=None if width is None else Bins(width))
+
+    @property
+    def given_sender(self) -> Sender | None:
+        return None if self.sender is None else checked_sender(self.sender)
 
     @property
     def measured_sender(self) -> Sender:
-        return checked_sender(self.sender)
+        return self.given_sender or "blocking"
+
+    @property
+    def device(self) -> Device:
+        return Device(self.measured_sender, self.bins)
 
     @property
     def replays(self) -> bool:

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import typer
 
-from agecode.cli.options import KEPT, Design
+from agecode.cli.options import KEPT, Design, File, shared_options
 from agecode.cli.request import NO_RATE, Request
 from agecode.cli.reserved import own_symbols
 from agecode.formulations.errors import InputError
@@ -26,6 +27,25 @@ from agecode.writing import saved, spreadsheet
 Lengths = dict[Hashable, float]
 
 
+def options_with_saved(context: typer.Context, path: Path | None) -> tuple[Design, File]:
+    """The command's options. A saved code brings its sender and its bins."""
+    design, file = shared_options(context)
+    record = {} if path is None else _saved_record(path)
+    device = saved.device_of(record)
+    design = replace(design, sender=design.sender or device.sender)
+    if device.bins is None or file.events is None:
+        return design, file
+    if file.bin not in (None, device.bin):
+        fault = f"its symbols are bins of width {device.bin:g}, not {file.bin:g}. Drop --bin."
+        raise Place(str(path)).error(fault)
+    return replace(design, bins=device.bins), replace(file, bin=device.bin)
+
+
+def _saved_record(path: Path) -> saved.Record:
+    """Empty if the file is a table."""
+    return saved.load(path) if path.is_file() and saved.is_saved(path) else {}
+
+
 def are_whole(lengths: Lengths) -> bool:
     return all(bits >= 1 and bits % 1 == 0 for bits in lengths.values())
 
@@ -37,7 +57,7 @@ def own_solution(path: Path, reading: Reading, rate: float | None, design: Desig
     problem, lengths = own_code(path, reading, rate, listed, allow_absent=True)
     problem = replace(problem, integer=are_whole(lengths), min_length=None, max_length=None)
     try:
-        return solution_with(problem, lengths)
+        return replace(solution_with(problem, lengths), _device=design.device)
     except InputError as error:
         raise Place(str(path)).error(str(error)) from None
 
@@ -54,7 +74,7 @@ def own_code(
     `allow_absent` is for a code in use, which may have codewords that today's data lacks.
     """
     place = Place(str(path))
-    record = saved.load(path) if path.is_file() and saved.is_saved(path) else {}
+    record = _saved_record(path)
     if record:
         symbols = saved.symbols_of(record)
         values = record["lengths"]

@@ -8,9 +8,10 @@ import numpy as np
 from agecode.cli.request import Request
 from agecode.cli.terminal import columns, wrapped
 from agecode.codewords import alphabet, canonical_codewords
+from agecode.formulations.device import Sender
 from agecode.formulations.problem import Problem
-from agecode.formulations.symbols import share_text, show
-from agecode.measuring.senders import Sender, predicted_age
+from agecode.formulations.symbols import seconds_text, share_text, show
+from agecode.measuring.senders import predicted_age
 from agecode.reading.events import Reading
 from agecode.simulation import Simulation
 from agecode.solvers.solution import Solution
@@ -26,16 +27,9 @@ def age_text(age: float) -> str:
     return f"{age:.11g}"
 
 
-def rough_share_text(share: float) -> str:
-    return f"{share:.1%}" if share >= 1e-3 or not share else f"{100 * share:.1g}%"
-
-
-def seconds_text(seconds: float) -> str:
-    return f"{seconds:,.0f} s" if 1e3 <= seconds < 1e12 else f"{seconds:#.4g} s"
-
-
 def blocked_text(run: Simulation) -> str:
-    return share_text(run.blocked / max(run.offered, 1))
+    lost = "found the link busy" if run.sender == "blocking" else "were replaced while they waited"
+    return f"{share_text(run.blocked / max(run.offered, 1))} of the values sent {lost}"
 
 
 def change_text(age: float, base: float) -> str:
@@ -104,10 +98,12 @@ def dropped_rows(problem: Problem) -> list[list[str]]:
     return [["often dropped" if problem.send_probabilities.min() else "dropped", names]]
 
 
-def given_up_rows(solution: Solution) -> list[list[str]]:
+def given_up_rows(solution: Solution, run: Simulation | None = None) -> list[list[str]]:
     """What never reaches the receiver: symbols that are dropped, and updates that are blocked."""
     share = share_text(solution.blocked_share)
     blocked = f"{share} of the values sent find the link busy in the model, and are lost"
+    if run is not None:
+        blocked = blocked_text(run)
     return [*dropped_rows(solution.problem), ["blocked", blocked]]
 
 

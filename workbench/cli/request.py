@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,6 +14,7 @@ from agecode.cli.reserved import demanded_symbols, with_reserved
 from agecode.cli.terminal import complain, progress_bar
 from agecode.formulations import checks
 from agecode.formulations.choice import COVERAGE_ROUNDING, Choice
+from agecode.formulations.device import Bins
 from agecode.formulations.errors import InfeasibleError, InputError
 from agecode.formulations.link import digit_name
 from agecode.formulations.policies import PolicyFamily, Subset
@@ -129,6 +131,10 @@ class Request:
     def solve(
         self, solver: str = "auto", time_limit: float | None = None, seed: int = 0
     ) -> Solution:
+        """With the sender and the bins that were asked for, which a saved file then holds."""
+        return replace(self._solved(solver, time_limit, seed), _device=self.design.device)
+
+    def _solved(self, solver: str, time_limit: float | None, seed: int) -> Solution:
         if self.design.replays:
             return self.sweep(solver, time_limit, 0, seed).best
         deadline = Deadline(self.limit(time_limit))
@@ -154,7 +160,20 @@ def read_input(
         if options.time:
             raise InputError("All the log's times are the same, so they give no rate. Use --rate.")
         raise InputError(NO_RATE)
+    if design.bins is not None and design.bins.ends is not None:
+        reading = _clamped(reading, design.bins)
     return with_reserved(reading, design.reserve) if design.reserve else reading
+
+
+def _clamped(reading: Reading, bins: Bins) -> Reading:
+    """As a tuned code has it: a bin beyond its range counts as the nearest within."""
+    source = reading.source
+    symbol_of = {name: str(bins.symbol_of(name)) for name in source.symbols}
+    weights: dict[Hashable, float] = defaultdict(float)
+    for name, weight in zip(source.symbols, source.weights.tolist(), strict=True):
+        weights[symbol_of[name]] += weight
+    values = reading.values and [symbol_of[name] for name in reading.values]
+    return replace(reading, source=Source(weights), values=values)
 
 
 def warn_of_assumed_bit_rate(reading: Reading | None, design: Design) -> None:
@@ -171,7 +190,7 @@ def warn_of_assumed_bit_rate(reading: Reading | None, design: Design) -> None:
 
 
 def log_of(reading: Reading) -> Log:
-    return Log(reading.times, reading.values or [])
+    return Log.of_reading(reading.times, reading.values or [], reading.readings)
 
 
 def rate_or_logs(rate: float | None, reading: Reading) -> float:

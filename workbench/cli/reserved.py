@@ -4,11 +4,8 @@ import shlex
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
 
-import numpy as np
-
 from agecode.formulations.errors import InputError
 from agecode.formulations.source import Source
-from agecode.formulations.symbols import Lookalikes
 from agecode.reading.events import Reading
 
 
@@ -39,13 +36,5 @@ def demanded_symbols(source: Source, flag: str, names: Iterable[str]) -> list[Ha
 def with_reserved(reading: Reading, names: Iterable[str]) -> Reading:
     """The reading with these values as symbols. Those that it lacks get its least weight."""
     source = reading.source
-    lacking = tuple(s for s in dict.fromkeys(own_symbols(source, names)) if s not in source.ranks)
-    if not lacking:
-        return reading
-    lookalikes = Lookalikes(source.symbols)
-    for symbol in lacking:
-        lookalikes.check(symbol)
-    idle = [symbol for symbol in source.weightless if symbol not in lacking]
-    added = np.repeat([source.weights[-1], 0.0], [len(lacking), len(idle)])
-    extended = Source(np.append(source.weights, added), (*source.symbols, *lacking, *idle))
-    return replace(reading, source=extended, reserved=lacking)
+    extended = source.with_symbols(own_symbols(source, names))
+    return replace(reading, source=extended, reserved=extended.symbols[len(source) :])

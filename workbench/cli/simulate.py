@@ -17,12 +17,12 @@ from agecode.cli.options import (
     SourceName,
     TimeLimit,
     option,
-    shared_options,
 )
-from agecode.cli.own_code import own_solution
+from agecode.cli.own_code import options_with_saved, own_solution
 from agecode.cli.request import (
     Request,
     check_output,
+    log_of,
     rate_or_logs,
     read_input,
     warn_of_assumed_bit_rate,
@@ -80,7 +80,7 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Design a code, run it over a simulated link, and measure the age."""
-    design, file = shared_options(context)
+    design, file = options_with_saved(context, lengths)
     if replay and not (file.events and file.time):
         raise InputError("--replay needs a raw log: name its columns with --events and --time.")
     if replay and updates is not None:
@@ -103,7 +103,7 @@ def simulate(
         options: dict[str, Any] = {"seed": seed, "threshold": threshold, "sender": sender}
         with progress_bar("Simulating") as progress:
             if replay:
-                return replaying.replay(code, reading.times, reading.values or [], **options)
+                return replaying.replay_log(code, log_of(reading), **options)
             count = 10**6 if updates is None else updates
             return simulator.simulate(code, count, progress=progress, **options)
 
@@ -135,7 +135,7 @@ def simulate(
 
 def _record(run: Simulation) -> saved.Record:
     names = "age", "interval", "predicted_age", "peak_age", "wrong_share", "above_threshold"
-    counts = "updates", "offered", "delivered", "blocked", "sender", "airtime_share"
+    counts = "updates", "offered", "delivered", "blocked", "sender", "airtime_share", "rms_error"
     record = {name: getattr(run, name) for name in (*names, *counts, "notes")}
     record["by_symbol"] = [
         {"symbol": s, **traffic._asdict()} for s, traffic in run.by_symbol.items()
@@ -151,11 +151,10 @@ def _run_lines(
     counts = f"{run.updates:,} arrived, {run.delivered:,} delivered, {run.blocked:,} blocked"
     predicted = run.predicted_age
     is_blocking = run.sender == "blocking"
-    lost = "found the link busy" if is_blocking else "were replaced while they waited"
     rows = [
         *design,
         ["sender", run.sender],
-        ["blocked", f"{report.blocked_text(run)} of the values sent {lost}"],
+        ["blocked", report.blocked_text(run)],
         ["updates", counts],
         ["measured age", f"{run.age:.7g} {unit}"],
     ]
@@ -176,6 +175,8 @@ def _run_lines(
         peak += f" (predicted {run.solution.peak_age:.7g})"
     rows.append(["peak age", peak])
     rows.append(["value wrong", f"{share_text(run.wrong_share)} of the time"])
+    if run.rms_error is not None:
+        rows.append(["RMS error", f"{run.rms_error:.7g}, from the middle of the bin last received"])
     rows.append(["on air", f"{share_text(run.airtime_share)} of the time"])
     if run.above_threshold is not None:
         rows.append([f"age above {threshold:g}", f"{share_text(run.above_threshold)} of the time"])

@@ -8,7 +8,7 @@ import typer
 
 from agecode import plots
 from agecode.cli import report
-from agecode.cli.advice import Advice
+from agecode.cli.advice import drop_warning, readings_notes, tune_command
 from agecode.cli.gains import comparison_lines, comparisons, side_seconds, small_gain_notes
 from agecode.cli.log_check import check_on_log
 from agecode.cli.options import (
@@ -34,6 +34,7 @@ from agecode.solvers.proofs.proof import prove
 from agecode.writing import saved
 
 _ROWS_ON_A_LOG = 8
+_TO_TUNE = "To choose the sender, the symbols and the lengths by measuring them on this log:"
 
 
 def solve(
@@ -80,7 +81,7 @@ def solve(
         saved.save(record, output)
     notes = [*(check.own.notes if check else small_gain_notes(solution, seconds, others))]
     notes += report.unseen_notes(reading) + report.sender_notes(solution, design.measured_sender)
-    notes += report.one_digit_notes(solution.problem)
+    notes += readings_notes(reading, file) + report.one_digit_notes(solution.problem)
     notes += report.longer_search_lines(solution.timed_out, limit)
     if proof is not None:
         with progress_bar("Proving"):
@@ -92,24 +93,28 @@ def solve(
             f"The proof covers {proven.scope}. Check it with: agecode check {proof}",
             *proven.notes,
         ]
-    advice = check and Advice(check, design)
+    unrewarded = drop_warning(check, design) if check else None
     if as_json:
         notes += report.reserved_notes(reading)
         record |= saved.summary_record(solution)
         record |= {"read": reading.summary, "comparisons": list(map(asdict, others))}
         record |= {"blocked_share": solution.blocked_share}
         print_json(record | ({"replayed": check.record} if check else {}), notes)
-        if advice and advice.has_remedy:
-            complain("warning", " ".join(advice.sentences))
+        if unrewarded:
+            complain("warning", unrewarded)
     else:
         lines = [f"Read {reading.summary}", ""]
-        if check and advice:
-            lines += [*check.lines(solution), "", *wrapped(advice.sentences), ""]
+        if check:
+            lines += [*check.lines(solution), ""]
+            lines += [*wrapped([unrewarded]), ""] if unrewarded else []
             lines += [*columns(report.model_rows(solution, request), "<<"), ""]
             lines += report.length_lines(solution, _ROWS_ON_A_LOG)
         else:
             lines += columns(report.solution_rows(solution, request), "<<")
             lines += [*comparison_lines(others, solution), "", *report.length_lines(solution)]
-        say(lines + report.closing_lines([output, plot, proof], [*solution.notes, *notes]))
+        lines += report.closing_lines([output, plot, proof], [*solution.notes, *notes])
+        if check:
+            lines += ["", _TO_TUNE, f"  {tune_command(source, reading, design, file)}"]
+        say(lines)
     if warning := report.silence_warning(solution):  # last, or a long report would hide it
         complain("warning", warning)

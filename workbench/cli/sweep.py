@@ -1,6 +1,8 @@
 """agecode sweep"""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,13 +16,16 @@ from agecode.cli.options import Design, Json, Solver, SourceName, TimeLimit, opt
 from agecode.cli.request import (
     Request,
     check_output,
+    log_of,
     rate_or_logs,
     read_input,
     warn_of_assumed_bit_rate,
 )
 from agecode.cli.terminal import columns, complain, print_json, progress_bar, say
 from agecode.formulations.errors import InputError
-from agecode.formulations.symbols import share_text
+from agecode.formulations.numerics import Floats
+from agecode.formulations.symbols import rough_share_text, seconds_text, share_text
+from agecode.measuring.replay import replay_log
 from agecode.solvers.search.alpha_search import sweep_alpha
 from agecode.solvers.search.k_scan import LATE
 from agecode.solvers.sweep import Sweep
@@ -116,7 +121,10 @@ def sweep(
             *([] if replay else small_gain_notes(each.best, side_seconds(limit))),
         ]
         notes += report.sender_notes(each.best, design.measured_sender)
-        rows = report.reserved_rows(reading) + report.given_up_rows(each.best)
+        run = None
+        if replay:
+            run = replay_log(each.best, log_of(reading), sender=design.measured_sender)
+        rows = report.reserved_rows(reading) + report.given_up_rows(each.best, run)
         lines += ["", _headline(each, unit), *columns(rows, "<<"), ""]
         lines += [*_point_lines(each), *(f"  {note}" for note in notes)]
     stopped = any(each.best.timed_out or LATE in each.omitted for each in sweeps)
@@ -158,13 +166,19 @@ def _headline(sweep: Sweep, unit: str) -> str:
     best = sweep.best
     name = sweep.best.problem.goal.name
     if sweep.predicted_age is not None:
-        value = report.seconds_text(sweep.value[sweep.best_position])
+        value = seconds_text(sweep.value[sweep.best_position])
         return f"On the log: best k = {best.k}, {name} {value} (measured, not proven)"
     held = f" and k = {best.k}" if sweep.over == "alpha" else ""
     return (
         f"At rate {best.problem.rate:g}{held}: best {sweep.over} = {sweep.best_value:.10g}, "
         f"{name} {report.age_text(best.value)} {unit} ({best.status})"
     )
+
+
+def _age_cell(ages: Floats, sweep: Sweep, at: int) -> str:
+    if np.isnan(ages[at]):
+        return "none"
+    return f"{ages[at]:#.9g}" if sweep.predicted_age is None else seconds_text(ages[at])
 
 
 def _point_lines(sweep: Sweep) -> list[str]:
@@ -174,22 +188,26 @@ def _point_lines(sweep: Sweep) -> list[str]:
         ages = {"measured age": sweep.age, "predicted age": sweep.predicted_age}
     if (name := sweep.best.problem.goal.name) != "age":
         ages = {name if sweep.predicted_age is None else f"measured {name}": sweep.value, **ages}
-    digits = 9 if sweep.predicted_age is None else 4
+    cells: dict[str, Callable[[int], str]] = {
+        title: partial(_age_cell, values, sweep) for title, values in ages.items()
+    }
+    if (wrong := sweep.wrong_share) is not None:
+        cells["value wrong"] = lambda at: rough_share_text(wrong[at])
     spread = np.geomspace if sweep.over == "k" and count > 200 else np.linspace
     evenly = spread(1, count, _ROWS + 1).round().astype(int) - 1
     shown = sorted({sweep.best_position, *evenly.tolist()})
-    rows = [[sweep.over, "coverage", *ages, ""]]
+    rows = [[sweep.over, "coverage", *cells, ""]]
     for at in shown:
         remark = "not proven" if sweep.values[at] in sweep.unproven else ""
         rows.append(
             [
                 f"{sweep.values[at]:.{10 if sweep.over == 'k' else 4}g}",
                 share_text(sweep.coverage[at]),
-                *(f"{values[at]:#.{digits}g}".replace("nan", "none") for values in ages.values()),
+                *(cell(at) for cell in cells.values()),
                 "best" if at == sweep.best_position else remark,
             ]
         )
-    lines = columns(rows, ">" * (len(ages) + 2) + "<")
+    lines = columns(rows, ">" * (len(cells) + 2) + "<")
     if len(shown) < count:
         lines.append(f"  {len(shown)} of {count:,} points shown; --output FILE saves them all")
     lines += [

@@ -9,8 +9,8 @@ import typer
 from agecode.cli import report
 from agecode.cli.gains import side_seconds, small_gain_notes
 from agecode.cli.k_check import KCheck, check_k
-from agecode.cli.options import Json, OptionalSource, Rate, option, shared_options
-from agecode.cli.own_code import Lengths, are_whole, own_code
+from agecode.cli.options import Json, OptionalSource, Rate, option
+from agecode.cli.own_code import Lengths, are_whole, options_with_saved, own_code
 from agecode.cli.request import Request, rate_or_logs, read_input, warn_of_assumed_bit_rate
 from agecode.cli.terminal import columns, complain, print_json, progress_bar, say
 from agecode.formulations.errors import InputError, SolverError
@@ -64,7 +64,7 @@ def verify(
     as_json: Json = False,
 ) -> None:
     """Solve with every solver that fits, and check that they agree."""
-    design, file = shared_options(context)
+    design, file = options_with_saved(context, lengths)
     if source is not None and Path(source).is_file() and saved.is_saved(source):
         raise InputError(
             f"{source} was saved by agecode, and is no table of weights. To judge a saved code, "

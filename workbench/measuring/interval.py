@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from agecode.measuring.by_stream import Grouping
 from agecode.measuring.receiver import AgeTotals
 from agecode.solvers.solution import Solution
 
@@ -13,17 +14,28 @@ _MATTERS = 0.25  # of the interval's half-width
 _NEGLIGIBLE = 1e-6  # of the age
 
 
-def interval_of(batches: list[AgeTotals], total: AgeTotals) -> tuple[float, float]:
-    """That of a ratio of batch means."""
+def interval_of(batches: list[list[AgeTotals]], grouping: Grouping) -> tuple[float, float]:
+    """That of a ratio of batch means. Each batch has the totals of each stream."""
     from scipy.special import stdtrit
 
-    if not total.span:
-        return 0.0, 0.0
+    totals = summed(batches)
+    total = grouping.mean_totals(totals)
+    if not all(each.span for each in totals):
+        return total.age, total.age
+
+    def residual(batch: list[AgeTotals]) -> float:
+        pairs = zip(batch, totals, strict=True)
+        return grouping.mean([(part.area - own.age * part.span) / own.span for part, own in pairs])
+
     count = max(2, min(len(batches), total.deliveries))
-    residuals = ((batch.area - total.age * batch.span) / total.span for batch in batches)
-    error = math.hypot(*residuals) * math.sqrt(count / (count - 1))
+    error = math.hypot(*map(residual, batches)) * math.sqrt(count / (count - 1))
     half = float(stdtrit(count - 1, 0.975)) * error + 1e-12 * total.age  # a fixed cycle only rounds
     return total.age - half, total.age + half
+
+
+def summed(parts: list[list[AgeTotals]]) -> list[AgeTotals]:
+    """Each stream's totals over parts that follow one another."""
+    return [sum(own, AgeTotals()) for own in zip(*parts, strict=True)]
 
 
 def interval_notes(solution: Solution, total: AgeTotals, half_width: float) -> list[str]:

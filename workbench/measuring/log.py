@@ -1,14 +1,14 @@
 """A log's updates, from a file or from Python objects."""
 
 import datetime
-from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from agecode.formulations.device import Bins, as_reading
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats, Ints
 from agecode.formulations.samples import is_missing, listed_values, one_column
@@ -23,12 +23,15 @@ class Timeline:
     """Updates in order of time, which counts from the first. `slack` is the times' rounding.
 
     `ranks` are positions in a source, and go on past its end for the values in `unknown`.
+    Where the symbols are bins, `readings` are the raw values, and `middles` the bins' by rank.
     """
 
     times: Floats
     ranks: Ints
     slack: float
     unknown: tuple[Hashable, ...] = ()
+    readings: Floats | None = None
+    middles: Floats | None = None
 
     @property
     def span(self) -> float:
@@ -51,6 +54,8 @@ class Log:
         As an array of seconds and a list, in the order given.
     source : Source
         The values, counted.
+    readings : array or None
+        The values as numbers, before any binning. None unless all of them are numbers.
     rate : float
         Updates per second: their number less one, over the time from the first to the last.
 
@@ -82,6 +87,27 @@ class Log:
                 "All the log's times are the same, so no time passes. Use a longer log."
             )
 
+    @classmethod
+    def of_reading(cls, times: Any, values: list[Any], readings: Floats | None) -> "Log":
+        """From a file, whose reader knows how its numbers are written."""
+        log = cls(times, values)
+        vars(log).update(readings=readings)
+        return log
+
+    def part(self, rows: Ints) -> "Log":
+        """The updates at these positions."""
+        readings = None if self.readings is None else self.readings[rows]
+        return Log.of_reading(self.times[rows], [self.values[at] for at in rows.tolist()], readings)
+
+    @cached_property
+    def readings(self) -> Floats | None:
+        readings = []
+        for value in self.values:
+            if (reading := as_reading(value)) is None:
+                return None
+            readings.append(reading)
+        return np.array(readings)
+
     @cached_property
     def source(self) -> Source:
         return Source.from_samples(self.values)
@@ -90,34 +116,48 @@ class Log:
     def rate(self) -> float:
         return (self.times.size - 1) / float(np.ptp(self.times))
 
-    def timeline(self, source: Source) -> Timeline:
+    def timeline(self, source: Source, bins: Bins | None = None) -> Timeline:
         """The updates sorted by time, ties in the order given, with their ranks in `source`."""
-        try:
-            distinct = Counter(self.values)
-        except TypeError as error:
-            raise InputError(f"A log's values must be symbols: {error}.") from None
-        known = source.ranks
-        lookalikes = Lookalikes(source.symbols)
-        unknown: dict[Hashable, int] = {}
-        rank_of = {}
-        for value in distinct:
-            if value in known:
-                rank_of[value] = known[value]
-            else:
-                lookalikes.check(value)
-                name = np.nan if is_missing(value) else value
-                rank_of[value] = unknown.setdefault(name, len(source) + len(unknown))
-        ranks = np.fromiter(map(rank_of.__getitem__, self.values), np.int64, self.times.size)
         order = np.argsort(self.times, kind="stable")
+        times = self.times[order] - self.times.min()
         # Times such as 0.1 + 0.2 and 0.3 are the same instant.
         slack = 2 * float(np.spacing(np.abs(self.times).max()))
-        return Timeline(self.times[order] - self.times.min(), ranks[order], slack, tuple(unknown))
+        if bins is None or self.readings is None:
+            values = self.values if bins is None else list(map(bins.symbol_of, self.values))
+            ranks, unknown = _ranks(values, source)
+            return Timeline(times, ranks[order], slack, unknown)
+        readings = self.readings[order]
+        reached, inverse = np.unique(bins.indices(readings), return_inverse=True)
+        ranks, unknown = _ranks(list(map(bins.name, reached.tolist())), source)
+        middles = np.full(len(source) + len(unknown), np.nan)
+        middles[ranks] = bins.middle(reached)
+        return Timeline(times, ranks[inverse], slack, unknown, readings, middles)
 
     def __len__(self) -> int:
         return self.times.size
 
     def __repr__(self) -> str:
         return f"Log({len(self):,} updates in {np.ptp(self.times):.6g} s, rate {self.rate:.4g})"
+
+
+def _ranks(values: Sequence[Hashable], source: Source) -> tuple[Ints, tuple[Hashable, ...]]:
+    """Each value's rank, and the values that the source lacks, whose ranks follow its own."""
+    try:
+        distinct = dict.fromkeys(values)
+    except TypeError as error:
+        raise InputError(f"A log's values must be symbols: {error}.") from None
+    known = source.ranks
+    lookalikes = Lookalikes(source.symbols)
+    unknown: dict[Hashable, int] = {}
+    rank_of = {}
+    for value in distinct:
+        if value in known:
+            rank_of[value] = known[value]
+        else:
+            lookalikes.check(value)
+            name = np.nan if is_missing(value) else value
+            rank_of[value] = unknown.setdefault(name, len(source) + len(unknown))
+    return np.fromiter(map(rank_of.__getitem__, values), np.int64, len(values)), tuple(unknown)
 
 
 def _seconds(times: Any) -> Floats:

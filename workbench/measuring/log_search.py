@@ -8,15 +8,15 @@ import numpy as np
 
 from agecode.formulations import checks
 from agecode.formulations.choice import Choice
+from agecode.formulations.device import Sender, checked_sender
 from agecode.formulations.errors import InputError
 from agecode.formulations.limits import Limit
 from agecode.formulations.numerics import Ints
 from agecode.formulations.problem import Problem, keywords_among
 from agecode.measuring.log import Log, Timeline
-from agecode.measuring.misfit import noise
 from agecode.measuring.playback import Playback
 from agecode.measuring.receiver import AgeTotals
-from agecode.measuring.senders import Sender, checked_sender, predicted_age
+from agecode.measuring.senders import predicted_age
 from agecode.simulation import Simulation
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
@@ -29,8 +29,6 @@ _EVERY_K_UP_TO = 200
 # With the model's k and the last, these make about 50 replays.
 _SPREAD = 34
 _NEARBY = 14
-_FEW = 6
-_CLEARLY_BETTER = 0.05
 _NOT_TRIED = "the search on the log did not try it"
 
 
@@ -146,30 +144,6 @@ def measured_sweep(
     return search.as_sweep(model_k)
 
 
-def clearly_better(
-    choice: Choice, timeline: Timeline, solution: Solution, deadline: Deadline, sender: Sender
-) -> tuple[int, float] | None:
-    """Of a few values of k, one that beats `solution` on the log, and its value there.
-
-    It must win by more than chance would give, and by more than the model already predicts.
-    """
-    search = _LogSearch(choice, timeline, "auto", deadline, 0, sender)
-    search.measure(
-        [choice.last, *_spread(choice, _FEW).tolist(), min(solution.k + 1, choice.last)],
-        no_progress,
-    )
-    own = Playback(solution, timeline, 0, sender).totals()
-    winners = []
-    own_value = measured_value(solution.problem, own)
-    for k, point in search.points.items():
-        predicted = max(1.0, solution.value / point.value) if point.value else np.inf
-        margin = max(_CLEARLY_BETTER, noise(own), noise(point.whole))
-        value = measured_value(solution.problem, point.whole)
-        if k != solution.k and own_value > value * predicted * (1 + margin):
-            winners.append((value, k))
-    return min(winners)[::-1] if winners else None
-
-
 def measured_value(problem: Problem, run: AgeTotals | Simulation) -> float:
     return float(getattr(run, problem.goal.attribute))
 
@@ -186,6 +160,7 @@ class _Point:
     age: float | None
     value: float
     proven: bool
+    wrong_share: float
     first_half: AgeTotals
     second_half: AgeTotals
 
@@ -224,12 +199,15 @@ class _LogSearch:
                 continue
             progress(len(self.points), total)
             solution = solve_by(self.choice.at(k), self.solver, self.deadline)
-            halves = Playback(solution, self.timeline, self.seed, self.sender).totals_between(
-                [middle]
-            )
+            playback = Playback(solution, self.timeline, self.seed, self.sender)
+            halves = playback.totals_between([middle])
             proven = solution.status == "optimal"
             self.points[k] = _Point(
-                predicted_age(solution, self.sender), solution.value, proven, *halves
+                predicted_age(solution, self.sender),
+                solution.value,
+                proven,
+                playback.wrong_share,
+                *halves,
             )
             if k == self._least("whole"):
                 self.best = solution
@@ -260,7 +238,8 @@ class _LogSearch:
         notes = (*self.best.notes, self._how_chosen(), *self._second_half(model_k))
         best = replace(self.best, notes=notes, timed_out=self.best.timed_out or bool(self.late))
         omitted = [*choice.omitted.items(), (LATE, late), (_NOT_TRIED, untried)]
-        return assembled("k", points, best, omitted)
+        wrong_share = np.array([point.wrong_share for point in measured])
+        return replace(assembled("k", points, best, omitted), wrong_share=wrong_share)
 
     def _score(self, k: int, part: str) -> float:
         return measured_value(self.choice.base, getattr(self.points[k], part))

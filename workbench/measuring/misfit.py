@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from agecode.formulations.device import Sender
 from agecode.measuring.log import Timeline
 from agecode.measuring.playback import Playback
 from agecode.measuring.receiver import AgeTotals
-from agecode.measuring.senders import Sender, predicted_age
+from agecode.measuring.senders import predicted_age
 from agecode.solvers.solution import Solution
 
 CHECKED_ROWS = 100_000  # as many as a check that nobody asked for may take

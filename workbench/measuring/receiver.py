@@ -7,6 +7,7 @@ import numpy as np
 
 from agecode.formulations.numerics import Floats, Ints
 from agecode.formulations.problem import EMPTY_RANK
+from agecode.measuring.log import Timeline
 from agecode.measuring.transmitter import Deliveries
 
 
@@ -36,6 +37,10 @@ class AgeTotals:
     @property
     def age(self) -> float:
         return self.area / self.span if self.span else 0.0
+
+    @property
+    def share_above(self) -> float:
+        return self.above / self.span if self.span else 0.0
 
     @property
     def peak_age(self) -> float:
@@ -88,11 +93,16 @@ class WrongMeter:
         self._held_from = np.empty(0)
         self._held = np.empty(0, np.int64)
 
-    def add(self, times: Floats, values: Ints, deliveries: Deliveries) -> None:
-        """Go on to the last of these updates. A delivery after it waits for the next call."""
+    def add(self, times: Floats, values: Ints, deliveries: Deliveries, until: float) -> None:
+        """Go on through these updates to `until`. A delivery after it waits for the next call."""
         told = deliveries[deliveries.carried != EMPTY_RANK]
         times = np.append(self._now, times)
         values = np.append(self._value, values)
+        if not times.size:
+            return
+        if until > times[-1]:
+            times = np.append(times, until)
+            values = np.append(values, values[-1])
         held = np.append(self._held if self._held.size else values[0], told.carried)
         changes = np.append(self._held_from, told.times)
         due = int(np.searchsorted(changes, times[-1], side="right"))
@@ -111,8 +121,29 @@ class WrongMeter:
 
     @property
     def share(self) -> float:
-        return min(1.0, max(0.0, self.wrong / self.span))
+        return min(1.0, max(0.0, self.wrong / self.span)) if self.span else 0.0
 
     def move_origin(self, by: float) -> None:
         self._now = self._now - by
         self._held_from = self._held_from - by
+
+
+def held_and_true(timeline: Timeline, deliveries: Deliveries) -> tuple[Floats, Ints, Ints]:
+    """Every time at which something happens, and from then on the receiver's rank and the latest
+    update's position. The receiver starts with the first update's value.
+    """
+    told = deliveries[(deliveries.carried != EMPTY_RANK) & (deliveries.times < timeline.span)]
+    times = np.append(timeline.times, told.times)
+    order = np.argsort(times, kind="stable")
+    is_delivery = order >= timeline.times.size
+    held = np.append(timeline.ranks[0], told.carried)[np.cumsum(is_delivery)]
+    return times[order], held, np.cumsum(~is_delivery) - 1
+
+
+def rms_error(timeline: Timeline, deliveries: Deliveries) -> float | None:
+    """From the raw reading to the middle of the bin last received, over time."""
+    if timeline.readings is None or timeline.middles is None:
+        return None
+    times, held, updates = held_and_true(timeline, deliveries)
+    errors = (timeline.readings[updates] - timeline.middles[held])[:-1]
+    return math.sqrt(float(np.diff(times) @ errors**2) / timeline.span)

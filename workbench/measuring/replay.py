@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from agecode.formulations.device import Sender
 from agecode.measuring.log import Log, Timeline
 from agecode.measuring.misfit import misfit_notes
 from agecode.measuring.playback import Playback
-from agecode.measuring.receiver import WrongMeter
-from agecode.measuring.senders import Sender
 from agecode.measuring.tally import checked, code_to_measure, count_traffic, share_above, traced
-from agecode.simulation import Course, Simulation
+from agecode.simulation import Course, Simulation, StreamRun
 from agecode.solvers.solution import Solution
 
 
@@ -22,7 +21,7 @@ def replay(
     *,
     seed: int = 0,
     threshold: float | None = None,
-    sender: Sender = "blocking",
+    sender: Sender | None = None,
     lengths: Any = None,
 ) -> Simulation:
     """Send a log's own updates over the link, and measure the age.
@@ -34,14 +33,16 @@ def replay(
     times : list, array or pandas column
         Numbers, datetimes or durations, in any order. The last two are counted in seconds.
     values : list, array or pandas column
-        The value at each time.
+        The value at each time. With `Streams` it is a pair (stream, value). A code from
+        `tune` puts raw readings into its bins.
     seed : int, default 0
         For the random draws of a randomized policy or a lossy link.
     threshold : float, optional
         Also measure the share of the time that the age exceeds this.
-    sender : {"blocking", "latest", "changes"}, default "blocking"
+    sender : {"blocking", "latest", "changes"}, optional
         An update that finds the link busy is lost, as in the paper, or the latest one waits.
-        "changes" lets it wait too, and does not send a value that it has just sent.
+        "changes" lets it wait too, and does not send a value that it has just sent. The default
+        is "blocking", or for a code from `tune` its own sender.
     lengths : mapping or list, optional
         Measure these in place of the solution's, on the same link. They are given as to `certify`,
         and a mapping may also list symbols that the solution drops.
@@ -63,9 +64,20 @@ def replay(
     >>> ac.replay(solution, [0, 2, 4], ["ok", "hot", "ok"]).age
     1.5
     """
-    seed, threshold, sender = checked(seed, threshold, sender)
-    solution = code_to_measure(solution, lengths)
-    timeline = Log(times, values).timeline(solution.problem.source)
+    return replay_log(
+        code_to_measure(solution, lengths), Log(times, values), seed, threshold, sender
+    )
+
+
+def replay_log(
+    solution: Solution,
+    log: Log,
+    seed: int = 0,
+    threshold: float | None = None,
+    sender: Sender | None = None,
+) -> Simulation:
+    seed, threshold, sender = checked(solution, seed, threshold, sender)
+    timeline = log.timeline(solution.problem.source, solution._device.bins)
     return replay_timeline(solution, timeline, seed, threshold, sender)
 
 
@@ -74,15 +86,17 @@ def replay_timeline(
     timeline: Timeline,
     seed: int = 0,
     threshold: float | None = None,
-    sender: Sender = "blocking",
+    sender: Sender | None = None,
     diagnose: bool = True,
 ) -> Simulation:
+    sender = sender or solution._device.sender
     source = solution.problem.source
     playback = Playback(solution, timeline, seed, sender)
-    wrong = WrongMeter()
+    grouping = playback.grouping
     deliveries = playback.deliveries
-    total = playback.totals(threshold)
-    wrong.add(timeline.times, timeline.ranks, deliveries)
+    totals = playback.totals_by_stream(threshold)
+    total = grouping.mean_totals(totals)
+    parts = grouping.split(deliveries)
     counts = np.zeros((2, len(source) + len(timeline.unknown)), np.int64)
     count_traffic(counts, timeline.ranks, deliveries)
     notes = misfit_notes(solution, timeline, total, sender) if diagnose else []
@@ -98,12 +112,17 @@ def replay_timeline(
         solution=solution,
         trace=traced(deliveries),
         peak_age=total.peak_age,
-        wrong_share=wrong.share,
+        wrong_share=playback.wrong_share,
         above_threshold=share_above(total, threshold),
         offered=playback.link.offered,
         airtime_share=playback.airtime_share,
         sender=sender,
         _counts=counts,
         _unknown=timeline.unknown,
-        _course=Course(deliveries, timeline.span),
+        rms_error=playback.rms_error,
+        _course=Course(deliveries, timeline.span, timeline),
+        _streams={
+            name: StreamRun(own.age, traced(part), Course(part, timeline.span))
+            for name, own, part in zip(grouping.names, totals, parts, strict=False)
+        },
     )

@@ -1,22 +1,12 @@
 """What a sender does with an update that finds the link busy."""
 
 import math
-from typing import Literal, get_args
 
 import numpy as np
 
-from agecode.formulations.errors import InputError
+from agecode.formulations.device import Sender
 from agecode.formulations.numerics import Floats, Ints
 from agecode.solvers.solution import Solution
-
-Sender = Literal["blocking", "latest", "changes"]
-SENDERS: tuple[Sender, ...] = get_args(Sender)
-
-
-def checked_sender(name: object) -> Sender:
-    if not (isinstance(name, str) and name in SENDERS):
-        raise InputError(f"The sender must be 'blocking', 'latest' or 'changes', not {name!r}.")
-    return name
 
 
 def unblocked(times: Floats, ends: Floats, free_at: float) -> Ints:

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from agecode.formulations import checks
+from agecode.formulations.device import Sender
 from agecode.formulations.errors import InputError
-from agecode.formulations.numerics import Ints
-from agecode.measuring.interval import interval_notes, interval_of
-from agecode.measuring.receiver import AgeMeter, AgeTotals, WrongMeter
-from agecode.measuring.senders import Sender
+from agecode.formulations.numerics import Floats, Ints
+from agecode.measuring.by_stream import Grouping, WrongMeters
+from agecode.measuring.interval import interval_notes, interval_of, summed
+from agecode.measuring.receiver import AgeMeter, AgeTotals
 from agecode.measuring.tally import (
     TRACED,
     checked,
@@ -20,7 +21,7 @@ from agecode.measuring.tally import (
     traced,
 )
 from agecode.measuring.transmitter import Deliveries, Transmitter
-from agecode.simulation import Simulation
+from agecode.simulation import Simulation, StreamRun
 from agecode.solvers.solution import Solution
 from agecode.solvers.sweep import Progress, no_progress
 
@@ -34,7 +35,7 @@ def simulate(
     seed: int = 0,
     *,
     threshold: float | None = None,
-    sender: Sender = "blocking",
+    sender: Sender | None = None,
     lengths: Any = None,
     progress: Progress = no_progress,
 ) -> Simulation:
@@ -50,9 +51,10 @@ def simulate(
         The same seed gives the same run.
     threshold : float, optional
         Also measure the share of the time that the age exceeds this.
-    sender : {"blocking", "latest", "changes"}, default "blocking"
+    sender : {"blocking", "latest", "changes"}, optional
         An update that finds the link busy is lost, as in the paper, or the latest one waits.
-        "changes" lets it wait too, and does not send a value that it has just sent.
+        "changes" lets it wait too, and does not send a value that it has just sent. The default
+        is "blocking", or for a code from `tune` its own sender.
     lengths : mapping or list, optional
         Measure these in place of the solution's, on the same link. They are given as to `certify`,
         and a mapping may also list symbols that the solution drops.
@@ -67,7 +69,7 @@ def simulate(
     Raises
     ------
     InputError
-        If fewer than two updates are delivered.
+        If fewer than two updates are delivered, or streams have a sender that is not "blocking".
 
     Examples
     --------
@@ -77,42 +79,44 @@ def simulate(
     (2.25, 2.25)
     """
     updates = checks.whole("The number of updates", updates, 1, 10**15)
-    seed, threshold, sender = checked(seed, threshold, sender)
     solution = code_to_measure(solution, lengths)
+    seed, threshold, sender = checked(solution, seed, threshold, sender)
     run = _PoissonRun(solution, seed, threshold, sender)
     batches = []
     for batch in range(_BATCHES):
         first = updates * batch // _BATCHES
         last = updates * (batch + 1) // _BATCHES
-        batches.append(AgeTotals())
+        chunks = [[AgeTotals()] * len(run.grouping)]
         for done in range(first, last, _CHUNK):
             progress(done, updates)
-            batches[-1] += run.advance(min(_CHUNK, last - done))
-    total = sum(batches, AgeTotals())
-    if run.delivered < 2:
-        raise InputError(
-            f"An age needs two deliveries, but the link made {run.delivered} of {updates:,} "
-            "updates. Simulate more of them."
-        )
+            chunks.append(run.advance(min(_CHUNK, last - done)))
+        batches.append(summed(chunks))
+    run.require_two_deliveries(updates)
+    totals = summed(batches)
+    total = run.grouping.mean_totals(totals)
     if not math.isfinite(total.area):
         raise InputError("The rate is too small to simulate: the area under the age overflows.")
-    low, high = interval_of(batches, total)
+    low, high = interval_of(batches, run.grouping)
     return Simulation(
         age=total.age,
         interval=(low, high),
         updates=updates,
-        delivered=run.delivered,
+        delivered=int(run.delivered.sum()),
         blocked=run.link.blocked,
         notes=tuple(interval_notes(solution, total, (high - low) / 2)),
         solution=solution,
         trace=run.trace,
         peak_age=total.peak_age,
-        wrong_share=run.wrong.share if run.wrong.span else 1 - solution.coverage,
+        wrong_share=run.wrong_share,
         above_threshold=share_above(total, threshold),
         offered=run.link.offered,
         airtime_share=min(1.0, run.link.airtime(0) / run.origin) if run.origin else 0.0,
         sender=sender,
         _counts=run.counts,
+        _streams={
+            name: StreamRun(totals[at].age, run.traces[at])
+            for at, name in enumerate(run.grouping.names)
+        },
     )
 
 
@@ -126,14 +130,17 @@ class _PoissonRun:
         self.rate = solution.problem.rate
         self.cumulative = np.cumsum(solution.problem.source.probabilities)
         self.link = Transmitter(solution, self.rng, sender)
-        self.age = AgeMeter(threshold)
-        self.wrong = WrongMeter()
+        self.grouping = Grouping(solution.problem.source)
+        self.ages = [AgeMeter(threshold) for _ in self.grouping.weights]
+        self.wrong = WrongMeters(self.grouping)
         self.counts = np.zeros((2, self.cumulative.size), np.int64)
         self.trace = np.empty((0, 2))
+        self.traces = [self.trace] * len(self.grouping)
         self.origin = 0.0
-        self.delivered = 0
+        self.delivered = np.zeros(len(self.grouping), np.int64)
 
-    def advance(self, count: int) -> AgeTotals:
+    def advance(self, count: int) -> list[AgeTotals]:
+        """Each stream's totals over this many more updates."""
         ranks = true_values = self._draw_ranks(count)
         packets = self.link.packets(ranks)
         if self.rate == math.inf:  # the next update is there the moment that the link is idle
@@ -147,11 +154,28 @@ class _PoissonRun:
             times = clock[packets.arrivals]
         with np.errstate(over="ignore", invalid="ignore"):
             deliveries = self.link.carry(times, packets, float(clock[-1]))
-            totals = self.age.add(deliveries)
+            parts = self.grouping.split(deliveries)
+            totals = [meter.add(part) for meter, part in zip(self.ages, parts, strict=True)]
             self.wrong.add(clock, true_values, deliveries)
-            self._record(ranks, deliveries)
+            self._record(ranks, deliveries, parts)
             self._move_origin(float(clock[-1]))
         return totals
+
+    def require_two_deliveries(self, updates: int) -> None:
+        rarest = int(self.delivered.argmin())
+        if self.delivered[rarest] < 2:
+            names = self.grouping.names
+            whose = f" for the stream {names[rarest]!r}" if names else ""
+            raise InputError(
+                f"An age needs two deliveries, but the link made {self.delivered[rarest]}{whose} "
+                f"of {updates:,} updates. Simulate more of them."
+            )
+
+    @property
+    def wrong_share(self) -> float:
+        if self.rate == math.inf and len(self.grouping) > 1:
+            return math.nan  # every stream moves on at once, and only one of them was drawn
+        return self.wrong.share if self.wrong.has_run else 1 - self.link.problem.coverage
 
     def _draw_ranks(self, count: int) -> Ints:
         """Looking up sorted draws and shuffling after is several times faster on a large source."""
@@ -160,15 +184,21 @@ class _PoissonRun:
         self.rng.shuffle(ranks)
         return np.asarray(ranks)
 
-    def _record(self, ranks: Ints, deliveries: Deliveries) -> None:
+    def _record(self, ranks: Ints, deliveries: Deliveries, parts: list[Deliveries]) -> None:
         count_traffic(self.counts, ranks, deliveries)
-        self.delivered += deliveries.times.size
-        if len(self.trace) < TRACED:
-            self.trace = np.concatenate([self.trace, traced(deliveries) + self.origin])
+        self.delivered += [part.times.size for part in parts]
+        self.trace = self._extended(self.trace, deliveries)
+        self.traces = list(map(self._extended, self.traces, parts))
+
+    def _extended(self, trace: Floats, deliveries: Deliveries) -> Floats:
+        if len(trace) >= TRACED:
+            return trace
+        return np.concatenate([trace, traced(deliveries) + self.origin])
 
     def _move_origin(self, by: float) -> None:
         """So that a long run does not lose digits."""
         self.link.move_origin(by)
-        self.age.move_origin(by)
+        for meter in self.ages:
+            meter.move_origin(by)
         self.wrong.move_origin(by)
         self.origin += by

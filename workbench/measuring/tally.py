@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from agecode.formulations import checks
+from agecode.formulations.device import Sender, checked_sender
 from agecode.formulations.numerics import Floats, Ints
 from agecode.formulations.policies import Subset
 from agecode.formulations.problem import EMPTY_RANK
 from agecode.measuring.receiver import AgeTotals
-from agecode.measuring.senders import Sender, checked_sender
 from agecode.measuring.transmitter import Deliveries
 from agecode.solvers.certificate import solution_with
 from agecode.solvers.solution import Solution, check_solution
@@ -18,9 +18,12 @@ from agecode.solvers.solution import Solution, check_solution
 TRACED = 200
 
 
-def checked(seed: int, threshold: float | None, sender: str) -> tuple[int, float | None, Sender]:
+def checked(
+    solution: Solution, seed: int, threshold: float | None, sender: str | None
+) -> tuple[int, float | None, Sender]:
     threshold = None if threshold is None else checks.number("The threshold", threshold, 0)
-    return checks.whole("The seed", seed, 0), threshold, checked_sender(sender)
+    by = solution._device.sender if sender is None else checked_sender(sender)
+    return checks.whole("The seed", seed, 0), threshold, by
 
 
 def code_to_measure(solution: Solution, lengths: Any) -> Solution:
@@ -34,7 +37,7 @@ def code_to_measure(solution: Solution, lengths: Any) -> Solution:
         listed = [symbol for symbol, _ in lengths.items()]
         if set(listed) > set(problem.symbols):
             problem = replace(problem, policy=Subset(listed))
-    return solution_with(problem, lengths)
+    return replace(solution_with(problem, lengths), _device=solution._device)
 
 
 def count_traffic(counts: Ints, ranks: Ints, deliveries: Deliveries) -> None:
@@ -47,6 +50,4 @@ def traced(deliveries: Deliveries) -> Floats:
 
 
 def share_above(total: AgeTotals, threshold: float | None) -> float | None:
-    if threshold is None:
-        return None
-    return total.above / total.span if total.span else 0.0
+    return None if threshold is None else total.share_above

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from agecode.formulations.device import Sender
+from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats, Ints, Mask
 from agecode.formulations.problem import EMPTY_RANK
-from agecode.measuring.senders import Sender, from_the_slot, unblocked
+from agecode.formulations.streams import Streams
+from agecode.measuring.senders import from_the_slot, unblocked
 from agecode.solvers.solution import Solution
 
 
@@ -50,6 +53,8 @@ class Transmitter:
     def __init__(self, solution: Solution, rng: np.random.Generator, sender: Sender) -> None:
         self.sender = sender
         problem = solution.problem
+        if sender != "blocking" and isinstance(problem.source, Streams):
+            raise InputError(f"Streams are measured with the sender 'blocking', not {sender!r}.")
         self.problem = problem
         self.rng = rng
         self.chances = np.append(problem.send_probabilities, 0)

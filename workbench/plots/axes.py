@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 ENDINGS = (".png", ".svg", ".pdf")
 _SIZE = (7.0, 4.4)
 _POINTS = 2000
+_UNITS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86400.0}
 
 
 def file_axes() -> "Axes":
@@ -84,6 +85,12 @@ def time_unit(solution: Solution) -> str:
         if solution.problem.speed == 1
         else "the rate's unit of time"
     )
+
+
+def human_unit(seconds: float) -> tuple[str, float]:
+    """The largest unit of time of which this holds a few, and its length in seconds."""
+    fitting = [(name, size) for name, size in _UNITS.items() if seconds >= 3 * size]
+    return fitting[-1] if fitting else ("milliseconds", 1e-3)
 
 
 def expect(kind: type, value: object) -> None:

@@ -1,10 +1,13 @@
 """The receiver's age over time."""
 
+from collections.abc import Hashable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats
+from agecode.formulations.symbols import show
 from agecode.plots.axes import (
     expect,
     finished,
@@ -12,7 +15,7 @@ from agecode.plots.axes import (
     pyplot_axes,
     time_unit,
 )
-from agecode.simulation import Course, Simulation
+from agecode.simulation import Course, Simulation, StreamRun
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,6 +32,7 @@ def plot_sawtooth(
     *,
     label: str | None = None,
     unit: str | None = None,
+    stream: Hashable = None,
 ) -> "Axes":
     """Plot the receiver's age over time. Of a replay it shows a stretch that explains the average.
 
@@ -42,6 +46,8 @@ def plot_sawtooth(
         The curve's name in the legend.
     unit : str, optional
         The unit of time to name on the axes.
+    stream : optional
+        With `Streams`, the one whose age is drawn. By default it is the first.
 
     Returns
     -------
@@ -51,7 +57,7 @@ def plot_sawtooth(
     Raises
     ------
     InputError
-        If `simulation` is not a Simulation.
+        If `simulation` is not a Simulation, or has no such stream.
 
     Examples
     --------
@@ -60,29 +66,37 @@ def plot_sawtooth(
     >>> ac.plot_sawtooth(run).figure.savefig("age.png")
     """
     expect(Simulation, simulation)
+    name, run = _one_stream(simulation, stream)
     ax = ax or pyplot_axes()
-    stretch = simulation._stretch
-    if simulation._course is not None:
-        stretch = telling_stretch(simulation._course, simulation.age)
-    delivered, born = (simulation.trace[: _TEETH + 1] if stretch is None else stretch).T
+    stretch = simulation._stretch if run.course is None else telling_stretch(run.course, run.age)
+    delivered, born = (run.trace[: _TEETH + 1] if stretch is None else stretch).T
     times = np.repeat(delivered, 2)[1:]
     ages = times - np.repeat(born, 2)[:-1]
     few = delivered.size <= 3 * _TEETH
-    (line,) = ax.plot(times, ages, lw=1.5 if few else 0.8, label=legend_text(label or "age"))
+    (line,) = ax.plot(times, ages, lw=1.5 if few else 0.8, label=legend_text(label or name))
     if few:
         _mark_deliveries(ax, delivered, born, line.get_color(), inner_only=stretch is not None)
-    text = f"average of the whole run, {simulation.age:.4g}"
+    text = f"average of the whole run, {run.age:.4g}"
     if stretch is not None:
         shown = np.trapezoid(ages, times) / (times[-1] - times[0])
         text += f" (of this stretch, {shown:.4g})"
-    ax.axhline(
-        simulation.age, color="C1" if label is None else line.get_color(), ls="--", label=text
-    )
+    ax.axhline(run.age, color="C1" if label is None else line.get_color(), ls="--", label=text)
     ax.set_ylim(bottom=0)
     ax.yaxis.set_major_formatter("{x:g}")  # a common power of ten would run into the legend
     unit = legend_text(unit or time_unit(simulation.solution))
     since = "time" if stretch is None else "time since the first update"
     return finished(ax, f"{since} ({unit})", f"age ({unit})")
+
+
+def _one_stream(simulation: Simulation, stream: Hashable) -> tuple[str, StreamRun]:
+    """The curve's name, and what to draw."""
+    runs = simulation._streams or {}
+    if stream is None and not runs:
+        return "age", StreamRun(simulation.age, simulation.trace, simulation._course)
+    name = next(iter(runs)) if stream is None else stream
+    if name not in list(runs):
+        raise InputError(f"This run has no stream {name!r}. Its streams are {list(runs)}.")
+    return f"age of {show(name)}", runs[name]
 
 
 def telling_stretch(course: Course, age: float) -> Floats:

@@ -8,13 +8,13 @@ from operator import itemgetter
 
 from agecode.formulations.numerics import Floats
 from agecode.formulations.source import MAX_SYMBOLS, Source
-from agecode.reading.bins import Bins
 from agecode.reading.bulk import tally
 from agecode.reading.cells import too_many_symbols
 from agecode.reading.columns import number_reader
 from agecode.reading.hints import flags_for, time_choices
 from agecode.reading.lookalikes import warn_of_lookalikes
 from agecode.reading.options import Column
+from agecode.reading.readings import ReadingsColumn
 from agecode.reading.rows import quoted
 from agecode.reading.shape import is_value
 from agecode.reading.table import Table
@@ -23,7 +23,10 @@ from agecode.reading.times.column import TimeColumn
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """A source and how it was read. `times` and `values` are those kept of a log's `rows`."""
+    """A source and how it was read. `times` and `values` are those kept of a log's `rows`.
+
+    `readings` are those values as numbers, before any binning, or None if they are no numbers.
+    """
 
     source: Source
     summary: str
@@ -32,6 +35,7 @@ class Reading:
     values: list[str] | None = None
     rows: int = 0
     reserved: tuple[Hashable, ...] = ()  # symbols that were added to those read
+    readings: Floats | None = None
 
 
 def read_events(table: Table, events: Column, keep: float) -> Reading:
@@ -48,11 +52,12 @@ def read_events(table: Table, events: Column, keep: float) -> Reading:
         if stamped[0] in table.rows.durations:  # a type outranks a name
             options = replace(options, time_unit="s")
         times = TimeColumn(place, options, table.name(stamped[0]), sample, keep)
-    bins = Bins(options.bin, number_reader(table, column, "reading")) if options.bin else None
+    numbers = ReadingsColumn(number_reader(table, column, "reading"), options.bin)
+    bins = numbers.bins
+    is_numeric = options.numeric or bins is not None
     counts: Counter[str] = Counter()
     for lines, (values, *stamps) in _with_values(table, [column, *stamped]):
-        values = bins.names(values, lines) if bins else values
-        counts.update(tally(values))
+        counts.update(tally(numbers.symbols(values, lines) if is_numeric else values))
         if len(counts) > MAX_SYMBOLS:
             raise too_many_symbols(place)
         if times:
@@ -75,8 +80,13 @@ def read_events(table: Table, events: Column, keep: float) -> Reading:
     labels = " and ".join(map(table.label, stamped))
     summary += f" in {round(track.span, 6):,.10g} s by {labels}, {times.extent(track)}"
     rate = (total - 1) / track.span if track.span else None
-    kept_times, kept_values = track.kept() if keep else (None, None)
-    return Reading(Source(counts), summary, rate, kept_times, kept_values, total)
+    if not keep:
+        return Reading(Source(counts), summary, rate, rows=total)
+    kept_times, kept = track.kept()
+    readings = numbers.numbers(kept)
+    if bins is not None and readings is not None:
+        kept = bins.names(readings)
+    return Reading(Source(counts), summary, rate, kept_times, kept, total, readings=readings)
 
 
 def _time_columns(table: Table) -> list[int]:

@@ -39,6 +39,7 @@ class ReadOptions:
     skip_lines: str | int | Sequence[int] | None = None
     records: str | None = None
     join_runs: bool = False
+    numeric: bool = False  # whether the events must be numbers, as they must with `bin`
 
     def __post_init__(self) -> None:
         time = (self.time,) if isinstance(self.time, str | int) else tuple(self.time or ())

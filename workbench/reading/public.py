@@ -1,7 +1,8 @@
 """The readers that Python programs call."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from agecode.formulations.errors import InputError
 from agecode.formulations.source import Source
@@ -76,7 +77,7 @@ def read_source(
     >>> ac.read_source("states.csv")
     Source(2 symbols; ok: 0.75, hot: 0.25)
     """
-    options = ReadOptions(**{name: value for name, value in locals().items() if name != "path"})
+    options = _options_among(locals())
     return read(path, options).source
 
 
@@ -142,8 +143,12 @@ def read_log(
     >>> ac.read_log("log.csv", events="state", time="time")
     Log(2 updates in 120 s, rate 0.008333)
     """
-    options = ReadOptions(**{name: value for name, value in locals().items() if name != "path"})
+    options = _options_among(locals())
     if not options.time:
         raise InputError("read_log needs the column of times. read_source counts values alone.")
     reading = read(path, options, keep_rows=math.inf)
-    return Log(reading.times, reading.values or [])
+    return Log.of_reading(reading.times, reading.values or [], reading.readings)
+
+
+def _options_among(arguments: Mapping[str, Any]) -> ReadOptions:
+    return ReadOptions(**{name: value for name, value in arguments.items() if name != "path"})

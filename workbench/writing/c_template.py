@@ -6,6 +6,7 @@ HEADER = Template("""\
 /* A prefix code, written by agecode export. To change it, export it again.
  *
  * A packet holds one symbol's codeword, first bit highest, padded with zeros to whole bytes.
+ * The wire must mark where each packet starts: a packet has no start bit and no checksum.
  * Two ends have the same code if their ${NAME}_SHA256 is the same. */
 
 #ifndef AGECODE_${NAME}_H
@@ -22,6 +23,15 @@ HEADER = Template("""\
 #else
 #define ${NAME}_IN_FLASH
 #define ${NAME}_READ(variable, entry) ((variable) = (entry))
+#endif
+
+/* Entry `index` of a table. Where flash is larger than 64 KB, a pointer cannot reach all of it. */
+#if defined(__AVR__) && defined(__AVR_HAVE_ELPM__)
+#define ${NAME}_FAR(table, offset) (__extension__ pgm_get_far_address(table) + (uint32_t)(offset))
+#define ${NAME}_FETCH(variable, table, index) \\
+    memcpy_PF(&(variable), ${NAME}_FAR(table, sizeof(variable) * (index)), sizeof(variable))
+#else
+#define ${NAME}_FETCH(variable, table, index) ${NAME}_READ(variable, (table)[index])
 #endif
 
 #define ${NAME}_SYMBOLS $count
@@ -47,21 +57,25 @@ $order
 static inline size_t ${name}_bits_of(long symbol)
 {
     $bits_type bits;
-    ${NAME}_READ(bits, ${name}_bits[symbol]);
+    ${NAME}_FETCH(bits, ${name}_bits, symbol);
     return bits;
 }
 
 static inline uint8_t ${name}_byte_of(long symbol, size_t at)
 {
     uint8_t byte;
+#ifdef ${NAME}_FAR
+    byte = pgm_read_byte_far(${NAME}_FAR(${name}_packets, symbol * ${NAME}_MAX_BYTES + at));
+#else
     ${NAME}_READ(byte, ${name}_packets[symbol][at]);
+#endif
     return byte;
 }
 
 static inline long ${name}_in_order(long place)
 {
     $order_type symbol;
-    ${NAME}_READ(symbol, ${name}_order[place]);
+    ${NAME}_FETCH(symbol, ${name}_order, place);
     return (long)symbol;
 }
 
@@ -126,7 +140,7 @@ static inline long ${name}_feed(${name}_stream *stream, int bit)
     stream->bits = 0;
     return symbol;
 }
-$lookup
+$parts
 /* Returns the symbol as UTF-8 text, or NULL if there is no such symbol. */
 static inline const char *${name}_name(long symbol)
 {
@@ -138,7 +152,7 @@ $starts
     };
     $start_type start;
     if (symbol < 0 || symbol >= ${NAME}_SYMBOLS) return NULL;
-    ${NAME}_READ(start, starts[symbol]);
+    ${NAME}_FETCH(start, starts, symbol);
 $name_result
 }
 
@@ -152,15 +166,28 @@ NAME_FROM_FLASH = """\
         static char copies[$copies][$name_size];
         static uint8_t turn;
         turn = (uint8_t)((turn + 1) % $copies);
+#ifdef ${NAME}_FAR
+        return strcpy_PF(copies[turn], ${NAME}_FAR(text, start));
+#else
         return strcpy_P(copies[turn], text + start);
+#endif
     }
 #else
     return text + start;
 #endif"""
 
+OF_VALUE = {
+    "function": "of_value",
+    "purpose": "Returns the symbol that stands for this number, or -1. A symbol's own number is "
+    "not its value.",
+}
+OF_BIN = {
+    "function": "of_bin",
+    "purpose": "Returns the symbol of a bin, counted from the code's lowest, or -1.",
+}
 LOOKUP = Template("""
-/* Returns the symbol that stands for this number, or -1. A symbol's own number is not its value. */
-static inline long ${name}_of_value(long value)
+/* $purpose */
+static inline long ${name}_$function(long value)
 {
     static const $value_type values[$count] ${NAME}_IN_FLASH = {
 $values
@@ -173,8 +200,8 @@ $symbols
         const long middle = low + (high - low) / 2;
         $value_type found;
         $order_type symbol;
-        ${NAME}_READ(found, values[middle]);
-        ${NAME}_READ(symbol, symbols[middle]);
+        ${NAME}_FETCH(found, values, middle);
+        ${NAME}_FETCH(symbol, symbols, middle);
         if (found == value) return (long)symbol;
         if (found > value) high = middle;
         else low = middle + 1;

@@ -1,6 +1,5 @@
 """The saved file: writing it and reading it back. docs/saved-files.md specifies it."""
 
-import hashlib
 import json
 import math
 import os
@@ -12,22 +11,24 @@ from typing import Any
 import numpy as np
 
 from agecode.codewords import alphabet, canonical_codewords, characters_per_digit, checked_alphabet
+from agecode.formulations.device import PLAIN, Bins, Device, checked_sender
 from agecode.formulations.errors import InputError
 from agecode.formulations.link import OPTIONS
 from agecode.formulations.numerics import Floats
 from agecode.formulations.policies import Policy, Unsent
 from agecode.formulations.problem import Problem
 from agecode.formulations.source import Source
+from agecode.formulations.streams import Streams
 from agecode.formulations.symbols import EMPTY
 from agecode.reading.rows import Place
 from agecode.reading.text import as_text, opened
+from agecode.solvers.proofs.checker import checksum_of
 from agecode.solvers.solution import Solution
 from agecode.writing import spreadsheet
 from agecode.writing.atomic import checked_ending, replacing
 
-NEWEST_FORMAT = 3
+NEWEST_FORMAT = 4
 ENDINGS = (".json", ".csv")
-_CHECKED = ("format", "symbols", "lengths", "codewords", "problem")
 
 Record = dict[str, Any]
 
@@ -59,7 +60,7 @@ def summary_record(solution: Solution) -> Record:
 
 
 def solution_record(solution: Solution) -> Record:
-    record = {"format": _format_for(solution.problem), **summary_record(solution)}
+    record = {"format": _format_for(solution), **summary_record(solution)}
     if record["format"] == 1:
         del record["value"], record["peak_age"]
     record["symbols"] = [_tagged(symbol) for symbol in solution.symbols]
@@ -69,8 +70,14 @@ def solution_record(solution: Solution) -> Record:
         record["radix"] = radix
     if solution.problem.integer and alphabet(radix):
         record["codewords"] = canonical_codewords(solution.lengths, radix)
-    record["problem"] = _problem_record(solution.problem)
-    return record | {"sha256": _checksum(record)}
+    record["problem"] = _problem_record(solution.problem, record["format"])
+    if record["format"] == 4:
+        device = solution._device
+        streams = _streams_record(solution.problem.source)
+        record |= {"bin": device.bin, "sender": device.sender, "streams": streams}
+        if device.bins is not None and device.bins.ends is not None:
+            record["problem"]["clamped_to_bins"] = list(device.bins.ends)
+    return record | {"sha256": checksum_of(record)}
 
 
 def code_record(codewords: Mapping[Hashable, str], radix: int) -> Record:
@@ -81,7 +88,7 @@ def code_record(codewords: Mapping[Hashable, str], radix: int) -> Record:
         "lengths": [len(word) // characters_per_digit(radix) for word in codewords.values()],
         "codewords": list(codewords.values()),
     }
-    return record | {"sha256": _checksum(record)}
+    return record | {"sha256": checksum_of(record)}
 
 
 def as_json(record: Record) -> str:
@@ -140,7 +147,7 @@ def load(path: str | os.PathLike[str]) -> Record:
             "version reads. Upgrade agecode."
         )
     try:
-        whole = record.get("sha256") == _checksum(record)
+        whole = record.get("sha256") == checksum_of(record)
         columns = [record["lengths"], symbols_of(record), *filter(None, [record.get("codewords")])]
         whole &= len(set(map(len, columns))) == 1
     except (KeyError, TypeError, ValueError, RecursionError):
@@ -168,6 +175,10 @@ def problem_of(record: Record) -> Problem:
     """The saved problem, without a user's constraints or objective: code is never saved."""
     saved = record["problem"]
     source = Source(saved["weights"], [_untagged(symbol) for symbol in saved["symbols"]])
+    if streams := record.get("streams"):
+        names = tuple(map(_untagged, streams["names"]))
+        importance = dict(zip(names, streams["importance"], strict=True))
+        source = Streams._of_pairs(source, names, importance)
     policy = SavedPolicy(np.array(saved["send_probabilities"]), saved["k"], saved["unsent"])
     design = {name: saved[name] for name in ("integer", *OPTIONS, "objective") if name in saved}
     for name in ("min_length", "max_length"):
@@ -176,24 +187,42 @@ def problem_of(record: Record) -> Problem:
     return Problem(source, float(saved["rate"]), policy, **design)
 
 
+def device_of(record: Record) -> Device:
+    """That of a file before format 4 is the blocking sender, without bins."""
+    sender = checked_sender(record.get("sender", "blocking"))
+    if record.get("bin") is None:
+        return Device(sender)
+    ends = record.get("problem", {}).get("clamped_to_bins")
+    return Device(sender, Bins(float(record["bin"]), ends and tuple(ends)))
+
+
 def finite(number: float) -> float | str:
     """Strict JSON has no infinity."""
     return number if math.isfinite(number) else str(float(number))
 
 
-def _format_for(problem: Problem) -> int:
-    """The oldest that holds the problem: an older release then reads all that it understands."""
+def _format_for(solution: Solution) -> int:
+    """The oldest that holds the solution: an older release then reads all that it understands."""
+    problem = solution.problem
+    if solution._device != PLAIN or isinstance(problem.source, Streams):
+        return 4
     for_objective = 1 if problem.objective == "age" else 2
     return max([for_objective, *(OPTIONS[name].format for name in problem.link.changed)])
 
 
-def _problem_record(problem: Problem) -> Record:
+def _streams_record(source: Source) -> Record | None:
+    """Their shares are in the weights of the symbols, which are pairs (stream, value)."""
+    if not isinstance(source, Streams):
+        return None
+    return {"names": list(map(_tagged, source.names)), "importance": [*source.importance.values()]}
+
+
+def _problem_record(problem: Problem, version: int) -> Record:
     def bound(given: object, values: Floats) -> float | list[float | str] | None:
         if given is None or values.min() == math.inf:
             return None
         return float(values[0]) if np.all(values == values[0]) else [*map(finite, values.tolist())]
 
-    version = _format_for(problem)
     link = vars(problem.link)
     record = {
         "rate": finite(problem.rate),
@@ -218,11 +247,6 @@ def _problem_record(problem: Problem) -> Record:
         "objective": "age" if is_own else problem.objective,
         "had_own_objective": is_own,
     }
-
-
-def _checksum(record: Record) -> str:
-    parts = [record.get(key) for key in _CHECKED] + ([record["radix"]] if "radix" in record else [])
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
 def _tagged(symbol: Any) -> Any:

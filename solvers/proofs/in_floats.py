@@ -1,0 +1,53 @@
+"""The checker's model in floats, for the searches that suggest evidence."""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from agecode.formulations.numerics import TINY, Floats
+from agecode.formulations.reduced import ReducedForm
+from agecode.solvers.proofs import checker
+from agecode.solvers.proofs.checker import Model, Word
+
+
+class Unproven(Exception):
+    """No evidence was found for this bound, so it must be lowered."""
+
+
+def form_at(model: Model, template: ReducedForm, k: int, words: list[Word]) -> ReducedForm:
+    """`template` gives what no k changes."""
+    link = model.link(k)
+    lower, upper = limits_of(words)
+    return replace(
+        template,
+        p=shares_of(words, link.packets),
+        lower=lower,
+        upper=upper,
+        wait=float(link.a),
+        mean_weight=float(link.w),
+        floor=float(link.floor),
+    )
+
+
+def excess_at(model: Model, k: int, bound: Fraction) -> Fraction:
+    """The checker's e."""
+    return model.duty * bound - model.link(k).floor
+
+
+def c_at(model: Model, k: int, bound: Fraction, t: Fraction) -> Fraction:
+    link = model.link(k)
+    return 2 * link.w * t + link.w * link.a - excess_at(model, k, bound)
+
+
+def shares_of(words: list[Word], total: Fraction) -> Floats:
+    """Divided as decimals, because the weights may be beyond the range of floats."""
+    whole = checker.DOWN.divide(total.numerator, total.denominator)
+    return np.maximum([float(checker.DOWN.divide(word.weight, whole)) for word in words], TINY)
+
+
+def limits_of(words: list[Word]) -> tuple[Floats, Floats]:
+    lows = [word.low for word in words]
+    highs = [math.inf if word.high is None else word.high for word in words]
+    return np.array(lows, float), np.array(highs, float)

@@ -1,0 +1,70 @@
+"""The checker's sum under linear constraints, in floats: what each codeword adds at t and mu.
+
+Everything is divided by the weight of all packets, so that weights are shares.
+"""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+import scipy.sparse
+
+from agecode.formulations.numerics import Floats
+from agecode.solvers.proofs.in_floats import excess_at, form_at
+from agecode.solvers.proofs.statement import Statement
+
+
+@dataclass(frozen=True, eq=False)
+class Costs:
+    """Codeword i adds square[i] x² + linear[i] x at the length x, besides a constant."""
+
+    square: Floats
+    linear: Floats
+
+
+class Rows:
+    """Codewords are in the checker's order. Each row is divided by `units`, to count in bits."""
+
+    def __init__(self, statement: Statement) -> None:
+        model = statement.model
+        self.model = model
+        self.words = model.words(model.k)
+        self.form = form_at(model, statement.form, model.k, self.words)
+        position = {word.place: at for at, word in enumerate(self.words)}
+        slopes = scipy.sparse.lil_array((len(model.rows), len(self.words)))
+        for at, row in enumerate(model.rows):
+            for place, slope in row.slopes.items():
+                slopes[at, position[place]] = float(slope)
+        given = [(row.mean, row.second, row.limit, row.slack) for row in model.rows]
+        numbers = np.array(given, float).T
+        sizes = abs(slopes.tocsr()).sum(axis=1) + np.abs(numbers[0]) + np.abs(numbers[1])
+        self.units = np.where(sizes > 0, sizes, 1.0)
+        self.slopes = scipy.sparse.csr_array(slopes.tocsr() * (1 / self.units)[:, None])
+        self.mean, self.second, self.limit, self.slack = numbers / self.units
+        self.is_equality = np.array([row.is_equality for row in model.rows])
+
+    def misses(self, lengths: Floats) -> Floats:
+        """Each row's left side less its limit."""
+        p = self.form.p
+        of_moments = self.mean * (p @ lengths) + self.second * (p @ lengths**2)
+        return np.asarray(self.slopes @ lengths + of_moments - self.limit)
+
+    def excess(self, bound: Fraction) -> float:
+        return float(excess_at(self.model, self.model.k, bound))
+
+    @property
+    def per_inner(self) -> float:
+        """The checker's left side less its right side, for each unit of p(θ)'s objective."""
+        return 1 / (self.form.mean_weight + 1) if self.model.is_peak else 2.0
+
+    def costs(self, excess: float, t: float, mu: Floats) -> Costs:
+        """In the units of p(θ)."""
+        form = self.form
+        square = form.age.curvature / 2 + mu @ self.second
+        linear = form.age.curvature * form.overhead + form.inner_mean_cost(t, excess)
+        linear += mu @ self.mean
+        return Costs(form.p * square, form.p * linear + mu @ self.slopes)
+
+    def written_mu(self, mu: Floats) -> list[str]:
+        """In the checker's units."""
+        return [repr(each) for each in (self.per_inner * mu / self.units).tolist()]

@@ -1,0 +1,200 @@
+"""Each stream's chance of being sent, chosen by turns with the lengths."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from agecode.formulations.errors import InputError
+from agecode.formulations.limits import Limit
+from agecode.formulations.numerics import Floats
+from agecode.formulations.objectives import Goal
+from agecode.formulations.problem import Problem, keywords_among
+from agecode.formulations.streams import Streams, Thinned
+from agecode.solvers.deadline import Deadline
+from agecode.solvers.dispatch import solve_by
+from agecode.solvers.solution import Solution
+from agecode.solvers.sweep import Progress, no_progress
+
+_MAX_TURNS = 100
+_SETTLED = 1e-11  # of the age: a turn that gains less is the last
+_LEAST_LOG_CHANCE = -200.0
+_A_SEARCH = (
+    "The chances come from a search, and are not proven best. The status and the gap speak of the "
+    "lengths at these chances."
+)
+_CUT_SHORT = "The time limit ended that search early, so other chances could be much better."
+
+
+def solve_streams(
+    streams: Streams,
+    rate: float,
+    *,
+    solver: str = "auto",
+    time_limit: float | None = None,
+    progress: Progress = no_progress,
+    integer: bool = False,
+    min_length: Limit = None,
+    max_length: Limit = None,
+    constraints: Callable[[Any], Any] | None = None,
+    bit_rate: float = 1,
+    overhead: float = 0,
+    loss: float = 0,
+    duty_cycle: float = 1,
+    radix: int = 2,
+    digit_rate: float | None = None,
+    objective: Goal = "age",
+) -> Solution:
+    """Choose each stream's chance of being sent, and the lengths, for the least mean age.
+
+    It finds the best lengths for some chances, then the best chances for those lengths, and so on,
+    from several starts. That is a search and no proof: "optimal" speaks of the lengths at the
+    chances found.
+
+    Parameters
+    ----------
+    streams : Streams
+        The sources that share the link.
+    rate : float
+        Updates of all the streams together, per unit of time.
+    solver : str, default "auto"
+        As in `solve`.
+    time_limit : float, optional
+        Seconds after which the best code so far is returned, as "feasible".
+    progress : callable, optional
+        Called with the number of starts done and their total.
+    integer, min_length, max_length, bit_rate, overhead, loss, radix, digit_rate
+        As in `Problem`.
+    constraints, objective, duty_cycle
+        Refused unless they are left as they are. For terms of your own, `solve` at fixed chances.
+
+    Returns
+    -------
+    Solution
+        The chances are its `problem.policy.chances`.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or is not supported with streams.
+    InfeasibleError
+        If no code fits the length limits.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> streams = ac.Streams({"a": [8, 4, 2, 1], "b": [3, 1]}, shares={"a": 9, "b": 1})
+    >>> best = ac.solve_streams(streams, rate=1)
+    >>> round(best.problem.policy.chances["a"], 2), round(best.age, 3)
+    (0.26, 13.111)
+    """
+    design = keywords_among(locals())
+    if not isinstance(streams, Streams):
+        raise InputError(f"solve_streams takes Streams, not a {type(streams).__name__}.")
+    base = Problem(streams, rate, **design)
+    _refuse_what_depends_on_chances(base)
+    search = _Search(base, streams, solver, Deadline(time_limit))
+    starts = list(_starts(streams))
+    for done, chances in enumerate(starts):
+        progress(done, len(starts))
+        search.descend_from(chances)
+    return search.result()
+
+
+def _refuse_what_depends_on_chances(problem: Problem) -> None:
+    if problem.has_own_terms:
+        raise InputError(
+            "solve_streams takes no constraints or objective of your own. Fix the chances with "
+            "Thinned, and use solve."
+        )
+    if isinstance(problem.min_length, tuple) or isinstance(problem.max_length, tuple):
+        raise InputError("While the chances vary, a length limit must be one number or a mapping.")
+
+
+def _starts(streams: Streams) -> Iterator[Floats]:
+    """Every update sent; then packets shared equally, by the root of importance, and by it."""
+    yield np.ones(len(streams.names))
+    for power in (0.0, 0.5, 1.0):
+        chances = streams.age_weights**power / streams.totals(streams.probabilities)
+        yield chances / chances.max()
+
+
+class _Search:
+    def __init__(self, base: Problem, streams: Streams, solver: str, deadline: Deadline) -> None:
+        self.base = base
+        self.streams = streams
+        self.solver = solver
+        self.deadline = deadline
+        self.best: Solution | None = None
+        self.tried: set[bytes] = set()
+        self.is_cut_short = False
+
+    def descend_from(self, chances: Floats) -> None:
+        age = np.inf
+        for _ in range(_MAX_TURNS):
+            key = (np.log(chances).round(7) + 0.0).tobytes()  # adding zero turns −0 into 0
+            if key in self.tried:
+                return
+            if self.best is not None and self.deadline.passed:
+                self.is_cut_short = True
+                return
+            self.tried.add(key)
+            solution = self._solved_at(chances)
+            if solution.age > age * (1 - _SETTLED):
+                return
+            age = solution.age
+            chances = best_chances(solution, self.streams, chances)
+
+    def _solved_at(self, chances: Floats) -> Solution:
+        problem = replace(self.base, policy=Thinned(self.streams.named(chances)))
+        solution = solve_by(problem, self.solver, self.deadline)
+        if self.best is None or solution.age < self.best.age:
+            self.best = solution
+        return solution
+
+    def result(self) -> Solution:
+        assert self.best is not None
+        notes = (*self.best.notes, _A_SEARCH)
+        if self.is_cut_short:
+            return replace(self.best, status="feasible", timed_out=True, notes=(*notes, _CUT_SHORT))
+        return replace(self.best, notes=notes)
+
+
+def best_chances(solution: Solution, streams: Streams, start: Floats) -> Floats:
+    """Those of least age for this solution's lengths. docs/methods.md derives the formula."""
+    from scipy.optimize import minimize
+
+    problem = solution.problem
+    ranks = problem.ranks
+    shares = streams.totals(streams.probabilities)
+    service = solution.lengths + problem.overhead
+    first = streams.totals(streams.probabilities[ranks] * service, ranks)
+    second = streams.totals(streams.probabilities[ranks] * service**2, ranks)
+    spacing = problem.speed / problem.rate
+    need = streams.age_weights / shares / (1 - problem.loss)
+
+    def log_age(logs: Floats) -> tuple[float, Floats]:
+        """With its gradient. Logarithms make it the same task at every scale."""
+        chances = np.exp(logs)
+        cycle = chances @ first + spacing
+        turns = (need / chances).sum()
+        spread = chances @ second / (2 * cycle)
+        age = cycle * turns + spread
+        by_cycle = chances * first * (turns - spread / cycle)
+        gradient = by_cycle - cycle * need / chances + chances * second / (2 * cycle)
+        return float(np.log(age)), gradient / age
+
+    if not start @ first + spacing:  # one free codeword on an endless source: the age is zero
+        return start
+    found = minimize(
+        log_age,
+        np.log(start),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=[(_LEAST_LOG_CHANCE, 0)] * start.size,
+        options={"ftol": 1e-15, "gtol": 1e-10},
+    )
+    chances = np.exp(found.x)
+    # With no wait between updates only the ratios count, so the rarest stream keeps every update.
+    return np.asarray(chances if spacing else chances / chances.max())

@@ -1,0 +1,1 @@
+"""Choosing a whole device by replaying candidates on a log."""

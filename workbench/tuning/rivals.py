@@ -1,0 +1,86 @@
+"""What a tuned device is held against."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from agecode.formulations.device import Sender
+from agecode.formulations.numerics import Floats
+from agecode.measuring.log import Timeline
+from agecode.measuring.replay import replay_timeline
+from agecode.tuning.search import Search
+from agecode.tuning.trials import FIGURE_OF, Trial, TuningGoal, chosen_among
+
+CHOICE = "the choice"
+OTHER_SENDER = "another sender"
+FIXED_LENGTH = "fixed length"
+NEVER_LISTENING = "never listening"
+INFINITELY_FAST = "infinitely fast link"
+
+
+@dataclass(frozen=True)
+class Measured:
+    """One way to serve the receiver, and its figures on the log. What does not apply is None."""
+
+    name: str
+    sender: Sender | None
+    k: int
+    bin: float | None
+    age: float
+    wrong_share: float
+    rms_error: float | None
+    airtime_share: float
+    delivered: int
+
+    def score(self, goal: TuningGoal) -> float:
+        return float(getattr(self, FIGURE_OF[goal]))
+
+
+def measured(name: str, trial: Trial, seed: int) -> Measured:
+    timeline = trial.alphabet.timeline
+    run = replay_timeline(trial.code, timeline, seed, sender=trial.sender, diagnose=False)
+    figures = run.age, run.wrong_share, run.rms_error, run.airtime_share, run.delivered
+    return Measured(name, trial.sender, trial.k, trial.device.bin, *figures)
+
+
+def rivals_of(chosen: Trial, search: Search) -> list[Measured]:
+    seed = search.wishes.seed
+    rivals = []
+    for sender in search.wishes.senders:
+        if sender != chosen.sender:
+            best = chosen_among(trial for trial in search.trials if trial.sender == sender)
+            rivals.append(measured(OTHER_SENDER, best, seed))
+    if search.fixed:
+        rivals.append(measured(FIXED_LENGTH, chosen_among(search.fixed), seed))
+    return [*rivals, never_listening(chosen.alphabet.timeline), infinitely_fast(chosen)]
+
+
+def never_listening(timeline: Timeline) -> Measured:
+    """A receiver that holds the best constant: the longest-lasting value, or the mean reading."""
+    gaps = np.diff(timeline.times)
+    right = np.bincount(timeline.ranks[:-1], gaps).max() / timeline.span
+    error = None
+    if timeline.readings is not None:
+        readings = timeline.readings[:-1]
+        error = _rms(readings - np.average(readings, weights=gaps), timeline)
+    wrong = max(0.0, float(1 - right))
+    return Measured(NEVER_LISTENING, None, 0, None, timeline.span / 2, wrong, error, 0.0, 0)
+
+
+def infinitely_fast(chosen: Trial) -> Measured:
+    """Every update arrives at once. What remains is the gaps between updates, and the bins."""
+    alphabet = chosen.alphabet
+    timeline = alphabet.timeline
+    gaps = np.diff(timeline.times)
+    age = float(gaps @ gaps) / 2 / timeline.span
+    error = None
+    if timeline.readings is not None and timeline.middles is not None:
+        error = _rms((timeline.readings - timeline.middles[timeline.ranks])[:-1], timeline)
+    count = len(alphabet.source)
+    width = chosen.device.bin
+    return Measured(INFINITELY_FAST, None, count, width, age, 0.0, error, 0.0, timeline.times.size)
+
+
+def _rms(errors: Floats, timeline: Timeline) -> float:
+    """Of an error that holds from each update to the next."""
+    return float(np.sqrt(np.diff(timeline.times) @ errors**2 / timeline.span))

@@ -1,0 +1,72 @@
+"""One candidate device, and what it measured on the log."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Literal, get_args
+
+from agecode.formulations.device import SENDERS, Device, Sender
+from agecode.formulations.errors import InputError
+from agecode.formulations.numerics import Floats
+from agecode.measuring.log import Timeline
+from agecode.measuring.playback import Playback
+from agecode.solvers.solution import Solution
+from agecode.tuning.alphabets import Alphabet
+
+TuningGoal = Literal["wrong", "error", "age"]
+GOALS: tuple[TuningGoal, ...] = get_args(TuningGoal)
+FIGURE_OF = {"wrong": "wrong_share", "error": "rms_error", "age": "age"}
+CLOSE = 0.01  # of the best score: within that, the simpler candidate wins
+
+OURS = "ours"
+FOR_CHANGES = "ours, for the changes"
+HUFFMAN = "Huffman's"
+FIXED = "fixed"
+
+
+def checked_goal(goal: object) -> TuningGoal:
+    if not (isinstance(goal, str) and goal in GOALS):
+        raise InputError(f"The goal must be 'wrong', 'error' or 'age', not {goal!r}.")
+    return goal
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """`designed` is our solution for these symbols, and `kind` says whose the `lengths` are."""
+
+    alphabet: Alphabet
+    designed: Solution
+    kind: str
+    lengths: Floats
+    sender: Sender
+    score: float = float("nan")
+
+    @property
+    def k(self) -> int:
+        return self.designed.k
+
+    @property
+    def sends_everything(self) -> bool:
+        return self.k == len(self.alphabet.source)
+
+    @property
+    def device(self) -> Device:
+        return Device(self.sender, self.alphabet.bins)
+
+    @property
+    def code(self) -> Solution:
+        """For a replay only: its age and its bound are still those of `designed`."""
+        return replace(self.designed, lengths=self.lengths, _device=self.device)
+
+    def score_on(self, timeline: Timeline, goal: TuningGoal, seed: int) -> float:
+        playback = Playback(self.code, timeline, seed, self.sender)
+        if goal == "age":
+            return playback.totals().age
+        return playback.wrong_share if goal == "wrong" else playback.rms_error or 0.0
+
+
+def chosen_among(trials: Iterable[Trial]) -> Trial:
+    """The best; or, of those close to it, one that sends every value, with the simplest sender."""
+    listed = list(trials)
+    least = min(trial.score for trial in listed)
+    close = [trial for trial in listed if trial.score <= least * (1 + CLOSE)]
+    return min(close, key=lambda t: (not t.sends_everything, SENDERS.index(t.sender), t.score))
