@@ -56,6 +56,7 @@ class Source:
     probabilities: Floats
     _labels: Sequence[Hashable] | LazySymbols = field(repr=False)
     _order: Ints = field(repr=False)
+    _samples = 0  # how many observations the weights count, if that is what they are
 
     def __init__(self, weights: Any, symbols: Iterable[Hashable] | None = None) -> None:
         labels, values = _labelled_values(weights, symbols)
@@ -96,7 +97,13 @@ class Source:
         if missing := sum(counts.pop(value) for value in list(filter(is_missing, counts))):
             message = f"Missing values, such as NaN, are left out: {missing:,} in all."
             warnings.warn(message, AgecodeWarning, stacklevel=2)
-        return cls(counts)
+        return cls._of_counts(counts)
+
+    @classmethod
+    def _of_counts(cls, counts: Counter[Any]) -> "Source":
+        source = cls(counts)
+        vars(source).update(_samples=counts.total())
+        return source
 
     def with_symbols(self, symbols: Iterable[Hashable]) -> "Source":
         """This source with these symbols too. Those that it lacks get its least weight."""

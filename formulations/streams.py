@@ -97,6 +97,7 @@ class Streams(Source):
         """With exactly the weights of `pairs`."""
         streams = cls.__new__(cls)
         streams._fill(pairs.weights, pairs.symbols, names, importance)
+        vars(streams).update(_samples=pairs._samples)
         return streams
 
     def _fill(

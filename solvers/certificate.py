@@ -1,22 +1,26 @@
 """Judging anyone's lengths."""
 
+import warnings
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from agecode.formulations.errors import InputError
+from agecode.formulations.errors import AgecodeWarning, InputError
 from agecode.formulations.kraft import KRAFT_ROUNDING, MAX_LENGTH, exact_kraft_sum, kraft_overflow
-from agecode.formulations.numerics import Floats
+from agecode.formulations.numerics import Floats, is_descending
 from agecode.formulations.objectives import OWN, Formula
 from agecode.formulations.problem import Problem
+from agecode.formulations.reduced import ReducedForm
 from agecode.solvers.answer import Answer, judge
 from agecode.solvers.bounds.closed_form import real_gap
 from agecode.solvers.catalog import check_problem, named_solver
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
 from agecode.solvers.solution import Solution, bound_below
+
+_FEWEST_DECIMALS = 2
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,8 @@ class Certificate:
         Whether both bounds are proven in spite of rounding.
     basis : str
         Where the lower bound comes from.
+    notes : tuple of str
+        Says so if rounded lengths had to be raised to be a code.
 
     Examples
     --------
@@ -51,6 +57,7 @@ class Certificate:
     rigorous: bool
     basis: str
     _value: float | None = field(default=None, repr=False)
+    notes: tuple[str, ...] = ()
 
     @property
     def value(self) -> float:
@@ -70,7 +77,9 @@ def certify(
     problem : Problem
         What the lengths are for.
     lengths : mapping or list
-        Bits for each symbol. A list is aligned with `problem.symbols`.
+        Bits for each symbol. A list is aligned with `problem.symbols`, which has the likeliest
+        first. Real lengths that break Kraft's inequality only because they were rounded to two or
+        more decimals are raised until they meet it.
     rigorous : bool, default False
         Evaluate the formula in ball arithmetic, which tracks every rounding error, and use
         nothing else. It needs python-flint.
@@ -89,6 +98,11 @@ def certify(
     SolverError
         If python-flint is missing, or the solve fails.
 
+    Warns
+    -----
+    AgecodeWarning
+        If a list would mean other lengths in the order in which the weights were given.
+
     Examples
     --------
     >>> import agecode as ac
@@ -100,7 +114,8 @@ def certify(
     if rigorous and problem.goal is OWN:
         raise InputError("rigorous=True is not supported with an objective of your own.")
     with np.errstate(under="ignore"):
-        code = _as_code(problem, lengths)
+        code, notes = _as_code(problem, lengths)
+        warn_of_order(problem, lengths)
         age = problem.age_of(code)
         value = value_of(problem, code)
         if rigorous:
@@ -109,11 +124,12 @@ def certify(
             basis = "ball arithmetic"
             if problem.integer or problem.constraints is not None:
                 basis += ", for real lengths without added constraints"
-            return Certificate(age, *enclose_optimum(problem, code), True, basis, value)
+            return Certificate(age, *enclose_optimum(problem, code), True, basis, value, notes)
         if problem.goal is OWN and value == np.inf:
             raise InputError("These lengths are outside the objective's domain.")
         gap, basis = _least_gap(problem, code, value, time_limit)
-    return Certificate(age, bound_below(problem, value, gap), value, gap, False, basis, value)
+    lower = bound_below(problem, value, gap)
+    return Certificate(age, lower, value, gap, False, basis, value, notes)
 
 
 def value_of(problem: Problem, lengths: Floats) -> float:
@@ -144,13 +160,31 @@ def _least_gap(
 def solution_with(problem: Problem, lengths: Any) -> Solution:
     """Anyone's lengths as a solution, with the gap to the real-length optimum."""
     with np.errstate(under="ignore"):
-        values = _as_code(problem, lengths)
-        answer = Answer(values, real_gap(problem.form, values), "closed form")
+        values, notes = _as_code(problem, lengths)
+        answer = Answer(values, real_gap(problem.form, values), "closed form", notes=notes)
         return judge(problem, "given", answer, named_solver("auto", problem).tolerance)
 
 
-def _as_code(problem: Problem, lengths: Any) -> Floats:
-    """`lengths` as an array, or an error that says why they are no code for the problem."""
+def warn_of_order(problem: Problem, lengths: Any) -> None:
+    """If these lengths, which are valid, could as well be meant in the user's own order."""
+    if hasattr(lengths, "items"):
+        return
+    values = _aligned(problem, lengths)
+    if isinstance(lengths, np.ndarray) and (not lengths.flags.writeable or is_descending(-values)):
+        return  # a solution's own, or made from them
+    given_at = np.append(problem.source._order, np.iinfo(np.int64).max)[problem.ranks]
+    if (values[np.argsort(given_at)] != values).any():
+        first = ", ".join(map(repr, problem.symbols[:3]))
+        warnings.warn(
+            f"The list of lengths is read with the likeliest symbol first ({first}, ...), which is "
+            "not the order of your weights. To be sure, give a mapping from symbol to length.",
+            AgecodeWarning,
+            stacklevel=3,
+        )
+
+
+def _as_code(problem: Problem, lengths: Any) -> tuple[Floats, tuple[str, ...]]:
+    """`lengths` as an array with any notes, or an error that says why they are no code."""
     values = _aligned(problem, lengths)
     form = problem.form
     faults = {
@@ -168,16 +202,32 @@ def _as_code(problem: Problem, lengths: Any) -> Floats:
         if problem.integer
         else kraft_overflow(values, form.radix)
     )
+    notes = []
     if overflow > (0 if problem.integer else KRAFT_ROUNDING):
-        raise InputError(
-            "These lengths are no code: they break Kraft's inequality. The sum of "
-            f"{form.radix}^-length exceeds 1 by {float(overflow):.3g}."
+        if not _may_be_a_rounded_code(values, form):
+            raise InputError(
+                "These lengths are no code: they break Kraft's inequality. The sum of "
+                f"{form.radix}^-length exceeds 1 by {float(overflow):.3g}."
+            )
+        raised = form.as_code(values)
+        notes.append(
+            "As rounded, these lengths break Kraft's inequality. They were raised by at most "
+            f"{(raised - values).max():.2g} to meet it, and the figures are for the raised ones."
         )
+        values = raised
     if problem.has_own_terms:
         from agecode.solvers.terms.completion import check_given  # which imports CVXPY
 
         check_given(problem, values)
-    return values
+    return values, tuple(notes)
+
+
+def _may_be_a_rounded_code(lengths: Floats, form: ReducedForm) -> bool:
+    """Whether they would be a code with half a unit more in their last decimal."""
+    decimals = next((count for count in range(13) if (lengths.round(count) == lengths).all()), 0)
+    if decimals < _FEWEST_DECIMALS:
+        return False
+    return kraft_overflow(form.clip(lengths + 10.0**-decimals / 2), form.radix) <= 0
 
 
 def _aligned(problem: Problem, lengths: Any) -> Floats:

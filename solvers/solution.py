@@ -13,6 +13,7 @@ from agecode.formulations.numerics import EPS, Floats, Ints
 from agecode.formulations.objectives import PEAK_AGE
 from agecode.formulations.problem import Problem
 from agecode.solvers import display
+from agecode.solvers.caveats import caveats_of
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -73,7 +74,8 @@ class Solution:
     solver, basis : str
         What found the lengths, and where the bound comes from.
     notes : tuple of str
-        What else you should know, such as why the gap is open.
+        What else you should know, such as why the gap is open, that the receiver learns nothing
+        from this code, or that the source was made from too few samples.
     timed_out : bool
         Whether the time limit left it open.
     problem, k, coverage
@@ -183,12 +185,11 @@ class Solution:
 
 
 def handed_over(solution: Solution) -> Solution:
-    """The solution as a user gets it, with their own CVXPY variables set to its values."""
-    if not solution._own_values:
-        return solution
+    """The solution as a user gets it, with its caveats, and their own variables set."""
     for variable, value in solution._own_values:
         variable.save_value(variable.project(value))
-    return replace(solution, _own_values=())
+    notes = dict.fromkeys([*solution.notes, *caveats_of(solution.problem)])
+    return replace(solution, notes=tuple(notes), _own_values=())
 
 
 def check_solution(solution: Solution) -> None:

@@ -183,3 +183,23 @@ def with_a_random_radix(seed, max_size, integer=False):
     problem = (random_problem, on_a_random_link)[seed % 2](seed, max_size, integer)
     radix = int(np.random.default_rng([seed, 5]).choice([3, 3, 4, 5, 10, 16, 256]))
     return replace(problem, radix=radix, digit_rate=[None, 7][seed % 3 == 0])
+
+
+def random_streams(seed, most, integer=False):
+    """One to five streams at fixed chances, on any link that streams allow."""
+    rng = np.random.default_rng([seed, 31])
+    names = range(rng.integers(1, 6))
+    sizes = rng.integers(1, max(2, most // len(names)) + 1, len(names))
+    sources = {name: rng.random(sizes[name]) ** rng.choice([1, 4]) + 1e-6 for name in names}
+    shares, importance = ({name: 10 ** rng.uniform(-1.5, 1.5) for name in names} for _ in "ab")
+    chances = {name: rng.choice([1, rng.uniform(0.02, 1)]) for name in names}
+    link = {
+        "overhead": rng.choice([0, 0, 3]),
+        "loss": rng.choice([0, 0, 0.4]),
+        "radix": int(rng.choice([2, 2, 3, 16])),
+        "digit_rate": rng.choice([1, 50]),
+        "max_length": rng.choice([None, None, 1 + math.ceil(math.log2(sizes.sum() + 1))]),
+    }
+    rate = rng.choice([10 ** rng.uniform(-2, 3), math.inf], p=[0.9, 0.1])
+    streams = ac.Streams(sources, shares, importance)
+    return ac.Problem(streams, rate, ac.Thinned(chances), integer=integer, **link)

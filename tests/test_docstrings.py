@@ -17,6 +17,7 @@ RESULTS = {
     "Solution",
     "Step",
     "Sweep",
+    "Tuned",
     "Verification",
 }
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 import typer.main
 
-from agecode.cli.main import app
+from agecode.cli.main import EXAMPLES, app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -74,4 +74,23 @@ def test_the_c_that_is_shown_is_the_c_that_is_compiled():
 def test_links_lead_somewhere():
     links = [(p, link) for p, text in TEXTS.items() for link in re.findall(r"\]\((.+?)\)", text)]
     assert links
-    assert [(p.name, link) for p, link in links if not (p.parent / link).exists()] == []
+    assert [(p.name, link) for p, link in links if not leads_somewhere(p, link)] == []
+
+
+def leads_somewhere(page, link):
+    name, _, anchor = link.partition("#")
+    target = page.parent / name if name else page
+    if not (target.exists() and anchor):
+        return target.exists()
+    headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+    return anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+
+
+def test_the_examples_in_each_help_run(run):
+    rows = (f"{t},{'ab'[t // 7 % 2]},{20 + t / 50}\n" for t in range(200))
+    Path("log.csv").write_text("time,state,celsius\n" + "".join(rows))
+    assert EXAMPLES.keys() == typer.main.get_command(app).commands.keys()
+    for name, examples in EXAMPLES.items():
+        assert f"agecode {name} {examples[0].split()[0]}" in run(f"{name} --help").out
+        for arguments in examples if name != "paper" else []:  # which has tests of its own
+            assert run(f"{name} {arguments}").out

@@ -91,3 +91,34 @@ def least_integer_age(problem, longest, allowed=lambda lengths: True):
     codes = codes[((codes >= problem.form.lower) & (codes <= problem.form.upper)).all(axis=1)]
     codes = codes[[bool(allowed(code)) for code in codes]] if len(codes) else codes
     return float(renewal_value(problem, codes.T).min()) if len(codes) else None
+
+
+def ages_of_streams(problem, lengths):
+    """By renewal: a geometric number of other slots lies between two of a stream's own."""
+    source, p = problem.source, problem.probabilities
+    sent = source.probabilities @ problem.send_probabilities
+    wait = problem.speed / problem.rate / sent
+    service = np.add(lengths, problem.overhead)
+    ages = {}
+    for name in source.names:
+        is_own = np.array([stream == name for stream, _ in problem.symbols])
+        good = p * is_own * (1 - problem.loss)
+        chance = good.sum()
+        # A slot is a packet and the wait after it. `rest` is what follows a stream's own slot.
+        own, own_squared = _slot_moments(good / chance, service, wait)
+        other, other_squared = _slot_moments(p - good, service, wait)
+        rest = other / chance
+        rest_squared = (other_squared + 2 * other * rest) / chance
+        cycle, cycle_squared = own + rest, own_squared + 2 * own * rest + rest_squared
+        ages[name] = (cycle_squared / (2 * cycle) + good @ service / chance) / problem.speed
+    return ages
+
+
+def _slot_moments(weights, service, wait):
+    return weights @ (service + wait), weights @ ((service + wait) ** 2 + wait**2)
+
+
+def mean_of_streams(problem, lengths):
+    importance = problem.source.importance
+    ages = ages_of_streams(problem, lengths)
+    return sum(importance[name] * age for name, age in ages.items()) / sum(importance.values())

@@ -10,12 +10,16 @@ static void receive(int bit)
 }
 
 /* Call this once in each bit time, with the symbol of a new update or -1. */
-static void send(long update)
+static void tick(long update)
 {
+    static pump_sender sender;
     static uint8_t packet[PUMP_MAX_BYTES];
     static size_t bits, sent;
-    if (sent == bits) { /* the link is idle; otherwise the update is lost */
-        bits = pump_encode(update, packet);
+    const int is_on_air = sent < bits;
+    const long waiting = is_on_air ? -1 : pump_idle(&sender);
+    const long fresh = pump_offer(&sender, update, is_on_air || waiting >= 0);
+    if (waiting >= 0 || fresh >= 0) {
+        bits = pump_encode(waiting >= 0 ? waiting : fresh, packet);
         sent = 0;
     }
     if (sent < bits) {
@@ -26,7 +30,7 @@ static void send(long update)
 
 int main(void)
 {
-    const long updates[] = {PUMP_SYM_RUNNING, PUMP_SYM_PRIMING, PUMP_SYM_ALARM, -1, -1, -1, -1};
-    for (size_t tick = 0; tick < sizeof updates / sizeof *updates; tick++) send(updates[tick]);
+    const long updates[] = {PUMP_SYM_STOPPING, PUMP_SYM_PRIMING, PUMP_SYM_ALARM};
+    for (size_t at = 0; at < 20; at++) tick(at < 3 ? updates[at] : -1);
     return 0;
 }

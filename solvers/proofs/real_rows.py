@@ -50,7 +50,7 @@ def _suggestions(
         if best.multipliers:
             t, _ = problem.form.moments(best.lengths.astype(float))
             # A multiplier is the value saved, and p(θ) counts that in bit times, times the cycle.
-            mu = np.array(best.multipliers, float)[: rows.limit.size]
+            mu = np.array(best.multipliers[: rows.limit.size], float)
             yield t, mu * problem.throughput * form.denominator_at(t)
 
 

@@ -14,7 +14,7 @@ from agecode.formulations.problem import Problem, keywords_among
 from agecode.formulations.streams import Streams, Thinned
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
-from agecode.solvers.solution import Solution
+from agecode.solvers.solution import Solution, handed_over
 from agecode.solvers.sweep import Progress, no_progress
 
 _MAX_TURNS = 100
@@ -99,7 +99,7 @@ def solve_streams(
     for done, chances in enumerate(starts):
         progress(done, len(starts))
         search.descend_from(chances)
-    return search.result()
+    return handed_over(search.result())
 
 
 def _refuse_what_depends_on_chances(problem: Problem) -> None:

@@ -27,7 +27,7 @@ _SPREADS = (1, 2, 3)
 _THRESHOLDS = (1e-6, 0.2, 0.35, 0.5, 0.65)  # the fraction of a bit from which a length rounds up
 
 
-def cheap_codes(form: ReducedForm, integer: bool) -> Iterator[Floats]:
+def cheap_codes(form: ReducedForm, integer: bool, with_freshest: bool = True) -> Iterator[Floats]:
     """Each is within the form's limits. A few may break Kraft's inequality for that."""
     if integer:
         yield from textbook_lengths(form)
@@ -36,7 +36,8 @@ def cheap_codes(form: ReducedForm, integer: bool) -> Iterator[Floats]:
         return
     fixed = math.log2(form.p.size) / form.bits
     flat = [_flat(form, fixed + more) for more in (0, _LONGER_FIXED[-1])]
-    for lengths in (optimum(form).lengths, form.shannon_lengths(), *flat):
+    freshest = [optimum(form).lengths] if with_freshest else []
+    for lengths in (*freshest, form.shannon_lengths(), *flat):
         yield form.as_code(lengths)
 
 

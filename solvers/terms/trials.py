@@ -25,7 +25,9 @@ class Trials:
         self._tried: set[int] = set()
 
     def try_cheap_codes(self) -> None:
-        self.try_codes(cheap_codes(self.form, self.record.model.problem.integer))
+        """Without a user's terms the cone path is the check on the fast one, so not its answer."""
+        problem = self.record.model.problem
+        self.try_codes(cheap_codes(self.form, problem.integer, problem.has_own_terms))
 
     def try_codes(self, codes: Iterable[Floats]) -> None:
         overtime = Deadline(self.deadline.remaining + _OVERTIME)
@@ -37,15 +39,28 @@ class Trials:
 
     def try_neighbours(self, most: int = _MOST_NEIGHBOURS) -> None:
         """A local search from the best whole code, with the user's own variables held still."""
+        self._descend(self.record, most)
+
+    def try_neighbours_of(self, lengths: Floats) -> None:
+        """The same from another code. The best one may lie in a hollow that is not the deepest."""
+        if self.record.best is None:
+            return
+        apart = Record(self.record.model)
+        apart.offer(self.record.best.point.with_lengths(lengths))
+        self._descend(apart, _MOST_NEIGHBOURS)
+        if apart.best is not None:
+            self.record.offer(apart.best.point)
+
+    def _descend(self, record: Record, most: int) -> None:
         allowed = len(self._tried) + most
         searched = None
-        while self.record.best is not searched and self.record.best is not None:
-            searched = self.record.best
+        while record.best is not searched and record.best is not None:
+            searched = record.best
             for lengths in neighbours(self.form, searched.point.lengths):
                 if len(self._tried) > allowed or self.deadline.passed:
                     return
                 if self._is_new_code(lengths):
-                    self.record.offer(searched.point.with_lengths(lengths))
+                    record.offer(searched.point.with_lengths(lengths))
 
     def _is_new_code(self, lengths: Floats) -> bool:
         key = hash(lengths.tobytes())

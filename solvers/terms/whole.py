@@ -19,6 +19,7 @@ from agecode.solvers.cone.infeasibility import no_code, refuse_if_infeasible
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.integer import moment_search
 from agecode.solvers.integer.package_merge import whole_linear_gap
+from agecode.solvers.integer.textbook import rounded_shannon
 from agecode.solvers.milp import highs, scip, steps
 from agecode.solvers.settings import Settings
 from agecode.solvers.terms.cheap_codes import cheap_codes, roundings, textbook_lengths
@@ -31,6 +32,7 @@ from agecode.solvers.terms.trials import Trials
 _SPLITS_BEFORE_HANDING_OVER = 300
 _SHARE_FOR_REAL_LENGTHS = 0.25  # of the time that is left
 _NEIGHBOURS_OF_A_VERTEX = 12
+_RUGGED = 20  # codewords, from which a solver may not get past a poor start in good time
 
 
 def search(task: Task, settings: Settings) -> None:
@@ -53,6 +55,8 @@ def search(task: Task, settings: Settings) -> None:
     trials.try_codes(cheap_codes(task.terms.form, integer=True))
     trials.try_codes(_real_optimum_rounded(task, settings.deadline))
     trials.try_neighbours()
+    if task.terms.form.p.size >= _RUGGED:
+        trials.try_neighbours_of(rounded_shannon(task.terms.form))
     method(task, settings)
     trials.try_neighbours()
     if record.best is None:

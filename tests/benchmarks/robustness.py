@@ -28,6 +28,7 @@ from moment_models import drawn_with_least
 from shelf import (
     on_a_random_link,
     random_problem,
+    random_streams,
     restated_limits,
     tight_linear_constraint,
     with_a_random_radix,
@@ -50,6 +51,7 @@ KINDS = {
     "plain": (twice(random_problem), {False: 2000, True: 100}, 1),
     "loss, duty cycle or peak age": (twice(on_a_random_link), {False: 300, True: 40}, 0.5),
     "another radix, with those": (twice(with_a_random_radix), {False: 300, True: 40}, 0.5),
+    "several streams": (twice(random_streams), {False: 300, True: 40}, 0.5),
     "a length limit as a constraint": (restated_limits, {False: 300, True: 40}, 0.5),
 }
 

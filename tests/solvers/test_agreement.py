@@ -11,7 +11,7 @@ import agecode as ac
 from agecode.formulations.programs import cone_program
 from agecode.solvers.lambert import kkt
 
-from shelf import CONE_SOLVERS, SOURCES
+from shelf import CONE_SOLVERS, SOURCES, random_streams
 from witnesses import one_shot_lengths, papers_lengths, papers_method, renewal_age
 
 RATES = [1e-6, 1e-2, 1, 1e2, 1e6]
@@ -149,3 +149,10 @@ def test_the_suite_goes_red_when_either_path_is_slightly_wrong(monkeypatch, path
         monkeypatch.setattr(cone_program, "LN2", math.log(2) * 1.01)
     with pytest.raises(AssertionError):
         assert_paths_agree(problem, "clarabel")
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_streams(seed):
+    assert_paths_agree(random_streams(seed, 40), "clarabel")
+    result = ac.verify(random_streams(seed, 12, integer=True))
+    assert (result.agree, [each.status for each in result.solutions]) == (True, ["optimal"] * 3)

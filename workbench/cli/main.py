@@ -1,8 +1,10 @@
 """The program and its list of commands."""
 
+import inspect
 import io
 import os
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -21,14 +23,38 @@ from agecode.cli.verify import verify
 app = typer.Typer(
     cls=Program, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
 )
-app.command(cls=DesignCommand)(solve)
-app.command(cls=TuneCommand)(tune)
-app.command(cls=DesignCommand)(verify)
-app.command(cls=DesignCommand)(sweep)
-app.command(cls=DesignCommand)(simulate)
-app.command(cls=Command)(check)
-app.command(cls=Command)(export)
-app.command(cls=Command)(paper)
+
+_LOG = "log.csv --events state --time time --bit-rate 2"
+_READINGS = "log.csv --events celsius --time time --bit-rate 2"
+_ZIPF = "zipf:50:1 --rate 0.3"
+# The examples of each command's help.
+EXAMPLES = {
+    "solve": [f"{_ZIPF} --integer --output code.json --proof proof.json", _LOG],
+    "tune": [_LOG, f"{_READINGS} --goal error"],
+    "verify": [f"{_ZIPF} --k 10", "--lengths code.json"],
+    "sweep": [f"{_ZIPF} --rate 1 --plot k.png", f"{_LOG} --replay"],
+    "simulate": [f"{_ZIPF} --lengths code.json", f"{_LOG} --replay"],
+    "check": ["proof.json", "proof.json --code code.json"],
+    "export": ["code.json --output pump.h"],
+    "paper": ["--output figures"],
+}
+
+
+def _add(command: Callable[..., None], kind: type[Command]) -> None:
+    """The examples follow the summary, where a long list of options cannot hide them."""
+    name = command.__name__
+    examples = "\n".join(f"  agecode {name} {arguments}" for arguments in EXAMPLES[name])
+    app.command(cls=kind, help=f"{inspect.getdoc(command)}\n\nFor example:\n{examples}")(command)
+
+
+_add(solve, DesignCommand)
+_add(tune, TuneCommand)
+_add(verify, DesignCommand)
+_add(sweep, DesignCommand)
+_add(simulate, DesignCommand)
+_add(check, Command)
+_add(export, Command)
+_add(paper, Command)
 
 
 def main() -> None:

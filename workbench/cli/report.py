@@ -14,13 +14,12 @@ from agecode.formulations.symbols import seconds_text, share_text, show
 from agecode.measuring.senders import predicted_age
 from agecode.reading.events import Reading
 from agecode.simulation import Simulation
+from agecode.solvers.caveats import silence_caveat, unseen_caveat
 from agecode.solvers.solution import Solution
 
 _ROWS = 12
 _NAMED = 3
 _MAX_CODEWORD = 48
-_FEW_SEEN_ONCE = 3
-_UNSEEN = 0.01
 
 
 def age_text(age: float) -> str:
@@ -179,16 +178,9 @@ def sender_notes(solution: Solution, sender: Sender) -> list[str]:
 
 
 def unseen_notes(reading: Reading) -> list[str]:
-    """Good and Turing: the share of the values seen once estimates that of those never seen."""
-    weights = reading.source.weights[: len(reading.source) - len(reading.reserved)]
-    once = int(np.count_nonzero(weights == 1))
-    if not reading.rows or once < max(_FEW_SEEN_ONCE, _UNSEEN * reading.rows):
-        return []
-    return [
-        f"This log is too short to have seen its source: {once:,} values occur only once, so about "
-        f"{once / reading.rows:.0%} of future updates will have a value that it lacks. Those get "
-        "no codeword, and the age will be higher. Use a longer log, or --reserve each that matters."
-    ]
+    counts = reading.source.weights[: len(reading.source) - len(reading.reserved)]
+    caveat = unseen_caveat(counts, reading.rows)
+    return [f"{caveat} Use a longer log, or --reserve each that matters."] if caveat else []
 
 
 def one_digit_notes(problem: Problem) -> list[str]:
@@ -203,9 +195,10 @@ def one_digit_notes(problem: Problem) -> list[str]:
 
 
 def silence_warning(solution: Solution) -> str | None:
-    if solution.lengths.size > 1:
+    caveat = silence_caveat(solution.problem)
+    if caveat is None:
         return None
-    warning = "with k = 1 every packet carries the same value, so it tells the receiver nothing."
+    warning = caveat[0].lower() + caveat[1:]
     if len(solution.problem.source) > 1:
         warning += " Use --min-coverage, --send or --k to send more."
     return warning

@@ -26,6 +26,7 @@ from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats
 from agecode.formulations.symbols import rough_share_text, seconds_text, share_text
 from agecode.measuring.replay import replay_log
+from agecode.solvers.caveats import caveats_of
 from agecode.solvers.search.alpha_search import sweep_alpha
 from agecode.solvers.search.k_scan import LATE
 from agecode.solvers.sweep import Sweep
@@ -116,10 +117,10 @@ def sweep(
     lines = [f"Read {reading.summary}"]
     limit = requests[0].limit(time_limit)
     for each in sweeps:
-        notes = [
-            *each.best.notes,
-            *([] if replay else small_gain_notes(each.best, side_seconds(limit))),
-        ]
+        said_apart = caveats_of(each.best.problem)  # with the options that help
+        notes = [note for note in each.best.notes if note not in said_apart]
+        if not replay:
+            notes += small_gain_notes(each.best, side_seconds(limit))
         notes += report.sender_notes(each.best, design.measured_sender)
         run = None
         if replay:

@@ -79,7 +79,9 @@ def verify(
     k_check = None
     if lengths is not None:
         logs_rate = reading.rate if reading else None
-        problem, own = own_code(lengths, reading, logs_rate if rate is None else rate, design)
+        rate = logs_rate if rate is None else rate
+        has_margin = design.bins is not None  # of bins that the log never reached
+        problem, own = own_code(lengths, reading, rate, design, allow_absent=has_margin)
         warn_of_assumed_bit_rate(reading, design.on_link_of(problem))
         judged = _judge(problem, own, Place(str(lengths)), rigorous, limit)
     elif reading is not None:
@@ -113,6 +115,7 @@ def verify(
             lines += ["", *columns(k_check.rows, "<<")]
         if judged is not None:
             lines += ["", *columns(_judged_rows(problem, judged, lengths), "<<")]
+            notes += judged.certificate.notes
         notes += [note for s in result.solutions for note in s.notes]
         stopped = any(solution.timed_out for solution in result.solutions)
         ending = report.longer_search_lines(stopped, limit)

@@ -22,7 +22,7 @@ from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
 from agecode.solvers.search.k_scan import LATE
 from agecode.solvers.search.k_search import best_of
-from agecode.solvers.solution import Solution
+from agecode.solvers.solution import Solution, handed_over
 from agecode.solvers.sweep import Points, Progress, Sweep, assembled, no_progress
 
 _EVERY_K_UP_TO = 200
@@ -119,7 +119,8 @@ def sweep_log(
             "average age and the peak age."
         )
     choice = Choice(log.source, log.rate, alpha, empty_symbol, send, min_coverage, design)
-    return measured_sweep(choice, log, solver, Deadline(time_limit), seed, sender, progress)
+    sweep = measured_sweep(choice, log, solver, Deadline(time_limit), seed, sender, progress)
+    return replace(sweep, best=handed_over(sweep.best))
 
 
 def measured_sweep(

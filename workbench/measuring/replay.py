@@ -9,7 +9,14 @@ from agecode.formulations.device import Sender
 from agecode.measuring.log import Log, Timeline
 from agecode.measuring.misfit import misfit_notes
 from agecode.measuring.playback import Playback
-from agecode.measuring.tally import checked, code_to_measure, count_traffic, share_above, traced
+from agecode.measuring.tally import (
+    OWN_SENDER,
+    checked,
+    code_to_measure,
+    count_traffic,
+    share_above,
+    traced,
+)
 from agecode.simulation import Course, Simulation, StreamRun
 from agecode.solvers.solution import Solution
 
@@ -21,7 +28,7 @@ def replay(
     *,
     seed: int = 0,
     threshold: float | None = None,
-    sender: Sender | None = None,
+    sender: Sender = OWN_SENDER,
     lengths: Any = None,
 ) -> Simulation:
     """Send a log's own updates over the link, and measure the age.
@@ -39,10 +46,10 @@ def replay(
         For the random draws of a randomized policy or a lossy link.
     threshold : float, optional
         Also measure the share of the time that the age exceeds this.
-    sender : {"blocking", "latest", "changes"}, optional
+    sender : {"blocking", "latest", "changes"}, default "blocking"
         An update that finds the link busy is lost, as in the paper, or the latest one waits.
-        "changes" lets it wait too, and does not send a value that it has just sent. The default
-        is "blocking", or for a code from `tune` its own sender.
+        "changes" lets it wait too, and does not send a value that it has just sent. For a code
+        from `tune`, the default is its own sender.
     lengths : mapping or list, optional
         Measure these in place of the solution's, on the same link. They are given as to `certify`,
         and a mapping may also list symbols that the solution drops.
@@ -74,7 +81,7 @@ def replay_log(
     log: Log,
     seed: int = 0,
     threshold: float | None = None,
-    sender: Sender | None = None,
+    sender: Sender = OWN_SENDER,
 ) -> Simulation:
     seed, threshold, sender = checked(solution, seed, threshold, sender)
     timeline = log.timeline(solution.problem.source, solution._device.bins)

@@ -13,6 +13,7 @@ from agecode.measuring.by_stream import Grouping, WrongMeters
 from agecode.measuring.interval import interval_notes, interval_of, summed
 from agecode.measuring.receiver import AgeMeter, AgeTotals
 from agecode.measuring.tally import (
+    OWN_SENDER,
     TRACED,
     checked,
     code_to_measure,
@@ -35,7 +36,7 @@ def simulate(
     seed: int = 0,
     *,
     threshold: float | None = None,
-    sender: Sender | None = None,
+    sender: Sender = OWN_SENDER,
     lengths: Any = None,
     progress: Progress = no_progress,
 ) -> Simulation:
@@ -51,10 +52,10 @@ def simulate(
         The same seed gives the same run.
     threshold : float, optional
         Also measure the share of the time that the age exceeds this.
-    sender : {"blocking", "latest", "changes"}, optional
+    sender : {"blocking", "latest", "changes"}, default "blocking"
         An update that finds the link busy is lost, as in the paper, or the latest one waits.
-        "changes" lets it wait too, and does not send a value that it has just sent. The default
-        is "blocking", or for a code from `tune` its own sender.
+        "changes" lets it wait too, and does not send a value that it has just sent. For a code
+        from `tune`, the default is its own sender.
     lengths : mapping or list, optional
         Measure these in place of the solution's, on the same link. They are given as to `certify`,
         and a mapping may also list symbols that the solution drops.

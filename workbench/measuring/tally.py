@@ -1,7 +1,7 @@
 """What the simulator and the replay both check and count."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,17 +12,25 @@ from agecode.formulations.policies import Subset
 from agecode.formulations.problem import EMPTY_RANK
 from agecode.measuring.receiver import AgeTotals
 from agecode.measuring.transmitter import Deliveries
-from agecode.solvers.certificate import solution_with
+from agecode.solvers.certificate import solution_with, warn_of_order
 from agecode.solvers.solution import Solution, check_solution
 
 TRACED = 200
 
 
+class _Unchosen(str):
+    """Reads as "blocking", but is known by its identity from a caller's own choice of that."""
+
+
+#: The default sender: the solution's own, which is "blocking" unless it comes from `tune`.
+OWN_SENDER = cast(Sender, _Unchosen("blocking"))
+
+
 def checked(
-    solution: Solution, seed: int, threshold: float | None, sender: str | None
+    solution: Solution, seed: int, threshold: float | None, sender: str
 ) -> tuple[int, float | None, Sender]:
     threshold = None if threshold is None else checks.number("The threshold", threshold, 0)
-    by = solution._device.sender if sender is None else checked_sender(sender)
+    by = solution._device.sender if sender is OWN_SENDER else checked_sender(sender)
     return checks.whole("The seed", seed, 0), threshold, by
 
 
@@ -37,7 +45,9 @@ def code_to_measure(solution: Solution, lengths: Any) -> Solution:
         listed = [symbol for symbol, _ in lengths.items()]
         if set(listed) > set(problem.symbols):
             problem = replace(problem, policy=Subset(listed))
-    return replace(solution_with(problem, lengths), _device=solution._device)
+    given = solution_with(problem, lengths)
+    warn_of_order(problem, lengths)
+    return replace(given, _device=solution._device)
 
 
 def count_traffic(counts: Ints, ranks: Ints, deliveries: Deliveries) -> None:

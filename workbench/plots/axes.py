@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 ENDINGS = (".png", ".svg", ".pdf")
 _SIZE = (7.0, 4.4)
 _POINTS = 2000
+_HALF_A_LINE = 55  # characters of a legend
 _UNITS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86400.0}
 
 
@@ -69,8 +70,16 @@ def finished(ax: "Axes", x_label: str, y_label: str) -> "Axes":
     ax.set_ylabel(f"{y_label}, log scale" if ax.get_yscale() == "log" else y_label)
     ax.grid(alpha=0.3)
     # Above the Axes a legend can never hide a curve.
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize="small")
+    longest = max(map(len, ax.get_legend_handles_labels()[1]), default=0)
+    count = 2 if longest <= _HALF_A_LINE * scale_of(ax) else 1
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=count, frameon=False, fontsize="small")
     return ax
+
+
+def scale_of(ax: "Axes") -> float:
+    """Below one where the figure is narrower than ours, as in one column of a paper."""
+    figure: Any = ax.figure
+    return float(np.clip(figure.bbox.width / figure.dpi / _SIZE[0], 0.4, 1))
 
 
 def pyplot_axes() -> "Axes":

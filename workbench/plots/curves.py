@@ -1,7 +1,7 @@
 """A sweep's curve, against k, alpha or the coverage."""
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,13 +11,18 @@ from agecode.plots.axes import (
     finished,
     legend_text,
     pyplot_axes,
+    scale_of,
     thinned,
     time_unit,
 )
+from agecode.plots.names import curve_names
 from agecode.solvers.sweep import Sweep
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# So that curves differ in print without colour too. Dots are kept for the model's prediction.
+_STYLES = ("-", "--", "-.", (0, (7, 2)), (0, (4, 1, 1, 1, 1, 1)))
 
 
 def plot_sweep(
@@ -36,7 +41,7 @@ def plot_sweep(
     ax : matplotlib Axes, optional
         Where to draw. By default that is a new figure.
     label : str or list of str, optional
-        Each curve's name in the legend. By default that is its rate.
+        Each curve's name in the legend. By default that says how the sweeps differ.
     unit : str, optional
         The unit of time to name on the axes.
 
@@ -75,7 +80,7 @@ def plot_coverage(
     ax : matplotlib Axes, optional
         Where to draw. By default that is a new figure.
     label : str or list of str, optional
-        Each curve's name in the legend. By default that is its rate.
+        Each curve's name in the legend. By default that says how the sweeps differ.
     unit : str, optional
         The unit of time to name on the axes.
 
@@ -143,7 +148,7 @@ def _curves(
 
 def _curve_names(curves: list[Sweep], label: str | Sequence[str] | None) -> list[str]:
     if label is None:
-        return [f"λ = {sweep.best.problem.rate:.4g}" for sweep in curves]
+        return curve_names(curves)
     names = [label] if isinstance(label, str) else list(label)
     if len(names) != len(curves):
         raise InputError(f"Give one label for each of the {len(curves)} sweeps, not {len(names)}.")
@@ -162,19 +167,28 @@ def _curve(ax: "Axes", sweep: Sweep, name: str, by_coverage: bool) -> None:
     if omitted := sum(values.size for values in sweep.omitted.values()):
         text += f" ({omitted:,} not drawn)"
     marker = "." if x.size <= 30 else ""
-    (line,) = ax.plot(x[shown], sweep.value[shown], marker=marker, label=text)
+    earlier = sum(line.get_marker() == "*" for line in ax.lines)
+    style = _STYLES[earlier % len(_STYLES)]
+    scale = scale_of(ax)
+    (line,) = ax.plot(x[shown], sweep.value[shown], ls=style, marker=marker, label=text)
+    line.set_markersize(scale * line.get_markersize())
     colour = line.get_color()
     best_at = sweep.best_position
-    ax.plot(
-        x[best_at], sweep.value[best_at], "*", ms=14, color=colour, mec="black", mew=0.6, zorder=3
-    )
+    star: dict[str, Any] = {
+        "ms": 14 * scale,
+        "color": colour,
+        "mec": "black",
+        "mew": 0.6 * scale,
+        "zorder": 3,
+    }
+    ax.plot(x[best_at], sweep.value[best_at], "*", **star)
     has_prediction = sweep.predicted_age is not None and np.isfinite(sweep.predicted_age).any()
     if has_prediction and best.problem.goal.attribute == "age":
         predicted = np.asarray(sweep.predicted_age)[shown]
         ax.plot(
             x[shown],
             predicted,
-            "--",
+            ":",
             marker=marker,
             color=colour,
             alpha=0.6,

@@ -68,6 +68,10 @@ class Packed(Sequence[str]):
         data = np.frombuffer(self._cells.buffers()[2], np.uint8)
         if np.diff(starts).all() and (data[starts[:-1]] - np.uint8(ord("0")) < 10).all():
             return True  # each begins with a digit, and that is far quicker to see
+        return self.all_hold(pattern)
+
+    def all_hold(self, pattern: str) -> bool:
+        """The same for any pattern."""
         return not self._compute.match_substring_regex(self._cells, pattern).false_count
 
     def cast(self, kind: str, zone: str | None = None) -> Any:

@@ -11,7 +11,7 @@ from agecode.codewords import is_prefix_free
 from agecode.formulations.errors import InputError
 from agecode.reading import names
 from agecode.reading.cells import Cells
-from agecode.reading.hints import LooksLikeLog, flags_for, holds_times, log_hint
+from agecode.reading.hints import LooksLikeLog, WhichWeight, flags_for, holds_times, log_hint
 from agecode.reading.numbers import NumberReader, is_number, rounding
 from agecode.reading.options import ROW_POSITIONS
 from agecode.reading.rows import Uncalculated
@@ -90,7 +90,8 @@ def agreed_column(table: Table, columns: dict[int, Cells]) -> int:
     labels = ", ".join(map(table.label, columns))
     raise table.place.error(
         f"{labels} could each be the weight, and they disagree. Choose one with --weight, "
-        "by its name or number."
+        "by its name or number.",
+        kind=WhichWeight,
     )
 
 

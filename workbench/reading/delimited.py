@@ -55,7 +55,7 @@ class Delimited:
             bare = map(str.rstrip, lines, repeat("\r\n"))
             rows = list(map(str.split, bare, repeat(self.delimiter)))
             return [list(map(_unpadded, row)) for row in rows] if self.padded else rows
-        if self.padded or ' "' in text:
+        if self.padded or ' "' in text or self.delimiter == "\n":  # which csv may refuse
             return None
         try:
             rows = list(csv.reader(lines, delimiter=self.delimiter, strict=True))

@@ -11,7 +11,7 @@ from agecode.reading.header import matching_columns
 from agecode.reading.numbers import is_number
 from agecode.reading.options import ReadOptions
 from agecode.reading.rows import Chunk, Grid, Place, Row, Rows, quoted
-from agecode.reading.shape import is_dated
+from agecode.reading.shape import are_stamps_the_data, is_dated, is_stamped
 from agecode.reading.text import Text, split_lines
 from agecode.reading.times.formats import written_formats
 
@@ -52,6 +52,7 @@ def text_rows(text: Text, options: ReadOptions) -> Rows:
     if delimiter is None and options.events is None and _is_counted(sample):
         chunks = _line_by_line(_count_then_value, batches, first)
         return Rows(text.place, "counted lines", chunks, ["count", "value"], " ", text.line_count)
+    sample = _without_traces(sample, options)
     delimiter = delimiter or _best_delimiter(sample, text.place, options)
     if delimiter == "none":
         kind = "one column"
@@ -70,7 +71,7 @@ def text_rows(text: Text, options: ReadOptions) -> Rows:
         chunks = Delimited(delimiter, is_padded).chunks(batches, first, is_large and not is_padded)
     if text.encoding != "utf-8":
         kind += f", {text.encoding}"
-    return Rows(text.place, kind, chunks, None, delimiter, text.line_count)
+    return Rows(text.place, kind, chunks, None, delimiter, text.line_count, {}, text.ends_midline)
 
 
 def _without_pandas_frame(head: list[str], first: int, place: Place) -> tuple[list[str], int]:
@@ -93,6 +94,16 @@ def _past_comments(sample: list[str]) -> list[str]:
     marked = [line[0] == sample[0][0] and line[0] in "#;%" for line in sample]
     count = sum(marked)
     return sample[count:] if 2 < count < len(sample) and all(marked[:count]) else sample
+
+
+def _without_traces(sample: list[str], options: ReadOptions) -> list[str]:
+    """Where the lines that begin with a time are the log, those between them show nothing."""
+    if not are_stamps_the_data(list(map(_WORDS.findall, sample)), options.time_is_first):
+        return sample
+    first = next(at for at, line in enumerate(sample) if is_stamped(line.lstrip()))
+    may_have_header = any(not str(column).isdecimal() for column in options.columns)
+    top = sample[:first] if may_have_header else []
+    return [*top, *(line for line in sample if is_stamped(line.lstrip()))]
 
 
 def _best_delimiter(sample: list[str], place: Place, options: ReadOptions) -> str:
@@ -131,9 +142,10 @@ def _that_part_fields(
         return named and max(map(len, rows)) >= widest
 
     every = {**splits, " ": words}
-    if any(map(has_columns, every.values())):
+    are_found = any(map(has_columns, every.values()))
+    if are_found:
         splits = {d: rows for d, rows in splits.items() if has_columns(rows)}
-    if asked or not any(_sets_time_apart(rows, d) for d, rows in every.items()):
+    if (asked and are_found) or not any(_sets_time_apart(rows, d) for d, rows in every.items()):
         return splits
     return {d: rows for d, rows in splits.items() if _sets_time_apart(rows, d)}
 

@@ -1,9 +1,8 @@
 """A raw log as a source and a rate, streamed so that memory is set by its distinct values."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from itertools import compress
 from operator import itemgetter
 
 from agecode.formulations.numerics import Floats
@@ -11,14 +10,15 @@ from agecode.formulations.source import MAX_SYMBOLS, Source
 from agecode.reading.bulk import tally
 from agecode.reading.cells import too_many_symbols
 from agecode.reading.columns import number_reader
-from agecode.reading.hints import flags_for, time_choices
+from agecode.reading.hints import flags_for, time_choices, with_time_of_day
 from agecode.reading.lookalikes import warn_of_lookalikes
-from agecode.reading.options import Column
+from agecode.reading.options import SECONDS_PER, Column
 from agecode.reading.readings import ReadingsColumn
-from agecode.reading.rows import quoted
+from agecode.reading.rows import Place, quoted
 from agecode.reading.shape import is_value
 from agecode.reading.table import Table
 from agecode.reading.times.column import TimeColumn
+from agecode.reading.updates import has_digit, updates_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,49 +44,62 @@ def read_events(table: Table, events: Column, keep: float) -> Reading:
     options = table.options
     column = table.find(events)
     stamped = _time_columns(table)
-    times = None
-    if stamped:
-        rows = [row for row in table.sample if row[column]] or table.sample
-        sample = [" ".join(row[at] for at in stamped) for row in rows]
-        table.refuse_formulas(stamped)
-        if stamped[0] in table.rows.durations:  # a type outranks a name
-            options = replace(options, time_unit="s")
-        times = TimeColumn(place, options, table.name(stamped[0]), sample, keep)
+    times = _time_reader(table, column, stamped, keep) if stamped else None
     numbers = ReadingsColumn(number_reader(table, column, "reading"), options.bin)
     bins = numbers.bins
     is_numeric = options.numeric or bins is not None
     counts: Counter[str] = Counter()
-    for lines, (values, *stamps) in _with_values(table, [column, *stamped]):
+    last_line = 0
+    last_value = ""
+    for lines, values, stamps in updates_of(table, column, stamped, is_numeric):
         counts.update(tally(numbers.symbols(values, lines) if is_numeric else values))
         if len(counts) > MAX_SYMBOLS:
             raise too_many_symbols(place)
         if times:
-            joined = stamps[0]
-            if len(stamps) > 1:
-                joined = list(map(" ".join, zip(*stamps, strict=True)))
-            times.add(joined, lines, values)
+            times.add(stamps, lines, values)
+        last_line = lines[-1]
+        last_value = values[-1]
     if not counts:
         raise place.error(f"{table.label(column)} has no values.")
     warn_of_lookalikes(counts, place, is_log=True)
     _warn_of_counted_header(table, column, counts)
+    if table.rows.ends_midline and not is_numeric:
+        _warn_of_torn_value(place, last_value, last_line, counts)
+    source = Source._of_counts(counts)
     total = counts.total()
     summary = f"events from {table.label(column)}"
     if bins:
         summary += f" in bins of {bins.width:g}, named by their lower edges"
     summary += f"; {len(counts):,} symbols, total {total:,}"
     if times is None:
-        return Reading(Source(counts), summary, rows=total)
+        return Reading(source, summary, rows=total)
     track = times.settled()
     labels = " and ".join(map(table.label, stamped))
     summary += f" in {round(track.span, 6):,.10g} s by {labels}, {times.extent(track)}"
     rate = (total - 1) / track.span if track.span else None
     if not keep:
-        return Reading(Source(counts), summary, rate, rows=total)
+        return Reading(source, summary, rate, rows=total)
     kept_times, kept = track.kept()
     readings = numbers.numbers(kept)
     if bins is not None and readings is not None:
         kept = bins.names(readings)
-    return Reading(Source(counts), summary, rate, kept_times, kept, total, readings=readings)
+    return Reading(source, summary, rate, kept_times, kept, total, readings=readings)
+
+
+def _time_reader(table: Table, events: int, stamped: list[int], keep: float) -> TimeColumn:
+    options = table.options
+    rows = [row for row in table.sample if row[events]] or table.sample
+    cells = [" ".join(row[at] for at in stamped) for row in rows]
+    table.refuse_formulas(stamped)
+    if unit := table.rows.time_units.get(stamped[0]):  # a type outranks a name
+        if unit not in SECONDS_PER:
+            raise table.place.error(
+                f"{table.label(stamped[0])} holds periods of {unit!r}, which have no fixed length "
+                "in seconds. Convert them with pandas' to_timestamp, and save the file again."
+            )
+        options = replace(options, time_unit=unit)
+    sample = list(filter(has_digit, cells)) or cells
+    return TimeColumn(table.place, options, table.name(stamped[0]), sample, keep)
 
 
 def _time_columns(table: Table) -> list[int]:
@@ -100,6 +113,8 @@ def _time_columns(table: Table) -> list[int]:
     closes = is_open and last + 1 < table.width and row[last + 1].endswith("]")
     if closes and table.options.time_format is None:
         columns.append(last + 1)
+    if table.options.time_format is None:
+        columns = with_time_of_day(table, columns)
     for fuller in time_choices(table, beyond=columns)[:1]:
         unused = " and ".join(table.label(column) for column in fuller if column not in columns)
         table.place.warn(
@@ -109,34 +124,15 @@ def _time_columns(table: Table) -> list[int]:
     return columns
 
 
-def _with_values(
-    table: Table, wanted: list[int]
-) -> Iterator[tuple[Sequence[int], list[Sequence[str]]]]:
-    """The rows that have a value in the first of these columns."""
-    blanks = 0
-    first_blank = None
-    is_open = False
-    for lines, cells in table.columns(wanted):
-        if table.rows.delimiter and not is_open and (cut := _open_quote(cells[0])):
-            is_open = True
-            line = lines[list(cells[0]).index(cut)]
-            remedy = f"If the line was cut short, close it, or use --skip-lines {line}."
-            table.place.warn(f"{quoted(cut)} opens a quote that is never closed. {remedy}", line)
-        if "" in cells[0]:
-            values = list(cells[0])
-            blanks = blanks + values.count("")
-            first_blank = first_blank or lines[values.index("")]
-            lines = list(compress(lines, values))
-            cells = [list(compress(c, values)) for c in cells]
-        if lines:
-            yield lines, cells
-    if blanks:
-        message = f"rows with no value in {table.label(wanted[0])} are left out: {blanks:,} in all."
-        table.place.warn(message, first_blank)
-
-
-def _open_quote(values: Sequence[str]) -> str | None:
-    return next((v for v in tally(values) if v[:1] == '"' and v[1:] and v.count('"') == 1), None)
+def _warn_of_torn_value(place: Place, value: str, line: int, counts: Counter[str]) -> None:
+    """The last of a file that ends in the middle of a line."""
+    whole = next((each for each in counts if each != value and each.startswith(value)), None)
+    if counts[value] == 1 and whole is not None:
+        place.warn(
+            f"the file ends here without a line end, so {quoted(value)} may be {quoted(whole)} "
+            f"cut short. If so, use --skip-lines {line}.",
+            line,
+        )
 
 
 def _warn_of_counted_header(table: Table, column: int, counts: Counter[str]) -> None:

@@ -15,7 +15,7 @@ from agecode.reading import binary, compressed
 from agecode.reading.bulk import plain_numbers
 from agecode.reading.dialect import text_rows
 from agecode.reading.events import Reading, read_events
-from agecode.reading.hints import LooksLikeLog, log_hint, time_choices
+from agecode.reading.hints import LooksLikeLog, WhichWeight, log_hint, time_choices
 from agecode.reading.json_rows import is_json, json_rows
 from agecode.reading.options import ReadOptions
 from agecode.reading.parquet import parquet_rows
@@ -49,7 +49,8 @@ def read(path: FilePath, options: ReadOptions, keep_rows: float = 0) -> Reading:
             with np.errstate(over="ignore", invalid="ignore"):  # weights may sum past all floats
                 source, used, total = table_source(table)
         except InputError as error:
-            if isinstance(error, LooksLikeLog) or not time_choices(table):
+            may_be_log = isinstance(error, WhichWeight) or time_choices(table)
+            if isinstance(error, LooksLikeLog) or not may_be_log:
                 raise
             raise InputError(f"{error} Or is this a raw log? {log_hint(table)}") from None
         return Reading(source, f"{origin}: {used}; {len(source):,} symbols, total {total:,.15g}")

@@ -73,7 +73,8 @@ class _Top:
         """Spaces cut a comment mark off the names behind it, but it is no column."""
         is_extra = row[0].endswith(":") or len(row) == self.width + 1
         is_names = row[1:] and not any(map(is_value, row))
-        return row[1:] if is_extra and _MARK.fullmatch(row[0]) and is_names else row
+        is_mark = _MARK.fullmatch(row[0]) or row[0].lower() in ("#fields", "#columns")
+        return row[1:] if is_extra and is_mark and is_names else row
 
     def has_row_names(self) -> bool:
         """R numbers its rows, and gives that column no name."""
@@ -140,6 +141,8 @@ class _Top:
 
     def past_title(self) -> int:
         """The first row of a table without a header."""
+        if self.shape.is_mostly_other_rows:  # those on top are left out with the rest of them
+            return 0
         start = 0
         rows = self.rows[: self.first or 0]
         while start < len(rows) and (is_comment(rows[start]) or len(rows[start]) < self.width):

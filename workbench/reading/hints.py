@@ -12,10 +12,11 @@ from agecode.reading.shape import is_dated
 from agecode.reading.table import Table, narrowed
 from agecode.reading.times.column import TimeColumn
 from agecode.reading.times.formats import UnitQuestion, written_formats
-from agecode.reading.times.written import BRACKETS, DAY
+from agecode.reading.times.written import DAY, unwrapped
 
 _CELLS = 20
 _COLUMNS = 60
+_HALF_OF_DAY = re.compile(r"(?i)[ap]\.?m\.?\]?")
 _CLOCK = re.compile(r"\d\d?[:.]\d\d|^\d{6}$|^\d{4}$")
 
 
@@ -23,12 +24,20 @@ class LooksLikeLog(InputError):
     """The file was read as a table, and the message says how to read it as a log."""
 
 
+class WhichWeight(InputError):
+    """Several columns could be a table's weights, as they can when it is no table."""
+
+
 def log_hint(table: Table) -> str:
     choices = time_choices(table)
+    data = list(filterfalse(table.shape.is_foreign, table.sample))
+    changing = [c for c in table.used_columns() if len({row[c] for row in data} - {""}) > 1]
+    if not changing:
+        return "No column changes in its first rows. Name the one to count with --events."
     likely = narrowed(
-        table.used_columns(),
-        lambda c: not any(c in choice for choice in choices),
-        lambda c: len(set(table.cells(c))) > 1,
+        changing,
+        lambda c: not any(c in with_time_of_day(table, choice) for choice in choices),
+        lambda c: not _names_part_of_a_time(table.name(c)),
         lambda c: table.variety(c) < 1,
         lambda c: not table.is_numeric(c),
     )
@@ -37,7 +46,20 @@ def log_hint(table: Table) -> str:
     if choices and likely[0] not in choices[0]:
         flags += f" {flags_for(table, '--time', choices[0])}"
     others = ", ".join(typed_name(table, column) for column in likely[:6])
-    return f"Count its values with {flags}. Any column can be counted; likely ones: {others}."
+    hint = f"Count its values with {flags}. Any column can be counted; likely ones: {others}."
+    return hint if choices or table.width == 1 else f"{hint} Name any column of times with --time."
+
+
+def _names_part_of_a_time(name: str) -> bool:
+    return names.is_time(name) or names.is_date_part(name) or names.is_clock_part(name)
+
+
+def with_time_of_day(table: Table, columns: list[int]) -> list[int]:
+    """These columns of a time, and the next one too if it holds AM or PM."""
+    following = columns[-1] + 1
+    cells = _joined(table, [following]) if following < table.width else []
+    is_half = bool(cells) and all(map(_HALF_OF_DAY.fullmatch, cells))
+    return [*columns, following] if is_half else columns
 
 
 def time_choices(table: Table, beyond: Sequence[int] = ()) -> list[list[int]]:
@@ -96,7 +118,7 @@ def typed_name(table: Table, column: int) -> str:
 def _kind(table: Table, column: int) -> str | None:
     cells = _joined(table, [column])
     name = table.name(column)
-    bare = [cell.strip(BRACKETS) for cell in cells]
+    bare = list(map(unwrapped, cells))
     if not cells:
         return None
     if all(map(is_number, bare)):

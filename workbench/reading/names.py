@@ -48,6 +48,7 @@ is_symbol = _named(_SYMBOLS, is_weight, is_length)
 is_index = _named("id index idx rank no nr # row line unnamed", is_weight)
 is_time = _named("time timestamp date datetime ts epoch datum zeit uhrzeit", is_weight)
 is_date = _named("date datum day", _named("time timestamp"))
+is_clock_part = _named("hour hr hh minute min mn sec ss")
 is_date_part = _named("year yr yy yyyy month mon mm day dd date jahr monat tag datum")
 
 

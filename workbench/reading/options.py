@@ -79,6 +79,10 @@ class ReadOptions:
         return [range(int(m[1]), int(m[2] or m[1]) + 1) if m else range(0) for m in found]
 
     @property
+    def time_is_first(self) -> bool:
+        return bool(self.time) and str(self.time[0]) == "1"
+
+    @property
     def columns(self) -> list[Column]:
         """Every column that the user named."""
         symbol = None if self.symbol == ROW_POSITIONS else self.symbol

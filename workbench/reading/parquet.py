@@ -1,5 +1,6 @@
 """Parquet files as rows of text."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import IO, Any
@@ -12,10 +13,11 @@ from agecode.reading.rows import CHUNK_ROWS, Exact, Grid, Place, Rows
 
 _UNREAD = "?"  # not blank, or a row that lacks only its value would pass for an empty line
 _BATCH_BYTES = 2**27
+_OLDER_PERIODS = {"D": "d", "H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns"}
 
 
 def parquet_rows(file: IO[bytes], place: Place, options: ReadOptions) -> Rows:
-    from pyarrow import parquet, types
+    from pyarrow import parquet
 
     place = replace(place, unit="row")
     with library_errors(place, "Parquet file"):
@@ -52,8 +54,30 @@ def parquet_rows(file: IO[bytes], place: Place, options: ReadOptions) -> Rows:
             unread = [_UNREAD] * len(rows)
             yield Grid(lines, [cells.get(at, unread) for at in range(len(header))])
 
-    durations = [at for at, kind in enumerate(schema.types) if types.is_duration(kind)]
-    return Rows(place, "Parquet", grids(), header, None, about.num_rows, durations)
+    units = {at: unit for at, field in enumerate(schema) if (unit := _time_unit(field))}
+    return Rows(place, "Parquet", grids(), header, None, about.num_rows, units)
+
+
+def _time_unit(field: Any) -> str | None:
+    """Durations become seconds. A period of pandas is a count of its unit, which may be any."""
+    from pyarrow import types
+
+    if types.is_duration(field.type):
+        return "s"
+    about = field.metadata or {}
+    if about.get(b"ARROW:extension:name") == b"pandas.period":
+        found = re.search(rb'"freq": *"([^"]*)"', about.get(b"ARROW:extension:metadata", b""))
+        frequency = found[1].decode(errors="replace") if found else "?"
+    elif _is_period(field.type):  # once pandas is loaded
+        frequency = str(field.type.freq)
+    else:
+        return None
+    unit = frequency.lstrip("0123456789")
+    return _OLDER_PERIODS.get(unit, unit)
+
+
+def _is_period(kind: Any) -> bool:
+    return getattr(kind, "extension_name", None) == "pandas.period"
 
 
 def _is_delta_encoded(part: Any) -> bool:
@@ -91,6 +115,7 @@ def _cells(column: Any, place: Place) -> list[str]:
     import pyarrow
     from pyarrow import types
 
+    column = column.storage if _is_period(column.type) else column
     kind = column.type
     if types.is_dictionary(kind):
         used = column.indices.dictionary_encode(null_encoding="encode")

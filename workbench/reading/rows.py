@@ -1,8 +1,8 @@
 """Rows of text cells: what every format is turned into."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import islice
 from typing import NamedTuple
 
@@ -71,7 +71,8 @@ class Place:
 class Rows:
     """A file's rows, to be read once. `header` is False where the format rules one out.
 
-    `durations` are the columns whose type says that they hold seconds.
+    `time_units` are those of the columns whose type gives one. `ends_midline` says that a text
+    has no line end after its last row.
     """
 
     place: Place
@@ -80,7 +81,8 @@ class Rows:
     header: Row | bool | None = None
     delimiter: str | None = None
     line_count: int = 0
-    durations: Sequence[int] = ()
+    time_units: Mapping[int, str] = field(default_factory=dict)
+    ends_midline: bool = False
     may_have_formulas: bool = False
 
 

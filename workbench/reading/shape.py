@@ -12,14 +12,23 @@ from agecode.reading.rows import Row, filled_width
 MISSING = re.compile(r"(?i)\s*(|[-+]?(nan|inf|infinity)|n/?a|null|none|#.*[!?]|#n/a|[-?.]+)\s*")
 _RULE = re.compile(r"[-=+:|_ ]*[-=]{3}[-=+:|_ ]*|```\w*")
 _DATE = re.compile(r"\d{1,4}[-./]\d{1,2}[-./]\d{2}|\d:\d\d")
+_STAMP = re.compile(r"[\[(<]?(\d{4}[-./]\d\d[-./]\d\d|\d\d?[-./]\d\d?[-./]\d{4}|\d\d?:\d\d:\d\d)")
 _WORD = re.compile(r"[^\W\d_]{3,}")
 
 
 class Shape:
-    """`typed` columns hold numbers or dates. Each maps to the most words that its cells have."""
+    """`typed` columns hold numbers or dates. Each maps to the most words that its cells have.
 
-    def __init__(self, rows: list[Row]) -> None:
-        body = rows[max(1, len(rows) // 3) :][:200] or rows
+    `is_mostly_other_rows` says that the data are the rows that begin with a time, though most
+    rows do not. `time_is_first` says that the user has named the first column as the time.
+    """
+
+    def __init__(self, rows: list[Row], time_is_first: bool = False) -> None:
+        body = rows[max(1, len(rows) // 3) :]
+        self.is_mostly_other_rows = are_stamps_the_data(body, time_is_first)
+        if self.is_mostly_other_rows:
+            body = [row for row in body if is_stamped(row[0])]
+        body = body[:200] or rows
         self.width = usual_width(body)
         self.typed = {}
         self._clocks = set()
@@ -31,7 +40,8 @@ class Shape:
                 if is_dated(values[0]) or (steps > 0).sum() > 4 * (steps < 0).sum() + 1:
                     self._clocks.add(column)  # a time or a row number
         # A kind of row that is common is data too, as where each sentence type has its own fields.
-        kinds = Counter(row[0] for row in body if _WORD.search(row[0]))
+        # But where rows begin with a time, one that begins with a word is not.
+        kinds = Counter(row[0] for row in body if _WORD.search(row[0]) and 0 not in self._clocks)
         data = (row for row in body if self.is_data(row) or kinds[row[0]] > max(2, len(body) / 50))
         self._seen = {at for row in data for at in enumerate(row[:200])}
 
@@ -58,6 +68,25 @@ class Shape:
         can_tell = self.width > 1 and (bool(self._clocks) or is_on_top)
         lacks_values = all(MISSING.fullmatch(row[at]) for at in self.typed if at < len(row))
         return not (can_tell and (follows_other or not lacks_values) and self.is_foreign(row))
+
+
+def are_stamps_the_data(rows: list[Row], time_is_first: bool) -> bool:
+    """Whether the few rows that begin with a time are the log, and the rest banners or traces."""
+    others = [tuple(row) for row in rows if not is_stamped(row[0]) and row[0].strip()]
+    stamped = [row for row in rows if is_stamped(row[0])]
+    if not 2 <= len(stamped) <= len(others):
+        return False
+    if time_is_first:
+        return True
+    # The others could be the data, with a time noted now and then.
+    is_table = len(set(map(len, others))) == 1 and len(set(others)) > 2
+    has_values = any(_WORD.search(" ".join(row)) or len(row) > 2 for row in stamped)
+    return len(stamped) >= len(rows) / 10 and has_values and not is_table
+
+
+def is_stamped(text: str) -> bool:
+    """Whether it begins with a date or a clock."""
+    return bool(_STAMP.match(text))
 
 
 def usual_width(rows: list[Row]) -> int:

@@ -7,6 +7,7 @@ from operator import itemgetter
 
 from agecode.reading.bulk import all_match, plain_numbers
 from agecode.reading.header import find_header, matching_columns
+from agecode.reading.left_out import LeftOut
 from agecode.reading.numbers import is_number
 from agecode.reading.options import Column, ReadOptions
 from agecode.reading.rows import Chunk, Grid, Row, Rows, Uncalculated, filled_width, quoted
@@ -26,7 +27,7 @@ class Table:
         self.options = options
         self._is_log = options.events is not None
         self._has_warned = False
-        self._left_out: dict[int, Row] = {}
+        self.left_out = LeftOut(self.place)
         lines: list[int] = []
         head: list[Row] = []
         for chunk in rows.chunks:
@@ -37,7 +38,7 @@ class Table:
             if len(head) >= _SAMPLE:
                 break
         self.header: Row | None = rows.header if isinstance(rows.header, list) else None
-        self.shape = Shape(head[:_SAMPLE] or [[""]])
+        self.shape = Shape(head[:_SAMPLE] or [[""]], options.time_is_first)
         start = 0
         if head and rows.header is None:
             top = Chunk(lines, head[:_SAMPLE])
@@ -45,7 +46,7 @@ class Table:
         lines = lines[start:]
         head = head[start:]
         self._top = next(compress(lines, map(self.shape.is_data, head[:_SAMPLE])), 0)
-        if self._is_log:
+        if self._is_log or self.shape.is_mostly_other_rows:
             kept = list(map(self._is_update, lines[:_SAMPLE], head))
             lines[:_SAMPLE] = compress(lines, kept)
             head[:_SAMPLE] = compress(head, kept)
@@ -118,11 +119,8 @@ class Table:
                 self.refuse_formulas(wanted, Chunk(lines, rows))
             if lines:
                 yield lines, [list(map(itemgetter(column), rows)) for column in wanted]
-        if self._left_out:
-            (line, row), *others = self._left_out.items()
-            more = f", like {len(others):,} more" if others else ""
-            text = quoted((self.rows.delimiter or ",").join(row[: filled_width(row)]))
-            self.place.warn(f"{text} does not look like data, and is left out{more}.", line)
+        if not self._is_log:  # whose reader may leave out more
+            self.left_out.warn()
 
     def _is_data(self, cells: Sequence[str], column: int) -> bool:
         """Whether these cells rule out blank rows, comments, units and a second header."""
@@ -134,9 +132,13 @@ class Table:
     def _is_update(self, line: int, row: Row) -> bool:
         if self.rows.header is not None or row[: len(self.header or [0])] == self.header:
             return True
-        if not self.shape.is_update(row, line < self._top, line - 1 in self._left_out):
-            self._left_out[line] = row
-        return line not in self._left_out
+        if self.shape.is_update(row, line < self._top, line - 1 == self.left_out.latest_line):
+            return True
+        self.left_out.add(line, self._text_of(row))
+        return False
+
+    def _text_of(self, row: Row) -> str:
+        return (self.rows.delimiter or ",").join(row[: filled_width(row)])
 
     def refuse_formulas(self, columns: list[int], rows: Chunk | None = None) -> None:
         """In the sample, unless other rows are given."""
@@ -154,7 +156,7 @@ class Table:
         if width == 0 or (len(row) < self.width and is_rule(row)):
             return False
         if width > 1 and row[: self.width] == self.header:
-            self.place.warn("the header is repeated here, and is left out.", line)
+            self.left_out.add(line, self._text_of(row), "repeats the header")
             return False
         row += [""] * (self.width - len(row))
         if self._is_log:

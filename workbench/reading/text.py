@@ -61,6 +61,7 @@ class Text:
     size: int
     has_hole: bool
     skipped: Sequence[range]
+    ends_midline: bool
 
     def passages(self, longest: int = MAX_LINE) -> Iterator[str]:
         """The text in pieces that end where a line does, with the skipped lines made blank."""
@@ -107,6 +108,7 @@ def as_text(
     foreign: list[bytes] = []
     decoder = codecs.getincrementaldecoder("utf-8")()
     is_utf8 = True
+    block = b""
     for block in _with_line_ends(_blocks(file), place):
         if not hole and b"\0" in block and (at := block.find(_HOLE)) >= 0:
             hole = feeds + block.count(b"\n", 0, at) + 1
@@ -130,7 +132,8 @@ def as_text(
         encoding = "utf-8" if is_utf8 else _guess(b"\n".join(foreign), place)
     if hole:
         place.warn("zero bytes, as a power cut leaves them, are left out. Check the line.", hole)
-    return Text(file, place, encoding, feeds or returns, size, bool(hole), skipped)
+    ends_midline = not block.rstrip(b"\0").endswith((b"\n", b"\r"))
+    return Text(file, place, encoding, feeds or returns, size, bool(hole), skipped, ends_midline)
 
 
 def _blocks(file: IO[bytes]) -> Iterator[bytes]:

@@ -1,6 +1,7 @@
 """A table of symbols and weights as a source."""
 
 import math
+import re
 from collections.abc import Collection
 
 import numpy as np
@@ -69,9 +70,7 @@ def _distinct_symbols(
     if _is_totals_row(symbols[-1], values, cells, place, columns.lines[-1]):
         symbols.drop_last()
         values = values[:-1]
-    if names.is_total(symbols[0]) and values.size > 2 and values[0] == values[1:].sum():
-        message = f"{quoted(symbols[0])} equals the sum of the rows below, but is kept."
-        place.warn(message, columns.lines[0])
+    _warn_of_total_on_top(symbols[0], values, place, columns.lines[0])
     if "" in symbols:
         missing = [at for at, symbol in enumerate(symbols) if not symbol]
         line = columns.lines[missing[0]]
@@ -114,6 +113,17 @@ def _is_totals_row(label: str, values: Floats, cells: Cells, place: Place, line:
     elif equal and values.size > 3 and (np.diff(values[:-1]) < 0).any():
         place.warn(f"{quoted(label)} equals the sum of the rows above, but is kept.", line)
     return equal and labelled
+
+
+def _warn_of_total_on_top(label: str, values: Floats, place: Place, line: int) -> None:
+    words = re.findall(r"\w+", label)
+    if values.size <= 2 or not any(map(names.is_total, [label, *words[:1]])):
+        return
+    rest = values[1:].sum()
+    if values[0] == rest or (values[0] > rest and label.lower() not in ("", "all")):
+        size = "equals" if values[0] == rest else "exceeds"
+        remedy = f" If it is a total, use --skip-lines {line}." if place.unit == "line" else ""
+        place.warn(f"{quoted(label)} {size} the sum of the rows below, but is kept.{remedy}", line)
 
 
 def _summed(values: Floats, place: Place, columns: Columns) -> tuple[list[str], Floats]:

@@ -57,8 +57,8 @@ class Tuned:
     --------
     >>> import agecode as ac
     >>> log = ac.Log(range(90), ["ok"] * 60 + ["warm"] * 20 + ["hot"] * 10)
-    >>> ac.tune(log, bit_rate=4).codebook().codewords["ok"]
-    '0'
+    >>> ac.tune(log, bit_rate=4).codebook()
+    Codebook(3 codewords of 1 to 2 bits)
     """
 
     solution: Solution

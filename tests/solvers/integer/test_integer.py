@@ -53,9 +53,10 @@ def test_against_enumeration(solver, seed):
 @pytest.mark.parametrize("name", SOURCES)
 def test_the_solvers_agree(name, policy, rate):
     result = ac.verify(ac.Problem(SOURCES[name], rate, policy, integer=True))
-    merge, highs = result.solutions
+    merge, highs, scip = result.solutions
     assert result.agree
-    assert merge.status == highs.status == "optimal"
+    assert merge.status == highs.status == scip.status == "optimal"
+    assert merge.age == pytest.approx(scip.age, abs=1e-6)
     assert merge.age == pytest.approx(highs.age, abs=1e-9)
     assert "HiGHS" in highs.basis
 

@@ -4,9 +4,12 @@ import copy
 import json
 import math
 import random
+from contextlib import suppress
+from dataclasses import replace
 from decimal import Decimal, localcontext
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,7 +17,7 @@ import pytest
 import agecode as ac
 from agecode.solvers.proofs import checker
 
-from witnesses import every_code, renewal_value
+from witnesses import every_code, mean_of_streams, renewal_value
 
 NO_VERTEX = [
     ([60, 35, 14, 9, 9, 2], 10),
@@ -23,6 +26,13 @@ NO_VERTEX = [
     ([145, 68, 34, 27, 25], math.inf),
 ]
 W = [9, 5, 3, 3, 1]
+STREAMS = ac.Streams({"a": [5, 2, 1], "b": [3, 1]}, {"a": 4, "b": 1}, {"b": 3})
+
+
+def constrained(rules, integer=False):
+    return ac.solve(ac.Problem(W, 2, integer=integer, constraints=rules))
+
+
 SOLUTIONS = [
     *(lambda w=w, r=r: ac.solve(ac.Problem(w, r, integer=True)) for w, r in NO_VERTEX),
     lambda: ac.solve(ac.Problem([1] * 5, 2, integer=True)),
@@ -35,6 +45,13 @@ SOLUTIONS = [
     lambda: ac.solve_best(W, 0.5, integer=True, alpha=0.1, objective="peak", duty_cycle=0.5),
     lambda: ac.solve_best(W, 0.6, min_coverage=0.5, duty_cycle=0.7),
     lambda: ac.solve_best(W, 2, empty_symbol="reset", objective="peak"),
+    lambda: constrained(lambda c: [c.lengths[1] + c.lengths[4] <= 4], integer=True),
+    lambda: constrained(lambda c: [c.lengths[2] == c.lengths[3] + 1, c.mean >= 2.3], integer=True),
+    lambda: constrained(lambda c: [c.lengths[4] <= c.mean + 0.5], True),
+    lambda: constrained(lambda c: [c.lengths[1] + c.lengths[4] <= 4.5, c.second_moment <= 5.3]),
+    lambda: constrained(lambda c: [c.lengths[0] == c.lengths[1] + 0.1]),
+    lambda: ac.solve(ac.Problem(STREAMS, 2, ac.Thinned({"a": 0.25}), integer=True, loss=0.2)),
+    lambda: ac.solve(ac.Problem(STREAMS, 1, ac.Thinned({"a": 0.5}), overhead=1)),
 ]
 
 
@@ -66,6 +83,36 @@ def policy_at(problem, source, chances):
     return Written()
 
 
+def streams_of(written, weights):
+    sources = {stream: {} for stream in range(len(written["names"]))}
+    for place, stream in enumerate(written["of_symbols"]):
+        sources[stream][place] = weights[place]
+    shares = {stream: sum(own.values()) for stream, own in sources.items()}
+    importance = [float(each) or 1e-50 for each in written["importance"]]
+    return ac.Streams(sources, shares, dict(enumerate(importance)))
+
+
+def rules_of(rows, places, code):
+    """On CVXPY's expressions, or on arrays with a column for each code."""
+    rules = []
+    for row in rows:
+        miss = float(row["mean"]) * code.mean - float(row["limit"])
+        if float(row["second_moment"]):
+            miss = miss + float(row["second_moment"]) * code.second_moment
+        for place, slope in row["lengths"].items():
+            miss = miss + float(slope) * code.lengths[places.index(int(place))]
+        rules.append(miss <= float(row["slack"]) + 1e-13)
+        if row["relation"] == "==":
+            rules.append(miss >= -float(row["slack"]) - 1e-13)
+    return rules
+
+
+def meet(problem, codes):
+    p = problem.probabilities
+    columns = SimpleNamespace(lengths=codes.T, mean=codes @ p, second_moment=codes**2 @ p)
+    return np.all(problem.constraints(columns), axis=0)
+
+
 def problems_of(proof):
     """By k, each problem that the claim speaks of, built without the checker."""
     written = proof["problem"]
@@ -75,6 +122,10 @@ def problems_of(proof):
 
     weights = [Fraction(each) for each in written["weights"]]
     source, count = ac.Source(list(map(float, weights))), len(weights)
+    place_of = {at: at for at in range(count)} | {ac.EMPTY: count}
+    if "streams" in written:
+        source = streams_of(written["streams"], list(map(float, weights)))
+        place_of = {pair: pair[1] for pair in source.symbols}
     link = {name: real(written[name]) for name in ("digit_rate", "overhead", "loss", "duty_cycle")}
     link |= {name: written[name] for name in ("radix", "integer", "objective")}
     choices = {None: list(map(real, written.get("send_probabilities", [])))}
@@ -86,8 +137,10 @@ def problems_of(proof):
             if np.dot(chances, weights) >= Fraction(written["min_coverage"]) * sum(weights):
                 choices[k] = list(map(float, chances))
     for k, chances in choices.items():
-        policy = policy_at(written, source, chances)
-        places = [count if s is ac.EMPTY else s for s in ac.Problem(source, 1, policy).symbols]
+        policy = policy_at(written, source, {s: chances[place_of[s]] for s in source.symbols})
+        places = [place_of[symbol] for symbol in ac.Problem(source, 1, policy).symbols]
+        if written.get("constraints"):
+            link["constraints"] = partial(rules_of, written["constraints"], places)
         pairs = [written["limits"].get(str(at), written["limits"]["others"]) for at in places]
         low, high = ([real(pair[side]) for pair in pairs] for side in (0, 1))
         try:
@@ -103,17 +156,34 @@ def problems_of(proof):
 
 def least_value(problem):
     if not problem.integer or problem.ranks.size > 6:
-        return ac.solve(problem).value
+        solution = ac.solve(problem)
+        return solution.value + 1e-9 * problem.has_own_terms  # it meets them within a tolerance
     codes = every_code(problem.ranks.size, 6, problem.radix)
+    if problem.constraints is not None:
+        codes = codes[meet(problem, codes)]
     codes = codes[(problem.form.clip(codes) == codes).all(axis=1)]
+    if isinstance(problem.source, ac.Streams):
+        return mean_of_streams(problem, codes.T).min()
     return renewal_value(problem, codes.T).min() if len(codes) else ac.solve(problem).value
+
+
+def in_proofs_order(problem, proof):
+    """A proof for one policy lists its lengths by their weights' places."""
+    if not isinstance(problem.source, ac.Streams):
+        return problem.symbols
+    model = checker.Model(proof["problem"], proof["scope"])
+    pair_at = {pair[1]: pair for pair in problem.symbols}
+    return [pair_at[word.place] for word in model.words(model.k)]
 
 
 def assert_true(proof):
     problems = dict(problems_of(proof))
     assert Fraction(proof["lower_bound"]) <= min(map(least_value, problems.values())) * (1 + 1e-13)
     lengths = [float(Fraction(each)) for each in proof["lengths"]]
-    own = ac.certify(problems[proof["problem"].get("k")], lengths, time_limit=0)
+    problem = problems[proof["problem"].get("k")]
+    assert problem.constraints is None or meet(problem, np.array([lengths]))
+    by_symbol = dict(zip(in_proofs_order(problem, proof), lengths, strict=True))
+    own = ac.certify(replace(problem, constraints=None), by_symbol, time_limit=0)
     assert own.value <= Fraction(proof["upper_bound"]) * (1 + 1e-13)
 
 
@@ -204,13 +274,22 @@ def test_a_merge_at_any_depth_is_below_every_code(seed):
         for x in every_code(4, 6, radix).tolist()
         if all(n >= w.low for n, w in zip(x, words, strict=True))
     ]
-    costs = [model.cost(n, c) for n in range(7)]
-    least = min(sum(int(w.weight) * costs[n] for w, n in zip(words, x, strict=True)) for x in codes)
-    assert checker.least_whole_sum(model, words, c, 8) == least
+    slopes = {rng.randrange(4): Fraction(rng.randint(-40, 400), 7) * (seed % 2)}
+    cost = checker.cost_of(model, c, [])._replace(slopes=slopes)
+
+    def total(code):
+        pairs = zip(words, code, strict=True)
+        return sum(
+            int(w.weight) * (n * n + 2 * c * n) + slopes.get(w.place, 0) * n for w, n in pairs
+        )
+
+    least = min(map(total, codes))
+    assert checker.least_whole_sum(cost, words, 8, radix) == least
     for depth in (1, 2, 3):
-        assert checker.least_whole_sum(model, words, c, depth) <= least
+        with suppress(checker.Refused):  # a negative slope may still fall there
+            assert checker.least_whole_sum(cost, words, depth, radix) <= least
     with pytest.raises(checker.Refused, match="still falls"):
-        checker.least_whole_sum(model, words, Fraction(-5), 3)
+        checker.least_whole_sum(checker.cost_of(model, Fraction(-5), []), words, 3, radix)
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -223,20 +302,24 @@ def test_a_term_from_any_point_is_below_every_length(seed):
         Decimal(rng.randint(1, 900)),
     )
     grid = np.arange(1, 10) if integer else np.linspace(1, 9, 801)
-    least = min(3 * model.cost(x, c) + float(beta) * 2.0**-x for x in grid.tolist())
+    slope = rng.randint(-9, 9) * (seed % 2)
+    costs = grid if model.is_peak else grid**2 + 2 * c * grid
+    least = (3 * costs + slope * grid + float(beta) * 2.0**-grid).min()
+    cost = checker.cost_of(model, Decimal(c), [])._replace(slopes={0: slope})
     found = []
     for point in range(1, 10):
         try:
-            found.append(checker.least_term(model, word, c, beta, Decimal(point)))
+            found.append(checker.least_term(model, cost, word, beta, Decimal(point)))
         except checker.Refused:
             assert integer
     assert max(found) <= least + 1e-12
 
 
 def test_the_halves_of_a_split_cover_every_code_in_order():
-    words = model_of([5, 3, 3, 3], integer=True, max_length={3: 4}).words(4)
+    model = model_of([5, 3, 3, 3], integer=True, max_length={3: 4})
+    words = model.words(4)
     for at, length in np.ndindex(4, 4):
-        halves = checker.halves(words, words, at, length + 1)
+        halves = checker.halves(words, checker.twins_of(model, words, at), at, length + 1)
         for code in every_code(4, 4).tolist():
             inside = [
                 all(w.low <= n <= (w.high or 9) for w, n in zip(h, code, strict=True))
@@ -328,7 +411,9 @@ def test_a_free_codeword_does_not_get_a_bound_above_zero():
 def test_a_line_that_falls_without_end_bounds_nothing():
     model, word = model_of([3, 1], objective="peak"), checker.Word(1, 0, None, 0)
     with pytest.raises(checker.Refused, match="without end"):
-        checker.least_term(model, word, 0, Decimal(9), Decimal(1))
+        checker.least_term(
+            model, checker.cost_of(model, Decimal(0), []), word, Decimal(9), Decimal(1)
+        )
 
 
 def test_a_coverage_that_is_just_met_counts():

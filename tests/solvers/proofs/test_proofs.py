@@ -105,7 +105,7 @@ def test_a_poor_code_gets_bounds_that_are_apart():
 @pytest.mark.parametrize(
     ("design", "name"),
     [
-        ({"constraints": lambda c: []}, "added constraints"),
+        ({"constraints": lambda c: [c.age <= 9]}, "not linear"),
         ({"objective": lambda c: c.mean}, "of your own"),
     ],
 )

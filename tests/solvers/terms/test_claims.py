@@ -189,7 +189,7 @@ def test_a_time_out_says_nothing_of_the_denominator(monkeypatch):
 
     monkeypatch.setattr(backend, "run", too_slow)
     with pytest.raises(ac.SolverError, match="Time ran out before we could show"):
-        ac.solve(held_up_by_a_constraint(integer=True), time_limit=0)
+        ac.solve(held_up_by_a_constraint(integer=True), "highs", time_limit=0)
 
 
 def test_a_denominator_that_only_whole_lengths_hold_up():

@@ -7,10 +7,6 @@ import numpy as np
 import pytest
 
 import agecode as ac
-from agecode.measuring.log_search import clearly_better
-from agecode.solvers.deadline import Deadline
-
-from shelf import choice_of
 
 STATES = ["idle", "running", "filling", "draining", "warm", "alarm"]
 SHARES = [0.44, 0.28, 0.14, 0.08, 0.04, 0.02]
@@ -67,9 +63,9 @@ def test_solve_warns_and_the_warning_leads_to_the_right_code(run, write):
     line = f"solve {LOG} --bit-rate 2 --integer"
     first, second = run(f"{line} --json"), run(f"{line} --k replay --json")
     assert first.json["replayed"]["age"] > 3 * first.json["replayed"]["age_all"]
-    assert "--k replay" in first.err
+    assert "Do not drop symbols" in first.err
     assert second.json["replayed"]["age"] <= first.json["replayed"]["age_all"]
-    assert "--k replay" not in second.err
+    assert "Do not drop" not in second.err
     out = run(f"{line} --k replay").out
     for part in ("not proven", "first half", "replayed on the log"):
         assert part in out
@@ -165,13 +161,3 @@ def test_the_assumed_bit_rate_is_pointed_out(run, write):
     as_file(write, *made_up("fits", 200))
     assert "1 bit/s" in run(f"solve {LOG}").err
     assert "1 bit/s" not in run(f"solve {LOG} --bit-rate 1").err
-
-
-def test_a_loss_that_the_model_predicts_is_no_finding_of_the_log():
-    """On a Poisson log, sending one symbol too few is as much worse as the model says."""
-    rng, source = np.random.default_rng(0), ac.Source([1] * 4)
-    log = ac.Log(np.cumsum(rng.exponential(50, 20_000)), rng.integers(4, size=20_000).tolist())
-    choice = choice_of(source, log.rate, integer=True)
-    poor = ac.solve(choice.at(2))
-    assert poor.age > 1.5 * ac.solve(choice.at(4)).age
-    assert clearly_better(choice, log.timeline(source), poor, Deadline(), "blocking") is None

@@ -149,38 +149,23 @@ def test_each_rival_is_a_replay(run):
         )
 
 
-@pytest.mark.parametrize(
-    ("flags", "words"),
-    [
-        ("--bit-rate 250 --overhead 104 --duty-cycle 0.01", "Do not drop symbols"),
-        ("--bit-rate 2 --empty-symbol reset --k replay", "often wrong. Use --k all"),
-        ("--bit-rate 9600", "No code is worth having here: ours gains only 0.008"),
-    ],
-)
-def test_the_verdict_is_honest(run, flags, words):
+def test_solve_warns_of_a_drop_that_the_log_does_not_reward(run):
+    flags, words = "--bit-rate 250 --overhead 104 --duty-cycle 0.01", "Do not drop symbols"
     out = run(f"solve {PUMP} {flags}").out
-    assert words in out
     assert out.index("replayed on the log") < out.index(words) < out.index("in the model")
     assert len(out.splitlines()) <= 35
     assert words in run(f"solve {PUMP} {flags} --json").err
+    assert words not in run(f"solve {PUMP} {flags} --k all").out
 
 
-def test_the_options_in_a_verdict_give_what_it_says(run):
-    out = run(f"solve {PUMP} --bit-rate 9600").out
-    advised = shlex.split(out.partition("fixed length, which is ")[2].partition(".\n")[0])
-    assert run(f"solve {PUMP} --bit-rate 9600 --json", *advised).json["lengths"] == [3] * 6
-
-
-def test_bursts_call_for_a_sender_that_waits(run, write):
-    rows = (
-        f"{100 * at + step / 100},{'abc'[(at + step) % 3]}\n"
-        for at in range(99)
-        for step in range(2)
-    )
-    line = (
-        f"solve {write('t,v' + chr(10) + ''.join(rows))} --events v --time t --bit-rate 2 --integer"
-    )
-    assert "change its sender: --sender latest" in run(line).out
+def test_solve_ends_with_a_tune_command_for_the_same_log_and_link(run):
+    flags = "--digit-rate 2.5 --radix 4 --loss 0.1 --max-length 3 --reserve a'b --header --k 3"
+    out = run(f"solve {PUMP} {flags}").out
+    program, *arguments = shlex.split(out.splitlines()[-1])
+    tuned = run("", *arguments, "--json").json
+    link = [tuned["problem"][name] for name in ("digit_rate", "radix", "loss", "max_length")]
+    assert (program, link, "a'b" in tuned["symbols"]) == ("agecode", [2.5, 4, 0.1, 3], True)
+    assert "--k" not in arguments
 
 
 def test_a_short_log_of_a_large_alphabet_says_what_it_has_not_seen(run, write):

@@ -107,11 +107,11 @@ def test_readings_fall_into_bins(write):
     path = write("t,heat\n1,0.3\n2,0.39\n3,-0.01\n4,22.9\n")
     assert counts(path, events="heat", bin=0.1) == {"0.3": 2, "-0.1": 1, "22.9": 1}
     assert counts(path, events="heat", bin=5) == {"0": 2, "-5": 1, "20": 1}
-    with pytest.raises(ac.InputError, match="line 3: the reading 'hot' is not a number"):
-        counts(write("t,heat\n1,0.3\n2,hot\n"), events="heat", bin=1)
+    with pytest.raises(ac.InputError, match="line 3: the reading '9x' is not a number"):
+        counts(write("t,heat\n1,0.3\n2,9x\n"), events="heat", bin=1)
 
 
-@pytest.mark.parametrize("fault", ["x", "-1"])
+@pytest.mark.parametrize("fault", ["1x", "-1"])
 def test_a_fault_far_down_is_given_its_line(write, fault):
     rows = [f"s{at},{fault if at == 70_000 else 1}\n" for at in range(80_000)]
     with pytest.raises(ac.InputError, match="line 70002"):

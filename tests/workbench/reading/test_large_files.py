@@ -96,7 +96,7 @@ def test_a_large_table_and_its_pickle(write):
         ("wörd1,5", "'wörd1' is repeated"),
         ('"wörd2500",5', "'wörd2500' is repeated"),
         (",5", "the symbol is missing"),
-        ("symbol,count", "the header is repeated"),
+        ("symbol,count", "repeats the header"),
     ],
 )
 def test_a_late_oddity_is_named_with_its_line(write, row, message):

@@ -122,10 +122,10 @@ def test_a_late_row_can_settle_the_order_of_dates(write):
         (["45300.5", "45301"], "--time-unit", {"time_unit": "d"}, DAY / 2),
         (["2024.031", "2024.032x"], "line 3.*'2024.032x'", None, None),
         (["13/01/2024", "01/13/2024"], "line 3", None, None),
-        (["2024-01-01", ""], "line 3", None, None),
+        (["2024-01-01", "", ""], "line 3.*Is that the right column", None, None),
         (["1700000000", "1700000000500"], "line 3.*unlike the others", None, None),
         (["1700000000", "0"], "line 3", None, None),
-        (["1700000000", "nan"], "line 3.*'nan'", None, None),
+        (["1700000000", "nan", "nan"], "line 3.*'nan'", None, None),
         (["2024 031", "2024 032"], "--time-format", {"time_format": "%Y %j"}, DAY),
     ],
 )

@@ -153,7 +153,7 @@ def test_a_code_page_is_guessed_with_a_warning(write, encoding, words):
         ("My table\na,5\nb,3\n", "taken as a title", {"a": 5, "b": 3}),
         ("Counts for 2024\nword n\na 5\nb 3\n", "taken as a title", {"a": 5, "b": 3}),
         ("a,1.125\nb,2\n", "decimal point", {"a": 1.125, "b": 2}),
-        ("word,n\na,5\nword,n\nb,3\n", "header is repeated", {"a": 5, "b": 3}),
+        ("word,n\na,5\nword,n\nb,3\n", "repeats the header", {"a": 5, "b": 3}),
     ],
 )
 def test_a_repair_comes_with_a_warning(write, text, warning, expected):

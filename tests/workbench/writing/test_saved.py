@@ -63,7 +63,7 @@ def test_format_1_opens(run):
         (lambda text: text.replace('"110", "111"', '"111", "110"'), "damaged"),
         (lambda text: text.replace('"rate": 30', '"rate": 31'), "damaged"),
         (lambda text: text.replace('"symbols"', '"symbol"'), "damaged"),
-        (lambda text: text.replace('"format": 1', '"format": 4'), "format 4, newer"),
+        (lambda text: text.replace('"format": 1', '"format": 5'), "format 5, newer"),
         (lambda text: text.replace('"format": 1', '"format": 2'), "damaged"),
         (lambda text: text.replace('"format": 1,', ""), "no format number"),
     ],

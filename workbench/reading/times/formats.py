@@ -19,7 +19,7 @@ from agecode.reading.numbers import is_number
 from agecode.reading.options import SECONDS_PER, ReadOptions
 from agecode.reading.rows import Place, quoted
 from agecode.reading.times.stamps import read_stamps
-from agecode.reading.times.written import BRACKETS, CLOCKS, DAY, EPOCH, Notation
+from agecode.reading.times.written import BRACKETS, CLOCKS, DAY, EPOCH, Notation, unwrapped
 from agecode.reading.times.zones import Zones
 
 _ORDERS = ("dmy", "mdy", "ymd")
@@ -88,7 +88,7 @@ def candidates(
 ) -> list[TimeFormat]:
     """Those that read the first cell. The rest of the column decides among them."""
     pattern = options.time_format
-    first = sample[0].strip(BRACKETS)
+    first = unwrapped(sample[0])
     elapsed = [_elapsed(each) for each in _ELAPSED if pattern in (None, each)]
     if pattern in _PACKED:
         return [_packed(pattern, zones)]
@@ -299,7 +299,7 @@ def _typical(sample: list[str]) -> float:
 
 
 def _as_float(cell: str) -> float:
-    cell = cell.strip(BRACKETS)
+    cell = unwrapped(cell)
     grouped = cell.count(",") > 1 or ("," in cell and cell.rfind(".") > cell.rfind(","))
     try:
         return float(cell.replace(",", "" if grouped else "."))

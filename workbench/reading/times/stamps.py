@@ -12,11 +12,9 @@ _MINUTES_ON = re.compile(r"(?<!\d)(\d\d?):([0-5]\d):([0-5]\d(?:[.,]\d+)?)(?![\d:
 
 
 def read_stamps(parse: Callable[[str], float], cells: Sequence[str]) -> Floats:
-    """`parse`, which keeps its answers, of each cell. Arrow must agree with it about the first."""
-    for zone in (None, "UTC"):
-        ticks = cells.cast("microseconds", zone) if isinstance(cells, Packed) else None
-        if ticks is not None and abs(parse(cells[0]) - ticks[0] / 1e6) < 1e-5:
-            return np.asarray(ticks / 1e6)
+    """`parse`, which keeps its answers, of each cell."""
+    if isinstance(cells, Packed) and (in_bulk := _by_arrow(parse, cells)) is not None:
+        return in_bulk
 
     def seconds(cell: str) -> float:
         if (found := _MINUTES_ON.search(cell)) is None:
@@ -25,3 +23,18 @@ def read_stamps(parse: Callable[[str], float], cells: Sequence[str]) -> Floats:
         return hour + 60 * int(found[2]) + float(found[3].replace(",", "."))
 
     return np.fromiter(map(seconds, cells), np.float64, len(cells))
+
+
+def _by_arrow(parse: Callable[[str], float], cells: Packed) -> Floats | None:
+    """Arrow takes more forms than we do, so its answer counts only where it must be ours too."""
+    for zone in (None, "UTC"):
+        ticks = cells.cast("microseconds", zone)
+        if ticks is None:
+            continue
+        seconds = np.asarray(ticks / 1e6)
+        samples = 0, int(seconds.argmin())  # the earliest could be in the year 0
+        agrees = all(abs(parse(cells[at]) - seconds[at]) < 1e-5 for at in samples)
+        has_minutes = cells[0][13:14] == ":"
+        is_alike = "^.{13}:" if has_minutes else f"^.{{{len(cells[0])}}}$"
+        return seconds if agrees and cells.all_hold(is_alike) else None
+    return None

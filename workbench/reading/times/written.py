@@ -24,6 +24,7 @@ CLOCKS = {
     "103000": rf"(?<=[\sT_-])(\d\d)(\d\d)({_SECOND}){_AT_END}",
     "1030": rf"(?<=[\sT_-])(\d\d)(\d\d)(){_AT_END}",
     "10": rf"(?<=[\sT])(\d\d?)()(){_AT_END}",
+    "10 30": rf"(?<=^\d{{4}} \d\d \d\d )(\d\d?) (\d\d?)(?: ({_SECOND}))?$",  # in columns of its own
 }
 _AFTER_CLOCK = re.compile(
     r"\s*(?:(?P<half>[AaPp])\.?[Mm]\b\.?)?\s*(?P<name>(?:Z|[A-Z]{2,5})\b)?\s*"
@@ -43,6 +44,12 @@ _WITH_YEAR = {
 }
 _WITHOUT_YEAR = {"dmy": "%d %m", "mdy": "%m %d", "ymd": "%m %d", "iso": "%m %d"}
 _OLDEST_YEAR = 1600  # unless it comes first, a smaller number is more likely something else
+
+
+def unwrapped(cell: str) -> str:
+    """Without its brackets, or the colon that may follow a number at the start of a line."""
+    cell = cell.strip(BRACKETS)
+    return cell[:-1] if cell.endswith(":") and ":" not in cell[:-1] else cell
 
 
 @dataclass(frozen=True)

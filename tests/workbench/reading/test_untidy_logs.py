@@ -1,0 +1,172 @@
+"""Logs with many rows that are no data, odd times, and the hints that they get."""
+
+import shlex
+import warnings
+
+import pandas as pd
+import pytest
+
+import agecode as ac
+from agecode.reading import dialect
+
+STATES = ["idle", "run", "idle", "stop"] * 3
+CLOCKS = [f"10:{at // 6:02}:{at % 6}0" for at in range(12)]
+COUNTS = {"idle": 6, "run": 3, "stop": 3}
+
+
+def rows(pattern, between=""):
+    pairs = enumerate(zip(CLOCKS, STATES, strict=True))
+    return "".join(pattern.format(c=c, s=s, n=10 * at) + "\n" + between for at, (c, s) in pairs)
+
+
+def read(path, **options):
+    """The counts, the span and the warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        log = ac.read_log(path, **options) if "time" in options else None
+        source = log.source if log else ac.read_source(path, **options)
+    counts = dict(zip(source.symbols, source.weights, strict=True))
+    return counts, log and log.times.max() - log.times.min(), [str(w.message) for w in caught]
+
+
+TRACE = '  File "a.py", line 4\n    ask(a)\nTimeout\n'
+UNTIDY = {
+    "banners": (
+        "** boot **\n" + rows("[2024-03-14 {c}] {s} ok", "** boot **\n" * 2),
+        3,
+        [1, 2],
+        25,
+    ),
+    "headers": (rows("2024-03-14T{c}Z,{s},0", "time,state,x\n"), 2, [1], 12),
+    "traces": (rows("2024-03-14 {c},000 - pump - {s}", TRACE), 6, [1, 2], 36),
+    "no time": ("t,v\n" + rows("{n},{s}") + ",idle\nNaN,run\n,run\n", 2, [1], 3),
+}
+
+
+@pytest.mark.parametrize("kind", UNTIDY)
+def test_rows_that_are_no_data_get_one_warning_that_counts_them(write, kind):
+    text, events, time, count = UNTIDY[kind]
+    counts, span, (warning,) = read(write(text), events=events, time=time)
+    assert (counts, span, f"like {count - 1} more (lines " in warning) == (COUNTS, 110, True)
+    if kind != "no time":
+        assert read(write(text), events=events)[0] == COUNTS
+
+
+def test_a_time_noted_now_and_then_does_not_displace_the_data(write):
+    block = "".join(f"pump {state} {at}\n" for at, state in enumerate(STATES[:4]))
+    counts, _, _ = read(write(rows("2024-03-14 {c} mark", block)), events=2)
+    assert (counts["idle"], counts["stop"]) == (24, 12)
+
+
+def test_words_among_readings_are_left_out_unless_they_are_most(write):
+    path = write("t,v\n0,1.5\n1,MM\n2,2.5\n3,---\n4,1.25\n")
+    counts, span, (warning,) = read(path, events="v", time="t", bin=1)
+    assert (counts, span) == ({"1": 2, "2": 1}, 4)
+    assert "line 3: 'MM' is no reading, and is left out, like 1 more (line 5)" in warning
+    with pytest.raises(
+        ac.InputError, match=r"2 of the 3 rows have none in 'v'\. Is that the right"
+    ):
+        ac.read_source(write("t,v\n0,1.5\n1,on\n2,off\n"), events="v", bin=1)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "span"),
+    [
+        (
+            "#fields\tts\tunit\tstate\n" + rows("{n}\tu\t{s}"),
+            {"events": "state", "time": "ts"},
+            110,
+        ),
+        (rows("17104{n:05}: pump {s}"), {"events": 3, "time": 1}, 110),
+        (
+            "#A: b\n\n#C: d\n\n#E: f\n\n#Fields: day clock state note\n"
+            + rows('2024-03-14 {c} {s} "a, b" x,y'),
+            {"events": "state", "time": ["day", "clock"]},
+            110,
+        ),
+        (
+            "".join(
+                f"3/14/2024 {h} {m} {s}\n"
+                for h, m, s in zip(["7:00:00"] * 12, ["AM"] * 11 + ["PM"], STATES, strict=True)
+            ),
+            {"events": 4, "time": [1, 2]},
+            43200,
+        ),
+        (
+            "".join(f"2024 03 14 {10 + at // 6} {at % 6}0 {s}\n" for at, s in enumerate(STATES)),
+            {"events": 6, "time": [1, 2, 3, 4, 5]},
+            6600,
+        ),
+    ],
+    ids=["mark before a tab", "epoch and colon", "comma in a note", "AM and PM", "five columns"],
+)
+def test_odd_layouts(write, text, options, span):
+    assert read(write(text), **options) == (COUNTS, span, [])
+
+
+@pytest.mark.parametrize(("frequency", "span"), [("h", 11 * 3600), ("15min", 9900), ("M", None)])
+def test_periods_of_pandas(write, frequency, span):
+    times = pd.period_range("2024-03-14", periods=12, freq=frequency)
+    pd.DataFrame({"time": times, "state": STATES}).to_parquet(write("", "log.parquet"))
+    if span is None:
+        with pytest.raises(ac.InputError, match="to_timestamp"):
+            ac.read_log("log.parquet", events="state", time="time")
+    else:
+        assert read("log.parquet", events="state", time="time") == (COUNTS, span, [])
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "line"),
+    [
+        ("t,v\n" + rows("{n},{s}") + "120,id", {"events": "v"}, 14),
+        ("Total seen: 500\n\nidle: 6\nrun: 3\nstop: 3\n", {}, 1),
+    ],
+    ids=["torn last row", "total on top"],
+)
+def test_a_doubtful_row_is_named_with_the_remedy(write, text, options, line):
+    (warning,) = read(write(text), **options)[2]
+    counts, _, after = read(write(text), skip_lines=line, **options)
+    assert (f"--skip-lines {line}." in warning, [*counts.values()], after) == (True, [6, 3, 3], [])
+    assert not options or read(write(text + "\n"), **options)[2] == []
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        UNTIDY["traces"][0],
+        "#YY MM hh KIND STATE\n#yr mo hr - -\n" + rows("2024 03 {n} pump {s}"),
+        rows('{{"time":"2024-03-14 {c}","kind":"pump","v":"{s}"}}')
+        + '{"time":"2024-03-14 11:00"}\n',
+        rows("240314 1{n:03} -{n} {s} 1{n}7"),
+        rows("3/14/2024 {c} AM {s}"),
+    ],
+)
+def test_a_hint_names_a_column_that_changes(run, write, text):
+    hint = run(f"solve {write(text)} --rate 1", status=2).err
+    options = shlex.split(hint.partition("Count its values with ")[2].partition(". ")[0])
+    found = run("solve table.csv --rate 1 --k all --json", *options).json["problem"]
+    assert (dict(zip(found["symbols"], found["weights"], strict=True)), "--time" in hint) == (
+        COUNTS,
+        True,
+    )
+
+
+@pytest.mark.parametrize("odd", ["2024-01-03 10", "0000-01-03 10:00:00", "2024-01-03 10:30"])
+def test_a_large_file_takes_the_same_times_as_a_small_one(write, monkeypatch, odd):
+    good = [f"2024-01-02 {at // 3600:02}:{at // 60 % 60:02}:{at % 60:02},a\n" for at in range(4000)]
+    path = write("time,v\n" + "".join([*good[:3000], f"{odd},b\n", *good[3000:]]))
+
+    def outcome():
+        try:
+            return read(path, events="v", time="time")
+        except ac.InputError as error:
+            return str(error)
+
+    small = outcome()
+    monkeypatch.setattr(dialect, "_LARGE", 0)
+    assert outcome() == small
+    assert isinstance(small, str) == (odd != "2024-01-03 10:30")
+
+
+def test_one_column_with_a_quoted_cell(write):
+    assert read(write('"x"\n0.5\n0.25\n0.25\n')) == ({0: 0.5, 1: 0.25, 2: 0.25}, None, [])
