@@ -7,14 +7,21 @@ SOURCES := $(sort $(shell find formulations solvers workbench -name '*.py'))
 INSTALLED := $(VENV)/installed-$(shell echo $(CURDIR) $(SOURCES) | cksum | cut -d' ' -f1)
 LINKS := build/linked
 
-.PHONY: demo test lint wheel coverage bench robustness
+.PHONY: demo test test-all lint wheel docs coverage bench robustness
 
 demo: $(INSTALLED)
 	$(BIN)/agecode solve docs/examples/pump-states.csv --rate 0.5 --min-coverage 0.9 --integer
 	$(BIN)/agecode verify docs/examples/pump-states.csv --rate 0.5 --min-coverage 0.9
 
 test: $(INSTALLED)
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto -m "not long"
+
+# Every test. It fails if they reach too few of the branches that decide a result.
+test-all: $(INSTALLED)
+	$(BIN)/pytest -q -n auto --cov=formulations --cov=solvers --cov-branch --cov-fail-under=95
+
+docs: $(INSTALLED)
+	$(BIN)/mkdocs build
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -35,7 +42,7 @@ robustness: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml $(LINKS)
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install -q -e '.[test,lint]' --config-settings editable_mode=strict
+	$(BIN)/pip install -q -e '.[test,lint,docs]' --config-settings editable_mode=strict
 	rm -f $(VENV)/installed-*
 	touch $@
 

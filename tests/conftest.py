@@ -1,5 +1,6 @@
 import json
 import os
+from collections import defaultdict
 from types import SimpleNamespace
 
 import pytest
@@ -11,6 +12,22 @@ from agecode.cli.main import app
 os.environ["MPLBACKEND"] = "agg"
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+QUICK_SEEDS = 3
+A_SWEEP = 8  # seeds; fewer were picked one by one, for a fault that each once showed
+
+
+def pytest_collection_modifyitems(items):
+    """A sweep over many seeds is long, but for its first few."""
+    seeded = defaultdict(list)
+    for item in items:
+        if "seed" in getattr(getattr(item, "callspec", None), "params", {}):
+            seeded[item.path, item.originalname].append(item)
+    for cases in seeded.values():
+        seeds = list(dict.fromkeys(case.callspec.params["seed"] for case in cases))
+        for case in cases if len(seeds) >= A_SWEEP else []:
+            if case.callspec.params["seed"] not in seeds[:QUICK_SEEDS]:
+                case.add_marker(pytest.mark.long)
 
 
 @pytest.fixture

@@ -33,15 +33,15 @@ def test_the_command_line_warns_of_empty_packets(run):
 
 
 def test_too_few_samples(write):
-    samples = np.random.default_rng(0).choice(100, 50, p=ZIPF.probabilities)
-    unseen = np.delete(ZIPF.probabilities, samples).sum()
-    from_file = ac.read_source(
-        write("\n".join(f"s{each}" for each in samples)), events=1, header=False
-    )
-    for source in (ac.Source.from_samples(samples), from_file):
-        (note,) = ac.solve(ac.Problem(source, 0.01)).notes
+    errors = []
+    for seed in range(30):
+        samples = np.random.default_rng(seed).choice(100, 50, p=ZIPF.probabilities)
+        (note,) = ac.solve(ac.Problem(ac.Source.from_samples(samples), 0.01)).notes
         share = int(note.partition("about ")[2].partition("%")[0]) / 100
-        assert share == pytest.approx(unseen, abs=0.15)
+        errors.append(share - np.delete(ZIPF.probabilities, samples).sum())
+    assert abs(np.mean(errors)) < 0.04
+    from_file = ac.read_source(write("\n".join(map(str, samples))), events=1, header=False)
+    assert ac.solve(ac.Problem(from_file, 0.01)).notes == (note,)
 
 
 @pytest.mark.parametrize("decimals", [2, 4, 8])

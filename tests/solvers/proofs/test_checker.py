@@ -418,3 +418,9 @@ def test_a_line_that_falls_without_end_bounds_nothing():
 
 def test_a_coverage_that_is_just_met_counts():
     assert "from 2 to 4" in ac.prove(ac.solve_best([7, 1, 1, 1], 0.1, min_coverage=0.8)).claim
+
+
+def test_the_manuals_merge():
+    model = model_of([5, 3, 1, 1], integer=True, max_length=3)
+    cost = checker.cost_of(model, Fraction(0), [])
+    assert checker.least_whole_sum(cost, model.words(4), 3, 2) == 35

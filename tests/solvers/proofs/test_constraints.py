@@ -141,7 +141,8 @@ def test_other_terms_are_refused_by_name(rule):
 def test_the_claim_names_its_rivals_and_its_model():
     best = ac.solve_best([10, 5, 4, 1], 10, min_coverage=0.8, max_length=5)
     claim = ac.prove(best).claim
-    assert ac.solve(ac.Problem([10, 5, 4, 1], 10, ac.Subset([0, 1, 3]))).age < best.age
+    other = ac.solve(ac.Problem([10, 5, 4, 1], 10, ac.Subset([0, 1, 3])))
+    assert (best.age, other.age) == pytest.approx((2.3237, 2.2083), abs=1e-4)
     for words in (
         "k likeliest",
         "first in the file",
