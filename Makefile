@@ -21,6 +21,10 @@ test-all: $(INSTALLED)
 	$(BIN)/pytest -q -n auto --cov=formulations --cov=solvers --cov-branch --cov-fail-under=95
 
 docs: $(INSTALLED)
+	rm -rf build/source
+	mkdir -p build/source
+	cp -R workbench build/source/agecode
+	cp -R formulations solvers build/source/agecode
 	$(BIN)/mkdocs build
 
 lint: $(INSTALLED)

@@ -40,12 +40,12 @@ plugins:
   - mkdocstrings:
       handlers:
         python:
+          paths: [build/source] # where `make docs` puts the package's three folders together
           options:
             docstring_style: numpy
             docstring_section_style: list
             # A section's entry may name several parameters, which the parser takes for one.
             docstring_options: { warn_unknown_params: false, warn_missing_types: false }
-            force_inspection: true # the package is put together from three folders
             show_root_toc_entry: false
             show_source: false
             show_bases: false

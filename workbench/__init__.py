@@ -32,7 +32,7 @@ from agecode.solvers.sweep import Sweep
 from agecode.solvers.verification import Verification, verify
 from agecode.tuning.tuned import Tuned, tune
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "EMPTY",

@@ -131,7 +131,8 @@ class Codebook:
 
     def _symbol_of(self, value: Any) -> Any:
         bins = self._device.bins
-        return value if bins is None else bins.symbol_of(value)
+        is_symbol = isinstance(value, str) and value in self._codewords
+        return value if bins is None or is_symbol else bins.symbol_of(value)
 
     def encode(self, symbols: Iterable[Hashable]) -> Any:
         """The codewords of `symbols`, one after another: a bitarray, or a string of digits."""

@@ -12,6 +12,7 @@ from agecode.formulations.errors import InputError, SolverError
 from agecode.formulations.kraft import exact_kraft_sum, is_whole
 from agecode.formulations.numerics import Floats
 from agecode.formulations.problem import EMPTY_RANK, Problem
+from agecode.formulations.streams import Streams
 from agecode.solvers.bounds.closed_form import kraft_multiplier
 
 try:
@@ -52,6 +53,15 @@ def _working_precision() -> Iterator[None]:
             ctx.prec = saved
 
 
+def _rho_of_streams(streams: Streams, sent: list[Ball]) -> Ball:
+    by_stream: list[Ball] = [arb(0)] * len(streams.names)
+    for stream, weight in zip(streams.stream_of.tolist(), sent, strict=True):
+        by_stream[stream] += weight
+    importance: list[Ball] = [arb(each) for each in streams.importance.values()]
+    turns = sum(each / own for each, own in zip(importance, by_stream, strict=True))
+    return sum(by_stream) * turns / sum(importance)
+
+
 class _ExactForm:
     """The reduced form without its rounding."""
 
@@ -67,6 +77,8 @@ class _ExactForm:
             (unsent if r == EMPTY_RANK else sent[r]) / mass for r in problem.ranks.tolist()
         ]
         rho = total / covered if problem.policy.unsent == "no-reset" else arb(1)
+        if isinstance(problem.source, Streams):
+            rho = _rho_of_streams(problem.source, sent)
         rho /= 1 - arb(problem.loss)
         self.mean_weight = rho - 1 + problem.duty_cycle
         self.overhead = arb(problem.overhead)

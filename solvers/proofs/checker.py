@@ -459,9 +459,13 @@ def cost_of(model: Model, c: Exact, mus: list[Decimal]) -> Cost:
     exact = type(c)
     h = exact(model.overhead)
     if model.is_peak:  # S = x + h
-        square, linear, constant = exact(0), exact(1), h
+        square = exact(0)
+        linear = exact(1)
+        constant = h
     else:  # S^2 + 2 c S
-        square, linear, constant = exact(1), 2 * (h + c), h * (h + 2 * c)
+        square = exact(1)
+        linear = 2 * (h + c)
+        constant = h * (h + 2 * c)
     slopes: dict[int, Exact] = {}
     shift = exact(0)
     packets = model.packets(model.k)  # with constraints there is only this k

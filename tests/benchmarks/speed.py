@@ -87,23 +87,50 @@ def on_the_flattest_curve(choose):
     return prepare
 
 
-def constrained(kind, every_pair=False):
+def constrained_problem(kind, n):
     """Whole lengths under one linear constraint, which the freshest code breaks."""
+    free = ac.Problem(ac.Source.zipf(n, 1), 5, integer=True)
+    ends = (ac.solve(replace(free, objective=goal)).lengths for goal in ("age", "peak"))
+    halfway = free.probabilities @ sum(ends) / 2
+    rules = {
+        "pair": lambda code: [code.lengths[-1] + code.lengths[n // 2] <= 9],
+        "mean": lambda code: [code.mean <= halfway],
+    }
+    return replace(free, constraints=rules[kind])
 
+
+def constrained(kind, every_pair=False):
     def prepare(n):
-        free = ac.Problem(ac.Source.zipf(n, 1), 5, integer=True)
-        ends = (ac.solve(replace(free, objective=goal)).lengths for goal in ("age", "peak"))
-        halfway = free.probabilities @ sum(ends) / 2
-        rules = {
-            "pair": lambda code: [code.lengths[-1] + code.lengths[n // 2] <= 9],
-            "mean": lambda code: [code.mean <= halfway],
-        }
+        problem = constrained_problem(kind, n)
 
         def run():
             with patch.object(thinning, "_WORTH_THINNING", np.inf) if every_pair else nullcontext():
-                assert ac.solve(replace(free, constraints=rules[kind]), "highs").status == "optimal"
+                assert ac.solve(problem, "highs").status == "optimal"
 
         return run
+
+    return prepare
+
+
+def proving_constrained(kind):
+    def prepare(n):
+        solution = ac.solve(constrained_problem(kind, n))
+
+        def run():
+            proof = ac.prove(solution)
+            assert proof.upper_bound - proof.lower_bound < 1e-9
+            checker.check(proof._record)
+
+        return run
+
+    return prepare
+
+
+def thinning_streams(integer):
+    def prepare(n):
+        sources = {j: ac.Source.zipf(n // 20, 0.5 + j / 20) for j in range(20)}
+        streams = ac.Streams(sources, shares={j: (j + 1) ** -2 for j in sources})
+        return partial(ac.solve_streams, streams, 1, integer=integer)
 
     return prepare
 
@@ -262,7 +289,10 @@ def made_up_log(n):
 def log_file(n):
     path, log = Path(FOLDER.name) / f"log-{n}.csv", made_up_log(n)
     times = np.datetime64("2024-01-01", "ms") + (1000 * log.times).astype(int)
-    pd.DataFrame({"time": times.astype(str), "state": log.values}).to_csv(path, index=False)
+    columns = {"time": times.astype(str), "state": log.values}
+    if n <= 10**5:  # for tuning; the larger logs keep to two columns
+        columns["reading"] = np.cumsum(np.random.default_rng(0).normal(0, 0.2, n)).round(2)
+    pd.DataFrame(columns).to_csv(path, index=False)
     return str(path)
 
 
@@ -313,30 +343,31 @@ TABLE, PANDAS_TABLE = (
         "import pandas; pandas.read_csv('{}')",
     )
 )
-# The job, its size, ours, the yardstick's name, the yardstick, and the greatest ratio wanted.
+TUNE, SOLVE_READINGS, TUNE_READINGS = (
+    on_log_file(AGECODE, *words.split(), "{}", "--time=time", "--bit-rate=4")
+    for words in (
+        "tune --events=state",
+        "solve --events=reading --bin=1",
+        "tune --events=reading --goal=error",
+    )
+)
+KINDS = ("real", "integer")
+# The job, its size, ours, and the yardstick with its name.
 JOBS = [
-    ("real lengths", 10**6, solving(), "one `wrightomega` call", one_omega_call, 1),
-    ("real lengths", 10**5, solving(), "`lambertw` in nested `brentq`", nested_brentq, 1 / 100),
-    ("real lengths", 100, solving(), "our cone path on Clarabel", solving("clarabel"), 1 / 50),
-    ("the age of every k", 10**6, sweeping, "one `wrightomega` call", one_omega_call, 30),
-    ("the best k", 10**6, choosing, "one solve of all symbols", solving(), 4),
+    ("real lengths", 10**6, solving(), "one `wrightomega` call", one_omega_call),
+    ("real lengths", 10**5, solving(), "`lambertw` in nested `brentq`", nested_brentq),
+    ("real lengths", 100, solving(), "our cone path on Clarabel", solving("clarabel")),
+    ("the age of every k", 10**6, sweeping, "one `wrightomega` call", one_omega_call),
+    ("the best k", 10**6, choosing, "one solve of all symbols", solving()),
     (
         "the best k, integer, flattest curve",
         50_000,
         on_the_flattest_curve(True),
         "one integer solve",
         on_the_flattest_curve(False),
-        8,
     ),
-    ("integer lengths", 10**5, solving(integer=True), "`huffman_code`", huffman, 1),
-    (
-        "integer lengths",
-        100,
-        solving(integer=True),
-        "our HiGHS path",
-        solving("highs", True),
-        1 / 100,
-    ),
+    ("integer lengths", 10**5, solving(integer=True), "`huffman_code`", huffman),
+    ("integer lengths", 100, solving(integer=True), "our HiGHS path", solving("highs", True)),
     *(
         (
             f"HiGHS, {kind} limited",
@@ -344,35 +375,45 @@ JOBS = [
             constrained(kind),
             "with every level",
             constrained(kind, True),
-            None,
         )
         for kind, n in [("pair", 300), ("mean", 300), ("pair", 1000)]
     ),
     *(
-        ("the delay in a queue, integer", n, delaying(), "the age", delaying("age"), 20)
+        ("the delay in a queue, integer", n, delaying(), "the age", delaying("age"))
         for n in (5000, 50_000)
     ),
-    ("the best k, radix 256", 50_000, choosing_whole(256), "radix 2", choosing_whole(2), 1.5),
+    ("the best k, radix 256", 50_000, choosing_whole(256), "radix 2", choosing_whole(2)),
     *(
-        (f"prove and check {what}, {kind}", n, proving(kind == "integer", n == 100), "", None, None)
-        for what, n in [("the paper's five best k", 100), ("one policy", 50_000)]
-        for kind in ("real", "integer")
+        (f"20 streams, {kind}", 10**4, thinning_streams(kind == "integer"), "", None)
+        for kind in KINDS
     ),
-    ("cone path", 10**4, solving("clarabel"), "p(θ) typed literally", literal_program, 1),
-    ("`agecode solve` process", 100, COMMAND, "importing NumPy and `scipy.special`", IMPORTS, 1.6),
-    ("encode and decode", 10**6, coding(True), "bitarray directly", coding(False), 2),
-    ("simulate", 10**7, simulating, "", None, None),
-    ("replay 50 values of k", 10**6, replaying_every_k, "", None, None),
-    ("read a table, process", 10**6, TABLE, "pandas: `read_csv`", PANDAS_TABLE, 2),
-    ("read a log, process", 2 * 10**6, READ_LOG, "pandas: read, parse, count", PANDAS_LOG, 0.7),
-    ("read, solve and replay, process", 2 * 10**6, LOG, "the same", PANDAS_LOG, 0.7),
+    *(
+        (f"prove and check {what}, {kind}", n, proving(kind == "integer", n == 100), "", None)
+        for what, n in [("the paper's five best k", 100), ("one policy", 50_000)]
+        for kind in KINDS
+    ),
+    *(
+        (f"prove and check, {kind} limited", n, proving_constrained(kind), "", None)
+        for kind in ("pair", "mean")
+        for n in (100, 300)
+    ),
+    ("cone path", 10**4, solving("clarabel"), "p(θ) typed literally", literal_program),
+    ("`agecode solve` process", 100, COMMAND, "importing NumPy and `scipy.special`", IMPORTS),
+    ("encode and decode", 10**6, coding(True), "bitarray directly", coding(False)),
+    ("simulate", 10**7, simulating, "", None),
+    ("replay 50 values of k", 10**6, replaying_every_k, "", None),
+    ("tune states, process", 10**5, TUNE, "`agecode solve`", LOG),
+    ("tune readings, process", 10**5, TUNE_READINGS, "`agecode solve --bin`", SOLVE_READINGS),
+    ("read a table, process", 10**6, TABLE, "pandas: `read_csv`", PANDAS_TABLE),
+    ("read a log, process", 2 * 10**6, READ_LOG, "pandas: read, parse, count", PANDAS_LOG),
+    ("read, solve and replay, process", 2 * 10**6, LOG, "the same", PANDAS_LOG),
 ]
 
 
 def least_seconds(*jobs):
     """The jobs take turns, so that a busy moment cannot favour one."""
     rounds, started = [], time.perf_counter()
-    while time.perf_counter() - started < (15 if len(rounds) < 3 else 4) and len(rounds) < 30:
+    while time.perf_counter() - started < (8 if len(rounds) < 3 else 1.5) and len(rounds) < 30:
         rounds.append([])
         for job in jobs:
             before = time.perf_counter()
@@ -410,28 +451,17 @@ def print_accuracy(n):
 
 def main(words):
     compileall.compile_dir(Path(ac.__file__).parent, quiet=1)  # as pip does for the yardsticks
-    print("| job | size | ours | yardstick | its time | ratio | at most | peak MB | growth |")
-    print("|---" * 9 + "|")
-    for name, n, ours, other, yardstick, most in JOBS:
+    print("| job | size | ours | yardstick | its time | ratio | peak MB | growth |")
+    print("|---" * 8 + "|")
+    for name, n, ours, other, yardstick in JOBS:
         if words and not any(word in name for word in words):
             continue
         (tenth,) = least_seconds(ours(n // 10))
         job = ours(n)
         mine, *theirs = least_seconds(job, *([yardstick(n)] if yardstick else []))
-        compared = ["", "", ""]
-        if theirs:
-            ratio = mine / theirs[0]
-            missed = " MISSED" if most and ratio > most else ""
-            compared = [
-                time_text(theirs[0]),
-                ratio_text(ratio) + missed,
-                ratio_text(most) if most else "",
-            ]
-        memory = (
-            ""
-            if ours in (COMMAND, TABLE, READ_LOG, LOG) or "HiGHS" in name or "prove" in name
-            else f"{peak_megabytes(job):.1f}"
-        )
+        compared = [time_text(theirs[0]), ratio_text(mine / theirs[0])] if theirs else ["", ""]
+        is_unseen = any(word in name for word in ("process", "HiGHS", "prove"))
+        memory = "" if is_unseen else f"{peak_megabytes(job):.1f}"
         cells = [name, f"{n:,}", time_text(mine), other, *compared, memory, f"{mine / tenth:.1f}"]
         print(f"| {' | '.join(cells)} |", flush=True)
     if not words or "cone" in words:

@@ -48,6 +48,9 @@ def test_the_ages_are_those_of_renewal(seed, integer):
     assert solution.status == "optimal"
     assert solution.ages == pytest.approx(ages_of_streams(problem, solution.lengths), rel=1e-9)
     assert solution.age == pytest.approx(mean_of_streams(problem, solution.lengths), rel=1e-9)
+    enclosure = ac.certify(problem, solution.lengths, rigorous=True)
+    assert enclosure.upper_bound == pytest.approx(solution.age, rel=1e-9)
+    assert integer or enclosure.lower_bound == pytest.approx(solution.age, rel=1e-9)
     proof = ac.prove(solution)
     assert float(proof.lower_bound) == pytest.approx(solution.age, rel=1e-9)
 

@@ -258,3 +258,8 @@ def test_sweep_replay_shows_what_it_measured(run, write):
     assert f"{replayed.blocked / replayed.offered:.1%} of the values sent found" in out
     (best,) = [line.split() for line in out.splitlines() if line.endswith(" best")]
     assert (best[2], best[-2]) == (f"{replayed.age:,.0f}", f"{replayed.wrong_share:.1%}")
+
+
+def test_readings_whose_squares_overflow_are_refused():
+    with pytest.raises(ac.InputError, match="larger unit"):
+        ac.tune(ac.Log([0, 1], [0, 1e200]), goal="error")

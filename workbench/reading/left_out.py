@@ -27,7 +27,9 @@ class LeftOut:
         first, *others = self._first
         more = ""
         if others:
-            lines = ", ".join(map(str, others)) + ", ..." * (self.count > _LISTED)
+            lines = ", ".join(map(str, others))
+            if self.count > _LISTED:
+                lines += ", ..."
             plural = "s" if others[1:] else ""
             more = f", like {self.count - 1:,} more ({self.place.unit}{plural} {lines})"
         self.place.warn(f"{self._first[first]}, and is left out{more}.", first)

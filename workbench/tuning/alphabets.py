@@ -20,6 +20,7 @@ _UNSEEN_SHARE = 0.01  # of the log, for all such bins together
 _COARSE_STEPS = ("1", "2", "5")
 _FINE_STEPS = ("1", "1.2", "1.5", "2", "2.5", "3", "4", "5", "6", "8")
 _MANY_VALUES = 30
+_LARGEST = 1e100  # so that squared errors stay within floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +61,8 @@ def binned(log: Log, width: float, reserve: tuple[Hashable, ...]) -> Alphabet:
 
 def readings_of(log: Log) -> Floats:
     if log.readings is not None:
+        if np.abs(log.readings).max() > _LARGEST:
+            raise InputError(f"Readings must lie within ±{_LARGEST:g}. Give them in a larger unit.")
         return log.readings
     odd = next((value for value in log.values if as_reading(value) is None), None)
     if odd is None:

@@ -90,7 +90,7 @@ def header_of(
         # Characters one by one, because C99 promises no string of more than 4,095.
         text=_rows((f"'{_escaped(byte)}'" if byte else 0 for byte in b"\0".join([*names, b""])), 8),
         starts=_rows(starts[:-1], 8),
-        names_place=f" {prefix.upper()}_IN_FLASH" * is_large,
+        names_place=f" {prefix.upper()}_IN_FLASH" if is_large else "",
         name_result=from_flash if is_large else c_template.NAME_IN_PLACE,
     )
     tables = {"the code": [count * widths["bits"], count * max_bytes, count * widths["order"]]}
@@ -209,7 +209,8 @@ def _escaped(byte: int) -> str:
 
 def _quoted(name: bytes) -> str:
     """Safe inside a comment, and short enough for a line."""
-    return '"' + "".join(map(_escaped, name[:_COMMENTED])) + '"' + "..." * (len(name) > _COMMENTED)
+    start = "".join(map(_escaped, name[:_COMMENTED]))
+    return f'"{start}"...' if len(name) > _COMMENTED else f'"{start}"'
 
 
 def _least_bytes(largest: int) -> int:

@@ -236,3 +236,28 @@ def test_a_rule_that_treats_twins_apart_keeps_them_apart():
     model = checker.Model(record["problem"], "this policy")
     assert checker.twins_of(model, model.words(4), 1) == [1, 3]
     assert Fraction(record["upper_bound"]) - Fraction(record["lower_bound"]) < 1e-9
+
+
+@pytest.mark.parametrize("step", [0.1, 2.5])
+def test_a_slack_widens_an_equality_on_both_sides(step):
+    """One multiplier is positive and the other negative."""
+    record = ac.prove(solved(lambda c: [c.lengths[1] == c.lengths[0] + step], False))._record
+    record["problem"]["constraints"][0]["slack"] = "0.01"
+    assert is_refused(record)
+
+
+@pytest.mark.parametrize("lengths", [[2, 3, 3, 3, 3, 4, 4], [4, 2, 3, 3, 3, 4, 4]])
+def test_a_code_may_miss_an_equality_on_neither_side(lengths):
+    record = ac.prove(solved(lambda c: [c.lengths[0] == c.lengths[1] + 1]))._record
+    with pytest.raises(checker.Refused, match="the lengths break 'constraints"):
+        checker.check(record | {"lengths": lengths, "upper_bound": "99"})
+
+
+@pytest.mark.parametrize(
+    "change", [{"duty_cycle": "0.5"}, {"objective": "peak"}, {"unsent": "reset"}]
+)
+def test_streams_are_refused_where_their_formula_fails(change):
+    record = ac.prove(ac.solve(ac.Problem(ac.Streams({"a": [3, 1], "b": [1]}), 1)))._record
+    record["problem"] |= change
+    with pytest.raises(checker.Refused, match="streams do not go"):
+        checker.check(record | {"lower_bound": 0, "upper_bound": "99", "evidence": []})
