@@ -1,6 +1,7 @@
 """What every plot shares: its Axes, its text and its file."""
 
 import os
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,7 +18,8 @@ if TYPE_CHECKING:
 ENDINGS = (".png", ".svg", ".pdf")
 _SIZE = (7.0, 4.4)
 _POINTS = 2000
-_HALF_A_LINE = 55  # characters of a legend
+_LINE = 115  # characters of a legend that span a figure of our size
+_BESIDE_A_LABEL = 20  # of those, for the axis and the sample of a line
 _UNITS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86400.0}
 
 
@@ -70,9 +72,17 @@ def finished(ax: "Axes", x_label: str, y_label: str) -> "Axes":
     ax.set_ylabel(f"{y_label}, log scale" if ax.get_yscale() == "log" else y_label)
     ax.grid(alpha=0.3)
     # Above the Axes a legend can never hide a curve.
-    longest = max(map(len, ax.get_legend_handles_labels()[1]), default=0)
-    count = 2 if longest <= _HALF_A_LINE * scale_of(ax) else 1
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=count, frameon=False, fontsize="small")
+    handles, labels = ax.get_legend_handles_labels()
+    line = round(_LINE * scale_of(ax)) - _BESIDE_A_LABEL
+    ax.legend(
+        handles,
+        [textwrap.fill(label, line, break_long_words=False) for label in labels],
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=2 if max(map(len, labels), default=0) <= line / 2 else 1,
+        frameon=False,
+        fontsize="small",
+    )
     return ax
 
 

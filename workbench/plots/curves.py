@@ -139,7 +139,9 @@ def _curves(
         if any(sweep.k[-1] > 300 * sweep.k[0] for sweep in curves):
             ax.set_xscale("log")
         else:
-            ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+            ax.xaxis.set_major_locator(
+                ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10])
+            )
     unit = unit or (time_unit(curves[0].best) if curves[0].predicted_age is None else "seconds")
     unit = legend_text(unit)
     upward = {"age": f"average age ({unit})", "peak age": f"peak age ({unit})"}

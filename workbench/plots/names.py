@@ -6,7 +6,13 @@ from agecode.formulations.link import OPTIONS
 from agecode.solvers.sweep import Sweep
 
 _UNSENT = {"drop": "", "reset": "empty, resets", "no-reset": "empty, no reset"}
-_PLAIN = {"alpha": "α = 0", "unsent": "no empty codeword", "integer": "real lengths"}
+_PLAIN = {
+    "alpha": "α = 0",
+    "unsent": "no empty codeword",
+    "integer": "real lengths",
+    "loss": "no loss",
+    "overhead": "no overhead",
+}
 
 
 def curve_names(sweeps: list[Sweep]) -> list[str]:
@@ -14,16 +20,17 @@ def curve_names(sweeps: list[Sweep]) -> list[str]:
     traits = list(map(_traits, sweeps))
     if len(traits) == 1:
         shown = [key for key in traits[0] if key not in ("source", "integer", "speed", "k")]
-        return [_name(traits[0], shown, {})]
+        return [_name(traits[0], shown)]
     differing = [key for key in traits[0] if len({each[key] for each in traits}) > 1]
-    names = [_name(each, differing, _PLAIN) or each["rate"] for each in traits]
+    usual = _name(_PLAIN, differing)  # for a sweep with the default in all that differs
+    names = [_name(each, differing) or usual or each["rate"] for each in traits]
     if len(set(names)) < len(names):
         return [f"{number}: {name}" for number, name in enumerate(names, 1)]
     return names
 
 
-def _name(traits: Mapping[str, str], keys: list[str], plain: Mapping[str, str]) -> str:
-    return ", ".join(filter(None, (traits[key] or plain.get(key) for key in keys)))
+def _name(traits: Mapping[str, str], keys: list[str]) -> str:
+    return ", ".join(filter(None, map(traits.get, keys)))
 
 
 def _traits(sweep: Sweep) -> dict[str, str]:
