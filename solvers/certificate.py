@@ -227,7 +227,9 @@ def _may_be_a_rounded_code(lengths: Floats, form: ReducedForm) -> bool:
     decimals = next((count for count in range(13) if (lengths.round(count) == lengths).all()), 0)
     if decimals < _FEWEST_DECIMALS:
         return False
-    return kraft_overflow(form.clip(lengths + 10.0**-decimals / 2), form.radix) <= 0
+    is_rounded = lengths != np.floor(lengths)  # a whole length is taken to be meant
+    longest = form.clip(lengths + np.where(is_rounded, 10.0**-decimals / 2, 0))
+    return kraft_overflow(longest, form.radix) <= 0
 
 
 def _aligned(problem: Problem, lengths: Any) -> Floats:

@@ -68,6 +68,7 @@ def test_flags_stay(command, then):
     assert {flag: now.get(flag) for flag in then} == then
 
 
+@pytest.mark.long
 def test_json_keys_stay():
     now = pin.json_keys()
     lost = [set(each.values[1]) - set(now[each.values[0]]) for each in pinned("json keys")]
@@ -88,6 +89,7 @@ def test_old_and_new_objects_have_every_attribute_of_either(old, interface, made
         assert type(made[name]).__name__ in repr(old[name])
 
 
+@pytest.mark.long
 def test_an_old_solution_can_be_solved_again(old):
     names = [name for name in old if "solution" in name]
     assert len(names) >= 5

@@ -45,6 +45,7 @@ def assert_optimal(solution, value, rel=0):
     assert solution.lower_bound <= value + 1e-7 * max(1, abs(value))
 
 
+@pytest.mark.long
 @BOTH
 @pytest.mark.parametrize("at", range(len(MODELS)))
 def test_ordinary_models(at, integer):
@@ -53,6 +54,7 @@ def test_ordinary_models(at, integer):
     assert_optimal(solution, optima[integer])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("solver", [*CONE_SOLVERS, "highs"])
 @pytest.mark.parametrize("seed", range(20))
 def test_seeded_models(seed, solver):
@@ -61,6 +63,7 @@ def test_seeded_models(seed, solver):
     assert verdict == "certified"
 
 
+@pytest.mark.long
 @BOTH
 @pytest.mark.parametrize("seed", range(20, 26))
 def test_seeded_searches_for_k(seed, integer):
@@ -70,6 +73,7 @@ def test_seeded_searches_for_k(seed, integer):
     assert model.verdict(best, least) == "certified"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", CONES)
 def test_every_kind_of_cone_with_whole_lengths(name):
     problem = ac.Problem(
@@ -98,6 +102,7 @@ def test_a_k_at_which_the_objective_has_no_meaning_is_listed(objective, why):
     assert (why in reason, values.tolist(), sweep.best.status) == (True, [1], "optimal")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("scale", [1e-20, 1, 1e9])
 def test_steep_objectives_at_any_scale(scale):
     def growth(code):
@@ -124,6 +129,7 @@ def test_the_exponential_penalty_on_a_slow_link(bit_rate, value):
     assert_optimal(solve(ac.Source.zipf(10, 1.5), False, **design), value, rel=1e-6)
 
 
+@pytest.mark.long
 @BOTH
 def test_long_codewords_up_to_the_one_limit(integer):
     long = solve(THREE, integer, constraints=lambda c: [cp.sum(c.lengths) >= 15000])
@@ -175,6 +181,7 @@ def test_a_variable_that_a_solver_overlooks_gives_no_false_bound(integer):
     assert solution.lower_bound <= solve(THREE, integer).age
 
 
+@pytest.mark.long
 @BOTH
 def test_conflicting_constraints_are_named(integer):
     def tail(c):
@@ -206,6 +213,7 @@ def test_a_value_that_highs_refuses_is_named():
         ac.solve(ac.Problem(THREE, 1, integer=True), "highs", solver_options={"presolve": 7})
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(12))
 def test_dropping_pairs_loses_no_code(monkeypatch, seed):
     monkeypatch.setattr(thinning, "_WORTH_THINNING", 0)

@@ -22,6 +22,7 @@ from witnesses import every_code, least_integer_age, renewal_value
 STEEP = ac.Source.zipf(10, 1.5)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("radix", "rate", "real", "whole", "best", "k"),
     [
@@ -134,6 +135,7 @@ def test_the_curve_and_the_relaxed_k(policy):
     assert best.age - 1e-3 < relaxed.bound <= best.age
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("integer", [False, True])
 def test_a_users_terms_count_digits(integer):
     design = {"radix": 3, "integer": integer, "overhead": 1}

@@ -13,6 +13,7 @@ def close(value, tolerance=1e-9):
     return pytest.approx(value, abs=tolerance)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("rate", "k", "age", "age_of_all", "integer_k", "integer_age"),
     [
@@ -47,6 +48,7 @@ def test_randomized(alpha, slow, fast):
         assert ac.solve(problem).age == close(age)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("solver", ["package-merge", "highs"])
 @pytest.mark.parametrize(
     ("weights", "rate", "lengths", "age"),

@@ -139,7 +139,9 @@ def test_the_simulation_agrees_with_the_formula(rate):
     run = ac.simulate(solution, 600_000)
     assert run.ages == pytest.approx(solution.ages, rel=0.02)
     assert run.peak_age == pytest.approx(solution.peak_age, rel=0.01)
-    assert run.interval[0] < solution.age < run.interval[1] < 1.03 * solution.age
+    intervals = [ac.simulate(solution, 20_000, seed).interval for seed in range(60)]
+    assert sum(low < solution.age < high for low, high in intervals) >= 52  # 57 are expected
+    assert max(high - low for low, high in intervals) < 0.4 * solution.age
 
 
 def test_the_plot_shows_one_stream():

@@ -53,6 +53,7 @@ def test_a_binary_code_is_saved_as_before(run):
     assert run(f"{line} --radix 2 --digit-rate 3").json == run(f"{line} --bit-rate 3").json
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("radix", [3, 4, 100])
 def test_every_command_counts_digits(run, radix):
     flags = f"zipf:200:1 --rate 0.5 --radix {radix} --overhead 1 --loss 0.1 --integer"

@@ -27,6 +27,7 @@ POLICIES = [
 ]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "design", [{"rate": 0.4}, {"rate": math.inf}, {"rate": 30, "bit_rate": 300, "overhead": 8}]
 )
@@ -39,6 +40,7 @@ def test_against_the_formula(policy, design):
     assert half <= 0.01 * solution.age
 
 
+@pytest.mark.long
 def test_the_interval_covers_as_often_as_it_claims():
     solution = ac.solve(ac.Problem(SOURCE, 0.7, ac.Randomized(3, 0.3)))
     intervals = [ac.simulate(solution, 20_000, seed).interval for seed in range(400)]
@@ -52,6 +54,7 @@ def test_a_seed_fixes_the_run():
     assert first == again != other
 
 
+@pytest.mark.long
 def test_memory_does_not_grow_with_the_updates():
     def peak(updates):
         tracemalloc.start()
@@ -116,6 +119,7 @@ def measures(run):
     return [run.age, run.wrong_share, run.above_threshold, run.peak_age]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("policy", [POLICIES[2], *POLICIES[-2:]], ids=repr)
 def test_against_a_simpy_model(policy):
     solution = ac.solve(ac.Problem(SOURCE, 0.6, policy, integer=True))
@@ -137,6 +141,7 @@ def test_an_infinitely_fast_source_has_always_moved_on():
     assert run.wrong_share == pytest.approx(2 * 3 / 16, abs=0.003)
 
 
+@pytest.mark.long
 def test_a_rare_codeword_that_matters_comes_with_a_note():
     solution = ac.solve(ac.Problem([9999, 1], 100))
     assert all("too rarely" in ac.simulate(solution, 30_000, s).notes[0] for s in range(40))
@@ -229,6 +234,7 @@ def test_bad_input(act, message):
         act(three_symbols())
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "link",
     [
@@ -273,6 +279,7 @@ def test_a_lossy_replay_is_simpys_on_average():
     assert run.delivered == pytest.approx(delivered.total(), rel=0.02)
 
 
+@pytest.mark.long
 def test_a_silence_outlasts_the_end_of_a_batch(monkeypatch):
     """With batches of a few updates, nearly every silence crosses from one into the next."""
     solution = three_symbols(duty_cycle=0.05)

@@ -209,6 +209,7 @@ def test_decimal_commas_are_readings_too(run, write):
     assert ac.read_log("log.csv", events="v", time="t").readings[11] == 21.1
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "command",
     ["solve --integer --k all --bin 10 --sender latest", "tune --goal error --sender changes"],

@@ -45,6 +45,7 @@ def poor_lengths(problem, rng, spread):
     return moved if np.exp2(-moved).sum() <= 1 else form.clip(best + spread)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("integer", [False, True])
 @pytest.mark.parametrize("end", ["first", "last"])
 @pytest.mark.parametrize(("source", "rate", "keywords"), SEARCHES)
@@ -89,6 +90,7 @@ def test_the_closed_form_at_poor_codes(seed):
         assert real_gap(form, lengths) >= behind - 1e-14 * form.excess(best)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "objective",
     [
@@ -105,6 +107,7 @@ def test_an_own_objectives_gap_at_every_small_code(objective):
         assert -math.inf < least_cost(task, Point(lengths), None) <= least + 1e-9
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("off_by", [0, 0.7])
 @pytest.mark.parametrize("integer", [False, True])
 @pytest.mark.parametrize("seed", range(12))

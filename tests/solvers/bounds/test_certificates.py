@@ -17,7 +17,8 @@ def test_a_bound_from_any_lengths_stays_below_the_optimum(seed, rigorous):
     rng = np.random.default_rng(seed)
     problem = ac.Problem(ac.Source(rng.lognormal(0, 3, 12)), 10 ** rng.uniform(-2, 3))
     lengths = -np.log2(rng.dirichlet(np.ones(12))) + rng.choice([1e-9, 1, 30])
-    certificate, optimum = ac.certify(problem, lengths, rigorous=rigorous), ac.solve(problem).age
+    by_symbol = dict(zip(problem.symbols, lengths, strict=True))
+    certificate, optimum = ac.certify(problem, by_symbol, rigorous=rigorous), ac.solve(problem).age
     assert certificate.age == pytest.approx(renewal_age(problem, lengths))
     assert 0 < certificate.lower_bound <= optimum < certificate.age
     assert certificate.gap >= certificate.age - optimum

@@ -78,6 +78,7 @@ def test_attempts_and_steps_are_logged(caplog, run):
     assert "Step" not in run(line).err
 
 
+@pytest.mark.long
 def test_a_tangent_is_never_positive_at_a_code_that_meets_the_constraints():
     """Even with the duals of a solver that is far from converged, and of the wrong sign."""
     rng, caps = np.random.default_rng(0), np.array([[1, 2, 3], [90, 80, 70]])
@@ -107,6 +108,7 @@ def test_a_tangent_is_never_positive_at_a_code_that_meets_the_constraints():
     assert inside > 20
 
 
+@pytest.mark.long
 def test_threads_leave_the_process_as_it_was():
     def work(seed):
         problem = ac.Problem(ac.Source.zipf(40 + seed, 1), 1)

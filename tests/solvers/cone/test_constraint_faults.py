@@ -38,6 +38,7 @@ def test_a_restated_limit_gives_the_limits_answer(source, bits, solver):
     assert (solution.status, solution.age) == ("optimal", pytest.approx(expected, abs=1e-6))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("weight", [1e-8, 1e-14, 1e-40])
 def test_a_rare_symbol_in_a_constraint_on_two_lengths(weight):
     source = with_alarm(weight)
@@ -80,6 +81,7 @@ def scaled(name, scale, **design):
     return ac.Problem(S, 2, constraints=constraints, **design)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("scale", SCALES)
 @pytest.mark.parametrize("name", SIDES)
 def test_a_constraints_units_change_only_its_multiplier(name, scale):
@@ -92,6 +94,7 @@ def test_a_constraints_units_change_only_its_multiplier(name, scale):
         ac.certify(scaled(name, scale), ac.solve(ac.Problem(S, 2)).lengths)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("scale", SCALES)
 def test_units_with_integer_lengths(scale):
     def deadlines(c):
@@ -107,6 +110,7 @@ def test_units_with_integer_lengths(scale):
         assert solution.age == pytest.approx(least_integer_age(solution.problem, 7, allowed))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("integer", [False, True])
 def test_a_users_own_variable_in_small_units(integer):
     def constraints(code):
@@ -127,6 +131,7 @@ def test_a_constraints_domain_is_part_of_it():
             ac.certify(problem, [first, 6, 6, 6, 6])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("solver", [*CONE_SOLVERS, "highs"])
 @pytest.mark.parametrize(
     "idle",
@@ -191,6 +196,7 @@ INFEASIBLE = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("solver", [*CONE_SOLVERS, "highs"])
 @pytest.mark.parametrize("name", INFEASIBLE)
 def test_infeasibility_is_shown(name, solver):
@@ -198,6 +204,7 @@ def test_infeasibility_is_shown(name, solver):
         ac.solve(ac.Problem(S, 2, integer=solver == "highs", constraints=INFEASIBLE[name]), solver)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(30))
 def test_integer_infeasibility_matches_enumeration(seed):
     rng = np.random.default_rng(seed)
@@ -213,6 +220,7 @@ def test_integer_infeasibility_matches_enumeration(seed):
         assert ac.solve(problem).age == pytest.approx(least, abs=1e-9)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("integer", [False, True])
 def test_a_false_word_infeasible_is_a_failure_that_leaves_the_bound_open(monkeypatch, integer):
     run, sizes = backend.run, []
@@ -243,6 +251,7 @@ def test_a_false_word_infeasible_is_a_failure_that_leaves_the_bound_open(monkeyp
     assert sweep.best.lower_bound <= truth.age
 
 
+@pytest.mark.long
 def test_multipliers_of_a_matrix_keep_their_places():
     def pairs(x):
         return cp.vstack([x[:3] + x[1:4], x[:3] + x[2:]])
@@ -273,6 +282,7 @@ def test_p_theta_far_from_any_age_is_solved_or_refused(theta, solver):
         assert step.value == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("integer", [False, True])
 @pytest.mark.parametrize("offset", [1e3, 1e6])
 @pytest.mark.parametrize("seed", range(6))
@@ -299,6 +309,7 @@ def test_a_limit_just_short_of_a_whole_number_still_rounds_down():
     assert ac.solve(problem).lengths.tolist() == [2, 2, 2, 2]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", [126, 459, 512, 2163, 2768, *range(25)])
 def test_linear_constraints_against_enumeration(seed):
     """With its presolve alone, HiGHS's bound is above the optimum for the first five seeds."""

@@ -50,6 +50,7 @@ def test_a_multiplier_is_the_age_saved_by_relaxing():
     assert at(2).multipliers == pytest.approx((slope, 0), rel=1e-3, abs=1e-8)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("ours", "allowed"),
     [

@@ -34,6 +34,7 @@ def bound_with(monkeypatch, program, run, form):
         return dual.least_objective(run, program.code, program.code.problem.form, [program.kraft])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("solver", CONE_SOLVERS)
 @pytest.mark.parametrize("name", TERMS)
 def test_with_noise_in_the_point_and_the_dual(monkeypatch, name, solver):

@@ -38,6 +38,7 @@ def test_a_false_optimum_is_refused(link, theta):
         ac.solve_inner(replace(PLAIN, **link), theta, "clarabel")
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("false_optimum")
 @pytest.mark.parametrize("theta", [-10, 4, 30])
 @pytest.mark.parametrize("problem", [AGE, CONSTRAINED])
@@ -58,6 +59,7 @@ def test_with_own_terms_a_true_optimum_is_confirmed(theta):
     assert ac.solve_inner(CONSTRAINED, theta).value == pytest.approx(expected, rel=1e-6, abs=1e-6)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("solver", CONE_SOLVERS)
 def test_at_any_theta_a_value_is_right_or_refused(solver):
     solved = 0

@@ -76,6 +76,7 @@ def test_a_budget_on_the_time_on_air():
     assert run.blocked / run.offered == pytest.approx(0.703, abs=0.001)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
 @pytest.mark.parametrize("design", [{}, {"max_length": 4}, {"policy": ac.Randomized(3, 0.4)}])
 def test_the_age_written_by_hand_is_the_age_in_any_unit(design, scale):
@@ -90,6 +91,7 @@ def test_the_age_written_by_hand_is_the_age_in_any_unit(design, scale):
     assert own.value / scale == pytest.approx(known.age, abs=1e-7) == own.age
 
 
+@pytest.mark.long
 def test_with_added_constraints_and_a_search_over_k():
     def rule(code):
         return [code.length(0) >= 1.5, code.mean <= 2.6]
@@ -103,6 +105,7 @@ def test_with_added_constraints_and_a_search_over_k():
     assert ac.compare(own.best)[0].value == pytest.approx(known.age[-1], abs=1e-6)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("objective", "value_of"),
     [
@@ -134,6 +137,7 @@ def test_certify_speaks_of_the_objective():
     assert certificate.value / 30.5484241 == pytest.approx(1.22, abs=0.005)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("objective", "integer", "message"),
     [
@@ -155,6 +159,7 @@ def test_an_objective_that_cannot_be_minimised_says_why(objective, integer, mess
         ac.solve(ac.Problem(STEEP, 1, integer=integer, objective=objective))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("solver", CONE_SOLVERS)
 @pytest.mark.parametrize("falling", [lambda x: -cp.log(x), lambda x: -cp.sqrt(x), cp.inv_pos])
 def test_an_objective_that_falls_ever_more_slowly_is_never_optimal(falling, solver):

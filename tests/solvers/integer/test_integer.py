@@ -35,6 +35,7 @@ def small_problem(seed):
     return ac.Problem(source, rate, policy, integer=True, **design)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("solver", "seed"),
     [(s, n) for s, count in zip(SOLVERS, (200, 40), strict=True) for n in range(count)],
@@ -48,6 +49,7 @@ def test_against_enumeration(solver, seed):
     assert kraft_sum(solution.lengths) <= 1
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("rate", [0.01, 1, math.inf])
 @pytest.mark.parametrize("policy", [None, ac.EmptySymbol(1, resets_age=False)])
 @pytest.mark.parametrize("name", SOURCES)
@@ -58,15 +60,17 @@ def test_the_solvers_agree(name, policy, rate):
     assert merge.status == highs.status == scip.status == "optimal"
     assert merge.age == pytest.approx(scip.age, abs=1e-6)
     assert merge.age == pytest.approx(highs.age, abs=1e-9)
-    assert "HiGHS" in highs.basis
+    assert "HiGHS" in highs.basis or highs.lengths.size <= 2  # two need only the closed form
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", [486, 718])
 def test_highs_bound_allows_for_costs_below_its_tolerance(seed):
     problem = random_problem(seed, 100, integer=True)
     assert ac.solve(problem, "highs").lower_bound <= ac.solve(problem).age
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_trees_deeper_than_40_are_valid(solver):
     problem = ac.Problem(ac.Source.dyadic(60), 1, integer=True, min_length={59: 45})

@@ -37,6 +37,7 @@ def test_the_delay_with_real_lengths_and_against_a_simulated_queue():
     assert (waits + service).mean() == pytest.approx(solution.value, rel=0.01)
 
 
+@pytest.mark.long
 def test_three_solvers_agree_on_the_delay():
     result = ac.verify(delay_problem(7, 0.3, integer=True))
     assert result.agree
@@ -63,6 +64,7 @@ def test_seeded_terms_against_enumeration(seed):
     assert solution.lower_bound <= least + 1e-12
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(12))
 def test_a_search_stopped_at_every_tick_has_a_true_bound(monkeypatch, seed):
     problem, least = drawn_with_least(seed)
@@ -113,6 +115,7 @@ def test_other_terms_are_refused_by_name(objective):
         ac.solve(problem, "package-merge")
 
 
+@pytest.mark.long
 def test_auto_hands_a_long_search_on(monkeypatch):
     monkeypatch.setattr("agecode.solvers.terms.whole._SPLITS_BEFORE_HANDING_OVER", 1)
     problem = ac.Problem([9, 5, 3, 2], 1, integer=True, constraints=lambda c: [c.mean >= 3.3])

@@ -20,6 +20,7 @@ def pump(**terms):
     return ac.Problem(PUMP, 2, integer=True, **terms)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("draw", [random_problem, on_a_random_link, with_a_random_radix])
 @pytest.mark.parametrize("seed", range(8))
 def test_it_agrees_with_package_merge(seed, draw):
@@ -43,6 +44,7 @@ def test_seeded_models_without_any_cheap_code(monkeypatch, seed):
         assert model.verdict(ac.solve(model.problem(), "scip"), model.least()) == "certified"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("term", "cone"),
     [
@@ -65,6 +67,7 @@ def test_verify_says_nothing_of_the_kind_where_it_compared():
     assert "nothing was compared" not in repr(ac.verify(pump()))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("objective", "solver"),
     [
@@ -80,6 +83,7 @@ def test_auto_takes_the_better_solver_for_each_kind_of_term(objective, solver):
     assert (solution.solver, solution.status) == (solver, "optimal")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("solver", ["auto", "highs"])
 @pytest.mark.parametrize("name", MODELS)
 def test_without_any_time_there_is_still_a_code(name, solver):
@@ -89,6 +93,7 @@ def test_without_any_time_there_is_still_a_code(name, solver):
     assert solution.lower_bound <= model.value
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", [name for name in MODELS if MODELS[name].count == 40])
 def test_the_cheap_codes_alone_come_within_a_percent(monkeypatch, name):
     monkeypatch.setattr(whole.scip, "search", lambda *_: None)
@@ -96,6 +101,7 @@ def test_the_cheap_codes_alone_come_within_a_percent(monkeypatch, name):
     assert ac.solve(MODELS[name].problem).value <= 1.01 * MODELS[name].value
 
 
+@pytest.mark.long
 def test_its_word_optimal_closes_no_gap(monkeypatch):
     """Stopped at its first node, it still reports a point. Only its bound counts."""
     problem = MODELS["age and smoothness"].problem

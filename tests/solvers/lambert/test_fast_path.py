@@ -27,6 +27,7 @@ def test_omega_matches_scipy():
         assert omega(z) == pytest.approx(wrightomega(z), rel=2e-13, abs=0)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("rate", [1e-9, 1, 1e9, math.inf])
 @pytest.mark.parametrize("name", EXTREMES)
 def test_extremes_are_finite_and_proven(name, rate):

@@ -217,6 +217,7 @@ def changed(value, rng):
     return str(moved) if "/" in value else repr(float(moved))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("at", range(len(SOLUTIONS)))
 def test_whatever_is_accepted_after_a_change_is_true(at):
     rng, outcomes = random.Random(at), []
@@ -234,6 +235,7 @@ def test_whatever_is_accepted_after_a_change_is_true(at):
     assert set(outcomes) == {False, True}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("at", range(len(SOLUTIONS)))
 def test_no_evidence_supports_a_bound_just_too_high(at):
     """Not even with any one part of the evidence changed, dropped or stretched to help."""

@@ -69,6 +69,7 @@ def test_whole_lengths_against_enumeration(seed):
     assert proof.upper_bound == pytest.approx(least, rel=1e-12)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "rules",
     [
@@ -139,10 +140,10 @@ def test_other_terms_are_refused_by_name(rule):
 
 
 def test_the_claim_names_its_rivals_and_its_model():
-    best = ac.solve_best([10, 5, 4, 1], 10, min_coverage=0.8, max_length=5)
+    best = ac.solve_best([10, 5, 4, 1], 10, min_coverage=0.8, max_length=5, integer=True)
     claim = ac.prove(best).claim
-    other = ac.solve(ac.Problem([10, 5, 4, 1], 10, ac.Subset([0, 1, 3])))
-    assert (best.age, other.age) == pytest.approx((2.3237, 2.2083), abs=1e-4)
+    other = ac.solve(ac.Problem([10, 5, 4, 1], 10, ac.Subset([0, 1, 3]), integer=True))
+    assert (best.age, other.age) == pytest.approx((2.3456, 2.2083), abs=1e-4)
     for words in (
         "k likeliest",
         "first in the file",
@@ -207,6 +208,7 @@ def test_other_lengths_under_a_true_checksum_are_refused(run):
         assert why in run("check proof.json --code code.json", status=1).out
 
 
+@pytest.mark.long
 def test_huge_numbers_in_a_small_file_are_refused_in_little_memory(write):
     record = ac.prove(ac.solve(ac.Problem([4, 3], 1)))._record
     count = 10**6

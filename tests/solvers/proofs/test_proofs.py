@@ -148,6 +148,7 @@ def test_from_the_command_line_to_a_bare_python(run):
     )
 
 
+@pytest.mark.long
 def test_the_papers_proofs_are_written(run):
     proofs = [name for name in run("paper --json").json["files"] if "proof" in name]
     claims = [checker.check_file(name) for name in proofs]

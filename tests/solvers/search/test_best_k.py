@@ -73,6 +73,7 @@ def test_no_bound_exceeds_any_subset_or_randomized_policy(seed, integer):
     check_against_subsets(seed, integer)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("rate", "k", "bound"), [(0.3, 76.4, 11.946125), (2, 6.36, 6.287823), (10, 1.31, 2.467121)]
 )
@@ -83,6 +84,7 @@ def test_the_relaxed_optimum_wherever_it_starts(rate, k, bound, start):
     assert found.bound == pytest.approx(bound, abs=1e-6)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("rate", [0.01, 0.3, 2, math.inf])
 @pytest.mark.parametrize(
     "keywords",

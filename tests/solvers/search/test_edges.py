@@ -23,6 +23,7 @@ def test_rounding_in_the_coverage_does_not_force_an_alpha():
     assert ac.sweep_alpha([1, 1e-30], 2, 1, min_coverage=1).best_value == 1
 
 
+@pytest.mark.long
 def test_coverage_is_exact_with_plain_doubles(monkeypatch):
     monkeypatch.setattr(np, "longdouble", np.float64)
     values = np.random.default_rng(0).random(3000)
@@ -79,6 +80,7 @@ def test_limits_rule_out_values_of_k_without_trying_each(problems_built):
     assert len(problems_built) == 1
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("checks", [0, 30])
 @pytest.mark.parametrize(
     "design", [{"alpha": 0.3}, {"empty_symbol": "no-reset"}, {"alpha": 0.3, "integer": True}]
@@ -94,6 +96,7 @@ def test_the_curve_stops_at_the_deadline_with_a_true_gap(monkeypatch, design, ch
     assert stopped.omitted[k_scan.LATE].size > 1000
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("rate", [1e-2, 1, math.inf])
 @pytest.mark.parametrize(
     "policy", [{}, {"alpha": 0.01}, {"empty_symbol": "no-reset"}, {"empty_symbol": "reset"}]

@@ -40,6 +40,7 @@ def test_each_age_is_that_of_a_single_solve(seed, family):
         assert sweep.coverage[k - 1] == pytest.approx(single.coverage, rel=1e-12)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize(
     "design", [{"integer": True}, {"min_length": 4}, {"integer": True, "max_length": 6}]

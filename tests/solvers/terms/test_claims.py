@@ -60,6 +60,7 @@ def test_a_row_that_cancels_rules_out_no_k():
     assert best.k == 7
 
 
+@pytest.mark.long
 @BOTH
 @pytest.mark.parametrize("k", range(2, 9))
 def test_a_row_that_cancels_changes_nothing(k, integer):
@@ -79,6 +80,7 @@ def test_a_domain_that_cancels(seed):
         assert_optimal(solution, 3.690494)
 
 
+@pytest.mark.long
 def test_a_domain_that_is_missed_by_rounding():
     f = np.random.default_rng(0).normal(size=(6, 3))
 
@@ -101,6 +103,7 @@ def slowest_tenth(code, scale):
     return u + code.probabilities @ cp.pos(code.lengths - u) / 0.1
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("scale", [1e-13, 1e-9, 1e-6, 1e9])
 @pytest.mark.parametrize("solver", ["clarabel", "scs"])
 def test_a_badly_scaled_variable_with_attributes(solver, scale):
@@ -122,6 +125,7 @@ def test_a_variable_far_outside_the_duals_range(reach):
     assert_right_or_names_the_variable(problem, "auto", np.log2(6) * 1e9, "R")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("solver", ["auto", "highs"])
 @pytest.mark.parametrize("steps", [(1e-9, 1e-9), (1e-4, 1e-4, 1e-4), (1e-13,)])
 def test_a_chain_of_small_coefficients(steps, solver):
@@ -256,6 +260,7 @@ def test_a_queue_that_no_code_makes_stable(integer):
         ac.solve(ac.Problem(Z(12, 1), 1, integer=integer, objective=delay))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "search",
     [
@@ -340,6 +345,7 @@ print(ac.solve(ac.Problem(ac.Source.zipf(10_000, 1), 1, constraints=rule)).statu
 """
 
 
+@pytest.mark.long
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")
 def test_a_repeated_sum_stays_sparse():
     assert subprocess.check_output([sys.executable, "-c", VARIANCE], text=True) == "optimal\n"

@@ -104,6 +104,7 @@ def test_only_a_long_repeated_sum_gets_a_variable():
     assert len(links) == 3
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("solver", ["clarabel", "highs"])
 @pytest.mark.parametrize("kind", awkward.KINDS)
 @pytest.mark.parametrize("seed", range(4))

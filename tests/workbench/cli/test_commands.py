@@ -118,6 +118,7 @@ def test_disagreement_is_exit_status_1(run, monkeypatch):
     assert run("verify table.csv --rate 0.3 --json", status=1).json["agree"] is False
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("ending", ["json", "csv"])
 @pytest.mark.parametrize(
     "design",
@@ -184,6 +185,7 @@ def test_replay(run, write):
     assert "measured age   1.7 " in run(line).out
 
 
+@pytest.mark.long
 def test_paper(run):
     claims = run("paper --output figures --json").json["claims"]
     (doubtful,) = (claim for claim in claims if not claim["holds"])
@@ -239,6 +241,7 @@ def test_other_mistakes(run, write, line, message):
     assert message in run(line, status=2).err
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("options", ["", "--json"])
 def test_a_closed_pipe_ends_the_command_quietly(options):
     reader, writer = os.pipe()
@@ -280,6 +283,7 @@ def test_an_ascii_terminal_gets_escapes(write):
     assert rb"caf\xe9" in subprocess.check_output([*AGECODE, *line], env=ascii_only)
 
 
+@pytest.mark.long
 def test_long_work_shows_progress_and_ends_cleanly_on_ctrl_c():
     line = "sweep zipf:200000:1 --rate 0.05 --integer --time-limit 100 --output s.csv"
     with subprocess.Popen(

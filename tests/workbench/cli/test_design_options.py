@@ -15,6 +15,7 @@ KEYWORDS = {"loss": 0.2, "duty_cycle": 0.5, "objective": "peak"}
 TABLE = "state,count\nok,900\nwarm,60\nhot,25\nfault,10\nfire,0\n"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("integer", [False, True])
 def test_every_command_takes_the_link_and_the_objective(run, integer):
     best = ac.solve_best(ac.Source.zipf(30, 1), 0.2, integer=integer, **KEYWORDS)

@@ -71,6 +71,7 @@ def test_solve_warns_and_the_warning_leads_to_the_right_code(run, write):
         assert part in out
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("options", ["", "--k all", "--k 3", "--send alarm"])
 @pytest.mark.parametrize("count", [40, 300, 4000])
 def test_solve_is_quiet_on_a_log_that_fits(run, write, count, options):

@@ -69,6 +69,7 @@ def test_the_formula_gives_the_published_ages_for_erlang_service(rate, order, ag
     assert run.predicted_age == pytest.approx(age, abs=1e-4)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "link",
     [
@@ -83,6 +84,7 @@ def test_the_latest_senders_formula_against_simulation(policy, link):
     assert abs(run.age - run.predicted_age) <= run.interval[1] - run.interval[0]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("sender", ["latest", "changes"])
 def test_a_waiting_update_outlasts_the_end_of_a_batch(monkeypatch, sender):
     solution = ac.solve(ac.Problem(SOURCE, 1, ac.HighestK(4), duty_cycle=0.5, loss=0.2))
@@ -123,6 +125,7 @@ def test_other_lengths_on_the_same_link():
             ac.simulate(dropping, **wrong)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("sender", ["latest", "changes"])
 def test_every_command_measures_the_sender(run, sender):
     line = f"{PUMP} --bit-rate 2 --sender {sender}"

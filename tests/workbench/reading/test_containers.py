@@ -92,6 +92,7 @@ def test_a_time_is_never_another_time():
     assert ac.Log(mixed, "ab").times[0] == 253_370_764_800
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("library", [gzip, bz2, lzma])
 def test_several_streams_are_read_to_the_end_or_refused(write, library):
     digits = np.random.default_rng(0).integers(0, 10**9, 60_000)  # more than one block, packed

@@ -111,6 +111,7 @@ def test_readings_fall_into_bins(write):
         counts(write("t,heat\n1,0.3\n2,9x\n"), events="heat", bin=1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("fault", ["1x", "-1"])
 def test_a_fault_far_down_is_given_its_line(write, fault):
     rows = [f"s{at},{fault if at == 70_000 else 1}\n" for at in range(80_000)]

@@ -130,6 +130,7 @@ def test_bad_binary_files(write):
     assert weights("two.mat", weight="q") == {1: 4, 0: 3}
 
 
+@pytest.mark.long
 def test_limits(write):
     with zipfile.ZipFile("big.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr("xl/sharedStrings.xml", bytes(options.MAX_WORKBOOK_BYTES + 1))

@@ -27,6 +27,7 @@ def short_passages(monkeypatch):
     monkeypatch.setattr(dialect, "_LARGE", 0)
 
 
+@pytest.mark.long
 def test_packed_cells_act_as_their_strings_do():
     rng, numeric = random.Random(0), 0
     for _ in range(2000):
@@ -44,6 +45,7 @@ def test_packed_cells_act_as_their_strings_do():
     assert numeric > 200
 
 
+@pytest.mark.long
 def test_a_grid_is_what_the_csv_module_reads_or_is_declined():
     rng, accepted = random.Random(0), 0
     for _ in range(3000):
@@ -151,6 +153,7 @@ def test_a_row_of_many_numbers_is_not_read_column_by_column(write):
     assert ac.read_source(write(row)).weights.tolist() == list(range(5000, 0, -1))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "row",
     [
@@ -188,6 +191,7 @@ def test_a_late_row_of_a_log_is_treated_as_without_arrow(write, monkeypatch, row
     assert isinstance(by_arrow, str) == row.startswith(("2024-01-31 10:75", "2024-02", "01/"))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("rows", "call", "loaded"),
     [

@@ -137,6 +137,7 @@ def test_unclear_times_are_refused(write, times, message, option, span):
         assert read(path, ReadOptions(events="state", time="when", **option)).rate == 1 / span
 
 
+@pytest.mark.long
 def test_memory_does_not_grow_with_a_logs_rows(write):
     def peak(rows):
         path = write(log_of(range(1_700_000_000, 1_700_000_000 + rows)))

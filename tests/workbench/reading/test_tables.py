@@ -245,6 +245,7 @@ def test_a_fault_far_into_a_file_has_the_right_line(write):
 ODD = ["nan", "NA", "007", " ", ",", ";", '"', "a b", "it's", "é", "日本", "=1+1", "-", "#", "x\ny"]
 
 
+@pytest.mark.long
 @settings(max_examples=300)
 @given(
     table=st.dictionaries(

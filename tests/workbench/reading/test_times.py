@@ -120,6 +120,7 @@ PATTERNS = [date + clock for date in DATES for clock in CLOCKS]
 PATTERNS += ["%Y%m%d%H%M%S", "%y%m%d%H%M%S", "[%d/%b/%Y:%H:%M:%S %z]", "%Y-%m-%dT%H:%M:%S%z", "%c"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(6))
 def test_any_format_gives_the_same_times_or_a_question(write, seed):
     rng = np.random.default_rng(seed)

@@ -78,6 +78,7 @@ def trials(packets):
     return found
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", BOOKS)
 def test_every_packet_is_pythons(run, name):
     book = BOOKS[name]()

@@ -87,6 +87,7 @@ def exported(run, book):
     return run("export code.json --output pump.h").out
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("chip", [None, pytest.param("atmega328p", marks=NEEDS_AVR)])
 @pytest.mark.parametrize("sender", SENDERS)
 @pytest.mark.parametrize("k", [None, 4])
@@ -108,6 +109,7 @@ def test_the_c_sender_gets_the_replays_figures(run, sender, chip, k):
     assert tuned.run.delivered - sent in (0, 1)  # the last update comes as the log ends
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("chip", [None, pytest.param("atmega328p", marks=NEEDS_AVR)])
 @pytest.mark.parametrize("command", ["solve --integer --k all", "tune"])
 @pytest.mark.parametrize("width", [10, 0.1])
@@ -154,6 +156,7 @@ EVERY_TENTH = r"""
 """
 
 
+@pytest.mark.long
 @NEEDS_AVR
 @pytest.mark.parametrize("optimise", ["-Os", "-O0"])
 def test_tables_past_64_kb_on_an_atmega2560(run, optimise):

@@ -124,6 +124,7 @@ def test_a_very_long_symbol_breaks_no_limit_of_c99(run):
     assert max(map(len, Path("pump.h").read_text().splitlines())) < 4095
 
 
+@pytest.mark.long
 @pytest.mark.skipif(
     not all(map(shutil.which, ("avr-gcc", "simavr"))), reason="needs gcc-avr, avr-libc and simavr"
 )

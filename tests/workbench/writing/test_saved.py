@@ -122,6 +122,7 @@ def test_format_2_opens(run):
     assert certificate["gap"] < 1e-11
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("option", [{"loss": 0.1}, {"duty_cycle": 0.5}, {"objective": "peak"}])
 def test_each_new_option_makes_format_2_and_is_checked(run, option):
     solution = ac.solve(ac.Problem([5, 2, 1], 1, integer=True, **option))
