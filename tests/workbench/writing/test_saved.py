@@ -141,3 +141,9 @@ def test_an_objective_that_is_code_is_not_saved_and_that_is_said(run):
     assert ac.Codebook.load("a.json") == book
     assert json.loads(Path("a.json").read_text())["format"] == 2
     assert "objective was code and was not saved" in run("verify --lengths a.json").err
+
+
+def test_format_4_keeps_its_sender_and_its_bins():
+    book = ac.Codebook.load(FORMAT_1.with_name("format-4.json"))
+    assert (book.sender, book.bin) == ("latest", 10)
+    assert book.decode(book.encode([437, 0, 999])) == ["430", "420", "460"]
