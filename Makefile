@@ -6,6 +6,8 @@ BIN := $(VENV)/bin
 SOURCES := $(sort $(shell find formulations solvers workbench -name '*.py'))
 INSTALLED := $(VENV)/installed-$(shell echo $(CURDIR) $(SOURCES) | cksum | cut -d' ' -f1)
 LINKS := build/linked
+# The workers already fill the cores, so threads within each would only get in the way.
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto
 
 .PHONY: demo test test-all lint wheel docs coverage bench robustness
 
@@ -14,11 +16,11 @@ demo: $(INSTALLED)
 	$(BIN)/agecode verify docs/examples/pump-states.csv --rate 0.5 --min-coverage 0.9
 
 test: $(INSTALLED)
-	$(BIN)/pytest -q -n auto -m "not long"
+	$(PYTEST) -m "not long"
 
 # Every test. It fails if they reach too few of the branches that decide a result.
 test-all: $(INSTALLED)
-	$(BIN)/pytest -q -n auto --cov=formulations --cov=solvers --cov-branch --cov-fail-under=95
+	$(PYTEST) --cov=formulations --cov=solvers --cov-branch --cov-fail-under=95
 
 docs: $(INSTALLED)
 	rm -rf build/source
@@ -33,7 +35,7 @@ lint: $(INSTALLED)
 	$(BIN)/mypy --strict -p agecode
 
 coverage: $(INSTALLED)
-	$(BIN)/pytest -q -n auto --cov=formulations --cov=solvers --cov=workbench --cov-report=term-missing:skip-covered
+	$(PYTEST) --cov=formulations --cov=solvers --cov=workbench --cov-report=term-missing:skip-covered
 
 wheel: $(INSTALLED)
 	$(BIN)/python tests/check_wheel.py
