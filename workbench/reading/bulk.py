@@ -68,11 +68,16 @@ class Packed(Sequence[str]):
         data = np.frombuffer(self._cells.buffers()[2], np.uint8)
         if np.diff(starts).all() and (data[starts[:-1]] - np.uint8(ord("0")) < 10).all():
             return True  # each begins with a digit, and that is far quicker to see
-        return self.all_hold(pattern)
-
-    def all_hold(self, pattern: str) -> bool:
-        """The same for any pattern."""
         return not self._compute.match_substring_regex(self._cells, pattern).false_count
+
+    def are_alike_at(self, position: int) -> bool:
+        """Whether all cells have the same byte there, or else all end alike before it."""
+        starts = self._offsets()
+        sizes = np.diff(starts)
+        if sizes.min() <= position:
+            return bool(sizes.min() == sizes.max())
+        there = np.frombuffer(self._cells.buffers()[2], np.uint8)[starts[:-1] + position]
+        return bool((there == there[0]).all())
 
     def cast(self, kind: str, zone: str | None = None) -> Any:
         """As a NumPy type, or from ISO 8601 as "microseconds". None if some cell is not one."""

@@ -8,6 +8,7 @@ import numpy as np
 from agecode.formulations.numerics import Floats
 from agecode.reading.bulk import Packed
 
+_AFTER_THE_HOUR = len("2024-01-03 10")
 _MINUTES_ON = re.compile(r"(?<!\d)(\d\d?):([0-5]\d):([0-5]\d(?:[.,]\d+)?)(?![\d:])", re.ASCII)
 
 
@@ -34,7 +35,5 @@ def _by_arrow(parse: Callable[[str], float], cells: Packed) -> Floats | None:
         seconds = np.asarray(ticks / 1e6)
         samples = 0, int(seconds.argmin())  # the earliest could be in the year 0
         agrees = all(abs(parse(cells[at]) - seconds[at]) < 1e-5 for at in samples)
-        has_minutes = cells[0][13:14] == ":"
-        is_alike = "^.{13}:" if has_minutes else f"^.{{{len(cells[0])}}}$"
-        return seconds if agrees and cells.all_hold(is_alike) else None
+        return seconds if agrees and cells.are_alike_at(_AFTER_THE_HOUR) else None
     return None
