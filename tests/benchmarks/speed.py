@@ -152,9 +152,13 @@ def delaying(objective=None):
 
 def print_models_at_size(solvers):
     """For each solver: the value, the status and the time."""
-    print(f"\n| model | symbols | {' | '.join(solvers)} |\n" + "|---" * (2 + len(solvers)) + "|")
+    print(
+        f"\n| model | symbols | reference | {' | '.join(solvers)} |\n"
+        + "|---" * (3 + len(solvers))
+        + "|"
+    )
     for name, model in MODELS.items():
-        cells = [name, str(model.count)]
+        cells = [name, str(model.count), f"{model.value:.6f}"]
         for solver in solvers:
             started = time.perf_counter()
             try:
