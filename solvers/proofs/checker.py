@@ -49,7 +49,7 @@ from decimal import (
 )
 from fractions import Fraction
 from functools import cache
-from itertools import accumulate
+from itertools import accumulate, zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -86,17 +86,16 @@ def shown(value: Json) -> str:
     return ascii(value)[:50]
 
 
+def number(value: Json, low: int | None = 0, high: int | None = None) -> Decimal:
+    if type(value) in (int, str) and DECIMAL.fullmatch(str(value)):
+        result = Decimal(value)
+        if (low is None or low <= result) and (high is None or result <= high):
+            return result
+    raise Refused(f"{shown(value)} is not a number that is allowed there")
+
+
 def signed(value: Json) -> Decimal:
-    if not (type(value) in (int, str) and DECIMAL.fullmatch(str(value))):
-        raise Refused(f"{shown(value)} is not a number that is allowed there")
-    return Decimal(value)
-
-
-def number(value: Json, low: int = 0, high: int | None = None) -> Decimal:
-    result = signed(value)
-    if result < low or (high is not None and result > high):
-        raise Refused(f"{shown(value)} is not a number that is allowed there")
-    return result
+    return number(value, low=None)
 
 
 def numbers(values: Json, high: int | None = None) -> list[Decimal]:
@@ -604,8 +603,9 @@ def greatest_saving(layers: Iterator[Layer], room: int) -> int:
         coins = sorted(savings + packages, reverse=True)
         room, alone = divmod(room, per_package)
         saved += sum(coins[:alone])
-        starts = range(alone, len(coins), per_package)
-        packages = [sum(coins[start : start + per_package]) for start in starts]
+        # Each package's first coin, then each one's second, and so on. The last may be short.
+        members = [coins[alone + nth :: per_package] for nth in range(per_package)]
+        packages = list(map(sum, zip_longest(*members, fillvalue=0)))
     return saved + sum(packages[:room])
 
 
@@ -629,11 +629,10 @@ def in_whole_numbers(cost: Cost, words: list[Word]) -> tuple[Cost, list[Word], i
 def savings_at(level: int, cost: Cost, words: list[Word], starts: list[int]) -> list[int]:
     """The coins for moving up from this level. One that would lose is worth nothing."""
     shared = cost.square * (2 * level - 1) + cost.linear
-    return [
-        max(0, word.weight * shared + cost.slopes.get(word.place, 0))
-        for word, start in zip(words, starts, strict=True)
-        if word.low < level <= start
-    ]
+    movable = [word for word, start in zip(words, starts, strict=True) if word.low < level <= start]
+    if shared >= 0 and not cost.slopes:  # the usual case, which this makes twice as quick
+        return [word.weight * shared for word in movable]
+    return [max(0, word.weight * shared + cost.slopes.get(word.place, 0)) for word in movable]
 
 
 def least_sum_down_to(
@@ -795,14 +794,12 @@ def scalars_of(value: Json) -> Iterator[Json]:
 
 def digits_in(proof: Json, deepest: int) -> int:
     """About how long the numbers get: decimals of all sizes are added, and meet the fractions."""
-    highest = lowest = longest_ratio = 0
-    for text in map(str, scalars_of([proof[key] for key in CHECKED_KEYS])):
-        if DECIMAL.fullmatch(text):
-            size = Decimal(text).adjusted()
-            highest = max(highest, size)
-            lowest = min(lowest, size - len(text))
-        elif RATIO.fullmatch(text):
-            longest_ratio = max(longest_ratio, len(text) // 2)
+    texts = set(map(str, scalars_of([proof[key] for key in CHECKED_KEYS])))
+    sizes = {text: Decimal(text).adjusted() for text in texts if DECIMAL.fullmatch(text)}
+    ratios = [text for text in texts - sizes.keys() if RATIO.fullmatch(text)]
+    highest = max([0, *sizes.values()])
+    lowest = min([0, *(size - len(text) for text, size in sizes.items())])
+    longest_ratio = max(map(len, ratios), default=0) // 2
     radix = whole(proof["problem"]["radix"], 2, 256)
     return highest - lowest + longest_ratio + deepest * radix.bit_length() // 4
 

@@ -71,9 +71,9 @@ def check_on_log(request: Request, solution: Solution, seconds: float) -> LogChe
         timeline = log_of(reading).timeline(request.source)
 
         def measured(code: Solution, by: Sender = sender) -> Simulation:
-            return replay_timeline(code, timeline, sender=by, diagnose=False)
+            return replay_timeline(code, timeline, by, diagnose=False)
 
-        own = replay_timeline(solution, timeline, sender=sender)
+        own = replay_timeline(solution, timeline, sender)
         everything = None
         with suppress(AgecodeError):  # the limits may leave no room for every symbol
             full = sending_everything(solution, seconds)

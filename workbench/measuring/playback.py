@@ -1,5 +1,6 @@
 """A log's own updates over the link, from its first update to its last."""
 
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -20,12 +21,18 @@ class Playback:
     ) -> None:
         self.timeline = timeline
         self.grouping = Grouping(solution.problem.source, timeline.unknown)
-        self.link = link = Transmitter(solution, np.random.default_rng(seed), sender)
+        link = Transmitter(solution, np.random.default_rng(seed), sender)
         link.last = int(timeline.ranks[0])  # the receiver has it already
         packets = link.packets(timeline.ranks)
         self.deliveries = link.carry(
             timeline.times[packets.arrivals], packets, np.inf, timeline.slack
         )
+        self.link = link
+
+    @cached_property
+    def parts(self) -> list[Deliveries]:
+        """Each stream's deliveries."""
+        return self.grouping.split(self.deliveries)
 
     @property
     def airtime_share(self) -> float:
@@ -45,8 +52,7 @@ class Playback:
         return self.grouping.mean_totals(self.totals_by_stream(threshold))
 
     def totals_by_stream(self, threshold: float | None = None) -> list[AgeTotals]:
-        parts = self.grouping.split(self.deliveries)
-        return [self._totals_of(part, [], threshold)[0] for part in parts]
+        return [self._totals_of(part, [], threshold)[0] for part in self.parts]
 
     def totals_between(self, cuts: list[float]) -> list[AgeTotals]:
         """Those of each part of the log, cut at these times."""

@@ -145,5 +145,9 @@ def rms_error(timeline: Timeline, deliveries: Deliveries) -> float | None:
     if timeline.readings is None or timeline.middles is None:
         return None
     times, held, updates = held_and_true(timeline, deliveries)
-    errors = (timeline.readings[updates] - timeline.middles[held])[:-1]
-    return math.sqrt(float(np.diff(times) @ errors**2) / timeline.span)
+    return rms_over_time(timeline.readings[updates] - timeline.middles[held], times)
+
+
+def rms_over_time(errors: Floats, times: Floats) -> float:
+    """Each error holds from its own time to the next, so the last one does not count."""
+    return math.sqrt(np.diff(times) @ errors[:-1] ** 2 / (times[-1] - times[0]))

@@ -85,25 +85,23 @@ def replay_log(
 ) -> Simulation:
     seed, threshold, sender = checked(solution, seed, threshold, sender)
     timeline = log.timeline(solution.problem.source, solution._device.bins)
-    return replay_timeline(solution, timeline, seed, threshold, sender)
+    return replay_timeline(solution, timeline, sender, seed, threshold)
 
 
 def replay_timeline(
     solution: Solution,
     timeline: Timeline,
+    sender: Sender,
     seed: int = 0,
     threshold: float | None = None,
-    sender: Sender | None = None,
     diagnose: bool = True,
 ) -> Simulation:
-    sender = sender or solution._device.sender
     source = solution.problem.source
     playback = Playback(solution, timeline, seed, sender)
     grouping = playback.grouping
     deliveries = playback.deliveries
     totals = playback.totals_by_stream(threshold)
     total = grouping.mean_totals(totals)
-    parts = grouping.split(deliveries)
     counts = np.zeros((2, len(source) + len(timeline.unknown)), np.int64)
     count_traffic(counts, timeline.ranks, deliveries)
     notes = misfit_notes(solution, timeline, total, sender) if diagnose else []
@@ -130,6 +128,6 @@ def replay_timeline(
         _course=Course(deliveries, timeline.span, timeline),
         _streams={
             name: StreamRun(own.age, traced(part), Course(part, timeline.span))
-            for name, own, part in zip(grouping.names, totals, parts, strict=False)
+            for name, own, part in zip(grouping.names, totals, playback.parts, strict=False)
         },
     )

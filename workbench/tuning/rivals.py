@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from agecode.formulations.device import Sender
-from agecode.formulations.numerics import Floats
 from agecode.measuring.log import Timeline
-from agecode.measuring.replay import replay_timeline
+from agecode.measuring.receiver import rms_over_time
+from agecode.simulation import Simulation
 from agecode.tuning.search import Search
 from agecode.tuning.trials import FIGURE_OF, Trial, TuningGoal, chosen_among
 
@@ -36,11 +36,10 @@ class Measured:
         return float(getattr(self, FIGURE_OF[goal]))
 
 
-def measured(name: str, trial: Trial, seed: int) -> Measured:
-    timeline = trial.alphabet.timeline
-    run = replay_timeline(trial.code, timeline, seed, sender=trial.sender, diagnose=False)
+def measured(name: str, run: Simulation) -> Measured:
+    code = run.solution
     figures = run.age, run.wrong_share, run.rms_error, run.airtime_share, run.delivered
-    return Measured(name, trial.sender, trial.k, trial.device.bin, *figures)
+    return Measured(name, run.sender, code.k, code._device.bin, *figures)
 
 
 def rivals_of(chosen: Trial, search: Search) -> list[Measured]:
@@ -49,9 +48,9 @@ def rivals_of(chosen: Trial, search: Search) -> list[Measured]:
     for sender in search.wishes.senders:
         if sender != chosen.sender:
             best = chosen_among(trial for trial in search.trials if trial.sender == sender)
-            rivals.append(measured(OTHER_SENDER, best, seed))
+            rivals.append(measured(OTHER_SENDER, best.replay(seed)))
     if search.fixed:
-        rivals.append(measured(FIXED_LENGTH, chosen_among(search.fixed), seed))
+        rivals.append(measured(FIXED_LENGTH, chosen_among(search.fixed).replay(seed)))
     return [*rivals, never_listening(chosen.alphabet.timeline), infinitely_fast(chosen)]
 
 
@@ -61,8 +60,8 @@ def never_listening(timeline: Timeline) -> Measured:
     right = np.bincount(timeline.ranks[:-1], gaps).max() / timeline.span
     error = None
     if timeline.readings is not None:
-        readings = timeline.readings[:-1]
-        error = _rms(readings - np.average(readings, weights=gaps), timeline)
+        mean = np.average(timeline.readings[:-1], weights=gaps)
+        error = rms_over_time(timeline.readings - mean, timeline.times)
     wrong = max(0.0, float(1 - right))
     return Measured(NEVER_LISTENING, None, 0, None, timeline.span / 2, wrong, error, 0.0, 0)
 
@@ -75,12 +74,7 @@ def infinitely_fast(chosen: Trial) -> Measured:
     age = float(gaps @ gaps) / 2 / timeline.span
     error = None
     if timeline.readings is not None and timeline.middles is not None:
-        error = _rms((timeline.readings - timeline.middles[timeline.ranks])[:-1], timeline)
+        error = rms_over_time(timeline.readings - timeline.middles[timeline.ranks], timeline.times)
     count = len(alphabet.source)
     width = chosen.device.bin
     return Measured(INFINITELY_FAST, None, count, width, age, 0.0, error, 0.0, timeline.times.size)
-
-
-def _rms(errors: Floats, timeline: Timeline) -> float:
-    """Of an error that holds from each update to the next."""
-    return float(np.sqrt(np.diff(timeline.times) @ errors**2 / timeline.span))

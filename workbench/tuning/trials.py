@@ -9,6 +9,8 @@ from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats
 from agecode.measuring.log import Timeline
 from agecode.measuring.playback import Playback
+from agecode.measuring.replay import replay_timeline
+from agecode.simulation import Simulation
 from agecode.solvers.solution import Solution
 from agecode.tuning.alphabets import Alphabet
 
@@ -56,6 +58,9 @@ class Trial:
     def code(self) -> Solution:
         """For a replay only: its age and its bound are still those of `designed`."""
         return replace(self.designed, lengths=self.lengths, _device=self.device)
+
+    def replay(self, seed: int) -> Simulation:
+        return replay_timeline(self.code, self.alphabet.timeline, self.sender, seed, diagnose=False)
 
     def score_on(self, timeline: Timeline, goal: TuningGoal, seed: int) -> float:
         playback = Playback(self.code, timeline, seed, self.sender)

@@ -13,7 +13,6 @@ from agecode.formulations.limits import Limit
 from agecode.formulations.problem import keywords_among
 from agecode.formulations.symbols import distinct_symbols
 from agecode.measuring.log import Log
-from agecode.measuring.replay import replay_timeline
 from agecode.simulation import Simulation
 from agecode.solvers.certificate import solution_with
 from agecode.solvers.deadline import Deadline
@@ -197,7 +196,8 @@ def _tuned(log: Log, wishes: Wishes, deadline: Deadline, progress: Progress) -> 
     search = Search(log, wishes, Deadline(_FOR_THE_WHOLE_LOG * deadline.remaining), progress)
     chosen = search.chosen
     solution = _solution_of(chosen)
-    own = measured(CHOICE, chosen, wishes.seed)
+    run = replace(chosen.replay(wishes.seed), solution=solution)
+    own = measured(CHOICE, run)
     rivals = rivals_of(chosen, search)
 
     def further(done: int, total: int) -> None:
@@ -209,7 +209,7 @@ def _tuned(log: Log, wishes: Wishes, deadline: Deadline, progress: Progress) -> 
         notes.append(_CUT_SHORT)
     return Tuned(
         solution=solution,
-        run=replay_timeline(solution, chosen.alphabet.timeline, wishes.seed, diagnose=False),
+        run=run,
         goal=wishes.goal,
         measured=own,
         rivals=rivals,
