@@ -49,6 +49,7 @@ robustness: $(INSTALLED)
 $(INSTALLED): pyproject.toml $(LINKS)
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install -q -e '.[test,lint,docs]' --config-settings editable_mode=strict
+	$(BIN)/python -m compileall -q build/__editable__*
 	rm -f $(VENV)/installed-*
 	touch $@
 

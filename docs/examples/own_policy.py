@@ -8,7 +8,7 @@ import agecode as ac
 
 
 @dataclass(frozen=True)
-class Thinned(ac.Policy):
+class Capped(ac.Policy):
     """No symbol is sent for more than `cap` of all updates."""
 
     cap: float
@@ -17,7 +17,7 @@ class Thinned(ac.Policy):
         return np.minimum(1, self.cap / source.probabilities)
 
 
-problem = ac.Problem(ac.Source.zipf(20, 1.5), rate=1, policy=Thinned(cap=0.1))
+problem = ac.Problem(ac.Source.zipf(20, 1.5), rate=1, policy=Capped(cap=0.1))
 solution = ac.solve(problem)
 run = ac.simulate(solution, seed=1)
 print(f"coverage {solution.coverage:.3f}, age {solution.age:.4f}, simulated {run.age:.2f}")

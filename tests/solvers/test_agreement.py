@@ -11,7 +11,7 @@ import agecode as ac
 from agecode.formulations.programs import cone_program
 from agecode.solvers.lambert import kkt
 
-from shelf import CONE_SOLVERS, SOURCES, random_streams
+from shelf import NO_ECOS, SOURCES, random_streams
 from witnesses import one_shot_lengths, papers_lengths, papers_method, renewal_age
 
 RATES = [1e-6, 1e-2, 1, 1e2, 1e6]
@@ -40,6 +40,17 @@ DESIGNS = {
 }
 
 
+def on_each_solver(policies):
+    """The quick tests have Clarabel on every policy, and the other solvers on one."""
+    cases = []
+    for policy in policies:
+        marks = [] if policy == "randomized" else [pytest.mark.long]
+        cases.append(pytest.param(policy, "clarabel"))
+        cases.append(pytest.param(policy, "ecos", marks=[NO_ECOS, *marks]))
+        cases.append(pytest.param(policy, "scs", marks=marks))
+    return pytest.mark.parametrize(("policy", "solver"), cases)
+
+
 def weighted_distance(problem, lengths, others):
     """A rare symbol's length hardly moves the age, so no solver pins it down."""
     return math.sqrt(problem.probabilities @ (lengths - others) ** 2)
@@ -60,9 +71,8 @@ def assert_paths_agree(problem, solver):
         assert cone.beta == pytest.approx(fast.beta, rel=1e-3, abs=1e-6)
 
 
-@pytest.mark.parametrize("solver", CONE_SOLVERS)
+@on_each_solver(POLICIES)
 @pytest.mark.parametrize("rate", RATES)
-@pytest.mark.parametrize("policy", POLICIES)
 @pytest.mark.parametrize("name", SOURCES)
 def test_on_the_shelf(name, policy, rate, solver):
     source = SOURCES[name]
@@ -75,9 +85,8 @@ def test_on_the_shelf(name, policy, rate, solver):
         assert_paths_agree(problem, solver)
 
 
-@pytest.mark.parametrize("solver", CONE_SOLVERS)
+@on_each_solver(POLICIES)
 @pytest.mark.parametrize("design", DESIGNS)
-@pytest.mark.parametrize("policy", POLICIES)
 @pytest.mark.parametrize("name", ["steep zipf", "dyadic"])
 def test_with_bounds_and_units(name, policy, design, solver):
     source = SOURCES[name]
@@ -96,9 +105,8 @@ def test_on_seeded_sources(weights, log_rate, policy):
     assert_paths_agree(problem, "clarabel")
 
 
-@pytest.mark.parametrize("solver", CONE_SOLVERS)
+@on_each_solver(["highest k", "randomized", "empty, no reset"])
 @pytest.mark.parametrize("factor", [0, 0.5, 1.5, 10])
-@pytest.mark.parametrize("policy", ["highest k", "randomized", "empty, no reset"])
 @pytest.mark.parametrize("name", SOURCES)
 def test_on_p_theta_away_from_the_optimum(name, policy, factor, solver):
     problem = ac.Problem(SOURCES[name], 0.5, POLICIES[policy](len(SOURCES[name])))

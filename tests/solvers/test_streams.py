@@ -133,12 +133,22 @@ def test_a_replay_gives_each_streams_age():
     assert run.wrong_share == pytest.approx((wrong["a"] + 3 * wrong["b"]) / 4, abs=2e-3)
 
 
+def thinned_and_lossy(rate):
+    return ac.solve(ac.Problem(two(4), rate, ac.Thinned({"a": 0.3}), loss=0.2, overhead=1))
+
+
 @pytest.mark.parametrize("rate", [1, math.inf])
 def test_the_simulation_agrees_with_the_formula(rate):
-    solution = ac.solve(ac.Problem(two(4), rate, ac.Thinned({"a": 0.3}), loss=0.2, overhead=1))
+    solution = thinned_and_lossy(rate)
     run = ac.simulate(solution, 600_000)
     assert run.ages == pytest.approx(solution.ages, rel=0.02)
     assert run.peak_age == pytest.approx(solution.peak_age, rel=0.01)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("rate", [1, math.inf])
+def test_the_interval_holds_the_formula_as_often_as_it_should(rate):
+    solution = thinned_and_lossy(rate)
     intervals = [ac.simulate(solution, 20_000, seed).interval for seed in range(60)]
     assert sum(low < solution.age < high for low, high in intervals) >= 52  # 57 are expected
     assert max(high - low for low, high in intervals) < 0.4 * solution.age

@@ -145,6 +145,7 @@ for attempt in range(24):
 
 
 @NO_ECOS
+@pytest.mark.long
 @pytest.mark.skipif(sys.platform == "win32", reason="os.kill cannot send Ctrl-C there")
 def test_ctrl_c_gets_through_ecos_even_after_threads():
     printed = subprocess.check_output([sys.executable, "-c", CTRL_C], text=True)
