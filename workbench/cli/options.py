@@ -287,6 +287,15 @@ class File:
             "--join-runs",
         ),
     ] = False
+    skip_unreadable: Annotated[
+        bool,
+        option(
+            _LOG,
+            None,
+            "Leave out each row whose time or numeric reading cannot be read, with one warning.",
+            "--skip-unreadable",
+        ),
+    ] = False
     bin: Annotated[
         float | None,
         option(_LOG, "WIDTH", "Group numeric --events values into bins of this width."),

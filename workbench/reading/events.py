@@ -17,7 +17,7 @@ from agecode.reading.readings import ReadingsColumn
 from agecode.reading.rows import Place, quoted
 from agecode.reading.shape import is_value
 from agecode.reading.table import Table
-from agecode.reading.times.column import TimeColumn
+from agecode.reading.times.column import TimeColumn, readable_among
 from agecode.reading.updates import has_digit, updates_of
 
 
@@ -51,7 +51,7 @@ def read_events(table: Table, events: Column, keep: float) -> Reading:
     counts: Counter[str] = Counter()
     last_line = 0
     last_value = ""
-    for lines, values, stamps in updates_of(table, column, stamped, is_numeric):
+    for lines, values, stamps in updates_of(table, column, stamped, times, is_numeric):
         counts.update(tally(numbers.symbols(values, lines) if is_numeric else values))
         if len(counts) > MAX_SYMBOLS:
             raise too_many_symbols(place)
@@ -98,8 +98,11 @@ def _time_reader(table: Table, events: int, stamped: list[int], keep: float) -> 
                 "in seconds. Convert them with pandas' to_timestamp, and save the file again."
             )
         options = replace(options, time_unit=unit)
+    name = table.name(stamped[0])
     sample = list(filter(has_digit, cells)) or cells
-    return TimeColumn(table.place, options, table.name(stamped[0]), sample, keep)
+    if options.skip_unreadable:
+        sample = readable_among(sample, table.place, options, name) or sample
+    return TimeColumn(table.place, options, name, sample, keep)
 
 
 def _time_columns(table: Table) -> list[int]:

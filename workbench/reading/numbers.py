@@ -41,7 +41,10 @@ def rounding(cells: Iterable[str]) -> float:
 
 @dataclass(frozen=True)
 class NumberReader:
-    """`what` names the numbers in messages; `counts` says that they are expected to be whole."""
+    """`what` names the numbers in messages; `counts` says that they are expected to be whole.
+
+    `are_readings` says that they are a log's values, which may be negative.
+    """
 
     place: Place
     what: str
@@ -49,18 +52,18 @@ class NumberReader:
     delimiter: str | None
     counts: bool = False
     warns: bool = True
-    signed: bool = False
+    are_readings: bool = False
 
     def read(self, parts: list[Sequence[str]], line_of: Callable[[int], int]) -> Floats:
         """The values of the cells in `parts`, all finite. Percent signs are dropped."""
         values = self._plain(parts)
         if values is None:
             values = self._styled(list(chain.from_iterable(parts)), line_of)
-        bad = np.flatnonzero(~np.isfinite(values) | ((values < 0) & (not self.signed)))
+        bad = np.flatnonzero(~np.isfinite(values) | ((values < 0) & (not self.are_readings)))
         if bad.size:
             at = int(bad[0])
             cell = next(islice(chain.from_iterable(parts), at, None))
-            fault = "is negative" if values[at] < 0 and not self.signed else "is too large"
+            fault = "is negative" if values[at] < 0 and not self.are_readings else "is too large"
             raise self.place.error(f"the {self.what} {quoted(cell)} {fault}.", line_of(at))
         return values
 
@@ -89,7 +92,8 @@ class NumberReader:
                 fault = f"{quoted(cells[at])} is not a number" if texts[at] else "is missing"
                 if is_number(cells[at]):
                     fault += f" with the decimal mark {point!r}, which the column uses"
-                raise self.place.row_error(f"the {self.what} {fault}.", line_of(at))
+                is_unreadable = self.are_readings and not is_number(cells[at])
+                raise self.place.row_error(f"the {self.what} {fault}.", line_of(at), is_unreadable)
         percent = [text.endswith("%") for text in texts]
         if any(percent):
             for at, text in enumerate(texts):

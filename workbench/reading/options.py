@@ -39,6 +39,7 @@ class ReadOptions:
     skip_lines: str | int | Sequence[int] | None = None
     records: str | None = None
     join_runs: bool = False
+    skip_unreadable: bool = False
     numeric: bool = False  # whether the events must be numbers, as they must with `bin`
 
     def __post_init__(self) -> None:
@@ -68,6 +69,8 @@ class ReadOptions:
             raise InputError("--bin groups a log's readings, so it needs --events to name them.")
         if self.join_runs and not time:
             raise InputError("--join-runs mends a log's times, so it needs --time to name them.")
+        if self.skip_unreadable and self.events is None:
+            raise InputError("--skip-unreadable leaves out rows of a log, so it needs --events.")
         if time and self.events is None:
             raise InputError("--time reads a raw log, so it needs --events to name the values.")
 

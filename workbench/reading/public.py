@@ -25,6 +25,7 @@ def read_source(
     bin: float | None = None,
     skip_lines: str | int | Sequence[int] | None = None,
     records: str | None = None,
+    skip_unreadable: bool = False,
 ) -> Source:
     r"""Read a source from a table of weights, or by counting the values in a log.
 
@@ -52,6 +53,8 @@ def read_source(
         Lines of a text file to leave out, counted from 1, as in "1,3-4".
     records : str, optional
         The key under which a JSON document keeps its rows, as in "data.items".
+    skip_unreadable : bool, optional
+        Leave out each row of a log whose time, or with `bin` whose reading, cannot be read.
 
     Returns
     -------
@@ -99,6 +102,7 @@ def read_log(
     skip_lines: str | int | Sequence[int] | None = None,
     records: str | None = None,
     join_runs: bool = False,
+    skip_unreadable: bool = False,
 ) -> Log:
     r"""Read a log's times and values.
 
@@ -112,7 +116,7 @@ def read_log(
         The column of values.
     time : str, int or list of them
         The column of times, or those of the date and the clock.
-    header, delimiter, decimal, encoding, sheet, bin, skip_lines, records : optional
+    header, delimiter, decimal, encoding, sheet, bin, skip_lines, records, skip_unreadable
         As for `read_source`.
     date_order : {"dmy", "mdy", "ymd"}, optional
         The order in dates such as 01/02/03.

@@ -16,7 +16,7 @@ class ReadingsColumn:
     """It warns of a guess at the decimal mark only once."""
 
     def __init__(self, reader: NumberReader, width: float | None) -> None:
-        self.reader = replace(reader, signed=True, counts=False)
+        self.reader = replace(reader, are_readings=True, counts=False)
         self.bins = None if width is None else Bins(width)
 
     def symbols(self, cells: Sequence[str], lines: Sequence[int]) -> Sequence[str]:

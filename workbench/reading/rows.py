@@ -53,9 +53,14 @@ class Place:
     ) -> InputError:
         return kind(self._about(message, line))
 
-    def row_error(self, message: str, line: int) -> InputError:
-        """For a fault that may only mean that the row is no data."""
-        if self.unit == "line":  # the option is for text files
+    def row_error(self, message: str, line: int, is_unreadable: bool = False) -> InputError:
+        """For a fault that may only mean that the row is no data.
+
+        `is_unreadable` says that --skip-unreadable would leave the row out.
+        """
+        if is_unreadable:
+            message += " If such rows are no data, --skip-unreadable leaves out all of them."
+        elif self.unit == "line":  # the option is for text files
             message += f" If this line is no data, use --skip-lines {line}."
         return self.error(message, line)
 

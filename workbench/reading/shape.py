@@ -32,13 +32,15 @@ class Shape:
         self.width = usual_width(body)
         self.typed = {}
         self._clocks = set()
+        self._stamps = set()
         for column in range(min(self.width, 200)):
             values = [row[column] for row in body if column < len(row) and is_value(row[column])]
             if len(values) >= len(body) / 2:
                 self.typed[column] = max(len(_WORD.findall(cell[:200])) for cell in values)
-                steps = np.diff(numbers if (numbers := plain_numbers(values)) is not None else [0])
-                if is_dated(values[0]) or (steps > 0).sum() > 4 * (steps < 0).sum() + 1:
+                if is_dated(values[0]) or _mostly_rise(values):
                     self._clocks.add(column)  # a time or a row number
+                if sum(map(is_stamped, values)) > len(values) / 2:
+                    self._stamps.add(column)
         # A kind of row that is common is data too, as where each sentence type has its own fields.
         # But where rows begin with a time, one that begins with a word is not.
         kinds = Counter(row[0] for row in body if _WORD.search(row[0]) and 0 not in self._clocks)
@@ -46,10 +48,14 @@ class Shape:
         self._seen = {at for row in data for at in enumerate(row[:200])}
 
     def is_data(self, row: Row) -> bool:
-        """A heading such as "Date Time, GMT+01:00" holds a clock too, but among more words."""
-        cells = ((row[at], words) for at, words in self.typed.items() if at < len(row))
-        has_value = any(is_value(c) and len(_WORD.findall(c[:200])) <= n + 1 for c, n in cells)
+        has_value = any(self._is_usual(row[at], at) for at in self.typed if at < len(row))
         return has_value and not self.is_comment(row)
+
+    def _is_usual(self, cell: str, column: int) -> bool:
+        """A heading such as "Date Time, GMT+01:00" holds a clock too, but among more words."""
+        if column in self._stamps and not is_dated(cell):
+            return False
+        return is_value(cell) and len(_WORD.findall(cell[:200])) <= self.typed[column] + 1
 
     def is_comment(self, row: Row) -> bool:
         """Where a time is due, the mark alone shows it."""
@@ -68,6 +74,14 @@ class Shape:
         can_tell = self.width > 1 and (bool(self._clocks) or is_on_top)
         lacks_values = all(MISSING.fullmatch(row[at]) for at in self.typed if at < len(row))
         return not (can_tell and (follows_other or not lacks_values) and self.is_foreign(row))
+
+
+def _mostly_rise(values: list[str]) -> bool:
+    numbers = plain_numbers(list(filter(is_number, values)))
+    if numbers is None:
+        return False
+    steps = np.diff(numbers)
+    return bool((steps > 0).sum() > 4 * (steps < 0).sum() + 1)
 
 
 def are_stamps_the_data(rows: list[Row], time_is_first: bool) -> bool:

@@ -1,13 +1,15 @@
 """The rows of a log that are updates: those with a value, and a time or a number if one is due."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import compress
 from typing import NamedTuple
 
 from agecode.reading.bulk import all_match, tally
+from agecode.reading.numbers import is_number
 from agecode.reading.rows import quoted
 from agecode.reading.table import Table
+from agecode.reading.times.column import TimeColumn
 
 _DIGIT = r"\d"
 
@@ -32,15 +34,15 @@ def has_digit(cell: str) -> bool:
 
 
 def updates_of(
-    table: Table, events: int, stamped: list[int], is_numeric: bool
+    table: Table, events: int, stamped: list[int], times: TimeColumn | None, is_numeric: bool
 ) -> Iterator[Updates]:
-    timed = _DueNumbers(table, "time", " and ".join(map(table.label, stamped)))
-    numeric = _DueNumbers(table, "reading", table.label(events))
+    timed = _Due(table, "time", " and ".join(map(table.label, stamped)))
+    numeric = _Due(table, "reading", table.label(events))
     for updates in _with_values(table, events, stamped):
-        if stamped:
-            updates = timed.kept(updates, updates.stamps)
+        if times:
+            updates = timed.kept(updates, updates.stamps, times.can_read)
         if is_numeric:
-            updates = numeric.kept(updates, updates.values)
+            updates = numeric.kept(updates, updates.values, _are_numbers)
         if updates.lines:
             yield updates
     timed.require_most()
@@ -48,8 +50,16 @@ def updates_of(
     table.left_out.warn()
 
 
-class _DueNumbers:
-    """Cells that must hold a time or a reading. One without any digit holds neither."""
+def _are_numbers(cells: Sequence[str]) -> list[bool]:
+    return list(map(is_number, cells))
+
+
+class _Due:
+    """Cells that must hold a time or a reading.
+
+    One without any digit holds neither. One with a digit that cannot be read may be a mistyped
+    one, or one in another format, so only the user can have it left out.
+    """
 
     def __init__(self, table: Table, what: str, label: str) -> None:
         self.table = table
@@ -59,11 +69,21 @@ class _DueNumbers:
         self.lacking = 0
         self.first: tuple[int, str] | None = None
 
-    def kept(self, updates: Updates, cells: Sequence[str]) -> Updates:
+    def kept(
+        self,
+        updates: Updates,
+        cells: Sequence[str],
+        can_read: Callable[[Sequence[str]], list[bool]],
+    ) -> Updates:
         self.rows += len(cells)
-        if not len(cells) or all_match(cells, _DIGIT):
+        if self.table.options.skip_unreadable:
+            is_kept = can_read(cells)
+        elif not len(cells) or all_match(cells, _DIGIT):
             return updates
-        is_kept = list(map(has_digit, cells))
+        else:
+            is_kept = list(map(has_digit, cells))
+        if all(is_kept):
+            return updates
         for line, cell, has_one in zip(updates.lines, cells, is_kept, strict=True):
             if not has_one:
                 self.lacking += 1

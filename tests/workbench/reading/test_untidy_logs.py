@@ -39,6 +39,7 @@ UNTIDY = {
     ),
     "headers": (rows("2024-03-14T{c}Z,{s},0", "time,state,x\n"), 2, [1], 12),
     "traces": (rows("2024-03-14 {c},000 - pump - {s}", TRACE), 6, [1, 2], 36),
+    "traces with numbers": (rows("2024-03-14 {c} {s} ok", "Error: 3 is bad\n"), 3, [1, 2], 12),
     "no time": ("t,v\n" + rows("{n},{s}") + ",idle\nNaN,run\n,run\n", 2, [1], 3),
 }
 
@@ -50,6 +51,76 @@ def test_rows_that_are_no_data_get_one_warning_that_counts_them(write, kind):
     assert (counts, span, f"like {count - 1} more (lines " in warning) == (COUNTS, 110, True)
     if kind != "no time":
         assert read(write(text), events=events)[0] == COUNTS
+
+
+def test_a_banner_with_a_clock_does_not_hide_that_the_times_rise(write):
+    banner = "boot at 00:22:57\nload:0x3f,len:4\n"
+    text = "t,v\n" + rows("{n},{s}").replace("40,", f"{banner}40,")
+    assert read(write(text), events="v")[0] == COUNTS
+
+
+# How the times are written, and a cell with digits that is no such time.
+UNREADABLE = [
+    ("2024-03-14 {c}", "0000-00-00 00:00:00"),
+    ("2024-03-14 {c}", "2024-03-14 10"),
+    ("14/03/2024 {c}", "restart 3"),
+    ("17104{n:05}", "0x1f"),
+    ("4{n:04}", "4..0"),
+]
+
+
+@pytest.mark.parametrize("is_large", [False, True])
+@pytest.mark.parametrize("places", [(0, 1, 2), (3, 7, 12)], ids=["on top", "among the rest"])
+@pytest.mark.parametrize(("pattern", "odd"), UNREADABLE)
+def test_unreadable_times_take_one_question(write, monkeypatch, pattern, odd, places, is_large):
+    lines = rows(pattern + ",{s}").splitlines(keepends=True)
+    for at in reversed(places):
+        lines.insert(at, f"{odd},idle\n")
+    path = write("time,v\n" + "".join(lines))
+    options = {"events": "v", "time": "time", "time_unit": "s" if pattern[0] == "4" else None}
+    if is_large:
+        monkeypatch.setattr(dialect, "_LARGE", 0)
+    with pytest.raises(ac.InputError, match="--skip-unreadable leaves out all of them"):
+        read(path, **options)
+    counts, span, (warning,) = read(path, skip_unreadable=True, **options)
+    assert (counts, span) == (COUNTS, 110)
+    assert f"{odd!r} is no time, and is left out, like 2 more" in warning
+
+
+def test_an_unreadable_time_has_no_say_in_the_format(write):
+    """Without that cell these are dates. With it they could only be milliseconds."""
+    text = "time,v\n202403141059,a\nERR 1,a\n202403141100,b\n202403141101,a\n"
+    assert read(write(text), events="v", time="time", skip_unreadable=True)[1] == 120
+
+
+def test_one_time_that_could_be_a_spreadsheets_day_raises_no_question(write):
+    text = "time,v\n0,a\n45000,b\n90000,a\n"
+    assert read(write(text), events="v", time="time", skip_unreadable=True)[1:] == (90000, [])
+
+
+@pytest.mark.parametrize("skips", [False, True])
+def test_leaving_out_rows_never_settles_the_order_of_a_date(write, skips):
+    text = "time,v\n02/01/2024,a\n01/13/2024,b\n13/01/2024,a\n03/01/2024,b\n"
+    with pytest.raises(ac.InputError, match=r"line 4: .* use --skip-lines 4"):
+        read(write(text), events="v", time="time", skip_unreadable=skips)
+
+
+def test_unreadable_readings_take_one_question(run, write):
+    path = write("t,v\n0,1.5\n1,E5\n2,2.5\n3,-1.#IND\n4,1.25\n")
+    command = f"solve {path} --events v --time t --bin 1 --k all"
+    assert "--skip-unreadable leaves out all" in run(command, status=2).err
+    result = run(command, "--skip-unreadable")
+    assert "2 symbols, total 3 in 4 s" in result.out
+    assert "line 3: 'E5' is no reading, and is left out, like 1 more (line 5)" in result.err
+    assert "--skip-unreadable" in result.out.splitlines()[-1]  # the command that tunes it
+
+
+def test_skipping_is_refused_for_most_rows_and_for_a_table(write):
+    path = write("t,v\n0,1.5\n1,E5\n2,E6\n")
+    with pytest.raises(ac.InputError, match="2 of the 3 rows have none"):
+        ac.read_source(path, events="v", bin=1, skip_unreadable=True)
+    with pytest.raises(ac.InputError, match="so it needs --events"):
+        ac.read_source(path, skip_unreadable=True)
 
 
 def test_a_time_noted_now_and_then_does_not_displace_the_data(write):

@@ -1,19 +1,23 @@
 """A column of times: every format that still fits reads it, and in the end one must remain."""
 
+import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
+from itertools import compress
 
 import numpy as np
 
 from agecode.formulations.errors import InputError
 from agecode.reading.options import ReadOptions
 from agecode.reading.rows import Place, quoted
-from agecode.reading.times.formats import candidates
+from agecode.reading.times.formats import UnitQuestion, candidates
 from agecode.reading.times.track import Track
 from agecode.reading.times.written import DAY
 from agecode.reading.times.zones import Zones
 
 _YEAR = 365 * DAY
+_VOTERS = 9
 
 
 class TimeColumn:
@@ -29,6 +33,13 @@ class TimeColumn:
         self._is_short = re.fullmatch(r"\d+:\d+", sample[0].strip()) and not options.time_format
         self._doubt: tuple[str, int] | None = None
 
+    def can_read(self, cells: Sequence[str]) -> list[bool]:
+        """For each cell, whether any format that still fits reads it."""
+        is_read = np.zeros(len(cells), bool)
+        for track in self.tracks:
+            is_read |= ~np.isnan(track.format.parse(cells))
+        return list(is_read.tolist())
+
     def add(self, cells: Sequence[str], lines: Sequence[int], values: Sequence[str]) -> None:
         readings = {track: track.format.parse(cells) for track in self.tracks}
         fitting = {track: read for track, read in readings.items() if not np.isnan(read).any()}
@@ -38,7 +49,8 @@ class TimeColumn:
             if self.options.time_format is not None:
                 fault = f"does not match {self.options.time_format!r}. Correct it, or change"
             message = f"the time {quoted(cells[at])} {fault} --time-format."
-            raise self.place.row_error(message, lines[at])
+            is_unreadable = not self.can_read([cells[at]])[0]
+            raise self.place.row_error(message, lines[at], is_unreadable)
         self.tracks = list(fitting)
         for track, seconds in fitting.items():
             track.add(seconds, lines, values)
@@ -84,6 +96,20 @@ class TimeColumn:
             f"first row is at {starts}.",
             line,
         )
+
+
+def readable_among(sample: list[str], place: Place, options: ReadOptions, name: str) -> list[str]:
+    """The cells that are times, so that no other has a say in their format.
+
+    A few cells each suggest formats of their own, and then vote on every cell.
+    """
+    votes = []
+    for cell in sample[:: math.ceil(len(sample) / _VOTERS)]:
+        with suppress(UnitQuestion):  # which the whole sample may settle
+            votes.append(TimeColumn(place, options, name, [cell], 0).can_read(sample))
+    if not votes:
+        return sample
+    return list(compress(sample, np.mean(votes, axis=0) >= 0.5))
 
 
 def _gives_way(track: Track, other: Track) -> bool:
