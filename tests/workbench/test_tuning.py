@@ -264,3 +264,10 @@ def test_sweep_replay_shows_what_it_measured(run, write):
 def test_readings_whose_squares_overflow_are_refused():
     with pytest.raises(ac.InputError, match="larger unit"):
         ac.tune(ac.Log([0, 1], [0, 1e200]), goal="error")
+
+
+def test_the_run_is_of_the_solution_with_its_own_age():
+    tuned = ac.tune(readings(), bit_rate=3, goal="error")
+    solution = tuned.run.solution
+    assert tuned._lengths_kind != "ours"  # whose age would be that of other lengths
+    assert solution.age == pytest.approx(solution.problem.age_of(tuned.solution.lengths))

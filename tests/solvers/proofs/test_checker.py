@@ -276,7 +276,7 @@ def test_a_merge_at_any_depth_is_below_every_code(seed):
         for x in every_code(4, 6, radix).tolist()
         if all(n >= w.low for n, w in zip(x, words, strict=True))
     ]
-    slopes = {rng.randrange(4): Fraction(rng.randint(-40, 400), 7) * (seed % 2)}
+    slopes = {rng.randrange(4): Fraction(rng.randint(-40, 400), 7)} if seed % 2 else {}
     cost = checker.cost_of(model, c, [])._replace(slopes=slopes)
 
     def total(code):
@@ -420,6 +420,24 @@ def test_a_line_that_falls_without_end_bounds_nothing():
 
 def test_a_coverage_that_is_just_met_counts():
     assert "from 2 to 4" in ac.prove(ac.solve_best([7, 1, 1, 1], 0.1, min_coverage=0.8)).claim
+
+
+def test_a_codeword_is_not_shortened_where_that_costs_more():
+    """Each costs (length − 3)² − 9, so the least has both at 3, and leaves room unused."""
+    model = model_of([1, 1], integer=True)
+    cost = checker.cost_of(model, Fraction(-3), [])
+    assert checker.least_whole_sum(cost, model.words(2), 5, 2) == -18
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"overhead": -1}, {"loss": "-0.5"}, {"rate": -2}, {"radix": 1}, {"weights": [3, -1]}],
+    ids=str,
+)
+def test_a_number_below_its_range_is_refused(change):
+    record = ac.prove(ac.solve(ac.Problem([3, 1], 1, integer=True)))._record
+    with pytest.raises(checker.Refused, match="is not a number that is allowed there"):
+        checker.check(record | {"problem": record["problem"] | change})
 
 
 def test_the_manuals_merge():

@@ -55,7 +55,7 @@ def test_rows_that_are_no_data_get_one_warning_that_counts_them(write, kind):
 
 def test_a_banner_with_a_clock_does_not_hide_that_the_times_rise(write):
     banner = "boot at 00:22:57\nload:0x3f,len:4\n"
-    text = "t,v\n" + rows("{n},{s}").replace("40,", f"{banner}40,")
+    text = "t,v\n" + rows("{n},{s}").replace("80,", f"{banner}80,")
     assert read(write(text), events="v")[0] == COUNTS
 
 
@@ -113,6 +113,12 @@ def test_unreadable_readings_take_one_question(run, write):
     assert "2 symbols, total 3 in 4 s" in result.out
     assert "line 3: 'E5' is no reading, and is left out, like 1 more (line 5)" in result.err
     assert "--skip-unreadable" in result.out.splitlines()[-1]  # the command that tunes it
+
+
+def test_a_reading_with_the_other_decimal_mark_is_never_skipped(write):
+    path = write("t;v\n0;1,5\n1;2.5\n2;1,25\n")
+    with pytest.raises(ac.InputError, match=r"decimal mark ','.*--skip-lines 3"):
+        ac.read_source(path, events="v", bin=1, skip_unreadable=True)
 
 
 def test_skipping_is_refused_for_most_rows_and_for_a_table(write):
