@@ -76,7 +76,7 @@ def test_curves_are_named_by_what_differs():
     assert len({line.get_linestyle() for line in curves[0][:3]}) == 3
     narrow = ac.plot_sweep(sweeps[2], pyplot.figure(figsize=(3.5, 2.5)).add_subplot())
     assert narrow.lines[0].get_label().startswith("λ = 1, α = 0.2")
-    assert narrow.lines[1].get_markersize() == 7
+    assert narrow.lines[1].get_markersize() == pytest.approx(7)
     pyplot.close("all")
 
 

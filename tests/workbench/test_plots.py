@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import agecode as ac
 from agecode.plots import file_axes, save_plot
@@ -84,3 +85,19 @@ def test_labels_tell_sweeps_apart_and_a_logarithmic_axis_says_so():
     assert ax.get_ylabel().endswith("log scale")
     with pytest.raises(ac.InputError, match="one label for each"):
         ac.plot_coverage(sweeps, file_axes(), label="one")
+
+
+@pytest.mark.parametrize(("width", "panels"), [(3.4, 1), (7, 2), (10, 3)])
+def test_the_text_of_a_narrow_plot_stays_beside_its_axes(width, panels):
+    source = ac.Source.zipf(30, 0.6)
+    designs = {}, {"loss": 0.2}, {"overhead": 2, "empty_symbol": "reset"}
+    sweeps = [ac.sweep_k(source, 1, **design) for design in designs]
+    figure = Figure(figsize=(width, 3.4), layout="constrained")
+    for ax in figure.subplots(1, panels, squeeze=False)[0]:
+        ac.plot_coverage(sweeps, ax)
+    figure.draw_without_rendering()
+    room = figure.bbox.width / panels
+    for at, ax in enumerate(figure.axes):
+        for text in (ax.get_legend(), ax.xaxis.label):
+            box = text.get_window_extent()
+            assert at * room <= box.x0 < box.x1 <= (at + 1) * room

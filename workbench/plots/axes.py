@@ -17,9 +17,11 @@ if TYPE_CHECKING:
 
 ENDINGS = (".png", ".svg", ".pdf")
 _SIZE = (7.0, 4.4)
+_AXES_WIDTH = 0.775 * _SIZE[0]  # as matplotlib first places them in such a figure
 _POINTS = 2000
 _LINE = 115  # characters of a legend that span a figure of our size
 _BESIDE_A_LABEL = 20  # of those, for the axis and the sample of a line
+_GLUED_EQUALS = "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}"
 _UNITS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86400.0}
 
 
@@ -68,15 +70,17 @@ def drawable(text: str) -> str:
 
 
 def finished(ax: "Axes", x_label: str, y_label: str) -> "Axes":
-    ax.set_xlabel(f"{x_label}, log scale" if ax.get_xscale() == "log" else x_label)
+    line = round(_LINE * scale_of(ax)) - _BESIDE_A_LABEL
+    if ax.get_xscale() == "log":
+        x_label += ", log scale"
+    ax.set_xlabel(_wrapped(x_label, line))
     ax.set_ylabel(f"{y_label}, log scale" if ax.get_yscale() == "log" else y_label)
     ax.grid(alpha=0.3)
     # Above the Axes a legend can never hide a curve.
     handles, labels = ax.get_legend_handles_labels()
-    line = round(_LINE * scale_of(ax)) - _BESIDE_A_LABEL
     ax.legend(
         handles,
-        [textwrap.fill(label, line, break_long_words=False) for label in labels],
+        [_wrapped(label, line) for label in labels],
         loc="lower left",
         bbox_to_anchor=(0, 1),
         ncols=2 if max(map(len, labels), default=0) <= line / 2 else 1,
@@ -86,10 +90,16 @@ def finished(ax: "Axes", x_label: str, y_label: str) -> "Axes":
     return ax
 
 
+def _wrapped(text: str, width: int) -> str:
+    """An equation such as "k = 6" stays on one line."""
+    glued = text.replace(" = ", _GLUED_EQUALS)
+    return textwrap.fill(glued, width, break_long_words=False).replace(_GLUED_EQUALS, " = ")
+
+
 def scale_of(ax: "Axes") -> float:
-    """Below one where the figure is narrower than ours, as in one column of a paper."""
-    figure: Any = ax.figure
-    return float(np.clip(figure.bbox.width / figure.dpi / _SIZE[0], 0.4, 1))
+    """Below one where the Axes are narrower than ours, as in one column of a paper or a panel."""
+    inches = ax.bbox.width / ax.figure.dpi
+    return float(np.clip(inches / _AXES_WIDTH, 0.35, 1))
 
 
 def pyplot_axes() -> "Axes":
