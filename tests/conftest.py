@@ -1,4 +1,3 @@
-import gc
 import json
 import os
 from collections import defaultdict
@@ -29,10 +28,6 @@ def pytest_collection_modifyitems(items):
         for case in cases if len(seeds) >= A_SWEEP else []:
             if case.callspec.params["seed"] not in seeds[:QUICK_SEEDS]:
                 case.add_marker(pytest.mark.long)
-
-
-def pytest_collection_finish():
-    gc.freeze()  # or each full collection would walk every module and test again
 
 
 @pytest.fixture
