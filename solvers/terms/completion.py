@@ -1,6 +1,7 @@
 """Values for a user's own variables that go with given lengths."""
 
 import logging
+from contextlib import suppress
 
 import cvxpy as cp
 
@@ -37,16 +38,24 @@ def completed(terms: ScaledTerms, lengths: Floats, deadline: Deadline) -> Point 
     program = cp.Problem(cp.Minimize(_objective(terms, start)), _constraints(terms, start))
     if not program.variables():
         return start
-    solver = "clarabel"
-    if program.is_mixed_integer():
-        solver = "highs" if program.is_lp() else "scip"
-    run = backend.run(program, Settings(solver, Deadline(max(deadline.remaining, _LEAST_SECONDS))))
+    solver, run = _first_run(program, Deadline(max(deadline.remaining, _LEAST_SECONDS)))
     if run.says_infeasible:
         return None
     if not run.says_solved:
         raise backend.Failure(solver, run.unconfirmed)
     pairs = zip(terms.own, start.own, strict=True)
     return unknowns.point(lengths, [run.values.get(each.id, default) for each, default in pairs])
+
+
+def _first_run(program: cp.Problem, deadline: Deadline) -> tuple[str, backend.Run]:
+    """Clarabel can fail on as little as a far bound on a variable, and then another one tries."""
+    if program.is_mixed_integer():
+        solver = "highs" if program.is_lp() else "scip"
+    else:
+        with suppress(backend.Failure):
+            return "clarabel", backend.run(program, Settings("clarabel", deadline))
+        solver = "highs" if program.is_lp() else "scs"
+    return solver, backend.run(program, Settings(solver, deadline))
 
 
 def offer_completed(

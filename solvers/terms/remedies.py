@@ -1,7 +1,11 @@
 """What a user can do about a solve that fell short. Only what can help is advised."""
 
+import cvxpy as cp
+import numpy as np
+
 from agecode.formulations.errors import SolverError
-from agecode.formulations.programs.model import Model
+from agecode.formulations.programs.model import MILD_SCALE, Model
+from agecode.formulations.programs.point import dense
 from agecode.solvers import backend
 from agecode.solvers.settings import Settings
 from agecode.solvers.terms.record import Record
@@ -28,9 +32,26 @@ def _remedy(record: Record, settings: Settings) -> str:
         return f"Try the solver '{other}' or 'lambert'."
     if model.badly_scaled or record.doubts_scale:
         return rescaling(model)
+    if advice := _about_a_far_bound(model):
+        return advice
     if problem.integer:
         return "Solve with real lengths to see how near the constraints come to having no code."
     return f"Try the solver '{other}'."
+
+
+def _about_a_far_bound(model: Model) -> str | None:
+    """Beside such a bound, a solver's arithmetic loses the lengths."""
+    for variable in model.unknowns.own:
+        # A bound can also be a parameter, or stand for no bound by being infinite.
+        for bound in variable.bounds or ():
+            sizes = np.abs(dense(bound.value if isinstance(bound, cp.Expression) else bound))
+            farthest = sizes[np.isfinite(sizes)].max(initial=0)
+            if farthest > MILD_SCALE:
+                return (
+                    f"The variable '{variable.name()}' has a bound as far out as {farthest:.0e}. "
+                    "Tighten it, or leave it out if it cannot bind."
+                )
+    return None
 
 
 def rescaling(model: Model) -> str:

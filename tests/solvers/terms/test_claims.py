@@ -178,6 +178,40 @@ def test_a_huge_big_m_is_named():
     assert_right_or_names_the_variable(penalised_overruns(1e11), "auto", 3.873919, "z")
 
 
+def two_bits_at_most(slack, integer):
+    def rule(code):
+        return [cp.max(code.lengths) + slack <= 2.2]
+
+    return ac.Problem(Z(4, 1), 1, integer=integer, constraints=rule)
+
+
+@pytest.mark.parametrize("size_of", [cp.sum, cp.norm])
+def test_a_far_bound_on_a_variable_loses_no_whole_code(size_of):
+    problem = two_bits_at_most(size_of(cp.Variable(2, bounds=[0, 1e15])), integer=True)
+    # Only four codewords of two bits are left, and their age is 4 / 6 + 2 + 1.
+    assert_optimal(ac.solve(problem, "highs"), 11 / 3)
+    assert ac.certify(problem, [2, 2, 2, 2]).value == pytest.approx(11 / 3)
+
+
+@pytest.mark.parametrize(
+    ("upper", "advice"),
+    [
+        (1e15, "'slack' has a bound as far out as 1e.15"),
+        (cp.Parameter(value=1e15), "'slack' has a bound as far out as 1e.15"),
+        (1e3, "Try the solver 'scs'"),
+        (np.inf, "Try the solver 'scs'"),
+    ],
+)
+def test_a_failure_names_a_far_bound_and_no_other(upper, advice, monkeypatch):
+    def fail(program, settings):
+        raise backend.Failure(settings.solver, "it is broken")
+
+    monkeypatch.setattr(backend, "run", fail)
+    slack = cp.Variable(bounds=[0, upper], name="slack")
+    with pytest.raises(ac.SolverError, match=advice):
+        ac.solve(two_bits_at_most(slack, integer=False), "clarabel")
+
+
 def held_up_by_a_constraint(**design):
     design |= {"objective": lambda c: (c.second_moment, 3 - c.mean)}
     return ac.Problem(Z(6, 1.5), 1, constraints=lambda c: [c.mean <= 2.9], **design)
