@@ -20,7 +20,7 @@ test: $(INSTALLED)
 
 # Every test. It fails if they reach too few of the branches that decide a result.
 test-all: $(INSTALLED)
-	$(PYTEST) --cov=formulations --cov=solvers --cov-branch --cov-fail-under=95
+	$(PYTEST) --cov=formulations --cov=solvers --cov-branch --cov-fail-under=97.5
 
 docs: $(INSTALLED)
 	rm -rf build/source
