@@ -99,3 +99,8 @@ class AgecodeWarning(UserWarning):
     ...     ac.Source.from_samples([1.0, float("nan"), 1.0]).symbols
     (1.0,)
     """
+
+
+def and_more(count: int, listed: int) -> str:
+    """What ends a message's list that names at most `listed` of `count` things."""
+    return f" and {count - listed:,} more" if count > listed else ""

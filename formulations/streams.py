@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from agecode.formulations import checks
-from agecode.formulations.errors import InputError
+from agecode.formulations.errors import InputError, and_more
 from agecode.formulations.numerics import Floats, Ints
 from agecode.formulations.policies import Policy
 from agecode.formulations.source import Source
@@ -230,5 +230,4 @@ def _refuse_strangers(what: str, given: ByStream, names: tuple[Hashable, ...]) -
 
 
 def _listed(names: tuple[Hashable, ...]) -> str:
-    more = f" and {len(names) - _LISTED:,} more" if len(names) > _LISTED else ""
-    return ", ".join(map(repr, names[:_LISTED])) + more
+    return ", ".join(map(repr, names[:_LISTED])) + and_more(len(names), _LISTED)

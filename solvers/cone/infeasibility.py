@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from agecode.formulations.errors import InfeasibleError
+from agecode.formulations.errors import InfeasibleError, and_more
 from agecode.formulations.kraft import MAX_LENGTH
 from agecode.formulations.limits import fits_under
 from agecode.formulations.numerics import Floats
@@ -75,8 +75,7 @@ def with_conflicts_named(
     if not kept:
         return InfeasibleError(no_code(ScaledTerms(model, ())))
     names = " and ".join(f"constraints[{index}]" for index in kept[:_NAMED])
-    if len(kept) > _NAMED:
-        names += f" and {len(kept) - _NAMED:,} more"
+    names += and_more(len(kept), _NAMED)
     fault = "conflict" if len(kept) > 1 else "cannot be met even alone"
     return InfeasibleError(f"{error} Of them, {names} {fault}.")
 

@@ -16,6 +16,7 @@ from agecode.formulations.errors import (
     SolverError,
     TooManyCodewordsError,
     UndefinedError,
+    and_more,
 )
 from agecode.formulations.numerics import Floats
 from agecode.solvers.answer import unit_of
@@ -179,5 +180,5 @@ class KScan:
 
 def _passed_over(entry: tuple[str, list[int]]) -> str:
     why, values = entry
-    more = f" and {len(values) - _LISTED:,} more" if len(values) > _LISTED else ""
+    more = and_more(len(values), _LISTED)
     return f"Passed over k = {', '.join(map(str, sorted(values)[:_LISTED]))}{more}. {why}"

@@ -3,7 +3,7 @@
 import cvxpy as cp
 import numpy as np
 
-from agecode.formulations.errors import SolverError
+from agecode.formulations.errors import SolverError, and_more
 from agecode.formulations.programs.model import MILD_SCALE, Model
 from agecode.formulations.programs.point import dense
 from agecode.solvers import backend
@@ -59,8 +59,7 @@ def rescaling(model: Model) -> str:
     own = model.unknowns.own
     suspects = model.badly_scaled or list(range(len(own)))
     named = " and ".join(_described(model, position) for position in suspects[:_NAMED])
-    if len(suspects) > _NAMED:
-        named += f" and {len(suspects) - _NAMED:,} more"
+    named += and_more(len(suspects), _NAMED)
     return (
         f"Rescale {named}, so that values and coefficients are near 1. Solvers overlook those "
         "that are not."

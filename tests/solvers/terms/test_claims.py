@@ -49,6 +49,10 @@ def assert_right_or_names_the_variable(problem, solver, value, name):
         assert f"the variable '{name}'" in said
 
 
+def broken_solver(program, settings):
+    raise backend.Failure(settings.solver, "it is broken")
+
+
 def fair(code):
     weights = code.probabilities * (np.array(code.symbols) < 8)
     return [weights @ code.lengths / weights.sum() <= code.mean]
@@ -164,10 +168,7 @@ def test_certify_finds_the_values_of_booleans():
 
 
 def test_certify_does_not_take_a_failure_for_a_value(monkeypatch):
-    def fail(program, settings):
-        raise backend.Failure(settings.solver, "it is broken")
-
-    monkeypatch.setattr(backend, "run", fail)
+    monkeypatch.setattr(backend, "run", broken_solver)
     with pytest.raises(ac.SolverError, match="got no values"):
         ac.certify(penalised_overruns(20), [1, 2, 4, 4, 4, 4])
     rows = ac.compare(ac.solve(penalised_overruns(20)))
@@ -203,10 +204,7 @@ def test_a_far_bound_on_a_variable_loses_no_whole_code(size_of):
     ],
 )
 def test_a_failure_names_a_far_bound_and_no_other(upper, advice, monkeypatch):
-    def fail(program, settings):
-        raise backend.Failure(settings.solver, "it is broken")
-
-    monkeypatch.setattr(backend, "run", fail)
+    monkeypatch.setattr(backend, "run", broken_solver)
     slack = cp.Variable(bounds=[0, upper], name="slack")
     with pytest.raises(ac.SolverError, match=advice):
         ac.solve(two_bits_at_most(slack, integer=False), "clarabel")
