@@ -1,4 +1,4 @@
-"""Records a release's interface and pickles, for test_releases.py to hold later code to.
+"""Records a release's interface, pickles, files and headers, to hold later code to.
 
 Run it once with that release installed: python tests/release/pin.py tests/fixtures/release-COMMIT
 """
@@ -6,8 +6,10 @@ Run it once with that release installed: python tests/release/pin.py tests/fixtu
 import inspect
 import json
 import pickle
+import subprocess
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import cvxpy as cp
@@ -18,6 +20,8 @@ import agecode as ac
 from agecode.cli.main import app
 
 PUMP_LOG = Path(__file__).parents[2] / "docs" / "examples" / "pump-log.csv"
+BOILER_LOG = PUMP_LOG.with_name("boiler-log.csv")
+ON_READINGS = "READINGS --events celsius --time time --bit-rate 0.1"
 ON_LOG = "LOG --events state --time time --bit-rate 2 --integer"
 COMMANDS = [
     "solve zipf:9:1 --rate 1 --loss 0.1 --objective peak",
@@ -32,7 +36,19 @@ COMMANDS = [
     "paper --output FOLDER",
     "solve zipf:9:1 --rate 1 --radix 3 --integer --proof PROOF",
     f"solve {ON_LOG} --sender latest",
+    "tune LOG --events state --time time --bit-rate 2",
+    f"tune {ON_READINGS} --goal error",
+    f"simulate {ON_READINGS} --bin 2 --integer --replay --sender changes",
 ]
+# Each writes a saved code, whose header is pinned with these macros for on_header.c.
+DEVICES = {
+    "states": ("tune LOG --events state --time time --bit-rate 2 --sender changes", []),
+    "empty": (f"solve {ON_LOG} --k 3 --empty-symbol reset", []),
+    "numbers": ("solve zipf:9:1 --rate 1 --integer --radix 4 --sender latest", ["-DHAS_NUMBERS"]),
+    "bins": (f"solve {ON_READINGS} --bin 2.5 --integer", ["-DHAS_NUMBERS", "-DHAS_BINS"]),
+    "clamped": (f"tune {ON_READINGS} --goal error --bin 0.7", ["-DHAS_NUMBERS", "-DHAS_BINS"]),
+}
+C_FLAGS = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-Wconversion"]
 
 
 def short_alarm(code):
@@ -46,6 +62,23 @@ def mean_and_longest(code):
 def capped_by_a_variable(code):
     cap = cp.Variable(nonneg=True)
     return [code.lengths <= cap, cap <= 4]
+
+
+def mean_at_least_two(code):
+    return [code.probabilities @ code.lengths >= 2]
+
+
+def fresh_door(code):
+    return [code.ages["door"] <= 12]
+
+
+def command(line, **places):
+    """What a command prints. A word in capitals stands for a path."""
+    places |= {"LOG": PUMP_LOG, "READINGS": BOILER_LOG}
+    words = [str(places.get(word, word)) for word in line.split()]
+    result = CliRunner().invoke(app, words, catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.stdout
 
 
 def parameters(function):
@@ -99,11 +132,10 @@ def json_keys():
 
     found = {}
     with tempfile.TemporaryDirectory() as folder:
-        places = {"LOG": str(PUMP_LOG), "CODE": f"{folder}/code.json", "FOLDER": folder}
+        places = {"CODE": f"{folder}/code.json", "FOLDER": folder}
         places["PROOF"] = f"{folder}/proof.json"
         for line in COMMANDS:
-            words = [places.get(word, word) for word in line.split()]
-            printed = CliRunner().invoke(app, [*words, "--json"], catch_exceptions=False).stdout
+            printed = command(f"{line} --json", **places)
             found[line] = sorted(paths(json.loads(printed)))
     return found
 
@@ -111,6 +143,11 @@ def json_keys():
 def attributes(value):
     """Public attributes, without a hook that only the package itself ever set."""
     return [name for name in dir(value) if not name.startswith("_") and name != "make_codebook"]
+
+
+def two_streams():
+    sources = {"temp": ac.Source.zipf(6, 1), "door": {"shut": 3, "open": 1}}
+    return ac.Streams(sources, shares={"temp": 9, "door": 1}, importance={"door": 2})
 
 
 def objects():
@@ -150,6 +187,34 @@ def objects():
         "latest replay": ac.replay(whole, log.times, log.values, sender="latest"),
         "proof": ac.prove(whole),
         "proof for every k": ac.prove(ac.solve_best(source, 0.5)),
+        **devices_and_streams(source, log),
+    }
+
+
+def devices_and_streams(source, log):
+    readings = ac.Log(range(200), [20 + step / 40 for step in range(200)])
+    tuned = ac.tune(readings, bit_rate=1, goal="error")
+    thinned = ac.Problem(two_streams(), 2, ac.Thinned({"temp": 0.3}), bit_rate=2)
+    best = ac.solve_streams(two_streams(), 2, integer=True)
+    whole = ac.solve(ac.Problem(source, 2, integer=True, constraints=mean_at_least_two))
+    own = ac.Problem(source, 1, integer=True, objective=mean_and_longest, max_length=9)
+    return {
+        "tuned states": ac.tune(log, bit_rate=2, loss=0.1),
+        "tuned readings": tuned,
+        "tuned codebook": tuned.codebook(),
+        "tuned replay": tuned.run,
+        "streams": two_streams(),
+        "thinned policy": thinned.policy,
+        "thinned solution": ac.solve(thinned),
+        "streams solution": best,
+        "streams codebook": best.codebook(),
+        "streams simulation": ac.simulate(best, 2000),
+        "changes simulation": ac.simulate(whole, 2000, sender="changes"),
+        "whole under constraints": whole,
+        "whole under an objective": ac.solve(own),
+        "under a variable": ac.solve(ac.Problem(source, 1, constraints=capped_by_a_variable)),
+        "under a deadline": ac.solve(replace(thinned, constraints=fresh_door)),
+        "proof under constraints": ac.prove(whole),
     }
 
 
@@ -177,8 +242,57 @@ def proofs():
         "every-k": ac.solve_best(source, 1, send=[11], min_coverage=0.4),
         "every-k-whole": ac.solve_best(source, 0.4, integer=True, max_length=5),
         "every-k-alpha": ac.solve_best(source, 1, alpha=0.2, integer=True),
+        "rows": ac.solve(ac.Problem(source, 1, constraints=sum_of_two)),
+        "rows-whole": ac.solve(ac.Problem(source, 5, integer=True, constraints=sum_of_two)),
+        "streams": ac.solve_streams(two_streams(), 2, integer=True),
     }
     return {name: ac.prove(solution) for name, solution in solutions.items()}
+
+
+def sum_of_two(code):
+    return [code.lengths[3] + code.lengths[6] <= 6]
+
+
+def save_codes_with_proofs(folder):
+    """Pairs for `check PROOF --code SAVED`."""
+    lines = {
+        "plain": "solve zipf:9:1 --rate 1 --integer",
+        "real": "solve zipf:9:1 --rate 1 --k 4 --empty-symbol reset --loss 0.1 --overhead 2",
+        "radix": "solve zipf:9:1 --rate 1 --integer --radix 3 --k 5 --alpha 0.3",
+        "device": f"solve {ON_READINGS} --bin 5 --integer --sender changes",
+    }
+    for name, line in lines.items():
+        places = {"CODE": folder / f"code-{name}.json", "PROOF": folder / f"proof-of-{name}.json"}
+        command(f"{line} --output CODE --proof PROOF", **places)
+    streams = ac.solve_streams(two_streams(), 2, integer=True)
+    streams.codebook().save(folder / "code-streams.json")
+    ac.prove(streams).save(folder / "proof-of-streams.json")
+
+
+def printed_on(header, macros):
+    """What on_header.c prints with this header."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "pump.h").write_text(header)
+        source = Path(__file__).with_name("on_header.c")
+        program = Path(folder, "program")
+        subprocess.run(["gcc", *C_FLAGS, *macros, f"-I{folder}", source, "-o", program], check=True)
+        return subprocess.run([program], check=True, capture_output=True, text=True).stdout
+
+
+def exported(code):
+    with tempfile.TemporaryDirectory() as folder:
+        header = Path(folder, "pump.h")
+        command("export CODE --output HEADER", CODE=code, HEADER=header)
+        return header.read_text()
+
+
+def save_devices(folder):
+    for name, (line, macros) in DEVICES.items():
+        code = folder / f"device-{name}.json"
+        command(f"{line} --output CODE", CODE=code)
+        header = exported(code)
+        code.with_suffix(".h").write_text(header)
+        code.with_suffix(".txt").write_text(printed_on(header, macros))
 
 
 def main(folder):
@@ -197,6 +311,8 @@ def main(folder):
     (folder / "programs.pickle").write_bytes(pickle.dumps(programs(), protocol=4))
     for name, proof in proofs().items():
         proof.save(folder / f"proof-{name}.json")
+    save_codes_with_proofs(folder)
+    save_devices(folder)
 
 
 if __name__ == "__main__":

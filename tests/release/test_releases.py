@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -172,3 +173,58 @@ def test_a_pickled_program_still_gives_p_theta(path):
         assert program.value == pytest.approx(expected.value, abs=1e-6)
         assert program.beta == pytest.approx(expected.beta, rel=1e-3)
         assert program.code.lengths.value == pytest.approx(expected.lengths, abs=1e-2)
+
+
+@pytest.fixture(scope="module")
+def fourth():
+    return pickle.loads((FIXTURES / "release-64b6bd5" / "objects.pickle").read_bytes())
+
+
+def test_a_released_tuning_keeps_its_device_and_its_figures(fourth, tmp_path):
+    tuned = fourth["tuned readings"]
+    run = ac.replay(tuned.solution, range(200), [20 + step / 40 for step in range(200)])
+    assert run.rms_error == pytest.approx(tuned.measured.rms_error)
+    assert run.rms_error == pytest.approx(fourth["tuned replay"].rms_error)
+    assert (run.sender, run.delivered) == (tuned.sender, tuned.run.delivered)
+    tuned.codebook().save(tmp_path / "book.json")
+    assert json.loads((tmp_path / "book.json").read_text())["format"] == 4
+    book = ac.Codebook.load(tmp_path / "book.json")
+    assert (book, book.bin) == (fourth["tuned codebook"], tuned.bin)
+    states = fourth["tuned states"]
+    assert states.verdict in str(states)
+    assert all(0 <= rival.wrong_share <= 1 for rival in states.rivals)
+
+
+def test_released_streams_work(fourth):
+    best = ac.solve_streams(fourth["streams"], 2, integer=True)
+    assert best.ages == pytest.approx(fourth["streams solution"].ages)
+    assert best.codebook() == fourth["streams codebook"]
+    assert fourth["streams simulation"].ages == pytest.approx(best.ages, rel=0.3)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["whole under constraints", "whole under an objective", "under a variable", "under a deadline"],
+)
+def test_a_released_solution_under_own_terms_is_found_again(fourth, name):
+    assert ac.solve(fourth[name].problem).value == pytest.approx(fourth[name].value, rel=1e-6)
+
+
+def test_a_released_solution_under_constraints_can_be_proved(fourth):
+    proof = ac.prove(fourth["whole under constraints"])
+    assert proof.upper_bound == fourth["proof under constraints"].upper_bound
+
+
+@pytest.mark.parametrize("code", sorted(FIXTURES.glob("release-*/code-*")), ids=lambda p: p.stem)
+def test_a_released_proof_still_speaks_of_its_saved_code(code, run):
+    proof = code.with_name(code.name.replace("code-", "proof-of-"))
+    assert "The proof holds" in run("check", str(proof), "--code", str(code)).out
+
+
+@pytest.mark.skipif(not shutil.which("gcc"), reason="needs gcc")
+@pytest.mark.parametrize("header", sorted(FIXTURES.glob("release-*/*.h")), ids=lambda p: p.stem)
+def test_a_program_on_a_released_header_runs_the_same_on_a_new_one(header):
+    _, macros = pin.DEVICES[header.stem.removeprefix("device-")]
+    then = header.with_suffix(".txt").read_text()
+    assert pin.printed_on(header.read_text(), macros) == then
+    assert pin.printed_on(pin.exported(header.with_suffix(".json")), macros) == then
