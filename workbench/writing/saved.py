@@ -26,6 +26,7 @@ from agecode.solvers.proofs.checker import checksum_of
 from agecode.solvers.solution import Solution
 from agecode.writing import spreadsheet
 from agecode.writing.atomic import checked_ending, replacing
+from agecode.writing.consistency import first_fault
 
 NEWEST_FORMAT = 4
 ENDINGS = (".json", ".csv")
@@ -154,6 +155,8 @@ def load(path: str | os.PathLike[str]) -> Record:
         whole = False
     if not whole:
         raise place.error("the file is damaged or was edited: its checksum does not match.")
+    if fault := first_fault(record):
+        raise place.error(f"the file is damaged or was edited: {fault}.")
     return dict(record)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import agecode as ac
+from agecode.solvers.proofs.checker import checksum_of
 
 FORMAT_1 = Path(__file__).parents[2] / "fixtures" / "format-1.json"
 FORMAT_2 = FORMAT_1.with_name("format-2.json")
@@ -147,3 +148,49 @@ def test_format_4_keeps_its_sender_and_its_bins():
     book = ac.Codebook.load(FORMAT_1.with_name("format-4.json"))
     assert (book.sender, book.bin) == ("latest", 10)
     assert book.decode(book.encode([437, 0, 999])) == ["430", "420", "460"]
+
+
+@pytest.mark.parametrize(
+    ("version", "renamed", "message"),
+    [
+        (4, {"bin": "radix"}, "format 4 needs the key 'bin'"),
+        (4, {"bin": "radix", "sender": "bin", "streams": "sender"}, "needs the key 'streams'"),
+        (3, {"radix": "bin"}, "format 3 has no key 'bin'"),
+        (3, {"radix": "streams"}, "format 3 has no key 'streams'"),
+    ],
+)
+def test_a_renamed_key_passes_the_checksum_and_is_refused(write, run, version, renamed, message):
+    record = json.loads(FORMAT_1.with_name(f"format-{version}.json").read_text())
+    record = {renamed.get(key, key): value for key, value in record.items()}
+    assert record["sha256"] == checksum_of(record)
+    write(json.dumps(record), "a.json")
+    with pytest.raises(ac.InputError, match=message):
+        ac.Codebook.load("a.json")
+    assert message in " ".join(run("export a.json --output a.h", status=2).err.split())
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        ({"codewords": ["0", "10", "110", "1110", "11110"]}, "do not have the saved lengths"),
+        ({"codewords": ["0", "10", "110", "1110", "1101"]}, "one codeword begins another"),
+        ({"codewords": ["0", "10", "110", "1110", "1112"]}, "not written in the digits"),
+        ({"codewords": [0, 10, 110, 1110, 1111]}, "not written in the digits"),
+        ({"codewords": []}, "do not have the saved lengths"),
+        ({"lengths": [1, 2, 3, 4, "4"]}, "'lengths'"),
+        ({"symbols": ["430", "440", "450", "420", "420"]}, "a symbol twice"),
+        ({"radix": 4}, "two different radixes"),
+        ({"radix": None}, "'radix'"),
+        ({"bin": "ten"}, "'bin'"),
+        ({"bin": 0}, "'bin'"),
+        ({"sender": 3}, "'sender'"),
+        ({"streams": "all"}, "'streams'"),
+        ({"problem": []}, "'problem'"),
+    ],
+)
+def test_a_file_at_odds_with_itself_is_refused_whatever_its_checksum(write, run, edit, message):
+    record = json.loads(FORMAT_1.with_name("format-4.json").read_text()) | edit
+    write(json.dumps(record | {"sha256": checksum_of(record)}), "a.json")
+    with pytest.raises(ac.InputError, match=message):
+        ac.Codebook.load("a.json")
+    assert message in " ".join(run("export a.json --output a.h", status=2).err.split())
