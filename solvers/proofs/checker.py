@@ -38,6 +38,7 @@ import re
 import sys
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import contextmanager
 from decimal import (
     ROUND_CEILING,
     ROUND_FLOOR,
@@ -49,7 +50,7 @@ from decimal import (
 )
 from fractions import Fraction
 from functools import cache
-from itertools import accumulate, zip_longest
+from itertools import accumulate, pairwise, zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -60,6 +61,7 @@ Exact = Any  # an int, a Decimal or a Fraction
 
 MAX_BYTES = 2**27
 MAX_SYMBOLS = 10**6
+MAX_LIST = 2 * MAX_SYMBOLS  # the evidence for a range of k can have two points for each symbol
 MAX_LENGTH = 10**4
 MAX_NESTING = 200
 
@@ -100,6 +102,7 @@ def signed(value: Json) -> Decimal:
 
 def numbers(values: Json, high: int | None = None) -> list[Decimal]:
     require(type(values) is list, "a list of numbers is no list")
+    require(len(values) <= MAX_LIST, f"a list is past the limit of {MAX_LIST:,} numbers")
     return [number(value, 0, high) for value in values]
 
 
@@ -123,7 +126,12 @@ def log(radix: int, up: bool) -> Decimal:
 
 
 def width(length: Decimal, radix: int, up: bool) -> Decimal:
-    """Above radix^-length; or below e^(-L length), where L = log(radix, up=True)."""
+    """A number above radix^-length, or one below it.
+
+    The lower one is even below e^(-L length), where L = log(radix, up=True). A larger logarithm
+    makes a smaller width, so that curve lies below radix^-length at every length from zero on. And
+    its slope is exactly -L times its height, so `least_real_term` knows its tangent without error.
+    """
     if up:
         return UP.next_plus(UP.exp(-log(radix, up=False) * length))
     return DOWN.next_minus(DOWN.exp(-log(radix, up=True) * length))
@@ -467,7 +475,10 @@ def cost_of(model: Model, c: Exact, mus: list[Decimal]) -> Cost:
         constant = h * (h + 2 * c)
     slopes: dict[int, Exact] = {}
     shift = exact(0)
-    packets = model.packets(model.k)  # with constraints there is only this k
+    # The argument adds mu * row to a mean over the packets, and the sum is that mean times their
+    # weight. The row's moments get that factor from each codeword's weight, and the rest get it
+    # here. With constraints there is only this k, so the factor is one number.
+    packets = model.packets(model.k)
     for row, mu in zip(model.rows, mus, strict=True):
         require(mu >= 0 or row.is_equality, "the multiplier of an inequality is negative")
         square += exact(mu * row.second)
@@ -558,6 +569,9 @@ def by_multiplier(model: Model, bound: Fraction, part: Json) -> list[bool]:
     first, last = part["k"]
     c = signed(part["c"])
     cost = cost_of(model, c, multipliers(model, part))
+    # Any beta >= 0 is valid, so its scale is only a choice of unit. Unlike mu, one beta serves a
+    # whole range of k. So it is scaled by the weight of all symbols, which no k changes, and not by
+    # that of the packets.
     beta = number(part["beta"]) * model.total
     empties = [word for k in range(first, last + 1) for word in model.empty(k)]
     groups = model.always[:last], model.sometimes[first:], empties
@@ -641,7 +655,9 @@ def least_sum_down_to(
     """At most the least sum over one of two kinds of code. None if there is none of that kind.
 
     With `deepest` equal to `depth`, they are the codes with no codeword below `depth`. With one
-    more, they are those with some. We let all those lie at that next level, and share one node.
+    more, they are those with some. Such a codeword is charged as if it lay at depth + 1, however
+    long it is or must be. That is no more than it costs: `least_whole_sum` has checked that no cost
+    falls from there on.
     """
     starts = [deepest if word.high is None else min(word.high, deepest) for word in words]
     has_deeper = deepest > depth
@@ -656,6 +672,9 @@ def least_sum_down_to(
         if start <= depth:
             room -= count * radix ** (depth - start)
     if has_deeper:
+        # Codewords down to `depth` take whole nodes of that level. The deeper ones take some room,
+        # however little, so the others must leave at least one node free. We let that one node hold
+        # all the deeper ones. That allows more than real codes can do, which only lowers the bound.
         room -= 1
     if room < 0:
         return None
@@ -697,8 +716,13 @@ def twins_of(model: Model, words: list[Word], at: int) -> list[int]:
 def halves(words: list[Word], twins: list[int], at: int, length: int) -> list[list[Word]]:
     """Codeword `at` is at most `length` long, or longer.
 
-    Any code can have its twins' lengths put in order. Then the earlier twins are as short, or the
-    later ones as long.
+    Any code can have its twins' lengths put in order, with no change to its age or its constraints.
+    Then the earlier twins are as short, or the later ones as long.
+
+    That sorting is done once, before the first split, and the sorted code is followed down to a
+    leaf. Sorting it anew further down could carry it out of the half that it had entered, and then
+    no leaf would cover it. So every split uses one order, that of the list, and takes its twins
+    from the problem's own limits and not from those that earlier splits have narrowed.
     """
     shorter = list(words)
     longer = list(words)
@@ -830,10 +854,14 @@ def work_of(proof: Json) -> int:
     return steps + steps * digits**2 // SHORT_DIGITS**2
 
 
-def check_work(proof: Json) -> None:
+def allowed_work(proof: Json) -> int:
     size = len(json.dumps([proof[key] for key in CHECKED_KEYS]))
+    return FREE_STEPS + STEPS_FOR_EACH_BYTE * size
+
+
+def check_work(proof: Json) -> None:
     require(
-        work_of(proof) <= FREE_STEPS + STEPS_FOR_EACH_BYTE * size,
+        work_of(proof) <= allowed_work(proof),
         "checking it would take too long for a file of its size. With --unlimited it is checked "
         "however long that takes",
     )
@@ -842,7 +870,7 @@ def check_work(proof: Json) -> None:
 # ----------------------------------------------------------------------------- The claim in words
 
 LISTED = 5  # limits, constraints, terms or streams that are spelled out
-NEAR = Fraction(1, 10**6)  # digit times: bounds that are further apart show no optimality
+NEAR = Fraction(1, 10**6)  # digit times: bounds this far apart, or further, show no optimality
 
 
 class Wording:
@@ -861,23 +889,24 @@ class Wording:
             self._verdict(),
             "Model: updates arrive as a Poisson process, with independent values. The sender is "
             "blocking: an update that finds the link busy is lost.",
-            f"Source: {model.count} symbols, with the weights in the file.",
+            f"Source: {symbols(model.count)}, with the weights in the file.",
             *self._streams(),
             f"Link: {self._link()}.",
             f"Unit: {self._unit()}.",
             f"Lengths: {self._lengths()}.",
-            *some_of([f"Constraint: {self._row(row)}." for row in model.rows], "And {} more."),
-            f"This code sends {model.k} symbols{self._policy()}.",
+            *self._constraints(),
+            f"This code {self._policy()}.",
             *self._others(),
             f"Its {self._objective()} is at most {rounded(self.upper, ROUND_CEILING)}.",
-            f"No prefix code {self._rivals()} has one below {rounded(self.lower, ROUND_FLOOR)}.",
+            f"No prefix code {self._rivals()} has {'a' if model.is_peak else 'an'} "
+            f"{self._objective()} below {rounded(self.lower, ROUND_FLOOR)}.",
             *self._equality(),
+            *self._scope(),
         ]
 
     def _verdict(self) -> str:
         gap = self.upper - self.lower
-        allowed = max(NEAR / (self.model.speed * self.model.duty), self.upper * NEAR * NEAR)
-        if gap <= allowed:
+        if gap * self.model.speed < NEAR:
             return "The proof holds."
         apart = rounded(gap, ROUND_CEILING, 2)
         return f"Optimality is not shown: the bounds are {apart} apart.\nThe proof holds for them."
@@ -886,6 +915,11 @@ class Wording:
         if self.lower != self.upper:
             return []
         return ["The two bounds are equal, so the code is exactly optimal among those."]
+
+    def _scope(self) -> list[str]:
+        if self.model.scope == "every k":
+            return []
+        return ["The proof covers these chances of sending and no others."]
 
     def _objective(self) -> str:
         if "streams" in self.problem:
@@ -930,9 +964,18 @@ class Wording:
             text += f", except {'; '.join(some_of(own, 'and {} more in the file'))}"
         return text
 
+    def _constraints(self) -> list[str]:
+        """The first few, and every one that has a slack."""
+        rows = self.model.rows
+        listed = [row for at, row in enumerate(rows) if at < LISTED or row.slack]
+        lines = [f"Constraint: {self._row(row)}." for row in listed]
+        if len(listed) < len(rows):
+            lines.append(f"And {len(rows) - len(listed)} more in the file, with no slack.")
+        return lines
+
     def _row(self, row: Row) -> str:
         terms = [f"{slope} * the length of {self._symbol(at)}" for at, slope in row.slopes.items()]
-        terms = some_of(terms, "{} more such terms")
+        terms = some_of(terms, "{} more in the file")
         if row.mean:
             terms.append(f"{row.mean} * the mean length")
         if row.second:
@@ -944,29 +987,36 @@ class Wording:
         return text
 
     def _policy(self) -> str:
-        if self.model.scope == "every k":
-            return ", chosen as the other codes below choose theirs"
+        model = self.model
+        sends = f"sends {symbols(model.k)}"
+        if model.scope == "every k":
+            always = "always " if model.sometimes else ""
+            return f"{always}{sends}, chosen as the other codes below choose theirs"
         chances = {number(each) for each in self.problem["send_probabilities"]}
         if chances == {1}:
-            return ", which is all of them"
+            return f"{sends}, which is all of them"
         if chances == {0, 1}:
-            places = [self._symbol(word.place) for word in self.model.always]
-            return f": {', '.join(some_of(places, 'and {} more in the file'))}"
-        return ", each with the chance in the file"
+            places = [self._symbol(word.place) for word in model.always]
+            return f"{sends}: {', '.join(some_of(places, 'and {} more in the file'))}"
+        return f"{sends}, each with the chance in the file"
 
     def _others(self) -> list[str]:
         model = self.model
-        if model.sometimes:
-            return [f"Other updates are sent with chance {self.problem['alpha']}."]
         if model.scope == "this policy" and model.sent[model.k] == model.total:
             return []
-        return [f"Other updates {UNSENT[model.unsent]}."]
+        return [f"Other updates {self._fate_of_others()}."]
+
+    def _fate_of_others(self) -> str:
+        if self.model.sometimes:
+            return f"are sent with chance {self.problem['alpha']}"
+        return UNSENT[self.model.unsent]
 
     def _rivals(self) -> str:
         model = self.model
         within = "within these limits and constraints" if model.rows else "within these limits"
+        others = f", while other updates {self._fate_of_others()}," if self._others() else ""
         if model.scope == "this policy":
-            return f"{within} that sends the same symbols with the same chances"
+            return f"{within} that sends the same symbols with the same chances{others}"
         chosen = "the k likeliest symbols"
         required = [self._symbol(int(place)) for place in self.problem["send"]]
         if required:
@@ -975,11 +1025,16 @@ class Wording:
         ties = "of equally likely ones, the first in the file"
         covered = ""
         if ratio(self.problem["min_coverage"]):
-            covered = f" (which cover a share of at least {self.problem['min_coverage']})"
+            share = self.problem["min_coverage"]
+            covered = f" (so that a share of at least {share} is covered)"
         return (
-            f"{within} that sends {chosen} ({ties}), for any k from {model.first} to "
+            f"{within} that sends {chosen} ({ties}){others} for any k from {model.first} to "
             f"{model.last}{covered},"
         )
+
+
+def symbols(count: int) -> str:
+    return "1 symbol" if count == 1 else f"{count} symbols"
 
 
 def some_of(items: list[str], more: str) -> list[str]:
@@ -996,6 +1051,17 @@ def rounded(value: Fraction, direction: str, digits: int = 15) -> Decimal:
 
 SAVED_KEYS = ("format", "symbols", "lengths", "codewords", "problem")
 SAVED_EXTRAS = ("radix", "bin", "sender", "streams")
+SAVED_DEFAULTS = {  # of what the earlier formats do not have
+    "digit_rate": None,
+    "radix": 2,
+    "loss": 0,
+    "duty_cycle": 1,
+    "objective": "age",
+    "had_own_objective": False,
+}
+DIGITS = "0123456789abcdefghijklmnopqrstuvwxyz"
+NO_MAXIMUM = Decimal("inf")
+LONGEST_SAVED = 10**6  # a greater maximum length is saved as none
 LAST_DIGIT = Decimal("1e-12")  # a real length may have grown by this, to fit Kraft's inequality
 
 
@@ -1006,34 +1072,156 @@ def checksum_of(saved: Json) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
-def check_saved_code(proof: Json, model: Model, saved: Json) -> str:
-    def decimals(values: Json) -> list[Decimal]:
-        return [Decimal(repr(value)) for value in values]
+def saved_number(value: Json) -> Decimal:
+    """A float as its shortest decimal, which is how a proof writes it."""
+    return Decimal("inf" if value == "inf" else repr(value))
 
+
+def require_same(is_same: object, what: str) -> None:
+    require(is_same, f"the saved code has {what}")
+
+
+def check_saved_format(saved: Json) -> None:
     require(type(saved) is dict and "problem" in saved, "the saved code does not hold its problem")
-    require(saved["sha256"] == checksum_of(saved), "the saved code is damaged or was edited")
+    version = saved["format"]
+    require(type(version) is int and 1 <= version <= 4, "the saved code's format is not 1 to 4")
+    # The checksum covers the values of these keys but not their names, so one could be renamed.
+    extras = {"bin", "sender", "streams"} if version == 4 else set()
+    if saved["problem"].get("radix", 2) != 2:
+        extras.add("radix")
+    is_whole = saved.keys() & SAVED_EXTRAS == extras and saved["sha256"] == checksum_of(saved)
+    require(is_whole, "the saved code is damaged or was edited")
+
+
+def compare_source(proof: Json, model: Model, saved: Json) -> None:
     problem = saved["problem"]
-    require(decimals(problem["weights"]) == model.weights, "the saved code has other weights")
-    require(saved.get("radix", 2) == model.radix, "the saved code has another radix")
-    same_names = proof.get("symbols", problem["symbols"]) == problem["symbols"]
-    require(same_names, "the saved code has other symbols")
+    require_same(list(map(saved_number, problem["weights"])) == model.weights, "other weights")
+    names = problem["symbols"]
+    require_same(
+        len(names) == model.count and proof.get("symbols", names) == names, "other symbols"
+    )
+    streams = saved.get("streams")
+    proven = model.problem.get("streams")
+    require_same((streams is None) == (proven is None), "other streams")
+    if streams is not None:  # each symbol is then a pair (stream, value)
+        importance = list(map(saved_number, streams["importance"]))
+        require_same(importance == numbers(proven["importance"]), "other streams")
+        stream_of = [streams["names"][at] for at in proven["of_symbols"]]
+        require_same(stream_of == [name["tuple"][0] for name in names], "other streams")
 
-    symbols = [*problem["symbols"], {"marker": "empty"}]
-    place_of = {json.dumps(symbol): place for place, symbol in enumerate(symbols)}
-    places = [place_of[json.dumps(symbol)] for symbol in saved["symbols"]]
-    saved_lengths = dict(zip(places, decimals(saved["lengths"]), strict=True))
-    words = model.words(model.k)
-    sends_the_same = saved_lengths.keys() == {word.place for word in words}
-    require(sends_the_same, "the saved code sends other symbols")
-    for word, length in zip(words, numbers(proof["lengths"]), strict=True):
-        difference = abs(length - saved_lengths[word.place])
-        require(difference <= LAST_DIGIT, "the saved code has other lengths")
 
-    same = "The saved code has the same lengths for the same weights"
-    if "code_sha256" not in proof:
-        return f"{same}. The proof names no saved file, so their links were not compared."
-    require(proof["code_sha256"] == saved["sha256"], "the proof names another saved file")
-    return f"{same}, and is the file that the proof names."
+def compare_link(model: Model, saved: Json) -> None:
+    problem = SAVED_DEFAULTS | saved["problem"]
+    if problem["digit_rate"] is None:
+        problem["digit_rate"] = problem["bit_rate"]
+    require_same(saved.get("radix", 2) == model.radix, "another radix")
+    for key in LINK:
+        is_same = saved_number(problem[key]) == Decimal(model.problem[key])
+        require_same(is_same, f"another {key.replace('_', ' ')}")
+    is_same = problem["objective"] == model.problem["objective"]
+    require_same(is_same and not problem["had_own_objective"], "another objective")
+
+
+def saved_words(model: Model, saved: Json) -> list[Word]:
+    """The proof's codewords in the saved order. Both must send the same, with the same chances."""
+    problem = saved["problem"]
+    names = [*problem["symbols"], {"marker": "empty"}]
+    place_of = {json.dumps(name): place for place, name in enumerate(names)}
+    places = [place_of[json.dumps(name)] for name in saved["symbols"]]
+    word_at = {word.place: word for word in model.words(model.k)}
+    require(sorted(places) == sorted(word_at), "the saved code sends other symbols")
+    chances = map(saved_number, problem["send_probabilities"])
+    for place, (weight, chance) in enumerate(zip(model.weights, chances, strict=True)):
+        sent = word_at[place].weight if place in word_at else 0
+        require_same(weight * chance == sent, "other chances of sending")
+    require_same(problem["unsent"] == model.unsent, "another rule for the updates not sent")
+    return [word_at[place] for place in places]
+
+
+def saved_limits(given: Json, count: int, default: Decimal) -> list[Decimal]:
+    """The file's `min_length` or `max_length`, for each codeword."""
+    if type(given) is list:
+        return list(map(saved_number, given))
+    return [default if given is None else saved_number(given)] * count
+
+
+def compare_limits(model: Model, words: list[Word], problem: Json) -> None:
+    """A file does not hold added constraints. If it had some, they may have narrowed its limits."""
+    require_same(problem["integer"] is model.integer, "another kind of lengths, whole or real")
+    had_constraints = problem["had_constraints"]
+    require_same(had_constraints or not model.rows, "no added constraints, and the proof has some")
+    lows = saved_limits(problem["min_length"], len(words), Decimal(1 if model.integer else 0))
+    highs = saved_limits(problem["max_length"], len(words), NO_MAXIMUM)
+    for word, low, high in zip(words, lows, highs, strict=True):
+        longest = NO_MAXIMUM if word.high is None or word.high > LONGEST_SAVED else word.high
+        is_same = low == word.low and high == longest
+        is_narrowed = had_constraints and low <= word.low and longest <= high
+        require_same(is_same or is_narrowed, "other limits on its lengths")
+
+
+def compare_lengths(proof: Json, model: Model, words: list[Word], saved: Json) -> None:
+    places = [word.place for word in model.words(model.k)]
+    length_at = dict(zip(places, numbers(proof["lengths"]), strict=True))
+    allowed = 0 if model.integer else LAST_DIGIT
+    for word, length in zip(words, saved["lengths"], strict=True):
+        require_same(abs(saved_number(length) - length_at[word.place]) <= allowed, "other lengths")
+
+
+def check_codewords(codewords: Json, lengths: Json, radix: int) -> None:
+    """At a radix that is a power of two they are written in bits, and otherwise in digits."""
+    is_in_bits = radix & (radix - 1) == 0
+    alphabet = set("01" if is_in_bits else DIGITS[:radix])
+    per_digit = radix.bit_length() - 1 if is_in_bits else 1
+    is_text = type(codewords) is list and all(type(each) is str for each in codewords)
+    require(is_text and set("".join(codewords)) <= alphabet, "a saved codeword has other digits")
+    sizes = [length * per_digit for length in lengths]
+    require(
+        list(map(len, codewords)) == sizes, "the saved codewords are not of the proof's lengths"
+    )
+    in_order = sorted(codewords)  # a word then comes just before one that it begins
+    for word, following in pairwise(in_order):
+        require(not following.startswith(word), "the saved codewords are no prefix code")
+
+
+def outside_the_proof(saved: Json) -> list[str]:
+    """A sentence for each thing in the saved file that the claim does not speak of."""
+    lines = []
+    if saved.get("sender", "blocking") != "blocking":
+        lines.append(
+            f"The saved code's sender, {shown(saved['sender'])}, is outside the proof. The bounds "
+            "are for the blocking sender, and say nothing of the age with this one."
+        )
+    if saved.get("bin") is not None:
+        lines.append(
+            f"The saved code's bin width, {shown(saved['bin'])}, is outside the proof. The proof "
+            "takes the bins as its symbols, and says nothing of other bins or of a reading's error."
+        )
+    if saved["problem"]["had_constraints"]:
+        lines.append(
+            "The saved code had added constraints, which its file does not hold. Confirm that the "
+            "limits and constraints above are the ones that you mean."
+        )
+    return lines
+
+
+def check_saved_code(proof: Json, model: Model, saved: Json) -> list[str]:
+    """Compare all that the claim rests on with a saved code. Returns sentences for the claim."""
+    check_saved_format(saved)
+    compare_source(proof, model, saved)
+    compare_link(model, saved)
+    words = saved_words(model, saved)
+    compare_limits(model, words, saved["problem"])
+    compare_lengths(proof, model, words, saved)
+    same = "The saved code has the same weights, link, chances, limits and lengths"
+    if "code_sha256" in proof:
+        require(proof["code_sha256"] == saved["sha256"], "the proof names another saved file")
+        lines = [f"{same}, and is the file that the proof names."]
+    else:
+        lines = [f"{same}. The proof names no saved file."]
+    if saved.get("codewords") is not None:
+        check_codewords(saved["codewords"], saved["lengths"], model.radix)
+        lines.append("Its codewords are a prefix code with those lengths.")
+    return lines + outside_the_proof(saved)
 
 
 # ------------------------------------------------------------------------------- The whole check
@@ -1048,6 +1236,8 @@ def check_format(proof: Json) -> None:
     newer = proof.keys() & {"symbols", "code_sha256"}
     newer |= proof["problem"].keys() & OPTIONAL_KEYS["this policy"]
     require(version == 2 or not newer, "the proof has keys that its format lacks")
+    count = len(proof["problem"]["weights"])
+    require(count <= MAX_SYMBOLS, f"it has {count:,} symbols, past the limit of {MAX_SYMBOLS:,}")
 
 
 def check_bounds(proof: Json) -> tuple[Model, Fraction, Fraction]:
@@ -1063,12 +1253,23 @@ def check_bounds(proof: Json) -> tuple[Model, Fraction, Fraction]:
     return model, lower, upper
 
 
-def check(proof: Json, saved: Json = None, unlimited: bool = False) -> str:
-    """The claim in plain words, or Refused."""
+@contextmanager
+def refusing_faults_of(subject: str) -> Iterator[None]:
+    """Turn the errors that a malformed or a huge file can cause into Refused."""
     malformed = ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError
     try:
-        check_format(proof)
-        with localcontext(EXACT):
+        yield
+    except malformed as error:
+        raise Refused(f"{subject} is malformed ({ascii(error)[:100]})") from None
+    except MemoryError:
+        raise Refused(f"{subject} needs more memory than there is") from None
+
+
+def check(proof: Json, saved: Json = None, unlimited: bool = False) -> str:
+    """The claim in plain words, or Refused."""
+    with localcontext(EXACT):
+        with refusing_faults_of("the proof"):
+            check_format(proof)
             if not unlimited:
                 check_work(proof)
             model, lower, upper = check_bounds(proof)
@@ -1076,10 +1277,9 @@ def check(proof: Json, saved: Json = None, unlimited: bool = False) -> str:
             has_names = names is None or (type(names) is list and len(names) == model.count)
             require(has_names, "each weight needs one name")
             lines = Wording(model, names, lower, upper).lines()
-            if saved is not None:
-                lines.append(check_saved_code(proof, model, saved))
-    except malformed as error:
-        raise Refused(f"the proof is malformed ({ascii(error)[:100]})") from None
+        if saved is not None:
+            with refusing_faults_of("the saved code"):
+                lines += check_saved_code(proof, model, saved)
     return "\n".join(lines)
 
 
@@ -1095,6 +1295,8 @@ def read_json(path: str) -> Json:
         content = json.loads(text, object_pairs_hook=unrepeated)
     except (OSError, RecursionError, ValueError) as error:
         raise Refused(f"the file cannot be read as JSON ({ascii(str(error))[:100]})") from None
+    except MemoryError:
+        raise Refused("reading the file needs more memory than there is") from None
     require(content is not None, "the file holds nothing")
     return content
 

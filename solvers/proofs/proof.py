@@ -22,6 +22,11 @@ from agecode.solvers.proofs.statement import Record, Scope, Statement, statement
 from agecode.solvers.solution import Solution, check_solution
 
 _CLOSE = Fraction(1, 10**9)  # digit times
+_MOST_WORK = 20  # times what the checker allows a file from a stranger
+
+
+class _TooMuchWork(Exception):
+    """Checking the evidence would take too long even for a proof that is trusted."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,7 +91,7 @@ def prove(solution: Solution, *, time_limit: float | None = 60) -> Proof:
     ------
     InputError
         If the problem has an objective of your own or a constraint that is not linear, or is past
-        the checker's limits.
+        the checker's limits, or if the lengths miss a constraint by more than rounding.
     SolverError
         If no evidence is found.
 
@@ -114,6 +119,11 @@ def prove(solution: Solution, *, time_limit: float | None = 60) -> Proof:
             return _proof(solution, statement_of(solution, None), deadline, notes)
         except Unproven as error:
             raise SolverError(f"No proof was found. {error}") from None
+        except _TooMuchWork:
+            raise InputError(
+                "A proof of this code would take too long to check. Limit its lengths with "
+                "max_length (--max-length), or send fewer symbols."
+            ) from None
         except checker.Refused as error:
             raise InputError(f"The checker cannot take this problem: {error}.") from None
 
@@ -133,6 +143,8 @@ def _for_every_k(solution: Solution, min_coverage: float, deadline: Deadline) ->
         raise Unproven("Added constraints differ from one k to another")
     try:
         return _proof(solution, statement_of(solution, min_coverage), deadline, [])
+    except _TooMuchWork:
+        raise Unproven("The evidence for every k would take too long to check") from None
     except (Unproven, checker.Refused):
         raise Unproven("No evidence was found for some other k, which may be better") from None
 
@@ -151,11 +163,16 @@ def _proof(solution: Solution, statement: Statement, deadline: Deadline, notes: 
         lower = max(Fraction(0), bound) / model.speed
         record |= {"lower_bound": str(lower), "upper_bound": str(upper), "evidence": evidence}
         try:
-            claim = checker.check(record)
+            work = Fraction(checker.work_of(record), checker.allowed_work(record))
+            if work > _MOST_WORK:
+                raise _TooMuchWork
+            claim = checker.check(record, unlimited=True)
         except checker.Refused as error:
             failure = f"The checker refuses ours: {error}."
             continue
         notes = list(notes)
+        if work > 1:
+            notes.append("Add --unlimited to agecode check: this proof is past its limit on work.")
         if (upper - lower) * model.speed > _CLOSE:
             notes.append(f"The bounds are {float(upper - lower):.2g} apart.")
         return Proof(lower, upper, scope, claim, (*notes, *statement.notes), record)

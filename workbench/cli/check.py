@@ -13,7 +13,10 @@ from agecode.solvers.proofs import checker
 from agecode.writing.atomic import replacing
 
 _PROOF = "A .json file from agecode solve --proof, or from Proof.save."
-_CODE = "Also confirm that this saved code has the proof's lengths, for the same weights."
+_CODE = (
+    "Also confirm that this saved code is the one proven: the same weights, link, chances of "
+    "sending, limits and lengths, and codewords that are a prefix code."
+)
 _UNLIMITED = "Check a proof that is refused for the work it would take, however long that is."
 _SCRIPT = "Write the checker itself: one file that needs only Python, to read or to pass on."
 

@@ -190,7 +190,7 @@ def test_a_proof_is_tied_to_its_code(run, more):
     for other, why in [
         (f"zipf:9:1.1 --rate 0.3 {more}", "other weights"),
         (f"zipf:9:1 --rate 0.3 {more} --k 9", "other symbols"),
-        (f"zipf:9:1 --rate 0.3 {more} --max-length 30", "another saved file"),
+        (f"zipf:9:1 --rate 0.3 {more} --max-length 30", "other limits"),
     ]:
         run(f"solve {other} --output other.json")
         assert why in run("check proof.json --code other.json", status=1).out

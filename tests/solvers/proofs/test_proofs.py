@@ -153,4 +153,4 @@ def test_the_papers_proofs_are_written(run):
     proofs = [name for name in run("paper --json").json["files"] if "proof" in name]
     claims = [checker.check_file(name) for name in proofs]
     for k, claim in zip([76, 37, 15, 6, 1], claims, strict=True):
-        assert f"sends {k} symbols" in claim
+        assert f"sends {k} symbol" in claim
