@@ -22,6 +22,7 @@ from agecode.solvers.proofs.statement import Record, Statement, written
 _HALVINGS = 70
 _LOG_BETA_RANGE = (-80.0, 80.0)
 _FIRST_GAP = Fraction(1, 4 * 10**9)  # digit times
+_SHRINKAGES = (0, 1e-12, 1e-10, 1e-8, 1e-6)
 _PAST = 1e-13  # of a length: a line's slope must stay above zero
 
 
@@ -33,7 +34,7 @@ def real_evidence(
     found = [(Fraction(0), list[Record]())]
     for t, mu in _suggestions(rows, statement, problem, deadline):
         found.append(_best_with(rows, statement, t, mu))
-        if statement.value - found[-1][0] <= checker.NEAR:
+        if statement.value - found[-1][0] < checker.NEAR:
             break
     return max(found, key=lambda each: each[0])
 
@@ -51,7 +52,11 @@ def _suggestions(
             t, _ = problem.form.moments(best.lengths.astype(float))
             # A multiplier is the value saved, and p(θ) counts that in bit times, times the cycle.
             mu = np.array(best.multipliers[: rows.limit.size], float)
-            yield t, mu * problem.throughput * form.denominator_at(t)
+            mu *= problem.throughput * form.denominator_at(t)
+            # The best mu can cancel a cost's whole slope. A hair more, and the cost falls without
+            # end and bounds nothing. A little less is always safe, since a mu of zero is.
+            for shrinkage in _SHRINKAGES:
+                yield t, mu * (1 - shrinkage)
 
 
 def _on_rows(rows: Rows, problem: Problem) -> Problem:
@@ -137,7 +142,7 @@ def _best_lengths(rows: Rows, costs: Costs, beta: float) -> Floats:
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
         pull = beta * form.log_radix * form.widths(middle)
-        is_past = 2 * costs.square * middle + costs.linear >= pull
+        is_past = 2 * costs.square * middle + costs.linear - costs.rounding >= pull
         low = np.where(is_past, low, middle)
         high = np.where(is_past, middle, high)
     return np.asarray(high)

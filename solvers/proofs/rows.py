@@ -9,17 +9,21 @@ from fractions import Fraction
 import numpy as np
 import scipy.sparse
 
-from agecode.formulations.numerics import Floats
+from agecode.formulations.numerics import EPS, Floats
 from agecode.solvers.proofs.in_floats import excess_at, form_at
 from agecode.solvers.proofs.statement import Statement
 
 
 @dataclass(frozen=True, eq=False)
 class Costs:
-    """Codeword i adds square[i] x² + linear[i] x at the length x, besides a constant."""
+    """Codeword i adds square[i] x² + linear[i] x at the length x, besides a constant.
+
+    `rounding[i]` is how far floats may have moved linear[i], whose terms can cancel.
+    """
 
     square: Floats
     linear: Floats
+    rounding: Floats
 
 
 class Rows:
@@ -62,8 +66,9 @@ class Rows:
         form = self.form
         square = form.age.curvature / 2 + mu @ self.second
         linear = form.age.curvature * form.overhead + form.inner_mean_cost(t, excess)
+        size = form.p * (abs(linear) + abs(mu) @ abs(self.mean)) + abs(mu) @ abs(self.slopes)
         linear += mu @ self.mean
-        return Costs(form.p * square, form.p * linear + mu @ self.slopes)
+        return Costs(form.p * square, form.p * linear + mu @ self.slopes, 16 * EPS * size)
 
     def written_mu(self, mu: Floats) -> list[str]:
         """In the checker's units."""

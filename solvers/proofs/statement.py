@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
-from decimal import ROUND_CEILING, Decimal
+from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
@@ -16,6 +16,7 @@ from agecode.formulations.streams import Streams
 from agecode.formulations.symbols import show
 from agecode.solvers.proofs import checker
 from agecode.solvers.proofs.checker import Model
+from agecode.solvers.proofs.slack import Precision, not_met, slacks_of
 from agecode.solvers.solution import Solution
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ Written = int | str
 Scope = Literal["every k", "this policy"]
 
 _SURELY_TYPED = 14  # significant digits; a float with more was probably rounded from something else
+_GROWTHS = (0, 1e-15, 1e-14, 1e-13)  # of real lengths; all are below the checker's LAST_DIGIT
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +55,7 @@ class Statement:
 def statement_of(solution: Solution, min_coverage: float | None) -> Statement:
     """For this policy alone, or with a `min_coverage` for every k."""
     problem = solution.problem
-    form, rows = _read_constraints(problem)
+    form, rows, precisions = _read_constraints(solution)
     record = _common_record(problem, form)
     notes = []
     if min_coverage is None:
@@ -69,7 +71,7 @@ def statement_of(solution: Solution, min_coverage: float | None) -> Statement:
     model = Model(record, scope)
     lengths = _exact_lengths(model, solution)
     if rows:
-        notes += _allow_slack(model, lengths)
+        notes += _allow_slack(model, lengths, precisions)
         model = Model(record, scope)
     return Statement(model, lengths, form, (*_rounding_notes(record), *notes))
 
@@ -80,17 +82,34 @@ def written(number: float) -> Written:
     return int(number) if number.is_integer() and abs(number) < 1e15 else repr(number)
 
 
-def _read_constraints(problem: Problem) -> tuple[ReducedForm, "list[LinearRow]"]:
+def _read_constraints(solution: Solution) -> tuple[ReducedForm, "list[LinearRow]", list[Precision]]:
+    """The limits that the user's constraints set, their other rows, and each row's precision.
+
+    Raises InputError, naming the constraint, if the solution's lengths do not meet one.
+    """
+    problem = solution.problem
     if problem.constraints is None:
-        return problem.form, []
+        return problem.form, [], []
     from agecode.formulations.programs.linear_rows import linear_rows  # these import CVXPY
     from agecode.formulations.programs.model import Model as UsersModel
     from agecode.formulations.programs.scaled_terms import ScaledTerms
     from agecode.formulations.programs.users_terms import without_cvxpy_warnings
 
     with without_cvxpy_warnings():
-        terms = ScaledTerms(UsersModel(problem))
-        return terms.form, linear_rows(terms)
+        model = UsersModel(problem)
+        point = model.unknowns.point(solution.lengths.astype(float))
+        broken = model.broken_rule(point, model.rules_on_lengths)
+        if broken is not None:
+            raise not_met(broken.name)
+        terms = ScaledTerms(model)
+        rows = linear_rows(terms)
+    precisions = []
+    for part in terms.parts:
+        tolerance = 0.0 if problem.integer else model.tolerance(part.rule)
+        is_row = ~part.is_limit
+        for unit, bits in zip(part.units[is_row], part.rounding[is_row], strict=True):
+            precisions.append(Precision(rounding=bits * unit, tolerance=tolerance * unit))
+    return terms.form, rows, precisions
 
 
 def _common_record(problem: Problem, form: ReducedForm) -> Record:
@@ -150,13 +169,23 @@ def _search_record(problem: Problem, common: Record, min_coverage: float) -> Rec
 
 
 def _exact_lengths(model: Model, solution: Solution) -> list[Written]:
-    """In the checker's order. Real ones grow by a last digit if they miss Kraft's inequality."""
+    """The solution's lengths in the checker's order.
+
+    Whole ones are never changed. Real ones may move by a last digit, to meet their limits and
+    Kraft's inequality exactly.
+    """
     length_at = dict(zip(_places(solution.problem), solution.lengths.tolist(), strict=True))
     words = model.words(model.k)
-    for growth in (0, 1e-15, 1e-14, 1e-13):
+    for word in words:
+        length = length_at[word.place]
+        if abs(_within(word, length) - length) > _GROWTHS[-1]:
+            raise not_met("a limit on a length")
+    for growth in _GROWTHS[:1] if model.integer else _GROWTHS:
         lengths = [written(_within(word, length_at[word.place] + growth)) for word in words]
         if checker.kraft_sum(list(map(Decimal, lengths)), model.radix, up=True) <= 1:
             return lengths
+    if model.integer:
+        raise not_met("Kraft's inequality")
     raise InputError(
         "These lengths meet Kraft's inequality only up to rounding, and max_length leaves no room "
         "to make that exact. Raise max_length slightly."
@@ -168,19 +197,18 @@ def _within(word: checker.Word, length: float) -> float:
     return min(max(length, float(word.low)), longest)
 
 
-def _allow_slack(model: Model, lengths: list[Written]) -> list[str]:
-    """Write into the problem the slack that each row needs for these lengths, if any does."""
-    misses = model.misses(checker.numbers(lengths))
-    needing = []
-    for row, record, miss in zip(model.rows, model.problem["constraints"], misses, strict=True):
-        slack = abs(miss) if row.is_equality else miss
-        if slack > 0:
-            record["slack"] = f"{checker.rounded(slack, ROUND_CEILING, 1):e}"
-            needing.append(row.name)
-    if not needing:
+def _allow_slack(model: Model, lengths: list[Written], precisions: list[Precision]) -> list[str]:
+    """Write each row's slack into the problem. Returns a note that names those with one."""
+    slacks = slacks_of(model, checker.numbers(lengths), precisions)
+    with_slack = []
+    for record, slack in zip(model.problem["constraints"], slacks, strict=True):
+        if slack:
+            record["slack"] = f"{slack:e}"
+            with_slack.append(record["name"])
+    if not with_slack:
         return []
-    names = " and ".join(dict.fromkeys(needing))
-    return [f"Floats meet {names} only nearly, so the claim allows a slack, and says how much."]
+    names = ", ".join(checker.some_of(list(dict.fromkeys(with_slack)), "and {} more"))
+    return [f"Floats hold {names} only nearly, so the claim allows a slack, and says how much."]
 
 
 def _rounding_notes(record: Record) -> list[str]:
