@@ -54,8 +54,8 @@ from itertools import accumulate, pairwise, zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
-Json = Any  # as the file has it, and not yet checked
-Exact = Any  # an int, a Decimal or a Fraction
+JsonValue = Any  # as the file has it, and not yet checked
+ExactNumber = Any  # an int, a Decimal or a Fraction
 
 # ---------------------------------------------------------------------------------------- Numbers
 
@@ -83,12 +83,12 @@ def require(condition: object, step: str) -> None:
         raise Refused(step)
 
 
-def shown(value: Json) -> str:
+def shown(value: JsonValue) -> str:
     """A value from the file, short, and unable to drive a terminal."""
     return ascii(value)[:50]
 
 
-def number(value: Json, low: int | None = 0, high: int | None = None) -> Decimal:
+def number(value: JsonValue, low: int | None = 0, high: int | None = None) -> Decimal:
     if type(value) in (int, str) and DECIMAL.fullmatch(str(value)):
         result = Decimal(value)
         if (low is None or low <= result) and (high is None or result <= high):
@@ -96,22 +96,22 @@ def number(value: Json, low: int | None = 0, high: int | None = None) -> Decimal
     raise Refused(f"{shown(value)} is not a number that is allowed there")
 
 
-def signed(value: Json) -> Decimal:
+def signed(value: JsonValue) -> Decimal:
     return number(value, low=None)
 
 
-def numbers(values: Json, high: int | None = None) -> list[Decimal]:
+def numbers(values: JsonValue, high: int | None = None) -> list[Decimal]:
     require(type(values) is list, "a list of numbers is no list")
     require(len(values) <= MAX_LIST, f"a list is past the limit of {MAX_LIST:,} numbers")
     return [number(value, 0, high) for value in values]
 
 
-def whole(value: Json, low: int, high: int) -> int:
+def whole(value: JsonValue, low: int, high: int) -> int:
     require(type(value) is int, f"{shown(value)} is no whole number")
     return int(number(value, low, high))
 
 
-def ratio(value: Json) -> Fraction:
+def ratio(value: JsonValue) -> Fraction:
     if type(value) is str and RATIO.fullmatch(value):
         return Fraction(value)
     return Fraction(number(value))
@@ -137,7 +137,9 @@ def width(length: Decimal, radix: int, up: bool) -> Decimal:
     return DOWN.next_minus(DOWN.exp(-log(radix, up=True) * length))
 
 
-def running_sums(heads: list[Exact], tails: list[Exact], first: int) -> list[Exact]:
+def running_sums(
+    heads: list[ExactNumber], tails: list[ExactNumber], first: int
+) -> list[ExactNumber]:
     """For each k from `first` on, the sum of heads[:k] and of tails[k - first:]."""
     earlier = list(accumulate(heads, initial=0))[first:]
     if not tails:
@@ -166,13 +168,13 @@ UNSENT = {
 class Word(NamedTuple):
     """A codeword: how often it is sent, its limits, and its symbol's place among the weights."""
 
-    weight: Exact
-    low: Exact
-    high: Exact  # None if it has no maximum
+    weight: ExactNumber
+    low: ExactNumber
+    high: ExactNumber  # None if it has no maximum
     place: int
 
 
-class Row(NamedTuple):
+class ExactRow(NamedTuple):
     """A constraint on the lengths, without overhead. It holds within `slack`:
 
     sum of slopes[place] * length  +  mean * E[length]  +  second * E[length^2]  <=  or  ==  limit.
@@ -187,7 +189,7 @@ class Row(NamedTuple):
     slack: Decimal
 
 
-class Link(NamedTuple):
+class Coefficients(NamedTuple):
     """At one k: the weight of all packets together, and the formula's a, rho a and w."""
 
     packets: Fraction
@@ -196,13 +198,13 @@ class Link(NamedTuple):
     w: Fraction
 
 
-class Model:
+class ExactProblem:
     """The problem as written. At k, `always[:k]`, `sometimes[k:]` and `empty(k)` get codewords.
 
     The claim is for each k from `first` to `last`. `sent[k]` is the weight of the values sent.
     """
 
-    def __init__(self, problem: Json, scope: str) -> None:
+    def __init__(self, problem: JsonValue, scope: str) -> None:
         needed = KEYS | KEYS_OF_SCOPE[scope]
         has_its_keys = needed <= problem.keys() <= needed | OPTIONAL_KEYS[scope]
         require(has_its_keys, f"the problem must have just {', '.join(sorted(needed))}")
@@ -249,14 +251,14 @@ class Model:
         # Otherwise an empty packet and a full one do not count alike in m.
         require(self.is_plain_link or self.unsent != "no-reset", "no such policy")
 
-    def _limits(self, low: Json, high: Json) -> tuple[Exact, Exact]:
+    def _limits(self, low: JsonValue, high: JsonValue) -> tuple[ExactNumber, ExactNumber]:
         low = number(low, 0, MAX_LENGTH)
         high = None if high is None else number(high)
         if not self.integer:
             return low, high
         return max(1, math.ceil(low)), None if high is None else math.floor(high)
 
-    def _word(self, weight: Exact, place: int) -> Word:
+    def _word(self, weight: ExactNumber, place: int) -> Word:
         low, high = self.limits.get(str(place), self.limits["others"])
         return Word(weight, low, high, place)
 
@@ -298,12 +300,12 @@ class Model:
         words = [*self.always[:first], *self.sometimes[first:], *self.empty(self.last)]
         return {str(word.place) for word in words}
 
-    def _row(self, row: Json) -> Row:
+    def _row(self, row: JsonValue) -> ExactRow:
         require(
             row.keys() == ROW_KEYS, f"a constraint must have just {', '.join(sorted(ROW_KEYS))}"
         )
         require(row["lengths"].keys() <= self.places, "a constraint names no codeword")
-        return Row(
+        return ExactRow(
             name=str(row["name"]),
             slopes={int(place): signed(slope) for place, slope in row["lengths"].items()},
             mean=signed(row["mean"]),
@@ -345,10 +347,10 @@ class Model:
         words = [*self.always[:k], *self.sometimes[k:], *self.empty(k)]
         return sorted(words, key=lambda word: (-word.weight, word.place))
 
-    def packets(self, k: int) -> Exact:
+    def packets(self, k: int) -> ExactNumber:
         return self.sent[k] if self.unsent == "drop" else self.total
 
-    def link(self, k: int) -> Link:
+    def coefficients(self, k: int) -> Coefficients:
         total = Fraction(self.total)
         packets = Fraction(self.packets(k))
         rho = Fraction(1)
@@ -358,9 +360,9 @@ class Model:
             rho = self.rho_of_streams
         rho /= 1 - self.loss
         a = self.duty * self.spacing * total / packets
-        return Link(packets, a, floor=rho * a, w=rho - 1 + self.duty)
+        return Coefficients(packets, a, floor=rho * a, w=rho - 1 + self.duty)
 
-    def moments(self, k: int, times: list[Exact]) -> tuple[Fraction, Fraction]:
+    def moments(self, k: int, times: list[ExactNumber]) -> tuple[Fraction, Fraction]:
         """The mean of these numbers over the packets, and of their squares."""
         weighted = [word.weight * time for word, time in zip(self.words(k), times, strict=True)]
         first = sum(weighted)
@@ -368,16 +370,16 @@ class Model:
         packets = Fraction(self.packets(k))
         return Fraction(first) / packets, Fraction(second) / packets
 
-    def value(self, k: int, lengths: list[Exact]) -> Fraction:
+    def value(self, k: int, lengths: list[ExactNumber]) -> Fraction:
         """The age of these lengths, or their peak age, in digit times."""
-        link = self.link(k)
+        coefficients = self.coefficients(k)
         m, s = self.moments(k, [self.overhead + length for length in lengths])
         if self.is_peak:
-            return (link.floor + (link.w + 1) * m) / self.duty
-        spread = s / (2 * (m + link.a)) if m else 0
-        return (link.floor + link.w * m + spread) / self.duty
+            return (coefficients.floor + (coefficients.w + 1) * m) / self.duty
+        spread = s / (2 * (m + coefficients.a)) if m else 0
+        return (coefficients.floor + coefficients.w * m + spread) / self.duty
 
-    def misses(self, lengths: list[Exact]) -> list[Fraction]:
+    def misses(self, lengths: list[ExactNumber]) -> list[Fraction]:
         """For each constraint, its left side less its limit."""
         mean, second = self.moments(self.k, lengths)
         words = self.words(self.k)
@@ -389,7 +391,7 @@ class Model:
             misses.append(Fraction(listed - row.limit) + of_moments)
         return misses
 
-    def broken_row(self, lengths: list[Exact]) -> Row | None:
+    def broken_row(self, lengths: list[ExactNumber]) -> ExactRow | None:
         for row, miss in zip(self.rows, self.misses(lengths) if self.rows else [], strict=True):
             if (abs(miss) if row.is_equality else miss) > row.slack:
                 return row
@@ -401,7 +403,7 @@ class Model:
 LONGEST_THAT_COUNTS = 1000  # in `has_no_room`
 
 
-def kraft_sum(lengths: list[Exact], radix: int, up: bool) -> Fraction:
+def kraft_sum(lengths: list[ExactNumber], radix: int, up: bool) -> Fraction:
     """The sum of radix^-length: exact for whole lengths, and otherwise above it or below."""
     deepest = int(max(lengths, default=0))
     deepest_nodes = 0
@@ -414,27 +416,27 @@ def kraft_sum(lengths: list[Exact], radix: int, up: bool) -> Fraction:
     return Fraction(deepest_nodes, radix**deepest) + Fraction(rounded)
 
 
-def check_code(model: Model, lengths: list[Decimal]) -> None:
+def check_code(exact: ExactProblem, lengths: list[Decimal]) -> None:
     """These lengths must be a prefix code that meets the limits and the constraints."""
-    words = model.words(model.k)
+    words = exact.words(exact.k)
     require(len(lengths) == len(words), f"there must be {len(words)} lengths")
     for word, length in zip(words, lengths, strict=True):
         is_within = word.low <= length and (word.high is None or length <= word.high)
         require(is_within, "a length breaks its limits")
-        require(length == int(length) or not model.integer, "a length is not whole")
-    require(kraft_sum(lengths, model.radix, up=True) <= 1, "the lengths break Kraft's inequality")
-    broken = model.broken_row(lengths)
+        require(length == int(length) or not exact.integer, "a length is not whole")
+    require(kraft_sum(lengths, exact.radix, up=True) <= 1, "the lengths break Kraft's inequality")
+    broken = exact.broken_row(lengths)
     if broken is not None:
         raise Refused(f"the lengths break {shown(broken.name)}")
 
 
-def has_no_room(model: Model, words: list[Word]) -> bool:
+def has_no_room(exact: ExactProblem, words: list[Word]) -> bool:
     """Whether the limits leave no code, because even the longest lengths do not fit."""
     capped = [word for word in words if word.high is not None]
     if any(word.low > word.high for word in capped):
         return True
     maxima = [word.high for word in capped if word.high <= LONGEST_THAT_COUNTS]
-    used = kraft_sum(maxima, model.radix, up=False)
+    used = kraft_sum(maxima, exact.radix, up=False)
     others_need_room = len(maxima) < len(words)  # however little
     return used > 1 or (used == 1 and others_need_room)
 
@@ -450,58 +452,58 @@ class Cost(NamedTuple):
     The sum is the argument's left side times the weight of all packets, plus `shift`.
     """
 
-    square: Exact
-    linear: Exact
-    constant: Exact
-    slopes: dict[int, Exact]
-    shift: Exact
+    square: ExactNumber
+    linear: ExactNumber
+    constant: ExactNumber
+    slopes: dict[int, ExactNumber]
+    shift: ExactNumber
 
-    def at(self, word: Word, x: Exact) -> Exact:
+    def at(self, word: Word, x: ExactNumber) -> ExactNumber:
         shared = (self.square * x + self.linear) * x + self.constant
         return word.weight * shared + self.slopes.get(word.place, 0) * x
 
 
-def cost_of(model: Model, c: Exact, mus: list[Decimal]) -> Cost:
+def cost_of(exact: ExactProblem, c: ExactNumber, mus: list[Decimal]) -> Cost:
     """In numbers of the same type as c, which is a Decimal or a Fraction."""
-    exact = type(c)
-    h = exact(model.overhead)
-    if model.is_peak:  # S = x + h
-        square = exact(0)
-        linear = exact(1)
+    number_type = type(c)
+    h = number_type(exact.overhead)
+    if exact.is_peak:  # S = x + h
+        square = number_type(0)
+        linear = number_type(1)
         constant = h
     else:  # S^2 + 2 c S
-        square = exact(1)
+        square = number_type(1)
         linear = 2 * (h + c)
         constant = h * (h + 2 * c)
-    slopes: dict[int, Exact] = {}
-    shift = exact(0)
+    slopes: dict[int, ExactNumber] = {}
+    shift = number_type(0)
     # The argument adds mu * row to a mean over the packets, and the sum is that mean times their
     # weight. The row's moments get that factor from each codeword's weight, and the rest get it
     # here. With constraints there is only this k, so the factor is one number.
-    packets = model.packets(model.k)
-    for row, mu in zip(model.rows, mus, strict=True):
+    packets = exact.packets(exact.k)
+    for row, mu in zip(exact.rows, mus, strict=True):
         require(mu >= 0 or row.is_equality, "the multiplier of an inequality is negative")
-        square += exact(mu * row.second)
-        linear += exact(mu * row.mean)
+        square += number_type(mu * row.second)
+        linear += number_type(mu * row.mean)
         for place, slope in row.slopes.items():
-            slopes[place] = slopes.get(place, 0) + exact(packets * mu * slope)
+            slopes[place] = slopes.get(place, 0) + number_type(packets * mu * slope)
         # At a code that meets the row within its slack, mu times its left side is at most this.
-        shift += exact(packets * (mu * row.limit + abs(mu) * row.slack))
+        shift += number_type(packets * (mu * row.limit + abs(mu) * row.slack))
     require(square >= 0, "a codeword's cost is not convex")
     return Cost(square, linear, constant, slopes, shift)
 
 
-def multipliers(model: Model, evidence: Json) -> list[Decimal]:
+def multipliers(exact: ExactProblem, evidence: JsonValue) -> list[Decimal]:
     mus = evidence.get("mu", [])
-    require(type(mus) is list and len(mus) == len(model.rows), "each constraint needs one mu")
+    require(type(mus) is list and len(mus) == len(exact.rows), "each constraint needs one mu")
     return [signed(mu) for mu in mus]
 
 
-def needed(model: Model, k: int, bound: Fraction, c: Fraction) -> Fraction:
+def needed(exact: ExactProblem, k: int, bound: Fraction, c: Fraction) -> Fraction:
     """The argument's right side, times the weight of all packets."""
-    packets, a, floor, w = model.link(k)
-    e = model.duty * bound - floor
-    if model.is_peak:
+    packets, a, floor, w = exact.coefficients(k)
+    e = exact.duty * bound - floor
+    if exact.is_peak:
         return packets * e / (w + 1)
     t = (c - w * a + e) / (2 * w)
     # The argument multiplies by m + a. Where that can be zero, only t = 0 would let it pass.
@@ -518,11 +520,13 @@ def needed(model: Model, k: int, bound: Fraction, c: Fraction) -> Fraction:
 # Each term can now be minimised alone. The evidence gives a point near each term's best length.
 
 
-def least_term(model: Model, cost: Cost, word: Word, beta: Decimal, point: Decimal) -> Decimal:
+def least_term(
+    exact: ExactProblem, cost: Cost, word: Word, beta: Decimal, point: Decimal
+) -> Decimal:
     """At most the least of cost + beta * radix^-length, over the lengths that `word` may have."""
-    if model.integer:
-        return least_whole_term(cost, word, beta, int(point), model.radix)
-    return least_real_term(cost, word, beta, point, model.radix)
+    if exact.integer:
+        return least_whole_term(cost, word, beta, int(point), exact.radix)
+    return least_real_term(cost, word, beta, point, exact.radix)
 
 
 def least_whole_term(cost: Cost, word: Word, beta: Decimal, point: int, radix: int) -> Decimal:
@@ -553,7 +557,7 @@ def least_real_term(cost: Cost, word: Word, beta: Decimal, x: Decimal, radix: in
         step = length - x
         return DOWN.plus(value + step * (slope + bend * step))
 
-    def slope_at(length: Decimal) -> Exact:
+    def slope_at(length: Decimal) -> ExactNumber:
         return slope + 2 * bend * (length - x)
 
     if slope_at(word.low) >= 0:
@@ -564,28 +568,28 @@ def least_real_term(cost: Cost, word: Word, beta: Decimal, x: Decimal, radix: in
     return DOWN.subtract(value, UP.divide(slope * slope, 4 * bend))  # the parabola's lowest point
 
 
-def by_multiplier(model: Model, bound: Fraction, part: Json) -> list[bool]:
+def by_multiplier(exact: ExactProblem, bound: Fraction, part: JsonValue) -> list[bool]:
     """For each k of the part, whether the least terms, less beta, reach what is needed."""
     first, last = part["k"]
     c = signed(part["c"])
-    cost = cost_of(model, c, multipliers(model, part))
+    cost = cost_of(exact, c, multipliers(exact, part))
     # Any beta >= 0 is valid, so its scale is only a choice of unit. Unlike mu, one beta serves a
     # whole range of k. So it is scaled by the weight of all symbols, which no k changes, and not by
     # that of the packets.
-    beta = number(part["beta"]) * model.total
-    empties = [word for k in range(first, last + 1) for word in model.empty(k)]
-    groups = model.always[:last], model.sometimes[first:], empties
+    beta = number(part["beta"]) * exact.total
+    empties = [word for k in range(first, last + 1) for word in exact.empty(k)]
+    groups = exact.always[:last], exact.sometimes[first:], empties
     points = iter(numbers(part["points"], MAX_LENGTH))
     require(len(part["points"]) == sum(map(len, groups)), "there must be a point for each codeword")
     always, sometimes, empty = (
-        [least_term(model, cost, word, beta, next(points)) for word in group] for group in groups
+        [least_term(exact, cost, word, beta, next(points)) for word in group] for group in groups
     )
     # A codeword's term does not depend on k. Only the last k can lack its empty codeword.
     holds = []
     for at, total in enumerate(running_sums(always, sometimes, first)):
         if at < len(empty):
             total += empty[at]
-        holds.append(total - beta - cost.shift >= needed(model, first + at, bound, Fraction(c)))
+        holds.append(total - beta - cost.shift >= needed(exact, first + at, bound, Fraction(c)))
     return holds
 
 
@@ -602,14 +606,14 @@ def by_multiplier(model: Model, bound: Fraction, part: Json) -> list[bool]:
 # size. So they are packed, best first, into PACKAGES of that size, and the step repeats.
 
 
-class Layer(NamedTuple):
+class CoinLayer(NamedTuple):
     """The coins of one size: what each saves, and how many fill a place of the next size."""
 
     savings: list[int]
     per_package: int
 
 
-def greatest_saving(layers: Iterator[Layer], room: int) -> int:
+def greatest_saving(layers: Iterator[CoinLayer], room: int) -> int:
     """The layers come smallest first, and `room` is counted in the first one's size."""
     saved = 0
     packages: list[int] = []
@@ -679,11 +683,11 @@ def least_sum_down_to(
     if room < 0:
         return None
 
-    def layers() -> Iterator[Layer]:
+    def layers() -> Iterator[CoinLayer]:
         # Coming up from below `depth` takes one node there, and a coin of that level radix - 1.
-        yield Layer(savings_at(depth + 1, cost, words, starts), radix - 1)
+        yield CoinLayer(savings_at(depth + 1, cost, words, starts), radix - 1)
         for level in range(depth, 1, -1):
-            yield Layer(savings_at(level, cost, words, starts), radix)
+            yield CoinLayer(savings_at(level, cost, words, starts), radix)
 
     at_start = sum(cost.at(word, start) for word, start in zip(words, starts, strict=True))
     return int(at_start - greatest_saving(layers(), room))
@@ -701,11 +705,11 @@ def least_whole_sum(cost: Cost, words: list[Word], depth: int, radix: int) -> Fr
     return Fraction(min(sums), unit) if sums else None
 
 
-def twins_of(model: Model, words: list[Word], at: int) -> list[int]:
+def twins_of(exact: ExactProblem, words: list[Word], at: int) -> list[int]:
     """The codewords that the problem cannot tell from this one. Swapping two changes nothing."""
 
-    def traits(word: Word) -> tuple[Exact, ...]:
-        slopes = (row.slopes.get(word.place, 0) for row in model.rows)
+    def traits(word: Word) -> tuple[ExactNumber, ...]:
+        slopes = (row.slopes.get(word.place, 0) for row in exact.rows)
         return word.weight, word.low, word.high, *slopes
 
     own = traits(words[at])
@@ -713,16 +717,16 @@ def twins_of(model: Model, words: list[Word], at: int) -> list[int]:
     return [other for other in same_weight if traits(words[other]) == own]
 
 
-def halves(words: list[Word], twins: list[int], at: int, length: int) -> list[list[Word]]:
+def branches(words: list[Word], twins: list[int], at: int, length: int) -> list[list[Word]]:
     """Codeword `at` is at most `length` long, or longer.
 
     Any code can have its twins' lengths put in order, with no change to its age or its constraints.
     Then the earlier twins are as short, or the later ones as long.
 
     That sorting is done once, before the first split, and the sorted code is followed down to a
-    leaf. Sorting it anew further down could carry it out of the half that it had entered, and then
-    no leaf would cover it. So every split uses one order, that of the list, and takes its twins
-    from the problem's own limits and not from those that earlier splits have narrowed.
+    leaf. Sorting it anew further down could carry it out of the branch that it had entered, and
+    then no leaf would cover it. So every split uses one order, that of the list, and takes its
+    twins from the problem's own limits and not from those that earlier splits have narrowed.
     """
     shorter = list(words)
     longer = list(words)
@@ -736,18 +740,20 @@ def halves(words: list[Word], twins: list[int], at: int, length: int) -> list[li
     return [shorter, longer]
 
 
-def leaf_holds(model: Model, bound: Fraction, k: int, words: list[Word], leaf: Json) -> bool:
-    if has_no_room(model, words):
+def leaf_holds(
+    exact: ExactProblem, bound: Fraction, k: int, words: list[Word], leaf: JsonValue
+) -> bool:
+    if has_no_room(exact, words):
         return True
     c = ratio(leaf["c"])
-    cost = cost_of(model, c, multipliers(model, leaf))
-    least = least_whole_sum(cost, words, whole(leaf["depth"], 1, MAX_LENGTH), model.radix)
-    return least is None or least - cost.shift >= needed(model, k, bound, c)
+    cost = cost_of(exact, c, multipliers(exact, leaf))
+    least = least_whole_sum(cost, words, whole(leaf["depth"], 1, MAX_LENGTH), exact.radix)
+    return least is None or least - cost.shift >= needed(exact, k, bound, c)
 
 
-def by_merging(model: Model, bound: Fraction, k: int, tree: Json) -> bool:
-    """Whether each leaf holds. A split's two halves cover all of its codes."""
-    original = model.words(k)
+def by_merging(exact: ExactProblem, bound: Fraction, k: int, tree: JsonValue) -> bool:
+    """Whether each leaf holds. A split's two branches cover all of its codes."""
+    original = exact.words(k)
     waiting = [(original, tree, 0)]
     while waiting:
         words, node, nesting = waiting.pop()
@@ -755,30 +761,30 @@ def by_merging(model: Model, bound: Fraction, k: int, tree: Json) -> bool:
         if "split" in node:
             at = whole(node["split"], 0, len(words) - 1)
             length = whole(node["length"], 1, MAX_LENGTH)
-            shorter, longer = halves(words, twins_of(model, original, at), at, length)
+            shorter, longer = branches(words, twins_of(exact, original, at), at, length)
             waiting.append((shorter, node["shorter"], nesting + 1))
             waiting.append((longer, node["longer"], nesting + 1))
-        elif not leaf_holds(model, bound, k, words, node):
+        elif not leaf_holds(exact, bound, k, words, node):
             return False
     return True
 
 
-def check_lower_bound(model: Model, bound: Fraction, evidence: Json) -> None:
+def check_lower_bound(exact: ExactProblem, bound: Fraction, evidence: JsonValue) -> None:
     """The parts of the evidence must follow on from each other, over the whole range of k."""
-    following = model.first
+    following = exact.first
     for part in evidence:
-        first, last = (whole(k, following, model.last) for k in part["k"])
+        first, last = (whole(k, following, exact.last) for k in part["k"])
         require(first == following <= last, f"no evidence starts at k = {following}")
         if "beta" in part:
-            holds = all(by_multiplier(model, bound, part))
+            holds = all(by_multiplier(exact, bound, part))
         elif "tree" in part:
-            is_one_whole_problem = model.integer and first == last
-            holds = is_one_whole_problem and by_merging(model, bound, first, part["tree"])
+            is_one_whole_problem = exact.integer and first == last
+            holds = is_one_whole_problem and by_merging(exact, bound, first, part["tree"])
         else:  # a larger k only adds codewords, except that the last one loses the empty codeword
-            holds = all(has_no_room(model, model.words(k)) for k in {first, last})
+            holds = all(has_no_room(exact, exact.words(k)) for k in {first, last})
         require(holds, f"the lower bound does not follow for k from {first} to {last}")
         following = last + 1
-    require(following > model.last, f"no evidence starts at k = {following}")
+    require(following > exact.last, f"no evidence starts at k = {following}")
 
 
 # -------------------------------------------------------------------------- The limit on the work
@@ -793,7 +799,7 @@ STEPS_OF_A_LEVEL = 20  # of a merge, besides one for each coin
 SHORT_DIGITS = 150  # longer numbers take more than twice as long
 
 
-def nodes_of(tree: Json) -> Iterator[Json]:
+def nodes_of(tree: JsonValue) -> Iterator[JsonValue]:
     waiting = [tree]
     while waiting:
         node = waiting.pop()
@@ -802,7 +808,7 @@ def nodes_of(tree: Json) -> Iterator[Json]:
             waiting += [node["shorter"], node["longer"]]
 
 
-def scalars_of(value: Json) -> Iterator[Json]:
+def scalars_of(value: JsonValue) -> Iterator[JsonValue]:
     waiting = [value]
     while waiting:
         value = waiting.pop()
@@ -816,7 +822,7 @@ def scalars_of(value: Json) -> Iterator[Json]:
             yield value
 
 
-def digits_in(proof: Json, deepest: int) -> int:
+def digits_in(proof: JsonValue, deepest: int) -> int:
     """About how long the numbers get: decimals of all sizes are added, and meet the fractions."""
     texts = set(map(str, scalars_of([proof[key] for key in CHECKED_KEYS])))
     sizes = {text: Decimal(text).adjusted() for text in texts if DECIMAL.fullmatch(text)}
@@ -828,7 +834,7 @@ def digits_in(proof: Json, deepest: int) -> int:
     return highest - lowest + longest_ratio + deepest * radix.bit_length() // 4
 
 
-def work_of(proof: Json) -> int:
+def work_of(proof: JsonValue) -> int:
     problem = proof["problem"]
     count = len(problem["weights"])
     entries = sum(1 + len(row["lengths"]) for row in problem.get("constraints", []))
@@ -854,12 +860,12 @@ def work_of(proof: Json) -> int:
     return steps + steps * digits**2 // SHORT_DIGITS**2
 
 
-def allowed_work(proof: Json) -> int:
+def allowed_work(proof: JsonValue) -> int:
     size = len(json.dumps([proof[key] for key in CHECKED_KEYS]))
     return FREE_STEPS + STEPS_FOR_EACH_BYTE * size
 
 
-def check_work(proof: Json) -> None:
+def check_work(proof: JsonValue) -> None:
     require(
         work_of(proof) <= allowed_work(proof),
         "checking it would take too long for a file of its size. With --unlimited it is checked "
@@ -876,20 +882,22 @@ NEAR = Fraction(1, 10**6)  # digit times: bounds this far apart, or further, sho
 class Wording:
     """Each sentence says what has been checked, and no more."""
 
-    def __init__(self, model: Model, names: Json, lower: Fraction, upper: Fraction) -> None:
-        self.model = model
-        self.problem = model.problem
+    def __init__(
+        self, exact: ExactProblem, names: JsonValue, lower: Fraction, upper: Fraction
+    ) -> None:
+        self.exact = exact
+        self.problem = exact.problem
         self.names = names
         self.lower = lower
         self.upper = upper
 
     def lines(self) -> list[str]:
-        model = self.model
+        exact = self.exact
         return [
             self._verdict(),
             "Model: updates arrive as a Poisson process, with independent values. The sender is "
             "blocking: an update that finds the link busy is lost.",
-            f"Source: {symbols(model.count)}, with the weights in the file.",
+            f"Source: {symbols(exact.count)}, with the weights in the file.",
             *self._streams(),
             f"Link: {self._link()}.",
             f"Unit: {self._unit()}.",
@@ -898,7 +906,7 @@ class Wording:
             f"This code {self._policy()}.",
             *self._others(),
             f"Its {self._objective()} is at most {rounded(self.upper, ROUND_CEILING)}.",
-            f"No prefix code {self._rivals()} has {'a' if model.is_peak else 'an'} "
+            f"No prefix code {self._other_codes()} has {'a' if exact.is_peak else 'an'} "
             f"{self._objective()} below {rounded(self.lower, ROUND_FLOOR)}.",
             *self._equality(),
             *self._scope(),
@@ -906,7 +914,7 @@ class Wording:
 
     def _verdict(self) -> str:
         gap = self.upper - self.lower
-        if gap * self.model.speed < NEAR:
+        if gap * self.exact.speed < NEAR:
             return "The proof holds."
         apart = rounded(gap, ROUND_CEILING, 2)
         return f"Optimality is not shown: the bounds are {apart} apart.\nThe proof holds for them."
@@ -917,14 +925,14 @@ class Wording:
         return ["The two bounds are equal, so the code is exactly optimal among those."]
 
     def _scope(self) -> list[str]:
-        if self.model.scope == "every k":
+        if self.exact.scope == "every k":
             return []
         return ["The proof covers these chances of sending and no others."]
 
     def _objective(self) -> str:
         if "streams" in self.problem:
             return "average age, as a mean over the streams weighted by importance,"
-        return "peak age" if self.model.is_peak else "average age"
+        return "peak age" if self.exact.is_peak else "average age"
 
     def _streams(self) -> list[str]:
         if "streams" not in self.problem:
@@ -938,13 +946,13 @@ class Wording:
         return ", ".join(f"{key.replace('_', ' ')} {self.problem[key]}" for key in LINK)
 
     def _unit(self) -> str:
-        digit = "bit" if self.model.radix == 2 else "digit"
-        if self.model.speed == 1:
+        digit = "bit" if self.exact.radix == 2 else "digit"
+        if self.exact.speed == 1:
             return f"ages are in {digit} times, and lengths in {digit}s"
         return f"ages are in the unit of time of the two rates, and lengths in {digit}s"
 
     def _symbol(self, place: int) -> str:
-        if place == self.model.count:
+        if place == self.exact.count:
             return "the empty codeword"
         name = self.problem.get("send", {}).get(str(place))
         if self.names is not None:
@@ -952,13 +960,13 @@ class Wording:
         return f"weights[{place}]" if name is None else f"{shown(name)} at weights[{place}]"
 
     def _lengths(self) -> str:
-        limits = self.model.limits
+        limits = self.exact.limits
 
         def span(key: str) -> str:
             low, high = limits[key]
             return f"from {low} to {'any length' if high is None else high}"
 
-        text = f"{'whole' if self.model.integer else 'real'}, {span('others')}"
+        text = f"{'whole' if self.exact.integer else 'real'}, {span('others')}"
         own = [f"{self._symbol(int(key))} {span(key)}" for key in limits if key != "others"]
         if own:
             text += f", except {'; '.join(some_of(own, 'and {} more in the file'))}"
@@ -966,14 +974,14 @@ class Wording:
 
     def _constraints(self) -> list[str]:
         """The first few, and every one that has a slack."""
-        rows = self.model.rows
+        rows = self.exact.rows
         listed = [row for at, row in enumerate(rows) if at < LISTED or row.slack]
         lines = [f"Constraint: {self._row(row)}." for row in listed]
         if len(listed) < len(rows):
             lines.append(f"And {len(rows) - len(listed)} more in the file, with no slack.")
         return lines
 
-    def _row(self, row: Row) -> str:
+    def _row(self, row: ExactRow) -> str:
         terms = [f"{slope} * the length of {self._symbol(at)}" for at, slope in row.slopes.items()]
         terms = some_of(terms, "{} more in the file")
         if row.mean:
@@ -987,35 +995,35 @@ class Wording:
         return text
 
     def _policy(self) -> str:
-        model = self.model
-        sends = f"sends {symbols(model.k)}"
-        if model.scope == "every k":
-            always = "always " if model.sometimes else ""
+        exact = self.exact
+        sends = f"sends {symbols(exact.k)}"
+        if exact.scope == "every k":
+            always = "always " if exact.sometimes else ""
             return f"{always}{sends}, chosen as the other codes below choose theirs"
         chances = {number(each) for each in self.problem["send_probabilities"]}
         if chances == {1}:
             return f"{sends}, which is all of them"
         if chances == {0, 1}:
-            places = [self._symbol(word.place) for word in model.always]
+            places = [self._symbol(word.place) for word in exact.always]
             return f"{sends}: {', '.join(some_of(places, 'and {} more in the file'))}"
         return f"{sends}, each with the chance in the file"
 
     def _others(self) -> list[str]:
-        model = self.model
-        if model.scope == "this policy" and model.sent[model.k] == model.total:
+        exact = self.exact
+        if exact.scope == "this policy" and exact.sent[exact.k] == exact.total:
             return []
         return [f"Other updates {self._fate_of_others()}."]
 
     def _fate_of_others(self) -> str:
-        if self.model.sometimes:
+        if self.exact.sometimes:
             return f"are sent with chance {self.problem['alpha']}"
-        return UNSENT[self.model.unsent]
+        return UNSENT[self.exact.unsent]
 
-    def _rivals(self) -> str:
-        model = self.model
-        within = "within these limits and constraints" if model.rows else "within these limits"
+    def _other_codes(self) -> str:
+        exact = self.exact
+        within = "within these limits and constraints" if exact.rows else "within these limits"
         others = f", while other updates {self._fate_of_others()}," if self._others() else ""
-        if model.scope == "this policy":
+        if exact.scope == "this policy":
             return f"{within} that sends the same symbols with the same chances{others}"
         chosen = "the k likeliest symbols"
         required = [self._symbol(int(place)) for place in self.problem["send"]]
@@ -1028,8 +1036,8 @@ class Wording:
             share = self.problem["min_coverage"]
             covered = f" (so that a share of at least {share} is covered)"
         return (
-            f"{within} that sends {chosen} ({ties}){others} for any k from {model.first} to "
-            f"{model.last}{covered},"
+            f"{within} that sends {chosen} ({ties}){others} for any k from {exact.first} to "
+            f"{exact.last}{covered},"
         )
 
 
@@ -1065,14 +1073,14 @@ LONGEST_SAVED = 10**6  # a greater maximum length is saved as none
 LAST_DIGIT = Decimal("1e-12")  # a real length may have grown by this, to fit Kraft's inequality
 
 
-def checksum_of(saved: Json) -> str:
+def checksum_of(saved: JsonValue) -> str:
     """Of a file from `agecode solve --output`."""
     parts = [saved.get(key) for key in SAVED_KEYS]
     parts += [saved[key] for key in SAVED_EXTRAS if key in saved]
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
-def saved_number(value: Json) -> Decimal:
+def saved_number(value: JsonValue) -> Decimal:
     """A float as its shortest decimal, which is how a proof writes it."""
     return Decimal("inf" if value == "inf" else repr(value))
 
@@ -1081,7 +1089,7 @@ def require_same(is_same: object, what: str) -> None:
     require(is_same, f"the saved code has {what}")
 
 
-def check_saved_format(saved: Json) -> None:
+def check_saved_format(saved: JsonValue) -> None:
     require(type(saved) is dict and "problem" in saved, "the saved code does not hold its problem")
     version = saved["format"]
     require(type(version) is int and 1 <= version <= 4, "the saved code's format is not 1 to 4")
@@ -1093,15 +1101,15 @@ def check_saved_format(saved: Json) -> None:
     require(is_whole, "the saved code is damaged or was edited")
 
 
-def compare_source(proof: Json, model: Model, saved: Json) -> None:
+def compare_source(proof: JsonValue, exact: ExactProblem, saved: JsonValue) -> None:
     problem = saved["problem"]
-    require_same(list(map(saved_number, problem["weights"])) == model.weights, "other weights")
+    require_same(list(map(saved_number, problem["weights"])) == exact.weights, "other weights")
     names = problem["symbols"]
     require_same(
-        len(names) == model.count and proof.get("symbols", names) == names, "other symbols"
+        len(names) == exact.count and proof.get("symbols", names) == names, "other symbols"
     )
     streams = saved.get("streams")
-    proven = model.problem.get("streams")
+    proven = exact.problem.get("streams")
     require_same((streams is None) == (proven is None), "other streams")
     if streams is not None:  # each symbol is then a pair (stream, value)
         importance = list(map(saved_number, streams["importance"]))
@@ -1110,47 +1118,47 @@ def compare_source(proof: Json, model: Model, saved: Json) -> None:
         require_same(stream_of == [name["tuple"][0] for name in names], "other streams")
 
 
-def compare_link(model: Model, saved: Json) -> None:
+def compare_link(exact: ExactProblem, saved: JsonValue) -> None:
     problem = SAVED_DEFAULTS | saved["problem"]
     if problem["digit_rate"] is None:
         problem["digit_rate"] = problem["bit_rate"]
-    require_same(saved.get("radix", 2) == model.radix, "another radix")
+    require_same(saved.get("radix", 2) == exact.radix, "another radix")
     for key in LINK:
-        is_same = saved_number(problem[key]) == Decimal(model.problem[key])
+        is_same = saved_number(problem[key]) == Decimal(exact.problem[key])
         require_same(is_same, f"another {key.replace('_', ' ')}")
-    is_same = problem["objective"] == model.problem["objective"]
+    is_same = problem["objective"] == exact.problem["objective"]
     require_same(is_same and not problem["had_own_objective"], "another objective")
 
 
-def saved_words(model: Model, saved: Json) -> list[Word]:
+def saved_words(exact: ExactProblem, saved: JsonValue) -> list[Word]:
     """The proof's codewords in the saved order. Both must send the same, with the same chances."""
     problem = saved["problem"]
     names = [*problem["symbols"], {"marker": "empty"}]
     place_of = {json.dumps(name): place for place, name in enumerate(names)}
     places = [place_of[json.dumps(name)] for name in saved["symbols"]]
-    word_at = {word.place: word for word in model.words(model.k)}
+    word_at = {word.place: word for word in exact.words(exact.k)}
     require(sorted(places) == sorted(word_at), "the saved code sends other symbols")
     chances = map(saved_number, problem["send_probabilities"])
-    for place, (weight, chance) in enumerate(zip(model.weights, chances, strict=True)):
+    for place, (weight, chance) in enumerate(zip(exact.weights, chances, strict=True)):
         sent = word_at[place].weight if place in word_at else 0
         require_same(weight * chance == sent, "other chances of sending")
-    require_same(problem["unsent"] == model.unsent, "another rule for the updates not sent")
+    require_same(problem["unsent"] == exact.unsent, "another rule for the updates not sent")
     return [word_at[place] for place in places]
 
 
-def saved_limits(given: Json, count: int, default: Decimal) -> list[Decimal]:
+def saved_limits(given: JsonValue, count: int, default: Decimal) -> list[Decimal]:
     """The file's `min_length` or `max_length`, for each codeword."""
     if type(given) is list:
         return list(map(saved_number, given))
     return [default if given is None else saved_number(given)] * count
 
 
-def compare_limits(model: Model, words: list[Word], problem: Json) -> None:
+def compare_limits(exact: ExactProblem, words: list[Word], problem: JsonValue) -> None:
     """A file does not hold added constraints. If it had some, they may have narrowed its limits."""
-    require_same(problem["integer"] is model.integer, "another kind of lengths, whole or real")
+    require_same(problem["integer"] is exact.integer, "another kind of lengths, whole or real")
     had_constraints = problem["had_constraints"]
-    require_same(had_constraints or not model.rows, "no added constraints, and the proof has some")
-    lows = saved_limits(problem["min_length"], len(words), Decimal(1 if model.integer else 0))
+    require_same(had_constraints or not exact.rows, "no added constraints, and the proof has some")
+    lows = saved_limits(problem["min_length"], len(words), Decimal(1 if exact.integer else 0))
     highs = saved_limits(problem["max_length"], len(words), NO_MAXIMUM)
     for word, low, high in zip(words, lows, highs, strict=True):
         longest = NO_MAXIMUM if word.high is None or word.high > LONGEST_SAVED else word.high
@@ -1159,15 +1167,17 @@ def compare_limits(model: Model, words: list[Word], problem: Json) -> None:
         require_same(is_same or is_narrowed, "other limits on its lengths")
 
 
-def compare_lengths(proof: Json, model: Model, words: list[Word], saved: Json) -> None:
-    places = [word.place for word in model.words(model.k)]
+def compare_lengths(
+    proof: JsonValue, exact: ExactProblem, words: list[Word], saved: JsonValue
+) -> None:
+    places = [word.place for word in exact.words(exact.k)]
     length_at = dict(zip(places, numbers(proof["lengths"]), strict=True))
-    allowed = 0 if model.integer else LAST_DIGIT
+    allowed = 0 if exact.integer else LAST_DIGIT
     for word, length in zip(words, saved["lengths"], strict=True):
         require_same(abs(saved_number(length) - length_at[word.place]) <= allowed, "other lengths")
 
 
-def check_codewords(codewords: Json, lengths: Json, radix: int) -> None:
+def check_codewords(codewords: JsonValue, lengths: JsonValue, radix: int) -> None:
     """At a radix that is a power of two they are written in bits, and otherwise in digits."""
     is_in_bits = radix & (radix - 1) == 0
     alphabet = set("01" if is_in_bits else DIGITS[:radix])
@@ -1183,7 +1193,7 @@ def check_codewords(codewords: Json, lengths: Json, radix: int) -> None:
         require(not following.startswith(word), "the saved codewords are no prefix code")
 
 
-def outside_the_proof(saved: Json) -> list[str]:
+def outside_the_proof(saved: JsonValue) -> list[str]:
     """A sentence for each thing in the saved file that the claim does not speak of."""
     lines = []
     if saved.get("sender", "blocking") != "blocking":
@@ -1204,14 +1214,14 @@ def outside_the_proof(saved: Json) -> list[str]:
     return lines
 
 
-def check_saved_code(proof: Json, model: Model, saved: Json) -> list[str]:
+def check_saved_code(proof: JsonValue, exact: ExactProblem, saved: JsonValue) -> list[str]:
     """Compare all that the claim rests on with a saved code. Returns sentences for the claim."""
     check_saved_format(saved)
-    compare_source(proof, model, saved)
-    compare_link(model, saved)
-    words = saved_words(model, saved)
-    compare_limits(model, words, saved["problem"])
-    compare_lengths(proof, model, words, saved)
+    compare_source(proof, exact, saved)
+    compare_link(exact, saved)
+    words = saved_words(exact, saved)
+    compare_limits(exact, words, saved["problem"])
+    compare_lengths(proof, exact, words, saved)
     same = "The saved code has the same weights, link, chances, limits and lengths"
     if "code_sha256" in proof:
         require(proof["code_sha256"] == saved["sha256"], "the proof names another saved file")
@@ -1219,7 +1229,7 @@ def check_saved_code(proof: Json, model: Model, saved: Json) -> list[str]:
     else:
         lines = [f"{same}. The proof names no saved file."]
     if saved.get("codewords") is not None:
-        check_codewords(saved["codewords"], saved["lengths"], model.radix)
+        check_codewords(saved["codewords"], saved["lengths"], exact.radix)
         lines.append("Its codewords are a prefix code with those lengths.")
     return lines + outside_the_proof(saved)
 
@@ -1229,7 +1239,7 @@ def check_saved_code(proof: Json, model: Model, saved: Json) -> list[str]:
 CHECKED_KEYS = ("problem", "lengths", "lower_bound", "upper_bound", "evidence")
 
 
-def check_format(proof: Json) -> None:
+def check_format(proof: JsonValue) -> None:
     require(type(proof) is dict and "evidence" in proof, "this is not a proof")
     version = proof["format"]
     require(type(version) is int and version in (1, 2), "the format is not 1 or 2")
@@ -1240,17 +1250,17 @@ def check_format(proof: Json) -> None:
     require(count <= MAX_SYMBOLS, f"it has {count:,} symbols, past the limit of {MAX_SYMBOLS:,}")
 
 
-def check_bounds(proof: Json) -> tuple[Model, Fraction, Fraction]:
-    model = Model(proof["problem"], proof["scope"])
+def check_bounds(proof: JsonValue) -> tuple[ExactProblem, Fraction, Fraction]:
+    exact = ExactProblem(proof["problem"], proof["scope"])
     lower = ratio(proof["lower_bound"])
     upper = ratio(proof["upper_bound"])
     lengths = numbers(proof["lengths"], MAX_LENGTH)
-    check_code(model, lengths)
-    value = model.value(model.k, lengths)
-    require(value <= upper * model.speed, "the code's value is above the upper bound")
+    check_code(exact, lengths)
+    value = exact.value(exact.k, lengths)
+    require(value <= upper * exact.speed, "the code's value is above the upper bound")
     if lower > 0:  # no age is below zero
-        check_lower_bound(model, lower * model.speed, proof["evidence"])
-    return model, lower, upper
+        check_lower_bound(exact, lower * exact.speed, proof["evidence"])
+    return exact, lower, upper
 
 
 @contextmanager
@@ -1265,26 +1275,26 @@ def refusing_faults_of(subject: str) -> Iterator[None]:
         raise Refused(f"{subject} needs more memory than there is") from None
 
 
-def check(proof: Json, saved: Json = None, unlimited: bool = False) -> str:
+def check(proof: JsonValue, saved: JsonValue = None, unlimited: bool = False) -> str:
     """The claim in plain words, or Refused."""
     with localcontext(EXACT):
         with refusing_faults_of("the proof"):
             check_format(proof)
             if not unlimited:
                 check_work(proof)
-            model, lower, upper = check_bounds(proof)
+            exact, lower, upper = check_bounds(proof)
             names = proof.get("symbols")
-            has_names = names is None or (type(names) is list and len(names) == model.count)
+            has_names = names is None or (type(names) is list and len(names) == exact.count)
             require(has_names, "each weight needs one name")
-            lines = Wording(model, names, lower, upper).lines()
+            lines = Wording(exact, names, lower, upper).lines()
         if saved is not None:
             with refusing_faults_of("the saved code"):
-                lines += check_saved_code(proof, model, saved)
+                lines += check_saved_code(proof, exact, saved)
     return "\n".join(lines)
 
 
-def read_json(path: str) -> Json:
-    def unrepeated(pairs: list[tuple[str, Json]]) -> dict[str, Json]:
+def read_json(path: str) -> JsonValue:
+    def unrepeated(pairs: list[tuple[str, JsonValue]]) -> dict[str, JsonValue]:
         require(len(dict(pairs)) == len(pairs), "a key is repeated")
         return dict(pairs)
 

@@ -24,7 +24,7 @@ from agecode.solvers.proofs.in_floats import (
     limits_of,
     shares_of,
 )
-from agecode.solvers.proofs.statement import Record, Statement, written
+from agecode.solvers.proofs.statement import JsonObject, Statement, written
 
 _TRIES = 30  # values of t for one leaf
 
@@ -43,19 +43,19 @@ class Evidence:
         self, statement: Statement, bound: Fraction, deadline: Deadline, attempt: int
     ) -> None:
         self.statement = statement
-        self.model = statement.model
+        self.exact = statement.exact
         self.bound = bound
         self.deadline = deadline
         self.attempt = attempt
 
-    def parts(self) -> list[Record]:
+    def parts(self) -> list[JsonObject]:
         """The solution's own k comes first, because a multiplier from there reaches furthest."""
-        model = self.model
+        exact = self.exact
         last_with_room = self._last_with_room()
         found = []
-        if last_with_room < model.last:
-            found.append({"k": [last_with_room + 1, model.last]})
-        waiting = [(model.first, last_with_room, model.k)]
+        if last_with_room < exact.last:
+            found.append({"k": [last_with_room + 1, exact.last]})
+        waiting = [(exact.first, last_with_room, exact.k)]
         while waiting:
             self.deadline.check()
             first, last, k = waiting.pop()
@@ -65,42 +65,42 @@ class Evidence:
                 waiting.append((start, end, (start + end) // 2))
         return sorted(found, key=lambda part: part["k"])
 
-    def _parts_around(self, first: int, last: int, k: int) -> list[Record]:
+    def _parts_around(self, first: int, last: int, k: int) -> list[JsonObject]:
         """Evidence for k, and for as much of the range as comes with it."""
         parts = []
-        if first < last or not self.model.integer:
+        if first < last or not self.exact.integer:
             parts = self._by_multiplier(first, last, k)
         if not any(part["k"][0] <= k <= part["k"][1] for part in parts):
             parts.append(self._by_merging(k))
         return parts
 
     def _last_with_room(self) -> int:
-        model = self.model
-        if all(high is None for _, high in model.limits.values()):
-            return model.last
+        exact = self.exact
+        if all(high is None for _, high in exact.limits.values()):
+            return exact.last
 
         def has_no_room(k: int) -> bool:
-            return checker.has_no_room(model, model.words(k))
+            return checker.has_no_room(exact, exact.words(k))
 
-        return bisect_left(range(model.last + 1), True, lo=model.k + 1, key=has_no_room) - 1
+        return bisect_left(range(exact.last + 1), True, lo=exact.k + 1, key=has_no_room) - 1
 
     def _form(self, k: int, words: list[Word]) -> ReducedForm:
-        return form_at(self.model, self.statement.form, k, words)
+        return form_at(self.exact, self.statement.form, k, words)
 
-    def _by_multiplier(self, first: int, last: int, k: int) -> list[Record]:
+    def _by_multiplier(self, first: int, last: int, k: int) -> list[JsonObject]:
         """The runs of k, on either side of this one, that its real-length optimum rules out."""
-        model = self.model
+        exact = self.exact
         cost, c, beta = self._multipliers_at(k)
 
-        def part(start: int, end: int) -> Record:
-            empties = [word for each in range(start, end + 1) for word in model.empty(each)]
-            words = [*model.always[:end], *model.sometimes[start:], *empties]
+        def part(start: int, end: int) -> JsonObject:
+            empties = [word for each in range(start, end + 1) for word in exact.empty(each)]
+            words = [*exact.always[:end], *exact.sometimes[start:], *empties]
             points = list(map(written, self._points(cost, words, beta).tolist()))
             return {"k": [start, end], "c": written(c), "beta": written(beta), "points": points}
 
         if first == last:
             return [part(k, k)]  # the check at the end will judge it
-        runs = _runs(checker.by_multiplier(model, self.bound, part(first, last)), first)
+        runs = _runs(checker.by_multiplier(exact, self.bound, part(first, last)), first)
         up_to_k = [run for run in runs if run[0] <= k]
         after_k = [run for run in runs if run[0] > k]
         return [part(*run) for run in up_to_k[-1:] + after_k[:1]]
@@ -110,56 +110,56 @@ class Evidence:
 
         Those leave the widest margin. The c of this k's own optimum may leave none.
         """
-        model = self.model
-        form = self._form(k, model.words(k))
-        excess = float(excess_at(model, k, self.bound))
+        exact = self.exact
+        form = self._form(k, exact.words(k))
+        excess = float(excess_at(exact, k, self.bound))
         point = optimum(form, excess)
         m, _ = form.moments(point.lengths)
         c = float(form.inner_mean_cost(m, excess))
-        if model.is_peak:  # the checker's cost is S, where the form's is c S
-            cost = SendingCost(0.0, 1.0, 0.0, form.overhead, 0.0, 1.0, model.radix)
+        if exact.is_peak:  # the checker's cost is S, where the form's is c S
+            cost = SendingCost(0.0, 1.0, 0.0, form.overhead, 0.0, 1.0, exact.radix)
             beta = point.beta / c
         else:  # it is twice the form's
-            cost = SendingCost(2.0, 2 * c, 0.0, form.overhead, 0.0, 1.0, model.radix)
+            cost = SendingCost(2.0, 2 * c, 0.0, form.overhead, 0.0, 1.0, exact.radix)
             beta = 2 * point.beta
-        share_sent = float(model.link(k).packets / Fraction(model.total))
+        share_sent = float(exact.coefficients(k).packets / Fraction(exact.total))
         return cost, c, max(beta * share_sent, 0.0)
 
     def _points(self, cost: SendingCost, words: list[Word], beta: float) -> Floats:
-        p = shares_of(words, Fraction(self.model.total))
+        p = shares_of(words, Fraction(self.exact.total))
         with np.errstate(all="ignore"):
             best = np.nan_to_num(cost.cheapest_lengths(p, max(beta, TINY)), neginf=0)
         lower, upper = limits_of(words)
-        if self.model.integer:
+        if self.exact.integer:
             return np.asarray(np.clip(np.round(best), lower, np.minimum(upper, checker.MAX_LENGTH)))
-        if self.model.is_peak:  # its cost is a line, whose slope must stay above zero
+        if self.exact.is_peak:  # its cost is a line, whose slope must stay above zero
             last_digits = 4 * 10.0 ** (max(self.attempt, 1) - 16)
             best += last_digits * (1 + np.abs(best) / 8)
         return np.asarray(np.clip(best, lower, upper))
 
-    def _by_merging(self, k: int) -> Record:
+    def _by_merging(self, k: int) -> JsonObject:
         """At the solution's own k, t is exactly its mean, so that the two bounds can be equal."""
-        model = self.model
-        if not model.integer:
+        exact = self.exact
+        if not exact.integer:
             raise Unproven
-        words = model.words(k)
-        if k == model.k:
+        words = exact.words(k)
+        if k == exact.k:
             t = self._mean_of(k, self.statement.exact_lengths)
         else:
             form = self._form(k, words)
             t = Fraction(form.moments(form.shannon_lengths())[0])
         return {"k": [k, k], "tree": self._tree(k, words, words, t, nesting=0)}
 
-    def _mean_of(self, k: int, lengths: list[checker.Exact]) -> Fraction:
-        mean, _ = self.model.moments(k, lengths)
-        return mean + Fraction(self.model.overhead)
+    def _mean_of(self, k: int, lengths: list[checker.ExactNumber]) -> Fraction:
+        mean, _ = self.exact.moments(k, lengths)
+        return mean + Fraction(self.exact.overhead)
 
     def _tree(
         self, k: int, words: list[Word], original: list[Word], t: Fraction, nesting: int
-    ) -> Record:
+    ) -> JsonObject:
         """Each code allows the values of t near its own mean. Where two leave none, split them."""
-        model = self.model
-        if checker.has_no_room(model, words):
+        exact = self.exact
+        if checker.has_no_room(exact, words):
             return {}
         if nesting == checker.MAX_NESTING:
             raise Unproven
@@ -168,11 +168,11 @@ class Evidence:
         greatest: _End | None = None
         for _ in range(_TRIES):
             self.deadline.check()
-            c = c_at(model, k, self.bound, t)
-            shift = LINEAR if model.is_peak else float(c) + form.overhead
-            lengths = cheapest_lengths(form.p, shift, form.lower, form.upper, model.radix)
+            c = c_at(exact, k, self.bound, t)
+            shift = LINEAR if exact.is_peak else float(c) + form.overhead
+            lengths = cheapest_lengths(form.p, shift, form.lower, form.upper, exact.radix)
             m, squared_reach = self._allowed_t(k, lengths)
-            if model.is_peak or (m - t) ** 2 <= squared_reach:
+            if exact.is_peak or (m - t) ** 2 <= squared_reach:
                 return {"c": str(c), "depth": self._depth(lengths, shift)}
             reach = Fraction(math.sqrt(squared_reach) * (1 - 1e-9))
             if m < t:
@@ -185,8 +185,10 @@ class Evidence:
                 t = (least.t + greatest.t) / 2
             else:
                 at, length = _split_between(least.lengths, greatest.lengths, form.p)
-                halves = checker.halves(words, checker.twins_of(model, original, at), at, length)
-                shorter, longer = (self._tree(k, h, original, t, nesting + 1) for h in halves)
+                branches = checker.branches(
+                    words, checker.twins_of(exact, original, at), at, length
+                )
+                shorter, longer = (self._tree(k, h, original, t, nesting + 1) for h in branches)
                 return {"split": at, "length": length, "shorter": shorter, "longer": longer}
         raise Unproven
 
@@ -195,18 +197,18 @@ class Evidence:
 
         That test is p(θ)'s objective, less w (m − t)², and the objective is (age − θ) (m + a).
         """
-        model = self.model
+        exact = self.exact
         whole = lengths.astype(int).tolist()
-        above = model.value(k, whole) - self.bound
+        above = exact.value(k, whole) - self.bound
         if above < 0:
             raise Unproven
-        link = model.link(k)
+        coefficients = exact.coefficients(k)
         m = self._mean_of(k, whole)
-        return m, model.duty * above * (m + link.a) / link.w
+        return m, exact.duty * above * (m + coefficients.a) / coefficients.w
 
     def _depth(self, lengths: Floats, shift: float) -> int:
         """Past the code, and past the length at which the cost stops falling."""
-        spare = digits_for(lengths.size, self.model.radix) if self.attempt else 0
+        spare = digits_for(lengths.size, self.exact.radix) if self.attempt else 0
         return int(max(lengths.max(), 1 - shift)) + 1 + spare
 
 
@@ -224,7 +226,7 @@ def _runs(holds: list[bool], first: int) -> list[tuple[int, int]]:
     return [(first + start, first + stop - 1) for start, stop in changes.tolist()]
 
 
-def _uncovered(first: int, last: int, parts: list[Record]) -> list[tuple[int, int]]:
+def _uncovered(first: int, last: int, parts: list[JsonObject]) -> list[tuple[int, int]]:
     gaps = []
     for start, end in sorted(part["k"] for part in parts):
         gaps.append((first, start - 1))

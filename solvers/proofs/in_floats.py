@@ -9,36 +9,36 @@ import numpy as np
 from agecode.formulations.numerics import TINY, Floats
 from agecode.formulations.reduced import ReducedForm
 from agecode.solvers.proofs import checker
-from agecode.solvers.proofs.checker import Model, Word
+from agecode.solvers.proofs.checker import ExactProblem, Word
 
 
 class Unproven(Exception):
     """No evidence was found for this bound, so it must be lowered."""
 
 
-def form_at(model: Model, template: ReducedForm, k: int, words: list[Word]) -> ReducedForm:
+def form_at(exact: ExactProblem, template: ReducedForm, k: int, words: list[Word]) -> ReducedForm:
     """`template` gives what no k changes."""
-    link = model.link(k)
+    coefficients = exact.coefficients(k)
     lower, upper = limits_of(words)
     return replace(
         template,
-        p=shares_of(words, link.packets),
+        p=shares_of(words, coefficients.packets),
         lower=lower,
         upper=upper,
-        wait=float(link.a),
-        mean_weight=float(link.w),
-        floor=float(link.floor),
+        wait=float(coefficients.a),
+        mean_weight=float(coefficients.w),
+        floor=float(coefficients.floor),
     )
 
 
-def excess_at(model: Model, k: int, bound: Fraction) -> Fraction:
+def excess_at(exact: ExactProblem, k: int, bound: Fraction) -> Fraction:
     """The checker's e."""
-    return model.duty * bound - model.link(k).floor
+    return exact.duty * bound - exact.coefficients(k).floor
 
 
-def c_at(model: Model, k: int, bound: Fraction, t: Fraction) -> Fraction:
-    link = model.link(k)
-    return 2 * link.w * t + link.w * link.a - excess_at(model, k, bound)
+def c_at(exact: ExactProblem, k: int, bound: Fraction, t: Fraction) -> Fraction:
+    coefficients = exact.coefficients(k)
+    return 2 * coefficients.w * t + coefficients.w * coefficients.a - excess_at(exact, k, bound)
 
 
 def shares_of(words: list[Word], total: Fraction) -> Floats:

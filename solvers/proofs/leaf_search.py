@@ -18,7 +18,7 @@ from scipy.optimize import linprog
 from agecode.formulations.numerics import Floats
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.integer.any_costs import cheapest_with_own_costs
-from agecode.solvers.proofs.rows import Rows
+from agecode.solvers.proofs.rows import FloatRows
 
 _ROUNDS = 60
 _CLOSE_ENOUGH = 0.2  # of a margin that cannot become positive
@@ -26,7 +26,7 @@ _MAGNIFY = 1e4  # so that the linear solver's tolerances matter that much less
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
+class DualPoint:
     """With this t and mu, at this `excess`, `lengths` is the code of least `margin` in the box."""
 
     t: float
@@ -37,10 +37,10 @@ class Choice:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class LeafResult:
     """`shares` mixes the rows of `codes` into the point that keeps the margin from growing."""
 
-    best: Choice
+    best: DualPoint
     codes: Floats
     shares: Floats
 
@@ -48,15 +48,15 @@ class Outcome:
 class LeafSearch:
     """`cap` is a length that no code worth knowing reaches. `seen` is told each code."""
 
-    def __init__(self, rows: Rows, cap: float, seen: Callable[[Floats], None]) -> None:
+    def __init__(self, rows: FloatRows, cap: float, seen: Callable[[Floats], None]) -> None:
         self.rows = rows
         self.cap = cap
         self.seen = seen
 
     def run(
-        self, lower: Floats, upper: Floats, start: Outcome, excess: float, deadline: Deadline
-    ) -> Outcome:
-        """`start` is that of a box around this one, so its best choice holds here too."""
+        self, lower: Floats, upper: Floats, start: LeafResult, excess: float, deadline: Deadline
+    ) -> LeafResult:
+        """`start` is that of a box around this one, so its best dual point holds here too."""
         is_inside = ((lower <= start.codes) & (start.codes <= upper)).all(axis=1)
         codes = list(start.codes[is_inside])
         best = start.best
@@ -66,15 +66,15 @@ class LeafSearch:
         reach = 4 * max(float(np.abs(mu).max()), 1.0)
         shares = np.empty(0)
         for _ in range(_ROUNDS):
-            choice = self.evaluated(lower, upper, t, mu, excess)
-            codes.append(choice.lengths)
-            tangents += [t, self.rows.form.moments(choice.lengths)[0]]
-            is_true_least = not (choice.lengths[upper > self.cap] >= self.cap).any()
-            if is_true_least and choice.margin > best_margin:
-                best = choice
-                best_margin = choice.margin
+            dual_point = self.evaluated(lower, upper, t, mu, excess)
+            codes.append(dual_point.lengths)
+            tangents += [t, self.rows.form.moments(dual_point.lengths)[0]]
+            is_true_least = not (dual_point.lengths[upper > self.cap] >= self.cap).any()
+            if is_true_least and dual_point.margin > best_margin:
+                best = dual_point
+                best_margin = dual_point.margin
             if best_margin > 0 and is_true_least:
-                return Outcome(best, np.array(codes), np.empty(0))
+                return LeafResult(best, np.array(codes), np.empty(0))
             t, mu, hope, shares = self._suggested(np.array(codes), tangents, excess, reach)
             if np.abs(mu).max() >= reach:
                 reach *= 4
@@ -82,11 +82,11 @@ class LeafSearch:
                 break
             if deadline.passed:
                 break
-        return Outcome(best, np.array(codes), shares)
+        return LeafResult(best, np.array(codes), shares)
 
     def evaluated(
         self, lower: Floats, upper: Floats, t: float, mu: Floats, excess: float
-    ) -> Choice:
+    ) -> DualPoint:
         rows = self.rows
         form = rows.form
         costs = rows.costs(excess, t, mu)
@@ -96,7 +96,7 @@ class LeafSearch:
         m, _ = form.moments(lengths)
         margin = form.inner_objective(lengths, excess) - self._bend * (m - t) ** 2
         margin += mu @ rows.misses(lengths) - np.abs(mu) @ rows.slack
-        return Choice(t, mu, excess, float(margin), lengths)
+        return DualPoint(t, mu, excess, float(margin), lengths)
 
     @property
     def _bend(self) -> float:

@@ -18,7 +18,7 @@ from agecode.solvers.lambert.units import optimum
 from agecode.solvers.proofs import checker
 from agecode.solvers.proofs.evidence import Evidence
 from agecode.solvers.proofs.in_floats import Unproven
-from agecode.solvers.proofs.statement import Record, Scope, Statement, statement_of
+from agecode.solvers.proofs.statement import JsonObject, Scope, Statement, statement_of
 from agecode.solvers.solution import Solution, check_solution
 
 _CLOSE = Fraction(1, 10**9)  # digit times
@@ -57,7 +57,7 @@ class Proof:
     scope: Scope
     claim: str
     notes: tuple[str, ...]
-    _record: Record
+    _record: JsonObject
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the JSON file that `agecode check` reads."""
@@ -151,16 +151,16 @@ def _for_every_k(solution: Solution, min_coverage: float, deadline: Deadline) ->
 
 def _proof(solution: Solution, statement: Statement, deadline: Deadline, notes: list[str]) -> Proof:
     """With the first bound whose evidence the checker accepts."""
-    model = statement.model
-    scope: Scope = "every k" if model.scope == "every k" else "this policy"
-    upper = statement.value / model.speed
-    record: Record = {"scope": scope, "problem": model.problem, "lengths": statement.lengths}
+    exact = statement.exact
+    scope: Scope = "every k" if exact.scope == "every k" else "this policy"
+    upper = statement.value / exact.speed
+    record: JsonObject = {"scope": scope, "problem": exact.problem, "lengths": statement.lengths}
     tie = _tie_to_code(solution)
-    is_newer = tie or model.problem.keys() & checker.OPTIONAL_KEYS["this policy"]
+    is_newer = tie or exact.problem.keys() & checker.OPTIONAL_KEYS["this policy"]
     record = {"format": 2 if is_newer else 1, **record, **tie}
     failure = ""
     for bound, evidence in _bounds_with_evidence(solution, statement, deadline):
-        lower = max(Fraction(0), bound) / model.speed
+        lower = max(Fraction(0), bound) / exact.speed
         record |= {"lower_bound": str(lower), "upper_bound": str(upper), "evidence": evidence}
         try:
             work = Fraction(checker.work_of(record), checker.allowed_work(record))
@@ -173,13 +173,13 @@ def _proof(solution: Solution, statement: Statement, deadline: Deadline, notes: 
         notes = list(notes)
         if work > 1:
             notes.append("Add --unlimited to agecode check: this proof is past its limit on work.")
-        if (upper - lower) * model.speed > _CLOSE:
+        if (upper - lower) * exact.speed > _CLOSE:
             notes.append(f"The bounds are {float(upper - lower):.2g} apart.")
         return Proof(lower, upper, scope, claim, (*notes, *statement.notes), record)
     raise Unproven(failure)
 
 
-def _tie_to_code(solution: Solution) -> Record:
+def _tie_to_code(solution: Solution) -> JsonObject:
     """The symbols' names and the saved code's checksum. None if the symbols cannot be saved."""
     from agecode.writing.saved import solution_record  # which imports the solvers
 
@@ -192,19 +192,19 @@ def _tie_to_code(solution: Solution) -> Record:
 
 def _bounds_with_evidence(
     solution: Solution, statement: Statement, deadline: Deadline
-) -> Iterator[tuple[Fraction, list[Record]]]:
+) -> Iterator[tuple[Fraction, list[JsonObject]]]:
     """Ever lower bounds, in digit times."""
-    model = statement.model
-    if model.rows and model.integer:
+    exact = statement.exact
+    if exact.rows and exact.integer:
         from agecode.solvers.proofs.whole_rows import whole_evidence  # which imports SciPy
 
         yield whole_evidence(statement, deadline)
-    elif model.rows:
+    elif exact.rows:
         from agecode.solvers.proofs.real_rows import real_evidence  # which imports CVXPY
 
         yield real_evidence(statement, solution.problem, deadline)
     else:
-        limit = deadline if model.scope == "every k" else Deadline()
+        limit = deadline if exact.scope == "every k" else Deadline()
         for attempt, bound in enumerate(_lower_bounds(solution, statement, limit)):
             with suppress(Unproven, checker.Refused):
                 yield bound, Evidence(statement, bound, limit, attempt).parts() if bound > 0 else []
@@ -221,9 +221,9 @@ def _lower_bounds(
         solution.solver in ("lambert", "package-merge") and not solution.problem.has_own_terms
     )
     if solution.status != "optimal" or not is_exact:
-        best = least_age(form, deadline) if statement.model.integer else optimum(form)
+        best = least_age(form, deadline) if statement.exact.integer else optimum(form)
         behind = max(0.0, own - form.excess(best.lengths))
-    if statement.model.integer and not behind:
+    if statement.exact.integer and not behind:
         yield statement.value
         yield statement.value  # the second attempt merges deeper
     least = statement.value - Fraction(behind / form.duty_cycle)

@@ -16,8 +16,8 @@ from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
 from agecode.solvers.proofs import checker
 from agecode.solvers.proofs.in_floats import c_at
-from agecode.solvers.proofs.rows import Costs, Rows
-from agecode.solvers.proofs.statement import Record, Statement, written
+from agecode.solvers.proofs.rows import FloatCosts, FloatRows
+from agecode.solvers.proofs.statement import JsonObject, Statement, written
 
 _HALVINGS = 70
 _LOG_BETA_RANGE = (-80.0, 80.0)
@@ -28,10 +28,10 @@ _PAST = 1e-13  # of a length: a line's slope must stay above zero
 
 def real_evidence(
     statement: Statement, problem: Problem, deadline: Deadline
-) -> tuple[Fraction, list[Record]]:
+) -> tuple[Fraction, list[JsonObject]]:
     """The best bound found, in digit times, and its evidence."""
-    rows = Rows(statement)
-    found = [(Fraction(0), list[Record]())]
+    rows = FloatRows(statement)
+    found = [(Fraction(0), list[JsonObject]())]
     for t, mu in _suggestions(rows, statement, problem, deadline):
         found.append(_best_with(rows, statement, t, mu))
         if statement.value - found[-1][0] < checker.NEAR:
@@ -40,7 +40,7 @@ def real_evidence(
 
 
 def _suggestions(
-    rows: Rows, statement: Statement, problem: Problem, deadline: Deadline
+    rows: FloatRows, statement: Statement, problem: Problem, deadline: Deadline
 ) -> Iterator[tuple[float, Floats]]:
     """Values of t and mu: first as if no constraint bound, and then a solver's."""
     form = rows.form
@@ -59,7 +59,7 @@ def _suggestions(
                 yield t, mu * (1 - shrinkage)
 
 
-def _on_rows(rows: Rows, problem: Problem) -> Problem:
+def _on_rows(rows: FloatRows, problem: Problem) -> Problem:
     """The problem with a constraint for each row of the file, so that each has a multiplier."""
     ranks = np.where(problem.ranks == EMPTY_RANK, len(problem.source), problem.ranks)
     position = {place: at for at, place in enumerate(ranks.tolist())}
@@ -79,34 +79,34 @@ def _on_rows(rows: Rows, problem: Problem) -> Problem:
 
 
 def _best_with(
-    rows: Rows, statement: Statement, t: float, mu: Floats
-) -> tuple[Fraction, list[Record]]:
+    rows: FloatRows, statement: Statement, t: float, mu: Floats
+) -> tuple[Fraction, list[JsonObject]]:
     """The highest of some ever lower bounds that the checker takes with this t and mu."""
-    model = rows.model
+    exact = rows.exact
     gap = _FIRST_GAP
     while gap < statement.value:
         bound = statement.value - gap
         beta, points = _kraft_multiplier(rows, rows.costs(rows.excess(bound), t, mu))
-        share_sent = float(model.link(model.k).packets / Fraction(model.total))
+        share_sent = float(exact.coefficients(exact.k).packets / Fraction(exact.total))
         point_at = {word.place: point for word, point in zip(rows.words, points, strict=True)}
         part = {
-            "k": [model.k, model.k],
-            "c": written(float(c_at(model, model.k, bound, Fraction(t)))),
+            "k": [exact.k, exact.k],
+            "c": written(float(c_at(exact, exact.k, bound, Fraction(t)))),
             "mu": rows.written_mu(mu),
             "beta": written(rows.per_inner * beta * share_sent),
             "points": [
-                written(point_at[word.place]) for word in model.always + model.empty(model.k)
+                written(point_at[word.place]) for word in exact.always + exact.empty(exact.k)
             ],
         }
         with suppress(checker.Refused):
-            if all(checker.by_multiplier(model, bound, part)):
+            if all(checker.by_multiplier(exact, bound, part)):
                 return bound, [part]
         gap = max(4 * gap, gap + _shortfall(rows, bound, t, mu, beta, points))
     return Fraction(0), []
 
 
 def _shortfall(
-    rows: Rows, bound: Fraction, t: float, mu: Floats, beta: float, points: Floats
+    rows: FloatRows, bound: Fraction, t: float, mu: Floats, beta: float, points: Floats
 ) -> Fraction:
     """About how much too high the bound is, which spares the checker many hopeless tries."""
     form = rows.form
@@ -118,7 +118,7 @@ def _shortfall(
     return Fraction(1.1 * in_digit_times)
 
 
-def _kraft_multiplier(rows: Rows, costs: Costs) -> tuple[float, Floats]:
+def _kraft_multiplier(rows: FloatRows, costs: FloatCosts) -> tuple[float, Floats]:
     """The β at which the best lengths just fill Kraft's sum, and those lengths."""
     from scipy.optimize import brentq
 
@@ -134,7 +134,7 @@ def _kraft_multiplier(rows: Rows, costs: Costs) -> tuple[float, Floats]:
     return beta, np.minimum(rows.form.clip(lengths), checker.MAX_LENGTH)
 
 
-def _best_lengths(rows: Rows, costs: Costs, beta: float) -> Floats:
+def _best_lengths(rows: FloatRows, costs: FloatCosts, beta: float) -> Floats:
     """For each codeword, where the slope of cost + β radix^−length passes zero."""
     form = rows.form
     low = form.lower

@@ -15,7 +15,7 @@ from agecode.solvers.proofs.statement import Statement
 
 
 @dataclass(frozen=True, eq=False)
-class Costs:
+class FloatCosts:
     """Codeword i adds square[i] x² + linear[i] x at the length x, besides a constant.
 
     `rounding[i]` is how far floats may have moved linear[i], whose terms can cancel.
@@ -26,26 +26,26 @@ class Costs:
     rounding: Floats
 
 
-class Rows:
+class FloatRows:
     """Codewords are in the checker's order. Each row is divided by `units`, to count in bits."""
 
     def __init__(self, statement: Statement) -> None:
-        model = statement.model
-        self.model = model
-        self.words = model.words(model.k)
-        self.form = form_at(model, statement.form, model.k, self.words)
+        exact = statement.exact
+        self.exact = exact
+        self.words = exact.words(exact.k)
+        self.form = form_at(exact, statement.form, exact.k, self.words)
         position = {word.place: at for at, word in enumerate(self.words)}
-        slopes = scipy.sparse.lil_array((len(model.rows), len(self.words)))
-        for at, row in enumerate(model.rows):
+        slopes = scipy.sparse.lil_array((len(exact.rows), len(self.words)))
+        for at, row in enumerate(exact.rows):
             for place, slope in row.slopes.items():
                 slopes[at, position[place]] = float(slope)
-        given = [(row.mean, row.second, row.limit, row.slack) for row in model.rows]
+        given = [(row.mean, row.second, row.limit, row.slack) for row in exact.rows]
         numbers = np.array(given, float).T
         sizes = abs(slopes.tocsr()).sum(axis=1) + np.abs(numbers[0]) + np.abs(numbers[1])
         self.units = np.where(sizes > 0, sizes, 1.0)
         self.slopes = scipy.sparse.csr_array(slopes.tocsr() * (1 / self.units)[:, None])
         self.mean, self.second, self.limit, self.slack = numbers / self.units
-        self.is_equality = np.array([row.is_equality for row in model.rows])
+        self.is_equality = np.array([row.is_equality for row in exact.rows])
 
     def misses(self, lengths: Floats) -> Floats:
         """Each row's left side less its limit."""
@@ -54,21 +54,21 @@ class Rows:
         return np.asarray(self.slopes @ lengths + of_moments - self.limit)
 
     def excess(self, bound: Fraction) -> float:
-        return float(excess_at(self.model, self.model.k, bound))
+        return float(excess_at(self.exact, self.exact.k, bound))
 
     @property
     def per_inner(self) -> float:
         """The checker's left side less its right side, for each unit of p(θ)'s objective."""
-        return 1 / (self.form.mean_weight + 1) if self.model.is_peak else 2.0
+        return 1 / (self.form.mean_weight + 1) if self.exact.is_peak else 2.0
 
-    def costs(self, excess: float, t: float, mu: Floats) -> Costs:
+    def costs(self, excess: float, t: float, mu: Floats) -> FloatCosts:
         """In the units of p(θ)."""
         form = self.form
         square = form.age.curvature / 2 + mu @ self.second
         linear = form.age.curvature * form.overhead + form.inner_mean_cost(t, excess)
         size = form.p * (abs(linear) + abs(mu) @ abs(self.mean)) + abs(mu) @ abs(self.slopes)
         linear += mu @ self.mean
-        return Costs(form.p * square, form.p * linear + mu @ self.slopes, 16 * EPS * size)
+        return FloatCosts(form.p * square, form.p * linear + mu @ self.slopes, 16 * EPS * size)
 
     def written_mu(self, mu: Floats) -> list[str]:
         """In the checker's units."""

@@ -7,7 +7,7 @@ from fractions import Fraction
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import EPS
 from agecode.solvers.proofs import checker
-from agecode.solvers.proofs.checker import Model, Row
+from agecode.solvers.proofs.checker import ExactProblem, ExactRow
 
 # A computed float hardly ever has so few digits, so a number that does is taken to be exact.
 _EXACT_DIGITS = 10
@@ -26,14 +26,16 @@ class Precision:
     tolerance: float
 
 
-def slacks_of(model: Model, lengths: list[Decimal], precisions: list[Precision]) -> list[Decimal]:
-    """The slack of each row of `model`. Raises InputError if `lengths` would need a larger one."""
-    words = model.words(model.k)
+def slacks_of(
+    exact: ExactProblem, lengths: list[Decimal], precisions: list[Precision]
+) -> list[Decimal]:
+    """The slack of each row of `exact`. Raises InputError if `lengths` would need a larger one."""
+    words = exact.words(exact.k)
     longest = {word.place: _longest(word) for word in words}
     longest_of_all = max(longest.values())
     has_rounded_weights = any(_is_rounded(word.weight) for word in words)
     slacks = []
-    for row, miss, precision in zip(model.rows, model.misses(lengths), precisions, strict=True):
+    for row, miss, precision in zip(exact.rows, exact.misses(lengths), precisions, strict=True):
         error = _error_of(row, longest, longest_of_all) + Fraction(precision.rounding)
         slack = max(Fraction(0), abs(miss) if row.is_equality else miss)
         if slack > error + Fraction(precision.tolerance):
@@ -63,7 +65,7 @@ def _longest(word: checker.Word) -> Decimal:
     return Decimal(checker.MAX_LENGTH if word.high is None else min(word.high, checker.MAX_LENGTH))
 
 
-def _error_of(row: Row, longest: dict[int, Decimal], longest_of_all: Decimal) -> Fraction:
+def _error_of(row: ExactRow, longest: dict[int, Decimal], longest_of_all: Decimal) -> Fraction:
     """The most by which rounded numbers can move the row, at a code that is at its limit.
 
     Only such a code can be cut off. Its positive terms less its negative ones then come to the

@@ -15,14 +15,14 @@ from agecode.formulations.reduced import ReducedForm
 from agecode.formulations.streams import Streams
 from agecode.formulations.symbols import show
 from agecode.solvers.proofs import checker
-from agecode.solvers.proofs.checker import Model
+from agecode.solvers.proofs.checker import ExactProblem
 from agecode.solvers.proofs.slack import Precision, not_met, slacks_of
 from agecode.solvers.solution import Solution
 
 if TYPE_CHECKING:
     from agecode.formulations.programs.linear_rows import LinearRow
 
-Record = dict[str, Any]
+JsonObject = dict[str, Any]
 Written = int | str
 Scope = Literal["every k", "this policy"]
 
@@ -37,7 +37,7 @@ class Statement:
     `form` is the problem's reduced form, with the length limits that its constraints imply.
     """
 
-    model: Model
+    exact: ExactProblem
     lengths: list[Written]
     form: ReducedForm
     notes: tuple[str, ...]
@@ -49,7 +49,7 @@ class Statement:
     @cached_property
     def value(self) -> Fraction:
         """In digit times."""
-        return self.model.value(self.model.k, self.exact_lengths)
+        return self.exact.value(self.exact.k, self.exact_lengths)
 
 
 def statement_of(solution: Solution, min_coverage: float | None) -> Statement:
@@ -68,12 +68,12 @@ def statement_of(solution: Solution, min_coverage: float | None) -> Statement:
                 "proof's least coverage is rounded down to that of the code."
             )
     scope: Scope = "this policy" if min_coverage is None else "every k"
-    model = Model(record, scope)
-    lengths = _exact_lengths(model, solution)
+    exact = ExactProblem(record, scope)
+    lengths = _exact_lengths(exact, solution)
     if rows:
-        notes += _allow_slack(model, lengths, precisions)
-        model = Model(record, scope)
-    return Statement(model, lengths, form, (*_rounding_notes(record), *notes))
+        notes += _allow_slack(exact, lengths, precisions)
+        exact = ExactProblem(record, scope)
+    return Statement(exact, lengths, form, (*_rounding_notes(record), *notes))
 
 
 def written(number: float) -> Written:
@@ -91,12 +91,12 @@ def _read_constraints(solution: Solution) -> tuple[ReducedForm, "list[LinearRow]
     if problem.constraints is None:
         return problem.form, [], []
     from agecode.formulations.programs.linear_rows import linear_rows  # these import CVXPY
-    from agecode.formulations.programs.model import Model as UsersModel
+    from agecode.formulations.programs.model import Model
     from agecode.formulations.programs.scaled_terms import ScaledTerms
     from agecode.formulations.programs.users_terms import without_cvxpy_warnings
 
     with without_cvxpy_warnings():
-        model = UsersModel(problem)
+        model = Model(problem)
         point = model.unknowns.point(solution.lengths.astype(float))
         broken = model.broken_rule(point, model.rules_on_lengths)
         if broken is not None:
@@ -112,7 +112,7 @@ def _read_constraints(solution: Solution) -> tuple[ReducedForm, "list[LinearRow]
     return terms.form, rows, precisions
 
 
-def _common_record(problem: Problem, form: ReducedForm) -> Record:
+def _common_record(problem: Problem, form: ReducedForm) -> JsonObject:
     """Every option of the link goes in, and the checker refuses one that it does not know."""
     link = vars(problem.link) | {"digit_rate": problem.speed}
     del link["bit_rate"]  # the same speed under its other name
@@ -127,8 +127,8 @@ def _common_record(problem: Problem, form: ReducedForm) -> Record:
     }
 
 
-def _policy_record(problem: Problem, rows: "list[LinearRow]") -> Record:
-    record: Record = {"send_probabilities": list(map(written, problem.send_probabilities))}
+def _policy_record(problem: Problem, rows: "list[LinearRow]") -> JsonObject:
+    record: JsonObject = {"send_probabilities": list(map(written, problem.send_probabilities))}
     if rows:
         places = _places(problem)
         record["constraints"] = [_row_record(row, places) for row in rows]
@@ -142,7 +142,7 @@ def _policy_record(problem: Problem, rows: "list[LinearRow]") -> Record:
     return record
 
 
-def _row_record(row: "LinearRow", places: list[int]) -> Record:
+def _row_record(row: "LinearRow", places: list[int]) -> JsonObject:
     pairs = zip(row.positions.tolist(), row.slopes.tolist(), strict=True)
     return {
         "name": row.name,
@@ -155,36 +155,36 @@ def _row_record(row: "LinearRow", places: list[int]) -> Record:
     }
 
 
-def _search_record(problem: Problem, common: Record, min_coverage: float) -> Record:
+def _search_record(problem: Problem, common: JsonObject, min_coverage: float) -> JsonObject:
     required = getattr(problem.policy, "send", ())
-    record: Record = {
+    record: JsonObject = {
         "k": problem.k,
         "alpha": written(getattr(problem.policy, "alpha", 0)),
         "send": {str(problem.source.rank(symbol)): show(symbol) for symbol in required},
     }
     # The search forgives rounding in the coverage, so its own k may fall just short.
-    free = Model(common | record | {"min_coverage": 0}, "every k")
+    free = ExactProblem(common | record | {"min_coverage": 0}, "every k")
     covered = Fraction(free.sent[problem.k]) / Fraction(free.total)
     return record | {"min_coverage": min(written(min_coverage), str(covered), key=Fraction)}
 
 
-def _exact_lengths(model: Model, solution: Solution) -> list[Written]:
+def _exact_lengths(exact: ExactProblem, solution: Solution) -> list[Written]:
     """The solution's lengths in the checker's order.
 
     Whole ones are never changed. Real ones may move by a last digit, to meet their limits and
     Kraft's inequality exactly.
     """
     length_at = dict(zip(_places(solution.problem), solution.lengths.tolist(), strict=True))
-    words = model.words(model.k)
+    words = exact.words(exact.k)
     for word in words:
         length = length_at[word.place]
         if abs(_within(word, length) - length) > _GROWTHS[-1]:
             raise not_met("a limit on a length")
-    for growth in _GROWTHS[:1] if model.integer else _GROWTHS:
+    for growth in _GROWTHS[:1] if exact.integer else _GROWTHS:
         lengths = [written(_within(word, length_at[word.place] + growth)) for word in words]
-        if checker.kraft_sum(list(map(Decimal, lengths)), model.radix, up=True) <= 1:
+        if checker.kraft_sum(list(map(Decimal, lengths)), exact.radix, up=True) <= 1:
             return lengths
-    if model.integer:
+    if exact.integer:
         raise not_met("Kraft's inequality")
     raise InputError(
         "These lengths meet Kraft's inequality only up to rounding, and max_length leaves no room "
@@ -197,11 +197,13 @@ def _within(word: checker.Word, length: float) -> float:
     return min(max(length, float(word.low)), longest)
 
 
-def _allow_slack(model: Model, lengths: list[Written], precisions: list[Precision]) -> list[str]:
+def _allow_slack(
+    exact: ExactProblem, lengths: list[Written], precisions: list[Precision]
+) -> list[str]:
     """Write each row's slack into the problem. Returns a note that names those with one."""
-    slacks = slacks_of(model, checker.numbers(lengths), precisions)
+    slacks = slacks_of(exact, checker.numbers(lengths), precisions)
     with_slack = []
-    for record, slack in zip(model.problem["constraints"], slacks, strict=True):
+    for record, slack in zip(exact.problem["constraints"], slacks, strict=True):
         if slack:
             record["slack"] = f"{slack:e}"
             with_slack.append(record["name"])
@@ -211,7 +213,7 @@ def _allow_slack(model: Model, lengths: list[Written], precisions: list[Precisio
     return [f"Floats hold {names} only nearly, so the claim allows a slack, and says how much."]
 
 
-def _rounding_notes(record: Record) -> list[str]:
+def _rounding_notes(record: JsonObject) -> list[str]:
     def is_rounded(value: object) -> bool:
         is_decimal = isinstance(value, str) and checker.DECIMAL.fullmatch(value)
         return bool(is_decimal) and len(Decimal(str(value)).as_tuple().digits) > _SURELY_TYPED
@@ -233,7 +235,7 @@ def _pair(low: float, high: float) -> list[Written | None]:
     return [written(low), None if high == math.inf else written(high)]
 
 
-def _given_limits(problem: Problem) -> Record:
+def _given_limits(problem: Problem) -> JsonObject:
     """Those of each codeword with its own, by its place among the weights, and of the others."""
     named: set[int] = set()
     for limit in (problem.min_length, problem.max_length):
@@ -249,7 +251,7 @@ def _given_limits(problem: Problem) -> Record:
     return {"others": _pair(shortest, longest), **own}
 
 
-def _all_limits(problem: Problem, form: ReducedForm) -> Record:
+def _all_limits(problem: Problem, form: ReducedForm) -> JsonObject:
     """The same where constraints have narrowed them. The commonest pair stands for the others."""
     pairs = list(zip(form.lower.tolist(), form.upper.tolist(), strict=True))
     ((common, _),) = Counter(pairs).most_common(1)

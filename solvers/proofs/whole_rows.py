@@ -15,9 +15,9 @@ from agecode.solvers.deadline import Deadline
 from agecode.solvers.proofs import checker
 from agecode.solvers.proofs.checker import Word
 from agecode.solvers.proofs.in_floats import Unproven, c_at, limits_of
-from agecode.solvers.proofs.leaf_search import LeafSearch, Outcome
-from agecode.solvers.proofs.rows import Rows
-from agecode.solvers.proofs.statement import Record, Statement
+from agecode.solvers.proofs.leaf_search import LeafResult, LeafSearch
+from agecode.solvers.proofs.rows import FloatRows
+from agecode.solvers.proofs.statement import JsonObject, Statement
 
 _GAP = Fraction(1, 4 * 10**9)  # digit times: floats cannot find a mu that leaves none
 _PAST_THE_LONGEST = 24  # levels
@@ -27,22 +27,22 @@ _MOST_STEPS = checker.FREE_STEPS // 4
 
 @dataclass(eq=False)
 class _Box:
-    """A leaf has an `outcome`, unless its limits leave no room. A split has `halves`."""
+    """A leaf has an `result`, unless its limits leave no room. A split has `branches`."""
 
     words: list[Word]
     nesting: int
-    outcome: Outcome | None = None
+    result: LeafResult | None = None
     split: tuple[int, int] | None = None
-    halves: list["_Box"] = field(default_factory=list)
+    branches: list["_Box"] = field(default_factory=list)
 
     def leaves(self) -> Iterator["_Box"]:
-        if not self.halves:
+        if not self.branches:
             yield self
-        for half in self.halves:
-            yield from half.leaves()
+        for branch in self.branches:
+            yield from branch.leaves()
 
 
-def whole_evidence(statement: Statement, deadline: Deadline) -> tuple[Fraction, list[Record]]:
+def whole_evidence(statement: Statement, deadline: Deadline) -> tuple[Fraction, list[JsonObject]]:
     """The best bound found, in digit times, and its evidence."""
     tree = _Tree(statement, Deadline(_SHARE_OF_TIME * deadline.remaining))
     tree.grow()
@@ -50,7 +50,7 @@ def whole_evidence(statement: Statement, deadline: Deadline) -> tuple[Fraction, 
     for doubt in (0, _GAP, 1000 * _GAP, 10**6 * _GAP):
         bound = reached - doubt
         with suppress(Unproven):
-            k = statement.model.k
+            k = statement.exact.k
             return bound, [{"k": [k, k], "tree": tree.written(tree.root, bound)}]
     return Fraction(0), []
 
@@ -59,8 +59,8 @@ class _Tree:
     """`target` is just below the value of the best valid code that has been seen."""
 
     def __init__(self, statement: Statement, deadline: Deadline) -> None:
-        self.rows = Rows(statement)
-        self.model = statement.model
+        self.rows = FloatRows(statement)
+        self.exact = statement.exact
         self.deadline = deadline
         form = self.rows.form
         own = np.array(statement.exact_lengths, float)
@@ -71,7 +71,7 @@ class _Tree:
         t, _ = form.moments(own)
         mu = np.zeros(self.rows.limit.size)
         first = self.search.evaluated(form.lower, form.upper, t, mu, self.rows.excess(self.target))
-        self.root = self._box(self.rows.words, 0, Outcome(first, own[None], np.empty(0)))
+        self.root = self._box(self.rows.words, 0, LeafResult(first, own[None], np.empty(0)))
 
     def grow(self) -> None:
         order = itertools.count()
@@ -81,37 +81,37 @@ class _Tree:
             if not waiting or waiting[0][0] >= self.target or self.deadline.passed:
                 return
             _, _, box = heapq.heappop(waiting)
-            for half in self._halves(box):
-                heapq.heappush(waiting, (self.bound_of(half), next(order), half))
+            for branch in self._branches(box):
+                heapq.heappush(waiting, (self.bound_of(branch), next(order), branch))
 
     def bound_of(self, leaf: _Box) -> Fraction:
         """Lowering θ raises every code's margin by at least the least denominator for each unit."""
-        if leaf.outcome is None:
+        if leaf.result is None:
             return self.target
-        best = leaf.outcome.best
+        best = leaf.result.best
         if best.margin > 0:
             return self.target
         form = self.rows.form
         excess = best.excess + best.margin / form.denominator_at(form.least_mean)
-        below_target = Fraction(self.rows.excess(self.target) - excess) / self.model.duty
+        below_target = Fraction(self.rows.excess(self.target) - excess) / self.exact.duty
         return self.target - max(Fraction(0), below_target + self.gap)
 
-    def written(self, box: _Box, bound: Fraction) -> Record:
+    def written(self, box: _Box, bound: Fraction) -> JsonObject:
         if box.split is not None:
             at, length = box.split
-            shorter, longer = (self.written(half, bound) for half in box.halves)
+            shorter, longer = (self.written(branch, bound) for branch in box.branches)
             return {"split": at, "length": length, "shorter": shorter, "longer": longer}
-        if box.outcome is None:
+        if box.result is None:
             return {}
-        model = self.model
-        best = box.outcome.best
-        c = c_at(model, model.k, bound, Fraction(best.t))
+        exact = self.exact
+        best = box.result.best
+        c = c_at(exact, exact.k, bound, Fraction(best.t))
         # The checker lets all codewords below the depth share a node, so a shallow merge is weaker.
-        for spare in (2, 2 + digits_for(best.lengths.size, model.radix), int(self.cap)):
+        for spare in (2, 2 + digits_for(best.lengths.size, exact.radix), int(self.cap)):
             depth = min(int(best.lengths.max()) + spare, checker.MAX_LENGTH)
             leaf = {"c": str(c), "mu": self.rows.written_mu(best.mu), "depth": depth}
             with suppress(checker.Refused):
-                if checker.leaf_holds(model, bound, model.k, box.words, leaf):
+                if checker.leaf_holds(exact, bound, exact.k, box.words, leaf):
                     return leaf
         raise Unproven
 
@@ -123,11 +123,11 @@ class _Tree:
         if (rows.misses(lengths) - rows.slack).max() > 1e-9:
             return
         whole = lengths.astype(int).tolist()
-        if self.model.broken_row(whole) is None:
-            self.target = min(self.target, self.model.value(self.model.k, whole) - self.gap)
+        if self.exact.broken_row(whole) is None:
+            self.target = min(self.target, self.exact.value(self.exact.k, whole) - self.gap)
 
-    def _box(self, words: list[Word], nesting: int, around: Outcome) -> _Box:
-        if checker.has_no_room(self.model, words):
+    def _box(self, words: list[Word], nesting: int, around: LeafResult) -> _Box:
+        if checker.has_no_room(self.exact, words):
             return _Box(words, nesting)
         while True:
             target = self.target
@@ -136,16 +136,16 @@ class _Tree:
             if self.target == target or self.deadline.passed:
                 return _Box(words, nesting, around)
 
-    def _halves(self, box: _Box) -> list[_Box]:
+    def _branches(self, box: _Box) -> list[_Box]:
         """Split where the mixture that holds the margin down is furthest from being one code."""
-        outcome = box.outcome
-        if outcome is None or not outcome.shares.size or box.nesting == checker.MAX_NESTING:
+        result = box.result
+        if result is None or not result.shares.size or box.nesting == checker.MAX_NESTING:
             return []
-        is_mixed = outcome.shares > 1e-9
-        codes = outcome.codes[: is_mixed.size][is_mixed]
-        shares = outcome.shares[is_mixed] / outcome.shares[is_mixed].sum()
+        is_mixed = result.shares > 1e-9
+        codes = result.codes[: is_mixed.size][is_mixed]
+        shares = result.shares[is_mixed] / result.shares[is_mixed].sum()
         mixed = shares @ codes
-        costs = self.rows.costs(outcome.best.excess, outcome.best.t, outcome.best.mu)
+        costs = self.rows.costs(result.best.excess, result.best.t, result.best.mu)
         pull = self.rows.form.p + np.abs(costs.linear) + abs(self.rows.slopes).sum(axis=0)
         worth = pull * (shares @ np.abs(codes - mixed)) * (np.ptp(codes, axis=0) > 0)
         if not worth.any():
@@ -153,8 +153,8 @@ class _Tree:
         equals = np.flatnonzero(worth >= worth.max() * (1 - 1e-9))
         at = int(equals[equals.size // 2])
         length = int(np.clip(np.floor(mixed[at]), codes[:, at].min(), codes[:, at].max() - 1))
-        twins = checker.twins_of(self.model, self.rows.words, at)
+        twins = checker.twins_of(self.exact, self.rows.words, at)
         box.split = at, length
-        halves = checker.halves(box.words, twins, at, length)
-        box.halves = [self._box(words, box.nesting + 1, outcome) for words in halves]
-        return box.halves
+        branches = checker.branches(box.words, twins, at, length)
+        box.branches = [self._box(words, box.nesting + 1, result) for words in branches]
+        return box.branches

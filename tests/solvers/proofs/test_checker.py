@@ -171,9 +171,9 @@ def in_proofs_order(problem, proof):
     """A proof for one policy lists its lengths by their weights' places."""
     if not isinstance(problem.source, ac.Streams):
         return problem.symbols
-    model = checker.Model(proof["problem"], proof["scope"])
+    exact = checker.ExactProblem(proof["problem"], proof["scope"])
     pair_at = {pair[1]: pair for pair in problem.symbols}
-    return [pair_at[word.place] for word in model.words(model.k)]
+    return [pair_at[word.place] for word in exact.words(exact.k)]
 
 
 def assert_true(proof):
@@ -259,8 +259,8 @@ def test_an_optimum_that_is_no_vertex_needs_its_splits(at):
     assert "split" in proof["evidence"][0]["tree"]
 
 
-def model_of(weights, **design):
-    return checker.Model(
+def exact_problem_of(weights, **design):
+    return checker.ExactProblem(
         ac.prove(ac.solve(ac.Problem(weights, 1, **design)))._record["problem"], "this policy"
     )
 
@@ -269,15 +269,15 @@ def model_of(weights, **design):
 def test_a_merge_at_any_depth_is_below_every_code(seed):
     rng = random.Random(seed)
     weights, radix = [rng.choice([1, 2, 30, 900]) for _ in range(4)], rng.choice([2, 2, 3])
-    model = model_of(weights, integer=True, radix=radix, min_length={0: rng.choice([1, 3])})
-    words, c = model.words(4), Fraction(rng.randint(-7, 30), 3)
+    exact = exact_problem_of(weights, integer=True, radix=radix, min_length={0: rng.choice([1, 3])})
+    words, c = exact.words(4), Fraction(rng.randint(-7, 30), 3)
     codes = [
         x
         for x in every_code(4, 6, radix).tolist()
         if all(n >= w.low for n, w in zip(x, words, strict=True))
     ]
     slopes = {rng.randrange(4): Fraction(rng.randint(-40, 400), 7)} if seed % 2 else {}
-    cost = checker.cost_of(model, c, [])._replace(slopes=slopes)
+    cost = checker.cost_of(exact, c, [])._replace(slopes=slopes)
 
     def total(code):
         pairs = zip(words, code, strict=True)
@@ -291,13 +291,15 @@ def test_a_merge_at_any_depth_is_below_every_code(seed):
         with suppress(checker.Refused):  # a negative slope may still fall there
             assert checker.least_whole_sum(cost, words, depth, radix) <= least
     with pytest.raises(checker.Refused, match="still falls"):
-        checker.least_whole_sum(checker.cost_of(model, Fraction(-5), []), words, 3, radix)
+        checker.least_whole_sum(checker.cost_of(exact, Fraction(-5), []), words, 3, radix)
 
 
 @pytest.mark.parametrize("seed", range(60))
 def test_a_term_from_any_point_is_below_every_length(seed):
     rng, integer = random.Random(seed), seed % 3 == 0
-    model = model_of([3, 1], integer=integer, duty_cycle=0.5, objective=rng.choice(["age", "peak"]))
+    exact = exact_problem_of(
+        [3, 1], integer=integer, duty_cycle=0.5, objective=rng.choice(["age", "peak"])
+    )
     word, c, beta = (
         checker.Word(3, 1, 9, 0),
         rng.randint(-9, 9),
@@ -305,27 +307,27 @@ def test_a_term_from_any_point_is_below_every_length(seed):
     )
     grid = np.arange(1, 10) if integer else np.linspace(1, 9, 801)
     slope = rng.randint(-9, 9) * (seed % 2)
-    costs = grid if model.is_peak else grid**2 + 2 * c * grid
+    costs = grid if exact.is_peak else grid**2 + 2 * c * grid
     least = (3 * costs + slope * grid + float(beta) * 2.0**-grid).min()
-    cost = checker.cost_of(model, Decimal(c), [])._replace(slopes={0: slope})
+    cost = checker.cost_of(exact, Decimal(c), [])._replace(slopes={0: slope})
     found = []
     for point in range(1, 10):
         try:
-            found.append(checker.least_term(model, cost, word, beta, Decimal(point)))
+            found.append(checker.least_term(exact, cost, word, beta, Decimal(point)))
         except checker.Refused:
             assert integer
     assert max(found) <= least + 1e-12
 
 
-def test_the_halves_of_a_split_cover_every_code_in_order():
-    model = model_of([5, 3, 3, 3], integer=True, max_length={3: 4})
-    words = model.words(4)
+def test_the_branches_of_a_split_cover_every_code_in_order():
+    exact = exact_problem_of([5, 3, 3, 3], integer=True, max_length={3: 4})
+    words = exact.words(4)
     for at, length in np.ndindex(4, 4):
-        halves = checker.halves(words, checker.twins_of(model, words, at), at, length + 1)
+        branches = checker.branches(words, checker.twins_of(exact, words, at), at, length + 1)
         for code in every_code(4, 4).tolist():
             inside = [
                 all(w.low <= n <= (w.high or 9) for w, n in zip(h, code, strict=True))
-                for h in halves
+                for h in branches
             ]
             assert any(inside) or code[1] > code[2]
 
@@ -337,7 +339,7 @@ def test_widths_are_enclosed():
 
 
 def test_limits_that_just_fit_leave_room():
-    model = model_of([3, 2, 1], integer=True)
+    exact = exact_problem_of([3, 2, 1], integer=True)
     for highs, has_none in [
         ([1, 2, 2], False),
         ([1, 1, None], True),
@@ -345,7 +347,7 @@ def test_limits_that_just_fit_leave_room():
         ([1, 1, 9], True),
     ]:
         assert (
-            checker.has_no_room(model, [checker.Word(1, 1, high, 0) for high in highs]) == has_none
+            checker.has_no_room(exact, [checker.Word(1, 1, high, 0) for high in highs]) == has_none
         )
 
 
@@ -411,10 +413,10 @@ def test_a_free_codeword_does_not_get_a_bound_above_zero():
 
 
 def test_a_line_that_falls_without_end_bounds_nothing():
-    model, word = model_of([3, 1], objective="peak"), checker.Word(1, 0, None, 0)
+    exact, word = exact_problem_of([3, 1], objective="peak"), checker.Word(1, 0, None, 0)
     with pytest.raises(checker.Refused, match="without end"):
         checker.least_term(
-            model, checker.cost_of(model, Decimal(0), []), word, Decimal(9), Decimal(1)
+            exact, checker.cost_of(exact, Decimal(0), []), word, Decimal(9), Decimal(1)
         )
 
 
@@ -424,9 +426,9 @@ def test_a_coverage_that_is_just_met_counts():
 
 def test_a_codeword_is_not_shortened_where_that_costs_more():
     """Each costs (length − 3)² − 9, so the least has both at 3, and leaves room unused."""
-    model = model_of([1, 1], integer=True)
-    cost = checker.cost_of(model, Fraction(-3), [])
-    assert checker.least_whole_sum(cost, model.words(2), 5, 2) == -18
+    exact = exact_problem_of([1, 1], integer=True)
+    cost = checker.cost_of(exact, Fraction(-3), [])
+    assert checker.least_whole_sum(cost, exact.words(2), 5, 2) == -18
 
 
 @pytest.mark.parametrize(
@@ -441,6 +443,6 @@ def test_a_number_below_its_range_is_refused(change):
 
 
 def test_the_manuals_merge():
-    model = model_of([5, 3, 1, 1], integer=True, max_length=3)
-    cost = checker.cost_of(model, Fraction(0), [])
-    assert checker.least_whole_sum(cost, model.words(4), 3, 2) == 35
+    exact = exact_problem_of([5, 3, 1, 1], integer=True, max_length=3)
+    cost = checker.cost_of(exact, Fraction(0), [])
+    assert checker.least_whole_sum(cost, exact.words(4), 3, 2) == 35

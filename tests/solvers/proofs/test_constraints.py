@@ -235,8 +235,8 @@ def test_the_work_counts_every_leaf():
 
 def test_a_rule_that_treats_twins_apart_keeps_them_apart():
     record = ac.prove(solved(lambda c: [c.lengths[0] >= c.lengths[2] + 1], source=[1] * 4))._record
-    model = checker.Model(record["problem"], "this policy")
-    assert checker.twins_of(model, model.words(4), 1) == [1, 3]
+    exact = checker.ExactProblem(record["problem"], "this policy")
+    assert checker.twins_of(exact, exact.words(4), 1) == [1, 3]
     assert Fraction(record["upper_bound"]) - Fraction(record["lower_bound"]) < 1e-9
 
 

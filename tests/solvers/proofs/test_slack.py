@@ -115,8 +115,8 @@ def test_a_row_keeps_just_the_codes_that_meet_it_exactly(seed, kind, relation):
     solution = under_other_terms(solution, lambda c: [getattr(side(c), relation)(float(limit))])
     proof = ac.prove(solution, time_limit=0.2)
     with localcontext(checker.EXACT):
-        model = checker.Model(proof._record["problem"], "this policy")
-        kept = [model.broken_row(code) is None for code in codes.tolist()]
+        exact = checker.ExactProblem(proof._record["problem"], "this policy")
+        kept = [exact.broken_row(code) is None for code in codes.tolist()]
     assert kept == meets.tolist()
     assert proof.lower_bound <= renewal_value(free, codes[meets].T).min() + 1e-13
     assert max(slacks(proof)) < 1e-10
@@ -128,9 +128,9 @@ def test_a_long_codeword_at_the_limit_is_not_cut_off():
 
     proof = ac.prove(ac.solve(ac.Problem([3, 2, 1], 1, integer=True, constraints=rules)))
     with localcontext(checker.EXACT):
-        model = checker.Model(proof._record["problem"], "this policy")
-        assert model.broken_row([1, 3000, 7000]) is None
-        assert model.broken_row([1, 3000, 7001]) is not None
+        exact = checker.ExactProblem(proof._record["problem"], "this policy")
+        assert exact.broken_row([1, 3000, 7000]) is None
+        assert exact.broken_row([1, 3000, 7001]) is not None
 
 
 def test_exact_numbers_get_no_slack():
