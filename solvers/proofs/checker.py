@@ -75,7 +75,7 @@ UP = Context(30, ROUND_CEILING)
 
 
 class Refused(Exception):
-    """The step at which the proof fails."""
+    """Raised when a proof fails. Its message names the step at which it does."""
 
 
 def require(condition: object, step: str) -> None:
@@ -84,11 +84,12 @@ def require(condition: object, step: str) -> None:
 
 
 def shown(value: JsonValue) -> str:
-    """A value from the file, short, and unable to drive a terminal."""
+    """A value from the file as short text that cannot drive a terminal."""
     return ascii(value)[:50]
 
 
 def number(value: JsonValue, low: int | None = 0, high: int | None = None) -> Decimal:
+    """A number from the file as a Decimal. It is refused unless it is from `low` to `high`."""
     if type(value) in (int, str) and DECIMAL.fullmatch(str(value)):
         result = Decimal(value)
         if (low is None or low <= result) and (high is None or result <= high):
@@ -112,6 +113,7 @@ def whole(value: JsonValue, low: int, high: int) -> int:
 
 
 def ratio(value: JsonValue) -> Fraction:
+    """A number from the file, which may be written as "a/b", as a Fraction."""
     if type(value) is str and RATIO.fullmatch(value):
         return Fraction(value)
     return Fraction(number(value))
@@ -119,7 +121,10 @@ def ratio(value: JsonValue) -> Fraction:
 
 @cache
 def log(radix: int, up: bool) -> Decimal:
-    """Decimal's ln and exp round correctly, so the next number outward is past the true value."""
+    """A number above ln(radix), or one below it.
+
+    Decimal's ln and exp round correctly, so the next number outward is past the true value.
+    """
     if up:
         return UP.next_plus(UP.ln(radix))
     return DOWN.next_minus(DOWN.ln(radix))
@@ -190,7 +195,7 @@ class ExactRow(NamedTuple):
 
 
 class Coefficients(NamedTuple):
-    """At one k: the weight of all packets together, and the formula's a, rho a and w."""
+    """The weight of all packets together, and the age formula's a, rho a and w, at one k."""
 
     packets: Fraction
     a: Fraction
@@ -199,7 +204,9 @@ class Coefficients(NamedTuple):
 
 
 class ExactProblem:
-    """The problem as written. At k, `always[:k]`, `sometimes[k:]` and `empty(k)` get codewords.
+    """The file's problem, checked and in exact numbers.
+
+    At k, `always[:k]`, `sometimes[k:]` and `empty(k)` get codewords.
 
     The claim is for each k from `first` to `last`. `sent[k]` is the weight of the values sent.
     """
@@ -271,7 +278,10 @@ class ExactProblem:
         self.first = self.last = self.k
 
     def _read_every_k(self) -> None:
-        """A growing k takes those in `send`, and then the likeliest. Ties go by place."""
+        """Put the symbols in the order in which a growing k takes them.
+
+        Those in `send` come first, and then the likeliest. Ties go by place.
+        """
         send = self.problem["send"]
         order = sorted(range(self.count), key=lambda at: (str(at) not in send, -self.weights[at]))
         require(send.keys() == set(map(str, order[: len(send)])), "`send` names no symbol")
@@ -283,7 +293,10 @@ class ExactProblem:
             self.sometimes = [word._replace(weight=alpha * word.weight) for word in self.always]
 
     def _read_range_of_k(self) -> None:
-        """A k must cover enough, and give a codeword to all in `send` or with their own limits."""
+        """Set `first` and `last`, the range of k that the claim covers.
+
+        A k must cover enough, and give a codeword to all in `send` or with their own limits.
+        """
         wanted = ratio(self.problem["min_coverage"]) * Fraction(self.total)
         first_to_cover = sum(1 for sent in self.sent if sent < wanted)
         self.first = max(1, len(self.problem["send"]), first_to_cover)
@@ -295,7 +308,10 @@ class ExactProblem:
         self.k = whole(self.problem["k"], self.first, self.last)
 
     def _places_with_codewords(self) -> set[str]:
-        """At every k of the claim. The empty codeword has the place after the last weight."""
+        """The places that have a codeword at every k of the claim.
+
+        The empty codeword has the place after the last weight.
+        """
         first = self.first
         words = [*self.always[:first], *self.sometimes[first:], *self.empty(self.last)]
         return {str(word.place) for word in words}
@@ -316,9 +332,10 @@ class ExactProblem:
         )
 
     def _rho_of_streams(self) -> Fraction:
-        """A stream with the share q of the packets has the age above with 1 / q in place of rho.
+        """The rho for which the formula gives the streams' mean age, weighted by importance.
 
-        The claim is about the mean of those ages, weighted by importance. Loss is counted later.
+        A stream with the share q of the packets has the age above with 1 / q in place of rho. Loss
+        is counted later.
         """
         streams = self.problem["streams"]
         require(streams.keys() == {"names", "importance", "of_symbols"}, "the streams' keys differ")
@@ -336,18 +353,19 @@ class ExactProblem:
         return weighted / sum(importance, Fraction(0))
 
     def empty(self, k: int) -> list[Word]:
-        """The empty codeword, if there is one at this k."""
+        """A list that holds the empty codeword, if there is one at this k."""
         others = self.total - self.sent[k]
         if self.unsent == "drop" or others == 0:
             return []
         return [self._word(others, self.count)]
 
     def words(self, k: int) -> list[Word]:
-        """The most often sent first."""
+        """The codewords at this k, the most often sent first."""
         words = [*self.always[:k], *self.sometimes[k:], *self.empty(k)]
         return sorted(words, key=lambda word: (-word.weight, word.place))
 
     def packets(self, k: int) -> ExactNumber:
+        """The weight of all the packets that are sent at this k."""
         return self.sent[k] if self.unsent == "drop" else self.total
 
     def coefficients(self, k: int) -> Coefficients:
@@ -392,6 +410,7 @@ class ExactProblem:
         return misses
 
     def broken_row(self, lengths: list[ExactNumber]) -> ExactRow | None:
+        """The first constraint that these lengths miss by more than its slack, or None."""
         for row, miss in zip(self.rows, self.misses(lengths) if self.rows else [], strict=True):
             if (abs(miss) if row.is_equality else miss) > row.slack:
                 return row
@@ -417,7 +436,7 @@ def kraft_sum(lengths: list[ExactNumber], radix: int, up: bool) -> Fraction:
 
 
 def check_code(exact: ExactProblem, lengths: list[Decimal]) -> None:
-    """These lengths must be a prefix code that meets the limits and the constraints."""
+    """Refuse lengths unless they are a prefix code that meets the limits and the constraints."""
     words = exact.words(exact.k)
     require(len(lengths) == len(words), f"there must be {len(words)} lengths")
     for word, length in zip(words, lengths, strict=True):
@@ -464,7 +483,10 @@ class Cost(NamedTuple):
 
 
 def cost_of(exact: ExactProblem, c: ExactNumber, mus: list[Decimal]) -> Cost:
-    """In numbers of the same type as c, which is a Decimal or a Fraction."""
+    """The cost of a codeword, given c and each constraint's multiplier mu.
+
+    Its numbers have the same type as c, which is a Decimal or a Fraction.
+    """
     number_type = type(c)
     h = number_type(exact.overhead)
     if exact.is_peak:  # S = x + h
@@ -494,13 +516,14 @@ def cost_of(exact: ExactProblem, c: ExactNumber, mus: list[Decimal]) -> Cost:
 
 
 def multipliers(exact: ExactProblem, evidence: JsonValue) -> list[Decimal]:
+    """The mu of each constraint, from a part or a leaf of the evidence."""
     mus = evidence.get("mu", [])
     require(type(mus) is list and len(mus) == len(exact.rows), "each constraint needs one mu")
     return [signed(mu) for mu in mus]
 
 
 def needed(exact: ExactProblem, k: int, bound: Fraction, c: Fraction) -> Fraction:
-    """The argument's right side, times the weight of all packets."""
+    """What the sum of costs must reach: the argument's right side, times all packets' weight."""
     packets, a, floor, w = exact.coefficients(k)
     e = exact.duty * bound - floor
     if exact.is_peak:
@@ -523,14 +546,17 @@ def needed(exact: ExactProblem, k: int, bound: Fraction, c: Fraction) -> Fractio
 def least_term(
     exact: ExactProblem, cost: Cost, word: Word, beta: Decimal, point: Decimal
 ) -> Decimal:
-    """At most the least of cost + beta * radix^-length, over the lengths that `word` may have."""
+    """A lower bound on cost + beta * radix^-length, over the lengths that `word` may have."""
     if exact.integer:
         return least_whole_term(cost, word, beta, int(point), exact.radix)
     return least_real_term(cost, word, beta, point, exact.radix)
 
 
 def least_whole_term(cost: Cost, word: Word, beta: Decimal, point: int, radix: int) -> Decimal:
-    """The term is convex, so a length that neither neighbour beats is the best of all."""
+    """The least term of a codeword over whole lengths, rounded down.
+
+    The term is convex, so a length that neither neighbour beats is the best of all.
+    """
     shortest = max(word.low, point - 2)
     longest = point + 2 if word.high is None else min(word.high, point + 2)
     unit = radix**longest  # in whole multiples of 1 / unit, nothing needs rounding
@@ -543,7 +569,9 @@ def least_whole_term(cost: Cost, word: Word, beta: Decimal, point: int, radix: i
 
 
 def least_real_term(cost: Cost, word: Word, beta: Decimal, x: Decimal, radix: int) -> Decimal:
-    """beta * radix^-length lies above a tangent near x. That leaves a parabola in the step from x:
+    """A lower bound on the term of a codeword over real lengths.
+
+    beta * radix^-length lies above a tangent near x. That leaves a parabola in the step from x:
 
     value + slope * step + bend * step^2.
     """
@@ -614,7 +642,10 @@ class CoinLayer(NamedTuple):
 
 
 def greatest_saving(layers: Iterator[CoinLayer], room: int) -> int:
-    """The layers come smallest first, and `room` is counted in the first one's size."""
+    """The most that any set of coins saves, of those that fit in `room`.
+
+    The layers come smallest first, and `room` is counted in the first one's size.
+    """
     saved = 0
     packages: list[int] = []
     for savings, per_package in layers:
@@ -628,7 +659,7 @@ def greatest_saving(layers: Iterator[CoinLayer], room: int) -> int:
 
 
 def in_whole_numbers(cost: Cost, words: list[Word]) -> tuple[Cost, list[Word], int]:
-    """The cost and the words, with each term multiplied by the last number so that it is whole."""
+    """The cost and the words scaled to whole numbers, and the factor by which each term grew."""
     weight_unit = math.lcm(*{word.weight.as_integer_ratio()[1] for word in words})
     fractions = [cost.square, cost.linear, cost.constant, *cost.slopes.values()]
     cost_unit = math.lcm(*(each.denominator for each in fractions))
@@ -645,7 +676,7 @@ def in_whole_numbers(cost: Cost, words: list[Word]) -> tuple[Cost, list[Word], i
 
 
 def savings_at(level: int, cost: Cost, words: list[Word], starts: list[int]) -> list[int]:
-    """The coins for moving up from this level. One that would lose is worth nothing."""
+    """What each coin for moving up from this level saves. One that would lose saves nothing."""
     shared = cost.square * (2 * level - 1) + cost.linear
     movable = [word for word, start in zip(words, starts, strict=True) if word.low < level <= start]
     if shared >= 0 and not cost.slopes:  # the usual case, which this makes twice as quick
@@ -656,7 +687,7 @@ def savings_at(level: int, cost: Cost, words: list[Word], starts: list[int]) -> 
 def least_sum_down_to(
     deepest: int, depth: int, cost: Cost, words: list[Word], radix: int
 ) -> int | None:
-    """At most the least sum over one of two kinds of code. None if there is none of that kind.
+    """A lower bound on the sum of costs over one of two kinds of code, or None if it has none.
 
     With `deepest` equal to `depth`, they are the codes with no codeword below `depth`. With one
     more, they are those with some. Such a codeword is charged as if it lay at depth + 1, however
@@ -694,7 +725,7 @@ def least_sum_down_to(
 
 
 def least_whole_sum(cost: Cost, words: list[Word], depth: int, radix: int) -> Fraction | None:
-    """At most the least sum of costs over all whole codes. None if there is no code."""
+    """A lower bound on the sum of costs over all whole codes, or None if there is no code."""
     cost, words, unit = in_whole_numbers(cost, words)
     for word in words:  # a convex cost that does not fall at depth + 1 falls nowhere below it
         may_be_deeper = word.high is None or word.high > depth + 1
@@ -706,7 +737,10 @@ def least_whole_sum(cost: Cost, words: list[Word], depth: int, radix: int) -> Fr
 
 
 def twins_of(exact: ExactProblem, words: list[Word], at: int) -> list[int]:
-    """The codewords that the problem cannot tell from this one. Swapping two changes nothing."""
+    """The positions of codeword `at` and its twins: those that the problem cannot tell from it.
+
+    Swapping the lengths of two twins changes nothing.
+    """
 
     def traits(word: Word) -> tuple[ExactNumber, ...]:
         slopes = (row.slopes.get(word.place, 0) for row in exact.rows)
@@ -718,7 +752,7 @@ def twins_of(exact: ExactProblem, words: list[Word], at: int) -> list[int]:
 
 
 def branches(words: list[Word], twins: list[int], at: int, length: int) -> list[list[Word]]:
-    """Codeword `at` is at most `length` long, or longer.
+    """The words with new limits, twice: with codeword `at` at most `length` long, and longer.
 
     Any code can have its twins' lengths put in order, with no change to its age or its constraints.
     Then the earlier twins are as short, or the later ones as long.
@@ -743,6 +777,7 @@ def branches(words: list[Word], twins: list[int], at: int, length: int) -> list[
 def leaf_holds(
     exact: ExactProblem, bound: Fraction, k: int, words: list[Word], leaf: JsonValue
 ) -> bool:
+    """Whether a leaf of the tree shows `bound` for all whole codes within these words' limits."""
     if has_no_room(exact, words):
         return True
     c = ratio(leaf["c"])
@@ -752,7 +787,7 @@ def leaf_holds(
 
 
 def by_merging(exact: ExactProblem, bound: Fraction, k: int, tree: JsonValue) -> bool:
-    """Whether each leaf holds. A split's two branches cover all of its codes."""
+    """Whether each leaf of the tree holds. A split's two branches cover all of its codes."""
     original = exact.words(k)
     waiting = [(original, tree, 0)]
     while waiting:
@@ -770,7 +805,7 @@ def by_merging(exact: ExactProblem, bound: Fraction, k: int, tree: JsonValue) ->
 
 
 def check_lower_bound(exact: ExactProblem, bound: Fraction, evidence: JsonValue) -> None:
-    """The parts of the evidence must follow on from each other, over the whole range of k."""
+    """Refuse the evidence unless its parts show `bound`, in order, over the whole range of k."""
     following = exact.first
     for part in evidence:
         first, last = (whole(k, following, exact.last) for k in part["k"])
@@ -823,7 +858,10 @@ def scalars_of(value: JsonValue) -> Iterator[JsonValue]:
 
 
 def digits_in(proof: JsonValue, deepest: int) -> int:
-    """About how long the numbers get: decimals of all sizes are added, and meet the fractions."""
+    """About how many digits the numbers reach while this proof is checked.
+
+    Decimals of all sizes are added, and meet the fractions.
+    """
     texts = set(map(str, scalars_of([proof[key] for key in CHECKED_KEYS])))
     sizes = {text: Decimal(text).adjusted() for text in texts if DECIMAL.fullmatch(text)}
     ratios = [text for text in texts - sizes.keys() if RATIO.fullmatch(text)]
@@ -835,6 +873,7 @@ def digits_in(proof: JsonValue, deepest: int) -> int:
 
 
 def work_of(proof: JsonValue) -> int:
+    """An estimate of the steps that checking this proof takes."""
     problem = proof["problem"]
     count = len(problem["weights"])
     entries = sum(1 + len(row["lengths"]) for row in problem.get("constraints", []))
@@ -861,6 +900,7 @@ def work_of(proof: JsonValue) -> int:
 
 
 def allowed_work(proof: JsonValue) -> int:
+    """The most steps that a proof of this size may take without --unlimited."""
     size = len(json.dumps([proof[key] for key in CHECKED_KEYS]))
     return FREE_STEPS + STEPS_FOR_EACH_BYTE * size
 
@@ -880,7 +920,7 @@ NEAR = Fraction(1, 10**6)  # digit times: bounds this far apart, or further, sho
 
 
 class Wording:
-    """Each sentence says what has been checked, and no more."""
+    """Writes the claim of a checked proof. Each sentence says what was checked, and no more."""
 
     def __init__(
         self, exact: ExactProblem, names: JsonValue, lower: Fraction, upper: Fraction
@@ -973,7 +1013,7 @@ class Wording:
         return text
 
     def _constraints(self) -> list[str]:
-        """The first few, and every one that has a slack."""
+        """A sentence for each of the first few constraints, and for every one that has a slack."""
         rows = self.exact.rows
         listed = [row for at, row in enumerate(rows) if at < LISTED or row.slack]
         lines = [f"Constraint: {self._row(row)}." for row in listed]
@@ -1020,6 +1060,7 @@ class Wording:
         return UNSENT[self.exact.unsent]
 
     def _other_codes(self) -> str:
+        """The words that say which codes the lower bound speaks of."""
         exact = self.exact
         within = "within these limits and constraints" if exact.rows else "within these limits"
         others = f", while other updates {self._fate_of_others()}," if self._others() else ""
@@ -1046,7 +1087,7 @@ def symbols(count: int) -> str:
 
 
 def some_of(items: list[str], more: str) -> list[str]:
-    """The first few, and then `more` with the number of the others."""
+    """The first few items, and then the text `more` with the number of the others."""
     others = len(items) - LISTED
     return items if others <= 0 else [*items[:LISTED], more.format(others)]
 
@@ -1074,14 +1115,14 @@ LAST_DIGIT = Decimal("1e-12")  # a real length may have grown by this, to fit Kr
 
 
 def checksum_of(saved: JsonValue) -> str:
-    """Of a file from `agecode solve --output`."""
+    """The SHA-256 of a saved code, which is a file from `agecode solve --output`."""
     parts = [saved.get(key) for key in SAVED_KEYS]
     parts += [saved[key] for key in SAVED_EXTRAS if key in saved]
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
 def saved_number(value: JsonValue) -> Decimal:
-    """A float as its shortest decimal, which is how a proof writes it."""
+    """A saved float as its shortest decimal, which is how a proof writes it."""
     return Decimal("inf" if value == "inf" else repr(value))
 
 
@@ -1131,7 +1172,10 @@ def compare_link(exact: ExactProblem, saved: JsonValue) -> None:
 
 
 def saved_words(exact: ExactProblem, saved: JsonValue) -> list[Word]:
-    """The proof's codewords in the saved order. Both must send the same, with the same chances."""
+    """The proof's codewords, in the order of the saved code.
+
+    The saved code is refused unless it sends the same symbols with the same chances.
+    """
     problem = saved["problem"]
     names = [*problem["symbols"], {"marker": "empty"}]
     place_of = {json.dumps(name): place for place, name in enumerate(names)}
@@ -1147,14 +1191,17 @@ def saved_words(exact: ExactProblem, saved: JsonValue) -> list[Word]:
 
 
 def saved_limits(given: JsonValue, count: int, default: Decimal) -> list[Decimal]:
-    """The file's `min_length` or `max_length`, for each codeword."""
+    """A saved `min_length` or `max_length` as a list, with a limit for each codeword."""
     if type(given) is list:
         return list(map(saved_number, given))
     return [default if given is None else saved_number(given)] * count
 
 
 def compare_limits(exact: ExactProblem, words: list[Word], problem: JsonValue) -> None:
-    """A file does not hold added constraints. If it had some, they may have narrowed its limits."""
+    """Refuse a saved problem whose lengths have other limits than the proof's.
+
+    A file does not hold added constraints. If it had some, they may have narrowed its limits.
+    """
     require_same(problem["integer"] is exact.integer, "another kind of lengths, whole or real")
     had_constraints = problem["had_constraints"]
     require_same(had_constraints or not exact.rows, "no added constraints, and the proof has some")
@@ -1178,7 +1225,10 @@ def compare_lengths(
 
 
 def check_codewords(codewords: JsonValue, lengths: JsonValue, radix: int) -> None:
-    """At a radix that is a power of two they are written in bits, and otherwise in digits."""
+    """Refuse saved codewords unless they are a prefix code with these lengths.
+
+    At a radix that is a power of two they are written in bits, and otherwise in digits.
+    """
     is_in_bits = radix & (radix - 1) == 0
     alphabet = set("01" if is_in_bits else DIGITS[:radix])
     per_digit = radix.bit_length() - 1 if is_in_bits else 1
@@ -1251,6 +1301,7 @@ def check_format(proof: JsonValue) -> None:
 
 
 def check_bounds(proof: JsonValue) -> tuple[ExactProblem, Fraction, Fraction]:
+    """Check the code and both bounds. Returns the problem, the lower bound and the upper one."""
     exact = ExactProblem(proof["problem"], proof["scope"])
     lower = ratio(proof["lower_bound"])
     upper = ratio(proof["upper_bound"])
@@ -1276,7 +1327,7 @@ def refusing_faults_of(subject: str) -> Iterator[None]:
 
 
 def check(proof: JsonValue, saved: JsonValue = None, unlimited: bool = False) -> str:
-    """The claim in plain words, or Refused."""
+    """Check a proof, and any saved code. Returns the claim in plain words, or raises Refused."""
     with localcontext(EXACT):
         with refusing_faults_of("the proof"):
             check_format(proof)

@@ -30,14 +30,18 @@ _TRIES = 30  # values of t for one leaf
 
 
 class _End(NamedTuple):
-    """A code, and the value of t beyond which it falls below what is needed."""
+    """A code, and the value of t beyond which its sum of costs falls below what is needed."""
 
     t: Fraction
     lengths: Floats
 
 
 class Evidence:
-    """`bound` is in digit times. A later `attempt` allows more rounding, and merges deeper."""
+    """Finds the evidence that no code has an age below `bound`, which is in digit times.
+
+    A later `attempt` allows more rounding, and merges deeper. The letters t, c and β are those of
+    the argument at the top of checker.py.
+    """
 
     def __init__(
         self, statement: Statement, bound: Fraction, deadline: Deadline, attempt: int
@@ -49,7 +53,10 @@ class Evidence:
         self.attempt = attempt
 
     def parts(self) -> list[JsonObject]:
-        """The solution's own k comes first, because a multiplier from there reaches furthest."""
+        """The parts of the evidence, in order of k. Raises Unproven if some k has none.
+
+        The solution's own k is tried first, because a multiplier from there reaches furthest.
+        """
         exact = self.exact
         last_with_room = self._last_with_room()
         found = []
@@ -66,7 +73,7 @@ class Evidence:
         return sorted(found, key=lambda part: part["k"])
 
     def _parts_around(self, first: int, last: int, k: int) -> list[JsonObject]:
-        """Evidence for k, and for as much of the range as comes with it."""
+        """Parts of the evidence for k, and for as much of the range as comes with it."""
         parts = []
         if first < last or not self.exact.integer:
             parts = self._by_multiplier(first, last, k)
@@ -75,6 +82,7 @@ class Evidence:
         return parts
 
     def _last_with_room(self) -> int:
+        """The greatest k at which the length limits leave room for a code."""
         exact = self.exact
         if all(high is None for _, high in exact.limits.values()):
             return exact.last
@@ -88,7 +96,7 @@ class Evidence:
         return form_at(self.exact, self.statement.form, k, words)
 
     def _by_multiplier(self, first: int, last: int, k: int) -> list[JsonObject]:
-        """The runs of k, on either side of this one, that its real-length optimum rules out."""
+        """Parts for the runs of k, on either side of this one, that its multiplier covers."""
         exact = self.exact
         cost, c, beta = self._multipliers_at(k)
 
@@ -138,7 +146,10 @@ class Evidence:
         return np.asarray(np.clip(best, lower, upper))
 
     def _by_merging(self, k: int) -> JsonObject:
-        """At the solution's own k, t is exactly its mean, so that the two bounds can be equal."""
+        """The part of the evidence that covers k by package-merge.
+
+        At the solution's own k, t is exactly its mean, so that the two bounds can be equal.
+        """
         exact = self.exact
         if not exact.integer:
             raise Unproven
@@ -157,7 +168,10 @@ class Evidence:
     def _tree(
         self, k: int, words: list[Word], original: list[Word], t: Fraction, nesting: int
     ) -> JsonObject:
-        """Each code allows the values of t near its own mean. Where two leave none, split them."""
+        """The tree of splits and leaves that shows the bound within these words' limits.
+
+        Each code allows the values of t near its own mean. Where two leave none, split them.
+        """
         exact = self.exact
         if checker.has_no_room(exact, words):
             return {}
@@ -193,7 +207,7 @@ class Evidence:
         raise Unproven
 
     def _allowed_t(self, k: int, lengths: Floats) -> tuple[Fraction, Fraction]:
-        """This code's m, and the greatest (m − t)² at which it passes the checker's test.
+        """This code's mean m, and the greatest (m − t)² at which it passes the checker's test.
 
         That test is p(θ)'s objective, less w (m − t)², and the objective is (age − θ) (m + a).
         """
@@ -207,13 +221,16 @@ class Evidence:
         return m, exact.duty * above * (m + coefficients.a) / coefficients.w
 
     def _depth(self, lengths: Floats, shift: float) -> int:
-        """Past the code, and past the length at which the cost stops falling."""
+        """A depth for the merge: past the code, and past where the cost stops falling."""
         spare = digits_for(lengths.size, self.exact.radix) if self.attempt else 0
         return int(max(lengths.max(), 1 - shift)) + 1 + spare
 
 
 def _split_between(one: Floats, other: Floats, p: Floats) -> tuple[int, int]:
-    """The likeliest codeword in which two codes differ, the middle one of equals, and a length."""
+    """The position of a codeword, and a length for it, that separate two codes.
+
+    It is the likeliest codeword in which they differ, and the middle one of equals.
+    """
     weights = np.where(one != other, p, -1)
     equals = np.flatnonzero(weights == weights.max())
     at = int(equals[equals.size // 2])
@@ -227,6 +244,7 @@ def _runs(holds: list[bool], first: int) -> list[tuple[int, int]]:
 
 
 def _uncovered(first: int, last: int, parts: list[JsonObject]) -> list[tuple[int, int]]:
+    """The ranges of k, from `first` to `last`, that none of these parts covers."""
     gaps = []
     for start, end in sorted(part["k"] for part in parts):
         gaps.append((first, start - 1))

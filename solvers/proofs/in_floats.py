@@ -1,4 +1,4 @@
-"""The checker's model in floats, for the searches that suggest evidence."""
+"""The checker's exact problem in floats, for the searches that suggest evidence."""
 
 import math
 from dataclasses import replace
@@ -13,11 +13,11 @@ from agecode.solvers.proofs.checker import ExactProblem, Word
 
 
 class Unproven(Exception):
-    """No evidence was found for this bound, so it must be lowered."""
+    """Raised when no evidence is found for a bound, which must then be lowered."""
 
 
 def form_at(exact: ExactProblem, template: ReducedForm, k: int, words: list[Word]) -> ReducedForm:
-    """`template` gives what no k changes."""
+    """The reduced form of the problem at k, on these words. `template` gives what no k changes."""
     coefficients = exact.coefficients(k)
     lower, upper = limits_of(words)
     return replace(
@@ -32,22 +32,27 @@ def form_at(exact: ExactProblem, template: ReducedForm, k: int, words: list[Word
 
 
 def excess_at(exact: ExactProblem, k: int, bound: Fraction) -> Fraction:
-    """The checker's e."""
+    """The checker's e: how far `bound` is above the part of the age that no code changes."""
     return exact.duty * bound - exact.coefficients(k).floor
 
 
 def c_at(exact: ExactProblem, k: int, bound: Fraction, t: Fraction) -> Fraction:
+    """The checker's c for this bound, with its tangent to m² at t."""
     coefficients = exact.coefficients(k)
     return 2 * coefficients.w * t + coefficients.w * coefficients.a - excess_at(exact, k, bound)
 
 
 def shares_of(words: list[Word], total: Fraction) -> Floats:
-    """Divided as decimals, because the weights may be beyond the range of floats."""
+    """Each word's weight as a share of `total`.
+
+    They are divided as decimals, because the weights may be beyond the range of floats.
+    """
     whole = checker.DOWN.divide(total.numerator, total.denominator)
     return np.maximum([float(checker.DOWN.divide(word.weight, whole)) for word in words], TINY)
 
 
 def limits_of(words: list[Word]) -> tuple[Floats, Floats]:
+    """The least length of each word, and the greatest."""
     lows = [word.low for word in words]
     highs = [math.inf if word.high is None else word.high for word in words]
     return np.array(lows, float), np.array(highs, float)

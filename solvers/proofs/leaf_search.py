@@ -1,4 +1,7 @@
-"""The t and mu that bound one box of whole codes best, under linear constraints.
+"""The search for the t and mu that best bound a box of whole codes, under linear constraints.
+
+A box is the codes within given limits on each length. t and mu are those of the argument at the top
+of checker.py, and the margin is how far its left side is above its right.
 
 For given t and mu, the checker's margin is the least over all codes of
 
@@ -27,7 +30,10 @@ _MAGNIFY = 1e4  # so that the linear solver's tolerances matter that much less
 
 @dataclass(frozen=True, eq=False)
 class DualPoint:
-    """With this t and mu, at this `excess`, `lengths` is the code of least `margin` in the box."""
+    """A value of t and mu, with the least `margin` in the box at this `excess` (the checker's e).
+
+    `lengths` is the code that has that margin.
+    """
 
     t: float
     mu: Floats
@@ -38,7 +44,10 @@ class DualPoint:
 
 @dataclass(frozen=True, eq=False)
 class LeafResult:
-    """`shares` mixes the rows of `codes` into the point that keeps the margin from growing."""
+    """What the search of one box found: its `best` t and mu, and the `codes` that it met.
+
+    `shares` mixes those codes into the point that keeps the margin from growing.
+    """
 
     best: DualPoint
     codes: Floats
@@ -46,7 +55,10 @@ class LeafResult:
 
 
 class LeafSearch:
-    """`cap` is a length that no code worth knowing reaches. `seen` is told each code."""
+    """Searches boxes of whole codes for the t and mu with the greatest margin.
+
+    `cap` is a length that no code worth knowing reaches. `seen` is called with each code met.
+    """
 
     def __init__(self, rows: FloatRows, cap: float, seen: Callable[[Floats], None]) -> None:
         self.rows = rows
@@ -56,7 +68,10 @@ class LeafSearch:
     def run(
         self, lower: Floats, upper: Floats, start: LeafResult, excess: float, deadline: Deadline
     ) -> LeafResult:
-        """`start` is that of a box around this one, so its best dual point holds here too."""
+        """The result of searching the box with the limits `lower` and `upper`.
+
+        `start` is the result for a box around this one, so its best t and mu hold here too.
+        """
         is_inside = ((lower <= start.codes) & (start.codes <= upper)).all(axis=1)
         codes = list(start.codes[is_inside])
         best = start.best
@@ -87,6 +102,7 @@ class LeafSearch:
     def evaluated(
         self, lower: Floats, upper: Floats, t: float, mu: Floats, excess: float
     ) -> DualPoint:
+        """This t and mu, with the code of least margin in the box."""
         rows = self.rows
         form = rows.form
         costs = rows.costs(excess, t, mu)

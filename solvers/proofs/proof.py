@@ -26,7 +26,7 @@ _MOST_WORK = 20  # times what the checker allows a file from a stranger
 
 
 class _TooMuchWork(Exception):
-    """Checking the evidence would take too long even for a proof that is trusted."""
+    """Raised when checking would take too long, even for a proof that is trusted."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -129,6 +129,7 @@ def prove(solution: Solution, *, time_limit: float | None = 60) -> Proof:
 
 
 def check_provable(problem: Problem) -> None:
+    """Raise InputError for a problem that no proof can cover, whatever its solution."""
     if problem.goal is OWN:
         raise InputError(
             "A proof cannot cover an objective of your own: the checker does not know CVXPY. The "
@@ -139,6 +140,7 @@ def check_provable(problem: Problem) -> None:
 
 
 def _for_every_k(solution: Solution, min_coverage: float, deadline: Deadline) -> Proof:
+    """A proof for every k with at least this coverage. Raises Unproven, with the reason."""
     if solution.problem.constraints is not None:
         raise Unproven("Added constraints differ from one k to another")
     try:
@@ -150,7 +152,7 @@ def _for_every_k(solution: Solution, min_coverage: float, deadline: Deadline) ->
 
 
 def _proof(solution: Solution, statement: Statement, deadline: Deadline, notes: list[str]) -> Proof:
-    """With the first bound whose evidence the checker accepts."""
+    """The proof with the highest lower bound whose evidence the checker accepts."""
     exact = statement.exact
     scope: Scope = "every k" if exact.scope == "every k" else "this policy"
     upper = statement.value / exact.speed
@@ -180,7 +182,10 @@ def _proof(solution: Solution, statement: Statement, deadline: Deadline, notes: 
 
 
 def _tie_to_code(solution: Solution) -> JsonObject:
-    """The symbols' names and the saved code's checksum. None if the symbols cannot be saved."""
+    """A proof's keys for the symbols' names and the saved code's checksum.
+
+    The result is empty if the symbols cannot be saved.
+    """
     from agecode.writing.saved import solution_record  # which imports the solvers
 
     try:
@@ -193,7 +198,7 @@ def _tie_to_code(solution: Solution) -> JsonObject:
 def _bounds_with_evidence(
     solution: Solution, statement: Statement, deadline: Deadline
 ) -> Iterator[tuple[Fraction, list[JsonObject]]]:
-    """Ever lower bounds, in digit times."""
+    """Lower bounds in digit times, from the highest down, each with its evidence."""
     exact = statement.exact
     if exact.rows and exact.integer:
         from agecode.solvers.proofs.whole_rows import whole_evidence  # which imports SciPy
@@ -213,7 +218,10 @@ def _bounds_with_evidence(
 def _lower_bounds(
     solution: Solution, statement: Statement, deadline: Deadline
 ) -> Iterator[Fraction]:
-    """The code's own value first. Then ever lower ones, for what floats cannot resolve."""
+    """Lower bounds to try, in digit times, for a problem without constraints.
+
+    The code's own value comes first. Ever lower ones follow, for what floats cannot resolve.
+    """
     form = statement.form
     own = form.excess(solution.lengths.astype(float))
     behind = 0.0

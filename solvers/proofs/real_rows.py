@@ -29,7 +29,7 @@ _PAST = 1e-13  # of a length: a line's slope must stay above zero
 def real_evidence(
     statement: Statement, problem: Problem, deadline: Deadline
 ) -> tuple[Fraction, list[JsonObject]]:
-    """The best bound found, in digit times, and its evidence."""
+    """The best lower bound found for real lengths, in digit times, and its evidence."""
     rows = FloatRows(statement)
     found = [(Fraction(0), list[JsonObject]())]
     for t, mu in _suggestions(rows, statement, problem, deadline):
@@ -42,7 +42,10 @@ def real_evidence(
 def _suggestions(
     rows: FloatRows, statement: Statement, problem: Problem, deadline: Deadline
 ) -> Iterator[tuple[float, Floats]]:
-    """Values of t and mu: first as if no constraint bound, and then a solver's."""
+    """Values to try for the checker's t and its multipliers mu.
+
+    The first is as if no constraint were active. The others come from a cone solver.
+    """
     form = rows.form
     t, _ = form.moments(np.array(statement.exact_lengths, float))
     yield t, np.zeros(rows.limit.size)
@@ -81,7 +84,7 @@ def _on_rows(rows: FloatRows, problem: Problem) -> Problem:
 def _best_with(
     rows: FloatRows, statement: Statement, t: float, mu: Floats
 ) -> tuple[Fraction, list[JsonObject]]:
-    """The highest of some ever lower bounds that the checker takes with this t and mu."""
+    """The highest lower bound that the checker accepts with this t and mu, and its evidence."""
     exact = rows.exact
     gap = _FIRST_GAP
     while gap < statement.value:
@@ -108,7 +111,10 @@ def _best_with(
 def _shortfall(
     rows: FloatRows, bound: Fraction, t: float, mu: Floats, beta: float, points: Floats
 ) -> Fraction:
-    """About how much too high the bound is, which spares the checker many hopeless tries."""
+    """About how much too high `bound` is, in digit times.
+
+    Lowering it by that much spares the checker many hopeless tries.
+    """
     form = rows.form
     m, _ = form.moments(points)
     least = form.inner_objective(points, rows.excess(bound))
@@ -119,7 +125,7 @@ def _shortfall(
 
 
 def _kraft_multiplier(rows: FloatRows, costs: FloatCosts) -> tuple[float, Floats]:
-    """The β at which the best lengths just fill Kraft's sum, and those lengths."""
+    """The multiplier β at which the best lengths just fill Kraft's sum, and those lengths."""
     from scipy.optimize import brentq
 
     def overflow(log_beta: float) -> float:
@@ -135,7 +141,7 @@ def _kraft_multiplier(rows: FloatRows, costs: FloatCosts) -> tuple[float, Floats
 
 
 def _best_lengths(rows: FloatRows, costs: FloatCosts, beta: float) -> Floats:
-    """For each codeword, where the slope of cost + β radix^−length passes zero."""
+    """For each codeword, the length at which the slope of cost + β radix^−length passes zero."""
     form = rows.form
     low = form.lower
     high = np.minimum(form.upper, checker.MAX_LENGTH)

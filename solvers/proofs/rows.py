@@ -1,4 +1,6 @@
-"""The checker's sum under linear constraints, in floats: what each codeword adds at t and mu.
+"""A proof's linear constraints in floats, and what each codeword then adds to the checker's sum.
+
+The letters t, mu and e are those of the argument at the top of checker.py.
 
 Everything is divided by the weight of all packets, so that weights are shares.
 """
@@ -16,7 +18,7 @@ from agecode.solvers.proofs.statement import Statement
 
 @dataclass(frozen=True, eq=False)
 class FloatCosts:
-    """Codeword i adds square[i] x² + linear[i] x at the length x, besides a constant.
+    """The codewords' costs: number i adds square[i] x² + linear[i] x at length x, and a constant.
 
     `rounding[i]` is how far floats may have moved linear[i], whose terms can cancel.
     """
@@ -27,7 +29,10 @@ class FloatCosts:
 
 
 class FloatRows:
-    """Codewords are in the checker's order. Each row is divided by `units`, to count in bits."""
+    """A proof's constraints as arrays of floats, with a row for each.
+
+    Codewords are in the checker's order. Each row is divided by `units`, to count in bits.
+    """
 
     def __init__(self, statement: Statement) -> None:
         exact = statement.exact
@@ -48,12 +53,13 @@ class FloatRows:
         self.is_equality = np.array([row.is_equality for row in exact.rows])
 
     def misses(self, lengths: Floats) -> Floats:
-        """Each row's left side less its limit."""
+        """Each row's left side less its limit, at these lengths."""
         p = self.form.p
         of_moments = self.mean * (p @ lengths) + self.second * (p @ lengths**2)
         return np.asarray(self.slopes @ lengths + of_moments - self.limit)
 
     def excess(self, bound: Fraction) -> float:
+        """The checker's e for this bound on the age."""
         return float(excess_at(self.exact, self.exact.k, bound))
 
     @property
@@ -62,7 +68,7 @@ class FloatRows:
         return 1 / (self.form.mean_weight + 1) if self.exact.is_peak else 2.0
 
     def costs(self, excess: float, t: float, mu: Floats) -> FloatCosts:
-        """In the units of p(θ)."""
+        """The codewords' costs at this e, t and mu, in the units of the paper's p(θ)."""
         form = self.form
         square = form.age.curvature / 2 + mu @ self.second
         linear = form.age.curvature * form.overhead + form.inner_mean_cost(t, excess)
@@ -71,5 +77,5 @@ class FloatRows:
         return FloatCosts(form.p * square, form.p * linear + mu @ self.slopes, 16 * EPS * size)
 
     def written_mu(self, mu: Floats) -> list[str]:
-        """In the checker's units."""
+        """The multipliers as the proof file has them: as text, in the checker's units."""
         return [repr(each) for each in (self.per_inner * mu / self.units).tolist()]

@@ -48,12 +48,12 @@ class Statement:
 
     @cached_property
     def value(self) -> Fraction:
-        """In digit times."""
+        """The code's exact age, or its peak age, in digit times."""
         return self.exact.value(self.exact.k, self.exact_lengths)
 
 
 def statement_of(solution: Solution, min_coverage: float | None) -> Statement:
-    """For this policy alone, or with a `min_coverage` for every k."""
+    """The statement of a solution: for its policy alone, or with a `min_coverage` for every k."""
     problem = solution.problem
     form, rows, precisions = _read_constraints(solution)
     record = _common_record(problem, form)
@@ -77,7 +77,7 @@ def statement_of(solution: Solution, min_coverage: float | None) -> Statement:
 
 
 def written(number: float) -> Written:
-    """A float as its shortest decimal."""
+    """A float as the proof file has it: an int, or the text of its shortest decimal."""
     number = float(number)
     return int(number) if number.is_integer() and abs(number) < 1e15 else repr(number)
 
@@ -113,7 +113,10 @@ def _read_constraints(solution: Solution) -> tuple[ReducedForm, "list[LinearRow]
 
 
 def _common_record(problem: Problem, form: ReducedForm) -> JsonObject:
-    """Every option of the link goes in, and the checker refuses one that it does not know."""
+    """The keys of the file's `problem` that both scopes have.
+
+    Every option of the link goes in, and the checker refuses one that it does not know.
+    """
     link = vars(problem.link) | {"digit_rate": problem.speed}
     del link["bit_rate"]  # the same speed under its other name
     return {
@@ -128,6 +131,7 @@ def _common_record(problem: Problem, form: ReducedForm) -> JsonObject:
 
 
 def _policy_record(problem: Problem, rows: "list[LinearRow]") -> JsonObject:
+    """The keys of the file's `problem` for the scope "this policy"."""
     record: JsonObject = {"send_probabilities": list(map(written, problem.send_probabilities))}
     if rows:
         places = _places(problem)
@@ -156,6 +160,7 @@ def _row_record(row: "LinearRow", places: list[int]) -> JsonObject:
 
 
 def _search_record(problem: Problem, common: JsonObject, min_coverage: float) -> JsonObject:
+    """The keys of the file's `problem` for the scope "every k"."""
     required = getattr(problem.policy, "send", ())
     record: JsonObject = {
         "k": problem.k,
@@ -214,6 +219,8 @@ def _allow_slack(
 
 
 def _rounding_notes(record: JsonObject) -> list[str]:
+    """A note that names the keys of the problem with rounded floats, if there are any."""
+
     def is_rounded(value: object) -> bool:
         is_decimal = isinstance(value, str) and checker.DECIMAL.fullmatch(value)
         return bool(is_decimal) and len(Decimal(str(value)).as_tuple().digits) > _SURELY_TYPED
@@ -228,6 +235,7 @@ def _rounding_notes(record: JsonObject) -> list[str]:
 
 
 def _places(problem: Problem) -> list[int]:
+    """Each codeword's place among the weights. The empty codeword's is after the last."""
     return [len(problem.source) if rank == EMPTY_RANK else rank for rank in problem.ranks.tolist()]
 
 
@@ -236,7 +244,10 @@ def _pair(low: float, high: float) -> list[Written | None]:
 
 
 def _given_limits(problem: Problem) -> JsonObject:
-    """Those of each codeword with its own, by its place among the weights, and of the others."""
+    """The file's `limits`, from the problem's `min_length` and `max_length`.
+
+    A codeword with limits of its own is listed by its place, and the rest are "others".
+    """
     named: set[int] = set()
     for limit in (problem.min_length, problem.max_length):
         if isinstance(limit, Mapping):
@@ -252,7 +263,10 @@ def _given_limits(problem: Problem) -> JsonObject:
 
 
 def _all_limits(problem: Problem, form: ReducedForm) -> JsonObject:
-    """The same where constraints have narrowed them. The commonest pair stands for the others."""
+    """The file's `limits`, where constraints have narrowed them to those of `form`.
+
+    The commonest pair of limits stands for the "others".
+    """
     pairs = list(zip(form.lower.tolist(), form.upper.tolist(), strict=True))
     ((common, _),) = Counter(pairs).most_common(1)
     places = zip(_places(problem), pairs, strict=True)

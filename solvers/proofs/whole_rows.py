@@ -1,4 +1,8 @@
-"""Evidence for whole lengths under linear constraints: a tree of boxes, the weakest split first."""
+"""Evidence for whole lengths under linear constraints, by branch and bound.
+
+A box is the codes within given limits on each length. The box with the weakest bound is split
+first.
+"""
 
 import heapq
 import itertools
@@ -27,7 +31,10 @@ _MOST_STEPS = checker.FREE_STEPS // 4
 
 @dataclass(eq=False)
 class _Box:
-    """A leaf has an `result`, unless its limits leave no room. A split has `branches`."""
+    """A node of the tree: the codes within the limits of `words`.
+
+    A leaf has a `result`, unless its limits leave no room. A split has `branches`.
+    """
 
     words: list[Word]
     nesting: int
@@ -43,7 +50,7 @@ class _Box:
 
 
 def whole_evidence(statement: Statement, deadline: Deadline) -> tuple[Fraction, list[JsonObject]]:
-    """The best bound found, in digit times, and its evidence."""
+    """The best lower bound found for whole lengths, in digit times, and its evidence."""
     tree = _Tree(statement, Deadline(_SHARE_OF_TIME * deadline.remaining))
     tree.grow()
     reached = min(tree.bound_of(leaf) for leaf in tree.root.leaves())
@@ -56,7 +63,10 @@ def whole_evidence(statement: Statement, deadline: Deadline) -> tuple[Fraction, 
 
 
 class _Tree:
-    """`target` is just below the value of the best valid code that has been seen."""
+    """The tree of boxes, which grows until each leaf shows the bound `target`.
+
+    `target` is just below the value of the best valid code that has been seen.
+    """
 
     def __init__(self, statement: Statement, deadline: Deadline) -> None:
         self.rows = FloatRows(statement)
@@ -74,6 +84,7 @@ class _Tree:
         self.root = self._box(self.rows.words, 0, LeafResult(first, own[None], np.empty(0)))
 
     def grow(self) -> None:
+        """Split the weakest leaf until all reach the target, or time or work runs out."""
         order = itertools.count()
         waiting = [(self.bound_of(self.root), next(order), self.root)]
         steps_of_a_leaf = self.cap * (len(self.rows.words) + checker.STEPS_OF_A_LEVEL)
@@ -85,7 +96,10 @@ class _Tree:
                 heapq.heappush(waiting, (self.bound_of(branch), next(order), branch))
 
     def bound_of(self, leaf: _Box) -> Fraction:
-        """Lowering θ raises every code's margin by at least the least denominator for each unit."""
+        """The lower bound that a leaf shows, in digit times.
+
+        Lowering θ raises every code's margin by at least the least denominator for each unit.
+        """
         if leaf.result is None:
             return self.target
         best = leaf.result.best
@@ -97,6 +111,7 @@ class _Tree:
         return self.target - max(Fraction(0), below_target + self.gap)
 
     def written(self, box: _Box, bound: Fraction) -> JsonObject:
+        """The tree under `box` as the proof file has it. Raises Unproven if a leaf fails."""
         if box.split is not None:
             at, length = box.split
             shorter, longer = (self.written(branch, bound) for branch in box.branches)
@@ -116,7 +131,10 @@ class _Tree:
         raise Unproven
 
     def _consider(self, lengths: Floats) -> None:
-        """A better valid code lowers the target. What was shown for a higher one still holds."""
+        """Lower the target if these lengths are a better valid code.
+
+        What was shown for a higher target still holds.
+        """
         rows = self.rows
         if rows.form.excess(lengths) > rows.excess(self.target + self.gap):
             return
@@ -127,6 +145,7 @@ class _Tree:
             self.target = min(self.target, self.exact.value(self.exact.k, whole) - self.gap)
 
     def _box(self, words: list[Word], nesting: int, around: LeafResult) -> _Box:
+        """A searched leaf for these words. `around` is the result for the box that holds it."""
         if checker.has_no_room(self.exact, words):
             return _Box(words, nesting)
         while True:
@@ -137,7 +156,10 @@ class _Tree:
                 return _Box(words, nesting, around)
 
     def _branches(self, box: _Box) -> list[_Box]:
-        """Split where the mixture that holds the margin down is furthest from being one code."""
+        """Split a box and return its two branches, or none if no split helps.
+
+        It is split where the mixture that holds the margin down is furthest from being one code.
+        """
         result = box.result
         if result is None or not result.shares.size or box.nesting == checker.MAX_NESTING:
             return []
