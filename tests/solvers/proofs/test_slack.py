@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import agecode as ac
-from agecode.solvers.proofs import checker
+from agecode.solvers.proofs import checker, real_rows
 
 from witnesses import every_code, renewal_value
 
@@ -56,13 +56,13 @@ def test_whole_lengths_get_no_slack_from_a_solvers_tolerance():
 @pytest.mark.parametrize(
     ("integer", "lengths", "name"),
     [
-        (True, [1, 2, 4], "a limit on a length"),
-        (False, [1, 2, 3 + 1e-9], "a limit on a length"),
-        (True, [1, 1, 2], "Kraft's inequality"),
+        (True, [1, 2, 61], "a limit on a length"),
+        (False, [1, 2, 60 + 1e-9], "a limit on a length"),
+        (True, [1, 1, 60], "Kraft's inequality"),
     ],
 )
 def test_lengths_are_not_mended(integer, lengths, name):
-    solution = ac.solve(ac.Problem([3, 2, 1], 1, integer=integer, max_length=3))
+    solution = ac.solve(ac.Problem([3, 2, 1], 1, integer=integer, max_length=60))
     with pytest.raises(ac.InputError, match=f"miss {name}"):
         ac.prove(replace(solution, lengths=np.array(lengths)))
 
@@ -122,15 +122,37 @@ def test_a_row_keeps_just_the_codes_that_meet_it_exactly(seed, kind, relation):
     assert max(slacks(proof)) < 1e-10
 
 
-def test_a_long_codeword_at_the_limit_is_not_cut_off():
-    def rules(c):
-        return [c.lengths[1] / 3 == c.lengths[2] / 7]
-
-    proof = ac.prove(ac.solve(ac.Problem([3, 2, 1], 1, integer=True, constraints=rules)))
+@pytest.mark.parametrize(
+    ("rule", "at_the_limit", "past_it"),
+    [
+        (lambda c: c.lengths[1] / 3 >= c.lengths[2] / 7, [1, 3000, 7000], [1, 3000, 7001]),
+        (lambda c: c.mean <= 2 / 3 * c.lengths[2], [1, 5999, 6000], [2, 5999, 6000]),
+        (
+            lambda c: c.second_moment <= 9000003 / 9000 * c.lengths[2] - 1 / 3,
+            [1, 1, 3000],
+            [1, 2, 3000],
+        ),
+    ],
+)
+def test_a_long_codeword_at_the_limit_is_not_cut_off(rule, at_the_limit, past_it):
+    solution = replace(
+        ac.solve(ac.Problem([1, 1, 1], 1, integer=True)), lengths=np.array([1, 2, 3])
+    )
+    proof = ac.prove(under_other_terms(solution, lambda c: [rule(c)]), time_limit=0)
     with localcontext(checker.EXACT):
         exact = checker.ExactProblem(proof._record["problem"], "this policy")
-        assert exact.broken_row([1, 3000, 7000]) is None
-        assert exact.broken_row([1, 3000, 7001]) is not None
+        assert exact.broken_row(at_the_limit) is None
+        assert exact.broken_row(past_it) is not None
+
+
+def test_the_tolerance_on_real_lengths_is_in_bits_at_any_scale():
+    solution = ac.solve(ac.Problem(W, 2))
+    limit = solution.lengths[3] + solution.lengths[4] - 1e-9
+
+    def rules(c):
+        return [1e6 * (c.lengths[3] + c.lengths[4]) <= 1e6 * limit]
+
+    assert 1e-3 <= slacks(ac.prove(under_other_terms(solution, rules)))[0] <= 2e-3
 
 
 def test_exact_numbers_get_no_slack():
@@ -156,6 +178,7 @@ def test_every_slack_is_shown():
     "rule",
     [
         lambda c: c.mean >= 2.5,
+        lambda c: c.mean >= 3,
         lambda c: c.mean == 2.7,
         lambda c: c.probabilities @ c.lengths >= 2.5,
         lambda c: c.probabilities @ c.lengths >= 3.3,
@@ -166,3 +189,17 @@ def test_a_row_that_cancels_the_peak_ages_slope_leaves_no_gap(rule):
     problem = ac.Problem(source, 1, objective="peak", constraints=lambda c: [rule(c)])
     proof = ac.prove(ac.solve(problem))
     assert proof.upper_bound - proof.lower_bound < 1e-8
+
+
+def test_a_multiplier_a_hair_too_large_leaves_no_gap(monkeypatch):
+    solve_by = real_rows.solve_by
+
+    def inexactly(*arguments):
+        best = solve_by(*arguments)
+        return replace(best, multipliers=tuple(each * (1 + 1e-9) for each in best.multipliers))
+
+    monkeypatch.setattr(real_rows, "solve_by", inexactly)
+    source = ac.Source.zipf(5, 1)
+    problem = ac.Problem(source, 1, objective="peak", constraints=lambda c: [c.mean >= 2.5])
+    proof = ac.prove(ac.solve(problem))
+    assert proof.upper_bound - proof.lower_bound < 1e-7
