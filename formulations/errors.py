@@ -88,6 +88,20 @@ class SolverError(AgecodeError):
     """
 
 
+class RelaxationError(SolverError):
+    """A program that should admit every valid code at its true cost was seen not to."""
+
+    def __init__(self, evidence: str) -> None:
+        super().__init__(evidence)
+        self.evidence = evidence
+
+    def __str__(self) -> str:
+        return (
+            f"The program that stands for this problem is wrong: {self.evidence}. Its bounds were "
+            "withdrawn."
+        )
+
+
 class AgecodeWarning(UserWarning):
     """The result stands, but rests on a guess or a repair that you should know about.
 

@@ -37,6 +37,21 @@ def exact_kraft_sum(lengths: Floats, radix: int) -> Fraction:
     return Fraction(deepest_nodes, radix**depth)
 
 
+def fit_in_a_tree(lengths: Floats, radix: int) -> bool:
+    """Whether whole lengths meet Kraft's inequality. It is exact, and quick at any depth."""
+    levels, leaves = np.unique(lengths, return_counts=True)
+    free = 1
+    depth = 0
+    for level, count in zip(levels.tolist(), leaves.tolist(), strict=True):
+        # One free node has room for every leaf within so many levels.
+        free *= radix ** min(int(level) - depth, lengths.size.bit_length())
+        free = min(free - count, lengths.size)
+        if free < 0:
+            return False
+        depth = int(level)
+    return True
+
+
 def kraft_overflow(lengths: Floats, radix: int) -> float:
     """Kraft's sum, less one. Accurate even when one length is nearly zero."""
     shortest = int(lengths.argmin())
@@ -80,7 +95,7 @@ def kraft_offset(shape: Floats, lower: Floats, upper: Floats, radix: int = 2) ->
 
 def lengthen_to_kraft(lengths: Floats, upper: Floats, radix: int) -> Floats:
     """`lengths`, raised just enough that Kraft's inequality holds in spite of rounding."""
-    if is_whole(lengths) and lengths.max() <= MAX_LENGTH and exact_kraft_sum(lengths, radix) <= 1:
+    if is_whole(lengths) and lengths.max() <= MAX_LENGTH and fit_in_a_tree(lengths, radix):
         return lengths
     # Enough for a plain sum in floats, except where that would swamp a length near zero.
     margin = 4 * EPS * min(1.0, 1000 * float(lengths.min()))

@@ -12,7 +12,7 @@ from agecode.formulations.errors import InfeasibleError, InputError, NoRoomError
 from agecode.formulations.kraft import (
     MAX_LENGTH,
     digits_for,
-    exact_kraft_sum,
+    fit_in_a_tree,
     is_whole,
     kraft_overflow,
 )
@@ -86,8 +86,7 @@ def fits_under(upper: Floats, radix: int) -> bool:
         return True
     uncapped = caps.size < upper.size  # they need some room, however little
     if is_whole(caps):
-        used = exact_kraft_sum(caps, radix)
-        return used < 1 if uncapped else used <= 1
+        return fit_in_a_tree(np.append(caps, caps.max()) if uncapped else caps, radix)
     return kraft_overflow(caps, radix) < (0 if uncapped else 8 * EPS)
 
 

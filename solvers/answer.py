@@ -1,12 +1,16 @@
 """From a method's answer to a solution: the one place that says "optimal"."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from agecode.formulations.numerics import Floats
 from agecode.formulations.problem import Problem
 from agecode.solvers.solution import Multiplier, OwnValues, Solution, Step
+
+if TYPE_CHECKING:
+    from agecode.formulations.programs.solved_terms import SolvedTerms
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +33,7 @@ class Answer:
     unit: float | None = None
     own_values: OwnValues = ()
     solver: str | None = None  # where the method has chosen among several
+    terms: "SolvedTerms | None" = None
 
 
 def judge(problem: Problem, solver: str, answer: Answer, tolerance: float) -> Solution:
@@ -61,6 +66,7 @@ def judge(problem: Problem, solver: str, answer: Answer, tolerance: float) -> So
         _value=None if problem.goal.attribute == "age" else value,
         _unit=answer.unit,
         _own_values=answer.own_values,
+        _terms=answer.terms if problem.constraints is not None else None,
     )
 
 

@@ -18,7 +18,7 @@ from cvxpy.reductions.solution import Solution
 from agecode.formulations.errors import AgecodeError, InputError, SolverError
 from agecode.formulations.numerics import Floats, Mask
 from agecode.formulations.programs.point import Values
-from agecode.formulations.programs.users_terms import without_cvxpy_warnings
+from agecode.formulations.programs.users_terms import calling_cvxpy
 from agecode.solvers.settings import Options, Settings
 
 _log = logging.getLogger(__name__)
@@ -44,6 +44,7 @@ _TIME_OPTION["scip"] = "limits/time"
 _CTRL_C = {"scs": ("status_val", -5), "ecos": ("exitFlag", -4)}
 # Each puts back the handler that it found, which must not be that of another solve.
 _SIGNAL_HANDLER = threading.Lock()
+_FOR_EVER = 1e15  # seconds; SCIP refuses a time limit that is much longer
 _MAX_MATRIX_SIDE = 100
 _MAX_SCIP_WORK = 2 * 10**6  # CVXPY reads the whole matrix for each cone, under no time limit
 
@@ -111,7 +112,7 @@ def run(program: cp.Problem, settings: Settings) -> Run:
     options = _OPTIONS[solver] | dict(settings.options)
     verbose = bool(options.pop("verbose", False))
     try:
-        with without_cvxpy_warnings():
+        with calling_cvxpy():
             data, chain, inverse = program.get_problem_data(
                 solver.upper(),
                 ignore_dpp=solver in ("highs", "scip") or not program.is_dpp(),
@@ -119,11 +120,15 @@ def run(program: cp.Problem, settings: Settings) -> Run:
             )
             _check_size(solver, data)
             _add_time_limit(options, settings)  # only now, because compiling took time too
-            with _SIGNAL_HANDLER if solver in (*_CTRL_C, "scip") else nullcontext():
+            if solver == "scip":
+                from agecode.solvers.scip_interface import PoliteScip  # which imports SCIP
+
+                chain.solver = PoliteScip()
+            with _SIGNAL_HANDLER if solver in _CTRL_C else nullcontext():
                 raw = chain.solve_via_data(program, data, True, verbose, options)
                 _pass_on_ctrl_c(solver, raw)
             result = chain.invert(raw, inverse)
-    except (AgecodeError, MemoryError):
+    except (AgecodeError, MemoryError, RecursionError):
         raise
     except Exception as error:  # CVXPY, its atoms and its solvers each fail in their own way
         message = str(error).strip()
@@ -139,7 +144,7 @@ def run(program: cp.Problem, settings: Settings) -> Run:
 
 def _add_time_limit(options: dict[str, Any], settings: Settings) -> None:
     remaining = settings.deadline.remaining
-    if settings.solver in _TIME_OPTION and math.isfinite(remaining):
+    if settings.solver in _TIME_OPTION and remaining < _FOR_EVER:
         name = _TIME_OPTION[settings.solver]
         options[name] = min(max(remaining, 0.01), options.get(name) or math.inf)
 
@@ -170,8 +175,17 @@ def has_tiny_coefficients(run: Run, columns: Mask, tiny: float) -> bool:
     return bool(((sizes > 0) & (sizes < tiny)).any())
 
 
-def check_highs_options(options: Mapping[str, Any]) -> None:
-    """HiGHS's refusal of a value does not always name the option."""
+def check_options(settings: Settings) -> None:
+    """Raise InputError for an option that HiGHS or SCIP refuses. Their errors may not name it."""
+    if settings.solver == "highs":
+        _check_highs_options(settings.options)
+    elif settings.options:
+        from agecode.solvers.scip_interface import check_scip_options  # which imports SCIP
+
+        check_scip_options(settings.options)
+
+
+def _check_highs_options(options: Mapping[str, Any]) -> None:
     import highspy
 
     trial = highspy.Highs()
@@ -188,8 +202,6 @@ def check_highs_options(options: Mapping[str, Any]) -> None:
 
 
 def _pass_on_ctrl_c(solver: str, raw: Any) -> None:
-    if solver == "scip" and raw["scip_status"] == "userinterrupt":
-        raise KeyboardInterrupt
     if solver not in _CTRL_C:
         return
     key, interrupted = _CTRL_C[solver]

@@ -17,6 +17,7 @@ from agecode.solvers.deadline import Deadline
 RESOLUTION = 1e-9  # about what the solvers resolve
 _SMALL_MOVE = 1e-5  # convergence is quadratic, so the next move would be below RESOLUTION
 _MAX_STEPS = 60
+_RELATIVE = 1e-6  # far from its root, p(θ) is known to this share of its size
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,21 @@ def root_of(
     return theta
 
 
-def ratio_bound(theta: float, least_p: float, least_denominator: float) -> float:
-    """No code's ratio is below this, if p(θ) is at least `least_p`."""
-    return theta + min(0.0, least_p) / max(least_denominator, TINY)
+@dataclass(frozen=True)
+class InnerBound:
+    """A program's claim that p(θ) is at least `least`, at θ = `theta`.
+
+    Its solver may have erred by `doubt`, in the units of θ.
+    """
+
+    theta: float
+    least: float
+    doubt: float
+
+    def on_ratio(self, least_denominator: float) -> float:
+        """What no code's ratio is below. A positive p(θ) shows only that all are above θ."""
+        return self.theta + min(0.0, self.least) / max(least_denominator, TINY)
+
+    def is_contradicted_by(self, inner_value: float, denominator: float) -> bool:
+        """Whether a valid code with this N − θ D and this D lies below the claim."""
+        return self.least - inner_value > self.doubt * denominator + _RELATIVE * abs(inner_value)

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     import cvxpy as cp
 
     from agecode.codebook import Codebook
+    from agecode.formulations.programs.solved_terms import SolvedTerms
 
 Multiplier = float | Floats | list[Floats]  # a cone has an array for each of its sides
 OwnValues = tuple[tuple["cp.Variable", NDArray[Any]], ...]  # a user's variables, with values
@@ -113,6 +114,7 @@ class Solution:
     _min_coverage: float | None = None  # that of the search that chose k, if one did
     _own_values: OwnValues = ()  # until `handed_over` assigns them
     _device: Device = PLAIN  # the sender and the bins that go with the code
+    _terms: "SolvedTerms | None" = None  # the added constraints as they were when it was solved
 
     @property
     def value(self) -> float:
@@ -187,7 +189,8 @@ class Solution:
 def handed_over(solution: Solution) -> Solution:
     """The solution as a user gets it, with its caveats, and their own variables set."""
     for variable, value in solution._own_values:
-        variable.save_value(variable.project(value))
+        is_diagonal = variable.attributes["diag"]  # which CVXPY keeps as a sparse matrix
+        variable.save_value(variable.project(value) if is_diagonal else value)
     notes = dict.fromkeys([*solution.notes, *caveats_of(solution.problem)])
     return replace(solution, notes=tuple(notes), _own_values=())
 

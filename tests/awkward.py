@@ -113,6 +113,35 @@ def _attributes(plain, rng):
     return lambda code: [_overrun(plain, code) + scale * slack() <= 0], plain.overrun
 
 
+def _two_attributes(plain, rng):
+    """Each gives a number that may be zero or less, though it is one by default."""
+    slacks = [
+        lambda: cp.Variable(nonpos=True, bounds=[-3, 3]),
+        lambda: cp.Variable(2, nonneg=True, sparsity=([0],))[1],
+        lambda: cp.Variable((2, 2), nonneg=True, diag=True)[0, 1],
+        lambda: cp.Variable((2, 2), nonpos=True, symmetric=True)[0, 1],
+    ]
+    if plain.integer:
+        slacks.append(lambda: cp.Variable(integer=True, nonpos=True))
+        slacks.append(lambda: cp.Variable(integer=True, bounds=[-2, 0.5]))
+    slack, scale = slacks[rng.integers(len(slacks))], 10 ** rng.uniform(-2, 2)
+    return lambda code: [_overrun(plain, code) <= scale * slack()], plain.overrun
+
+
+def _edge_of_a_domain(plain, rng):
+    """The factor is one, made of a Parameter that is nearly or just at the edge of a domain."""
+    load = cp.Parameter(value=1 - 10 ** rng.uniform(-12, 0))
+    room = 1 - load.value
+    factors = [
+        lambda: room * cp.inv_pos(1 - load),
+        lambda: cp.sqrt(1 - load) / room**0.5,
+        lambda: 1 + cp.sqrt(load - load.value),
+        lambda: cp.quad_over_lin(room**0.5, 1 - load),
+    ]
+    factor = factors[rng.integers(len(factors))]
+    return lambda code: [_overrun(plain, code) + 1 <= factor()], plain.overrun
+
+
 def _booleans(plain, rng):
     """At most so many codewords are longer than two bits."""
     big, allowed = 10 ** rng.choice([1, rng.uniform(1, 12)]), int(rng.integers(0, 4))
@@ -141,6 +170,8 @@ KINDS = {
     "constraints that never bind": _never_binding,
     "matrices": _matrix,
     "variables with attributes": _attributes,
+    "variables with two attributes": _two_attributes,
+    "Parameters at the edge of a domain": _edge_of_a_domain,
     "booleans": _booleans,
     "chains of variables": _chain,
 }

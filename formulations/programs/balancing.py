@@ -9,7 +9,7 @@ import numpy as np
 
 from agecode.formulations.programs.evaluation import entries_of, evaluated
 from agecode.formulations.programs.point import Point, Unknowns
-from agecode.formulations.programs.rewriting import Term, with_arguments
+from agecode.formulations.programs.walking import Term, rewritten
 
 _FINE = 1e3  # sizes within this factor of one are left alone
 _STEP = 0.01  # bits
@@ -21,9 +21,17 @@ _HOMOGENEOUS |= {"sum_largest", "geo_mean", "geomean", "lambda_max", "sigma_max"
 
 def balanced(term: Term, unknowns: Unknowns, centre: Point) -> Term:
     """The same function, well scaled near `centre`."""
-    if isinstance(term, cp.Expression) and term.is_affine():
+    return rewritten(term, lambda part: _balanced_part(part, unknowns, centre), _is_affine)
+
+
+def _is_affine(part: Term) -> bool:
+    return isinstance(part, cp.Expression) and part.is_affine()
+
+
+def _balanced_part(term: Term, unknowns: Unknowns, centre: Point) -> Term:
+    """One function, with its arguments divided by their size near `centre`."""
+    if _is_affine(term):
         return term
-    term = with_arguments(term, lambda argument: balanced(argument, unknowns, centre))
     kinds = {kind.__name__.lower() for kind in type(term).__mro__}
     if "power" in kinds and getattr(term, "approx_error", 0) > 1e-12:
         term = cp.power(term.args[0], term.p.value, approx=False)  # or it solves another power

@@ -93,8 +93,14 @@ class ThetaProgram:
 
 
 def starting_point(terms: ScaledTerms) -> Point:
-    """Shannon's lengths, or flat ones if they cost less, as under a steep penalty on long ones."""
+    """Shannon's lengths, or flat ones if they cost less, as under a steep penalty on long ones.
+
+    Under a constraint that falls steeply they are flat, and long enough to meet it.
+    """
     model = terms.model
+    if model.longest_fall:
+        lengths = middling_lengths(terms.problem.form) + model.longest_fall
+        return model.unknowns.point(terms.form.as_code(terms.form.clip(lengths)))
     shannon = model.unknowns.point(terms.form.shannon_lengths())
     if not isinstance(model.ratio, OwnRatio):
         return shannon
@@ -104,13 +110,13 @@ def starting_point(terms: ScaledTerms) -> Point:
 
 def users_code_of(problem: Problem) -> Code:
     """What `Problem.code` returns."""
-    terms = _on_users_variables(Model(problem, with_objective=False))
+    terms = _on_users_variables(Model(problem, with_objective=False, keep_parameters=True))
     return Code(terms, starting_point(terms))
 
 
 def users_program_of(problem: Problem) -> ThetaProgram:
     """What `Problem.program` returns."""
-    model = Model(problem)
+    model = Model(problem, keep_parameters=True)
     model.check_continuous()
     terms = _on_users_variables(model)
     return ThetaProgram(terms, Code(terms, starting_point(terms)))

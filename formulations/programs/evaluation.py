@@ -11,7 +11,8 @@ import numpy as np
 from cvxpy.atoms.affine.affine_atom import AffAtom
 
 from agecode.formulations.numerics import EPS, Floats
-from agecode.formulations.programs.point import Array, Values, dense
+from agecode.formulations.programs.point import Values
+from agecode.formulations.programs.walking import Array, dense, results_for_parts
 
 ROUNDING = 16 * EPS  # of the terms that were summed
 _PROBE = 1e-9  # the relative move by which a curved function's sensitivity is measured
@@ -54,16 +55,25 @@ def values_of(expression: cp.Expression, values: Values) -> Floats:
 
 
 def evaluated(term: cp.Expression, values: Values) -> Evaluated:
-    if isinstance(term, cp.Variable):
-        return Evaluated(values[term.id], np.abs(values[term.id]))
-    if term.is_constant():
-        constant = term.value
-        return Evaluated(constant, abs(constant))
-    arguments = [evaluated(argument, values) for argument in term.args]
-    if isinstance(term, AffAtom):
-        value = term.numeric([each.value for each in arguments])
-        return Evaluated(value, abs(term.numeric([each.size for each in arguments])))
-    return _curved(term, arguments)
+    """The term's value and size, with `values` in its variables."""
+    return evaluated_parts(term, values)[id(term)]
+
+
+def evaluated_parts(term: cp.Expression, values: Values) -> dict[int, Evaluated]:
+    """The value and size of each part of the term, by the part's `id`."""
+
+    def combine(part: cp.Expression, arguments: list[Evaluated]) -> Evaluated:
+        if isinstance(part, cp.Variable):
+            return Evaluated(values[part.id], np.abs(values[part.id]))
+        if not arguments:
+            constant = part.value
+            return Evaluated(constant, abs(constant))
+        if isinstance(part, AffAtom):
+            value = part.numeric([each.value for each in arguments])
+            return Evaluated(value, abs(part.numeric([each.size for each in arguments])))
+        return _curved(part, arguments)
+
+    return results_for_parts(term, combine, is_leaf=lambda part: part.is_constant())
 
 
 def _curved(term: cp.Expression, arguments: list[Evaluated]) -> Evaluated:

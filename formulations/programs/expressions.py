@@ -1,6 +1,7 @@
 """The code that users write their terms on."""
 
 from collections.abc import Hashable
+from functools import cached_property
 
 import cvxpy as cp
 import numpy as np
@@ -78,9 +79,18 @@ class RealLengths:
         }
 
     def _excess(self, mean_weight: float) -> cp.Expression:
+        return (mean_weight * self._mean_service + self._spread) / self.problem.form.duty_cycle
+
+    # Every stream's age is made of these two, so they are built once.
+
+    @cached_property
+    def _mean_service(self) -> cp.Expression:
+        return self.mean + self.problem.form.overhead
+
+    @cached_property
+    def _spread(self) -> cp.Expression:
+        """E[S²] / 2 (E[S] + a)."""
         form = self.problem.form
         service = cp.multiply(np.sqrt(form.p), self.lengths + form.overhead)
-        m = self.mean + form.overhead
         scale = form.wait + form.least_mean + 1  # keeps the cone's two sides of one size
-        spread = cp.quad_over_lin(service, (m + form.wait) / scale) / (2 * scale)
-        return (mean_weight * m + spread) / form.duty_cycle
+        return cp.quad_over_lin(service, (self._mean_service + form.wait) / scale) / (2 * scale)

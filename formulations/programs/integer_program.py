@@ -84,11 +84,17 @@ class IntegerProgram:
         goal = cp.Minimize(MAGNIFY * substituted(self._inner, stand_ins))
         return Built(cp.Problem(goal, rules), tree)
 
+    def check_at(self, lengths: Floats) -> None:
+        """Raise RelaxationError if a table overstates its term at these whole lengths."""
+        for table in self.tables:
+            table.check_at(lengths)
+
     def refine(self, solved: Values, lengths: Floats | None = None) -> bool:
         """Cut off a solver's point, whose `lengths` may be whole. False if it is exact."""
         outside = 1e-5 if lengths is None else 1e-9  # a nearer point counts as inside
         changed = [each.refine(solved, outside) for each in self._tangents]
         if lengths is not None:
+            self.check_at(lengths)
             changed += [table.refine(lengths) for table in self.tables]
         return any(changed)
 

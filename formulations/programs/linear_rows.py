@@ -10,9 +10,9 @@ from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats, Ints
 from agecode.formulations.programs.evaluation import values_of
 from agecode.formulations.programs.expressions import RealLengths
-from agecode.formulations.programs.rewriting import with_arguments
 from agecode.formulations.programs.scaled_terms import Part, ScaledTerms
 from agecode.formulations.programs.slopes import jacobian
+from agecode.formulations.programs.walking import with_arguments
 
 
 @dataclass(frozen=True, eq=False)

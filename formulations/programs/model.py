@@ -3,23 +3,30 @@
 Nothing here is rescaled or rewritten, and no solver is called.
 """
 
+import copy
 import math
+from dataclasses import replace
 from functools import cached_property, partial
 
 import cvxpy as cp
 import numpy as np
 
-from agecode.formulations.kraft import MAX_LENGTH, exact_kraft_sum, kraft_overflow
-from agecode.formulations.numerics import EPS, Floats
+from agecode.formulations.errors import InputError
+from agecode.formulations.kraft import MAX_LENGTH, fit_in_a_tree, kraft_overflow
+from agecode.formulations.numerics import EPS, Floats, Ints
 from agecode.formulations.objectives import OWN
 from agecode.formulations.problem import Problem
 from agecode.formulations.programs.evaluation import Entries, entries_of
 from agecode.formulations.programs.expressions import RealLengths
 from agecode.formulations.programs.point import Point, Unknowns
 from agecode.formulations.programs.ratios import AgeRatio, OwnRatio, Ratio
-from agecode.formulations.programs.rewriting import Term, without_indicators
+from agecode.formulations.programs.rewriting import without_indicators
 from agecode.formulations.programs.rules import Rule, domain_rules, rules_of
-from agecode.formulations.programs.sensitivity import local_change_per_bit, middling_lengths
+from agecode.formulations.programs.sensitivity import (
+    bits_until_met,
+    local_change_per_bit,
+    middling_lengths,
+)
 from agecode.formulations.programs.units import Response, RowUnits, own_units
 from agecode.formulations.programs.users_terms import (
     check_continuous,
@@ -27,6 +34,7 @@ from agecode.formulations.programs.users_terms import (
     users_constraints,
     users_objective,
 )
+from agecode.formulations.programs.walking import Term
 
 # Bits by which a point may miss a constraint that cannot be met strictly, like an equality.
 REAL_TOLERANCE = 1e-7
@@ -37,12 +45,14 @@ MILD_SCALE = 1e7  # a variable is well scaled if one bit is worth from 1/this to
 class Model:
     """`written` is the user's list of constraints, and `rules` holds those and their domains."""
 
-    def __init__(self, problem: Problem, with_objective: bool = True) -> None:
+    def __init__(
+        self, problem: Problem, with_objective: bool = True, keep_parameters: bool = False
+    ) -> None:
         self.problem = problem
         self.code = RealLengths(problem)
-        self.written = users_constraints(self.code)
+        self.written = users_constraints(self.code, keep_parameters)
         has_objective = with_objective and problem.goal is OWN
-        objective = users_objective(self.code) if has_objective else ()
+        objective = users_objective(self.code, keep_parameters) if has_objective else ()
         self.unknowns = Unknowns(self.code.offset, self._own_in([*self.written, *objective]))
         self.rules = [rule for at, each in enumerate(self.written) for rule in rules_of(each, at)]
         self.ratio: Ratio = AgeRatio(problem.form)
@@ -62,6 +72,23 @@ class Model:
     def has_own_in_objective(self) -> bool:
         return isinstance(self.ratio, OwnRatio) and bool(self.unknowns.own_in(self.ratio.top))
 
+    @property
+    def is_convex(self) -> bool:
+        """Whether the terms would be convex with real lengths."""
+        try:
+            self.check_continuous()
+        except InputError:
+            return False
+        return True
+
+    def with_real_lengths(self) -> "Model":
+        """The same terms, without the demand that lengths be whole."""
+        real = copy.copy(self)
+        real.problem = replace(self.problem, integer=False)
+        if isinstance(self.ratio, AgeRatio):
+            real.ratio = AgeRatio(real.problem.form)
+        return real
+
     def check_continuous(self) -> None:
         """Real lengths need a convex problem."""
         for index, constraint in enumerate(self.written):
@@ -79,7 +106,7 @@ class Model:
         if not ((form.lower <= lengths) & (lengths <= form.upper)).all():
             return False
         if self.problem.integer:
-            return bool(lengths.max() <= MAX_LENGTH) and exact_kraft_sum(lengths, form.radix) <= 1
+            return bool(lengths.max() <= MAX_LENGTH) and fit_in_a_tree(lengths, form.radix)
         return kraft_overflow(lengths, form.radix) <= 8 * EPS
 
     def broken_rule(self, point: Point, among: list[Rule] | None = None) -> Rule | None:
@@ -155,11 +182,36 @@ class Model:
         return changes if rule.has_rows else changes.max(keepdims=True)
 
     def _response(self, rule: Rule) -> Response:
+        """How the rule's rows respond at middling lengths, or where their steep fall ends."""
+
+        def after(bits: int) -> Response:
+            point = self._middling.with_lengths(self._middling.lengths + bits)
+            return Response.of(rule.constraint, rule.entries, self.unknowns, point)
+
         if rule not in self._responses:
             with users_code("constraints"):
-                response = Response.of(rule.constraint, rule.entries, self.unknowns, self._middling)
+                falls = self._falls(rule)
+                response = after(0)
+                for bits in np.unique(falls[falls > 0]):
+                    response = response.with_rows_of(after(bits), falls == bits)
             self._responses[rule] = response
         return self._responses[rule]
+
+    def _falls(self, rule: Rule) -> Ints:
+        """For each row, how many bits past middling lengths it ends a steep fall; mostly none."""
+
+        def measure(lengths: Floats) -> Entries:
+            return rule.entries(self.unknowns.values_at(self._middling.with_lengths(lengths)))
+
+        if rule.is_affine or not rule.is_inequality:
+            return np.zeros(1, np.int64)
+        return bits_until_met(measure, self._middling.lengths)
+
+    @cached_property
+    def longest_fall(self) -> int:
+        """The bits past middling lengths at which the last steeply falling constraint is met."""
+        with users_code("constraints"):
+            return max((int(self._falls(rule).max(initial=0)) for rule in self.rules), default=0)
 
     @cached_property
     def _middling(self) -> Point:

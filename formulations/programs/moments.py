@@ -19,8 +19,9 @@ from agecode.formulations.numerics import Floats
 from agecode.formulations.programs.evaluation import entries_of
 from agecode.formulations.programs.expressions import RealLengths
 from agecode.formulations.programs.ratios import OwnRatio
-from agecode.formulations.programs.rewriting import ARITHMETIC, parts_of
+from agecode.formulations.programs.rewriting import ARITHMETIC
 from agecode.formulations.programs.scaled_terms import Part, ScaledTerms
+from agecode.formulations.programs.walking import parts_of
 from agecode.formulations.reduced import ReducedForm
 
 _SPACING = 16.0  # of the flat codes that a polynomial is fitted to

@@ -1,15 +1,15 @@
 """A candidate answer, as a value."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
 
 import cvxpy as cp
 import numpy as np
-from numpy.typing import NDArray
 
 from agecode.formulations.numerics import Floats
+from agecode.formulations.programs.attributes import Attributes
+from agecode.formulations.programs.walking import Array
 
-Array = NDArray[Any]  # of any shape, and real or complex
 Values = dict[int, Array]  # for each variable's id
 
 
@@ -46,16 +46,20 @@ class Unknowns:
         """Own values are ones unless given, and are moved onto attributes such as `boolean`."""
         if own is None:
             own = [np.ones(variable.shape) for variable in self.own]
-        pairs = zip(self.own, own, strict=True)
-        projected = (variable.project(dense(value)) for variable, value in pairs)
-        return Point(lengths, tuple(map(dense, projected)))
+        pairs = zip(self.attributes, own, strict=True)
+        return Point(lengths, tuple(attributes.nearest(value) for attributes, value in pairs))
+
+    def attributes_allow(self, point: Point) -> bool:
+        """Whether the point's values are ones that the user's variables may take."""
+        pairs = zip(self.attributes, point.own, strict=True)
+        return all(attributes.allow(value) for attributes, value in pairs)
+
+    @cached_property
+    def attributes(self) -> list[Attributes]:
+        """Those of each of the user's variables. Raises InputError if we cannot check them."""
+        return [Attributes.of(variable) for variable in self.own]
 
     def own_in(self, term: cp.Expression | cp.Constraint) -> list[int]:
         """The positions of the user's variables that appear in `term`."""
         used = {variable.id for variable in term.variables()}
         return [position for position, variable in enumerate(self.own) if variable.id in used]
-
-
-def dense(value: Any) -> Array:
-    is_sparse = hasattr(value, "toarray")
-    return np.asarray(value.toarray() if is_sparse else value)

@@ -1,9 +1,9 @@
 """Walking over CVXPY's terms, and writing them in other shapes that say the same."""
 
 import operator
-from collections.abc import Callable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Mapping
 from functools import reduce
-from typing import TypeAlias
 
 import cvxpy as cp
 import numpy as np
@@ -11,10 +11,12 @@ from cvxpy.atoms.affine.add_expr import AddExpression
 from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.affine.binary_operators import DivExpression
 from cvxpy.atoms.affine.unary_operators import NegExpression
-from cvxpy.atoms.affine.wraps import nonneg_wrap, nonpos_wrap
+from cvxpy.atoms.affine.wraps import nonneg_wrap, nonpos_wrap, psd_wrap
+from cvxpy.atoms.atom import Atom
+from cvxpy.atoms.elementwise.elementwise import Elementwise
 from cvxpy.constraints import PSD, SOC, Equality, ExpCone, Inequality, PowCone3D
 
-Term: TypeAlias = cp.Expression | cp.Constraint
+from agecode.formulations.programs.walking import Term, dense, parts_of, rewritten, with_arguments
 
 ARITHMETIC: dict[type, Callable[..., cp.Expression]] = {
     AddExpression: lambda *terms: reduce(operator.add, terms),
@@ -27,32 +29,35 @@ _INWARD = {SOC: (1, 0), ExpCone: (-1, 1, 1), PowCone3D: (1, 1, 0)}
 _FEW_COEFFICIENTS = 10_000
 
 
-def parts_of(term: Term) -> Iterator[Term]:
-    """The term, and all that it is made of."""
-    yield term
-    for argument in term.args:
-        yield from parts_of(argument)
-
-
-def with_arguments(term: Term, change: Callable[[Term], Term]) -> Term:
-    """The term with `change` of each of its arguments."""
-    arguments = list(map(change, term.args))
-    is_unchanged = all(map(operator.is_, arguments, term.args))
-    return term if is_unchanged else term.copy(arguments)
-
-
 def substituted(term: Term, by_id: Mapping[int, cp.Expression]) -> Term:
-    """With these expressions in place of the variables of these ids."""
-    if isinstance(term, cp.Variable):
-        return by_id.get(term.id, term)
-    return with_arguments(term, lambda argument: substituted(argument, by_id))
+    """The term with these expressions in place of the variables of these ids."""
+
+    def replaced(part: Term) -> Term:
+        return by_id.get(part.id, part) if isinstance(part, cp.Variable) else part
+
+    return rewritten(term, replaced)
 
 
 def folded(term: Term) -> Term:
-    """With a number for each constant part. CVXPY would ask a solver for the cones of those too."""
-    if isinstance(term, cp.Expression) and term.args and term.is_constant():
-        return cp.Constant(term.value)
-    return with_arguments(term, folded)
+    """The term with today's number for each constant part, and so for each Parameter.
+
+    CVXPY would ask a solver for the cones of those too, and trust a Parameter's declared sign.
+    """
+
+    def as_number(part: Term) -> Term:
+        if isinstance(part, cp.Constant) or not is_constant_part(part):
+            return part
+        number = cp.Constant(dense(part.value).copy())
+        is_declared = isinstance(part, psd_wrap | cp.Parameter) and part.ndim == 2 and part.is_psd()
+        # Rounding may have left a semidefinite matrix a hair short of that.
+        return psd_wrap(number) if is_declared else number
+
+    return rewritten(term, as_number, is_constant_part)
+
+
+def is_constant_part(part: Term) -> bool:
+    """Whether it is an expression without a variable."""
+    return isinstance(part, cp.Expression) and not part.variables()
 
 
 def domain_of(term: Term) -> list[cp.Constraint]:
@@ -60,20 +65,41 @@ def domain_of(term: Term) -> list[cp.Constraint]:
 
     CVXPY's solvers enforce it, but evaluating the term outside it gives a wrong number.
     """
-    plain = without_indicators(term)
-    sides = plain.args if isinstance(plain, cp.Constraint) else [plain]
-    rules = [rule for side in sides for rule in side.domain]
-    for part in parts_of(term):
-        if isinstance(part, cp.transforms.indicator):
-            rules += [rule for each in part.args for rule in (each, *domain_of(each))]
-    return [rule for rule in rules if rule.variables() and rule.is_dcp() and not _is_evident(rule)]
+    rules = [rule for part in parts_of(term) for rule in own_domain(part)]
+    return [rule for rule in rules if rule.variables() and not _is_evident(rule)]
+
+
+def with_convex_domains(term: Term) -> Term:
+    """The term with pos(x)^p for x^p, where x is curved and may be negative.
+
+    That is what CVXPY solves, though it evaluates (−2)³ as −8.
+    """
+
+    def clipped(part: Term) -> Term:
+        if not (isinstance(part, Elementwise) and len(part.args) == 1 and part.is_convex()):
+            return part
+        is_convex = all(rule.is_dcp() or _is_evident(rule) for rule in own_domain(part))
+        return part if is_convex else part.copy([cp.pos(part.args[0])])
+
+    return rewritten(term, clipped)
+
+
+def own_domain(part: Term) -> list[cp.Constraint]:
+    """What one part takes for granted, leaving out what its arguments do."""
+    if isinstance(part, cp.transforms.indicator):
+        return list(part.args)
+    if isinstance(part, Atom):
+        return list(part._domain())
+    return list(part.domain) if isinstance(part, cp.Variable) else []
 
 
 def without_indicators(term: Term) -> Term:
     """An indicator is zero in its domain, and `domain_of` gives that."""
-    if isinstance(term, cp.transforms.indicator):
-        return cp.Constant(0)
-    return with_arguments(term, without_indicators)
+
+    def zero_if_indicator(part: Term) -> Term:
+        return cp.Constant(0) if isinstance(part, cp.transforms.indicator) else part
+
+    return rewritten(term, zero_if_indicator)
 
 
 def entries_under_max(expression: cp.Expression) -> cp.Expression:
@@ -105,30 +131,43 @@ def loosened(constraint: cp.Constraint, by: cp.Expression | float) -> list[cp.Co
     return [constraint.copy([side + step * by for side, step in pairs])]
 
 
-def sparse_form(term: Term, links: list[cp.Constraint], copies: float = 1) -> Term:
+def sparse_form(term: Term, links: list[cp.Constraint]) -> Term:
     """`term` with a variable for each long sum that it repeats. Their definitions join `links`.
 
     In `lengths − mean`, each of n rows would otherwise hold the mean's n coefficients.
     """
-    if isinstance(term, cp.Constraint):
-        return with_arguments(term, lambda side: sparse_form(side, links))
-    if not term.args or term.is_constant():
-        return term
+    uses = Counter(id(argument) for part in parts_of(term) for argument in part.args)
+    known: dict[tuple[int, float], Term] = {}
 
-    def repeated(argument: cp.Expression) -> cp.Expression:
-        times = copies * max(1, term.size / max(1, argument.size))
-        # A curved function gets variables of its own from CVXPY, so repeating it repeats no sum.
-        if not isinstance(term, AffAtom):
-            times /= copies
-        return sparse_form(argument, links, times)
+    def sparse(part: Term, copies: float = 1) -> Term:
+        if (id(part), copies) not in known:
+            known[id(part), copies] = made_sparse(part, copies)
+        return known[id(part), copies]
 
-    width = sum(variable.size for variable in term.variables())
-    is_repeated_sum = copies > 2 and width > term.size and term.is_affine()
-    if not (is_repeated_sum and copies * width > _FEW_COEFFICIENTS) or term.is_complex():
-        return with_arguments(term, repeated)
-    variable = cp.Variable(term.shape)
-    links.append(variable == sparse_form(term, links))
-    return with_sign_of(term, variable)
+    def made_sparse(part: Term, copies: float) -> Term:
+        if isinstance(part, cp.Constraint):
+            return with_arguments(part, sparse)
+        if not part.args or part.is_constant():
+            return part
+
+        def repeated(argument: cp.Expression) -> cp.Expression:
+            # A curved function gets variables of its own from CVXPY, so it repeats no sum.
+            inherited = copies if isinstance(part, AffAtom) else 1
+            return sparse(argument, inherited * max(1, part.size / max(1, argument.size)))
+
+        if not _is_long_repeated_sum(part, copies * max(1, uses[id(part)])):
+            return with_arguments(part, repeated)
+        variable = cp.Variable(part.shape)
+        links.append(variable == sparse_form(part, links))
+        return with_sign_of(part, variable)
+
+    return sparse(term)
+
+
+def _is_long_repeated_sum(part: cp.Expression, copies: float) -> bool:
+    width = sum(variable.size for variable in part.variables())
+    is_sum = width > part.size and part.is_affine() and not part.is_complex()
+    return is_sum and copies > 2 and copies * width > _FEW_COEFFICIENTS
 
 
 def with_sign_of(term: cp.Expression, stand_in: cp.Expression) -> cp.Expression:

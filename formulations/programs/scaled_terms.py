@@ -3,7 +3,7 @@
 Solvers only suggest points and multipliers for these. The model judges the points.
 """
 
-from collections.abc import Container
+from collections.abc import Callable, Container
 from dataclasses import dataclass, replace
 
 import cvxpy as cp
@@ -19,9 +19,10 @@ from agecode.formulations.programs.balancing import balanced
 from agecode.formulations.programs.evaluation import ROUNDING, Entries
 from agecode.formulations.programs.model import INTEGER_TOLERANCE, Model
 from agecode.formulations.programs.point import Point
-from agecode.formulations.programs.rewriting import Term, entries_under_max, substituted
+from agecode.formulations.programs.rewriting import entries_under_max, substituted
 from agecode.formulations.programs.rules import Rule
 from agecode.formulations.programs.slopes import jacobian
+from agecode.formulations.programs.walking import Term
 
 _CONES = (SOC, ExpCone, PowCone3D, PSD)
 
@@ -58,11 +59,16 @@ class ScaledTerms:
 
     `form` is the problem's reduced form with the length limits that they imply. `own` stands for
     the user's variables in programs: by default copies, so that theirs are left alone. `only`
-    keeps just the constraints at those positions.
+    keeps just the constraints at those positions. `check_time` is called before each rule is read,
+    and may raise.
     """
 
     def __init__(
-        self, model: Model, only: Container[int] | None = None, copy_own: bool = True
+        self,
+        model: Model,
+        only: Container[int] | None = None,
+        copy_own: bool = True,
+        check_time: Callable[[], None] = lambda: None,
     ) -> None:
         self.model = model
         self.problem = model.problem
@@ -74,7 +80,10 @@ class ScaledTerms:
         form = self.problem.form
         lower = form.lower.copy()
         upper = form.upper.copy()
-        parts = [self._part(_plain(rule), lower, upper) for rule in self.rules]
+        parts = []
+        for rule in self.rules:
+            check_time()
+            parts.append(self._part(_plain(rule), lower, upper))
         self.parts = [part for part in parts if part.rows.size]
         if any(part.is_limit.any() for part in self.parts):
             lower, upper = tightened(lower, upper, self.problem.integer, form.radix)

@@ -7,15 +7,18 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from agecode.formulations.numerics import Floats
+from agecode.formulations.numerics import Floats, Ints
 from agecode.formulations.programs.evaluation import Entries
-from agecode.formulations.programs.point import Array
+from agecode.formulations.programs.walking import Array
 from agecode.formulations.reduced import ReducedForm
 
 _DIRECTIONS = 3  # besides all lengths together, which a difference of two would not notice
 _STEPS = (1, 4, 32)  # bits; the longer ones find a slope past a flat stretch
 _SMALL_STEP = 0.01  # bits
 _OWN_STEPS = (1, 1e3, 1e6, 1e9, 1e12, 1e15)  # a user's variable can be in any unit
+_LONGEST_FALL = 1000  # bits
+_SHRINKS = 0.95  # a falling row is at most this share of its size one bit earlier
+_STEEP_FALL = 1e3
 
 Measure = Callable[[Array], Entries]
 
@@ -59,6 +62,29 @@ def gentlest_change(function: Callable[[Floats], float], lengths: Floats) -> flo
     with np.errstate(invalid="ignore"):
         changes = np.abs(moved - function(lengths))
     return float(changes[changes > 0].min(initial=np.inf))
+
+
+def bits_until_met(measure: Measure, lengths: Floats) -> Ints:
+    """For each row of an inequality, the bits that all lengths must grow to end its steep fall.
+
+    It is zero unless the row is broken at `lengths`, and shrinks by orders of magnitude on the way
+    to being met. Its change for one bit at `lengths` then says nothing of where it binds.
+    """
+    first = here = measure(lengths)
+    bits = np.zeros(first.values.size, np.int64)
+    last_size = first.size
+    is_falling = first.values > 0
+    for step in range(1, _LONGEST_FALL):
+        there = measure(lengths + step)
+        has_overflowed = here.values == np.inf
+        is_falling &= (here.values > 0) & (has_overflowed | (there.size < _SHRINKS * here.size))
+        if not is_falling.any():
+            break
+        bits[is_falling] = step
+        last_size = np.where(is_falling, there.size, last_size)
+        here = there
+    is_steep = (first.values == np.inf) | (first.size > _STEEP_FALL * last_size)
+    return np.where(is_steep & ~is_falling, bits, 0)
 
 
 def middling_lengths(form: ReducedForm) -> Floats:

@@ -5,12 +5,14 @@ import numpy as np
 import scipy.sparse
 
 from agecode.formulations.numerics import Floats
-from agecode.formulations.programs.evaluation import entries_of, evaluated, values_of
-from agecode.formulations.programs.point import Values, dense
+from agecode.formulations.programs.evaluation import entries_of, evaluated_parts, values_of
+from agecode.formulations.programs.point import Values
 from agecode.formulations.programs.rewriting import sparse_form, substituted
+from agecode.formulations.programs.walking import dense, parts_of
 
 _STEP = 1e-6  # bits: short enough that curvature hides no error in a slope
 _PROBES = 2
+_SWAMPING = 2.0**300
 
 
 def checked_gradient(
@@ -50,6 +52,11 @@ def jacobian(expression: cp.Expression, variable: cp.Variable) -> scipy.sparse.c
     shape = variable.size, expression.size
     if expression.is_constant():
         return scipy.sparse.csc_array(shape)
+    if any(each is not variable for each in expression.variables()):
+        return None
+    single = _of_one_length(expression, variable)
+    if single is not None:
+        return single
     if any(each is not variable for each in sparse_form(expression, []).variables()):
         return None
     stand_in = cp.Variable(variable.size, value=np.zeros(variable.size))
@@ -78,19 +85,49 @@ def _predicts(
     return not (errors > 1e-12 * at_probe.size).any()
 
 
+def _of_one_length(
+    expression: cp.Expression, variable: cp.Variable
+) -> scipy.sparse.csc_array | None:
+    """The Jacobian of one affine number that depends on one length alone. None for any other.
+
+    Users write thousands of those, and CVXPY takes milliseconds for each. Lengths so large that
+    they swamp the constant term show the slope exactly.
+    """
+    if expression.size != 1 or expression.is_complex():
+        return None
+
+    def at(lengths: Floats) -> float:
+        return float(values_of(expression, {variable.id: _SWAMPING * lengths})[0]) / _SWAMPING
+
+    slope = at(np.ones(variable.size))
+    position = at(np.arange(float(variable.size))) / slope if slope else np.nan
+    if not 0 <= position < variable.size - 0.5:
+        return None
+    owner = round(position)
+    others = np.sqrt(np.arange(2.0, variable.size + 2))
+    others[owner] = 0
+    if at(others) != at(np.zeros(variable.size)):
+        return None
+    return scipy.sparse.csc_array(([slope], [owner], [0, 1]), (variable.size, 1))
+
+
 def _pulled_back(term: cp.Expression, weights: Floats, values: Values, count: int) -> Floats:
-    """The chain rule from the outside in, which forms no matrix of lengths by entries."""
-    if isinstance(term, cp.Variable):
-        return weights
+    """The gradient by the chain rule from the outside in, which forms no matrix of all slopes."""
+    known = evaluated_parts(term, values)
+    pulls = {id(term): weights}
     gradient = np.zeros(count)
-    if term.is_constant():
-        return gradient
-    arguments = [evaluated(argument, values).value for argument in term.args]
-    for position, slopes in enumerate(term._grad([dense(each) for each in arguments])):
-        argument = term.args[position]
-        if argument.is_constant():
+    for part in reversed(parts_of(term, is_leaf=lambda part: part.is_constant())):
+        if part.is_constant():
             continue
-        if not scipy.sparse.issparse(slopes):
-            slopes = np.reshape(slopes, (argument.size, term.size))
-        gradient += _pulled_back(argument, np.ravel(slopes @ weights), values, count)
+        pull = pulls.pop(id(part))
+        if isinstance(part, cp.Variable):
+            gradient += pull
+            continue
+        arguments = [dense(known[id(argument)].value) for argument in part.args]
+        for argument, slopes in zip(part.args, part._grad(arguments), strict=False):
+            if argument.is_constant():
+                continue
+            if not scipy.sparse.issparse(slopes):
+                slopes = np.reshape(slopes, (argument.size, part.size))
+            pulls[id(argument)] = pulls.get(id(argument), 0) + np.ravel(slopes @ pull)
     return gradient

@@ -8,15 +8,19 @@ import numpy as np
 from cvxpy.atoms.affine.promote import Promote
 from cvxpy.atoms.elementwise.elementwise import Elementwise
 
+from agecode.formulations.errors import RelaxationError
 from agecode.formulations.numerics import Floats, Ints
 from agecode.formulations.programs.evaluation import values_of
 from agecode.formulations.programs.expressions import RealLengths
 from agecode.formulations.programs.point import Values
-from agecode.formulations.programs.rewriting import ARITHMETIC, Term, with_arguments, with_sign_of
+from agecode.formulations.programs.rewriting import ARITHMETIC, with_sign_of
 from agecode.formulations.programs.rules import domain_rules
 from agecode.formulations.programs.slopes import jacobian
+from agecode.formulations.programs.walking import Term, with_arguments
 
 _STEEPEST = 1e6  # a greater entry is lowered to this, which relaxes the program
+_GENTLE_FALL = 1e3  # for each level; a solver resolves no steeper secant beside its tolerances
+_PROBES = [0, 1, 2, 3, *(4**power for power in range(1, 10))]  # digits past the last level
 _CONSTANT = -1
 _MIXED = -2
 
@@ -44,7 +48,13 @@ class Table:
         self.variable = cp.Variable(term.size)
         self.values = np.column_stack([self._at(level) for level in range(1, levels + 1)])
         self._ceiling = _STEEPEST
-        self.secants = [self._secant(np.zeros(code.reference.size))]
+        self.secants: list[Secant] = []
+        self._add_secant(np.zeros(code.reference.size))
+
+    @property
+    def falls_steeply(self) -> bool:
+        """Whether the term still falls so fast at the last level that the table should go on."""
+        return bool((self.secants[0].slope < -_GENTLE_FALL).any())
 
     @property
     def lowered(self) -> Floats:
@@ -52,29 +62,52 @@ class Table:
 
     def refine(self, lengths: Floats) -> bool:
         """Make the table exact at these lengths. Returns whether it changed."""
-        further = np.maximum(lengths - self.levels, 0)
-        columns = (lengths - further)[self.owners].astype(int) - 1
-        stated = self.lowered[np.arange(columns.size), columns]
-        rises = [each.start + each.slope * further[self.owners] for each in self.secants]
-        stated += np.max(rises, axis=0)
+        stated = self._stated(lengths)
         if not (self._at(lengths) > stated + 1e-9 * np.maximum(1, np.abs(stated))).any():
             return False
+        further = np.maximum(lengths - self.levels, 0)
         if not further.any():
             can_rise = self._ceiling < 1e3 * _STEEPEST
             self._ceiling = 1e3 * _STEEPEST
             return can_rise
+        return self._add_secant(further)
+
+    def check_at(self, lengths: Floats) -> None:
+        """Raise RelaxationError if the table and its secants exceed the term at these lengths."""
+        true = self._at(lengths)
+        further = np.maximum(lengths - self.levels, 0)[self.owners]
+        sizes = [np.abs(each.start) + np.abs(each.slope) * further for each in self.secants]
+        size = 1 + np.abs(true) + np.abs(self.values[:, -1]) * (1 + further) + np.max(sizes, axis=0)
+        if (self._stated(lengths) > true + 1e-9 * size).any():
+            raise RelaxationError(f"a table or secant exceeds {type(self.term).__name__}")
+
+    def _stated(self, lengths: Floats) -> Floats:
+        """What the program takes each entry to be at these lengths."""
+        further = np.maximum(lengths - self.levels, 0)
+        columns = (lengths - further)[self.owners].astype(int) - 1
+        rises = [each.start + each.slope * further[self.owners] for each in self.secants]
+        return np.asarray(self.lowered[np.arange(columns.size), columns] + np.max(rises, axis=0))
+
+    def _add_secant(self, further: Floats) -> bool:
+        """Add the secant at `further`, and hold it against the term. Returns whether it is new."""
         secant = self._secant(further)
-        is_new = not any(np.array_equal(each, secant) for each in self.secants)
-        if is_new:
-            self.secants.append(secant)
-        return is_new
+        if any(np.array_equal(each, secant) for each in self.secants):
+            return False
+        self.secants.append(secant)
+        nearby = [np.maximum(further + step, 0) for step in (-2, 1)]
+        for digits in [*nearby, *(np.full(further.size, each) for each in _PROBES)]:
+            self.check_at(self.levels + digits)
+        return True
 
     def _secant(self, further: Floats) -> Secant:
-        """The line through the last step to `further`, or an earlier one if that is steep."""
+        """The line through the last step to `further`, or an earlier one if that rises steeply.
+
+        A slope may be lowered, which relaxes the program. It is never raised.
+        """
         while True:
             high = self._at(self.levels + further)
             slope = high - self._at(self.levels + further - 1)
-            steep = ~(np.abs(slope) < _STEEPEST)
+            steep = ~(slope < _STEEPEST)
             if not further[self.owners[steep]].any():
                 start = high - self.values[:, -1] - slope * further[self.owners]
                 return Secant(np.where(steep, 0, start), np.where(steep, _STEEPEST, slope))

@@ -9,11 +9,12 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import PSD, SOC, ExpCone, PowCone3D, PowConeND
 
-from agecode.formulations.errors import SolverError
+from agecode.formulations.errors import RelaxationError, SolverError
 from agecode.formulations.numerics import TINY, Floats, Mask
 from agecode.formulations.programs.point import Values
 
 _WIDEST = 25.0  # the logarithm of the greatest ratio of a plane's coefficients
+_ROUNDING = 1e-11
 MAX_MATRIX_SIDE = 30  # the first planes hold twice its fourth power of numbers
 
 
@@ -33,7 +34,15 @@ class Tangents(ABC):
     def planes_near(self, point: Floats) -> list[Floats]:
         """Weights, each shaped like `point`, of which one cuts it off if it is outside."""
 
+    @abstractmethod
+    def are_valid(self, weights: Floats) -> Mask:
+        """Whether each plane leaves the whole cone on its right side: the dual cone's own test."""
+
     def add(self, weights: Floats, where: Mask | slice = slice(None)) -> None:
+        """Add the planes of the cones at `where`. Raises RelaxationError if one cuts its cone."""
+        with np.errstate(all="ignore"):
+            if not self.are_valid(_normalised(weights))[where].all():
+                raise RelaxationError("a tangent plane cuts into the cone that it stands for")
         self.cones = np.append(self.cones, np.arange(self.count)[where])
         self.weights = np.hstack([self.weights, _normalised(weights)[:, where]])
 
@@ -75,6 +84,12 @@ class PowerTangents(Tangents):
         heights = [_heights(plane, point) for plane in planes]
         return [np.choose(np.argmin(heights, axis=0), planes)]
 
+    def are_valid(self, weights: Floats) -> Mask:
+        on_x, on_y, on_z = weights
+        alpha = self.alpha
+        reach = (on_x / alpha) ** alpha * (on_y / (1 - alpha)) ** (1 - alpha)
+        return np.asarray((on_x >= 0) & (on_y >= 0) & (np.abs(on_z) <= reach * (1 + _ROUNDING)))
+
     def _plane(self, log_ratio: Floats, sign: Floats) -> Floats:
         alpha = self.alpha
         log_ratio = np.clip(log_ratio, -_WIDEST, _WIDEST)
@@ -97,6 +112,12 @@ class ExponentialTangents(Tangents):
         x = point[0]
         y, z = np.maximum(point[1:], TINY)
         return [self._plane(x / y), self._plane(np.log(z) - np.log(y))]
+
+    def are_valid(self, weights: Floats) -> Mask:
+        on_x, on_y, on_z = weights
+        is_tangent = (on_x < 0) & (-on_x * np.exp(on_y / on_x - 1) <= on_z * (1 + _ROUNDING))
+        is_sign = (on_x == 0) & (on_y >= 0) & (on_z >= 0)
+        return np.asarray(is_tangent | is_sign)
 
     def _plane(self, exponent: Floats) -> Floats:
         exponent = np.clip(exponent, -_WIDEST, _WIDEST)
@@ -123,6 +144,10 @@ class MatrixTangents(Tangents):
         matrix = point.reshape(-1, round(point.size**0.5))
         eigenvectors = np.linalg.eigh(matrix + matrix.T).eigenvectors
         return [_squared(vector) for vector in eigenvectors.T]
+
+    def are_valid(self, weights: Floats) -> Mask:
+        matrix = weights.reshape(-1, round(weights.size**0.5))
+        return np.asarray(np.linalg.eigvalsh(matrix + matrix.T)[:1] >= -_ROUNDING)
 
 
 def as_tangents(constraint: cp.Constraint) -> tuple[list[Tangents], list[cp.Constraint]]:

@@ -8,9 +8,9 @@ import numpy as np
 from agecode.formulations.numerics import Floats, Mask
 from agecode.formulations.programs.evaluation import Entries
 from agecode.formulations.programs.point import Point, Unknowns, Values
-from agecode.formulations.programs.rewriting import Term
 from agecode.formulations.programs.rules import Rule
 from agecode.formulations.programs.sensitivity import change_per_bit, change_per_own_unit
+from agecode.formulations.programs.walking import Term
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +51,13 @@ class Response:
 
         per_bit = change_per_bit(lambda lengths: at(point.with_lengths(lengths)), point.lengths)
         return cls(at(point), per_bit, {each: per_own(each) for each in unknowns.own_in(term)})
+
+    def with_rows_of(self, other: "Response", rows: Mask) -> "Response":
+        """This response, but for `rows`, which are taken from another of the same term."""
+        values = np.where(rows, other.entries.values, self.entries.values)
+        size = np.where(rows, other.entries.size, self.entries.size)
+        per_own = {at: np.where(rows, other.per_own[at], each) for at, each in self.per_own.items()}
+        return Response(Entries(values, size), np.where(rows, other.per_bit, self.per_bit), per_own)
 
     def per_bit_through(self, own_units: dict[int, float]) -> Floats:
         """An entry that the lengths do not move counts in the units of the variables that do."""

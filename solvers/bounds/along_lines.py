@@ -19,6 +19,7 @@ from agecode.formulations.programs.moments import Function, MomentTerms, Summary
 _STEPS = np.linspace(0, 1, 17)
 _ROUNDS = 10  # each divides the step by 16
 _MOST_STRETCHES = 2000
+_MILD = 16  # digits
 
 
 class Line(NamedTuple):
@@ -64,6 +65,8 @@ def least_above(terms: MomentTerms, lines: list[Line], region: Region, to_beat: 
         for _ in range(_ROUNDS):
             samples = _sampled(lines, region, starts, ends)
             bounds = _cell_bounds(terms, samples.below)
+            if terms.uses_longest and bounds.min() == -math.inf:
+                bounds = np.maximum(bounds, _cell_bounds(terms, _milder(samples.below, region)))
             is_open = bounds < to_beat
             settled = min(settled, bounds[~is_open].min(initial=math.inf))
             if not 0 < is_open.sum() <= _MOST_STRETCHES or _beats(terms, samples.on, to_beat):
@@ -90,6 +93,12 @@ def _sampled(lines: list[Line], region: Region, starts: Floats, ends: Floats) ->
     deviation[(deviation == 0).any(axis=1)] = 0  # where a line dips under m², it is not concave
     chord = deviation[:, :1] + np.outer(deviation[:, 1] - deviation[:, 0], _STEPS)
     return _Samples(region.summary(m, on), region.summary(m, m * m + chord * chord))
+
+
+def _milder(codes: Summary, region: Region) -> Summary:
+    """The same codes with one longest length for each stretch, short enough not to overflow."""
+    longest = np.minimum(codes.longest[:, :1], region.longest[0] + _MILD)
+    return codes._replace(longest=np.broadcast_to(longest, codes.m.shape))
 
 
 def _cell_bounds(terms: MomentTerms, codes: Summary) -> Floats:

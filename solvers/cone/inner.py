@@ -4,7 +4,7 @@ import warnings
 
 from agecode.formulations.errors import AgecodeWarning, SolverError
 from agecode.formulations.programs.ratios import AgeRatio
-from agecode.formulations.programs.users_terms import without_cvxpy_warnings
+from agecode.formulations.programs.users_terms import calling_cvxpy
 from agecode.solvers import backend
 from agecode.solvers.cone.attempts import attempts
 from agecode.solvers.cone.multipliers import weighted_sum
@@ -19,7 +19,7 @@ from agecode.solvers.terms.task import Task
 
 
 def inner_step(task: Task, settings: Settings, theta: float) -> Step:
-    with without_cvxpy_warnings():
+    with calling_cvxpy():
         found = _steps_with_errors(task, settings, theta)
         if not found:
             raise with_remedy(task.record.failures[0], task.record, settings)

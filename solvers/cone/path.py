@@ -2,7 +2,8 @@
 
 import logging
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -28,24 +29,36 @@ _REACHES = (50, 500)  # bits past the start, within which a user's objective mus
 _TIGHTENINGS = 3
 
 
-def search(task: Task, settings: Settings) -> None:
+@dataclass(frozen=True)
+class Effort:
+    """How hard the cone path tries.
+
+    It stops at a gap of `gap`, or after so many `attempts`. With `move_inside` it also looks for a
+    point that misses no inequality at all.
+    """
+
+    gap: float = GOOD_GAP
+    move_inside: bool = True
+    attempts: int | None = None
+
+
+FULL_EFFORT = Effort()
+
+
+def search(task: Task, settings: Settings, effort: Effort = FULL_EFFORT) -> None:
     """Dinkelbach's method on the named solver, run again in other forms while it ends loose."""
     record = task.record
-    for program, attempt in attempts(task, settings):
+    for program, attempt in islice(attempts(task, settings), effort.attempts):
         try:
-            _descend(task, program, attempt)
+            _descend(task, program, attempt, effort.move_inside)
         except SolverError as error:
             note_failure(task, error, settings)
-        if settings.deadline.passed or _is_done(record):
+        if settings.deadline.passed or _is_done(record, effort.gap):
             return
     may_fall_without_end = not np.isfinite(task.terms.form.upper).all()
-    if isinstance(record.model.ratio, OwnRatio) and may_fall_without_end and not record.is_closed:
+    is_open = effort.attempts is None and not record.is_closed
+    if isinstance(record.model.ratio, OwnRatio) and may_fall_without_end and is_open:
         _search_within_reach(task, settings)
-
-
-def first_attempt(task: Task, settings: Settings) -> None:
-    """Dinkelbach's method in its first form alone, for a caller that only needs a good point."""
-    _descend(task, *next(attempts(task, settings)), move_inside=False)
 
 
 def note_failure(task: Task, error: SolverError, settings: Settings) -> None:
@@ -56,9 +69,9 @@ def note_failure(task: Task, error: SolverError, settings: Settings) -> None:
     task.record.failures.append(error)
 
 
-def _is_done(record: Record) -> bool:
+def _is_done(record: Record, good_gap: float) -> bool:
     is_by_dual = record.bound.basis is Basis.CONE_DUAL
-    return record.gap <= (_GOOD_GAP_BY_DUAL if is_by_dual else GOOD_GAP)
+    return record.gap <= max(good_gap, _GOOD_GAP_BY_DUAL if is_by_dual else 0)
 
 
 def _descend(

@@ -12,11 +12,11 @@ from agecode.formulations.programs.point import Point
 from agecode.solvers import backend
 from agecode.solvers.cone.dual import least_objective
 from agecode.solvers.cone.multipliers import Dual, duals_of, reported_multipliers, weighted_sum
-from agecode.solvers.dinkelbach import ratio_bound
+from agecode.solvers.dinkelbach import InnerBound
 from agecode.solvers.settings import Settings
 from agecode.solvers.solution import Step
 from agecode.solvers.terms.gradient_bound import least_cost
-from agecode.solvers.terms.record import Basis, Bound
+from agecode.solvers.terms.record import DISPROOF, Basis, Bound
 from agecode.solvers.terms.task import Task
 
 _log = logging.getLogger(__name__)
@@ -73,11 +73,12 @@ def recorded(task: Task, program: ThetaProgram, solved: Solved) -> bool:
     duals = solved.duals_over(max(task.terms.model.ratio.denominator(point), TINY))
     multipliers = reported_multipliers(task.terms, duals)
 
-    def claim(cost: float, basis: Basis) -> None:
-        record.claim(Bound(cost, basis, solved.step.beta, multipliers))
+    def claim(cost: float, basis: Basis, inner: InnerBound | None = None) -> None:
+        record.claim(Bound(cost, basis, solved.step.beta, multipliers, inner))
 
     if solved.least_p > -math.inf:
-        claim(ratio_bound(solved.cost, solved.least_p, task.least_denominator), Basis.CONE_DUAL)
+        inner = InnerBound(solved.cost, solved.least_p, DISPROOF * program.unit)
+        claim(inner.on_ratio(task.least_denominator), Basis.CONE_DUAL, inner)
     candidate = record.judged(point)
     if candidate is None:
         return False

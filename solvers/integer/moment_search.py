@@ -30,6 +30,7 @@ _CLOSED = 1e-8  # in the best code's unit: a hundredth of what `optimal` allows
 _FIRST_STEP = 1.0  # of c, toward a side where no vertex is known
 _STEP_IN_A_BRANCH = 0.05
 _STEEP = 1e4  # a greater c is as good as infinite
+_BLIND_SHARE = 0.05  # of the splits allowed, by which the search must have some bound
 _ROUNDING = 64 * EPS
 
 
@@ -76,7 +77,7 @@ class _Stretch:
 def search(task: Task, terms: MomentTerms, deadline: Deadline, splits: float = math.inf) -> bool:
     """Give the record its codes and one bound. Returns whether every stretch was closed.
 
-    It stops at the deadline, or when it has branched `splits` times.
+    It stops at the deadline, or when it has branched `splits` times, or sooner if it gets no bound.
     """
     return _Search(task, terms).run(deadline, splits)
 
@@ -99,6 +100,8 @@ class _Search:
         try:
             while self._is_open() and not deadline.passed and self.splits < most_splits:
                 bound, _, stretch = self.waiting[0]
+                if bound == -math.inf and self.splits > most_splits * _BLIND_SHARE:
+                    break
                 self._explore(stretch, bound)
         except SolverError as error:  # the stretch is still waiting, so its bound still counts
             self.record.failures.append(error)
@@ -132,7 +135,6 @@ class _Search:
         if left and right and not _is_below_chord(found, left, right):
             branches = split(self.form, left.lengths, right.lengths)
             halves = [replace(stretch, branches=(*stretch.branches, each)) for each in branches]
-            self.splits += 1
             self._branch(stretch, halves, found, bound)
             return
         stretch = replace(stretch, step=4 * stretch.step) if left or right else stretch
@@ -170,6 +172,7 @@ class _Search:
         self, stretch: _Stretch, halves: list[_Stretch], found: _Vertex, inherited: float
     ) -> None:
         """Each half starts afresh, at the slope of `found`. Lines that were known still hold."""
+        self.splits += 1
         lines = _lines_of(stretch.left, stretch.right, found)
         for half in halves:
             fresh = _Stretch(half.branches, half.region, min(found.c, _STEEP), _STEP_IN_A_BRANCH)

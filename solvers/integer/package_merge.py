@@ -15,6 +15,7 @@ from agecode.formulations.reduced import ReducedForm
 
 LINEAR = 1e30  # a shift that leaves nothing of the squares
 MAX_COINS = 10**8  # one float is kept for each symbol and level: 800 MB
+_MAX_DEPTH = 30_000  # levels are counted in 16 bits
 
 # Where a level costs at least 4, the next costs at most 5/4 of it.
 _LEAST_LEVEL_COST = 4
@@ -35,6 +36,7 @@ class Entries:
 def cheapest_lengths(p: Floats, shift: float, lower: Floats, upper: Floats, radix: int) -> Floats:
     """Minimise the sum of p_i (length_i² / 2 + shift length_i), for descending p."""
     shortest, longest = useful_lengths(p, shift, lower, upper, radix)
+    check_size(shortest, longest)  # before Kraft's sum, which is slow at a great depth
     return merge(p, shift, shortest, longest, 1 - exact_kraft_sum(longest, radix), radix)
 
 
@@ -102,7 +104,7 @@ def merge(
 
 
 def check_size(shortest: Floats, longest: Floats) -> None:
-    if (longest - shortest).sum() > MAX_COINS:
+    if (longest - shortest).sum() > MAX_COINS or longest.max() > _MAX_DEPTH:
         raise SolverError(
             f"This code is too large for 'package-merge': {longest.size:,} symbols, up to "
             f"{longest.max():.0f} levels deep. Set max_length, send fewer symbols, "

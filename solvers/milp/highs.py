@@ -33,7 +33,7 @@ _STRICT = {"mip_feasibility_tolerance": 1e-10, "presolve": "off", "small_matrix_
 
 def search(task: Task, settings: Settings) -> None:
     """Give the record the best whole lengths, or the best found by the deadline."""
-    backend.check_highs_options(settings.options)
+    backend.check_options(settings)
     highs = _Search(task, settings)
     started = time.monotonic()
     highs.attempt({})
@@ -87,13 +87,14 @@ class _Search:
             p = partial(self._p, self.settings.with_defaults(options))
             root_of(p, steps.cost_to_beat(self.task), deadline, self._thinned.program.unit)
         except SolverError as error:
-            _log.info("%s", error)
-            self.record.failures.append(error)
+            steps.note_failure(self.task, error, Basis.HIGHS)
 
     def _p(self, settings: Settings, cost: float) -> Minimiser:
         thinned = self._thinned
         assert thinned is not None
         program = thinned.program
+        if self.record.best is not None:
+            program.check_at(self.record.best.point.lengths)
         found = thinned.solve(cost, settings, is_reached=self.record.best is not None)
         lengths = found.lengths
         is_doubtful = found.has_tiny_coefficients
@@ -109,7 +110,7 @@ class _Search:
             return Minimiser(steps.cost_to_beat(self.task), closed=False)
         if is_better and self._has_left(program):
             self._thinned = self._built(program.depth)
-        elif not (is_code or self.is_closed) and 2 * program.pairs.size <= steps.MAX_BINARIES:
+        elif not (is_code or self.is_closed) and _can_double(program):
             self._thinned = self._built(2 * program.depth)
         may_repeat = is_refined and self._seen[lengths.tobytes()] < _REPEATS
         is_tighter = is_better or may_repeat or self._thinned is not thinned
@@ -130,4 +131,12 @@ class _Search:
     def _built(self, depth: int) -> ThinnedProgram:
         steps.check_size(self.task, depth, "highs")
         program = IntegerProgram(self.task.terms, steps.centre(self.task), depth)
+        falls_on = program.pairs[:, -1].any() and any(each.falls_steeply for each in program.tables)
+        if falls_on and _can_double(program):
+            return self._built(2 * depth)
         return ThinnedProgram(program, self.task.least_denominator)
+
+
+def _can_double(program: IntegerProgram) -> bool:
+    """Whether a tree twice as deep would be small enough."""
+    return 2 * program.pairs.size <= steps.MAX_BINARIES

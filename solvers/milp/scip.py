@@ -3,7 +3,6 @@
 It gets no tangent, table or thinning of ours, so that its agreement with HiGHS is evidence.
 """
 
-import logging
 import math
 
 import numpy as np
@@ -20,22 +19,19 @@ from agecode.solvers.settings import Settings
 from agecode.solvers.terms.record import Basis
 from agecode.solvers.terms.task import Task
 
-_log = logging.getLogger(__name__)
-
 _GOOD_GAP = 5e-7  # in the best code's unit
 
 
 def search(task: Task, settings: Settings) -> None:
     """Give the record the best whole lengths, or the best found by the deadline."""
-    record = task.record
+    backend.check_options(settings)
     steps.offer(task, rounded_shannon(task.terms.form), settings.deadline)
     scip = _Search(task, settings)
     try:
         if not settings.deadline.passed:
             root_of(scip.p, steps.cost_to_beat(task), settings.deadline, math.inf)
     except SolverError as error:
-        _log.info("%s", error)
-        record.failures.append(error)
+        steps.note_failure(task, error, Basis.SCIP)
 
 
 class _Search:

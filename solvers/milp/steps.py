@@ -5,16 +5,16 @@ import math
 
 import numpy as np
 
-from agecode.formulations.errors import SolverError
+from agecode.formulations.errors import RelaxationError, SolverError
 from agecode.formulations.numerics import Floats
 from agecode.formulations.programs.cone_program import starting_point
 from agecode.formulations.programs.point import Point
 from agecode.solvers.deadline import Deadline
-from agecode.solvers.dinkelbach import ratio_bound
+from agecode.solvers.dinkelbach import InnerBound
 from agecode.solvers.integer.textbook import rounded_shannon
 from agecode.solvers.solution import Step
 from agecode.solvers.terms.completion import offer_completed
-from agecode.solvers.terms.record import Basis, Bound
+from agecode.solvers.terms.record import DISPROOF, Basis, Bound
 from agecode.solvers.terms.task import Task
 from agecode.solvers.terms.unbounded import refuse_if_falling
 
@@ -75,17 +75,31 @@ def record_step(
     basis: Basis,
     has_tiny_coefficients: bool,
 ) -> None:
-    """The solver's bound on p(θ) counts only if the user's own variables are well scaled."""
+    """The solver's bound on p(θ) counts only if the user's own variables are well scaled.
+
+    Raises RelaxationError if the best code so far lies below it.
+    """
     record = task.record
     model = record.model
     if model.unknowns.own and (model.badly_scaled or has_tiny_coefficients):
         record.doubts_scale = True
     else:
-        bound = ratio_bound(cost, least_p, task.least_denominator)
-        record.claim(Bound(bound - unseen_cost(task) * unit, basis))
+        unseen = unseen_cost(task) * unit
+        inner = InnerBound(cost, least_p, DISPROOF * unit + unseen)
+        bound = Bound(inner.on_ratio(task.least_denominator) - unseen, basis, inner=inner)
+        if not record.claim(bound):
+            raise RelaxationError(f"a valid code lies below the bound from {basis.value}")
     value = model.ratio.inner_value(centre(task).with_lengths(lengths), cost)
     record.steps.append(Step(model.ratio.theta_at(cost), value / model.ratio.inner_unit, lengths))
     _log.debug("%s: %r", basis.name.lower(), record.steps[-1])
+
+
+def note_failure(task: Task, error: SolverError, basis: Basis) -> None:
+    """Keep the error for the notes. A program that was seen to be wrong loses its bounds."""
+    _log.info("%s", error)
+    task.record.failures.append(error)
+    if isinstance(error, RelaxationError):
+        task.record.withdraw_all(basis)
 
 
 def offer(task: Task, lengths: Floats, deadline: Deadline) -> bool:

@@ -93,9 +93,9 @@ def _read_constraints(solution: Solution) -> tuple[ReducedForm, "list[LinearRow]
     from agecode.formulations.programs.linear_rows import linear_rows  # these import CVXPY
     from agecode.formulations.programs.model import Model
     from agecode.formulations.programs.scaled_terms import ScaledTerms
-    from agecode.formulations.programs.users_terms import without_cvxpy_warnings
+    from agecode.formulations.programs.users_terms import calling_cvxpy
 
-    with without_cvxpy_warnings():
+    with calling_cvxpy():
         model = Model(problem)
         point = model.unknowns.point(solution.lengths.astype(float))
         broken = model.broken_rule(point, model.rules_on_lengths)

@@ -7,7 +7,8 @@ from agecode.formulations.objectives import OWN
 from agecode.formulations.problem import Problem
 from agecode.formulations.programs.model import Model
 from agecode.formulations.programs.scaled_terms import ScaledTerms
-from agecode.formulations.programs.users_terms import without_cvxpy_warnings
+from agecode.formulations.programs.solved_terms import SolvedTerms
+from agecode.formulations.programs.users_terms import calling_cvxpy
 from agecode.solvers.answer import Answer
 from agecode.solvers.catalog import Solver, named_solver, ready_solver
 from agecode.solvers.cone.multipliers import zero_multipliers
@@ -36,7 +37,7 @@ def chosen_answer(problem: Problem, deadline: Deadline) -> tuple[Solver, Answer]
 def _if_valid(model: Model, free: Answer, deadline: Deadline) -> Answer | None:
     """Constraints can only raise the optimum, so the answer's gap holds under them too."""
     record = Record(model)
-    with without_cvxpy_warnings():
+    with calling_cvxpy():
         try:
             terms = ScaledTerms(model) if model.unknowns.own else None
         except InfeasibleError:
@@ -46,4 +47,4 @@ def _if_valid(model: Model, free: Answer, deadline: Deadline) -> Answer | None:
         return None
     own_values = tuple(zip(model.unknowns.own, record.best.point.own, strict=True))
     multipliers = () if model.problem.integer else tuple(zero_multipliers(model))
-    return replace(free, own_values=own_values, multipliers=multipliers)
+    return replace(free, own_values=own_values, multipliers=multipliers, terms=SolvedTerms(model))

@@ -11,9 +11,10 @@ from agecode.formulations.problem import Problem
 from agecode.formulations.programs.model import Model
 from agecode.formulations.programs.point import Point
 from agecode.formulations.programs.ratios import OwnRatio
-from agecode.formulations.programs.rewriting import Term, folded, loosened
+from agecode.formulations.programs.rewriting import folded, loosened
 from agecode.formulations.programs.scaled_terms import ScaledTerms
-from agecode.formulations.programs.users_terms import without_cvxpy_warnings
+from agecode.formulations.programs.users_terms import calling_cvxpy
+from agecode.formulations.programs.walking import Term
 from agecode.solvers import backend
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.settings import Settings
@@ -82,7 +83,7 @@ def offer_completed(
 
 def check_given(problem: Problem, lengths: Floats) -> None:
     """Raise an error that names a rule that anyone's lengths break, if they break one."""
-    with without_cvxpy_warnings():
+    with calling_cvxpy():
         model = Model(problem)
         broken = model.broken_rule(model.unknowns.point(lengths), model.rules_on_lengths)
         if broken is None:
@@ -95,7 +96,7 @@ def check_given(problem: Problem, lengths: Floats) -> None:
 
 def cost_of_given(problem: Problem, lengths: Floats) -> float:
     """The cost of anyone's lengths, with the user's own variables at their best."""
-    with without_cvxpy_warnings():
+    with calling_cvxpy():
         model = Model(problem)
         return model.cost(_with_own_values(model, lengths))
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from agecode.formulations.errors import SolverError, UnboundedError, UndefinedError
 from agecode.formulations.problem import Problem
+from agecode.formulations.programs.attributes import is_whole_variable
 from agecode.formulations.programs.expressions import RealLengths
 from agecode.formulations.programs.ratios import OwnRatio
 from agecode.formulations.programs.rewriting import substituted
 from agecode.formulations.programs.scaled_terms import ScaledTerms
 from agecode.formulations.programs.slopes import checked_gradient
-from agecode.formulations.programs.users_terms import is_whole_variable
 from agecode.solvers.bounds.closed_form import linear_gap
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.terms.record import Record

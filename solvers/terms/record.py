@@ -11,11 +11,12 @@ from agecode.formulations.numerics import EPS, Floats
 from agecode.formulations.programs.model import Model
 from agecode.formulations.programs.point import Point
 from agecode.formulations.programs.ratios import OwnRatio
+from agecode.solvers.dinkelbach import InnerBound
 from agecode.solvers.solution import Multiplier, Step
 
 # These three are in a candidate's unit.
 CLOSED_GAP = 1e-6  # what `optimal` allows
-_DISPROOF = 5e-7  # a point that misses a constraint within the tolerance can gain a little
+DISPROOF = 5e-7  # a point that misses a constraint within the tolerance can gain a little
 _WORTH_OF_EXACTNESS = 4e-7  # what we pay for real lengths that miss no inequality at all
 # Bounds stop at MAX_LENGTH, so near it an objective that falls without end would look optimal.
 _LONGEST_PROVEN = 0.99 * MAX_LENGTH
@@ -37,12 +38,14 @@ class Bound:
     """No valid point costs less than `cost`, provided that `basis` holds.
 
     The multipliers are those of the solve that gave the bound. A tight bound has true ones.
+    `inner` is the program's bound on p(θ) that this one follows from, if a program gave it.
     """
 
     cost: float
     basis: Basis
     beta: float | None = None
     multipliers: tuple[Multiplier, ...] = ()
+    inner: InnerBound | None = None
 
 
 NO_BOUND = Bound(-math.inf, Basis.CLOSED_FORM)
@@ -70,8 +73,14 @@ class Candidate:
         return abs(self.cost - bound.cost) / self.unit
 
     def disproves(self, bound: Bound) -> bool:
-        is_below = bound.cost > self.cost
-        return is_below and self.gap_to(bound) > _DISPROOF
+        """Whether it lies below the bound, or below the bound on p(θ) that gave that."""
+        if bound.cost > self.cost and self.gap_to(bound) > DISPROOF:
+            return True
+        if bound.inner is None:
+            return False
+        ratio = self.model.ratio
+        value = ratio.inner_value(self.point, bound.inner.theta)
+        return bound.inner.is_contradicted_by(value, ratio.denominator(self.point))
 
 
 @dataclass(eq=False)
@@ -94,6 +103,8 @@ class Record:
         """The point with its cost, or None if it is not valid."""
         if not self.model.is_code(point.lengths) or self.is_endless(point.lengths):
             return None
+        if not self.model.unknowns.attributes_allow(point):
+            return None
         cost = self.model.cost(point)
         if not cost < math.inf or self.model.broken_rule(point):
             return None
@@ -108,16 +119,22 @@ class Record:
 
     def keep(self, candidate: Candidate) -> bool:
         """The same for a point that has been judged. Of two that tie, the later wins."""
-        self._drop_bounds_above(candidate)
+        self._withdraw([bound for bound in self.bounds if candidate.disproves(bound)])
         if self.best is not None and not self._is_as_good(candidate, self.best):
             return False
         self.best = candidate
         return True
 
-    def claim(self, bound: Bound) -> None:
+    def claim(self, bound: Bound) -> bool:
+        """Keep the bound unless the best point disproves it. Returns whether it stands."""
         self.bounds.append(bound)
-        if self.best is not None:
-            self._drop_bounds_above(self.best)
+        if self.best is not None and self.best.disproves(bound):
+            self._withdraw([bound])
+        return bound in self.bounds
+
+    def withdraw_all(self, basis: Basis) -> None:
+        """Drop every bound on this basis, because its program was seen to be wrong."""
+        self.bounds = [bound for bound in self.bounds if bound.basis is not basis]
 
     @property
     def bound(self) -> Bound:
@@ -155,7 +172,10 @@ class Record:
             allowed = worth if new.is_inside else -worth
         return new.cost <= old.cost + allowed
 
-    def _drop_bounds_above(self, candidate: Candidate) -> None:
-        false = [bound for bound in self.bounds if candidate.disproves(bound)]
+    def _withdraw(self, false: list[Bound]) -> None:
+        """Drop these bounds. Where a program gave one, its other bounds are as doubtful."""
         self.disproved += false
         self.bounds = [bound for bound in self.bounds if bound not in false]
+        for bound in false:
+            if bound.inner is not None:
+                self.withdraw_all(bound.basis)

@@ -5,7 +5,7 @@ import numpy as np
 
 from agecode.formulations.errors import SolverError, and_more
 from agecode.formulations.programs.model import MILD_SCALE, Model
-from agecode.formulations.programs.point import dense
+from agecode.formulations.programs.walking import dense
 from agecode.solvers import backend
 from agecode.solvers.settings import Settings
 from agecode.solvers.terms.record import Record

@@ -3,20 +3,21 @@
 from contextlib import suppress
 from dataclasses import replace
 
-from agecode.formulations.errors import InfeasibleError, SolverError
+from agecode.formulations.errors import InfeasibleError, RelaxationError, SolverError
 from agecode.formulations.objectives import PEAK_AGE
 from agecode.formulations.problem import Problem
 from agecode.formulations.programs.model import Model
 from agecode.formulations.programs.ratios import OwnRatio
 from agecode.formulations.programs.scaled_terms import ScaledTerms
-from agecode.formulations.programs.users_terms import without_cvxpy_warnings
+from agecode.formulations.programs.solved_terms import SolvedTerms
+from agecode.formulations.programs.users_terms import calling_cvxpy
 from agecode.solvers import backend
 from agecode.solvers.answer import Answer
 from agecode.solvers.bounds.closed_form import LinearGap, linear_gap
 from agecode.solvers.cone import path
 from agecode.solvers.cone.infeasibility import with_conflicts_named
 from agecode.solvers.cone.inner import inner_step
-from agecode.solvers.deadline import Deadline
+from agecode.solvers.deadline import Deadline, OutOfTime
 from agecode.solvers.integer.package_merge import whole_linear_gap
 from agecode.solvers.settings import Settings
 from agecode.solvers.solution import Step
@@ -29,12 +30,13 @@ from agecode.solvers.terms.task import Task
 from agecode.solvers.terms.trials import Trials
 
 _TIE_BREAK = 1e-6
+_GRACE = 1.0  # seconds past the deadline, in which the terms may still be read
 _SEARCH_NOTE = "The lower bound comes from {}'s own search, within its floating-point tolerances."
 _SEARCHES = {Basis.HIGHS: "HiGHS", Basis.SCIP: "SCIP"}
 
 
 def model_of(problem: Problem) -> Model:
-    with without_cvxpy_warnings():
+    with calling_cvxpy():
         model = Model(problem)
     if not problem.integer:
         model.check_continuous()
@@ -43,7 +45,7 @@ def model_of(problem: Problem) -> Model:
 
 def least_value(model: Model, settings: Settings) -> Answer:
     """The best valid point that the named solver leads to, and its gap."""
-    with without_cvxpy_warnings():
+    with calling_cvxpy():
         record = _searched(model, settings)
         if record.best is None:
             raise _why_none(record, settings)
@@ -55,7 +57,7 @@ def least_value(model: Model, settings: Settings) -> Answer:
 def inner_value(problem: Problem, settings: Settings, theta: float) -> Step:
     """p(θ) on a cone solver."""
     record = Record(model_of(problem), solver=settings.solver)
-    with without_cvxpy_warnings():
+    with calling_cvxpy():
         task = _task_of(record, settings)
     return inner_step(task, settings, theta)
 
@@ -66,7 +68,8 @@ def _task_of(record: Record, settings: Settings) -> Task:
         options = settings.options if solver == settings.solver else {}
         return _searched(Model(problem), Settings(solver, deadline, options))
 
-    terms = ScaledTerms(record.model)
+    reading = Deadline(settings.deadline.remaining + _GRACE)
+    terms = ScaledTerms(record.model, check_time=reading.check)
     return Task(terms, record, least_denominator(terms, minimise, settings.deadline))
 
 
@@ -85,6 +88,7 @@ def _answer_of(record: Record, settings: Settings) -> Answer:
         notes=tuple(_notes(record, settings)),
         timed_out=settings.deadline.passed,
         own_values=tuple(zip(model.unknowns.own, best.point.own, strict=True)),
+        terms=SolvedTerms(model),
     )
     is_own = isinstance(model.ratio, OwnRatio)
     return replace(answer, value=best.cost, unit=best.unit) if is_own else answer
@@ -98,6 +102,8 @@ def _searched(model: Model, settings: Settings) -> Record:
         task = _task_of(record, settings)
         search = whole.search if model.problem.integer else _search_real
         search(task, settings)
+    except OutOfTime:  # on the terms themselves, so only cheap codes are left
+        Trials(record, None, settings.deadline).try_cheap_codes()
     except InfeasibleError as error:
         terms = None if task is None else task.terms
         Trials(record, terms, settings.deadline).try_cheap_codes()
@@ -162,8 +168,9 @@ def _notes(record: Record, settings: Settings) -> list[str]:
     if record.disproved:
         basis = record.disproved[0].basis.value
         notes.append(f"A valid code lay below the bound from {basis}, so that was withdrawn.")
-    if record.failures and not settings.deadline.passed:
-        error = record.failures[0]
+    wrong = [error for error in record.failures if isinstance(error, RelaxationError)]
+    if wrong or (record.failures and not settings.deadline.passed):
+        error = (wrong or record.failures)[0]
         notes.append(error.as_note if isinstance(error, backend.Failure) else str(error))
     if record.doubts_scale or record.model.badly_scaled:
         notes.append(rescaling(record.model))

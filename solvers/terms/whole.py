@@ -1,22 +1,18 @@
 """Whole lengths through CVXPY: which search takes a problem, and the cheap codes around it."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from agecode.formulations.errors import InfeasibleError, SolverError, UnsuitedError
-from agecode.formulations.numerics import Floats
+from agecode.formulations.errors import InfeasibleError, SolverError, UnboundedError, UnsuitedError
 from agecode.formulations.programs.cones import beyond_second_order, is_linear_in_levels
-from agecode.formulations.programs.model import Model
 from agecode.formulations.programs.moments import moment_terms
 from agecode.formulations.programs.scaled_terms import ScaledTerms
-from agecode.formulations.programs.users_terms import is_whole_variable
 from agecode.solvers.catalog import named_solver, ready_solver
 from agecode.solvers.cone import path
 from agecode.solvers.cone.infeasibility import no_code, refuse_if_infeasible
-from agecode.solvers.deadline import Deadline
+from agecode.solvers.deadline import Deadline, OutOfTime
 from agecode.solvers.integer import moment_search
 from agecode.solvers.integer.package_merge import whole_linear_gap
 from agecode.solvers.integer.textbook import rounded_shannon
@@ -31,6 +27,7 @@ from agecode.solvers.terms.trials import Trials
 # Where a constraint cuts a long edge of the hull, a general solver's cuts do better than branching.
 _SPLITS_BEFORE_HANDING_OVER = 300
 _SHARE_FOR_REAL_LENGTHS = 0.25  # of the time that is left
+_NEAR_ENOUGH = path.Effort(gap=1e-5, move_inside=False, attempts=4)
 _NEIGHBOURS_OF_A_VERTEX = 12
 _RUGGED = 20  # codewords, from which a solver may not get past a poor start in good time
 
@@ -40,27 +37,36 @@ def search(task: Task, settings: Settings) -> None:
     record = task.record
     if task.terms.problem.has_own_terms and _is_settled_on_the_hull(task, settings):
         return
-    if settings.solver == "auto":
-        settings = replace(settings, solver=_better_solver(task))
-    record.solver = settings.solver
+    solvers = _suited_solvers(task) if settings.solver == "auto" else [settings.solver]
     if settings.solver == "scip" and (term := beyond_second_order(task.terms, steps.centre(task))):
         raise UnsuitedError(f"The solver 'scip' does not take {term}. Use 'highs'.")
-    method = scip.search if settings.solver == "scip" else highs.search
     shannon = record.model.unknowns.point(task.terms.form.shannon_lengths())
     record.claim(Bound(least_cost(task, shannon, None), Basis.CLOSED_FORM))
     if not task.terms.problem.has_own_terms:
-        method(task, settings)
+        _search_with(solvers, task, settings)
         return
     trials = Trials(record, task.terms, settings.deadline)
     trials.try_codes(cheap_codes(task.terms.form, integer=True))
-    trials.try_codes(_real_optimum_rounded(task, settings.deadline))
+    _use_real_optimum(task, trials, settings.deadline)
     trials.try_neighbours()
     if task.terms.form.p.size >= _RUGGED:
         trials.try_neighbours_of(rounded_shannon(task.terms.form))
-    method(task, settings)
+    _search_with(solvers, task, settings)
     trials.try_neighbours()
     if record.best is None:
         refuse_if_infeasible(task.terms, settings.deadline, whole_linear_gap)
+
+
+def _search_with(solvers: list[str], task: Task, settings: Settings) -> None:
+    """Run the first of these solvers. One that stops short in good time hands over to the next."""
+    record = task.record
+    for solver in solvers:
+        record.solver = solver
+        method = scip.search if solver == "scip" else highs.search
+        method(task, replace(settings, solver=solver))
+        if record.is_closed or settings.deadline.passed or solver == solvers[-1]:
+            return
+        record.failures.clear()
 
 
 def _is_settled_on_the_hull(task: Task, settings: Settings) -> bool:
@@ -95,27 +101,38 @@ def _is_settled_on_the_hull(task: Task, settings: Settings) -> bool:
     return True
 
 
-def _better_solver(task: Task) -> str:
+def _suited_solvers(task: Task) -> list[str]:
     """SCIP is quicker on second-order cones that mix lengths. HiGHS is on all else."""
     problem = task.terms.problem
     ready_solver("highs", problem)
     centre = steps.centre(task)
     if named_solver("scip", problem).obstacle(problem) or is_linear_in_levels(task.terms, centre):
-        return "highs"
-    return "highs" if beyond_second_order(task.terms, centre) else "scip"
+        return ["highs"]
+    return ["highs"] if beyond_second_order(task.terms, centre) else ["scip", "highs"]
 
 
-def _real_optimum_rounded(task: Task, deadline: Deadline) -> Iterator[Floats]:
-    """Its bounds are not used: the least denominator of whole codes need not hold for real ones."""
-    if deadline.passed or any(map(is_whole_variable, task.terms.own)):
+def _use_real_optimum(task: Task, trials: Trials, deadline: Deadline) -> None:
+    """Every whole code is a real one, so the real optimum gives a bound, and codes near it."""
+    if deadline.passed or not task.terms.model.is_convex:
         return
-    form = task.terms.form
-    real = Record(Model(replace(task.terms.problem, integer=False)))
-    limit = Deadline(_SHARE_FOR_REAL_LENGTHS * deadline.remaining)
-    with suppress(SolverError):  # this loses a start, and shows nothing
-        real_task = Task(ScaledTerms(real.model), real, task.least_denominator)
-        path.first_attempt(real_task, Settings("clarabel", limit))
+    real = _over_real_lengths(task, Deadline(_SHARE_FOR_REAL_LENGTHS * deadline.remaining))
     if real.best is not None:
-        yield from roundings(form, real.best.point.lengths)
+        trials.try_codes(roundings(task.terms.form, real.best.point.lengths))
     elif task.record.best is None:
         refuse_if_infeasible(task.terms, deadline, whole_linear_gap, boxes=1)
+    for bound in real.bounds:
+        task.record.claim(replace(bound, beta=None, multipliers=()))
+
+
+def _over_real_lengths(task: Task, deadline: Deadline) -> Record:
+    """The cone path's record for the same terms.
+
+    It is given the least denominator of whole codes, so its bounds speak of those alone.
+    """
+    real = Record(task.terms.model.with_real_lengths())
+    settings = Settings("clarabel", deadline)
+    # A failure loses a start and a bound. The integer search finds any error for itself.
+    with suppress(SolverError, InfeasibleError, UnboundedError, OutOfTime):
+        terms = ScaledTerms(real.model, check_time=deadline.check)
+        path.search(Task(terms, real, task.least_denominator), settings, _NEAR_ENOUGH)
+    return real

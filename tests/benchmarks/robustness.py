@@ -24,6 +24,7 @@ from agecode.formulations.errors import UnsuitedError
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 import awkward
+import far_models
 from moment_models import drawn_with_least
 from shelf import (
     on_a_random_link,
@@ -119,6 +120,13 @@ def against_twin(kind, seed):
     return found
 
 
+def against_far_codes(kind, seed):
+    return {
+        solver: far_models.outcome(far_models.drawn(kind, seed, solver == "highs"), solver)
+        for solver in ("clarabel", "highs")
+    }
+
+
 # For each other kind: what judges it, and the share of the seeds.
 OTHERS = {
     "a tight linear constraint": (against_enumeration, 0.5),
@@ -126,6 +134,7 @@ OTHERS = {
     "the same, and the search for k": (partial(against_model, searches=True), 0.1),
     "terms in the two moments": (against_listed_codes, 0.3),
     **{kind: (partial(against_twin, kind), 0.1) for kind in awkward.KINDS},
+    **{kind: (partial(against_far_codes, kind), 0.1) for kind in far_models.KINDS},
 }
 
 

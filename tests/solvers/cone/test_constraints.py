@@ -106,7 +106,7 @@ def test_a_variable_of_ones_own_is_bounded_by_the_dual():
         ),
         (lambda c: [c.length("cold") <= 2], {}, ac.InputError, "no symbol 'cold'"),
         (lambda c: [c.lengths[7] <= 2], {}, ac.InputError, "not sent"),
-        (lambda c: [True], {}, ac.InputError, "not a CVXPY constraint"),
+        (lambda c: [c.mean], {}, ac.InputError, "not a CVXPY constraint"),
         (lambda c: [c.lengths <= 2], {}, ac.InfeasibleError, "infeasible"),
         (lambda c: [c.lengths <= 2], {"integer": True}, ac.InfeasibleError, "infeasible"),
         (lambda c: [], {"solver": "lambert"}, ac.InputError, "added constraints. Use 'clarabel'"),

@@ -9,13 +9,14 @@ import pytest
 
 import agecode as ac
 from agecode.formulations.programs.model import Model
-from agecode.formulations.programs.moments import moment_terms
+from agecode.formulations.programs.moments import Summary, moment_terms
 from agecode.formulations.programs.scaled_terms import ScaledTerms
 from agecode.solvers.bounds.along_lines import Line, Region, least_above
 from agecode.solvers.deadline import Deadline
 
 from at_size import MODELS, delay_problem, queue_delay
 from moment_models import drawn_with_least
+from witnesses import every_code, renewal_age
 
 
 @pytest.mark.parametrize(
@@ -128,3 +129,27 @@ def test_an_unstable_queue_and_a_vector_divisor():
         ac.solve(delay_problem(12, 0.5, integer=True))
     with pytest.raises(ac.InputError, match="takes one number"):
         ac.solve(replace(delay_problem(3, 1), objective=lambda c: c.second_moment_over(c.lengths)))
+
+
+def test_the_age_in_the_two_moments_counts_the_overhead():
+    problem = ac.Problem(
+        [5, 3, 2], 0.7, integer=True, overhead=3, constraints=lambda c: [c.mean <= 9]
+    )
+    lengths = np.array([1.0, 2, 4])
+    p = problem.probabilities
+    code = Summary(*np.array([[p @ lengths], [p @ lengths**2], [4], [1]]))
+    excess = moment_terms(ScaledTerms(Model(problem))).top.at(code)[0]
+    assert excess + problem.form.wait == pytest.approx(renewal_age(problem, lengths))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_denominator_that_sorting_lowers_may_want_a_code_out_of_order(seed):
+    rng = np.random.default_rng([seed, 9])
+    free = ac.Problem(rng.integers(1, 40, 4), 1, integer=True, max_length=5)
+    cap = rng.uniform(2.2, 4)
+    means = every_code(4, 5) @ free.probabilities
+    problem = replace(
+        free, objective=lambda c: (1 + 0 * c.mean, c.mean), constraints=lambda c: [c.mean <= cap]
+    )
+    solution = ac.solve(problem, "package-merge")
+    assert solution.value == pytest.approx(1 / means[means <= cap].max(), abs=1e-9)

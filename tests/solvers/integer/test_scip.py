@@ -1,12 +1,14 @@
 """SCIP as a second opinion on whole lengths, and what `auto` and `verify` make of it."""
 
+import subprocess
+import sys
+
 import cvxpy as cp
 import numpy as np
 import pytest
 
 import agecode as ac
 from agecode.formulations.errors import UnsuitedError
-from agecode.solvers import backend
 from agecode.solvers.terms import whole
 
 from at_size import MODELS
@@ -110,9 +112,67 @@ def test_its_word_optimal_closes_no_gap(monkeypatch):
     assert solution.lower_bound <= 8.0
 
 
-def test_ctrl_c_is_not_taken_for_a_failure():
-    with pytest.raises(KeyboardInterrupt):
-        backend._pass_on_ctrl_c("scip", {"scip_status": "userinterrupt"})
+LONG_SOLVE = """
+import os, signal, threading, time
+import cvxpy as cp
+import agecode as ac
+
+problem = ac.Problem(ac.Source.zipf(60, 1), 1, integer=True, constraints=lambda c: [c.mean >= 6.01])
+ac.solve(ac.Problem([3, 1], 1, integer=True), "scip")
+solving = threading.Event()
+def press_ctrl_c():
+    solving.wait()
+    time.sleep(0.2)  # this thread wakes only if SCIP lets it
+    os.kill(os.getpid(), signal.SIGINT)
+threading.Thread(target=press_ctrl_c).start()
+
+from agecode.solvers.scip_interface import _Pauses
+_Pauses.eventexec = lambda *_: solving.set()
+def solve(limit):
+    ac.solve(problem, "scip", time_limit=limit)
+    print("solved")
+try:
+    if IN_A_WORKER:
+        worker = threading.Thread(target=solve, args=[3])
+        worker.start()
+        time.sleep(60)
+    else:
+        solve(60)
+except KeyboardInterrupt:
+    print("stopped", flush=True)
+"""
+
+
+@pytest.mark.long
+@pytest.mark.skipif(sys.platform == "win32", reason="os.kill cannot send Ctrl-C there")
+@pytest.mark.parametrize(
+    ("in_a_worker", "printed"), [(False, ["stopped"]), (True, ["stopped", "solved"])]
+)
+def test_ctrl_c_reaches_the_main_thread_and_scip_prints_nothing(in_a_worker, printed):
+    script = LONG_SOLVE.replace("IN_A_WORKER", str(in_a_worker))
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == printed
+
+
+@pytest.mark.parametrize("options", [{"no/such": 1}, {"scip_params": {"limits/nodes": "many"}}])
+def test_a_bad_option_is_the_users_error(options):
+    with pytest.raises(ac.InputError, match=r"refuses solver_options: (no/such|limits/nodes)"):
+        ac.solve(pump(), "scip", solver_options=options)
+
+
+def test_a_time_limit_beyond_its_range_is_none():
+    assert ac.solve(pump(), "scip", time_limit=1e25).status == "optimal"
+
+
+def test_a_tiny_coefficient_on_a_free_variable_voids_its_bound():
+    """SCIP takes 1e-10 for zero, and would call the code under a cap of 3 optimal."""
+
+    def rules(code):
+        u = cp.Variable(name="u")
+        return [code.lengths[0] <= u, code.lengths[1:] <= 3 + 1e-10 * u, cp.norm(code.lengths) <= 9]
+
+    solution = ac.solve(pump(constraints=rules), "scip")
+    assert solution.lower_bound <= ac.solve(pump()).age
+    assert solution.basis != "SCIP's search"
 
 
 def test_whole_variables_under_a_cone_get_their_values():

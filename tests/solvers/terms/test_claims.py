@@ -344,7 +344,7 @@ def test_a_cheap_code_withdraws_a_false_bound(monkeypatch, integer):
 
 @BOTH
 def test_a_cheap_code_withdraws_a_false_word_infeasible(monkeypatch, integer):
-    def mistaken(model):
+    def mistaken(model, **_):
         raise ac.InfeasibleError("There is no code.")
 
     monkeypatch.setattr(terms_solve, "ScaledTerms", mistaken)
