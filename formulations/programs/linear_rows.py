@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
-import scipy.sparse
 
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats, Ints
 from agecode.formulations.programs.evaluation import values_of
 from agecode.formulations.programs.expressions import RealLengths
+from agecode.formulations.programs.model import Model
 from agecode.formulations.programs.scaled_terms import Part, ScaledTerms
 from agecode.formulations.programs.slopes import jacobian
 from agecode.formulations.programs.walking import with_arguments
@@ -17,7 +17,11 @@ from agecode.formulations.programs.walking import with_arguments
 
 @dataclass(frozen=True, eq=False)
 class LinearRow:
-    """slopes · lengths[positions] + mean · E[length] + second · E[length²] <= or == limit."""
+    """slopes · lengths[positions] + mean · E[length] + second · E[length²] <= or == limit.
+
+    `rounding` is the error of working it out in floats, and `tolerance` how far beyond that a
+    solver's real lengths may miss it.
+    """
 
     name: str
     positions: Ints
@@ -26,6 +30,8 @@ class LinearRow:
     second: float
     is_equality: bool
     limit: float
+    rounding: float
+    tolerance: float
 
 
 def linear_rows(terms: ScaledTerms) -> list[LinearRow]:
@@ -34,11 +40,12 @@ def linear_rows(terms: ScaledTerms) -> list[LinearRow]:
     for rule in model.rules:
         if model.unknowns.own_in(rule.constraint):
             raise _not_linear(rule.name, "it has a variable of your own")
-    return [row for part in terms.parts for row in _rows_of(part, model.code)]
+    return [row for part in terms.parts for row in _rows_of(part, model)]
 
 
-def _rows_of(part: Part, code: RealLengths) -> list[LinearRow]:
+def _rows_of(part: Part, model: Model) -> list[LinearRow]:
     rule = part.rule
+    code = model.code
     if not rule.has_rows:
         raise _not_linear(rule.name, "it is a cone")
     count = code.probabilities.size
@@ -49,19 +56,26 @@ def _rows_of(part: Part, code: RealLengths) -> list[LinearRow]:
     if slopes is None:
         raise _not_linear(rule.name, "it is not linear in the lengths and their second moment")
     constants = values_of(expression, {stacked.id: np.zeros(stacked.size)})
-    rows = part.rows[~part.is_limit].tolist()
-    return [_row(part, slopes, row, constants[row]) for row in rows]
+    tolerance = 0.0 if model.problem.integer else model.tolerance(rule)
 
+    def row_at(at: int) -> LinearRow:
+        row = part.rows[at]
+        column = slopes[:, [row]].toarray().ravel()
+        of_lengths, (mean, second) = np.split(column, [-2])
+        positions = np.flatnonzero(of_lengths)
+        return LinearRow(
+            rule.name,
+            positions,
+            of_lengths[positions],
+            mean,
+            second,
+            is_equality=not rule.is_inequality,
+            limit=-constants[row],
+            rounding=part.rounding[at] * part.units[at],
+            tolerance=tolerance * part.units[at],
+        )
 
-def _row(part: Part, slopes: scipy.sparse.csc_array, row: int, constant: float) -> LinearRow:
-    column = slopes[:, [row]].toarray().ravel()
-    of_lengths, (mean, second) = np.split(column, [-2])
-    positions = np.flatnonzero(of_lengths)
-    rule = part.rule
-    is_equality = not rule.is_inequality
-    return LinearRow(
-        rule.name, positions, of_lengths[positions], mean, second, is_equality, -constant
-    )
+    return [row_at(at) for at in np.flatnonzero(~part.is_limit).tolist()]
 
 
 def _on_stacked(term: cp.Expression, code: RealLengths, stacked: cp.Variable) -> cp.Expression:

@@ -23,6 +23,7 @@ class SolvedTerms:
     """
 
     def __init__(self, model: Model) -> None:
+        self.problem = model.problem
         self._held: Model | LinearTerms | AgecodeError = model
 
     def as_linear(self) -> LinearTerms:
@@ -36,7 +37,7 @@ class SolvedTerms:
         return found
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_held": self._read()}
+        return {"problem": self.problem, "_held": self._read()}
 
     def _read(self) -> LinearTerms | AgecodeError:
         if isinstance(self._held, Model):

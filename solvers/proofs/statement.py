@@ -55,7 +55,7 @@ class Statement:
 def statement_of(solution: Solution, min_coverage: float | None) -> Statement:
     """The statement of a solution: for its policy alone, or with a `min_coverage` for every k."""
     problem = solution.problem
-    form, rows, precisions = _read_constraints(solution)
+    form, rows = _read_constraints(solution)
     record = _common_record(problem, form)
     notes = []
     if min_coverage is None:
@@ -71,6 +71,7 @@ def statement_of(solution: Solution, min_coverage: float | None) -> Statement:
     exact = ExactProblem(record, scope)
     lengths = _exact_lengths(exact, solution)
     if rows:
+        precisions = [Precision(row.rounding, row.tolerance) for row in rows]
         notes += _allow_slack(exact, lengths, precisions)
         exact = ExactProblem(record, scope)
     return Statement(exact, lengths, form, (*_rounding_notes(record), *notes))
@@ -82,34 +83,28 @@ def written(number: float) -> Written:
     return int(number) if number.is_integer() and abs(number) < 1e15 else repr(number)
 
 
-def _read_constraints(solution: Solution) -> tuple[ReducedForm, "list[LinearRow]", list[Precision]]:
-    """The limits that the user's constraints set, their other rows, and each row's precision.
+def _read_constraints(solution: Solution) -> tuple[ReducedForm, "list[LinearRow]"]:
+    """The limits that the user's constraints set when they were solved, and their other rows.
 
-    Raises InputError, naming the constraint, if the solution's lengths do not meet one.
+    A solution that does not remember them, like one from an older pickle, has them read now. Raises
+    InputError, naming the constraint, if its lengths do not meet one.
     """
     problem = solution.problem
     if problem.constraints is None:
-        return problem.form, [], []
-    from agecode.formulations.programs.linear_rows import linear_rows  # these import CVXPY
-    from agecode.formulations.programs.model import Model
-    from agecode.formulations.programs.scaled_terms import ScaledTerms
+        return problem.form, []
+    if solution._terms is not None and solution._terms.problem is problem:
+        return solution._terms.as_linear()
+    from agecode.formulations.programs.model import Model  # these import CVXPY
+    from agecode.formulations.programs.solved_terms import SolvedTerms
     from agecode.formulations.programs.users_terms import calling_cvxpy
 
     with calling_cvxpy():
         model = Model(problem)
         point = model.unknowns.point(solution.lengths.astype(float))
         broken = model.broken_rule(point, model.rules_on_lengths)
-        if broken is not None:
-            raise not_met(broken.name)
-        terms = ScaledTerms(model)
-        rows = linear_rows(terms)
-    precisions = []
-    for part in terms.parts:
-        tolerance = 0.0 if problem.integer else model.tolerance(part.rule)
-        is_row = ~part.is_limit
-        for unit, bits in zip(part.units[is_row], part.rounding[is_row], strict=True):
-            precisions.append(Precision(rounding=bits * unit, tolerance=tolerance * unit))
-    return terms.form, rows, precisions
+    if broken is not None:
+        raise not_met(broken.name)
+    return SolvedTerms(model).as_linear()
 
 
 def _common_record(problem: Problem, form: ReducedForm) -> JsonObject:
