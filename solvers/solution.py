@@ -166,7 +166,7 @@ class Solution:
         columns = {"probability": self.probabilities, "length": self.lengths}
         words = {}
         with suppress(InputError):  # real lengths have no codewords, and nor has every radix
-            words = {"codeword": [*self.codebook().codewords.values()]}
+            words = {"codeword": list(map(self.codebook().codewords.get, self.symbols))}
         return display.data_frame({"symbol": list(self.symbols), **columns, **words})
 
     def first_rows(self, count: int = display.SHOWN) -> list[tuple[str, str, str]]:

@@ -15,10 +15,11 @@ from agecode.codewords import (
     checked_alphabet,
     is_in_bits,
     is_prefix_free,
+    listing_order,
     packet_of,
     require_bits,
 )
-from agecode.formulations.device import PLAIN, Sender
+from agecode.formulations.device import PLAIN, SenderName
 from agecode.formulations.errors import InputError
 from agecode.formulations.link import OPTIONS
 from agecode.formulations.symbols import EMPTY, Lookalikes
@@ -47,6 +48,8 @@ class Codebook:
     ----------
     sender, bin
         The sender that the code was made for, and the width of its bins or None.
+    repeats, heartbeat, deadband
+        The sender's settings, as in `replay`. Without them they are 0, None and 0.
 
     Raises
     ------
@@ -91,8 +94,10 @@ class Codebook:
                 "Real lengths have no codewords. Solve the problem with integer=True (--integer)."
             )
         radix = solution.problem.radix
-        words = canonical_codewords(solution.lengths, radix)
-        book = cls(dict(zip(solution.symbols, words, strict=True)), radix=radix)
+        order = listing_order(solution)
+        symbols = map(solution.symbols.__getitem__, order.tolist())
+        words = canonical_codewords(solution.lengths[order], radix)
+        book = cls(dict(zip(symbols, words, strict=True)), radix=radix)
         book._origin = solution
         book._device = solution._device
         return book
@@ -122,12 +127,24 @@ class Codebook:
         return tuple(self._codewords)
 
     @property
-    def sender(self) -> Sender:
+    def sender(self) -> SenderName:
         return self._device.sender
 
     @property
     def bin(self) -> float | None:
         return self._device.bin
+
+    @property
+    def repeats(self) -> int:
+        return self._device.repeats
+
+    @property
+    def heartbeat(self) -> float | None:
+        return self._device.heartbeat
+
+    @property
+    def deadband(self) -> float:
+        return self._device.deadband
 
     def _symbol_of(self, value: Any) -> Any:
         bins = self._device.bins

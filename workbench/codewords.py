@@ -1,11 +1,13 @@
 """Canonical prefix codewords from integer lengths."""
 
+from collections.abc import Hashable
 from itertools import pairwise
 
 import numpy as np
 
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats, Ints
+from agecode.solvers.solution import Solution
 
 DIGITS = "0123456789abcdefghijklmnopqrstuvwxyz"
 
@@ -38,6 +40,21 @@ def checked_alphabet(radix: int) -> str:
 def require_bits(radix: int, what: str) -> None:
     if not is_in_bits(radix):
         raise InputError(f"{what} needs a radix that is a power of two, and this code has {radix}.")
+
+
+def listing_order(solution: Solution) -> Ints:
+    """Positions in `solution.symbols`, in the order in which its codewords are given out."""
+    device = solution._device
+    bins = device.bins
+    if bins is None or not device.in_bin_order:
+        return np.arange(solution.lengths.size)
+
+    def place(symbol: Hashable) -> tuple[int, int]:
+        index = bins.index_of(symbol)
+        return (1, bins.words.index(symbol)) if index is None else (0, index)
+
+    places = list(map(place, solution.symbols))
+    return np.array(sorted(range(len(places)), key=places.__getitem__))
 
 
 def canonical_codewords(lengths: Ints | Floats, radix: int = 2) -> list[str]:

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from agecode.formulations.device import Sender
+from agecode.formulations.device import SETTINGS, SenderName
 from agecode.formulations.numerics import Floats, Ints
 from agecode.measuring.log import Timeline
-from agecode.measuring.senders import predicted_age
+from agecode.measuring.scheme import Scheme
 from agecode.measuring.transmitter import Deliveries
 from agecode.solvers.solution import Solution
 
@@ -66,13 +66,17 @@ class Simulation:
         The share of the time that the age exceeded `threshold`, if one was given.
     updates, offered, blocked, delivered : int
         How many updates arrived, were passed by the policy, were lost to a busy link, and got
-        through.
+        through. An update that is sent again gets through only once.
+    packets : int
+        How many packets went on air, with repeats, heartbeats and those that were lost.
     by_symbol : mapping
         For each value, its counts `arrived` and `delivered`.
     notes : tuple of str
         Why the interval may mislead, or the model fit badly.
     solution, sender, trace
         The code and the sender that were run, and when its first updates were delivered and born.
+    repeats, heartbeat, deadband
+        The sender's settings.
 
     Examples
     --------
@@ -99,10 +103,21 @@ class Simulation:
     _unknown: tuple[Hashable, ...] = field(default=(), repr=False)
     _stretch: Floats | None = field(default=None, repr=False)  # what those kept of a course
     airtime_share: float = math.nan
-    sender: Sender = "blocking"
+    sender: SenderName = "blocking"
     _course: Course | None = field(default=None, repr=False)
     rms_error: float | None = None
     _streams: Mapping[Hashable, StreamRun] | None = field(default=None, repr=False)
+    repeats: int = 0
+    heartbeat: float | None = None
+    deadband: float = 0.0
+    packets: int = 0
+
+    @property
+    def _scheme(self) -> Scheme:
+        """The code, with the sender and the settings that were run."""
+        settings = {name: getattr(self, name) for name in SETTINGS}
+        device = replace(self.solution._device, sender=self.sender, **settings)
+        return Scheme.of(self.solution, device)
 
     @property
     def ages(self) -> dict[Hashable, float]:
@@ -110,7 +125,7 @@ class Simulation:
 
     @property
     def predicted_age(self) -> float | None:
-        return predicted_age(self.solution, self.sender)
+        return self._scheme.predicted_age
 
     @cached_property
     def by_symbol(self) -> Mapping[Hashable, Traffic]:

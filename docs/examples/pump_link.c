@@ -15,12 +15,19 @@ static void tick(long update)
     static pump_sender sender;
     static uint8_t packet[PUMP_MAX_BYTES];
     static size_t bits, sent;
+    static long ticks; /* since the last packet began */
     const int is_on_air = sent < bits;
-    const long waiting = is_on_air ? -1 : pump_idle(&sender);
-    const long fresh = pump_offer(&sender, update, is_on_air || waiting >= 0);
-    if (waiting >= 0 || fresh >= 0) {
-        bits = pump_encode(waiting >= 0 ? waiting : fresh, packet);
+    long symbol = is_on_air ? -1 : pump_idle(&sender);
+    const long fresh = pump_offer(&sender, update, is_on_air || symbol >= 0);
+    if (fresh >= 0) symbol = fresh;
+    ticks++;
+#ifdef PUMP_HEARTBEAT /* in seconds, and a second has two bit times */
+    if (symbol < 0 && ticks >= 2 * PUMP_HEARTBEAT) symbol = pump_beat(&sender, is_on_air);
+#endif
+    if (symbol >= 0) {
+        bits = pump_encode(symbol, packet);
         sent = 0;
+        ticks = 0;
     }
     if (sent < bits) {
         receive(packet[sent / 8] >> (7 - sent % 8) & 1);

@@ -29,6 +29,7 @@ from agecode.solvers.proofs import checker
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from at_size import MODELS, delay_problem
+from benchmarks import devices
 from witnesses import papers_method
 
 RATE = 0.3
@@ -405,6 +406,7 @@ JOBS = [
     ("`agecode solve` process", 100, COMMAND, "importing NumPy and `scipy.special`", IMPORTS),
     ("encode and decode", 10**6, coding(True), "bitarray directly", coding(False)),
     ("simulate", 10**7, simulating, "", None),
+    *devices.JOBS,
     ("replay 50 values of k", 10**6, replaying_every_k, "", None),
     ("tune states, process", 10**5, TUNE, "`agecode solve`", LOG),
     ("tune readings, process", 10**5, TUNE_READINGS, "`agecode solve --bin`", SOLVE_READINGS),

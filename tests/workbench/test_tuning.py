@@ -105,7 +105,7 @@ def test_the_rivals():
     constant, instant = rivals["never listening"], rivals["infinitely fast link"]
     assert (constant.wrong_share, constant.age) == (0.5, 3)
     assert constant.rms_error == pytest.approx(np.std([10, 14, 14, 14, 11, 11]))
-    assert (instant.age, instant.rms_error) == pytest.approx((14 / 12, math.sqrt(4 / 6)))
+    assert (instant.age, instant.rms_error) == pytest.approx((14 / 12, 0.5))
 
 
 @pytest.mark.parametrize(
@@ -137,11 +137,11 @@ def test_the_first_half_does_not_see_the_second():
 
 def test_every_bin_and_a_margin_has_a_codeword_and_the_rest_are_clamped():
     book = ac.tune(ac.Log(range(4), [0, 3, 98, 100]), goal="error", bin=5).codebook()
-    assert sorted(map(int, book.symbols)) == list(range(-10, 115, 5))
-    assert book.decode(book.encode([52, -0.1, 1e300, "-77"])) == ["50", "-5", "110", "-10"]
+    assert sorted(map(float, book.symbols)) == list(np.arange(-10.5, 110, 5))
+    assert book.decode(book.encode([52, -0.6, 1e300, "-77"])) == ["49.5", "-5.5", "109.5", "-10.5"]
     assert book.to_packet(math.nan) is None
     reserved = ac.tune(ac.Log(range(4), [0, 3, 98, 100]), bin=5, reserve=[300]).codebook()
-    assert "300" in reserved.symbols
+    assert "299.5" in reserved.symbols
 
 
 def test_the_users_limits_hold():
@@ -237,7 +237,7 @@ def test_a_later_log_is_clamped_as_the_device_would(run, write):
     run(f"tune {LOG} --bit-rate 1e6 --bin 5 --output code.json")
     as_file(write, ac.Log(range(4), [50, 212.5, 212.5, 50]))
     replayed = run(f"simulate {LOG} --replay --lengths code.json --json").json
-    assert replayed["rms_error"] == pytest.approx(math.sqrt((2.5**2 + 2 * 100**2) / 3), rel=1e-3)
+    assert replayed["rms_error"] == pytest.approx(math.sqrt((2**2 + 2 * 100.5**2) / 3), rel=1e-3)
 
 
 @pytest.mark.parametrize(("key", "value"), [("bin", 5.0), ("sender", "changes"), ("streams", {})])

@@ -11,7 +11,8 @@ from agecode.cli.terminal import columns, complain, say, wrapped
 from agecode.codebook import Codebook
 from agecode.codewords import require_bits
 from agecode.formulations.device import Device
-from agecode.formulations.symbols import EMPTY
+from agecode.formulations.symbols import EMPTY, show
+from agecode.measuring.senders import sender_of
 from agecode.writing import c_header, saved
 from agecode.writing.atomic import replacing
 
@@ -36,28 +37,28 @@ def export(
     codewords = Codebook(saved.codewords_of(record, code)).codewords
     prefix = c_header.prefix_for(output.stem)
     device = saved.device_of(record)
-    header = c_header.header_of(codewords, record["sha256"], prefix, device)
+    chances = saved.chances_of(record)
+    header = c_header.header_of(codewords, record["sha256"], prefix, device, chances)
     with replacing(output) as file:
         file.write(header.text.encode("ascii"))
     lengths = [len(word) for word in codewords.values()]
     rows = [
         ["symbols", f"{len(lengths):,}, with codewords of {min(lengths)} to {max(lengths)} bits"],
-        ["sender", device.sender],
+        ["sender", sender_of(device).phrase],
         *_bin_rows(device),
         ["functions", ", ".join(header.functions)],
         ["tables", ", ".join(f"{size:,} bytes for {use}" for use, size in header.sizes.items())],
         ["checksum", record["sha256"]],
     ]
-    chances = record.get("problem", {}).get("send_probabilities", [])
-    if dropped := chances.count(0):
+    if dropped := record.get("problem", {}).get("send_probabilities", []).count(0):
         action = f"{prefix.upper()}_EMPTY" if EMPTY in codewords else "nothing"
         rows.append(["other values", f"{dropped:,} have no codeword: send {action} for them"])
-    say([f"Wrote {output}", *columns(rows, "<<"), *wrapped(_avr_notes(header))])
-    if any(0 < chance < 1 for chance in chances):
+    say([f"Wrote {output}", *columns(rows, "<<"), *wrapped([*header.notes, *_avr_notes(header)])])
+    if min(chances) < 1:
         complain(
             "warning",
             "this code sends some symbols only by chance, and the header does not draw that. "
-            "Your program must, with the send_probabilities in the saved file.",
+            f"Your program must, with the chance that {prefix}_chance gives.",
         )
 
 
@@ -67,9 +68,9 @@ def _bin_rows(device: Device) -> list[list[str]]:
         return []
     text = f"in bins of {bins.width:g}; one in a bin without a codeword is not sent"
     if bins.ends is not None:
-        first, last = bins.ends
-        text = f"in bins of {bins.width:g}, clamped to {bins.name(first)} to {bins.name(last + 1)}"
-    return [["readings", text]]
+        text = f"in bins of {bins.width:g}, clamped to {bins.extent}"
+    words = ", ".join(map(show, bins.words))
+    return [["readings", text], *([["words", words]] if words else [])]
 
 
 def _avr_notes(header: c_header.Header) -> list[str]:

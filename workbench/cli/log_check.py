@@ -7,11 +7,13 @@ from typing import Any
 from agecode.cli.request import Request, log_of
 from agecode.cli.terminal import columns, progress_bar
 from agecode.comparisons import sending_everything
-from agecode.formulations.device import SENDERS, Sender
+from agecode.formulations.device import SENDERS, SenderName
 from agecode.formulations.errors import AgecodeError
 from agecode.formulations.symbols import rough_share_text, seconds_text
-from agecode.measuring.replay import replay_timeline
-from agecode.measuring.tally import code_to_measure
+from agecode.measuring.arguments import code_to_measure
+from agecode.measuring.playback import Playback
+from agecode.measuring.replay import as_simulation
+from agecode.measuring.scheme import Scheme
 from agecode.simulation import Simulation
 from agecode.solvers.integer.textbook import textbook_codes
 from agecode.solvers.solution import Solution
@@ -27,7 +29,7 @@ class LogCheck:
     own: Simulation
     everything: Simulation | None
     textbook: dict[str, Simulation]
-    senders: dict[Sender, Simulation]
+    senders: dict[SenderName, Simulation]
     part: str
 
     @property
@@ -70,10 +72,11 @@ def check_on_log(request: Request, solution: Solution, seconds: float) -> LogChe
     with progress_bar("Replaying the log"):
         timeline = log_of(reading).timeline(request.source)
 
-        def measured(code: Solution, by: Sender = sender) -> Simulation:
-            return replay_timeline(code, timeline, by, diagnose=False)
+        def measured(code: Solution, by: SenderName = sender, diagnose: bool = False) -> Simulation:
+            playback = Playback(Scheme.of(code).with_sender(by), timeline)
+            return as_simulation(playback, code, diagnose=diagnose)
 
-        own = replay_timeline(solution, timeline, sender)
+        own = measured(solution, diagnose=True)
         everything = None
         with suppress(AgecodeError):  # the limits may leave no room for every symbol
             full = sending_everything(solution, seconds)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from agecode.formulations.device import Bins, Device, Sender, checked_sender
+from agecode.formulations.device import Bins, Device, SenderName, checked_sender, words_among
 from agecode.formulations.link import OPTIONS, Link
 from agecode.formulations.problem import Problem
 from agecode.reading.options import ReadOptions
@@ -67,7 +67,7 @@ _FILE = "Reading files"
 _LOG = "Reading logs"
 _SENDERS = (
     "What the device does when the link is busy. blocking loses the update. latest keeps the "
-    "newest one waiting. changes does too, and skips repeats."
+    "newest one waiting. changes does too, and is silent while the value holds."
 )
 
 
@@ -175,10 +175,11 @@ LinkOptions = make_dataclass("LinkOptions", map(_link_option, OPTIONS), frozen=T
 
 @dataclass(frozen=True)
 class Design(Choices):
-    """With those of the link's options that were given, and the bins of readings."""
+    """With those of the link's options that were given, the bins, and the sender's settings."""
 
     link: Mapping[str, Any] = field(default_factory=dict)
     bins: Bins | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, choices: Any, link: Any, width: float | None) -> "Design":
@@ -187,19 +188,20 @@ class Design(Choices):
             Link(**given).refuse_bit_rate()
         if choices.sender is not None:
             checked_sender(choices.sender)
-        return cls(**vars(choices), link=given, bins=None if width is None else Bins(width))
+        bins = None if width is None else Bins(width, words=words_among(choices.reserve or ()))
+        return cls(**vars(choices), link=given, bins=bins)
 
     @property
-    def given_sender(self) -> Sender | None:
+    def given_sender(self) -> SenderName | None:
         return None if self.sender is None else checked_sender(self.sender)
 
     @property
-    def measured_sender(self) -> Sender:
+    def measured_sender(self) -> SenderName:
         return self.given_sender or "blocking"
 
     @property
     def device(self) -> Device:
-        return Device(self.measured_sender, self.bins)
+        return Device(self.measured_sender, self.bins, **self.settings)
 
     @property
     def replays(self) -> bool:

@@ -17,6 +17,7 @@ from agecode.formulations.policies import PolicyFamily, Subset
 from agecode.formulations.problem import Problem
 from agecode.formulations.source import Source
 from agecode.formulations.symbols import EMPTY
+from agecode.measuring.senders import device_with
 from agecode.reading.events import Reading
 from agecode.reading.lengths import read_lengths
 from agecode.reading.rows import Place
@@ -27,12 +28,14 @@ from agecode.writing import saved, spreadsheet
 Lengths = dict[Hashable, float]
 
 
-def options_with_saved(context: typer.Context, path: Path | None) -> tuple[Design, File]:
-    """The command's options. A saved code brings its sender and its bins."""
+def options_with_saved(
+    context: typer.Context, path: Path | None, **settings: Any
+) -> tuple[Design, File]:
+    """The command's options. A saved code brings its sender, its settings and its bins."""
     design, file = shared_options(context)
     record = {} if path is None else _saved_record(path)
-    device = saved.device_of(record)
-    design = replace(design, sender=design.sender or device.sender)
+    device = device_with(saved.device_of(record), design.sender, **settings)
+    design = replace(design, sender=device.sender, settings=device.settings)
     if device.bins is None or file.events is None:
         return design, file
     if file.bin not in (None, device.bin):

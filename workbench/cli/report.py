@@ -8,10 +8,10 @@ import numpy as np
 from agecode.cli.request import Request
 from agecode.cli.terminal import columns, wrapped
 from agecode.codewords import alphabet, canonical_codewords
-from agecode.formulations.device import Sender
+from agecode.formulations.device import Device
 from agecode.formulations.problem import Problem
 from agecode.formulations.symbols import seconds_text, share_text, show
-from agecode.measuring.senders import predicted_age
+from agecode.measuring.scheme import Scheme
 from agecode.reading.events import Reading
 from agecode.simulation import Simulation
 from agecode.solvers.caveats import silence_caveat, unseen_caveat
@@ -27,7 +27,7 @@ def age_text(age: float) -> str:
 
 
 def blocked_text(run: Simulation) -> str:
-    lost = "found the link busy" if run.sender == "blocking" else "were replaced while they waited"
+    lost = run._scheme.sender.blocked_phrase
     return f"{share_text(run.blocked / max(run.offered, 1))} of the values sent {lost}"
 
 
@@ -166,14 +166,15 @@ def model_rows(solution: Solution, request: Request) -> list[list[str]]:
     return [*rows, ["in the model", optimum]]
 
 
-def sender_notes(solution: Solution, sender: Sender) -> list[str]:
-    if sender == "blocking":
+def sender_notes(solution: Solution, device: Device) -> list[str]:
+    scheme = Scheme.of(solution, device)
+    if scheme.sender.is_designed_for:
         return []
-    age = predicted_age(solution, sender)
+    age = scheme.predicted_age
     gives = "has no formula" if age is None else f"gives an average age of {age:.7g}"
     return [
         "The design and its bound are those of the paper's blocking sender. With the sender "
-        f"'{sender}' the model {gives}."
+        f"'{device.sender}' the model {gives}."
     ]
 
 

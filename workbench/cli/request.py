@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,7 +13,6 @@ from agecode.cli.reserved import demanded_symbols, with_reserved
 from agecode.cli.terminal import complain, progress_bar
 from agecode.formulations import checks
 from agecode.formulations.choice import COVERAGE_ROUNDING, Choice
-from agecode.formulations.device import Bins
 from agecode.formulations.errors import InfeasibleError, InputError
 from agecode.formulations.link import digit_name
 from agecode.formulations.policies import PolicyFamily, Subset
@@ -152,6 +150,8 @@ def read_input(
 ) -> Reading:
     """`keep_rows` is how many of a log's rows the command replays, if --k replay does not."""
     options = file.read_options
+    if design.bins is not None:
+        options = replace(options, saved_bins=design.bins, words=design.bins.words)
     if design.replays and not options.time:
         raise InputError("A replay needs a raw log: name its columns with --events and --time.")
     with progress_bar("Reading"):
@@ -160,20 +160,7 @@ def read_input(
         if options.time:
             raise InputError("All the log's times are the same, so they give no rate. Use --rate.")
         raise InputError(NO_RATE)
-    if design.bins is not None and design.bins.ends is not None:
-        reading = _clamped(reading, design.bins)
     return with_reserved(reading, design.reserve) if design.reserve else reading
-
-
-def _clamped(reading: Reading, bins: Bins) -> Reading:
-    """As a tuned code has it: a bin beyond its range counts as the nearest within."""
-    source = reading.source
-    symbol_of = {name: str(bins.symbol_of(name)) for name in source.symbols}
-    weights: dict[Hashable, float] = defaultdict(float)
-    for name, weight in zip(source.symbols, source.weights.tolist(), strict=True):
-        weights[symbol_of[name]] += weight
-    values = reading.values and [symbol_of[name] for name in reading.values]
-    return replace(reading, source=Source(weights), values=values)
 
 
 def warn_of_assumed_bit_rate(reading: Reading | None, design: Design) -> None:

@@ -3,12 +3,13 @@
 import math
 from itertools import islice
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from agecode import plots
 from agecode.cli import report
+from agecode.cli.device_options import Deadband, Heartbeat, Repeats
 from agecode.cli.gains import side_seconds, small_gain_notes
 from agecode.cli.options import (
     Json,
@@ -28,6 +29,7 @@ from agecode.cli.request import (
     warn_of_assumed_bit_rate,
 )
 from agecode.cli.terminal import columns, complain, print_json, progress_bar, say
+from agecode.formulations.device import SETTINGS
 from agecode.formulations.errors import InputError
 from agecode.formulations.symbols import share_text, show
 from agecode.measuring import replay as replaying
@@ -77,10 +79,15 @@ def simulate(
     plot: Annotated[
         Path | None, option("Options", "FILE", "Plot the age over time, as .png, .svg or .pdf.")
     ] = None,
+    repeats: Repeats = None,
+    heartbeat: Heartbeat = None,
+    deadband: Deadband = None,
     as_json: Json = False,
 ) -> None:
     """Design a code, run it over a simulated link, and measure the age."""
-    design, file = options_with_saved(context, lengths)
+    design, file = options_with_saved(
+        context, lengths, repeats=repeats, heartbeat=heartbeat, deadband=deadband
+    )
     if replay and not (file.events and file.time):
         raise InputError("--replay needs a raw log: name its columns with --events and --time.")
     if replay and updates is not None:
@@ -96,16 +103,15 @@ def simulate(
         design = design.on_link_of(theirs.problem)
     warn_of_assumed_bit_rate(reading, design)
     request = Request(reading, rate_or_logs(rate, reading), design)
-    sender = design.measured_sender
+    device = design.device
     limit = request.limit(time_limit)
 
     def measure(code: Solution) -> Simulation:
-        options: dict[str, Any] = {"seed": seed, "threshold": threshold, "sender": sender}
         with progress_bar("Simulating") as progress:
             if replay:
-                return replaying.replay_log(code, log_of(reading), **options)
+                return replaying.replay_log(code, log_of(reading), device, seed, threshold)
             count = 10**6 if updates is None else updates
-            return simulator.simulate(code, count, progress=progress, **options)
+            return simulator.simulate(code, count, seed, threshold=threshold, progress=progress)
 
     solution = theirs or request.solve(solver, time_limit, seed)
     run = measure(solution)
@@ -115,7 +121,7 @@ def simulate(
     notes = [*run.notes, *report.unseen_notes(reading)]
     if theirs is None:
         notes += [] if replay else small_gain_notes(solution, side_seconds(limit))
-        notes += report.sender_notes(solution, sender)
+        notes += report.sender_notes(solution, device)
         notes += report.longer_search_lines(solution.timed_out, limit)
     if as_json:
         record = _record(run) | {"read": reading.summary}
@@ -136,7 +142,7 @@ def simulate(
 def _record(run: Simulation) -> saved.Record:
     names = "age", "interval", "predicted_age", "peak_age", "wrong_share", "above_threshold"
     counts = "updates", "offered", "delivered", "blocked", "sender", "airtime_share", "rms_error"
-    record = {name: getattr(run, name) for name in (*names, *counts, "notes")}
+    record = {name: getattr(run, name) for name in (*names, *counts, "packets", *SETTINGS, "notes")}
     record["by_symbol"] = [
         {"symbol": s, **traffic._asdict()} for s, traffic in run.by_symbol.items()
     ]
@@ -149,17 +155,19 @@ def _run_lines(
     run: Simulation, design: list[list[str]], unit: str, threshold: float | None
 ) -> list[str]:
     counts = f"{run.updates:,} arrived, {run.delivered:,} delivered, {run.blocked:,} blocked"
+    if run.repeats or run.heartbeat:
+        counts += f"; {run.packets:,} packets sent"
     predicted = run.predicted_age
-    is_blocking = run.sender == "blocking"
+    sender = run._scheme.sender
     rows = [
         *design,
-        ["sender", run.sender],
+        ["sender", sender.phrase],
         ["blocked", report.blocked_text(run)],
         ["updates", counts],
         ["measured age", f"{run.age:.7g} {unit}"],
     ]
     if predicted is not None:
-        is_designed = is_blocking and run.solution.solver != "given"
+        is_designed = sender.is_designed_for and run.solution.solver != "given"
         status = f", {run.solution.status}" if is_designed else ""
         change = report.change_text(run.age, predicted)
         rows.append(["predicted age", f"{predicted:.7g}{status}; the measured one is {change}"])
@@ -171,7 +179,7 @@ def _run_lines(
             interval += f", which {verb} the prediction"
         rows.append(["95% interval", interval])
     peak = f"{run.peak_age:.7g}, on average just before a delivery"
-    if is_blocking:
+    if sender.is_designed_for:
         peak += f" (predicted {run.solution.peak_age:.7g})"
     rows.append(["peak age", peak])
     rows.append(["value wrong", f"{share_text(run.wrong_share)} of the time"])

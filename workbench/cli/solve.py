@@ -80,7 +80,7 @@ def solve(
     if output is not None:
         saved.save(record, output)
     notes = [*(check.own.notes if check else small_gain_notes(solution, seconds, others))]
-    notes += report.unseen_notes(reading) + report.sender_notes(solution, design.measured_sender)
+    notes += report.unseen_notes(reading) + report.sender_notes(solution, design.device)
     notes += readings_notes(reading, file) + report.one_digit_notes(solution.problem)
     notes += report.longer_search_lines(solution.timed_out, limit)
     if proof is not None:

@@ -121,10 +121,10 @@ def sweep(
         notes = [note for note in each.best.notes if note not in said_apart]
         if not replay:
             notes += small_gain_notes(each.best, side_seconds(limit))
-        notes += report.sender_notes(each.best, design.measured_sender)
+        notes += report.sender_notes(each.best, design.device)
         run = None
         if replay:
-            run = replay_log(each.best, log_of(reading), sender=design.measured_sender)
+            run = replay_log(each.best, log_of(reading), design.device)
         rows = report.reserved_rows(reading) + report.given_up_rows(each.best, run)
         lines += ["", _headline(each, unit), *columns(rows, "<<"), ""]
         lines += [*_point_lines(each), *(f"  {note}" for note in notes)]

@@ -11,11 +11,13 @@ import typer
 
 from agecode import plots
 from agecode.cli import report
+from agecode.cli.device_options import Deadband, Heartbeat, Repeats
 from agecode.cli.options import Json, option, shared_options
 from agecode.cli.request import check_output, log_of, warn_of_assumed_bit_rate
 from agecode.cli.reserved import demanded_symbols
 from agecode.cli.terminal import columns, print_json, progress_bar, say, wrapped
 from agecode.codewords import is_in_bits
+from agecode.formulations.device import words_among
 from agecode.formulations.errors import InputError
 from agecode.formulations.symbols import rough_share_text, seconds_text
 from agecode.plots.received import plot_received
@@ -53,6 +55,9 @@ def tune(
         Path | None,
         option("Options", "FILE", "Plot the true and the received value, as .png, .svg or .pdf."),
     ] = None,
+    repeats: Repeats = None,
+    heartbeat: Heartbeat = None,
+    deadband: Deadband = None,
     as_json: Json = False,
 ) -> None:
     """Choose the sender, the symbols, the lengths and the bins that do best on a log."""
@@ -63,15 +68,17 @@ def tune(
     k = _fixed_k(design.k)
     check_output(output, (".json",), log)
     check_output(plot, plots.ENDINGS, log)
+    has_bins = goal == "error" or file.bin is not None
+    words = words_among(design.reserve or ()) if has_bins else ()
     with progress_bar("Reading"):
-        reading = read(log, replace(file.read_options, numeric=goal == "error"), math.inf)
+        options = replace(file.read_options, bin=None, numeric=has_bins, words=words)
+        reading = read(log, options, math.inf)
     if goal is None and file.bin is None and look_like_readings(reading.readings):
         raise InputError(
             f"{RAW_READINGS} Use --goal error, which also chooses a bin width. If they are the "
             "numbers of states, use --goal wrong."
         )
     warn_of_assumed_bit_rate(reading, design)
-    has_bins = goal == "error" or file.bin is not None
     send = design.send or []
     with progress_bar("Tuning") as progress:
         tuned = tuning.tune(
@@ -79,6 +86,9 @@ def tune(
             goal=chosen_goal,
             k=k,
             sender=design.given_sender,
+            repeats=repeats,
+            heartbeat=heartbeat,
+            deadband=deadband,
             bin=file.bin,
             send=send if has_bins else demanded_symbols(reading.source, "--send", send),
             reserve=design.reserve or (),
@@ -117,6 +127,7 @@ def _measurements(tuned: Tuned, reading: Reading) -> saved.Record:
     return {
         **saved.summary_record(tuned.solution),
         "sender": tuned.sender,
+        **tuned.solution._device.settings,
         "bin": tuned.bin,
         "read": reading.summary,
         "goal": tuned.goal,
@@ -132,15 +143,14 @@ def _device_rows(tuned: Tuned, reading: Reading) -> list[list[str]]:
     link, sent = report.problem_rows(problem, reading)
     bins = solution._device.bins
     if bins is not None and bins.ends is not None:
-        first, last = bins.ends
-        sent[1] += f": bins of {bins.width:g} from {bins.name(first)} to {bins.name(last + 1)}"
+        sent[1] += f": bins of {bins.width:g} from {bins.extent}"
     extent = f"{solution.lengths.min()} to {solution.lengths.max()}"
     if not np.ptp(solution.lengths):
         extent = f"all {solution.lengths.max()}"
     return [
         link,
         ["goal", f"the least {FIGURE_NAMES[tuned.goal]}"],
-        ["sender", tuned.sender],
+        ["sender", tuned.run._scheme.sender.phrase],
         sent,
         *report.dropped_rows(problem),
         [f"{problem.link.digit}s", f"{extent}; the lengths are {tuned._lengths_kind}"],

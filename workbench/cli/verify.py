@@ -109,7 +109,7 @@ def verify(
         if result.solutions:
             rows += report.given_up_rows(result.solutions[0])
             notes += small_gain_notes(result.solutions[0], side_seconds(limit))
-            notes += report.sender_notes(result.solutions[0], design.measured_sender)
+            notes += report.sender_notes(result.solutions[0], design.device)
         lines += [*columns(rows, "<<"), "", *_table(problem, result)]
         if k_check is not None:
             lines += ["", *columns(k_check.rows, "<<")]

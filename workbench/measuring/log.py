@@ -24,6 +24,7 @@ class Timeline:
 
     `ranks` are positions in a source, and go on past its end for the values in `unknown`.
     Where the symbols are bins, `readings` are the raw values, and `middles` the bins' by rank.
+    Both are NaN for a value that is no number.
     """
 
     times: Floats
@@ -89,15 +90,25 @@ class Log:
 
     @classmethod
     def of_reading(cls, times: Any, values: list[Any], readings: Floats | None) -> "Log":
-        """From a file, whose reader knows how its numbers are written."""
+        """From a file, whose reader knows how its numbers are written. NaN stands for a word."""
         log = cls(times, values)
         vars(log).update(readings=readings)
+        if readings is not None and np.isnan(readings).any():
+            vars(log).update(readings=None, _numbers=readings)
         return log
 
     def part(self, rows: Ints) -> "Log":
         """The updates at these positions."""
-        readings = None if self.readings is None else self.readings[rows]
+        known = self.readings if self.readings is not None else vars(self).get("_numbers")
+        readings = None if known is None else known[rows]
         return Log.of_reading(self.times[rows], [self.values[at] for at in rows.tolist()], readings)
+
+    @cached_property
+    def _numbers(self) -> Floats:
+        """The values as numbers, with NaN for each that is none."""
+        if self.readings is not None:
+            return self.readings
+        return np.array(list(map(as_reading, self.values)), dtype=float)
 
     @cached_property
     def readings(self) -> Floats | None:
@@ -122,16 +133,19 @@ class Log:
         times = self.times[order] - self.times.min()
         # Times such as 0.1 + 0.2 and 0.3 are the same instant.
         slack = 2 * float(np.spacing(np.abs(self.times).max()))
-        if bins is None or self.readings is None:
-            values = self.values if bins is None else list(map(bins.symbol_of, self.values))
-            ranks, unknown = _ranks(values, source)
+        if bins is None or np.isnan(self._numbers).all():
+            ranks, unknown = _ranks(self.values, source)
             return Timeline(times, ranks[order], slack, unknown)
-        readings = self.readings[order]
-        reached, inverse = np.unique(bins.indices(readings), return_inverse=True)
-        ranks, unknown = _ranks(list(map(bins.name, reached.tolist())), source)
+        is_number = ~np.isnan(self._numbers)
+        reached, inverse = np.unique(bins.indices(self._numbers[is_number]), return_inverse=True)
+        words = [self.values[at] for at in np.flatnonzero(~is_number).tolist()]
+        listed, unknown = _ranks([*map(bins.name, reached.tolist()), *words], source)
+        ranks = np.empty(times.size, np.int64)
+        ranks[is_number] = listed[inverse]
+        ranks[~is_number] = listed[reached.size :]
         middles = np.full(len(source) + len(unknown), np.nan)
-        middles[ranks] = bins.middle(reached)
-        return Timeline(times, ranks[inverse], slack, unknown, readings, middles)
+        middles[listed[: reached.size]] = bins.middle(reached)
+        return Timeline(times, ranks[order], slack, unknown, self._numbers[order], middles)
 
     def __len__(self) -> int:
         return self.times.size

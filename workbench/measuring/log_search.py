@@ -8,7 +8,7 @@ import numpy as np
 
 from agecode.formulations import checks
 from agecode.formulations.choice import Choice
-from agecode.formulations.device import Sender, checked_sender
+from agecode.formulations.device import Device, SenderName, checked_sender
 from agecode.formulations.errors import InputError
 from agecode.formulations.limits import Limit
 from agecode.formulations.numerics import Ints
@@ -16,7 +16,7 @@ from agecode.formulations.problem import Problem, keywords_among
 from agecode.measuring.log import Log, Timeline
 from agecode.measuring.playback import Playback
 from agecode.measuring.receiver import AgeTotals
-from agecode.measuring.senders import predicted_age
+from agecode.measuring.scheme import Scheme
 from agecode.simulation import Simulation
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
@@ -42,7 +42,7 @@ def sweep_log(
     solver: str = "auto",
     time_limit: float | None = None,
     seed: int = 0,
-    sender: Sender = "blocking",
+    sender: SenderName = "blocking",
     progress: Progress = no_progress,
     integer: bool = False,
     min_length: Limit = None,
@@ -129,7 +129,7 @@ def measured_sweep(
     solver: str,
     deadline: Deadline,
     seed: int,
-    sender: Sender,
+    sender: SenderName,
     progress: Progress,
 ) -> Sweep:
     seed = checks.whole("The seed", seed, 0)
@@ -178,7 +178,7 @@ class _LogSearch:
         solver: str,
         deadline: Deadline,
         seed: int,
-        sender: Sender,
+        sender: SenderName,
     ) -> None:
         self.choice = choice
         self.timeline = timeline
@@ -200,11 +200,12 @@ class _LogSearch:
                 continue
             progress(len(self.points), total)
             solution = solve_by(self.choice.at(k), self.solver, self.deadline)
-            playback = Playback(solution, self.timeline, self.seed, self.sender)
+            scheme = Scheme.of(solution, Device(self.sender))
+            playback = Playback(scheme, self.timeline, self.seed)
             halves = playback.totals_between([middle])
             proven = solution.status == "optimal"
             self.points[k] = _Point(
-                predicted_age(solution, self.sender),
+                scheme.predicted_age,
                 solution.value,
                 proven,
                 playback.wrong_share,

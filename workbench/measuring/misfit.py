@@ -7,12 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from agecode.formulations.device import Sender
 from agecode.measuring.log import Timeline
 from agecode.measuring.playback import Playback
 from agecode.measuring.receiver import AgeTotals
-from agecode.measuring.senders import predicted_age
-from agecode.solvers.solution import Solution
+from agecode.measuring.scheme import Scheme
 
 CHECKED_ROWS = 100_000  # as many as a check that nobody asked for may take
 _POOR_FIT = 0.1
@@ -28,10 +26,8 @@ def noise(totals: AgeTotals) -> float:
     return 3 / math.sqrt(max(totals.deliveries, 1))
 
 
-def misfit_notes(
-    solution: Solution, timeline: Timeline, measured: AgeTotals, sender: Sender
-) -> list[str]:
-    predicted = predicted_age(solution, sender)
+def misfit_notes(scheme: Scheme, timeline: Timeline, measured: AgeTotals) -> list[str]:
+    predicted = scheme.predicted_age
     if not predicted or not measured.age:
         return []
     misfit = math.log(measured.age / predicted)
@@ -43,7 +39,7 @@ def misfit_notes(
     least = max(_LEAST_PART * abs(misfit), math.log1p(_POOR_FIT / 2))
     causes = [
         f"{cause} {cure} {_change(factor)}."
-        for cause, cure, factor in (_experiments(solution, part, sender) if part.span else ())
+        for cause, cure, factor in (_experiments(scheme, part) if part.span else ())
         if math.copysign(1, misfit) * math.log(factor) > least
     ]
     verdict = (
@@ -61,22 +57,20 @@ def _change(factor: float) -> str:
     )
 
 
-def _experiments(
-    solution: Solution, log: Timeline, sender: Sender
-) -> Iterator[tuple[str, str, float]]:
+def _experiments(scheme: Scheme, log: Timeline) -> Iterator[tuple[str, str, float]]:
     """Make the log more like the model, step by step: each cause, its cure, and the age's fall."""
     rng = np.random.default_rng(0)
     count = log.times.size
-    age = Playback(solution, log, 0, sender).totals().age
+    age = Playback(scheme, log).age
 
     def fall_with(**changes: Any) -> float:
         nonlocal log, age
         log = replace(log, **changes)
         before = age
-        age = Playback(solution, log, 0, sender).totals().age
+        age = Playback(scheme, log).age
         return before / age if age and before else 1.0
 
-    if tick := _coarse_tick(solution, log):
+    if tick := _coarse_tick(scheme, log):
         spread = np.sort(log.times + rng.uniform(0, tick, count))
         cause = (
             f"Its clock moves in steps of {tick:.3g}, longer than a packet, so updates seem to "
@@ -106,20 +100,20 @@ def _experiments(
     yield cause, "Drawing the gaps anew", fall
 
     own_rate = (count - 1) / log.span
-    rate = solution.problem.rate
+    rate = scheme.problem.rate
     if math.isfinite(rate):
         cause = f"Its own rate is {own_rate:.4g}, not {rate:.4g}."
         yield cause, "Changing that", fall_with(times=log.times * (own_rate / rate))
 
 
-def _coarse_tick(solution: Solution, log: Timeline) -> float | None:
+def _coarse_tick(scheme: Scheme, log: Timeline) -> float | None:
     """The clock's step, if it is longer than a packet and gives many updates the same time."""
     gaps = np.diff(log.times)
-    problem = solution.problem
+    problem = scheme.problem
     ties = gaps <= log.slack
     if ties.all() or ties.mean() < _MANY_TIES:
         return None
     tick = float(gaps[~ties].min())
     on_grid = np.abs(gaps / tick - np.round(gaps / tick)) < 0.01
-    shortest = (solution.lengths.min() + problem.overhead) / problem.throughput
+    shortest = (scheme.lengths.min() + problem.overhead) / problem.throughput
     return tick if on_grid.mean() > 0.9 and tick > shortest else None

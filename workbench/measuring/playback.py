@@ -1,42 +1,52 @@
 """A log's own updates over the link, from its first update to its last."""
 
-from functools import cached_property
+from copy import copy
 from itertools import pairwise
 
 import numpy as np
 
-from agecode.formulations.device import Sender
 from agecode.measuring.by_stream import Grouping, WrongMeters
 from agecode.measuring.log import Timeline
 from agecode.measuring.receiver import AgeMeter, AgeTotals, rms_error
-from agecode.measuring.transmitter import Deliveries, Transmitter
-from agecode.solvers.solution import Solution
+from agecode.measuring.scheme import Scheme
+from agecode.measuring.senders.base import Stretch
+from agecode.measuring.transmitter import Deliveries, Transmitter, drawn_failures
 
 
 class Playback:
     """The receiver starts with the first update at age zero, so every code has the same time."""
 
-    def __init__(
-        self, solution: Solution, timeline: Timeline, seed: int = 0, sender: Sender = "blocking"
-    ) -> None:
+    def __init__(self, scheme: Scheme, timeline: Timeline, seed: int = 0) -> None:
+        self.scheme = scheme
         self.timeline = timeline
-        self.grouping = Grouping(solution.problem.source, timeline.unknown)
-        link = Transmitter(solution, np.random.default_rng(seed), sender)
-        link.last = int(timeline.ranks[0])  # the receiver has it already
-        packets = link.packets(timeline.ranks)
-        self.deliveries = link.carry(
-            timeline.times[packets.arrivals], packets, np.inf, timeline.slack
-        )
-        self.link = link
+        self.grouping = Grouping(scheme.problem.source, timeline.unknown)
+        self.link = Transmitter(scheme, np.random.default_rng(seed))
+        offers = self.link.offers_of_log(timeline)
+        whole_log = Stretch(timeline.span, is_final=True, slack=timeline.slack)
+        self._sent = self.link.send(timeline.times[offers.arrivals], offers, whole_log)
+        self.deliveries = self._sent.deliveries(self._sent.offers.failures)
 
-    @cached_property
+    def with_losses_of(self, seed: int) -> "Playback":
+        """The same packets on air, with those lost that a playback from this seed would lose."""
+        rng = np.random.default_rng(seed)
+        failures = drawn_failures(rng, self.scheme.problem.loss, self.timeline.times.size)
+        other = copy(self)
+        other.deliveries = self._sent.deliveries(failures[self._sent.offers.arrivals])
+        return other
+
+    @property
     def parts(self) -> list[Deliveries]:
         """Each stream's deliveries."""
         return self.grouping.split(self.deliveries)
 
     @property
+    def age(self) -> float:
+        return self.totals().age
+
+    @property
     def airtime_share(self) -> float:
-        return max(0.0, self.link.airtime(self.timeline.span) / self.timeline.span)
+        span = self.timeline.span
+        return min(1.0, max(0.0, self.link.airtime(span) / span))
 
     @property
     def wrong_share(self) -> float:

@@ -141,13 +141,21 @@ def held_and_true(timeline: Timeline, deliveries: Deliveries) -> tuple[Floats, I
 
 
 def rms_error(timeline: Timeline, deliveries: Deliveries) -> float | None:
-    """From the raw reading to the middle of the bin last received, over time."""
+    """The RMS distance over time from the raw reading to the middle of the bin last received.
+
+    Time is left out while the source has a word in place of a reading, and until the receiver
+    has had a bin. None if there are no readings.
+    """
     if timeline.readings is None or timeline.middles is None:
         return None
-    times, held, updates = held_and_true(timeline, deliveries)
+    is_bin = ~np.isnan(timeline.middles[deliveries.carried])
+    times, held, updates = held_and_true(timeline, deliveries[is_bin])
     return rms_over_time(timeline.readings[updates] - timeline.middles[held], times)
 
 
-def rms_over_time(errors: Floats, times: Floats) -> float:
-    """Each error holds from its own time to the next, so the last one does not count."""
-    return math.sqrt(np.diff(times) @ errors[:-1] ** 2 / (times[-1] - times[0]))
+def rms_over_time(errors: Floats, times: Floats) -> float | None:
+    """Each error holds from its own time to the next. Time with an error of NaN is left out."""
+    counts = ~np.isnan(errors[:-1])
+    gaps = np.diff(times)[counts]
+    span = gaps.sum()
+    return math.sqrt(gaps @ errors[:-1][counts] ** 2 / span) if span else None

@@ -5,18 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from agecode.formulations.device import Sender
-from agecode.measuring.log import Log, Timeline
+from agecode.formulations.device import Device, SenderName
+from agecode.measuring.arguments import (
+    OWN_SENDER,
+    checked_seed,
+    checked_threshold,
+    code_to_measure,
+    device_to_measure,
+)
+from agecode.measuring.log import Log
 from agecode.measuring.misfit import misfit_notes
 from agecode.measuring.playback import Playback
-from agecode.measuring.tally import (
-    OWN_SENDER,
-    checked,
-    code_to_measure,
-    count_traffic,
-    share_above,
-    traced,
-)
+from agecode.measuring.scheme import Scheme
+from agecode.measuring.traffic import count_traffic, traced
 from agecode.simulation import Course, Simulation, StreamRun
 from agecode.solvers.solution import Solution
 
@@ -28,7 +29,10 @@ def replay(
     *,
     seed: int = 0,
     threshold: float | None = None,
-    sender: Sender = OWN_SENDER,
+    sender: SenderName = OWN_SENDER,
+    repeats: int | None = None,
+    heartbeat: float | None = None,
+    deadband: float | None = None,
     lengths: Any = None,
 ) -> Simulation:
     """Send a log's own updates over the link, and measure the age.
@@ -49,7 +53,13 @@ def replay(
     sender : {"blocking", "latest", "changes"}, default "blocking"
         An update that finds the link busy is lost, as in the paper, or the latest one waits.
         "changes" lets it wait too, and does not send a value that it has just sent. For a code
-        from `tune`, the default is its own sender.
+        from `tune`, the default is its own sender, with its own settings.
+    repeats : int, optional
+        How many more times each change is sent. Like the next two, it implies "changes".
+    heartbeat : float, optional
+        The latest value is sent again this long after the last packet began. inf is never.
+    deadband : float, optional
+        A change is sent only if its reading is further than this from the last value sent.
     lengths : mapping or list, optional
         Measure these in place of the solution's, on the same link. They are given as to `certify`,
         and a mapping may also list symbols that the solution drops.
@@ -71,40 +81,35 @@ def replay(
     >>> ac.replay(solution, [0, 2, 4], ["ok", "hot", "ok"]).age
     1.5
     """
-    return replay_log(
-        code_to_measure(solution, lengths), Log(times, values), seed, threshold, sender
+    solution = code_to_measure(solution, lengths)
+    device = device_to_measure(
+        solution, sender, repeats=repeats, heartbeat=heartbeat, deadband=deadband
     )
+    return replay_log(solution, Log(times, values), device, seed, threshold)
 
 
 def replay_log(
-    solution: Solution,
-    log: Log,
-    seed: int = 0,
-    threshold: float | None = None,
-    sender: Sender = OWN_SENDER,
+    solution: Solution, log: Log, device: Device, seed: int = 0, threshold: float | None = None
 ) -> Simulation:
-    seed, threshold, sender = checked(solution, seed, threshold, sender)
-    timeline = log.timeline(solution.problem.source, solution._device.bins)
-    return replay_timeline(solution, timeline, sender, seed, threshold)
+    timeline = log.timeline(solution.problem.source, device.bins)
+    playback = Playback(Scheme.of(solution, device), timeline, checked_seed(seed))
+    return as_simulation(playback, solution, checked_threshold(threshold))
 
 
-def replay_timeline(
-    solution: Solution,
-    timeline: Timeline,
-    sender: Sender,
-    seed: int = 0,
-    threshold: float | None = None,
-    diagnose: bool = True,
+def as_simulation(
+    playback: Playback, solution: Solution, threshold: float | None = None, diagnose: bool = True
 ) -> Simulation:
+    """All that the playback of a solution measured. `diagnose` looks for a misfit of the model."""
     source = solution.problem.source
-    playback = Playback(solution, timeline, seed, sender)
+    timeline = playback.timeline
+    device = playback.scheme.device
     grouping = playback.grouping
     deliveries = playback.deliveries
     totals = playback.totals_by_stream(threshold)
     total = grouping.mean_totals(totals)
     counts = np.zeros((2, len(source) + len(timeline.unknown)), np.int64)
     count_traffic(counts, timeline.ranks, deliveries)
-    notes = misfit_notes(solution, timeline, total, sender) if diagnose else []
+    notes = misfit_notes(playback.scheme, timeline, total) if diagnose else []
     if unknown := counts[0, len(source) :].sum():
         notes.append(f"{unknown:,} of the values are not symbols of the source, and were not sent.")
     return Simulation(
@@ -118,10 +123,12 @@ def replay_timeline(
         trace=traced(deliveries),
         peak_age=total.peak_age,
         wrong_share=playback.wrong_share,
-        above_threshold=share_above(total, threshold),
+        above_threshold=None if threshold is None else total.share_above,
         offered=playback.link.offered,
         airtime_share=playback.airtime_share,
-        sender=sender,
+        sender=device.sender,
+        **device.settings,
+        packets=playback.link.packets,
         _counts=counts,
         _unknown=timeline.unknown,
         rms_error=playback.rms_error,

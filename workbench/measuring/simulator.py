@@ -6,21 +6,22 @@ from typing import Any
 import numpy as np
 
 from agecode.formulations import checks
-from agecode.formulations.device import Sender
+from agecode.formulations.device import SenderName
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats, Ints
+from agecode.measuring.arguments import (
+    OWN_SENDER,
+    checked_seed,
+    checked_threshold,
+    code_to_measure,
+    device_to_measure,
+)
 from agecode.measuring.by_stream import Grouping, WrongMeters
 from agecode.measuring.interval import interval_notes, interval_of, summed
 from agecode.measuring.receiver import AgeMeter, AgeTotals
-from agecode.measuring.tally import (
-    OWN_SENDER,
-    TRACED,
-    checked,
-    code_to_measure,
-    count_traffic,
-    share_above,
-    traced,
-)
+from agecode.measuring.scheme import Scheme
+from agecode.measuring.senders.base import Stretch
+from agecode.measuring.traffic import TRACED, count_traffic, traced
 from agecode.measuring.transmitter import Deliveries, Transmitter
 from agecode.simulation import Simulation, StreamRun
 from agecode.solvers.solution import Solution
@@ -36,7 +37,10 @@ def simulate(
     seed: int = 0,
     *,
     threshold: float | None = None,
-    sender: Sender = OWN_SENDER,
+    sender: SenderName = OWN_SENDER,
+    repeats: int | None = None,
+    heartbeat: float | None = None,
+    deadband: float | None = None,
     lengths: Any = None,
     progress: Progress = no_progress,
 ) -> Simulation:
@@ -55,7 +59,13 @@ def simulate(
     sender : {"blocking", "latest", "changes"}, default "blocking"
         An update that finds the link busy is lost, as in the paper, or the latest one waits.
         "changes" lets it wait too, and does not send a value that it has just sent. For a code
-        from `tune`, the default is its own sender.
+        from `tune`, the default is its own sender, with its own settings.
+    repeats : int, optional
+        How many more times each change is sent. Like the next two, it implies "changes".
+    heartbeat : float, optional
+        The latest value is sent again this long after the last packet began. inf is never.
+    deadband : float, optional
+        A change is sent only if its reading is further than this from the last value sent.
     lengths : mapping or list, optional
         Measure these in place of the solution's, on the same link. They are given as to `certify`,
         and a mapping may also list symbols that the solution drops.
@@ -81,8 +91,11 @@ def simulate(
     """
     updates = checks.whole("The number of updates", updates, 1, 10**15)
     solution = code_to_measure(solution, lengths)
-    seed, threshold, sender = checked(solution, seed, threshold, sender)
-    run = _PoissonRun(solution, seed, threshold, sender)
+    device = device_to_measure(
+        solution, sender, repeats=repeats, heartbeat=heartbeat, deadband=deadband
+    )
+    threshold = checked_threshold(threshold)
+    run = _PoissonRun(Scheme.of(solution, device), checked_seed(seed), threshold)
     batches = []
     for batch in range(_BATCHES):
         first = updates * batch // _BATCHES
@@ -109,10 +122,12 @@ def simulate(
         trace=run.trace,
         peak_age=total.peak_age,
         wrong_share=run.wrong_share,
-        above_threshold=share_above(total, threshold),
+        above_threshold=None if threshold is None else total.share_above,
         offered=run.link.offered,
         airtime_share=min(1.0, run.link.airtime(0) / run.origin) if run.origin else 0.0,
-        sender=sender,
+        sender=device.sender,
+        **device.settings,
+        packets=run.link.packets,
         _counts=run.counts,
         _streams={
             name: StreamRun(totals[at].age, run.traces[at])
@@ -124,14 +139,13 @@ def simulate(
 class _PoissonRun:
     """Draws arrivals a chunk at a time. Each chunk's times count from the end of the last."""
 
-    def __init__(
-        self, solution: Solution, seed: int, threshold: float | None, sender: Sender
-    ) -> None:
+    def __init__(self, scheme: Scheme, seed: int, threshold: float | None) -> None:
+        problem = scheme.problem
         self.rng = np.random.default_rng(seed)
-        self.rate = solution.problem.rate
-        self.cumulative = np.cumsum(solution.problem.source.probabilities)
-        self.link = Transmitter(solution, self.rng, sender)
-        self.grouping = Grouping(solution.problem.source)
+        self.rate = problem.rate
+        self.cumulative = np.cumsum(problem.source.probabilities)
+        self.link = Transmitter(scheme, self.rng)
+        self.grouping = Grouping(problem.source)
         self.ages = [AgeMeter(threshold) for _ in self.grouping.weights]
         self.wrong = WrongMeters(self.grouping)
         self.counts = np.zeros((2, self.cumulative.size), np.int64)
@@ -143,18 +157,19 @@ class _PoissonRun:
     def advance(self, count: int) -> list[AgeTotals]:
         """Each stream's totals over this many more updates."""
         ranks = true_values = self._draw_ranks(count)
-        packets = self.link.packets(ranks)
+        offers = self.link.offers(ranks)
         if self.rate == math.inf:  # the next update is there the moment that the link is idle
-            packets = self.link.without_repeats(packets)
-            clock = np.cumsum(np.append(0, packets.busy))
+            offers = self.link.sender.at_infinite_rate(offers, self.link.state)
+            clock = np.cumsum(np.append(0, offers.busy))
             times = clock[:-1]
             true_values = self._draw_ranks(clock.size)  # the source has moved on at once
         else:
             clock = np.cumsum(self.rng.standard_exponential(count))
             clock /= self.rate
-            times = clock[packets.arrivals]
+            times = clock[offers.arrivals]
         with np.errstate(over="ignore", invalid="ignore"):
-            deliveries = self.link.carry(times, packets, float(clock[-1]))
+            sent = self.link.send(times, offers, Stretch(until=float(clock[-1])))
+            deliveries = sent.deliveries(sent.offers.failures)
             parts = self.grouping.split(deliveries)
             totals = [meter.add(part) for meter, part in zip(self.ages, parts, strict=True)]
             self.wrong.add(clock, true_values, deliveries)

@@ -26,6 +26,7 @@ class Reading:
     """A source and how it was read. `times` and `values` are those kept of a log's `rows`.
 
     `readings` are those values as numbers, before any binning, or None if they are no numbers.
+    A reserved word among them is NaN.
     """
 
     source: Source
@@ -45,7 +46,7 @@ def read_events(table: Table, events: Column, keep: float) -> Reading:
     column = table.find(events)
     stamped = _time_columns(table)
     times = _time_reader(table, column, stamped, keep) if stamped else None
-    numbers = ReadingsColumn(number_reader(table, column, "reading"), options.bin)
+    numbers = ReadingsColumn(number_reader(table, column, "reading"), options.bins, options.words)
     bins = numbers.bins
     is_numeric = options.numeric or bins is not None
     counts: Counter[str] = Counter()
@@ -81,8 +82,8 @@ def read_events(table: Table, events: Column, keep: float) -> Reading:
         return Reading(source, summary, rate, rows=total)
     kept_times, kept = track.kept()
     readings = numbers.numbers(kept)
-    if bins is not None and readings is not None:
-        kept = bins.names(readings)
+    if readings is not None:
+        kept = numbers.binned(kept, readings)
     return Reading(source, summary, rate, kept_times, kept, total, readings=readings)
 
 

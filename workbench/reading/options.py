@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from agecode.formulations import checks
+from agecode.formulations.device import Bins
 from agecode.formulations.errors import InputError
 
 MAX_LINE = 25_000_000  # characters: a million numbers on one row
@@ -41,6 +42,8 @@ class ReadOptions:
     join_runs: bool = False
     skip_unreadable: bool = False
     numeric: bool = False  # whether the events must be numbers, as they must with `bin`
+    words: tuple[str, ...] = ()  # values that are kept among numbers, such as "unavailable"
+    saved_bins: Bins | None = None  # a saved code's, in place of plain ones of width `bin`
 
     def __post_init__(self) -> None:
         time = (self.time,) if isinstance(self.time, str | int) else tuple(self.time or ())
@@ -80,6 +83,10 @@ class ReadOptions:
         parts = [] if self.skip_lines is None else str(self.skip_lines).strip("[](,)").split(",")
         found = (re.fullmatch(r" *([1-9]\d{0,17})(?:-(\d{1,18}))? *", part) for part in parts)
         return [range(int(m[1]), int(m[2] or m[1]) + 1) if m else range(0) for m in found]
+
+    @property
+    def bins(self) -> Bins | None:
+        return self.saved_bins or (None if self.bin is None else Bins(self.bin))
 
     @property
     def time_is_first(self) -> bool:

@@ -15,12 +15,26 @@ from agecode.reading.numbers import NumberReader, is_number
 class ReadingsColumn:
     """It warns of a guess at the decimal mark only once."""
 
-    def __init__(self, reader: NumberReader, width: float | None) -> None:
+    def __init__(self, reader: NumberReader, bins: Bins | None, words: tuple[str, ...]) -> None:
         self.reader = replace(reader, are_readings=True, counts=False)
-        self.bins = None if width is None else Bins(width)
+        self.bins = bins
+        self.words = words
 
     def symbols(self, cells: Sequence[str], lines: Sequence[int]) -> Sequence[str]:
-        """The cells' bins, or without bins the cells. Each must be a number."""
+        """The cells' bins, or without bins the cells. Each must be a number or a word."""
+        if not self.words:
+            return self._symbols_of_numbers(cells, lines)
+        symbols = list(cells)
+        rows = [at for at, cell in enumerate(symbols) if cell not in self.words]
+        if rows:
+            named = self._symbols_of_numbers(
+                [symbols[at] for at in rows], [lines[at] for at in rows]
+            )
+            for at, name in zip(rows, named, strict=True):
+                symbols[at] = name
+        return symbols
+
+    def _symbols_of_numbers(self, cells: Sequence[str], lines: Sequence[int]) -> Sequence[str]:
         readings = self.reader.read([cells], lines.__getitem__)
         self.reader = replace(self.reader, warns=False)
         if self.bins is None:
@@ -31,11 +45,24 @@ class ReadingsColumn:
             fault = f"bins of width {self.bins.width:g} are too fine for these readings."
             raise self.reader.place.error(fault) from None
 
+    def binned(self, cells: list[str], readings: Floats) -> list[str]:
+        """The symbols of cells whose `numbers` are these readings."""
+        if self.bins is None:
+            return cells
+        is_word = np.isnan(readings)
+        symbols = self.bins.names(np.where(is_word, 0, readings))
+        for at in np.flatnonzero(is_word).tolist():
+            symbols[at] = cells[at]
+        return symbols
+
     def numbers(self, cells: list[str]) -> Floats | None:
-        """None unless all are numbers, and can be read without a guess that nobody was told of."""
-        if not is_number(cells[0]) and self.reader.warns:
+        """None unless all are numbers, and can be read without a guess that nobody was told of.
+
+        Each of the `words` gives NaN.
+        """
+        distinct = [cell for cell in dict.fromkeys(cells) if cell not in self.words]
+        if not distinct or (not is_number(distinct[0]) and self.reader.warns):
             return None
-        distinct = list(dict.fromkeys(cells))
         with warnings.catch_warnings():
             warnings.simplefilter("error", AgecodeWarning)
             try:
@@ -43,4 +70,5 @@ class ReadingsColumn:
             except (InputError, AgecodeWarning):
                 return None
         reading_of = dict(zip(distinct, readings.tolist(), strict=True))
+        reading_of |= dict.fromkeys(self.words, np.nan)
         return np.fromiter(map(reading_of.__getitem__, cells), float, len(cells))

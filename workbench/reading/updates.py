@@ -37,7 +37,7 @@ def updates_of(
     table: Table, events: int, stamped: list[int], times: TimeColumn | None, is_numeric: bool
 ) -> Iterator[Updates]:
     timed = _Due(table, "time", " and ".join(map(table.label, stamped)))
-    numeric = _Due(table, "reading", table.label(events))
+    numeric = _Due(table, "reading", table.label(events), table.options.words)
     for updates in _with_values(table, events, stamped):
         if times:
             updates = timed.kept(updates, updates.stamps, times.can_read)
@@ -61,7 +61,8 @@ class _Due:
     one, or one in another format, so only the user can have it left out.
     """
 
-    def __init__(self, table: Table, what: str, label: str) -> None:
+    def __init__(self, table: Table, what: str, label: str, words: tuple[str, ...] = ()) -> None:
+        self.words = words
         self.table = table
         self.what = what
         self.label = label
@@ -82,6 +83,10 @@ class _Due:
             return updates
         else:
             is_kept = list(map(has_digit, cells))
+        if self.words:
+            is_kept = [
+                kept or cell in self.words for kept, cell in zip(is_kept, cells, strict=True)
+            ]
         if all(is_kept):
             return updates
         for line, cell, has_one in zip(updates.lines, cells, is_kept, strict=True):

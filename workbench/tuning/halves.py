@@ -1,10 +1,10 @@
 """Whether a choice made on the past holds for the future."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from agecode.formulations.device import Bins, Sender
+from agecode.formulations.device import Bins, SenderName
 from agecode.formulations.errors import InfeasibleError, InputError
 from agecode.measuring.log import Log
 from agecode.solvers.deadline import Deadline
@@ -23,7 +23,7 @@ class SecondHalf:
     updates whose value the first half lacks; with bins, that of the readings that were clamped.
     """
 
-    sender: Sender
+    sender: SenderName
     k: int
     bin: float | None
     score: float
@@ -63,5 +63,5 @@ def _unseen_share(first: Log, second: Log, bins: Bins | None) -> float:
     if bins is None or second.readings is None:
         seen = first.source.ranks
         return sum(value not in seen for value in second.values) / len(second)
-    unclamped = Bins(bins.width).indices(second.readings)
+    unclamped = replace(bins, ends=None).indices(second.readings)
     return float(np.mean(unclamped != bins.indices(second.readings)))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agecode.formulations.device import Sender
+from agecode.formulations.device import SenderName
 from agecode.measuring.log import Timeline
 from agecode.measuring.receiver import rms_over_time
 from agecode.simulation import Simulation
@@ -23,7 +23,7 @@ class Measured:
     """One way to serve the receiver, and its figures on the log. What does not apply is None."""
 
     name: str
-    sender: Sender | None
+    sender: SenderName | None
     k: int
     bin: float | None
     age: float
@@ -31,6 +31,9 @@ class Measured:
     rms_error: float | None
     airtime_share: float
     delivered: int
+    repeats: int = 0
+    heartbeat: float | None = None
+    deadband: float = 0.0
 
     def score(self, goal: TuningGoal) -> float:
         return float(getattr(self, FIGURE_OF[goal]))
@@ -39,7 +42,7 @@ class Measured:
 def measured(name: str, run: Simulation) -> Measured:
     code = run.solution
     figures = run.age, run.wrong_share, run.rms_error, run.airtime_share, run.delivered
-    return Measured(name, run.sender, code.k, code._device.bin, *figures)
+    return Measured(name, run.sender, code.k, code._device.bin, *figures, **code._device.settings)
 
 
 def rivals_of(chosen: Trial, search: Search) -> list[Measured]:
@@ -60,7 +63,8 @@ def never_listening(timeline: Timeline) -> Measured:
     right = np.bincount(timeline.ranks[:-1], gaps).max() / timeline.span
     error = None
     if timeline.readings is not None:
-        mean = np.average(timeline.readings[:-1], weights=gaps)
+        is_number = ~np.isnan(timeline.readings[:-1])
+        mean = np.average(timeline.readings[:-1][is_number], weights=gaps[is_number])
         error = rms_over_time(timeline.readings - mean, timeline.times)
     wrong = max(0.0, float(1 - right))
     return Measured(NEVER_LISTENING, None, 0, None, timeline.span / 2, wrong, error, 0.0, 0)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from agecode.formulations.choice import Choice
-from agecode.formulations.device import SENDERS, Sender
+from agecode.formulations.device import SENDERS, SenderName, words_among
 from agecode.formulations.errors import InfeasibleError, InputError
 from agecode.formulations.numerics import Floats
 from agecode.formulations.policies import HighestK
@@ -35,7 +35,8 @@ class Wishes:
 
     goal: TuningGoal
     k: int | str | None
-    sender: Sender | None
+    sender: SenderName | None
+    settings: Mapping[str, Any]
     bin: float | None
     send: tuple[Hashable, ...]
     reserve: tuple[Hashable, ...]
@@ -44,7 +45,7 @@ class Wishes:
     design: Mapping[str, Any]
 
     @property
-    def senders(self) -> tuple[Sender, ...]:
+    def senders(self) -> tuple[SenderName, ...]:
         return SENDERS if self.sender is None else (self.sender,)
 
 
@@ -73,12 +74,15 @@ class Search:
         return chosen_among(self.trials)
 
     def _over_widths(self) -> None:
-        coarse = alphabets.coarse_widths(alphabets.readings_of(self.log))
+        readings = alphabets.readings_of(self.log, words_among(self.wishes.reserve))
+        coarse = alphabets.coarse_widths(readings)
         # From the middle outwards, so that a short time limit still meets a sensible width.
         self._try_widths(sorted(coarse, key=lambda w: abs(coarse.index(w) - len(coarse) // 2)))
         best = min(self.trials, key=lambda trial: trial.score).device.bin
         assert best is not None
-        self._try_widths([width for width in alphabets.widths_around(best) if width not in coarse])
+        self._try_widths(
+            [width for width in alphabets.widths_around(best, readings) if width not in coarse]
+        )
 
     def _try_widths(self, widths: list[float]) -> None:
         """A width at which the wishes cannot be met is passed over, unless all are."""
@@ -150,13 +154,15 @@ class Search:
             for kind, lengths in _allowed_and_distinct(codes, problem):
                 self.trials.append(self._measured(alphabet, designed, kind, lengths, sender))
             if k == choice.last or self.wishes.k == k:
-                lengths = textbook["fixed length"]
+                lengths = np.maximum(textbook["fixed length"], problem.form.lower.max())
+                if (lengths > problem.form.upper).any():
+                    continue
                 self.fixed.append(self._measured(alphabet, designed, FIXED, lengths, sender))
 
     def _measured(
-        self, alphabet: Alphabet, designed: Solution, kind: str, lengths: Floats, sender: Sender
+        self, alphabet: Alphabet, designed: Solution, kind: str, lengths: Floats, sender: SenderName
     ) -> Trial:
-        trial = Trial(alphabet, designed, kind, lengths, sender)
+        trial = Trial(alphabet, designed, kind, lengths, sender, self.wishes.settings)
         score = trial.score_on(alphabet.timeline, self.wishes.goal, self.wishes.seed)
         return replace(trial, score=score)
 

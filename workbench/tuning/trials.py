@@ -1,16 +1,20 @@
 """One candidate device, and what it measured on the log."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
-from agecode.formulations.device import SENDERS, Device, Sender
+import numpy as np
+
+from agecode.formulations.device import SENDERS, Device, SenderName
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats
 from agecode.measuring.log import Timeline
 from agecode.measuring.playback import Playback
-from agecode.measuring.replay import replay_timeline
+from agecode.measuring.replay import as_simulation
+from agecode.measuring.scheme import Scheme
 from agecode.simulation import Simulation
+from agecode.solvers.certificate import solution_with
 from agecode.solvers.solution import Solution
 from agecode.tuning.alphabets import Alphabet
 
@@ -39,7 +43,8 @@ class Trial:
     designed: Solution
     kind: str
     lengths: Floats
-    sender: Sender
+    sender: SenderName
+    settings: Mapping[str, Any]
     score: float = float("nan")
 
     @property
@@ -52,18 +57,28 @@ class Trial:
 
     @property
     def device(self) -> Device:
-        return Device(self.sender, self.alphabet.bins)
+        bins = self.alphabet.bins
+        is_even = bins is not None and self.sends_everything and not np.ptp(self.lengths)
+        return Device(self.sender, bins, in_bin_order=is_even, **self.settings)
 
     @property
-    def code(self) -> Solution:
-        """For a replay only: its age and its bound are still those of `designed`."""
-        return replace(self.designed, lengths=self.lengths, _device=self.device)
+    def scheme(self) -> Scheme:
+        return Scheme(self.designed.problem, self.lengths, self.device)
+
+    @property
+    def solution(self) -> Solution:
+        """With the model's age and bound for the trial's own lengths."""
+        solution = self.designed
+        if self.kind != OURS:
+            solution = solution_with(solution.problem, self.lengths)
+        return replace(solution, _device=self.device)
 
     def replay(self, seed: int) -> Simulation:
-        return replay_timeline(self.code, self.alphabet.timeline, self.sender, seed, diagnose=False)
+        playback = Playback(self.scheme, self.alphabet.timeline, seed)
+        return as_simulation(playback, self.solution, diagnose=False)
 
     def score_on(self, timeline: Timeline, goal: TuningGoal, seed: int) -> float:
-        playback = Playback(self.code, timeline, seed, self.sender)
+        playback = Playback(self.scheme, timeline, seed)
         if goal == "age":
             return playback.totals().age
         return playback.wrong_share if goal == "wrong" else playback.rms_error or 0.0

@@ -2,19 +2,19 @@
 
 import warnings
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 from agecode.codebook import Codebook
 from agecode.formulations import checks
-from agecode.formulations.device import Sender, checked_sender
+from agecode.formulations.device import PLAIN, SenderName
 from agecode.formulations.errors import AgecodeWarning, InputError
 from agecode.formulations.limits import Limit
 from agecode.formulations.problem import keywords_among
 from agecode.formulations.symbols import distinct_symbols
 from agecode.measuring.log import Log
+from agecode.measuring.senders import checked_settings, device_with
 from agecode.simulation import Simulation
-from agecode.solvers.certificate import solution_with
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.solution import Solution
 from agecode.solvers.sweep import Progress, no_progress
@@ -23,7 +23,7 @@ from agecode.tuning.alphabets import look_like_readings
 from agecode.tuning.halves import SecondHalf, second_half
 from agecode.tuning.rivals import CHOICE, Measured, measured, rivals_of
 from agecode.tuning.search import Search, Wishes
-from agecode.tuning.trials import OURS, Trial, TuningGoal, checked_goal
+from agecode.tuning.trials import TuningGoal, checked_goal
 
 _CUT_SHORT = "The time limit was reached before every candidate was tried."
 _FOR_THE_WHOLE_LOG = 0.65  # of the time limit; its first half takes about half as long
@@ -71,12 +71,24 @@ class Tuned:
     _second_half: SecondHalf | None
 
     @property
-    def sender(self) -> Sender:
+    def sender(self) -> SenderName:
         return self.solution._device.sender
 
     @property
     def bin(self) -> float | None:
         return self.solution._device.bin
+
+    @property
+    def repeats(self) -> int:
+        return self.solution._device.repeats
+
+    @property
+    def heartbeat(self) -> float | None:
+        return self.solution._device.heartbeat
+
+    @property
+    def deadband(self) -> float:
+        return self.solution._device.deadband
 
     def codebook(self) -> Codebook:
         """The codewords, with the sender and the bins. Its `save` writes all three."""
@@ -97,7 +109,10 @@ def tune(
     *,
     goal: TuningGoal = "wrong",
     k: int | Literal["all"] | None = None,
-    sender: Sender | None = None,
+    sender: SenderName | None = None,
+    repeats: int | None = None,
+    heartbeat: float | None = None,
+    deadband: float | None = None,
     bin: float | None = None,
     send: Iterable[Hashable] = (),
     reserve: Iterable[Hashable] = (),
@@ -130,6 +145,8 @@ def tune(
         Fixes how many symbols get a codeword. With bins, all do unless you give it.
     sender : {"blocking", "latest", "changes"}, optional
         Fixes the sender.
+    repeats, heartbeat, deadband : optional
+        The settings of the sender "changes", as in `replay`.
     bin : float, optional
         Fixes the width of a bin.
     send : list of values, optional
@@ -175,10 +192,14 @@ def tune(
     design = keywords_among(locals())
     if not isinstance(log, Log):
         raise InputError(f"Expected a Log from read_log or Log(), not a {type(log).__name__}.")
+    given = {"repeats": repeats, "heartbeat": heartbeat, "deadband": deadband}
+    settings = checked_settings(**given)
+    device = device_with(PLAIN, sender, **given)
     wishes = Wishes(
         goal=checked_goal(goal),
         k=k if k is None or k == "all" else checks.whole("k", k, 1),
-        sender=None if sender is None else checked_sender(sender),
+        sender=device.sender if sender is not None or settings else None,
+        settings=settings,
         bin=None if bin is None else checks.positive("The width of a bin", bin),
         send=distinct_symbols("send", send),
         reserve=distinct_symbols("reserve", reserve),
@@ -195,8 +216,8 @@ def tune(
 def _tuned(log: Log, wishes: Wishes, deadline: Deadline, progress: Progress) -> Tuned:
     search = Search(log, wishes, Deadline(_FOR_THE_WHOLE_LOG * deadline.remaining), progress)
     chosen = search.chosen
-    solution = _solution_of(chosen)
-    run = replace(chosen.replay(wishes.seed), solution=solution)
+    run = chosen.replay(wishes.seed)
+    solution = run.solution
     own = measured(CHOICE, run)
     rivals = rivals_of(chosen, search)
 
@@ -218,11 +239,3 @@ def _tuned(log: Log, wishes: Wishes, deadline: Deadline, progress: Progress) -> 
         _lengths_kind=chosen.kind,
         _second_half=half,
     )
-
-
-def _solution_of(trial: Trial) -> Solution:
-    """With the model's age and bound for the trial's own lengths."""
-    solution = trial.designed
-    if trial.kind != OURS:
-        solution = solution_with(solution.problem, trial.lengths)
-    return replace(solution, _device=trial.device)

@@ -3,26 +3,25 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
 from itertools import accumulate, chain
 from string import Template
 
 from agecode.codewords import packet_of
-from agecode.formulations.device import EDGE_ROUNDING, PLAIN, Bins, Device, as_reading
+from agecode.formulations.device import Device
+from agecode.formulations.errors import InputError
 from agecode.formulations.symbols import EMPTY
-from agecode.writing import c_device, c_template
+from agecode.writing import c_readings, c_sender, c_template
+from agecode.writing.c_text import Names, Part, least_bytes, rows
 
-Names = dict[str, str]  # for the templates
-
-_AVR_DOUBLE = 4  # bytes
 _SIGNIFICANT = 63  # characters by which C99 tells macros apart
 _MAX_PREFIX = 40
 # A question mark can start a trigraph, and a star can open or close a comment.
 _UNESCAPED = frozenset(range(32, 127)) - set(b"'\"\\?*")
 _COMMENTED = 80  # bytes of a symbol
 _NAMES_IN_RAM = 1024  # bytes; on AVR a longer list of names stays in flash
-_WHOLE = re.compile(r"\s*([-+]?\d{1,18})(\.0*)?\s*", re.ASCII)
+_LONG_BITS = 32  # on every chip
 
 
 def prefix_for(stem: str) -> str:
@@ -39,37 +38,29 @@ class Header:
     functions: list[str]
     sizes: dict[str, int]
     largest_table: int
-
-
-@dataclass(frozen=True)
-class _Part:
-    """Some functions, and the bytes of each of their tables, which serve the first of them."""
-
-    text: str
-    functions: list[str]
-    tables: list[int]
+    notes: list[str]
 
 
 def header_of(
-    codewords: Mapping[Hashable, str], checksum: str, prefix: str, device: Device = PLAIN
+    codewords: Mapping[Hashable, str],
+    checksum: str,
+    prefix: str,
+    device: Device,
+    chances: list[float],
 ) -> Header:
-    """A symbol's number is its position in `codewords`."""
-    count = len(codewords)
-    bits = [len(word) for word in codewords.values()]
-    max_bytes = (max(bits) + 7) // 8
-    packets = [packet_of(word).ljust(max_bytes, b"\0") for word in codewords.values()]
-    names = list(map(_name_of, codewords))
+    """A symbol's number is its position in `codewords`. `chances` are those of being sent."""
+    symbols = list(codewords)
+    count = len(symbols)
+    longest = max(map(len, codewords.values()))
+    names = list(map(_name_of, symbols))
     starts = [0, *accumulate(len(name) + 1 for name in names)]
-    largest = {"bits": max(bits), "order": count - 1, "start": starts[-2]}
-    widths = {kind: _least_bytes(number) for kind, number in largest.items()}
+    largest = {"bits": longest, "order": count - 1, "start": starts[-2]}
+    widths = {kind: least_bytes(number) for kind, number in largest.items()}
     shared = {f"{kind}_type": f"uint{8 * size}_t" for kind, size in widths.items()}
     shared |= {"name": prefix, "NAME": prefix.upper()}
-    parts = [
-        *_to_symbols(list(codewords), device.bins, shared),
-        *_to_readings(list(codewords), device.bins, shared),
-        _Part(c_device.SENDERS[device.sender].substitute(shared), ["offer", "idle"], []),
-    ]
-    named = enumerate(zip(macro_names(codewords, prefix), names, strict=True))
+    code = _code_part(codewords, device, shared)
+    parts = _device_parts(symbols, device, chances, shared)
+    named = enumerate(zip(macro_names(symbols, prefix), names, strict=True))
     name_size = max(map(len, names)) + 1
     is_large = starts[-1] > _NAMES_IN_RAM
     from_flash = Template(c_template.NAME_FROM_FLASH).substitute(
@@ -78,97 +69,75 @@ def header_of(
     text = c_template.HEADER.substitute(
         shared,
         count=count,
-        max_bytes=max_bytes,
+        max_bytes=(longest + 7) // 8,
         checksum=checksum,
         defines="\n".join(
             f"#define {macro} {at} /* {_quoted(name)} */" for at, (macro, name) in named
         ),
-        bits=_rows(bits),
-        packets=_rows("{" + ",".join(f"0x{byte:02x}" for byte in each) + "}" for each in packets),
-        order=_rows(sorted(range(count), key=packets.__getitem__)),
+        codewords=code.text,
         parts="".join(part.text for part in parts),
         # Characters one by one, because C99 promises no string of more than 4,095.
-        text=_rows((f"'{_escaped(byte)}'" if byte else 0 for byte in b"\0".join([*names, b""])), 8),
-        starts=_rows(starts[:-1], 8),
+        text=rows((f"'{_escaped(byte)}'" if byte else 0 for byte in b"\0".join([*names, b""])), 8),
+        starts=rows(starts[:-1], 8),
         names_place=f" {prefix.upper()}_IN_FLASH" if is_large else "",
         name_result=from_flash if is_large else c_template.NAME_IN_PLACE,
     )
-    tables = {"the code": [count * widths["bits"], count * max_bytes, count * widths["order"]]}
+    tables = {"the code": code.tables}
     tables |= {f"{prefix}_{part.functions[0]}": part.tables for part in parts if part.tables}
     tables[f"{prefix}_name"] = [starts[-1], count * widths["start"]]
-    functions = ["encode", "decode", "feed", *chain(*(part.functions for part in parts)), "name"]
+    functions = [*chain(*(part.functions for part in (code, *parts))), "name"]
     return Header(
         text=text,
         functions=[f"{prefix}_{each}" for each in functions],
         sizes={use: sum(sizes) for use, sizes in tables.items()},
         largest_table=max(chain(*tables.values())),
+        notes=[note for part in parts for note in part.notes],
     )
 
 
-def _to_symbols(symbols: list[Hashable], bins: Bins | None, shared: Names) -> Iterator[_Part]:
-    if bins is None:
-        if values := _whole_values(symbols):
-            yield _lookup(values, len(symbols), shared | c_template.OF_VALUE, ["of_value"])
-        return
-    indices = map(bins.index_of, symbols)
-    symbol_at = {index: at for at, index in enumerate(indices) if index is not None}
-    if not symbol_at:
-        return
-    first, last = bins.ends or (min(symbol_at), max(symbol_at))
-    from_first = {index - first: symbol_at[index] for index in sorted(symbol_at)}
-    names = shared | c_template.OF_BIN
-    lookup = _lookup(from_first, len(symbols), names, ["of_reading", "of_value"])
-    text = c_device.OF_READING.substitute(
-        shared | (c_device.CLAMPED if bins.ends else c_device.UNCLAMPED),
-        width=repr(bins.width),
-        rounding=EDGE_ROUNDING,
-        first=first,
-        past_last=last + 1,
-    )
-    yield replace(lookup, text=lookup.text + text)
-
-
-def _lookup(symbol_of: dict[int, int], count: int, names: Names, functions: list[str]) -> _Part:
-    """A search among ascending whole numbers, in a code of `count` symbols."""
-    size = _least_bytes(2 * max(map(abs, symbol_of)))
-    text = c_template.LOOKUP.substitute(
-        names,
-        value_type=f"int{8 * size}_t",
-        count=len(symbol_of),
-        values=_rows(symbol_of, 8),
-        symbols=_rows(symbol_of.values(), 8),
-    )
-    return _Part(text, functions, [len(symbol_of) * size, len(symbol_of) * _least_bytes(count - 1)])
-
-
-def _to_readings(symbols: list[Hashable], bins: Bins | None, shared: Names) -> Iterator[_Part]:
-    """Nothing unless every symbol is a number that a 32-bit float can hold."""
-
-    def reading_of(symbol: Hashable) -> float | None:
-        if symbol is EMPTY:
-            return 0.0  # never returned
-        if bins is None:
-            return as_reading(symbol)
-        index = bins.index_of(symbol)
-        return None if index is None else float(bins.middle(index))
-
-    readings = list(map(reading_of, symbols))
-    if any(each is None or (each and not 1e-37 < abs(each) < 1e38) for each in readings):
-        return
-    text = c_device.READING.substitute(
+def _code_part(codewords: Mapping[Hashable, str], device: Device, shared: Names) -> Part:
+    """The codewords, as tables unless each is the number of its bin."""
+    functions = ["encode", "decode", "feed"]
+    words = list(codewords.values())
+    bits = list(map(len, words))
+    longest = max(bits)
+    is_counting = all(word == f"{at:0{longest}b}" for at, word in enumerate(words))
+    is_short = longest <= _LONG_BITS
+    if is_counting and is_short and c_readings.is_in_bin_order(list(codewords), device.bins):
+        text = c_template.BY_ARITHMETIC.substitute(shared, length=longest, padding=-longest % 8)
+        return Part(text, functions)
+    max_bytes = (longest + 7) // 8
+    packets = [packet_of(word).ljust(max_bytes, b"\0") for word in words]
+    text = c_template.FROM_TABLES.substitute(
         shared,
-        meaning="the number that a symbol stands for" if bins is None else "the middle of a bin",
-        readings=_rows(map(repr, readings), 8),
-        or_empty=f" || symbol == {shared['NAME']}_EMPTY" if EMPTY in symbols else "",
+        bits=rows(bits),
+        packets=rows("{" + ",".join(f"0x{byte:02x}" for byte in each) + "}" for each in packets),
+        order=rows(sorted(range(len(words)), key=packets.__getitem__)),
     )
-    yield _Part(text, ["reading"], [_AVR_DOUBLE * len(readings)])
+    entries = least_bytes(longest), max_bytes, least_bytes(len(words) - 1)
+    return Part(text, functions, [len(words) * size for size in entries])
 
 
-def _whole_values(symbols: Iterable[Hashable]) -> dict[int, int]:
-    """For each symbol that is a whole number, ascending, its position. Empty if two are equal."""
-    texts = enumerate(_WHOLE.fullmatch(str(symbol)) for symbol in symbols)
-    pairs = sorted((int(found[1]), at) for at, found in texts if found)
-    return dict(pairs) if len(dict(pairs)) == len(pairs) else {}
+def _device_parts(
+    symbols: list[Hashable], device: Device, chances: list[float], shared: Names
+) -> list[Part]:
+    to_symbols = list(c_readings.to_symbols(symbols, device.bins, shared))
+    to_readings = list(c_readings.to_readings(symbols, device, shared))
+    largest_reading = 0.0
+    if device.deadband:
+        if not to_readings:
+            raise InputError(
+                "The header's deadband needs symbols that are numbers within the range of a C "
+                "float. Give the readings in another unit."
+            )
+        largest_reading = max(abs(device.reading_of(symbol) or 0) for symbol in symbols)
+    has_bins = device.bins is not None and bool(to_symbols)
+    has_empty = EMPTY in symbols
+    sender = c_sender.sender_part(device, shared, has_bins, has_empty, largest_reading)
+    parts = [*to_symbols, *to_readings, sender]
+    if min(chances) < 1:
+        parts.append(c_sender.chance_part(chances, shared, has_empty))
+    return parts
 
 
 def macro_names(symbols: Iterable[Hashable], prefix: str) -> list[str]:
@@ -211,14 +180,3 @@ def _quoted(name: bytes) -> str:
     """Safe inside a comment, and short enough for a line."""
     start = "".join(map(_escaped, name[:_COMMENTED]))
     return f'"{start}"...' if len(name) > _COMMENTED else f'"{start}"'
-
-
-def _least_bytes(largest: int) -> int:
-    return next(size for size in (1, 2, 4, 8) if largest < 256**size)
-
-
-def _rows(items: Iterable[object], indent: int = 4) -> str:
-    texts = [f"{item}," for item in items]
-    count = max(1, (100 - indent) // (max(map(len, texts), default=0) + 1))
-    rows = (texts[at : at + count] for at in range(0, len(texts), count))
-    return "\n".join(" " * indent + " ".join(row) for row in rows)

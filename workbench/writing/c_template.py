@@ -41,44 +41,7 @@ HEADER = Template("""\
 
 $defines
 
-static const $bits_type ${name}_bits[${NAME}_SYMBOLS] ${NAME}_IN_FLASH = {
-$bits
-};
-
-static const uint8_t ${name}_packets[${NAME}_SYMBOLS][${NAME}_MAX_BYTES] ${NAME}_IN_FLASH = {
-$packets
-};
-
-/* The symbols in the order of their packets. */
-static const $order_type ${name}_order[${NAME}_SYMBOLS] ${NAME}_IN_FLASH = {
-$order
-};
-
-static inline size_t ${name}_bits_of(long symbol)
-{
-    $bits_type bits;
-    ${NAME}_FETCH(bits, ${name}_bits, symbol);
-    return bits;
-}
-
-static inline uint8_t ${name}_byte_of(long symbol, size_t at)
-{
-    uint8_t byte;
-#ifdef ${NAME}_FAR
-    byte = pgm_read_byte_far(${NAME}_FAR(${name}_packets, symbol * ${NAME}_MAX_BYTES + at));
-#else
-    ${NAME}_READ(byte, ${name}_packets[symbol][at]);
-#endif
-    return byte;
-}
-
-static inline long ${name}_in_order(long place)
-{
-    $order_type symbol;
-    ${NAME}_FETCH(symbol, ${name}_order, place);
-    return (long)symbol;
-}
-
+$codewords
 /* Returns the codeword's length in bits, and writes (bits + 7) / 8 bytes, which is at most
  * ${NAME}_MAX_BYTES. Returns 0 and writes nothing if there is no such symbol. */
 static inline size_t ${name}_encode(long symbol, uint8_t *packet)
@@ -176,36 +139,62 @@ NAME_FROM_FLASH = """\
     return text + start;
 #endif"""
 
-OF_VALUE = {
-    "function": "of_value",
-    "purpose": "Returns the symbol that stands for this number, or -1. A symbol's own number is "
-    "not its value.",
-}
-OF_BIN = {
-    "function": "of_bin",
-    "purpose": "Returns the symbol of a bin, counted from the code's lowest, or -1.",
-}
-LOOKUP = Template("""
-/* $purpose */
-static inline long ${name}_$function(long value)
+# The three functions through which the rest reads the code: from tables, or by arithmetic.
+FROM_TABLES = Template("""\
+static const $bits_type ${name}_bits[${NAME}_SYMBOLS] ${NAME}_IN_FLASH = {
+$bits
+};
+
+static const uint8_t ${name}_packets[${NAME}_SYMBOLS][${NAME}_MAX_BYTES] ${NAME}_IN_FLASH = {
+$packets
+};
+
+/* The symbols in the order of their packets. */
+static const $order_type ${name}_order[${NAME}_SYMBOLS] ${NAME}_IN_FLASH = {
+$order
+};
+
+static inline size_t ${name}_bits_of(long symbol)
 {
-    static const $value_type values[$count] ${NAME}_IN_FLASH = {
-$values
-    };
-    static const $order_type symbols[$count] ${NAME}_IN_FLASH = {
-$symbols
-    };
-    long low = 0, high = $count;
-    while (low < high) {
-        const long middle = low + (high - low) / 2;
-        $value_type found;
-        $order_type symbol;
-        ${NAME}_FETCH(found, values, middle);
-        ${NAME}_FETCH(symbol, symbols, middle);
-        if (found == value) return (long)symbol;
-        if (found > value) high = middle;
-        else low = middle + 1;
-    }
-    return -1;
+    $bits_type bits;
+    ${NAME}_FETCH(bits, ${name}_bits, symbol);
+    return bits;
+}
+
+static inline uint8_t ${name}_byte_of(long symbol, size_t at)
+{
+    uint8_t byte;
+#ifdef ${NAME}_FAR
+    byte = pgm_read_byte_far(${NAME}_FAR(${name}_packets, symbol * ${NAME}_MAX_BYTES + at));
+#else
+    ${NAME}_READ(byte, ${name}_packets[symbol][at]);
+#endif
+    return byte;
+}
+
+static inline long ${name}_in_order(long place)
+{
+    $order_type symbol;
+    ${NAME}_FETCH(symbol, ${name}_order, place);
+    return (long)symbol;
+}
+""")
+BY_ARITHMETIC = Template("""\
+/* Each codeword is its symbol's number in $length bits, so the code needs no table. */
+static inline size_t ${name}_bits_of(long symbol)
+{
+    (void)symbol;
+    return $length;
+}
+
+static inline uint8_t ${name}_byte_of(long symbol, size_t at)
+{
+    const unsigned long padded = (unsigned long)symbol << $padding;
+    return (uint8_t)(padded >> 8 * (${NAME}_MAX_BYTES - 1 - at));
+}
+
+static inline long ${name}_in_order(long place)
+{
+    return place;
 }
 """)

@@ -8,15 +8,22 @@ from collections.abc import Callable
 from typing import Any
 
 from agecode.codewords import alphabet, characters_per_digit, is_prefix_free
+from agecode.formulations.device import SETTINGS
 
 Record = dict[str, Any]
 
 _FIRST_FORMAT_WITH = {"radix": 3, "bin": 4, "sender": 4, "streams": 4}
+FORMAT_5_KEYS = (*SETTINGS, "bin_offset", "words")
+_FIRST_FORMAT_WITH |= dict.fromkeys(FORMAT_5_KEYS, 5)
 _OPTIONAL = {"radix"}  # a binary code has none
 
 
+def _is_finite(value: Any) -> bool:
+    return type(value) in (int, float) and -math.inf < value < math.inf
+
+
 def _is_positive(value: Any) -> bool:
-    return type(value) in (int, float) and 0 < value < math.inf
+    return _is_finite(value) and value > 0
 
 
 def _are_lengths(values: Any) -> bool:
@@ -32,6 +39,11 @@ _IS_VALID: dict[str, Callable[[Any], bool]] = {
     "bin": lambda value: value is None or _is_positive(value),
     "sender": lambda value: isinstance(value, str),
     "streams": lambda value: value is None or isinstance(value, dict),
+    "repeats": lambda value: type(value) is int and value >= 0,
+    "heartbeat": lambda value: value is None or _is_positive(value),
+    "deadband": lambda value: _is_finite(value) and value >= 0,
+    "bin_offset": _is_finite,
+    "words": lambda value: isinstance(value, list) and {*map(type, value)} <= {str},
 }
 
 
@@ -43,7 +55,8 @@ def first_fault(record: Record) -> str | None:
 def _fault_in_keys(record: Record) -> str | None:
     version = record["format"]
     for key, first in _FIRST_FORMAT_WITH.items():
-        if key in record and version < first:
+        is_inert = key in SETTINGS and not record.get(key)  # `tune --json` always has these
+        if key in record and version < first and not is_inert:
             return f"format {version} has no key {key!r}"
         if key not in record and version >= first and key not in _OPTIONAL:
             return f"format {version} needs the key {key!r}"
@@ -56,6 +69,8 @@ def _fault_in_values(record: Record) -> str | None:
             return f"its key {key!r} holds the wrong kind of value"
     if "problem" in record and record["problem"].get("radix", 2) != record.get("radix", 2):
         return "it names two different radixes"
+    if any(map(record.get, SETTINGS)) and record["sender"] != "changes":
+        return "its sender has settings that only 'changes' takes"
     if len(set(map(repr, record["symbols"]))) < len(record["symbols"]):
         return "it lists a symbol twice"
     return None

@@ -1,5 +1,6 @@
 """The saved file: writing it and reading it back. docs/saved-files.md specifies it."""
 
+import hashlib
 import json
 import math
 import os
@@ -10,8 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from agecode.codewords import alphabet, canonical_codewords, characters_per_digit, checked_alphabet
-from agecode.formulations.device import PLAIN, Bins, Device, checked_sender
+from agecode.codewords import (
+    alphabet,
+    canonical_codewords,
+    characters_per_digit,
+    checked_alphabet,
+    listing_order,
+)
+from agecode.formulations.device import PLAIN, SETTINGS, Bins, Device, checked_sender
 from agecode.formulations.errors import InputError
 from agecode.formulations.link import OPTIONS
 from agecode.formulations.numerics import Floats
@@ -22,13 +29,13 @@ from agecode.formulations.streams import Streams
 from agecode.formulations.symbols import EMPTY
 from agecode.reading.rows import Place
 from agecode.reading.text import as_text, opened
-from agecode.solvers.proofs.checker import checksum_of
+from agecode.solvers.proofs import checker
 from agecode.solvers.solution import Solution
 from agecode.writing import spreadsheet
 from agecode.writing.atomic import checked_ending, replacing
-from agecode.writing.consistency import first_fault
+from agecode.writing.consistency import FORMAT_5_KEYS, first_fault
 
-NEWEST_FORMAT = 4
+NEWEST_FORMAT = 5
 ENDINGS = (".json", ".csv")
 
 Record = dict[str, Any]
@@ -64,21 +71,34 @@ def solution_record(solution: Solution) -> Record:
     record = {"format": _format_for(solution), **summary_record(solution)}
     if record["format"] == 1:
         del record["value"], record["peak_age"]
-    record["symbols"] = [_tagged(symbol) for symbol in solution.symbols]
-    record["probabilities"] = solution.problem.probabilities.tolist()
-    record["lengths"] = solution.lengths.tolist()
+    order = listing_order(solution)
+    record["symbols"] = [_tagged(solution.symbols[at]) for at in order.tolist()]
+    record["probabilities"] = solution.problem.probabilities[order].tolist()
+    record["lengths"] = solution.lengths[order].tolist()
     if (radix := solution.problem.radix) != 2:
         record["radix"] = radix
     if solution.problem.integer and alphabet(radix):
-        record["codewords"] = canonical_codewords(solution.lengths, radix)
+        record["codewords"] = canonical_codewords(solution.lengths[order], radix)
     record["problem"] = _problem_record(solution.problem, record["format"])
-    if record["format"] == 4:
-        device = solution._device
+    device = solution._device
+    if record["format"] >= 4:
         streams = _streams_record(solution.problem.source)
         record |= {"bin": device.bin, "sender": device.sender, "streams": streams}
         if device.bins is not None and device.bins.ends is not None:
             record["problem"]["clamped_to_bins"] = list(device.bins.ends)
+    if record["format"] >= 5:
+        bins = device.bins or Bins(1)
+        record |= device.settings | {"bin_offset": bins.offset, "words": list(bins.words)}
     return record | {"sha256": checksum_of(record)}
+
+
+def checksum_of(record: Record) -> str:
+    if record["format"] < 5:
+        return checker.checksum_of(record)
+    parts = [record.get(key) for key in checker.SAVED_KEYS]
+    parts += [record[key] for key in checker.SAVED_EXTRAS if key in record]
+    parts.append({key: record.get(key) for key in FORMAT_5_KEYS})
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
 def code_record(codewords: Mapping[Hashable, str], radix: int) -> Record:
@@ -191,12 +211,27 @@ def problem_of(record: Record) -> Problem:
 
 
 def device_of(record: Record) -> Device:
-    """That of a file before format 4 is the blocking sender, without bins."""
+    """The saved sender and bins. A file before format 4 has the blocking sender, and no bins."""
     sender = checked_sender(record.get("sender", "blocking"))
+    settings = {name: record[name] for name in SETTINGS if name in record}
     if record.get("bin") is None:
-        return Device(sender)
+        return Device(sender, **settings)
     ends = record.get("problem", {}).get("clamped_to_bins")
-    return Device(sender, Bins(float(record["bin"]), ends and tuple(ends)))
+    bins = Bins(
+        width=float(record["bin"]),
+        ends=ends and tuple(ends),
+        offset=float(record.get("bin_offset", 0)),
+        words=tuple(record.get("words", ())),
+    )
+    return Device(sender, bins, **settings)
+
+
+def chances_of(record: Record) -> list[float]:
+    """For each of the saved `symbols`, the chance that it is sent when it finds the link idle."""
+    problem = record.get("problem", {})
+    symbols = map(_untagged, problem.get("symbols", ()))
+    chance_of = dict(zip(symbols, problem.get("send_probabilities", ()), strict=True))
+    return [chance_of.get(symbol, 1.0) for symbol in symbols_of(record)]
 
 
 def finite(number: float) -> float | str:
@@ -207,7 +242,11 @@ def finite(number: float) -> float | str:
 def _format_for(solution: Solution) -> int:
     """The oldest that holds the solution: an older release then reads all that it understands."""
     problem = solution.problem
-    if solution._device != PLAIN or isinstance(problem.source, Streams):
+    device = solution._device
+    bins = device.bins
+    if device.has_settings or (bins is not None and (bins.offset or bins.words)):
+        return 5
+    if device != PLAIN or isinstance(problem.source, Streams):
         return 4
     for_objective = 1 if problem.objective == "age" else 2
     return max([for_objective, *(OPTIONS[name].format for name in problem.link.changed)])

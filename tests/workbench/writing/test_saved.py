@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import agecode as ac
-from agecode.solvers.proofs.checker import checksum_of
+from agecode.writing.saved import checksum_of
 
 FORMAT_1 = Path(__file__).parents[2] / "fixtures" / "format-1.json"
 FORMAT_2 = FORMAT_1.with_name("format-2.json")
@@ -64,7 +64,7 @@ def test_format_1_opens(run):
         (lambda text: text.replace('"110", "111"', '"111", "110"'), "damaged"),
         (lambda text: text.replace('"rate": 30', '"rate": 31'), "damaged"),
         (lambda text: text.replace('"symbols"', '"symbol"'), "damaged"),
-        (lambda text: text.replace('"format": 1', '"format": 5'), "format 5, newer"),
+        (lambda text: text.replace('"format": 1', '"format": 6'), "format 6, newer"),
         (lambda text: text.replace('"format": 1', '"format": 2'), "damaged"),
         (lambda text: text.replace('"format": 1,', ""), "no format number"),
     ],
@@ -194,3 +194,45 @@ def test_a_file_at_odds_with_itself_is_refused_whatever_its_checksum(write, run,
     with pytest.raises(ac.InputError, match=message):
         ac.Codebook.load("a.json")
     assert message in " ".join(run("export a.json --output a.h", status=2).err.split())
+
+
+def test_format_5_keeps_its_settings_its_edges_and_its_words():
+    book = ac.Codebook.load(FORMAT_1.with_name("format-5.json"))
+    assert (book.sender, book.repeats, book.heartbeat, book.deadband) == ("changes", 2, 60, 1.5)
+    assert book.decode(book.encode([26, 27.4, 99, "dead"])) == ["25.5", "26.5", "28.5", "dead"]
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [{"repeats": 3}, {"heartbeat": None}, {"deadband": 1}, {"bin_offset": 0}, {"words": []}],
+    ids=str,
+)
+def test_all_that_format_5_adds_is_under_the_checksum(write, edit):
+    record = json.loads(FORMAT_1.with_name("format-5.json").read_text())
+    with pytest.raises(ac.InputError, match="checksum"):
+        ac.Codebook.load(write(json.dumps(record | edit), "a.json"))
+    older = json.loads(FORMAT_1.with_name("format-4.json").read_text())
+    with pytest.raises(ac.InputError, match="format 4 has no key"):
+        ac.Codebook.load(write(json.dumps(older | {key: record[key] for key in edit}), "a.json"))
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [{"repeats": -1}, {"heartbeat": 0}, {"deadband": "1"}, {"words": [1]}, {"sender": "latest"}],
+    ids=str,
+)
+def test_settings_that_no_device_has_are_refused(write, edit):
+    record = json.loads(FORMAT_1.with_name("format-5.json").read_text()) | edit
+    with pytest.raises(ac.InputError, match=r"wrong kind|only 'changes'"):
+        ac.Codebook.load(write(json.dumps(record | {"sha256": checksum_of(record)}), "a.json"))
+
+
+@pytest.mark.parametrize(
+    ("options", "version"),
+    [({}, 4), ({"repeats": 1}, 5), ({"heartbeat": 9}, 5), ({"deadband": 1}, 5), ({"bin": 1}, 5)],
+)
+def test_only_a_device_that_needs_format_5_gets_it(tmp_path, options, version):
+    tuned = ac.tune(ac.Log(range(4), [1, 2, 4, 1]), sender="changes", **options)
+    tuned.codebook().save(tmp_path / "a.json")
+    assert json.loads((tmp_path / "a.json").read_text())["format"] == version
+    assert ac.Codebook.load(tmp_path / "a.json") == tuned.codebook()

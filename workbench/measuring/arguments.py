@@ -1,0 +1,49 @@
+"""The arguments that `simulate` and `replay` share."""
+
+from dataclasses import replace
+from typing import Any, cast
+
+from agecode.formulations import checks
+from agecode.formulations.device import Device, SenderName, checked_sender
+from agecode.formulations.policies import Subset
+from agecode.measuring.senders import device_with
+from agecode.solvers.certificate import solution_with, warn_of_order
+from agecode.solvers.solution import Solution, check_solution
+
+
+class _Unchosen(str):
+    """Reads as "blocking", but is known by its identity from a caller's own choice of that."""
+
+
+#: The default sender: the solution's own, which is "blocking" unless it comes from `tune`.
+OWN_SENDER = cast(SenderName, _Unchosen("blocking"))
+
+
+def checked_seed(seed: int) -> int:
+    return checks.whole("The seed", seed, 0)
+
+
+def checked_threshold(threshold: float | None) -> float | None:
+    return None if threshold is None else checks.number("The threshold", threshold, 0)
+
+
+def device_to_measure(solution: Solution, sender: SenderName, **settings: Any) -> Device:
+    """The solution's device, with the sender and the settings that the caller gave."""
+    given = None if sender is OWN_SENDER else checked_sender(sender)
+    return device_with(solution._device, given, **settings)
+
+
+def code_to_measure(solution: Solution, lengths: Any) -> Solution:
+    """The solution, or other lengths on its link. Its limits were for the design, so they go."""
+    check_solution(solution)
+    if lengths is None:
+        return solution
+    free: dict[str, Any] = dict.fromkeys(("min_length", "max_length", "constraints"))
+    problem = replace(solution.problem, integer=False, objective="age", **free)
+    if hasattr(lengths, "items") and problem.policy.unsent == "drop":
+        listed = [symbol for symbol, _ in lengths.items()]
+        if set(listed) > set(problem.symbols):
+            problem = replace(problem, policy=Subset(listed))
+    given = solution_with(problem, lengths)
+    warn_of_order(problem, lengths)
+    return replace(given, _device=replace(solution._device, in_bin_order=False))

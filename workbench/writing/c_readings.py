@@ -1,0 +1,177 @@
+"""The C header's functions from a reading to its symbol, and back."""
+
+import math
+import re
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+
+from agecode.formulations.device import EDGE_ROUNDING, Bins, Device, as_decimal
+from agecode.formulations.symbols import EMPTY
+from agecode.writing import c_readings_text as text
+from agecode.writing.c_text import AVR_DOUBLE, Names, Part, least_bytes, rows, signed_type
+
+_WHOLE = re.compile(r"\s*([-+]?\d{1,18})(\.0*)?\s*", re.ASCII)
+_FLOAT_MARGIN = 2e-7  # as EDGE_ROUNDING, where a double has 32 bits
+_FLOAT_WHOLE = 2**24  # a float of 32 bits holds every whole number up to this
+_FLOAT_SCALE = 10**10  # and every power of ten up to this
+_EXACT_EDGE = 10**14  # beyond that, Python's margin for rounding could move a whole reading
+
+
+@dataclass(frozen=True)
+class _Edges:
+    """The edges of `count` bins as whole numbers: edge i is (`lowest` + i · `step`) / `scale`."""
+
+    lowest: int
+    step: int
+    scale: int
+    count: int
+
+    @classmethod
+    def of(cls, bins: Bins, first: int, last: int) -> "_Edges":
+        lowest = bins.edge(first).normalize()
+        width = as_decimal(bins.width).normalize()
+        places = max(0, *(-int(each.as_tuple().exponent) for each in (lowest, width)))
+        scale = 10**places
+        return cls(int(lowest * scale), int(width * scale), scale, last - first + 1)
+
+    @property
+    def highest(self) -> int:
+        return self.lowest + self.count * self.step
+
+    @property
+    def largest(self) -> int:
+        return max(abs(self.lowest), abs(self.highest))
+
+    @property
+    def suit_floats(self) -> bool:
+        """Whether no two numbers with the edges' decimals are the same float of 32 bits."""
+        return self.largest < _FLOAT_WHOLE // 2 and self.scale <= _FLOAT_SCALE
+
+
+def is_in_bin_order(symbols: list[Hashable], bins: Bins | None) -> bool:
+    """Whether the symbols are every bin of a clamped code from the lowest up, then its words."""
+    if bins is None or bins.ends is None:
+        return False
+    first, last = bins.ends
+    if len(symbols) != last - first + 1 + len(bins.words):
+        return False
+    return symbols == [*map(bins.name, range(first, last + 1)), *bins.words]
+
+
+def to_symbols(symbols: list[Hashable], bins: Bins | None, names: Names) -> Iterator[Part]:
+    """`of_value` where symbols are whole numbers, and with bins `of_reading` too."""
+    if bins is None:
+        if values := _whole_values(symbols):
+            lookup, tables = _lookup(values, len(symbols), names | text.OF_VALUE)
+            yield Part(lookup, ["of_value"], tables)
+        return
+    indices = map(bins.index_of, symbols)
+    symbol_at = {index: at for at, index in enumerate(indices) if index is not None}
+    if not symbol_at:
+        return
+    first, last = bins.ends or (min(symbol_at), max(symbol_at))
+    edges = _Edges.of(bins, first, last)
+    names = names | {"count": str(edges.count), "bin_type": signed_type(edges.count + 1)}
+    if is_in_bin_order(symbols, bins):
+        of_bin, tables = text.BIN_AS_SYMBOL.substitute(names), list[int]()
+    else:
+        from_first = {index - first: symbol_at[index] for index in sorted(symbol_at)}
+        of_bin, tables = _lookup(from_first, len(symbols), names | text.OF_BIN)
+    beyond = text.CLAMPED if bins.ends else text.UNCLAMPED
+    functions = [of_bin, beyond.substitute(names), _of_reading(bins, first, edges, names)]
+    of_value, notes = _of_whole_reading(edges, names)
+    if not edges.suit_floats:
+        notes.append(
+            "A float of 32 bits cannot tell these bins' edges from the readings beside them, and "
+            f"on AVR a double is such a float. There {names['name']}_of_reading may take a "
+            f"nearby bin, and {names['name']}_reading and a deadband are rounded."
+        )
+    yield Part("".join([*functions, of_value]), ["of_reading", "of_value"], tables, notes[::-1])
+
+
+def _of_reading(bins: Bins, first: int, edges: _Edges, names: Names) -> str:
+    edge = by_edges = ""
+    if edges.suit_floats:
+        edge = text.EDGE.substitute(names, **vars(edges))
+        by_edges = text.BY_EDGES.substitute(names)
+    needs_margin = not (edges.suit_floats or bins.offset)  # an offset keeps readings off the edges
+    return edge + text.OF_READING.substitute(
+        names,
+        width=repr(bins.width),
+        shifted=f"(reading - ({bins.offset!r}))" if bins.offset else "reading",
+        first=first,
+        margin=EDGE_ROUNDING,
+        float_margin=_FLOAT_MARGIN if needs_margin else 0,
+        by_edges=by_edges,
+    )
+
+
+def _of_whole_reading(edges: _Edges, names: Names) -> tuple[str, list[str]]:
+    """`of_value` with bins, and a note on it. In integers it is exact on every chip."""
+    if edges.largest < _EXACT_EDGE and edges.scale < _EXACT_EDGE:
+        least = math.ceil(edges.lowest / edges.scale)
+        function = text.OF_VALUE_IN_INTEGERS.substitute(
+            names,
+            value_type=signed_type(2 * edges.largest + 2 * edges.scale),
+            least=least,
+            past_most=math.ceil(edges.highest / edges.scale),
+            rest=least * edges.scale - edges.lowest,
+            scale=edges.scale,
+            step=edges.step,
+        )
+        exact = f"For whole readings, {names['name']}_of_value is exact everywhere."
+        return function, [] if edges.suit_floats else [exact]
+    function = text.OF_VALUE_AS_READING.substitute(names)
+    if edges.largest < _FLOAT_WHOLE * edges.scale:
+        return function, []
+    left_out = f"{names['name']}_of_value would be wrong there, so it is left out on AVR."
+    return f"\n#ifndef __AVR__{function}#endif\n", [left_out]
+
+
+def _lookup(symbol_of: dict[int, int], count: int, names: Names) -> tuple[str, list[int]]:
+    """A search among ascending whole numbers in a code of `count` symbols, and its tables."""
+    size = least_bytes(2 * max(map(abs, symbol_of)))
+    function = text.LOOKUP.substitute(
+        names,
+        value_type=f"int{8 * size}_t",
+        count=len(symbol_of),
+        values=rows(symbol_of, 8),
+        symbols=rows(symbol_of.values(), 8),
+    )
+    return function, [len(symbol_of) * size, len(symbol_of) * least_bytes(count - 1)]
+
+
+def _whole_values(symbols: list[Hashable]) -> dict[int, int]:
+    """For each symbol that is a whole number, ascending, its position. Empty if two are equal."""
+    texts = enumerate(_WHOLE.fullmatch(str(symbol)) for symbol in symbols)
+    pairs = sorted((int(found[1]), at) for at, found in texts if found)
+    return dict(pairs) if len(dict(pairs)) == len(pairs) else {}
+
+
+def to_readings(symbols: list[Hashable], device: Device, names: Names) -> Iterator[Part]:
+    """`reading`, if the symbols are bins or numbers that a float of 32 bits can hold."""
+    bins = device.bins
+    readings = list(map(device.reading_of, symbols))
+    words = [at for at, reading in enumerate(readings) if reading is None]
+    if bins is None and any(symbols[at] is not EMPTY for at in words):
+        return
+    if any(each and not 1e-37 < abs(each) < 1e38 for each in readings):
+        return
+    if bins is not None and bins.ends is not None and is_in_bin_order(symbols, bins):
+        first, last = bins.ends
+        function = text.MIDDLE.substitute(
+            names,
+            count=last - first + 1,
+            first_place=repr(first + 0.5),
+            width=repr(bins.width),
+            offset=repr(bins.offset),
+        )
+        yield Part(function, ["reading"])
+        return
+    function = text.READING.substitute(
+        names,
+        meaning="the number that a symbol stands for" if bins is None else "the middle of a bin",
+        readings=rows((repr(each or 0.0) for each in readings), 8),
+        words="".join(f"\n    if (symbol == {at}) return reading / reading;" for at in words),
+    )
+    yield Part(function, ["reading"], [AVR_DOUBLE * len(readings)])
