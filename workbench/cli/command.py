@@ -2,6 +2,7 @@
 
 import logging
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -30,6 +31,13 @@ class Command(TyperCommand):
     def get_help_option(self, ctx: Any) -> Any:
         return _as_switch(super().get_help_option(ctx))
 
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        *_, given = self.make_parser(ctx).parse_args(list(args))
+        rest = super().parse_args(ctx, args)  # first, so that --help is always answered
+        with _reporting_failures():
+            _refuse_repeats(given)
+        return rest
+
     def invoke(self, ctx: Any) -> Any:
         with _reporting_failures(), _logging(_take(_verbosity, ctx)):
             return super().invoke(ctx)
@@ -54,6 +62,15 @@ class DesignCommand(Command):
 
 class TuneCommand(DesignCommand):
     choices = TuneChoices
+
+
+def _refuse_repeats(given: list[Any]) -> None:
+    """Typer would keep an option's last value, and drop the others in silence."""
+    for option, count in Counter(given).items():
+        if count > 1 and not (option.multiple or option.is_flag):
+            raise InputError(
+                f"{option.opts[0]} takes one value, but is given {count} times. Give it once."
+            )
 
 
 def _verbosity(verbose: Verbose = False) -> bool:
