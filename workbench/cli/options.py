@@ -298,6 +298,24 @@ class File:
             "--skip-unreadable",
         ),
     ] = False
+    where: Annotated[
+        list[str] | None,
+        option(
+            _LOG,
+            "COL=VALUE",
+            "Read only the rows with this value in this column, such as one sensor's. May be "
+            "repeated for other columns.",
+        ),
+    ] = None
+    missing: Annotated[
+        list[str] | None,
+        option(
+            _LOG,
+            "VALUE",
+            "A value that stands for no reading, such as -999. Its rows are left out. May be "
+            "repeated.",
+        ),
+    ] = None
     bin: Annotated[
         float | None,
         option(_LOG, "WIDTH", "Group numeric --events values into bins of this width."),

@@ -15,7 +15,7 @@ from agecode.reading.hints import LooksLikeLog, WhichWeight, flags_for, holds_ti
 from agecode.reading.numbers import NumberReader, is_number, rounding
 from agecode.reading.options import ROW_POSITIONS
 from agecode.reading.rows import Uncalculated
-from agecode.reading.shape import is_dated
+from agecode.reading.shape import begin_with_times, is_dated
 from agecode.reading.table import Table, narrowed
 
 
@@ -188,8 +188,10 @@ def _symbol_candidates(table: Table, columns: list[int], weights: list[int]) -> 
 
 
 def _is_log(table: Table, symbol: int | None, columns: list[int]) -> bool:
-    """Whether rows are observations: values recur, and more so than a table's slips would."""
+    """Whether rows are observations: they begin with times, or values recur more than by slips."""
     rows = len(table.sample)
+    if table.options.symbol is None and begin_with_times([" ".join(r[:6]) for r in table.sample]):
+        return True
     if table.width == 1:
         return names.is_symbol(table.name(0)) and names.plain(table.name(0)) != "value"
     text = [c for c in columns if not table.is_numeric(c)]

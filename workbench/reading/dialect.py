@@ -11,7 +11,7 @@ from agecode.reading.header import matching_columns
 from agecode.reading.numbers import is_number
 from agecode.reading.options import ReadOptions
 from agecode.reading.rows import Chunk, Grid, Place, Row, Rows, quoted
-from agecode.reading.shape import are_stamps_the_data, is_dated, is_stamped
+from agecode.reading.shape import are_stamps_the_data, begin_with_times, is_dated, is_stamped
 from agecode.reading.text import Text, split_lines
 from agecode.reading.times.formats import written_formats
 
@@ -58,7 +58,8 @@ def text_rows(text: Text, options: ReadOptions) -> Rows:
         kind = "one column"
         chunks = Delimited("\n").chunks(batches, first, is_large)
     elif delimiter == " " and not all(line.startswith('"') for line in sample):
-        splitter = _WORDS.findall if options.events else _whitespace_splitter(sample, text.place)
+        is_log = options.events or (not options.columns and begin_with_times(sample))
+        splitter = _WORDS.findall if is_log else _whitespace_splitter(sample, text.place)
         kind = "space-separated"
         chunks = _line_by_line(splitter, batches, first, is_large)
     elif delimiter == "\t" and options.delimiter is None and _is_aligned_by_tabs(sample):

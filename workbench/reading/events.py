@@ -16,9 +16,11 @@ from agecode.reading.options import SECONDS_PER, Column
 from agecode.reading.readings import ReadingsColumn
 from agecode.reading.rows import Place, quoted
 from agecode.reading.shape import is_value
+from agecode.reading.signals import Signals, columns_of_few_values
 from agecode.reading.table import Table
 from agecode.reading.times.column import TimeColumn, readable_among
-from agecode.reading.updates import has_digit, updates_of
+from agecode.reading.updates import LogRows, has_digit
+from agecode.tuning.alphabets import look_like_readings
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,52 +46,91 @@ def read_events(table: Table, events: Column, keep: float) -> Reading:
     place = table.place
     options = table.options
     column = table.find(events)
-    stamped = _time_columns(table)
-    times = _time_reader(table, column, stamped, keep) if stamped else None
+    log = LogRows(table, column, _time_columns(table))
+    times = _time_reader(log, keep) if log.stamped else None
     numbers = ReadingsColumn(number_reader(table, column, "reading"), options.bins, options.words)
-    bins = numbers.bins
-    is_numeric = options.numeric or bins is not None
+    is_numeric = options.numeric or numbers.bins is not None
+    used = [column, *log.stamped, *log.picks]
+    signals = Signals(table, columns_of_few_values(table, used) if times or is_numeric else [])
     counts: Counter[str] = Counter()
     last_line = 0
     last_value = ""
-    for lines, values, stamps in updates_of(table, column, stamped, times, is_numeric):
+    for updates in log.updates(times, is_numeric, signals.columns):
+        lines, values, stamps, _ = updates
         counts.update(tally(numbers.symbols(values, lines) if is_numeric else values))
         if len(counts) > MAX_SYMBOLS:
             raise too_many_symbols(place)
         if times:
             times.add(stamps, lines, values)
+        signals.add(updates)
         last_line = lines[-1]
         last_value = values[-1]
     if not counts:
-        raise place.error(f"{table.label(column)} has no values.")
+        others = " other than those that --missing names" if log.missing else ""
+        raise place.error(f"{table.label(column)} has no values{others}.")
     warn_of_lookalikes(counts, place, is_log=True)
     _warn_of_counted_header(table, column, counts)
     if table.rows.ends_midline and not is_numeric:
         _warn_of_torn_value(place, last_value, last_line, counts)
-    source = Source._of_counts(counts)
+
     total = counts.total()
-    summary = f"events from {table.label(column)}"
-    if bins:
-        summary += f" in bins of {bins.width:g}, named by their lower edges"
-    summary += f"; {len(counts):,} symbols, total {total:,}"
-    if times is None:
-        return Reading(source, summary, rows=total)
-    track = times.settled()
-    labels = " and ".join(map(table.label, stamped))
-    summary += f" in {round(track.span, 6):,.10g} s by {labels}, {times.extent(track)}"
-    rate = (total - 1) / track.span if track.span else None
-    if not keep:
-        return Reading(source, summary, rate, rows=total)
-    kept_times, kept = track.kept()
-    readings = numbers.numbers(kept)
-    if readings is not None:
-        kept = numbers.binned(kept, readings)
-    return Reading(source, summary, rate, kept_times, kept, total, readings=readings)
+    summary = f"{_origin(log, is_numeric)}; {len(counts):,} symbols, total {total:,}"
+    reading = Reading(Source._of_counts(counts), summary, rows=total)
+    are_readings = is_numeric
+    in_blocks = None
+    if times is not None:
+        track = times.settled()
+        in_blocks = signals.one_after_another(track)
+        times.warn(track, of_step_back=in_blocks is None)
+        labels = " and ".join(map(table.label, log.stamped))
+        summary += f" in {round(track.span, 6):,.10g} s by {labels}{times.extent(track)}"
+        rate = (total - 1) / track.span if track.span else None
+        reading = replace(reading, summary=summary, rate=rate)
+        if keep:
+            kept_times, kept = track.kept()
+            readings = numbers.numbers(kept, log.unit)
+            if readings is not None and not is_numeric and _are_measured(readings):
+                are_readings = True
+                numbers.far.add(readings, kept)
+            if readings is not None:
+                kept = numbers.binned(kept, readings)
+            reading = replace(reading, times=kept_times, values=kept, readings=readings)
+
+    if in_blocks is not None:
+        signals.warn(in_blocks, may_be_restart=True)
+    elif are_readings and (in_turns := signals.taking_turns(log.unit)) is not None:
+        signals.warn(in_turns, may_be_restart=False)
+    else:  # among several signals, one's readings may well lie far from the others
+        numbers.far.warn(place)
+    return reading
 
 
-def _time_reader(table: Table, events: int, stamped: list[int], keep: float) -> TimeColumn:
+def _are_measured(readings: Floats) -> bool:
+    """The numbers of states are whole, and may lie anywhere."""
+    return bool((readings % 1 > 0).any()) or look_like_readings(readings)
+
+
+def _origin(log: LogRows, is_numeric: bool) -> str:
+    """Which cells the values came from, for the summary."""
+    origin = f"events from {log.table.label(log.events)}"
+    if log.unit and is_numeric:
+        origin += f" ({log.unit})"
+    if log.picks:
+        origin += f" of the rows with {log.condition}"
+    if bins := log.table.options.bins:
+        origin += f" in bins of {bins.width:g}, named by their lower edges"
+    if log.table.options.missing:
+        origin += f", without {log.missing:,} missing"
+    return origin
+
+
+def _time_reader(log: LogRows, keep: float) -> TimeColumn:
+    table = log.table
+    stamped = log.stamped
     options = table.options
-    rows = [row for row in table.sample if row[events]] or table.sample
+    rows = [row for row in table.sample if row[log.events]] or table.sample
+    for column, value in log.picks.items():
+        rows = [row for row in rows if row[column].strip() == value] or rows
     cells = [" ".join(row[at] for at in stamped) for row in rows]
     table.refuse_formulas(stamped)
     if unit := table.rows.time_units.get(stamped[0]):  # a type outranks a name
@@ -134,7 +175,7 @@ def _warn_of_torn_value(place: Place, value: str, line: int, counts: Counter[str
     if counts[value] == 1 and whole is not None:
         place.warn(
             f"the file ends here without a line end, so {quoted(value)} may be {quoted(whole)} "
-            f"cut short. If so, use --skip-lines {line}.",
+            f"cut short. If so, use {place.skipping(line)}.",
             line,
         )
 

@@ -71,12 +71,17 @@ def table_of(file: IO[bytes], place: Place, kind: str | None, options: ReadOptio
         return Table(binary.workbook_rows(file, place.name, options.sheet), options)
     if kind == "parquet":
         return Table(parquet_rows(file, place, options), options)
+    place = replace(place, skipped=",".join(map(_as_typed, options.skipped)))
     text = as_text(file, place, options.encoding, options.skipped)
     name = Path(place.name.lower())
     ending = Path(name.stem).suffix if name.suffix in compressed.ENDINGS else name.suffix
     if options.records is not None or (options.delimiter is None and is_json(text, ending)):
         return Table(json_rows(text, options), options)
     return Table(text_rows(text, options), options)
+
+
+def _as_typed(lines: range) -> str:
+    return f"{lines[0]}-{lines[-1]}" if lines[1:] else str(lines[0])
 
 
 def _read_vector(file: IO[bytes], place: Place, kind: str, options: ReadOptions) -> Reading:

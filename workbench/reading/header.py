@@ -165,7 +165,7 @@ class _Top:
         return (
             filled_width(row) >= self.width
             and not all(MISSING.fullmatch(c) or re.match(r"\s*\W?\d", c) for c in over_values)
-            and not (_is_decoration(row) or is_comment(row))
+            and not (_is_decoration(row) or is_comment(row) or _is_banner(row))
             and (self.width > 1 or self.rows.count(row) == 1)
         )
 
@@ -184,6 +184,11 @@ def _is_symbol_and_years(row: Row) -> bool:
     """Like "word, 2023, 2024", whose years could as well be counts."""
     are_years = all(re.fullmatch(r"(19|20)\d\d", cell.strip()) for cell in row[1:])
     return len(row) > 1 and are_years and names.is_symbol(row[0])
+
+
+def _is_banner(row: Row) -> bool:
+    """Like "*** PORT 1 OPEN ***", whose words could pass for names."""
+    return bool(re.fullmatch(r"([*=~-])\1\1.*\1\1\1", " ".join(row[:200]).strip()))
 
 
 def _is_decoration(row: Row) -> bool:

@@ -1,7 +1,6 @@
 """The options to advise for a raw log: which column to count, and which hold its times."""
 
 import re
-import shlex
 from collections.abc import Iterator, Sequence
 from itertools import filterfalse
 
@@ -13,6 +12,7 @@ from agecode.reading.table import Table, narrowed
 from agecode.reading.times.column import TimeColumn
 from agecode.reading.times.formats import UnitQuestion, written_formats
 from agecode.reading.times.written import DAY, unwrapped
+from agecode.shell import shell_word
 
 _CELLS = 20
 _COLUMNS = 60
@@ -37,7 +37,7 @@ def log_hint(table: Table) -> str:
     likely = narrowed(
         changing,
         lambda c: not any(c in with_time_of_day(table, choice) for choice in choices),
-        lambda c: not _names_part_of_a_time(table.name(c)),
+        lambda c: not names.is_part_of_a_time(table.name(c)),
         lambda c: table.variety(c) < 1,
         lambda c: not table.is_numeric(c),
     )
@@ -45,13 +45,9 @@ def log_hint(table: Table) -> str:
     flags = flags_for(table, "--events", likely[:1])
     if choices and likely[0] not in choices[0]:
         flags += f" {flags_for(table, '--time', choices[0])}"
-    others = ", ".join(typed_name(table, column) for column in likely[:6])
+    others = ", ".join(shell_word(option_name(table, column)) for column in likely[:6])
     hint = f"Count its values with {flags}. Any column can be counted; likely ones: {others}."
     return hint if choices or table.width == 1 else f"{hint} Name any column of times with --time."
-
-
-def _names_part_of_a_time(name: str) -> bool:
-    return names.is_time(name) or names.is_date_part(name) or names.is_clock_part(name)
 
 
 def with_time_of_day(table: Table, columns: list[int]) -> list[int]:
@@ -106,13 +102,16 @@ def holds_times(table: Table, column: int) -> bool:
 
 def flags_for(table: Table, option: str, columns: list[int]) -> str:
     """The options that name these columns, as they would be typed."""
-    return " ".join(f"{option} {typed_name(table, column)}" for column in columns)
+    return " ".join(f"{option} {shell_word(option_name(table, column))}" for column in columns)
 
 
-def typed_name(table: Table, column: int) -> str:
+def option_name(table: Table, column: int) -> str:
+    """What an option calls this column: its name, or its position if a name could mislead."""
+    header = table.header or []
     name = table.name(column)
-    is_usable = name and name.isprintable() and (table.header or []).count(name) == 1
-    return shlex.quote(name) if is_usable and not name.isdecimal() else str(column + 1)
+    is_usable = name and name.isprintable() and header.count(name) == 1 and "=" not in name
+    has_numbers = any(map(table.is_position, header))
+    return name if is_usable and not name.isdecimal() and not has_numbers else str(column + 1)
 
 
 def _kind(table: Table, column: int) -> str | None:

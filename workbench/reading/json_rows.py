@@ -122,7 +122,8 @@ def _document_rows(place: Place, value: Any, events: Column | None) -> Rows:
     found = {path: part for path, part in _parts(value) if _is_records(part)}
     fitting = [k for k in found if events and matching_columns([*_flattened(found[k][0])], events)]
     is_uniform = len(nested) == len(value) and len(set(map(type, nested.values()))) == 1
-    choices = fitting if fitting or is_uniform else list(found)
+    are_tables = all(key in found and isinstance(item, list) for key, item in value)
+    choices = fitting if fitting or (is_uniform and not are_tables) else list(found)
     if choices:
         if choices[1:]:
             keys = ", ".join(map(quoted, choices[:10]))

@@ -50,6 +50,11 @@ is_time = _named("time timestamp date datetime ts epoch datum zeit uhrzeit", is_
 is_date = _named("date datum day", _named("time timestamp"))
 is_clock_part = _named("hour hr hh minute min mn sec ss")
 is_date_part = _named("year yr yy yyyy month mon mm day dd date jahr monat tag datum")
+is_origin = _named("id entity sensor device node channel station probe source tag topic name")
+
+
+def is_part_of_a_time(name: str) -> bool:
+    return is_time(name) or is_date_part(name) or is_clock_part(name)
 
 
 def is_total(label: str) -> bool:

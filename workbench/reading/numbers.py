@@ -11,6 +11,7 @@ import numpy as np
 from agecode.formulations.numerics import Floats
 from agecode.reading.bulk import Packed, plain_numbers
 from agecode.reading.rows import Exact, Place, quoted
+from agecode.shell import users_shell
 
 _SPACERS = " '’"  # normalising turns no-break and thin spaces into the first
 
@@ -31,6 +32,16 @@ def is_number(cell: str) -> bool:
         return False
     cell = _normal(cell)
     return bool(_STYLES["."].fullmatch(cell) or _STYLES[","].fullmatch(cell))
+
+
+def loose_number(cell: str) -> float | None:
+    """One cell's value apart from its column, so that its only mark is a decimal mark."""
+    if not is_number(cell):
+        return None
+    try:
+        return float(_normal(cell).removesuffix("%").replace(",", "."))
+    except ValueError:  # it groups thousands
+        return None
 
 
 def rounding(cells: Iterable[str]) -> float:
@@ -92,6 +103,9 @@ class NumberReader:
                 fault = f"{quoted(cells[at])} is not a number" if texts[at] else "is missing"
                 if is_number(cells[at]):
                     fault += f" with the decimal mark {point!r}, which the column uses"
+                if self.are_readings and not any(map(is_number, cells)):
+                    fault += ". Nor are the next ones, so is that the right column"
+                    raise self.place.error(f"the {self.what} {fault}?", line_of(at))
                 is_unreadable = self.are_readings and not is_number(cells[at])
                 raise self.place.row_error(f"the {self.what} {fault}.", line_of(at), is_unreadable)
         percent = [text.endswith("%") for text in texts]
@@ -134,15 +148,21 @@ class NumberReader:
             if self.warns:
                 self.place.warn(
                     f"{quoted(text)} is read with a decimal point. If it groups thousands, "
-                    "use --decimal ','.",
+                    f"use --decimal {_typed(',')}.",
                     line,
                 )
             return mark
         raise self.place.error(
             f"the {self.what} {quoted(text)} could have a decimal mark or a thousands separator. "
-            f"Use --decimal '{mark}' for the first or --decimal '{other}' for the second.",
+            f"Use --decimal {_typed(mark)} for the first or --decimal {_typed(other)} for the "
+            "second.",
             line,
         )
+
+
+def _typed(mark: str) -> str:
+    """Always in quotes, or it would pass for the sentence's own punctuation."""
+    return f"'{mark}'" if users_shell() == "posix" else f'"{mark}"'
 
 
 def _normal(cell: str) -> str:

@@ -1,8 +1,9 @@
 """What the user can say about a file, and the limits on any file."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from agecode.formulations import checks
 from agecode.formulations.device import Bins
@@ -41,6 +42,8 @@ class ReadOptions:
     records: str | None = None
     join_runs: bool = False
     skip_unreadable: bool = False
+    where: tuple[tuple[Column, str], ...] = ()  # a mapping, or texts like COL=VALUE, will do too
+    missing: tuple[str, ...] = ()
     numeric: bool = False  # whether the events must be numbers, as they must with `bin`
     words: tuple[str, ...] = ()  # values that are kept among numbers, such as "unavailable"
     saved_bins: Bins | None = None  # a saved code's, in place of plain ones of width `bin`
@@ -50,6 +53,7 @@ class ReadOptions:
         zone = (self.zone,) if isinstance(self.zone, str) else tuple(self.zone or ())
         delimiter = _DELIMITER_NAMES.get(self.delimiter or "", self.delimiter)
         vars(self).update(time=time, delimiter=delimiter, zone=zone)
+        vars(self).update(where=_conditions(self.where), missing=_texts(self.missing))
         if self.skip_lines is not None and not all(self.skipped):
             raise InputError(f"--skip-lines takes lines from 1, as 1,3-4, not {self.skip_lines!r}.")
         if self.bin is not None:
@@ -72,8 +76,10 @@ class ReadOptions:
             raise InputError("--bin groups a log's readings, so it needs --events to name them.")
         if self.join_runs and not time:
             raise InputError("--join-runs mends a log's times, so it needs --time to name them.")
-        if self.skip_unreadable and self.events is None:
-            raise InputError("--skip-unreadable leaves out rows of a log, so it needs --events.")
+        for name in ("skip_unreadable", "where", "missing"):
+            if getattr(self, name) and self.events is None:
+                flag = name.replace("_", "-")
+                raise InputError(f"--{flag} leaves out rows of a log, so it needs --events.")
         if time and self.events is None:
             raise InputError("--time reads a raw log, so it needs --events to name the values.")
 
@@ -96,4 +102,31 @@ class ReadOptions:
     def columns(self) -> list[Column]:
         """Every column that the user named."""
         symbol = None if self.symbol == ROW_POSITIONS else self.symbol
-        return [c for c in (symbol, self.weight, self.events, *self.time) if c is not None]
+        picking = [column for column, _ in self.where]
+        named = (symbol, self.weight, self.events, *self.time, *picking)
+        return [column for column in named if column is not None]
+
+
+def _texts(values: Any) -> tuple[str, ...]:
+    """One value or several, as a file would write them."""
+    if values is None:
+        return ()
+    is_one = isinstance(values, str) or not isinstance(values, Iterable)
+    return tuple(map(str, [values] if is_one else values))
+
+
+def _conditions(where: Any) -> tuple[tuple[Column, str], ...]:
+    if isinstance(where, Mapping):
+        where = list(where.items())
+    elif not isinstance(where, list | tuple):
+        where = [] if where is None else [where]
+    conditions = []
+    for each in where:
+        pair = tuple(each.split("=", 1)) if isinstance(each, str) else each
+        is_pair = isinstance(pair, tuple) and len(pair) == 2 and pair[0] != ""
+        if not is_pair or isinstance(pair[1], list | tuple | set):
+            raise InputError(
+                f"--where takes a column and one value, as in sensor=hall, not {each!r}."
+            )
+        conditions.append((pair[0], str(pair[1]).strip()))
+    return tuple(conditions)

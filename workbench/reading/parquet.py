@@ -90,7 +90,8 @@ def _needed(header: list[str], kinds: list[Any], options: ReadOptions) -> Iterat
     named = {at for column in options.columns for at in matching_columns(header, column)}
     named |= {int(column) - 1 for column in options.columns if str(column).isdecimal()}
     for at, name in enumerate(header):
-        may_count = not is_named or (options.time and names.is_time(name))
+        may_be_hinted = names.is_time(name) or names.is_origin(name)
+        may_count = not is_named or (options.time and may_be_hinted)
         if at in named or (may_count and not kinds[at].num_fields):
             yield at
 

@@ -26,6 +26,8 @@ def read_source(
     skip_lines: str | int | Sequence[int] | None = None,
     records: str | None = None,
     skip_unreadable: bool = False,
+    where: Mapping[Any, object] | None = None,
+    missing: str | float | Sequence[str | float] = (),
 ) -> Source:
     r"""Read a source from a table of weights, or by counting the values in a log.
 
@@ -55,6 +57,11 @@ def read_source(
         The key under which a JSON document keeps its rows, as in "data.items".
     skip_unreadable : bool, optional
         Leave out each row of a log whose time, or with `bin` whose reading, cannot be read.
+    where : dict, optional
+        Read only the rows of a log that have these values in these columns, as in
+        `{"sensor": "hall"}`.
+    missing : list of str or float, optional
+        Values that stand for no reading, as in `[-999]`. Their rows are left out.
 
     Returns
     -------
@@ -103,6 +110,8 @@ def read_log(
     records: str | None = None,
     join_runs: bool = False,
     skip_unreadable: bool = False,
+    where: Mapping[Any, object] | None = None,
+    missing: str | float | Sequence[str | float] = (),
 ) -> Log:
     r"""Read a log's times and values.
 
@@ -118,6 +127,8 @@ def read_log(
         The column of times, or those of the date and the clock.
     header, delimiter, decimal, encoding, sheet, bin, skip_lines, records, skip_unreadable
         As for `read_source`.
+    where, missing
+        Which rows to read, and which values stand for no reading, as for `read_source`.
     date_order : {"dmy", "mdy", "ymd"}, optional
         The order in dates such as 01/02/03.
     time_unit : {"s", "ms", "us", "ns", "min", "h", "d"}, optional

@@ -9,7 +9,9 @@ import numpy as np
 from agecode.formulations.device import Bins
 from agecode.formulations.errors import AgecodeWarning, InputError
 from agecode.formulations.numerics import Floats
+from agecode.reading.far_readings import FarReadings
 from agecode.reading.numbers import NumberReader, is_number
+from agecode.reading.units import without_unit
 
 
 class ReadingsColumn:
@@ -19,6 +21,7 @@ class ReadingsColumn:
         self.reader = replace(reader, are_readings=True, counts=False)
         self.bins = bins
         self.words = words
+        self.far = FarReadings()
 
     def symbols(self, cells: Sequence[str], lines: Sequence[int]) -> Sequence[str]:
         """The cells' bins, or without bins the cells. Each must be a number or a word."""
@@ -37,6 +40,7 @@ class ReadingsColumn:
     def _symbols_of_numbers(self, cells: Sequence[str], lines: Sequence[int]) -> Sequence[str]:
         readings = self.reader.read([cells], lines.__getitem__)
         self.reader = replace(self.reader, warns=False)
+        self.far.add(readings, cells)
         if self.bins is None:
             return cells
         try:
@@ -55,18 +59,19 @@ class ReadingsColumn:
             symbols[at] = cells[at]
         return symbols
 
-    def numbers(self, cells: list[str]) -> Floats | None:
+    def numbers(self, cells: list[str], unit: str) -> Floats | None:
         """None unless all are numbers, and can be read without a guess that nobody was told of.
 
-        Each of the `words` gives NaN.
+        Each of the `words` gives NaN. A `unit` after a number is no part of it.
         """
         distinct = [cell for cell in dict.fromkeys(cells) if cell not in self.words]
-        if not distinct or (not is_number(distinct[0]) and self.reader.warns):
+        bare = [without_unit(cell, unit) for cell in distinct]
+        if not bare or (not is_number(bare[0]) and self.reader.warns):
             return None
         with warnings.catch_warnings():
             warnings.simplefilter("error", AgecodeWarning)
             try:
-                readings = self.reader.read([distinct], lambda at: 0)
+                readings = self.reader.read([bare], lambda at: 0)
             except (InputError, AgecodeWarning):
                 return None
         reading_of = dict(zip(distinct, readings.tolist(), strict=True))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from agecode.formulations.errors import AgecodeWarning, InputError
 from agecode.formulations.symbols import printable
+from agecode.shell import shell_word
 
 Row = list[str]
 CHUNK_ROWS = 5000
@@ -47,6 +48,7 @@ class Place:
 
     name: str
     unit: str = "line"
+    skipped: str = ""  # the lines that --skip-lines already leaves out
 
     def error(
         self, message: str, line: int | None = None, kind: type[InputError] = InputError
@@ -61,8 +63,13 @@ class Place:
         if is_unreadable:
             message += " If such rows are no data, --skip-unreadable leaves out all of them."
         elif self.unit == "line":  # the option is for text files
-            message += f" If this line is no data, use --skip-lines {line}."
+            message += f" If this line is no data, use {self.skipping(line)}."
         return self.error(message, line)
+
+    def skipping(self, line: int) -> str:
+        """The option that leaves out this line too."""
+        lines = f"{self.skipped},{line}" if self.skipped else line
+        return f"--skip-lines {shell_word(lines)}"
 
     def warn(self, message: str, line: int | None = None) -> None:
         warnings.warn(self._about(message, line), AgecodeWarning, stacklevel=2)

@@ -13,6 +13,7 @@ MISSING = re.compile(r"(?i)\s*(|[-+]?(nan|inf|infinity)|n/?a|null|none|#.*[!?]|#
 _RULE = re.compile(r"[-=+:|_ ]*[-=]{3}[-=+:|_ ]*|```\w*")
 _DATE = re.compile(r"\d{1,4}[-./]\d{1,2}[-./]\d{2}|\d:\d\d")
 _STAMP = re.compile(r"[\[(<]?(\d{4}[-./]\d\d[-./]\d\d|\d\d?[-./]\d\d?[-./]\d{4}|\d\d?:\d\d:\d\d)")
+_DAY_AND_CLOCK = re.compile(r"\W?([A-Za-z]{3},? +){0,2}\d[\w/.-]{0,10}[ T]+\d\d?:\d\d:\d\d")
 _WORD = re.compile(r"[^\W\d_]{3,}")
 
 
@@ -25,6 +26,8 @@ class Shape:
 
     def __init__(self, rows: list[Row], time_is_first: bool = False) -> None:
         body = rows[max(1, len(rows) // 3) :]
+        if len(set(map(tuple, body))) == 1:  # one line over and over may follow the data
+            body = rows if are_stamps_the_data(rows, time_is_first) else body
         self.is_mostly_other_rows = are_stamps_the_data(body, time_is_first)
         if self.is_mostly_other_rows:
             body = [row for row in body if is_stamped(row[0])]
@@ -95,12 +98,19 @@ def are_stamps_the_data(rows: list[Row], time_is_first: bool) -> bool:
     # The others could be the data, with a time noted now and then.
     is_table = len(set(map(len, others))) == 1 and len(set(others)) > 2
     has_values = any(_WORD.search(" ".join(row)) or len(row) > 2 for row in stamped)
-    return len(stamped) >= len(rows) / 10 and has_values and not is_table
+    are_enough = len(stamped) >= len(rows) / 10 or len(set(others)) == 1
+    return are_enough and has_values and not is_table
 
 
 def is_stamped(text: str) -> bool:
     """Whether it begins with a date or a clock."""
     return bool(_STAMP.match(text))
+
+
+def begin_with_times(lines: list[str]) -> bool:
+    """Whether most of these lines begin as a log's do, in any of the usual ways."""
+    timed = [line for line in lines if is_stamped(line.lstrip()) or _DAY_AND_CLOCK.match(line)]
+    return len(timed) > len(lines) / 2
 
 
 def usual_width(rows: list[Row]) -> int:

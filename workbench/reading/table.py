@@ -84,29 +84,48 @@ class Table:
         return len(set(self.cells(column))) / len(self.sample)
 
     def find(self, column: Column) -> int:
-        """The column with this name, or else at this position from 1."""
+        """The column at this position from 1, or with this name.
+
+        A number is a name only beside other names, which show that the user goes by the header.
+        """
         found = matching_columns(self.header or [], column)
+        if all(map(self.is_position, [column, *self.options.columns])):
+            position = int(column) - 1
+            if found and position not in found:
+                self.place.warn(
+                    f"{column} is taken as a position, which is that of {self.label(position)}. "
+                    f"For the column named {column!r}, give {found[0] + 1}."
+                )
+            return position
         if len(found) > 1:
             raise self.place.error(f"several columns are named {column!r}. Give its number.")
         if found:
             return found[0]
-        if str(column).isdecimal() and 1 <= int(column) <= self.width:
+        if self.is_position(column):
             return int(column) - 1
         known = ", ".join(map(self.label, range(min(self.width, 30))))
         hint = "" if self.header else " It has no header, so give a number."
         raise self.place.error(f"there is no column {column!r}. The columns are {known}.{hint}")
 
-    def columns(self, wanted: list[int]) -> Iterator[tuple[Sequence[int], list[Sequence[str]]]]:
+    def is_position(self, column: Column) -> bool:
+        text = str(column)
+        return text.isdecimal() and len(text) < 19 and 1 <= int(text) <= self.width
+
+    def columns(
+        self, wanted: list[int], glanced: Sequence[int] = ()
+    ) -> Iterator[tuple[Sequence[int], list[Sequence[str]]]]:
         """Some lines at a time, with their cells in the columns wanted: a table's numbers first.
 
+        Those of the columns `glanced` at follow. They only feed warnings, so they may be faulty.
         Rows are looked at one by one only where one column, the witness, looks odd.
         """
         witness = min(self.shape.typed, default=0) % self.width if self._is_log else wanted[0]
+        given = [*wanted, *glanced]
         for chunk in chain([self._head], self.rows.chunks):
             grid = chunk.columns if isinstance(chunk, Grid) else []
             is_even = len(grid) >= self.width and not any(map(any, grid[self.width :]))
             if is_even and self._is_data(grid[witness], witness):
-                yield chunk.lines, [grid[column] for column in wanted]
+                yield chunk.lines, [grid[column] for column in given]
                 continue
             lines = chunk.lines
             rows = chunk.rows
@@ -118,7 +137,7 @@ class Table:
             if self.rows.may_have_formulas:
                 self.refuse_formulas(wanted, Chunk(lines, rows))
             if lines:
-                yield lines, [list(map(itemgetter(column), rows)) for column in wanted]
+                yield lines, [list(map(itemgetter(column), rows)) for column in given]
         if not self._is_log:  # whose reader may leave out more
             self.left_out.warn()
 

@@ -1,31 +1,42 @@
 """The rows of a log that are updates: those with a value, and a time or a number if one is due."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
-from itertools import compress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import compress, islice
 from typing import NamedTuple
 
 from agecode.reading.bulk import all_match, tally
+from agecode.reading.missing import MissingValues
 from agecode.reading.numbers import is_number
 from agecode.reading.rows import quoted
 from agecode.reading.table import Table
 from agecode.reading.times.column import TimeColumn
+from agecode.reading.units import shared_unit, unit_of, without_unit
 
 _DIGIT = r"\d"
+_SAMPLE = 1000
+_LISTED = 10  # values
 
 
 class Updates(NamedTuple):
-    """Some rows' lines, values and times. A log without times has no `stamps`."""
+    """Some rows' lines, values and times, and their cells in some `others` of the columns.
+
+    A log without times has no `stamps`.
+    """
 
     lines: Sequence[int]
     values: Sequence[str]
     stamps: Sequence[str]
+    others: Mapping[int, Sequence[str]]
 
     def where(self, is_kept: list[bool]) -> "Updates":
+        if all(is_kept):
+            return self
         return Updates(
             lines=list(compress(self.lines, is_kept)),
             values=list(compress(self.values, is_kept)),
             stamps=list(compress(self.stamps, is_kept)),
+            others={at: list(compress(cells, is_kept)) for at, cells in self.others.items()},
         )
 
 
@@ -33,21 +44,126 @@ def has_digit(cell: str) -> bool:
     return bool(re.search(_DIGIT, cell))
 
 
-def updates_of(
-    table: Table, events: int, stamped: list[int], times: TimeColumn | None, is_numeric: bool
-) -> Iterator[Updates]:
-    timed = _Due(table, "time", " and ".join(map(table.label, stamped)))
-    numeric = _Due(table, "reading", table.label(events), table.options.words)
-    for updates in _with_values(table, events, stamped):
-        if times:
-            updates = timed.kept(updates, updates.stamps, times.can_read)
-        if is_numeric:
-            updates = numeric.kept(updates, updates.values, _are_numbers)
-        if updates.lines:
+class LogRows:
+    """A table's rows as updates, to be read once.
+
+    It finds the `unit` that the values share, and counts the rows that --missing names.
+    """
+
+    def __init__(self, table: Table, events: int, stamped: list[int]) -> None:
+        self.table = table
+        self.events = events
+        self.stamped = stamped
+        self.picks = {table.find(column): value for column, value in table.options.where}
+        if len(self.picks) < len(table.options.where):
+            raise table.place.error("--where names one column twice. A row has one value in it.")
+        self.unit = ""
+        self.missing = 0
+
+    def updates(
+        self, times: TimeColumn | None, is_numeric: bool, others: list[int]
+    ) -> Iterator[Updates]:
+        table = self.table
+        timed = _Due(table, "time", " and ".join(map(table.label, self.stamped)))
+        numeric = _Due(table, "reading", table.label(self.events), table.options.words)
+        for updates in self._not_missing(self._with_values(self._picked(others))):
+            if times:
+                updates = timed.kept(updates, updates.stamps, times.can_read)
+            if is_numeric:
+                updates = self._without_unit(updates)
+                updates = numeric.kept(updates, updates.values, _are_numbers)
+            if updates.lines:
+                yield updates
+        timed.require_most()
+        numeric.require_most()
+        table.left_out.warn()
+
+    def _picked(self, others: list[int]) -> Iterator[Updates]:
+        """The rows that --where asks for."""
+        wanted = [self.events, *self.stamped, *self.picks]
+        seen: dict[int, dict[str, None]] = {column: {} for column in self.picks}
+        is_any_picked = not self.picks
+        for lines, cells in self.table.columns(wanted, glanced=others):
+            of = dict(zip([*wanted, *others], cells, strict=True))
+            stamps = _joined([of[column] for column in self.stamped])
+            extra = {column: of[column] for column in [*self.picks, *others]}
+            updates = Updates(lines, of[self.events], stamps, extra)
+            for column, value in self.picks.items():
+                if len(seen[column]) <= _LISTED:
+                    seen[column] |= dict.fromkeys(tally(updates.others[column]))
+                updates = updates.where([cell.strip() == value for cell in updates.others[column]])
+            if updates.lines:
+                is_any_picked = True
+                yield updates
+        if not is_any_picked:
+            raise self.table.place.error(self._none_picked(seen))
+
+    def _none_picked(self, seen: Mapping[int, Mapping[str, None]]) -> str:
+        """The last column that any rows reached is the one that none passed."""
+        column = next((at for at in reversed(self.picks) if seen[at]), next(iter(self.picks)))
+        listed = ", ".join(map(quoted, islice(seen[column], _LISTED)))
+        more = ", ..." if len(seen[column]) > _LISTED else ""
+        return f"no row has {self.condition}. --where finds {listed}{more} in that column."
+
+    @property
+    def condition(self) -> str:
+        """What --where asks of a row."""
+        label = self.table.label
+        return " and ".join(f"{quoted(value)} in {label(at)}" for at, value in self.picks.items())
+
+    def _with_values(self, batches: Iterator[Updates]) -> Iterator[Updates]:
+        place = self.table.place
+        blanks = 0
+        first_blank = None
+        is_open = False
+        for updates in batches:
+            lines = updates.lines
+            values = updates.values
+            if self.table.rows.delimiter and not is_open and (cut := _open_quote(values)):
+                is_open = True
+                line = lines[list(values).index(cut)]
+                remedy = f"If the line was cut short, close it, or use {place.skipping(line)}."
+                place.warn(f"{quoted(cut)} opens a quote that is never closed. {remedy}", line)
+            if "" in values:
+                listed = list(values)
+                blanks += listed.count("")
+                first_blank = first_blank or lines[listed.index("")]
+                updates = updates.where(list(map(bool, listed)))
             yield updates
-    timed.require_most()
-    numeric.require_most()
-    table.left_out.warn()
+        if blanks:
+            label = self.table.label(self.events)
+            message = f"rows with no value in {label} are left out: {blanks:,} in all."
+            place.warn(message, first_blank)
+
+    def _not_missing(self, batches: Iterator[Updates]) -> Iterator[Updates]:
+        missing = MissingValues(self.table.options.missing)
+        has_seen_digits = False
+        for updates in batches:
+            if not has_seen_digits:
+                sample = list(islice(tally(updates.values), _SAMPLE))
+                sample = [cell for cell in sample if not missing.matches(cell)]
+                has_seen_digits = any(map(has_digit, sample))
+                self.unit = shared_unit(sample)
+            if missing.texts:
+                is_missing = missing.found_in(updates.values, self.unit)
+                self.missing += sum(is_missing)
+                updates = updates.where([not each for each in is_missing])
+            yield updates
+
+    def _without_unit(self, updates: Updates) -> Updates:
+        if not self.unit:
+            return updates
+        bare = {cell: without_unit(cell, self.unit) for cell in tally(updates.values)}
+        values = [bare[cell] for cell in updates.values]
+        odd = next((cell for cell in bare.values() if unit_of(cell)), None)
+        if odd is not None and not self.table.options.skip_unreadable:
+            raise self.table.place.error(
+                f"the reading {quoted(odd)} is not in {quoted(self.unit)}, as most are. Write "
+                "them all in one unit. If such rows are another signal, --skip-unreadable leaves "
+                "out all of them.",
+                updates.lines[values.index(odd)],
+            )
+        return updates._replace(values=values)
 
 
 def _are_numbers(cells: Sequence[str]) -> list[bool]:
@@ -99,35 +215,19 @@ class _Due:
 
     def require_most(self) -> None:
         """Where most rows lack one, it is more likely that the wrong column was named."""
-        if self.first is not None and self.lacking > self.rows / 2:
-            line, cell = self.first
-            raise self.table.place.error(
-                f"{quoted(cell)} is no {self.what}, and {self.lacking:,} of the {self.rows:,} rows "
-                f"have none in {self.label}. Is that the right column? If so, remove those rows.",
-                line,
-            )
-
-
-def _with_values(table: Table, events: int, stamped: list[int]) -> Iterator[Updates]:
-    blanks = 0
-    first_blank = None
-    is_open = False
-    for lines, (values, *parts) in table.columns([events, *stamped]):
-        updates = Updates(lines, values, _joined(parts))
-        if table.rows.delimiter and not is_open and (cut := _open_quote(values)):
-            is_open = True
-            line = lines[list(values).index(cut)]
-            remedy = f"If the line was cut short, close it, or use --skip-lines {line}."
-            table.place.warn(f"{quoted(cut)} opens a quote that is never closed. {remedy}", line)
-        if "" in values:
-            listed = list(values)
-            blanks += listed.count("")
-            first_blank = first_blank or lines[listed.index("")]
-            updates = updates.where(list(map(bool, listed)))
-        yield updates
-    if blanks:
-        message = f"rows with no value in {table.label(events)} are left out: {blanks:,} in all."
-        table.place.warn(message, first_blank)
+        if self.first is None or self.lacking <= self.rows / 2:
+            return
+        some_have_one = self.lacking < self.rows
+        if some_have_one and self.table.options.skip_unreadable:
+            return
+        line, cell = self.first
+        message = (
+            f"{quoted(cell)} is no {self.what}, and {self.lacking:,} of the {self.rows:,} rows "
+            f"have none in {self.label}. Is that the right column?"
+        )
+        if some_have_one:
+            message += " If so, --skip-unreadable leaves out those rows."
+        raise self.table.place.error(message, line)
 
 
 def _joined(parts: list[Sequence[str]]) -> Sequence[str]:

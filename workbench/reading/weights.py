@@ -70,7 +70,8 @@ def _distinct_symbols(
     if _is_totals_row(symbols[-1], values, cells, place, columns.lines[-1]):
         symbols.drop_last()
         values = values[:-1]
-    _warn_of_total_on_top(symbols[0], values, place, columns.lines[0])
+    if not _warn_of_count_among_shares(values, place, columns):
+        _warn_of_total_on_top(symbols[0], values, place, columns.lines[0])
     if "" in symbols:
         missing = [at for at, symbol in enumerate(symbols) if not symbol]
         line = columns.lines[missing[0]]
@@ -122,8 +123,28 @@ def _warn_of_total_on_top(label: str, values: Floats, place: Place, line: int) -
     rest = values[1:].sum()
     if values[0] == rest or (values[0] > rest and label.lower() not in ("", "all")):
         size = "equals" if values[0] == rest else "exceeds"
-        remedy = f" If it is a total, use --skip-lines {line}." if place.unit == "line" else ""
+        remedy = _if_a_total(place, line)
         place.warn(f"{quoted(label)} {size} the sum of the rows below, but is kept.{remedy}", line)
+
+
+def _warn_of_count_among_shares(values: Floats, place: Place, columns: Columns) -> bool:
+    """Whatever its label, a count beside shares that make a whole is the size of the sample."""
+    at = int(values.argmax())
+    shares = np.delete(values, at)
+    wholes = [whole for whole in (1, 100) if abs(shares.sum() / whole - 1) <= _FAR]
+    if not wholes or values[at] % 1 or values[at] < 10 * wholes[0] or not (shares % 1).any():
+        return False
+    line = columns.lines[at]
+    place.warn(
+        f"{quoted(columns.symbols[at])} has the weight {values[at]:,.0f}, but the other rows are "
+        f"shares that sum to {wholes[0]}. It is kept.{_if_a_total(place, line)}",
+        line,
+    )
+    return True
+
+
+def _if_a_total(place: Place, line: int) -> str:
+    return f" If it is a total, use {place.skipping(line)}." if place.unit == "line" else ""
 
 
 def _summed(values: Floats, place: Place, columns: Columns) -> tuple[list[str], Floats]:

@@ -104,9 +104,15 @@ def test_parquet(write):
 
 
 def test_readings_fall_into_bins(write):
-    path = write("t,heat\n1,0.3\n2,0.39\n3,-0.01\n4,22.9\n")
-    assert counts(path, events="heat", bin=0.1) == {"0.3": 2, "-0.1": 1, "22.9": 1}
-    assert counts(path, events="heat", bin=5) == {"0": 2, "-5": 1, "20": 1}
+    path = write("t,heat\n1,0.3\n2,0.39\n3,-0.01\n4,22.9\n5,20\n6,9\n")
+    assert counts(path, events="heat", bin=0.1) == {
+        "0.3": 2,
+        "-0.1": 1,
+        "22.9": 1,
+        "20": 1,
+        "9": 1,
+    }
+    assert counts(path, events="heat", bin=5) == {"0": 2, "-5": 1, "20": 2, "5": 1}
     with pytest.raises(ac.InputError, match="line 3: the reading '9x' is not a number"):
         counts(write("t,heat\n1,0.3\n2,9x\n"), events="heat", bin=1)
 

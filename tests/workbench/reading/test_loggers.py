@@ -238,7 +238,7 @@ def test_records_chooses_among_several(write):
 def test_skipped_lines_keep_their_numbers(write, end, skipped):
     content = lines("x;y;z", "symbol,count", "a,b,c", "d,e", "ok,3", "hot,1").replace("\n", end)
     assert counts(write(content.encode()), skip_lines=skipped) == {"ok": 3, "hot": 1}
-    with pytest.raises(ac.InputError, match=r"line 7: .*use --skip-lines 7"):
+    with pytest.raises(ac.InputError, match=r"line 7: .*use --skip-lines [-134,]+,7"):
         counts(write(f"{content}cold,few{end}".encode()), skip_lines=skipped)
 
 

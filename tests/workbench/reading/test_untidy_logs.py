@@ -121,9 +121,9 @@ def test_a_reading_with_the_other_decimal_mark_is_never_skipped(write):
         ac.read_source(path, events="v", bin=1, skip_unreadable=True)
 
 
-def test_skipping_is_refused_for_most_rows_and_for_a_table(write):
-    path = write("t,v\n0,1.5\n1,E5\n2,E6\n")
-    with pytest.raises(ac.InputError, match="2 of the 3 rows have none"):
+def test_skipping_is_refused_for_every_row_and_for_a_table(write):
+    path = write("t,v\n0,E4\n1,E5\n2,E6\n")
+    with pytest.raises(ac.InputError, match=r"3 of the 3 rows have none .* right column\?$"):
         ac.read_source(path, events="v", bin=1, skip_unreadable=True)
     with pytest.raises(ac.InputError, match="so it needs --events"):
         ac.read_source(path, skip_unreadable=True)

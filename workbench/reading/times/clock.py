@@ -7,6 +7,7 @@ import numpy as np
 from agecode.formulations.numerics import Floats
 from agecode.reading.rows import Place
 from agecode.reading.times.written import DAY
+from agecode.shell import shell_word
 
 # What such times lack, the period after which they repeat, and when it turns.
 _WITHOUT_DATE = "date", "day", "midnight"
@@ -68,12 +69,15 @@ class Clock:
         onward = steps[steps * self.direction >= 0]
         self.usual_gap = float(np.median(np.abs(onward))) if onward.size else 0.0
 
-    def warn(self, place: Place, may_be_minutes: bool) -> None:
+    def warn_of_period(self, place: Place, may_be_minutes: bool) -> None:
         if self.period:
             sentences = self._about_period(self.period)
             if may_be_minutes:
-                sentences.append("If they are minutes and seconds, use --time-format %M:%S.")
+                minutes = f"--time-format {shell_word('%M:%S')}"
+                sentences.append(f"If they are minutes and seconds, use {minutes}.")
             place.warn(" ".join(sentences))
+
+    def warn_of_step_back(self, place: Place) -> None:
         size, line = self.worst
         if size > min(1, self.usual_gap) and not self.joins:
             more = f", and {self.back:,} times in all" if self.back > 1 else ""

@@ -11,6 +11,7 @@ import numpy as np
 from agecode.formulations.errors import InputError
 from agecode.reading.options import ReadOptions
 from agecode.reading.rows import Place, quoted
+from agecode.reading.times.assumptions import doubt_of_order, doubt_of_seconds, other_orders
 from agecode.reading.times.formats import UnitQuestion, candidates
 from agecode.reading.times.track import Track
 from agecode.reading.times.written import DAY
@@ -18,6 +19,7 @@ from agecode.reading.times.zones import Zones
 
 _YEAR = 365 * DAY
 _VOTERS = 9
+_PARTS = {"d": "day", "m": "month", "y": "year"}
 
 
 class TimeColumn:
@@ -26,6 +28,8 @@ class TimeColumn:
     ) -> None:
         self.place = place
         self.options = options
+        self._name = name
+        self._sample = sample
         self.zones = Zones(options.zone)
         formats = candidates(place, options, name, sample, self.zones)
         fitting = (each for each in formats if each.fits(sample[:1]))
@@ -49,6 +53,8 @@ class TimeColumn:
             if self.options.time_format is not None:
                 fault = f"does not match {self.options.time_format!r}. Correct it, or change"
             message = f"the time {quoted(cells[at])} {fault} --time-format."
+            if not self.tracks and not self._has_readable_times():
+                raise self.place.error(message, lines[at])  # leaving rows out would not help
             is_unreadable = not self.can_read([cells[at]])[0]
             raise self.place.row_error(message, lines[at], is_unreadable)
         self.tracks = list(fitting)
@@ -58,8 +64,11 @@ class TimeColumn:
             differ = np.flatnonzero(np.ptp(list(fitting.values()), axis=0))
             self._doubt = (cells[differ[0]], lines[int(differ[0])]) if differ.size else None
 
+    def _has_readable_times(self) -> bool:
+        return bool(readable_among(self._sample, self.place, self.options, self._name))
+
     def settled(self) -> Track:
-        """The one reading of the column, with warnings about what is doubtful in it."""
+        """The one reading of the column."""
         distinct: dict[tuple[float, int], Track] = {}
         hints = set()
         for track in self.tracks:
@@ -71,7 +80,15 @@ class TimeColumn:
         if rivals:
             raise self._question([track, *rivals])
         self.zones.check(self.place)
-        track.clock.warn(self.place, may_be_minutes=bool(self._is_short))
+        return track
+
+    def warn(self, track: Track, of_step_back: bool) -> None:
+        """Of all that is doubtful in the settled reading."""
+        track.clock.warn_of_period(self.place, may_be_minutes=bool(self._is_short))
+        if of_step_back:
+            track.clock.warn_of_step_back(self.place)
+        if doubt := self._doubt_of_assumption(track):
+            self.place.warn(doubt)
         if stray := track.stray():
             time, line, count = stray
             more = f", as do {count - 1:,} more" if count > 1 else ""
@@ -80,12 +97,21 @@ class TimeColumn:
                 "the rate and adds a long silence. If the clock was not set, remove such rows.",
                 line,
             )
-        return track
+
+    def _doubt_of_assumption(self, track: Track) -> str | None:
+        if track.format.assumed and track.format.choice == "s":
+            numbers = track.format.parse(self._sample)
+            return doubt_of_seconds(numbers, is_unix=track.format.unit is None)
+        return doubt_of_order(track, other_orders(track, self.tracks))
 
     def extent(self, track: Track) -> str:
-        """The first and the last time as they were understood."""
+        """What was assumed, and the first and the last time as they were understood."""
+        assumed = track.format.assumed
+        if other_orders(track, self.tracks):
+            assumed = "-".join(_PARTS[letter] for letter in track.format.order or "")
+        taken = f" (taken as {assumed})" if assumed else ""
         first, last = (track.format.shown(time) for time in (track.earliest, track.latest))
-        return f"from {first} to {last}{' UTC' if self.zones.any_seen else ''}"
+        return f"{taken}, from {first} to {last}{' UTC' if self.zones.any_seen else ''}"
 
     def _question(self, tracks: list[Track]) -> InputError:
         cell, line = self._doubt or ("", None)

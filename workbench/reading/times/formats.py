@@ -2,7 +2,6 @@
 
 import calendar
 import re
-import shlex
 import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -18,9 +17,11 @@ from agecode.reading.bulk import plain_numbers
 from agecode.reading.numbers import is_number
 from agecode.reading.options import SECONDS_PER, ReadOptions
 from agecode.reading.rows import Place, quoted
+from agecode.reading.times.respelling import respellings
 from agecode.reading.times.stamps import read_stamps
 from agecode.reading.times.written import BRACKETS, CLOCKS, DAY, EPOCH, Notation, unwrapped
 from agecode.reading.times.zones import Zones
+from agecode.shell import shell_word
 
 _ORDERS = ("dmy", "mdy", "ymd")
 _DIRECTIVES = "aAbBcdfGHIjmMpSuUVwWxXyYzZ%"
@@ -53,7 +54,8 @@ class TimeFormat:
 
     `option` with `choice` chooses it. Times without a date or a year repeat after `period`.
     `unit` is set for numbers that are no Unix times. A format that is not `usual` gives way to one
-    that is, unless the two disagree about the gaps between the times.
+    that is, unless the two disagree about the gaps between the times. `order` is that of a
+    date's parts, and `assumed` names a unit that only the numbers' size speaks for.
     """
 
     option: str
@@ -63,10 +65,12 @@ class TimeFormat:
     unit: str | None = None
     usual: bool = True
     is_elapsed: bool = False
+    order: str | None = None
+    assumed: str | None = None
 
     @property
     def hint(self) -> str:
-        return f"{self.option} {shlex.quote(self.choice)}"
+        return f"{self.option} {shell_word(self.choice)}"
 
     def fits(self, cells: list[str]) -> bool:
         return not any(np.isnan(self.parse(some)).any() for some in (cells[:1], cells))
@@ -87,6 +91,25 @@ def candidates(
     place: Place, options: ReadOptions, name: str, sample: list[str], zones: Zones
 ) -> list[TimeFormat]:
     """Those that read the first cell. The rest of the column decides among them."""
+    needed = respellings(sample, options.time_format)
+    if not needed:
+        return _candidates(place, options, name, sample, zones)
+
+    def respelled(cells: Sequence[str]) -> list[str]:
+        for respelling in needed:
+            cells = list(map(respelling, cells))
+        return list(cells)
+
+    def respelling_first(parse: Parser) -> Parser:
+        return lambda cells: parse(respelled(cells))
+
+    formats = _candidates(place, options, name, respelled(sample), zones)
+    return [replace(each, parse=respelling_first(each.parse)) for each in formats]
+
+
+def _candidates(
+    place: Place, options: ReadOptions, name: str, sample: list[str], zones: Zones
+) -> list[TimeFormat]:
     pattern = options.time_format
     first = unwrapped(sample[0])
     elapsed = [_elapsed(each) for each in _ELAPSED if pattern in (None, each)]
@@ -110,9 +133,11 @@ def candidates(
     has_century = re.match(r"(19|20)\d{6}(\d{4}|$)", first) or len(first) == 14
     if dated and (has_century or options.date_order or names.is_date(name)):
         return dated
-    unit = names.time_unit(name)
-    rivals = [] if unit else [replace(each, usual=False) for each in packed]
-    return [_number(unit or _unit_by_size(place, sample), sample), *rivals]
+    if unit := names.time_unit(name):
+        return [_number(unit, sample)]
+    number = _number(_unit_by_size(place, sample), sample)
+    assumed = "seconds" if number.unit else f"Unix time in {number.choice}"
+    return [replace(number, assumed=assumed), *(replace(each, usual=False) for each in packed)]
 
 
 def written_formats(sample: list[str]) -> list[TimeFormat]:
@@ -137,7 +162,8 @@ def _notations(clock: str, orders: tuple[str, ...], first: str, zones: Zones) ->
 
     def dated(year: int | None, order: str) -> TimeFormat:
         parse = _parser(Notation(clock, order, year), zones)
-        return TimeFormat("--date-order", order, parse, _period(year), usual=order in usual)
+        is_usual = order in usual
+        return TimeFormat("--date-order", order, parse, _period(year), usual=is_usual, order=order)
 
     dateless = TimeFormat("--time-format", "%H.%M.%S", _parser(Notation(clock, None), zones), DAY)
     return [*(dated(year, order) for year in (None, *_YEARS) for order in orders), dateless]
@@ -207,6 +233,7 @@ def _packed(pattern: str, zones: Zones) -> TimeFormat:
         lambda cells: parse(list(map(spelled, cells))),
         period=None if date else DAY,
         usual=order in (None, "ymd"),
+        order=order,
     )
 
 
