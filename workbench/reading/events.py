@@ -50,7 +50,7 @@ def read_events(table: Table, events: Column, keep: float) -> Reading:
     times = _time_reader(log, keep) if log.stamped else None
     numbers = ReadingsColumn(number_reader(table, column, "reading"), options.bins, options.words)
     is_numeric = options.numeric or numbers.bins is not None
-    used = [column, *log.stamped, *log.picks]
+    used = [column, *log.stamped, *log.picked_by]
     signals = Signals(table, columns_of_few_values(table, used) if times or is_numeric else [])
     counts: Counter[str] = Counter()
     last_line = 0
@@ -115,8 +115,8 @@ def _origin(log: LogRows, is_numeric: bool) -> str:
     origin = f"events from {log.table.label(log.events)}"
     if log.unit and is_numeric:
         origin += f" ({log.unit})"
-    if log.picks:
-        origin += f" of the rows with {log.condition}"
+    if log.conditions:
+        origin += f" of the rows with {' and '.join(map(str, log.conditions))}"
     if bins := log.table.options.bins:
         origin += f" in bins of {bins.width:g}, named by their lower edges"
     if log.table.options.missing:
@@ -129,8 +129,8 @@ def _time_reader(log: LogRows, keep: float) -> TimeColumn:
     stamped = log.stamped
     options = table.options
     rows = [row for row in table.sample if row[log.events]] or table.sample
-    for column, value in log.picks.items():
-        rows = [row for row in rows if row[column].strip() == value] or rows
+    for condition in log.conditions:
+        rows = [row for row in rows if condition.is_met(row[condition.column])] or rows
     cells = [" ".join(row[at] for at in stamped) for row in rows]
     table.refuse_formulas(stamped)
     if unit := table.rows.time_units.get(stamped[0]):  # a type outranks a name

@@ -6,6 +6,7 @@ from itertools import compress, islice
 from typing import NamedTuple
 
 from agecode.reading.bulk import all_match, tally
+from agecode.reading.conditions import Condition
 from agecode.reading.missing import MissingValues
 from agecode.reading.numbers import is_number
 from agecode.reading.rows import quoted
@@ -14,8 +15,8 @@ from agecode.reading.times.column import TimeColumn
 from agecode.reading.units import shared_unit, unit_of, without_unit
 
 _DIGIT = r"\d"
+_DIGIT_OF_A_READING = r"^[^#]*\d"  # and not that of a spreadsheet's #DIV/0!
 _SAMPLE = 1000
-_LISTED = 10  # values
 
 
 class Updates(NamedTuple):
@@ -54,8 +55,9 @@ class LogRows:
         self.table = table
         self.events = events
         self.stamped = stamped
-        self.picks = {table.find(column): value for column, value in table.options.where}
-        if len(self.picks) < len(table.options.where):
+        self.conditions = [Condition(table, name, value) for name, value in table.options.where]
+        self.picked_by = [condition.column for condition in self.conditions]
+        if len(set(self.picked_by)) < len(self.picked_by):
             raise table.place.error("--where names one column twice. A row has one value in it.")
         self.unit = ""
         self.missing = 0
@@ -80,36 +82,18 @@ class LogRows:
 
     def _picked(self, others: list[int]) -> Iterator[Updates]:
         """The rows that --where asks for."""
-        wanted = [self.events, *self.stamped, *self.picks]
-        seen: dict[int, dict[str, None]] = {column: {} for column in self.picks}
-        is_any_picked = not self.picks
+        wanted = [self.events, *self.stamped, *self.picked_by]
         for lines, cells in self.table.columns(wanted, glanced=others):
             of = dict(zip([*wanted, *others], cells, strict=True))
             stamps = _joined([of[column] for column in self.stamped])
-            extra = {column: of[column] for column in [*self.picks, *others]}
+            extra = {column: of[column] for column in [*self.picked_by, *others]}
             updates = Updates(lines, of[self.events], stamps, extra)
-            for column, value in self.picks.items():
-                if len(seen[column]) <= _LISTED:
-                    seen[column] |= dict.fromkeys(tally(updates.others[column]))
-                updates = updates.where([cell.strip() == value for cell in updates.others[column]])
+            for condition in self.conditions:
+                updates = updates.where(condition.met_by(updates.others[condition.column]))
             if updates.lines:
-                is_any_picked = True
                 yield updates
-        if not is_any_picked:
-            raise self.table.place.error(self._none_picked(seen))
-
-    def _none_picked(self, seen: Mapping[int, Mapping[str, None]]) -> str:
-        """The last column that any rows reached is the one that none passed."""
-        column = next((at for at in reversed(self.picks) if seen[at]), next(iter(self.picks)))
-        listed = ", ".join(map(quoted, islice(seen[column], _LISTED)))
-        more = ", ..." if len(seen[column]) > _LISTED else ""
-        return f"no row has {self.condition}. --where finds {listed}{more} in that column."
-
-    @property
-    def condition(self) -> str:
-        """What --where asks of a row."""
-        label = self.table.label
-        return " and ".join(f"{quoted(value)} in {label(at)}" for at, value in self.picks.items())
+        for at, condition in enumerate(self.conditions):
+            condition.report(earlier=self.conditions[:at])
 
     def _with_values(self, batches: Iterator[Updates]) -> Iterator[Updates]:
         place = self.table.place
@@ -179,6 +163,7 @@ class _Due:
 
     def __init__(self, table: Table, what: str, label: str, words: tuple[str, ...] = ()) -> None:
         self.words = words
+        self.digit = re.compile(_DIGIT_OF_A_READING if what == "reading" else _DIGIT)
         self.table = table
         self.what = what
         self.label = label
@@ -195,10 +180,10 @@ class _Due:
         self.rows += len(cells)
         if self.table.options.skip_unreadable:
             is_kept = can_read(cells)
-        elif not len(cells) or all_match(cells, _DIGIT):
+        elif not len(cells) or all_match(cells, self.digit.pattern):
             return updates
         else:
-            is_kept = list(map(has_digit, cells))
+            is_kept = [bool(self.digit.search(cell)) for cell in cells]
         if self.words:
             is_kept = [
                 kept or cell in self.words for kept, cell in zip(is_kept, cells, strict=True)

@@ -194,6 +194,20 @@ def test_refusals(run, write, flags, message):
     assert message in run(f"solve {path} --rate 1 {flags}", status=2).err
 
 
+@pytest.mark.parametrize("odd", ["HALL", "hall.", "\uff48all", "\x1b[32mhall\x1b[0m", "ha\tll"])
+def test_where_warns_of_rows_that_it_only_just_leaves_out(write, odd):
+    rows = [(0, "hall", 1), (1, odd, 2), (2, "attic", 3), (3, "hall", 4), (4, odd, 5)]
+    reading, said = reading_of(write(labelled(rows)), where={"who": "hall"})
+    assert reading.rows == 2
+    assert f"rows with {odd!r} are left out, 2 in all" in said
+
+
+def test_a_spreadsheets_error_is_no_reading(write, any_size):
+    reading, said = reading_of(write(log_of([*WAVE, "#DIV/0!"])))
+    assert reading.readings.tolist() == WAVE
+    assert "'#DIV/0!' is no reading" in said
+
+
 def in_turns(rows=60, every=1):
     both = [(2 * at, "hall", WAVE[at % 56]) for at in range(rows)]
     both += [(2 * at + 1, "attic", round(WAVE[at % 56] + 3, 2)) for at in range(0, rows, every)]
