@@ -30,7 +30,8 @@ from agecode.cli.request import (
 from agecode.cli.terminal import columns, complain, print_json, progress_bar, say, wrapped
 from agecode.formulations.errors import InputError
 from agecode.measuring.misfit import CHECKED_ROWS
-from agecode.solvers.proofs.proof import prove
+from agecode.shell import shell_command
+from agecode.solvers.proofs.proof import Proof, prove
 from agecode.writing import saved
 
 _ROWS_ON_A_LOG = 8
@@ -89,10 +90,7 @@ def solve(
                 prove(solution) if time_limit is None else prove(solution, time_limit=time_limit)
             )
         proven.save(proof)
-        notes += [
-            f"The proof covers {proven.scope}. Check it with: agecode check {proof}",
-            *proven.notes,
-        ]
+        notes += _proof_notes(proven, proof)
     unrewarded = drop_warning(check, design) if check else None
     if as_json:
         notes += report.reserved_notes(reading)
@@ -118,3 +116,11 @@ def solve(
         say(lines)
     if warning := report.silence_warning(solution):  # last, or a long report would hide it
         complain("warning", warning)
+
+
+def _proof_notes(proven: Proof, path: Path) -> list[str]:
+    """The note that asks for --unlimited gives way to a command that has it."""
+    notes = [note for note in proven.notes if "--unlimited" not in note]
+    flags = ["--unlimited"] if len(notes) < len(proven.notes) else []
+    command = shell_command(["agecode", "check", path, *flags])
+    return [f"The proof covers {proven.scope}. Check it with: {command}", *notes]

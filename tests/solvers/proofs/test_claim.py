@@ -69,7 +69,7 @@ def test_one_symbol_is_singular():
 @pytest.mark.long
 def test_a_deep_code_is_proved_and_the_advice_for_checking_it_works(run):
     solved = run("solve dyadic:1000 --rate 1 --k all --integer --proof p.json").out
-    assert "Add --unlimited to agecode check" in solved
+    assert "Check it with: agecode check p.json --unlimited\n" in solved
     assert "--unlimited" in run("check p.json", status=1).out
     assert run("check p.json --unlimited").out.startswith("The proof holds.")
 
