@@ -5,13 +5,14 @@ BIN := $(VENV)/bin
 # A strict editable install links each source file, so it is redone when the list of them changes.
 SOURCES := $(sort $(shell find formulations solvers workbench -name '*.py'))
 INSTALLED := $(VENV)/installed-$(shell echo $(CURDIR) $(SOURCES) | cksum | cut -d' ' -f1)
+RUNNABLE := $(subst /installed-,/runnable-,$(INSTALLED))
 LINKS := build/linked
 # The workers already fill the cores, so threads within each would only get in the way.
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto
 
 .PHONY: demo test test-all lint wheel docs coverage bench robustness
 
-demo: $(INSTALLED)
+demo: $(RUNNABLE)
 	$(BIN)/agecode solve docs/examples/pump-states.csv --rate 0.5 --min-coverage 0.9 --integer
 	$(BIN)/agecode verify docs/examples/pump-states.csv --rate 0.5 --min-coverage 0.9
 
@@ -50,7 +51,14 @@ $(INSTALLED): pyproject.toml $(LINKS)
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install -q -e '.[test,lint,docs]' --config-settings editable_mode=strict
 	$(BIN)/python -m compileall -q build/__editable__*
-	rm -f $(VENV)/installed-*
+	rm -f $(VENV)/installed-* $(VENV)/runnable-*
+	touch $@ $(RUNNABLE)
+
+# Only the package and what it depends on. Python compiles the few modules that the demo uses.
+$(RUNNABLE): pyproject.toml $(LINKS)
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q --no-compile -e . --config-settings editable_mode=strict
+	rm -f $(VENV)/installed-* $(VENV)/runnable-*
 	touch $@
 
 # The links live under build/, so removing that folder also calls for a new install.
