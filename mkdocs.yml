@@ -35,6 +35,12 @@ markdown_extensions:
 
 extra_css: [site.css]
 
+# With docs/search/main.js, this lets the search work where the pages are opened as files.
+hooks: [docs/search/index_as_script.py]
+exclude_docs: |
+  search/*.py
+  __pycache__/
+
 plugins:
   - search
   - mkdocstrings:
