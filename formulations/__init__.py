@@ -21,15 +21,19 @@ class _OldModule(ModuleType):
             raise AttributeError(name)
         if self._new is None:
             return Retired
-        return getattr(import_module(f"{__package__}.programs.{self._new}"), name, Retired)
+        return getattr(import_module(f"{__package__}.{self._new}"), name, Retired)
 
 
 # What `Problem.code()` and `Problem.program()` were made of.
 for _module in (
-    _OldModule("cone_program", "cone_program"),
-    _OldModule("constraints", "expressions"),
+    _OldModule("cone_program", "programs.cone_program"),
+    _OldModule("constraints", "terms.expressions"),
     _OldModule("own_objective"),
     _OldModule("programs.added_constraints"),
     _OldModule("programs.own_objective"),
+    _OldModule("programs.expressions", "terms.expressions"),
+    _OldModule("programs.point", "terms.point"),
+    _OldModule("programs.ratios", "terms.ratios"),
+    _OldModule("programs.rules", "terms.rules"),
 ):
     sys.modules[_module.__name__] = _module

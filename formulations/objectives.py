@@ -153,7 +153,7 @@ class MeanPeak(Formula):
 
 
 class Own(Objective):
-    """A user's callable. Its value and gradient need CVXPY: see programs/ratios.py."""
+    """A user's callable. Its value and gradient need CVXPY: see terms/ratios.py."""
 
     name = attribute = "value"
     least_value = -np.inf

@@ -10,7 +10,7 @@ from agecode.formulations.problem import Problem
 from agecode.solvers.solution import Multiplier, OwnValues, Solution, Step
 
 if TYPE_CHECKING:
-    from agecode.formulations.programs.solved_terms import SolvedTerms
+    from agecode.formulations.structure.solved_terms import SolvedTerms
 
 
 @dataclass(frozen=True, eq=False)

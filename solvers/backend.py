@@ -17,8 +17,8 @@ from cvxpy.reductions.solution import Solution
 
 from agecode.formulations.errors import AgecodeError, InputError, SolverError
 from agecode.formulations.numerics import Floats, Mask
-from agecode.formulations.programs.point import Values
-from agecode.formulations.programs.users_terms import calling_cvxpy
+from agecode.formulations.terms.point import Values
+from agecode.formulations.terms.users_terms import calling_cvxpy
 from agecode.solvers.settings import Options, Settings
 
 _log = logging.getLogger(__name__)

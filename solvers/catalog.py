@@ -77,7 +77,7 @@ def _package_merge(problem: Problem, settings: Settings) -> Answer:
 
 
 def _through_cvxpy(problem: Problem, settings: Settings) -> Answer:
-    from agecode.solvers.terms import solve  # importing CVXPY takes a second
+    from agecode.solvers.constrained import solve  # importing CVXPY takes a second
 
     return solve.least_value(solve.model_of(problem), settings)
 

@@ -136,7 +136,7 @@ def value_of(problem: Problem, lengths: Floats) -> float:
     """The problem's objective at these lengths."""
     if isinstance(problem.goal, Formula):
         return problem.age_of(lengths, problem.goal)
-    from agecode.solvers.terms.completion import cost_of_given  # which imports CVXPY
+    from agecode.solvers.incumbent.completion import cost_of_given  # which imports CVXPY
 
     return cost_of_given(problem, lengths)
 
@@ -216,7 +216,7 @@ def _as_code(problem: Problem, lengths: Any) -> tuple[Floats, tuple[str, ...]]:
         )
         values = raised
     if problem.has_own_terms:
-        from agecode.solvers.terms.completion import check_given  # which imports CVXPY
+        from agecode.solvers.incumbent.completion import check_given  # which imports CVXPY
 
         check_given(problem, values)
     return values, tuple(notes)

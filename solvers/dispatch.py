@@ -81,7 +81,7 @@ def solve_by(
 ) -> Solution:
     with np.errstate(under="ignore"):
         if name == "auto" and not options and suited_solver(name, problem).package:
-            from agecode.solvers.terms.automatic import chosen_answer  # which imports CVXPY
+            from agecode.solvers.constrained.automatic import chosen_answer  # which imports CVXPY
 
             solver, answer = chosen_answer(problem, deadline)
         else:
@@ -156,7 +156,7 @@ def solve_inner(problem: Problem, theta: float, solver: str = "auto") -> Step:
     if problem.integer:
         raise InputError("solve_inner takes real lengths; build the problem without integer=True.")
     if chosen.name != "lambert":
-        from agecode.solvers.terms.solve import inner_value  # which imports CVXPY
+        from agecode.solvers.constrained.solve import inner_value  # which imports CVXPY
 
         return inner_value(problem, Settings(chosen.name, Deadline()), theta)
     form = problem.form

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import cvxpy as cp
 
     from agecode.codebook import Codebook
-    from agecode.formulations.programs.solved_terms import SolvedTerms
+    from agecode.formulations.structure.solved_terms import SolvedTerms
 
 Multiplier = float | Floats | list[Floats]  # a cone has an array for each of its sides
 OwnValues = tuple[tuple["cp.Variable", NDArray[Any]], ...]  # a user's variables, with values

@@ -1,1 +1,1 @@
-"""Everything that imports CVXPY: users' terms, p(θ), the integer and the selection programs."""
+"""The CVXPY programs that solvers are given. The paper's p(θ) is in `cone_program`."""

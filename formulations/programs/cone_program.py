@@ -6,14 +6,14 @@ from cvxpy.constraints import Inequality
 
 from agecode.formulations.numerics import LN2
 from agecode.formulations.problem import Problem
-from agecode.formulations.programs.expressions import RealLengths
-from agecode.formulations.programs.model import Model
-from agecode.formulations.programs.point import Point
-from agecode.formulations.programs.ratios import OwnRatio
-from agecode.formulations.programs.rewriting import sparse_form
-from agecode.formulations.programs.scaled_terms import ScaledTerms
-from agecode.formulations.programs.sensitivity import middling_lengths
 from agecode.formulations.reduced import ReducedForm
+from agecode.formulations.scaling.scaled_terms import ScaledTerms
+from agecode.formulations.terms.expressions import RealLengths
+from agecode.formulations.terms.model import Model
+from agecode.formulations.terms.point import Point
+from agecode.formulations.terms.ratios import OwnRatio
+from agecode.formulations.terms.rewriting import sparse_form
+from agecode.formulations.terms.sensitivity import middling_lengths
 
 
 class Code(RealLengths):

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agecode.formulations.numerics import Floats
-from agecode.formulations.programs.moments import Function, MomentTerms, Summary
+from agecode.formulations.structure.moments import Function, MomentTerms, Summary
 
 _STEPS = np.linspace(0, 1, 17)
 _ROUNDS = 10  # each divides the step by 16

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from agecode.formulations.programs.cone_program import Code, ThetaProgram, starting_point
-from agecode.formulations.programs.point import Point
-from agecode.formulations.programs.scaled_terms import ScaledTerms
+from agecode.formulations.scaling.scaled_terms import ScaledTerms
+from agecode.formulations.terms.point import Point
 from agecode.solvers.cone.violation import least_violation
+from agecode.solvers.incumbent.task import Task
 from agecode.solvers.settings import Options, Settings
-from agecode.solvers.terms.task import Task
 
 _log = logging.getLogger(__name__)
 

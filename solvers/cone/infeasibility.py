@@ -15,10 +15,10 @@ from agecode.formulations.errors import InfeasibleError, and_more
 from agecode.formulations.kraft import MAX_LENGTH
 from agecode.formulations.limits import fits_under
 from agecode.formulations.numerics import Floats
-from agecode.formulations.programs.model import Model
-from agecode.formulations.programs.point import Point
-from agecode.formulations.programs.scaled_terms import ScaledTerms
 from agecode.formulations.reduced import ReducedForm
+from agecode.formulations.scaling.scaled_terms import ScaledTerms
+from agecode.formulations.terms.model import Model
+from agecode.formulations.terms.point import Point
 from agecode.solvers.bounds.closed_form import LinearGap, linear_gap
 from agecode.solvers.cone import violation
 from agecode.solvers.cone.multipliers import Dual, weighted_sum

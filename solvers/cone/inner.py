@@ -3,19 +3,19 @@
 import warnings
 
 from agecode.formulations.errors import AgecodeWarning, SolverError
-from agecode.formulations.programs.ratios import AgeRatio
-from agecode.formulations.programs.users_terms import calling_cvxpy
+from agecode.formulations.terms.ratios import AgeRatio
+from agecode.formulations.terms.users_terms import calling_cvxpy
 from agecode.solvers import backend
 from agecode.solvers.cone.attempts import attempts
 from agecode.solvers.cone.multipliers import weighted_sum
 from agecode.solvers.cone.path import GOOD_GAP, note_failure
 from agecode.solvers.cone.step import Solved, solved_step
+from agecode.solvers.incumbent.gradient_bound import least_inner
+from agecode.solvers.incumbent.remedies import with_remedy
+from agecode.solvers.incumbent.state import CLOSED_GAP
+from agecode.solvers.incumbent.task import Task
 from agecode.solvers.settings import Settings
 from agecode.solvers.solution import Step
-from agecode.solvers.terms.gradient_bound import least_inner
-from agecode.solvers.terms.record import CLOSED_GAP
-from agecode.solvers.terms.remedies import with_remedy
-from agecode.solvers.terms.task import Task
 
 
 def inner_step(task: Task, settings: Settings, theta: float) -> Step:

@@ -10,11 +10,11 @@ import numpy as np
 from cvxpy.constraints import Inequality
 
 from agecode.formulations.numerics import Floats
-from agecode.formulations.programs.model import Model
-from agecode.formulations.programs.point import Point
-from agecode.formulations.programs.ratios import OwnRatio
-from agecode.formulations.programs.scaled_terms import ScaledTerms
-from agecode.formulations.programs.slopes import checked_gradient
+from agecode.formulations.scaling.scaled_terms import ScaledTerms
+from agecode.formulations.terms.model import Model
+from agecode.formulations.terms.point import Point
+from agecode.formulations.terms.ratios import OwnRatio
+from agecode.formulations.terms.slopes import checked_gradient
 from agecode.solvers.backend import Run
 from agecode.solvers.bounds.closed_form import Tangent
 from agecode.solvers.solution import Multiplier

@@ -9,17 +9,17 @@ import numpy as np
 
 from agecode.formulations.errors import SolverError
 from agecode.formulations.programs.cone_program import Code, ThetaProgram, starting_point
-from agecode.formulations.programs.model import REAL_TOLERANCE
-from agecode.formulations.programs.ratios import OwnRatio
+from agecode.formulations.terms.model import REAL_TOLERANCE
+from agecode.formulations.terms.ratios import OwnRatio
 from agecode.solvers import backend
 from agecode.solvers.cone.attempts import attempts, not_too_long
 from agecode.solvers.cone.infeasibility import refuse_if_infeasible
 from agecode.solvers.cone.step import Solved, recorded, solved_step
 from agecode.solvers.dinkelbach import RESOLUTION, Minimiser, root_of
+from agecode.solvers.incumbent.state import Basis, Record
+from agecode.solvers.incumbent.task import Task
+from agecode.solvers.incumbent.unbounded import refuse_if_falling
 from agecode.solvers.settings import Settings
-from agecode.solvers.terms.record import Basis, Record
-from agecode.solvers.terms.task import Task
-from agecode.solvers.terms.unbounded import refuse_if_falling
 
 _log = logging.getLogger(__name__)
 

@@ -8,16 +8,16 @@ import numpy as np
 
 from agecode.formulations.numerics import TINY
 from agecode.formulations.programs.cone_program import ThetaProgram
-from agecode.formulations.programs.point import Point
+from agecode.formulations.terms.point import Point
 from agecode.solvers import backend
 from agecode.solvers.cone.dual import least_objective
 from agecode.solvers.cone.multipliers import Dual, duals_of, reported_multipliers, weighted_sum
 from agecode.solvers.dinkelbach import InnerBound
+from agecode.solvers.incumbent.gradient_bound import least_cost
+from agecode.solvers.incumbent.state import DISPROOF, Basis, Bound
+from agecode.solvers.incumbent.task import Task
 from agecode.solvers.settings import Settings
 from agecode.solvers.solution import Step
-from agecode.solvers.terms.gradient_bound import least_cost
-from agecode.solvers.terms.record import DISPROOF, Basis, Bound
-from agecode.solvers.terms.task import Task
 
 _log = logging.getLogger(__name__)
 

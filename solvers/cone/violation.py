@@ -8,11 +8,11 @@ import numpy as np
 
 from agecode.formulations.errors import SolverError
 from agecode.formulations.programs.cone_program import Code
-from agecode.formulations.programs.point import Point
-from agecode.formulations.programs.rewriting import loosened
-from agecode.formulations.programs.scaled_terms import Part, ScaledTerms
-from agecode.formulations.programs.sensitivity import middling_lengths
 from agecode.formulations.reduced import ReducedForm
+from agecode.formulations.scaling.scaled_terms import Part, ScaledTerms
+from agecode.formulations.terms.point import Point
+from agecode.formulations.terms.rewriting import loosened
+from agecode.formulations.terms.sensitivity import middling_lengths
 from agecode.solvers import backend
 from agecode.solvers.bounds.closed_form import LinearGap, linear_gap
 from agecode.solvers.cone.dual import least_objective

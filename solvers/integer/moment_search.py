@@ -16,15 +16,15 @@ from agecode.formulations.errors import SolverError
 from agecode.formulations.kraft import MAX_LENGTH
 from agecode.formulations.limits import MAX_MIN_LENGTH
 from agecode.formulations.numerics import EPS, Floats, Mask
-from agecode.formulations.programs.moments import MomentTerms
-from agecode.formulations.programs.point import Point
-from agecode.formulations.programs.ratios import AgeRatio
+from agecode.formulations.structure.moments import MomentTerms
+from agecode.formulations.terms.point import Point
+from agecode.formulations.terms.ratios import AgeRatio
 from agecode.solvers.bounds.along_lines import Line, Region, least_above
 from agecode.solvers.deadline import Deadline
+from agecode.solvers.incumbent.state import Basis, Bound
+from agecode.solvers.incumbent.task import Task
 from agecode.solvers.integer.branching import Branch, box_of, sortable_for_age, split
 from agecode.solvers.integer.package_merge import LINEAR, cheapest_lengths
-from agecode.solvers.terms.record import Basis, Bound
-from agecode.solvers.terms.task import Task
 
 _CLOSED = 1e-8  # in the best code's unit: a hundredth of what `optimal` allows
 _FIRST_STEP = 1.0  # of c, toward a side where no vertex is known

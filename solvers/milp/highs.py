@@ -8,17 +8,17 @@ from itertools import cycle
 
 from agecode.formulations.errors import SolverError
 from agecode.formulations.limits import fits_under
-from agecode.formulations.programs.code_tree import with_room
-from agecode.formulations.programs.integer_program import IntegerProgram
-from agecode.formulations.programs.ratios import OwnRatio
+from agecode.formulations.programs.integer.code_tree import with_room
+from agecode.formulations.programs.integer.integer_program import IntegerProgram
+from agecode.formulations.terms.ratios import OwnRatio
 from agecode.solvers import backend
 from agecode.solvers.dinkelbach import Minimiser, root_of
+from agecode.solvers.incumbent.state import Basis
+from agecode.solvers.incumbent.task import Task
 from agecode.solvers.integer.textbook import rounded_shannon
 from agecode.solvers.milp import steps
 from agecode.solvers.milp.thinning import ThinnedProgram
 from agecode.solvers.settings import Options, Settings
-from agecode.solvers.terms.record import Basis
-from agecode.solvers.terms.task import Task
 
 _log = logging.getLogger(__name__)
 

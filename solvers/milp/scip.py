@@ -9,15 +9,15 @@ import numpy as np
 
 from agecode.formulations.errors import SolverError
 from agecode.formulations.limits import fits_under
-from agecode.formulations.programs.code_tree import with_room
-from agecode.formulations.programs.conic_integer_program import ConicIntegerProgram
+from agecode.formulations.programs.integer.code_tree import with_room
+from agecode.formulations.programs.integer.conic_integer_program import ConicIntegerProgram
 from agecode.solvers import backend
 from agecode.solvers.dinkelbach import Minimiser, root_of
+from agecode.solvers.incumbent.state import Basis
+from agecode.solvers.incumbent.task import Task
 from agecode.solvers.integer.textbook import rounded_shannon
 from agecode.solvers.milp import steps
 from agecode.solvers.settings import Settings
-from agecode.solvers.terms.record import Basis
-from agecode.solvers.terms.task import Task
 
 _GOOD_GAP = 5e-7  # in the best code's unit
 

@@ -8,15 +8,15 @@ import numpy as np
 from agecode.formulations.errors import RelaxationError, SolverError
 from agecode.formulations.numerics import Floats
 from agecode.formulations.programs.cone_program import starting_point
-from agecode.formulations.programs.point import Point
+from agecode.formulations.terms.point import Point
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dinkelbach import InnerBound
+from agecode.solvers.incumbent.completion import offer_completed
+from agecode.solvers.incumbent.state import DISPROOF, Basis, Bound
+from agecode.solvers.incumbent.task import Task
+from agecode.solvers.incumbent.unbounded import refuse_if_falling
 from agecode.solvers.integer.textbook import rounded_shannon
 from agecode.solvers.solution import Step
-from agecode.solvers.terms.completion import offer_completed
-from agecode.solvers.terms.record import DISPROOF, Basis, Bound
-from agecode.solvers.terms.task import Task
-from agecode.solvers.terms.unbounded import refuse_if_falling
 
 _log = logging.getLogger(__name__)
 

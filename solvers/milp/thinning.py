@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from agecode.formulations.numerics import Floats, Mask
-from agecode.formulations.programs.integer_program import MAGNIFY, IntegerProgram
-from agecode.formulations.programs.point import Values
+from agecode.formulations.programs.integer.integer_program import MAGNIFY, IntegerProgram
+from agecode.formulations.terms.point import Values
 from agecode.solvers import backend
 from agecode.solvers.settings import Settings
 

@@ -11,7 +11,7 @@ import numpy as np
 from agecode.formulations.errors import AgecodeError
 from agecode.formulations.numerics import Floats
 from agecode.formulations.problem import EMPTY_RANK, Problem
-from agecode.formulations.programs.expressions import RealLengths
+from agecode.formulations.terms.expressions import RealLengths
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
 from agecode.solvers.proofs import checker

@@ -139,8 +139,8 @@ def test_a_program_loads_from_the_module_paths_that_it_had():
     program = pickle.dumps(ac.Problem([3, 1], 1).program(), protocol=0)
     for new, old in {
         b"programs.cone_program": b"cone_program",
-        b"programs.expressions": b"constraints",
-        b"programs.ratios\nAgeRatio": b"objectives\nAge",
+        b"terms.expressions": b"constraints",
+        b"terms.ratios\nAgeRatio": b"objectives\nAge",
     }.items():
         program = program.replace(new, old)
     loaded = pickle.loads(program)

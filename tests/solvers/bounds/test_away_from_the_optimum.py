@@ -9,20 +9,20 @@ import numpy as np
 import pytest
 
 import agecode as ac
-from agecode.formulations.programs.model import Model
-from agecode.formulations.programs.point import Point
-from agecode.formulations.programs.scaled_terms import ScaledTerms
+from agecode.formulations.scaling.scaled_terms import ScaledTerms
+from agecode.formulations.terms.model import Model
+from agecode.formulations.terms.point import Point
 from agecode.solvers.bounds.closed_form import linear_gap, real_gap
 from agecode.solvers.bounds.selection import Cut
 from agecode.solvers.cone import violation
 from agecode.solvers.cone.infeasibility import refuse_if_infeasible
+from agecode.solvers.constrained.denominator import least_denominator
 from agecode.solvers.deadline import Deadline
+from agecode.solvers.incumbent.gradient_bound import least_cost
+from agecode.solvers.incumbent.state import Record
+from agecode.solvers.incumbent.task import Task
 from agecode.solvers.integer.package_merge import whole_linear_gap
 from agecode.solvers.search import integer_k, real_k
-from agecode.solvers.terms.denominator import least_denominator
-from agecode.solvers.terms.gradient_bound import least_cost
-from agecode.solvers.terms.record import Record
-from agecode.solvers.terms.task import Task
 
 from shelf import choice_of, each_k, on_a_random_link
 from witnesses import every_code

@@ -14,9 +14,9 @@ import pytest
 from cvxpy.reductions.solvers.solving_chain import SolvingChain
 
 import agecode as ac
-from agecode.formulations.programs.model import Model
-from agecode.formulations.programs.point import Point
-from agecode.formulations.programs.scaled_terms import ScaledTerms
+from agecode.formulations.scaling.scaled_terms import ScaledTerms
+from agecode.formulations.terms.model import Model
+from agecode.formulations.terms.point import Point
 from agecode.solvers.cone.multipliers import duals_of, weighted_sum
 
 from shelf import NO_ECOS

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import agecode as ac
-from agecode.formulations.programs.model import Model
-from agecode.formulations.programs.moments import Summary, moment_terms
-from agecode.formulations.programs.scaled_terms import ScaledTerms
+from agecode.formulations.scaling.scaled_terms import ScaledTerms
+from agecode.formulations.structure.moments import Summary, moment_terms
+from agecode.formulations.terms.model import Model
 from agecode.solvers.bounds.along_lines import Line, Region, least_above
 from agecode.solvers.deadline import Deadline
 
@@ -118,7 +118,7 @@ def test_other_terms_are_refused_by_name(objective):
 
 @pytest.mark.long
 def test_auto_hands_a_long_search_on(monkeypatch):
-    monkeypatch.setattr("agecode.solvers.terms.whole._SPLITS_BEFORE_HANDING_OVER", 1)
+    monkeypatch.setattr("agecode.solvers.constrained.whole._SPLITS_BEFORE_HANDING_OVER", 1)
     problem = ac.Problem([9, 5, 3, 2], 1, integer=True, constraints=lambda c: [c.mean >= 3.3])
     handed, alone = ac.solve(problem), ac.solve(problem, "package-merge")
     assert (handed.solver, handed.status, handed.age) == ("highs", "optimal", alone.age)

@@ -9,7 +9,7 @@ import pytest
 
 import agecode as ac
 from agecode.formulations.errors import UnsuitedError
-from agecode.solvers.terms import whole
+from agecode.solvers.constrained import whole
 
 from at_size import MODELS
 from shelf import on_a_random_link, random_problem, with_a_random_radix

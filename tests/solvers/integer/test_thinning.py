@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import agecode as ac
-from agecode.formulations.programs.integer_program import IntegerProgram
-from agecode.formulations.programs.model import Model
-from agecode.formulations.programs.point import Point
-from agecode.formulations.programs.scaled_terms import ScaledTerms
+from agecode.formulations.programs.integer.integer_program import IntegerProgram
+from agecode.formulations.scaling.scaled_terms import ScaledTerms
+from agecode.formulations.terms.model import Model
+from agecode.formulations.terms.point import Point
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.integer.package_merge import cheapest_lengths
 from agecode.solvers.milp import thinning

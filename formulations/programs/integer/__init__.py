@@ -1,0 +1,1 @@
+"""p(θ) over whole lengths, with the code tree, tables and tangents that it is made of."""

@@ -1,0 +1,66 @@
+"""Which kinds of curvature a user's terms have. That decides which solver can take them."""
+
+import cvxpy as cp
+from cvxpy.constraints import PSD, ExpCone, PowCone3D, PowConeND
+from cvxpy.reductions.complex2real.complex2real import Complex2Real
+from cvxpy.reductions.cvx_attr2constr import CvxAttr2Constr
+from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone
+
+from agecode.formulations.programs.integer.tables import tabulated
+from agecode.formulations.scaling.scaled_terms import ScaledTerms
+from agecode.formulations.terms.expressions import RealLengths
+from agecode.formulations.terms.point import Point
+from agecode.formulations.terms.ratios import OwnRatio
+from agecode.formulations.terms.users_terms import compiling
+
+_BEYOND_SECOND_ORDER = {
+    ExpCone: "an exponential cone",
+    PowCone3D: "a power cone",
+    PowConeND: "a power cone",
+    PSD: "a semidefinite cone",
+}
+_LEVELS = 3  # enough to see whether a term has a table
+
+
+def conic_form(problem: cp.Problem) -> cp.Problem:
+    """The same problem with a linear objective, linear rules and cones, and plain variables."""
+    with compiling():
+        if Complex2Real().accepts(problem):
+            problem, _ = Complex2Real().apply(problem)
+        problem, _ = Dcp2Cone().apply(problem)
+        problem, _ = CvxAttr2Constr(reduce_bounds=True).apply(problem)
+    return problem
+
+
+def beyond_second_order(terms: ScaledTerms, centre: Point) -> str | None:
+    """Names a term that needs more than second-order cones, if there is one."""
+    for name, constraint in _named_constraints(terms, RealLengths(terms.problem), centre):
+        for cone in conic_form(cp.Problem(cp.Minimize(0), [constraint])).constraints:
+            for kind, description in _BEYOND_SECOND_ORDER.items():
+                if isinstance(cone, kind):
+                    return f"{name}, which needs {description}"
+    return None
+
+
+def is_linear_in_levels(terms: ScaledTerms, centre: Point) -> bool:
+    """Whether each term is piecewise linear, once functions of single lengths are tables."""
+    code = RealLengths(terms.problem)
+    constraints = [constraint for _, constraint in _named_constraints(terms, code, centre)]
+    with compiling():
+        linear = [tabulated(each, code, _LEVELS, []) for each in constraints]
+    return all(
+        isinstance(each, cp.constraints.Inequality | cp.constraints.Equality) and each.expr.is_pwl()
+        for each in linear
+    )
+
+
+def _named_constraints(
+    terms: ScaledTerms, code: RealLengths, centre: Point
+) -> list[tuple[str, cp.Constraint]]:
+    """The objective counts as one too."""
+    names = [part.rule.name for part in terms.parts]
+    named = list(zip(names, terms.on(code.lengths, centre), strict=True))
+    ratio = terms.model.ratio
+    if isinstance(ratio, OwnRatio):
+        named.append(("the objective", terms.moved(ratio.top, code.lengths, centre) <= 0))
+    return named

@@ -1,0 +1,155 @@
+"""What the attributes of a user's variable, such as `nonneg` or `integer`, allow it to be.
+
+CVXPY's own `Variable.project` does nothing where a variable has two attributes, so we read them.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from agecode.formulations.errors import InputError
+from agecode.formulations.numerics import Floats, Mask
+from agecode.formulations.terms.walking import Array, dense
+
+_LIMITING = {"nonneg", "pos", "nonpos", "neg", "bounds"}
+_WHOLE = {"integer", "boolean"}
+_SYMMETRIC = {"symmetric", "PSD", "NSD"}
+# A variable is understood if all its attributes are in one of these sets.
+_UNDERSTOOD = (
+    _LIMITING | _WHOLE,
+    _LIMITING | _SYMMETRIC,
+    {"diag", "nonneg", "nonpos"},
+    {"sparsity", "nonneg", "nonpos"},
+    {"complex", "hermitian", "PSD", "NSD"},
+    {"imag"},
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Attributes:
+    """The attributes `names`, with the limits that they set on each entry and which are whole."""
+
+    names: frozenset[str]
+    lower: Floats
+    upper: Floats
+    is_whole: Mask
+
+    @classmethod
+    def of(cls, variable: cp.Variable) -> "Attributes":
+        """Raises InputError if we do not understand the combination, or no value has it."""
+        names = frozenset(name for name, value in variable.attributes.items() if _is_set(value))
+        listed = " and ".join(sorted(names))
+        if not any(names <= understood for understood in _UNDERSTOOD):
+            raise InputError(
+                f"The variable '{variable.name()}' has the attributes {listed}, which we cannot "
+                "check together. Keep one of them, and write the others as constraints."
+            )
+        is_whole = _entries(variable, "integer") | _entries(variable, "boolean")
+        lower, upper = _limits(variable, names)
+        lower = np.where(is_whole, np.ceil(lower), lower)
+        upper = np.where(is_whole, np.floor(upper), upper)
+        if not (lower <= upper).all():
+            raise InputError(
+                f"The variable '{variable.name()}' has the attributes {listed}, which no value "
+                "meets."
+            )
+        return cls(names, lower, upper, is_whole)
+
+    def nearest(self, value: Any) -> Array:
+        """An allowed value near `value`. A limit can leave a matrix short of semidefinite."""
+        value = np.reshape(dense(value), self.lower.shape)
+        if "imag" in self.names:
+            return np.asarray(1j * value.imag)
+        is_complex = bool(self.names & {"complex", "hermitian"})
+        value = value.astype(complex) if is_complex else value.real.astype(float)
+        if self.names & {"PSD", "NSD"}:
+            value = _semidefinite(value, sign=1 if "PSD" in self.names else -1)
+        if self.names & (_SYMMETRIC | {"hermitian"}):
+            value = (value + _adjoint(value)) / 2
+        if is_complex:
+            return np.asarray(value)
+        rounded = np.where(self.is_whole, np.round(value), value)
+        return np.asarray(np.clip(rounded, self.lower, self.upper))
+
+    def allow(self, value: Array) -> bool:
+        """Whether `value` meets the limits, and is whole and symmetric where it must be.
+
+        Whether a matrix is semidefinite takes a tolerance, so the model has a rule for that.
+        """
+        real = value.real
+        is_within = (self.lower <= real) & (real <= self.upper)
+        is_whole_enough = ~self.is_whole | (real == np.round(real))
+        if self.names & (_SYMMETRIC | {"hermitian"}) and (value != _adjoint(value)).any():
+            return False
+        return bool((is_within & is_whole_enough).all())
+
+
+def is_whole_variable(variable: cp.Variable) -> bool:
+    """Whether any entry of the variable is declared `integer` or `boolean`."""
+    return any(_is_set(variable.attributes[name]) for name in _WHOLE)
+
+
+def _is_set(attribute: Any) -> bool:
+    return attribute is not None and attribute is not False
+
+
+def _entries(variable: cp.Variable, name: str) -> Mask:
+    """Where the attribute `name` applies. It is a truth value, or the indices along each axis."""
+    attribute = variable.attributes[name]
+    if attribute is None or isinstance(attribute, bool | np.bool_):
+        return np.full(variable.shape, bool(attribute))
+    applies = np.zeros(variable.shape or 1, bool)
+    if len(attribute) != applies.ndim:
+        raise InputError(
+            f"The variable '{variable.name()}' must give its attribute {name} as True, or as one "
+            "list of indices for each axis."
+        )
+    applies[tuple(map(np.asarray, attribute))] = True
+    return applies.reshape(variable.shape)
+
+
+def _limits(variable: cp.Variable, names: frozenset[str]) -> tuple[Floats, Floats]:
+    """The least and the greatest value of each entry."""
+    lower = np.full(variable.shape, -np.inf)
+    upper = np.full(variable.shape, np.inf)
+    if "bounds" in names:
+        low, high = (_bound(variable, each) for each in variable.bounds)
+        lower = np.maximum(lower, low)
+        upper = np.minimum(upper, high)
+    is_boolean = _entries(variable, "boolean")
+    is_zero = np.zeros(variable.shape, bool)
+    if "diag" in names:
+        is_zero |= ~np.eye(variable.shape[-1], dtype=bool)
+    if "sparsity" in names:
+        is_zero |= ~_entries(variable, "sparsity")
+    is_nonneg = is_zero | is_boolean | bool(names & {"nonneg", "pos"})
+    is_nonpos = is_zero | bool(names & {"nonpos", "neg"})
+    lower = np.where(is_nonneg, np.maximum(lower, 0), lower)
+    upper = np.where(is_nonpos, np.minimum(upper, 0), upper)
+    upper = np.where(is_boolean, np.minimum(upper, 1), upper)
+    if names & _SYMMETRIC:
+        lower = np.maximum(lower, _adjoint(lower))
+        upper = np.minimum(upper, _adjoint(upper))
+    return lower, upper
+
+
+def _bound(variable: cp.Variable, bound: Any) -> Array:
+    value = bound.value if isinstance(bound, cp.Expression) else bound
+    if value is None:
+        raise InputError(f"A bound of the variable '{variable.name()}' has no value. Set it.")
+    return dense(value)
+
+
+def _adjoint(matrix: Array) -> Array:
+    return np.asarray(np.conj(np.swapaxes(matrix, -2, -1)))
+
+
+def _semidefinite(matrix: Array, sign: int) -> Array:
+    """The nearest symmetric matrix whose eigenvalues have this sign."""
+    eigenvalues, vectors = np.linalg.eigh((matrix + _adjoint(matrix)) / 2)
+    if (sign * eigenvalues >= 0).all():
+        return matrix
+    kept = np.where(sign * eigenvalues > 0, eigenvalues, 0)
+    return np.asarray((vectors * kept[..., None, :]) @ _adjoint(vectors))

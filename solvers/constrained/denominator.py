@@ -1,0 +1,90 @@
+"""A positive number that an objective's denominator is above at every valid code."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+
+from agecode.formulations.errors import SolverError, UnboundedError, UndefinedError
+from agecode.formulations.problem import Problem
+from agecode.formulations.scaling.scaled_terms import ScaledTerms
+from agecode.formulations.terms.attributes import is_whole_variable
+from agecode.formulations.terms.expressions import RealLengths
+from agecode.formulations.terms.ratios import OwnRatio
+from agecode.formulations.terms.rewriting import substituted
+from agecode.formulations.terms.slopes import checked_gradient
+from agecode.solvers.bounds.closed_form import linear_gap
+from agecode.solvers.deadline import Deadline
+from agecode.solvers.incumbent.state import Record
+
+_ZERO = 1e-9  # of the denominator's change for one bit
+_WHOLE_SECONDS = 5  # the least mean of whole lengths can be a hard search, and any bound will do
+_REACHES_ZERO = (
+    "The objective's denominator can reach zero, so the ratio has no meaning. "
+    "Make it positive at every code, or limit the lengths."
+)
+
+Minimise = Callable[[Problem, Deadline], Record]
+
+
+def least_denominator(terms: ScaledTerms, minimise: Minimise, deadline: Deadline) -> float:
+    """Raises UndefinedError only on evidence that it is not positive at some valid code."""
+    form = terms.form
+    ratio = terms.model.ratio
+    if not isinstance(ratio, OwnRatio):
+        return form.denominator_at(form.least_mean)
+    start = ratio.unknowns.point(form.shannon_lengths())
+    least = ratio.denominator(start)
+    slopes = checked_gradient(ratio.bottom, np.ones(1), ratio.unknowns.lengths, start.lengths)
+    if slopes is None:
+        raise SolverError("CVXPY gives no slope for the objective's denominator. Write it anew.")
+    zero = _ZERO * float(np.abs(slopes).sum())
+    if slopes.any():
+        is_endless = ((slopes < 0) & (form.upper == np.inf)).any()
+        least -= math.inf if is_endless else linear_gap(form.capped(), start.lengths, slopes)
+    if least > zero:
+        return least
+    is_attained = terms.are_limits and not terms.problem.integer
+    if is_attained or not slopes.any():
+        raise UndefinedError(_REACHES_ZERO)
+    return _by_search(terms, ratio, zero, minimise, deadline)
+
+
+def _by_search(
+    terms: ScaledTerms, ratio: OwnRatio, zero: float, minimise: Minimise, deadline: Deadline
+) -> float:
+    """Where only the constraints or whole lengths can hold it up."""
+    for problem, limit in _searches(terms, ratio, deadline):
+        is_exact = problem.integer == terms.problem.integer
+        try:
+            record = minimise(problem, limit)
+        except UnboundedError:
+            if is_exact:
+                raise UndefinedError(_REACHES_ZERO) from None
+            continue
+        if record.bound.cost > zero:
+            return record.bound.cost
+        if is_exact and record.best is not None and (record.best.cost <= zero or record.is_closed):
+            raise UndefinedError(_REACHES_ZERO)
+    cause = "Time ran out before we could show" if deadline.passed else "We could not show"
+    raise SolverError(
+        f"{cause} that the objective's denominator is positive at every valid code. Add a "
+        "constraint that keeps it clear of zero, or length limits that do."
+    )
+
+
+def _searches(
+    terms: ScaledTerms, ratio: OwnRatio, deadline: Deadline
+) -> Iterator[tuple[Problem, Deadline]]:
+    """With real lengths first, because that is quick and its bound holds for whole ones too."""
+
+    def denominator(code: RealLengths) -> cp.Expression:
+        return substituted(ratio.bottom, {ratio.unknowns.lengths.id: code.lengths})
+
+    problem = replace(terms.problem, objective=denominator)
+    if not any(map(is_whole_variable, terms.own)):
+        yield replace(problem, integer=False), deadline
+    if problem.integer:
+        yield problem, Deadline(min(deadline.remaining, _WHOLE_SECONDS))

@@ -1,0 +1,1 @@
+"""What the methods stand on: the best valid point so far, and the bounds below it."""

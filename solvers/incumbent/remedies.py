@@ -1,0 +1,77 @@
+"""What a user can do about a solve that fell short. Only what can help is advised."""
+
+import cvxpy as cp
+import numpy as np
+
+from agecode.formulations.errors import SolverError, and_more
+from agecode.formulations.terms.model import MILD_SCALE, Model
+from agecode.formulations.terms.walking import dense
+from agecode.solvers import backend
+from agecode.solvers.incumbent.state import Record
+from agecode.solvers.settings import Settings
+
+_NAMED = 3
+
+
+def with_remedy(error: SolverError, record: Record, settings: Settings) -> SolverError:
+    """Any error but a solver's bare failure names its own."""
+    if not isinstance(error, backend.Failure):
+        return error
+    return SolverError(f"{error} {_remedy(record, settings)}")
+
+
+def _remedy(record: Record, settings: Settings) -> str:
+    model = record.model
+    problem = model.problem
+    if settings.deadline.passed:
+        return "Allow more time."
+    other = "scs" if settings.solver == "clarabel" else "clarabel"
+    if not problem.has_own_terms:
+        if problem.integer:
+            return "Use the solver 'package-merge'."
+        return f"Try the solver '{other}' or 'lambert'."
+    if model.badly_scaled or record.doubts_scale:
+        return rescaling(model)
+    if advice := _about_a_far_bound(model):
+        return advice
+    if problem.integer:
+        return "Solve with real lengths to see how near the constraints come to having no code."
+    return f"Try the solver '{other}'."
+
+
+def _about_a_far_bound(model: Model) -> str | None:
+    """Beside such a bound, a solver's arithmetic loses the lengths."""
+    for variable in model.unknowns.own:
+        # A bound can also be a parameter, or stand for no bound by being infinite.
+        for bound in variable.bounds or ():
+            sizes = np.abs(dense(bound.value if isinstance(bound, cp.Expression) else bound))
+            farthest = sizes[np.isfinite(sizes)].max(initial=0)
+            if farthest > MILD_SCALE:
+                return (
+                    f"The variable '{variable.name()}' has a bound as far out as {farthest:.0e}. "
+                    "Tighten it, or leave it out if it cannot bind."
+                )
+    return None
+
+
+def rescaling(model: Model) -> str:
+    """Names the variables that are out of scale, or all of the user's if none stands out."""
+    own = model.unknowns.own
+    suspects = model.badly_scaled or list(range(len(own)))
+    named = " and ".join(_described(model, position) for position in suspects[:_NAMED])
+    named += and_more(len(suspects), _NAMED)
+    return (
+        f"Rescale {named}, so that values and coefficients are near 1. Solvers overlook those "
+        "that are not."
+    )
+
+
+def _described(model: Model, position: int) -> str:
+    name = model.unknowns.own[position].name()
+    users = (rule for rule in model.rules if position in model.unknowns.own_in(rule.constraint))
+    place = next((rule.name for rule in users), "the objective")
+    described = f"the variable '{name}' in {place}"
+    if position not in model.own_units:
+        return described
+    worth = model.own_units[position]
+    return f"{described} (one {model.problem.link.digit} is worth about {worth:.0e} of it)"

@@ -1,0 +1,15 @@
+"""What a method is given."""
+
+from dataclasses import dataclass
+
+from agecode.formulations.scaling.scaled_terms import ScaledTerms
+from agecode.solvers.incumbent.state import Record
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """`least_denominator` holds for every valid code. It turns a bound on p(θ) into one on θ."""
+
+    terms: ScaledTerms
+    record: Record
+    least_denominator: float
