@@ -30,7 +30,12 @@ from agecode.formulations.objectives import (
 from agecode.formulations.policies import Policy, SendAll, Unsent
 from agecode.formulations.reduced import ReducedForm
 from agecode.formulations.source import Source
-from agecode.formulations.streams import Streams
+from agecode.formulations.streams import (
+    Streams,
+    ages_of_streams,
+    mean_length_at_reset,
+    packets_per_delivery,
+)
 from agecode.formulations.symbols import EMPTY
 
 if TYPE_CHECKING:
@@ -220,8 +225,7 @@ class Problem:
         p = self.form.p
         source = self.source
         if isinstance(source, Streams):
-            means = source.totals(p * lengths, self.ranks) / source.totals(p, self.ranks)
-            return float(source.age_weights @ means - p @ lengths)
+            return mean_length_at_reset(source, self.ranks, p, lengths) - float(p @ lengths)
         if self.policy.unsent == "no-reset":
             is_full = self.ranks != EMPTY_RANK
             return float(np.average(lengths[is_full], weights=p[is_full]) - p @ lengths)
@@ -229,26 +233,14 @@ class Problem:
 
     def ages_of(self, lengths: Floats) -> dict[Hashable, float]:
         """Each stream's average age with these lengths. It is empty for a plain source."""
-        m, s = self.form.moments(lengths)
-        wait = self.form.wait
-        return {
-            name: float(rho * wait + AVERAGE_AGE.excess(m, s, wait, rho)) / self.speed
-            for name, rho in self.packets_per_delivery.items()
-        }
+        return ages_of_streams(self.form, self.packets_per_delivery, lengths, self.speed)
 
     @cached_property
     def packets_per_delivery(self) -> dict[Hashable, float]:
         """Each stream's ρ: how many packets are sent for each of its own that arrives."""
-        source = self.source
-        if not isinstance(source, Streams):
+        if not isinstance(self.source, Streams):
             return {}
-        sent = source.totals(self.send_probabilities * source.probabilities)
-        if sent.min() < TINY:
-            raise InputError(
-                f"The stream {source.names[sent.argmin()]!r} is never sent under {self.policy}, "
-                "so its age has no end. Choose a policy that sends some of every stream."
-            )
-        return source.named(sent.sum() / sent / (1 - self.loss))
+        return packets_per_delivery(self.source, self.policy, self.send_probabilities, self.loss)
 
     def link_terms(self, coverage: Any) -> tuple[Any, Any, Any]:
         """The reduced form's wait, weight of the mean and floor, at one coverage or at many."""

@@ -8,8 +8,10 @@ import numpy as np
 
 from agecode.formulations import checks
 from agecode.formulations.errors import InputError, and_more
-from agecode.formulations.numerics import Floats, Ints
+from agecode.formulations.numerics import TINY, Floats, Ints
+from agecode.formulations.objectives import AVERAGE_AGE
 from agecode.formulations.policies import Policy
+from agecode.formulations.reduced import ReducedForm
 from agecode.formulations.source import Source
 
 ByStream = Mapping[Hashable, float]
@@ -177,6 +179,36 @@ class Thinned(Policy):
         _refuse_strangers("chance", self.chances, source.names)
         by_stream = np.array([self.chances.get(name, 1.0) for name in source.names])
         return np.asarray(by_stream[source.stream_of])
+
+
+def packets_per_delivery(
+    streams: Streams, policy: Policy, chances: Floats, loss: float
+) -> dict[Hashable, float]:
+    """Each stream's ρ at these chances: the packets sent for each of its own that arrives."""
+    sent = streams.totals(chances * streams.probabilities)
+    if sent.min() < TINY:
+        raise InputError(
+            f"The stream {streams.names[sent.argmin()]!r} is never sent under {policy}, "
+            "so its age has no end. Choose a policy that sends some of every stream."
+        )
+    return streams.named(sent.sum() / sent / (1 - loss))
+
+
+def ages_of_streams(
+    form: ReducedForm, rhos: ByStream, lengths: Floats, speed: float
+) -> dict[Hashable, float]:
+    """Each stream's average age with these lengths, in the unit of time, from its ρ."""
+    m, s = form.moments(lengths)
+    return {
+        name: float(rho * form.wait + AVERAGE_AGE.excess(m, s, form.wait, rho)) / speed
+        for name, rho in rhos.items()
+    }
+
+
+def mean_length_at_reset(streams: Streams, ranks: Ints, p: Floats, lengths: Floats) -> float:
+    """The mean length of each stream's own packets, averaged over the streams by importance."""
+    means = streams.totals(p * lengths, ranks) / streams.totals(p, ranks)
+    return float(streams.age_weights @ means)
 
 
 def stream_in(pair: object) -> Hashable:

@@ -1,6 +1,5 @@
 """The solvers: what each one takes, and what it must reach to be called optimal."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.util import find_spec
 
@@ -8,11 +7,6 @@ from agecode.formulations.errors import AgecodeError, InputError, SolverError, T
 from agecode.formulations.objectives import OWN
 from agecode.formulations.problem import Problem
 from agecode.formulations.source import MAX_SYMBOLS
-from agecode.solvers.answer import Answer
-from agecode.solvers.bounds.closed_form import real_gap
-from agecode.solvers.integer import hull_search
-from agecode.solvers.lambert.units import optimum
-from agecode.solvers.settings import Settings
 
 _CVXPY_TOLERANCE = 1e-6
 
@@ -22,7 +16,6 @@ class Solver:
     """`tolerance` is in bit times. A solver with a `package` runs through CVXPY."""
 
     name: str
-    method: Callable[[Problem, Settings], Answer]
     integer: bool
     tolerance: float
     max_codewords: int
@@ -63,34 +56,15 @@ class Solver:
         return None
 
 
-def _lambert(problem: Problem, settings: Settings) -> Answer:
-    point = optimum(problem.form)
-    gap = real_gap(problem.form, point.lengths)
-    beta = point.beta / problem.form.inner_unit
-    return Answer(point.lengths, gap, "closed form", beta)
-
-
-def _package_merge(problem: Problem, settings: Settings) -> Answer:
-    if problem.has_own_terms:
-        return _through_cvxpy(problem, settings)
-    return hull_search.least_age(problem.form, settings.deadline)
-
-
-def _through_cvxpy(problem: Problem, settings: Settings) -> Answer:
-    from agecode.solvers.constrained import solve  # importing CVXPY takes a second
-
-    return solve.least_value(solve.model_of(problem), settings)
-
-
 # In order of preference.
 SOLVERS = (
-    Solver("lambert", _lambert, False, 1e-10, MAX_SYMBOLS + 1),
-    Solver("clarabel", _through_cvxpy, False, _CVXPY_TOLERANCE, 100_000, "clarabel"),
-    Solver("ecos", _through_cvxpy, False, _CVXPY_TOLERANCE, 5_000, "ecos"),
-    Solver("scs", _through_cvxpy, False, _CVXPY_TOLERANCE, 5_000, "scs"),
-    Solver("package-merge", _package_merge, True, 1e-10, 2_000_000),
-    Solver("highs", _through_cvxpy, True, _CVXPY_TOLERANCE, 5_000, "highspy"),
-    Solver("scip", _through_cvxpy, True, _CVXPY_TOLERANCE, 1_000, "pyscipopt"),
+    Solver("lambert", False, 1e-10, MAX_SYMBOLS + 1),
+    Solver("clarabel", False, _CVXPY_TOLERANCE, 100_000, "clarabel"),
+    Solver("ecos", False, _CVXPY_TOLERANCE, 5_000, "ecos"),
+    Solver("scs", False, _CVXPY_TOLERANCE, 5_000, "scs"),
+    Solver("package-merge", True, 1e-10, 2_000_000),
+    Solver("highs", True, _CVXPY_TOLERANCE, 5_000, "highspy"),
+    Solver("scip", True, _CVXPY_TOLERANCE, 1_000, "pyscipopt"),
 )
 
 

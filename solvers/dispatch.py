@@ -10,9 +10,10 @@ import numpy as np
 from agecode.formulations import checks
 from agecode.formulations.errors import InputError
 from agecode.formulations.problem import Problem
-from agecode.solvers.answer import judge
+from agecode.solvers.answer import Answer, judge
 from agecode.solvers.catalog import Solver, ready_solver, suited_solver
 from agecode.solvers.deadline import Deadline
+from agecode.solvers.fast import fast_answer
 from agecode.solvers.lambert.units import optimum
 from agecode.solvers.settings import Settings
 from agecode.solvers.solution import Solution, Step, handed_over
@@ -87,10 +88,19 @@ def solve_by(
         else:
             solver = ready_solver(name, problem)
             settings = Settings(solver.name, deadline, _checked_options(solver, options))
-            answer = solver.method(problem, settings)
+            answer = _answer_by(solver, problem, settings)
         solution = judge(problem, solver.name, answer, solver.tolerance_for(problem))
     _log.info("%r", solution)
     return with_closing_note(solution)
+
+
+def _answer_by(solver: Solver, problem: Problem, settings: Settings) -> Answer:
+    """The named solver's lengths and their gap."""
+    if solver.package is None and not problem.has_own_terms:
+        return fast_answer(problem, settings.deadline)
+    from agecode.solvers.constrained.solve import least_value, model_of  # these import CVXPY
+
+    return least_value(model_of(problem), settings)
 
 
 def with_closing_note(solution: Solution) -> Solution:

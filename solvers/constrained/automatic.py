@@ -14,6 +14,7 @@ from agecode.solvers.catalog import Solver, named_solver, ready_solver
 from agecode.solvers.cone.multipliers import zero_multipliers
 from agecode.solvers.constrained.solve import least_value, model_of
 from agecode.solvers.deadline import Deadline
+from agecode.solvers.fast import fast_answer
 from agecode.solvers.incumbent.completion import offer_completed
 from agecode.solvers.incumbent.state import Record
 from agecode.solvers.settings import Settings
@@ -25,7 +26,7 @@ def chosen_answer(problem: Problem, deadline: Deadline) -> tuple[Solver, Answer]
     if problem.goal is not OWN:
         free = replace(problem, constraints=None)
         fast = ready_solver("auto", free)
-        answer = _if_valid(model, fast.method(free, Settings(fast.name, deadline)), deadline)
+        answer = _if_valid(model, fast_answer(free, deadline), deadline)
         if answer is not None:
             return fast, answer
     # With whole lengths the choice depends on the terms, so it is made once they have been read.
