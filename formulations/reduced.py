@@ -22,7 +22,7 @@ from typing import Any
 import numpy as np
 
 from agecode.formulations.kraft import MAX_LENGTH, kraft_offset, lengthen_to_kraft, widths
-from agecode.formulations.numerics import BLOCK, Floats, blocks
+from agecode.formulations.numerics import BLOCK, Floats, Mask, blocks
 from agecode.formulations.objectives import AVERAGE_AGE, PEAK_AGE, Formula
 
 
@@ -98,6 +98,14 @@ class ReducedForm:
         """No code has a smaller E[S]: entropy bounds it, and so do the minimum lengths."""
         entropy = -float(self.p @ np.log2(self.p)) / self.bits
         return self.overhead + max(entropy, float(self.p @ self.lower)) * (1 - 1e-9)
+
+    def sortable_below(self, excess: float) -> Mask:
+        """Where swapping two lengths into order lowers the age of any code below this excess.
+
+        It does unless c can be negative enough to favour longer codewords.
+        """
+        least_c = self.inner_mean_cost(self.least_mean, excess)
+        return np.asarray(self.lower + self.overhead + 0.5 + least_c > 0)
 
     def shannon_lengths(self) -> Floats:
         """The real lengths of least mean within the limits: −log p where there are none."""

@@ -5,7 +5,7 @@ import logging
 import math
 import signal
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cache
@@ -37,6 +37,11 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "propagating/probing/maxprerounds": 0,
         "separating/aggregation/freq": -1,
     },
+}
+# Solvers can stall at an exponential cone. Shorter steps or a looser tolerance get them past it.
+_RETRY_OPTIONS: dict[str, list[Options]] = {
+    "clarabel": [{"max_step_fraction": 0.9}, {"max_step_fraction": 0.7}],
+    "ecos": [{"abstol": 1e-9, "reltol": 1e-9, "feastol": 1e-9}],
 }
 _TIME_OPTION = {"clarabel": "time_limit", "scs": "time_limit_secs", "highs": "time_limit"}
 _TIME_OPTION["scip"] = "limits/time"
@@ -104,6 +109,14 @@ class Run:
     @property
     def unconfirmed(self) -> str:
         return f"it ended with the status '{self.result.status}', which we could not confirm"
+
+
+def retries(settings: Settings) -> Iterator[Settings]:
+    """The settings to try on a cone solver that may stall: its usual ones, then gentler ones."""
+    yield settings
+    for options in _RETRY_OPTIONS.get(settings.solver, []):
+        _log.info("%s: again, with options %s", settings.solver, options)
+        yield settings.with_defaults(options)
 
 
 def run(program: cp.Problem, settings: Settings) -> Run:

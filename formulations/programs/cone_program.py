@@ -11,7 +11,6 @@ from agecode.formulations.scaling.scaled_terms import ScaledTerms
 from agecode.formulations.terms.expressions import RealLengths
 from agecode.formulations.terms.model import Model
 from agecode.formulations.terms.point import Point
-from agecode.formulations.terms.ratios import OwnRatio
 from agecode.formulations.terms.rewriting import sparse_form
 from agecode.formulations.terms.sensitivity import middling_lengths
 
@@ -93,7 +92,7 @@ class ThetaProgram:
 
 
 def starting_point(terms: ScaledTerms) -> Point:
-    """Shannon's lengths, or flat ones if they cost less, as under a steep penalty on long ones.
+    """Where a solve starts: at Shannon's lengths, or at flat ones if the objective prefers those.
 
     Under a constraint that falls steeply they are flat, and long enough to meet it.
     """
@@ -102,10 +101,8 @@ def starting_point(terms: ScaledTerms) -> Point:
         lengths = middling_lengths(terms.problem.form) + model.longest_fall
         return model.unknowns.point(terms.form.as_code(terms.form.clip(lengths)))
     shannon = model.unknowns.point(terms.form.shannon_lengths())
-    if not isinstance(model.ratio, OwnRatio):
-        return shannon
     flat = shannon.with_lengths(terms.form.as_code(middling_lengths(terms.form)))
-    return min(shannon, flat, key=model.cost)
+    return model.ratio.better_start(shannon, flat)
 
 
 def users_code_of(problem: Problem) -> Code:

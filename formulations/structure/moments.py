@@ -20,7 +20,6 @@ from agecode.formulations.reduced import ReducedForm
 from agecode.formulations.scaling.scaled_terms import Part, ScaledTerms
 from agecode.formulations.terms.evaluation import entries_of
 from agecode.formulations.terms.expressions import RealLengths
-from agecode.formulations.terms.ratios import OwnRatio
 from agecode.formulations.terms.rewriting import ARITHMETIC
 from agecode.formulations.terms.walking import parts_of
 
@@ -79,18 +78,16 @@ def moment_terms(terms: ScaledTerms) -> MomentTerms | None:
     try:
         top = _age(terms.form)
         bottom = _polynomial(0, 0, 1)
-        if isinstance(model.ratio, OwnRatio):
-            top = _function(model.ratio.top, model.code)
-            bottom = _function(model.ratio.bottom, model.code)
+        if quotient := model.ratio.written:
+            top = _function(quotient.top, model.code)
+            bottom = _function(quotient.bottom, model.code)
         rules = [
             row for part in parts if not part.rule.is_domain for row in _rows(part, model.code)
         ]
         domain = [row for part in parts if part.rule.is_domain for row in _rows(part, model.code)]
     except _NotOfMoments:
         return None
-    written = [part.rule.constraint for part in parts]
-    if isinstance(model.ratio, OwnRatio):
-        written.append(model.ratio.top)
+    written = [part.rule.constraint for part in parts] + model.ratio.numerators
     kinds = {type(part) for term in written for part in parts_of(term)}
     return MomentTerms(top, bottom, rules, domain, cp.max in kinds, cp.min in kinds)
 

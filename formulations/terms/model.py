@@ -68,10 +68,6 @@ class Model:
         """Those without a variable of the user's own."""
         return [rule for rule in self.rules if not self.unknowns.own_in(rule.constraint)]
 
-    @cached_property
-    def has_own_in_objective(self) -> bool:
-        return isinstance(self.ratio, OwnRatio) and bool(self.unknowns.own_in(self.ratio.top))
-
     @property
     def is_convex(self) -> bool:
         """Whether the terms would be convex with real lengths."""
@@ -85,16 +81,15 @@ class Model:
         """The same terms, without the demand that lengths be whole."""
         real = copy.copy(self)
         real.problem = replace(self.problem, integer=False)
-        if isinstance(self.ratio, AgeRatio):
-            real.ratio = AgeRatio(real.problem.form)
+        real.ratio = self.ratio.on(real.problem.form)
         return real
 
     def check_continuous(self) -> None:
         """Real lengths need a convex problem."""
         for index, constraint in enumerate(self.written):
             check_continuous(f"constraints[{index}]", constraint)
-        if isinstance(self.ratio, OwnRatio):
-            check_continuous("The objective", self.ratio.top)
+        for top in self.ratio.numerators:
+            check_continuous("The objective", top)
 
     def cost(self, point: Point) -> float:
         with users_code("objective"):
@@ -145,8 +140,7 @@ class Model:
         if not self.unknowns.own:
             return {}
         responses = [self._response(rule) for rule in self.rules]
-        if isinstance(self.ratio, OwnRatio):
-            top = self.ratio.top
+        for top in self.ratio.numerators:
             entries = partial(entries_of, [top])
             with users_code("objective"):
                 responses.append(Response.of(top, entries, self.unknowns, self._middling))

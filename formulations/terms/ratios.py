@@ -5,6 +5,7 @@ user's objective it is the value itself.
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -12,7 +13,7 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.add_expr import AddExpression
 
-from agecode.formulations.numerics import Floats
+from agecode.formulations.numerics import Floats, Mask
 from agecode.formulations.reduced import ReducedForm
 from agecode.formulations.terms.evaluation import Entries, entries_of, values_of
 from agecode.formulations.terms.expressions import RealLengths
@@ -38,12 +39,104 @@ class Inner:
     unit: float
 
 
-class AgeRatio:
-    """Either age."""
+@dataclass(frozen=True, eq=False)
+class Quotient:
+    """A user's objective in CVXPY: `top` over `bottom`."""
+
+    top: cp.Expression
+    bottom: cp.Expression
+
+
+class Ratio(ABC):
+    """What every method asks of an objective.
+
+    `written` holds a user's objective in CVXPY. It is None for an age, which has closed forms.
+    Users see p(θ) divided by `inner_unit`.
+    """
+
+    written: Quotient | None = None
+    inner_unit = 1.0
+    has_own_variables = False  # whether the numerator has variables of the user's own
+    may_fall_without_end = False  # as codewords grow
+
+    @property
+    def numerators(self) -> list[cp.Expression]:
+        """The numerator that the user wrote, if there is one, to be checked like a constraint."""
+        return [] if self.written is None else [self.written.top]
+
+    @abstractmethod
+    def cost(self, point: Point) -> float:
+        """What searches compare. It is infinite where the objective has no value."""
+
+    @abstractmethod
+    def denominator(self, point: Point) -> float:
+        """The ratio's denominator at this point."""
+
+    @abstractmethod
+    def inner_value(self, point: Point, cost: float) -> float:
+        """Numerator − θ denominator at this point, for the θ of this cost."""
+
+    @abstractmethod
+    def inner_scale(self, point: Point) -> float:
+        """What an error in p(θ) is measured against, near this point."""
+
+    @abstractmethod
+    def theta_at(self, cost: float) -> float:
+        """The θ that users see for this cost."""
+
+    @abstractmethod
+    def cost_at(self, theta: cp.Expression | float) -> cp.Expression | float:
+        """The cost for this θ: the inverse of `theta_at`."""
+
+    @abstractmethod
+    def unit_at(self, point: Point) -> float:
+        """The cost that a tolerance counts in, near this point."""
+
+    @abstractmethod
+    def scale_at(self, point: Point) -> float:
+        """The cost that a program around this point counts as one."""
+
+    @abstractmethod
+    def value_per_cost(self, throughput: float) -> float:
+        """How much the value that users see changes for a unit of cost."""
+
+    @abstractmethod
+    def reported(self, point: Point) -> tuple[float, float] | tuple[None, None]:
+        """The point's value and unit for an `Answer`. An age has none: the problem works it out."""
+
+    @abstractmethod
+    def on(self, form: ReducedForm) -> "Ratio":
+        """The same objective for a reduced form that differs only in its length limits."""
+
+    @abstractmethod
+    def better_start(self, shannon: Point, flat: Point) -> Point:
+        """Which of Shannon's lengths and a flat code a solve should start from."""
+
+    @abstractmethod
+    def sortable(self, form: ReducedForm, to_beat: float) -> Mask | bool:
+        """Where sorting a code cannot raise this objective in a way that its moments hide."""
+
+    @abstractmethod
+    def inner(
+        self,
+        code: RealLengths,
+        centre: Point,
+        cost: cp.Expression,
+        move: Move,
+        spread: cp.Expression | None = None,
+    ) -> Inner:
+        """The objective of p(θ) on this code, scaled around `centre`.
+
+        `spread` may give a better form for the mean of the squared offsets, where that is needed.
+        """
+
+
+class AgeRatio(Ratio):
+    """The average age or the peak age. A cost is the reduced form's excess, in bit times."""
 
     def __init__(self, form: ReducedForm) -> None:
         self.form = form
-        self.inner_unit = form.inner_unit  # p(θ) is divided by this before users see it
+        self.inner_unit = form.inner_unit
 
     def cost(self, point: Point) -> float:
         return self.form.excess(point.lengths)
@@ -53,8 +146,11 @@ class AgeRatio:
         return self.form.denominator_at(m)
 
     def inner_value(self, point: Point, cost: float) -> float:
-        """numerator − θ denominator, at the θ of this cost."""
         return self.form.inner_objective(point.lengths, cost)
+
+    def inner_scale(self, point: Point) -> float:
+        # A free codeword on an infinitely fast source has a denominator of zero.
+        return max(self.denominator(point), 1.0)
 
     def theta_at(self, cost: float) -> float:
         return self.form.theta_at(cost)
@@ -63,17 +159,35 @@ class AgeRatio:
         return self.form.excess_of(theta)
 
     def unit_at(self, point: Point) -> float:
-        """What a tolerance counts in: one bit time."""
         return 1.0
 
-    def inner(self, code: RealLengths, centre: Point, cost: cp.Expression, move: Move) -> Inner:
-        """The paper's (14), expanded around the code's reference so that nothing cancels."""
-        return self.inner_with(code, cost, None)
+    def scale_at(self, point: Point) -> float:
+        return 1.0
 
-    def inner_with(
-        self, code: RealLengths, cost: cp.Expression, spread: cp.Expression | None
+    def value_per_cost(self, throughput: float) -> float:
+        return 1 / throughput
+
+    def reported(self, point: Point) -> tuple[None, None]:
+        return None, None
+
+    def on(self, form: ReducedForm) -> "AgeRatio":
+        return AgeRatio(form)
+
+    def better_start(self, shannon: Point, flat: Point) -> Point:
+        return shannon
+
+    def sortable(self, form: ReducedForm, to_beat: float) -> Mask:
+        return form.sortable_below(to_beat)
+
+    def inner(
+        self,
+        code: RealLengths,
+        centre: Point,
+        cost: cp.Expression,
+        move: Move,
+        spread: cp.Expression | None = None,
     ) -> Inner:
-        """The same, where the caller may have a better form for the mean of the squared offsets."""
+        """The paper's (14), expanded around the code's reference so that nothing cancels."""
         form = self.form
         weight = form.mean_weight
         m, s = form.moments(code.reference)
@@ -93,22 +207,23 @@ class AgeRatio:
         return Inner(curved + linear + at_reference, scale, 1.0)
 
 
-class OwnRatio:
+class OwnRatio(Ratio):
     """A user's objective: `top` over `bottom`, which has a value where `domain` holds."""
 
-    inner_unit = 1.0
+    may_fall_without_end = True
 
     def __init__(
         self, top: cp.Expression, bottom: cp.Expression, domain: list[Rule], unknowns: Unknowns
     ) -> None:
         self.top = top
         self.bottom = bottom
+        self.written = Quotient(top, bottom)
         self.unknowns = unknowns
+        self.has_own_variables = bool(unknowns.own_in(top))
         # A solver meets an equality or a cone only nearly. The model has a tolerance for those.
         self.domain = [rule for rule in domain if rule.is_inequality]
 
     def cost(self, point: Point) -> float:
-        """Infinite outside the objective's domain."""
         return float(self._quotient(point).values[0])
 
     def denominator(self, point: Point) -> float:
@@ -116,6 +231,9 @@ class OwnRatio:
 
     def inner_value(self, point: Point, cost: float) -> float:
         return float(self._numerator(point).values[0]) - cost * self.denominator(point)
+
+    def inner_scale(self, point: Point) -> float:
+        return self.denominator(point)
 
     def theta_at(self, cost: float) -> float:
         return cost
@@ -137,11 +255,33 @@ class OwnRatio:
         return min((each for each in (change, size) if 0 < each < math.inf), default=1.0)
 
     def scale_at(self, point: Point) -> float:
-        """The cost that a program around this point counts as one."""
         return self.unit_at(point, largest_zero=math.inf)
 
-    def inner(self, code: RealLengths, centre: Point, cost: cp.Expression, move: Move) -> Inner:
-        """It may understate a very steep penalty, and never overstates anything."""
+    def value_per_cost(self, throughput: float) -> float:
+        return 1.0
+
+    def reported(self, point: Point) -> tuple[float, float]:
+        return self.cost(point), self.unit_at(point)
+
+    def on(self, form: ReducedForm) -> "OwnRatio":
+        return self
+
+    def better_start(self, shannon: Point, flat: Point) -> Point:
+        """The one that costs less. Under a steep penalty on long codewords that is the flat one."""
+        return min(shannon, flat, key=self.cost)
+
+    def sortable(self, form: ReducedForm, to_beat: float) -> bool:
+        return True
+
+    def inner(
+        self,
+        code: RealLengths,
+        centre: Point,
+        cost: cp.Expression,
+        move: Move,
+        spread: cp.Expression | None = None,
+    ) -> Inner:
+        """The user's own numerator − θ denominator. It may understate a very steep penalty."""
         unit = self.scale_at(centre)
         scale = unit * (abs(self.denominator(centre)) or 1.0)
         top = self.top
@@ -175,8 +315,6 @@ class OwnRatio:
         numerator = self._numerator(point)
         return Entries(numerator.values / denominator, numerator.size / denominator)
 
-
-Ratio = AgeRatio | OwnRatio
 
 _UNDEFINED = Entries(np.full(1, np.inf), np.zeros(1))
 

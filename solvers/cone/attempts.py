@@ -8,18 +8,13 @@ import numpy as np
 from agecode.formulations.programs.cone_program import Code, ThetaProgram, starting_point
 from agecode.formulations.scaling.scaled_terms import ScaledTerms
 from agecode.formulations.terms.point import Point
+from agecode.solvers import backend
 from agecode.solvers.cone.violation import least_violation
 from agecode.solvers.incumbent.task import Task
-from agecode.solvers.settings import Options, Settings
+from agecode.solvers.settings import Settings
 
 _log = logging.getLogger(__name__)
 
-# Solvers can stall at an exponential cone. Shorter steps or the other scaling get them past it.
-RETRY_OPTIONS: dict[str, list[Options]] = {
-    "clarabel": [{}, {"max_step_fraction": 0.9}, {"max_step_fraction": 0.7}],
-    "ecos": [{}, {"abstol": 1e-9, "reltol": 1e-9, "feastol": 1e-9}],
-    "scs": [{}],
-}
 # A third faster and a digit less exact, so it is tried first only where the time shows.
 _QUICK_CLARABEL = {
     "max_step_fraction": 0.95,
@@ -33,11 +28,17 @@ _PAST_SHANNON = 9  # bits
 
 
 def attempts(task: Task, settings: Settings) -> Iterator[tuple[ThetaProgram, Settings]]:
-    for description, code, choices in _forms(task, settings):
+    """Each form of p(θ) in turn, with each step of the solver's ladder of retries."""
+    start = starting_point(task.terms)
+    if settings.solver == "clarabel" and start.lengths.size > _LARGE:
+        _log.info("clarabel: attempt for speed")
+        quick = settings.with_defaults(_QUICK_CLARABEL)
+        yield ThetaProgram(task.terms, Code(task.terms, start)), quick
+    for description, code in _forms(task, start, settings):
+        _log.info("%s: attempt %s", settings.solver, description)
         program = ThetaProgram(task.terms, code)
-        for options in choices:
-            _log.info("%s: attempt %s, options %s", settings.solver, description, options)
-            yield program, settings.with_defaults(options)
+        for retry in backend.retries(settings):
+            yield program, retry
 
 
 def not_too_long(terms: ScaledTerms, point: Point) -> Point:
@@ -46,14 +47,11 @@ def not_too_long(terms: ScaledTerms, point: Point) -> Point:
     return point.with_lengths(np.minimum(point.lengths, longest))
 
 
-def _forms(task: Task, settings: Settings) -> Iterator[tuple[str, Code, list[Options]]]:
+def _forms(task: Task, start: Point, settings: Settings) -> Iterator[tuple[str, Code]]:
+    """The ways of writing the code's variables, each with a description for the log."""
     terms = task.terms
-    start = starting_point(terms)
-    choices = RETRY_OPTIONS[settings.solver]
-    if settings.solver == "clarabel" and start.lengths.size > _LARGE:
-        yield "for speed", Code(terms, start), [_QUICK_CLARABEL]
-    yield "around the starting lengths", Code(terms, start), choices
-    yield "with the plain Kraft sum", Code(terms, start, plain_kraft=True), choices
+    yield "around the starting lengths", Code(terms, start)
+    yield "with the plain Kraft sum", Code(terms, start, plain_kraft=True)
     if not terms.problem.has_own_terms:
         return
     # A user's term can hold a rare symbol many bits away from Shannon's length.
@@ -61,7 +59,7 @@ def _forms(task: Task, settings: Settings) -> Iterator[tuple[str, Code, list[Opt
     for _ in range(_RECENTRINGS):
         if centre is None:
             return
-        yield "around the best lengths so far", Code(terms, centre), choices
+        yield "around the best lengths so far", Code(terms, centre)
         best = task.record.best
         if best is None or np.abs(best.point.lengths - centre.lengths).max() < _SAME_PLACE:
             return

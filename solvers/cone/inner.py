@@ -3,7 +3,6 @@
 import warnings
 
 from agecode.formulations.errors import AgecodeWarning, SolverError
-from agecode.formulations.terms.ratios import AgeRatio
 from agecode.formulations.terms.users_terms import calling_cvxpy
 from agecode.solvers import backend
 from agecode.solvers.cone.attempts import attempts
@@ -65,9 +64,7 @@ def _error(task: Task, solved: Solved, unit: float) -> float:
     """
     ratio = task.terms.model.ratio
     point = solved.point
-    scale = ratio.denominator(point)
-    if isinstance(ratio, AgeRatio):  # a free codeword on an infinitely fast source has no cycle
-        scale = max(scale, 1.0)
+    scale = ratio.inner_scale(point)
     tangent = weighted_sum(task.terms, point, solved.duals_over(scale)).tangent
     by_gradient = (least_inner(task, point, solved.cost, scale, each) for each in (None, tangent))
     least = max(solved.least_p / scale, *by_gradient)

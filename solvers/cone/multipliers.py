@@ -13,7 +13,6 @@ from agecode.formulations.numerics import Floats
 from agecode.formulations.scaling.scaled_terms import ScaledTerms
 from agecode.formulations.terms.model import Model
 from agecode.formulations.terms.point import Point
-from agecode.formulations.terms.ratios import OwnRatio
 from agecode.formulations.terms.slopes import checked_gradient
 from agecode.solvers.backend import Run
 from agecode.solvers.bounds.closed_form import Tangent
@@ -80,7 +79,7 @@ def zero_multipliers(model: Model) -> list[Multiplier]:
 def reported_multipliers(terms: ScaledTerms, duals: list[Dual]) -> tuple[Multiplier, ...]:
     """One for each constraint that the user wrote, in its own shape and units."""
     model = terms.model
-    per_cost = 1 if isinstance(model.ratio, OwnRatio) else 1 / terms.problem.throughput
+    per_cost = model.ratio.value_per_cost(terms.problem.throughput)
     reported = zero_multipliers(model)
     for part, dual in zip(terms.parts, duals, strict=True):
         index = part.rule.index

@@ -10,7 +10,6 @@ import numpy as np
 from agecode.formulations.errors import SolverError
 from agecode.formulations.programs.cone_program import Code, ThetaProgram, starting_point
 from agecode.formulations.terms.model import REAL_TOLERANCE
-from agecode.formulations.terms.ratios import OwnRatio
 from agecode.solvers import backend
 from agecode.solvers.cone.attempts import attempts, not_too_long
 from agecode.solvers.cone.infeasibility import refuse_if_infeasible
@@ -55,9 +54,9 @@ def search(task: Task, settings: Settings, effort: Effort = FULL_EFFORT) -> None
             note_failure(task, error, settings)
         if settings.deadline.passed or _is_done(record, effort.gap):
             return
-    may_fall_without_end = not np.isfinite(task.terms.form.upper).all()
+    is_uncapped = not np.isfinite(task.terms.form.upper).all()
     is_open = effort.attempts is None and not record.is_closed
-    if isinstance(record.model.ratio, OwnRatio) and may_fall_without_end and is_open:
+    if record.model.ratio.may_fall_without_end and is_uncapped and is_open:
         _search_within_reach(task, settings)
 
 

@@ -8,7 +8,6 @@ from agecode.formulations.errors import SolverError
 from agecode.formulations.programs.selection_program import SelectionProgram
 from agecode.solvers import backend
 from agecode.solvers.bounds.policy import policy_bound
-from agecode.solvers.cone.attempts import RETRY_OPTIONS
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dinkelbach import Minimiser, root_of
 from agecode.solvers.settings import Settings
@@ -47,10 +46,10 @@ def relaxed_choice(choice: Choice, k: int, deadline: Deadline) -> Relaxation:
 def _closest(choice: Choice, program: SelectionProgram, deadline: Deadline) -> Relaxation:
     """Of Clarabel's attempts, the one that our bound confirms best."""
     found: list[Relaxation] = []
-    for options in RETRY_OPTIONS["clarabel"]:
-        _log.info("clarabel: the relaxed choice of k, options %s", options)
+    _log.info("clarabel: the relaxed choice of k")
+    for settings in backend.retries(Settings("clarabel", deadline)):
         try:
-            found.append(_solve(choice, program, Settings("clarabel", deadline, options)))
+            found.append(_solve(choice, program, settings))
         except SolverError as error:
             _log.info("%s", error)
         if deadline.passed or (found and found[-1].gap <= _GOOD_GAP / choice.base.throughput):

@@ -63,9 +63,9 @@ def _loosened(part: Part, constraint: cp.Constraint, miss: cp.Variable) -> list[
 
 
 def _solved(program: cp.Problem, deadline: Deadline) -> backend.Run | None:
-    for options in ({}, {"max_step_fraction": 0.7}):
+    for settings in backend.retries(Settings("clarabel", deadline)):
         try:
-            run = backend.run(program, Settings("clarabel", deadline, options))
+            run = backend.run(program, settings)
         except SolverError:
             continue
         if run.values and all(np.isfinite(each).all() for each in run.values.values()):

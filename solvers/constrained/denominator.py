@@ -12,7 +12,6 @@ from agecode.formulations.problem import Problem
 from agecode.formulations.scaling.scaled_terms import ScaledTerms
 from agecode.formulations.terms.attributes import is_whole_variable
 from agecode.formulations.terms.expressions import RealLengths
-from agecode.formulations.terms.ratios import OwnRatio
 from agecode.formulations.terms.rewriting import substituted
 from agecode.formulations.terms.slopes import checked_gradient
 from agecode.solvers.bounds.closed_form import linear_gap
@@ -33,11 +32,13 @@ def least_denominator(terms: ScaledTerms, minimise: Minimise, deadline: Deadline
     """Raises UndefinedError only on evidence that it is not positive at some valid code."""
     form = terms.form
     ratio = terms.model.ratio
-    if not isinstance(ratio, OwnRatio):
+    unknowns = terms.model.unknowns
+    if ratio.written is None:
         return form.denominator_at(form.least_mean)
-    start = ratio.unknowns.point(form.shannon_lengths())
+    bottom = ratio.written.bottom
+    start = unknowns.point(form.shannon_lengths())
     least = ratio.denominator(start)
-    slopes = checked_gradient(ratio.bottom, np.ones(1), ratio.unknowns.lengths, start.lengths)
+    slopes = checked_gradient(bottom, np.ones(1), unknowns.lengths, start.lengths)
     if slopes is None:
         raise SolverError("CVXPY gives no slope for the objective's denominator. Write it anew.")
     zero = _ZERO * float(np.abs(slopes).sum())
@@ -49,14 +50,14 @@ def least_denominator(terms: ScaledTerms, minimise: Minimise, deadline: Deadline
     is_attained = terms.are_limits and not terms.problem.integer
     if is_attained or not slopes.any():
         raise UndefinedError(_REACHES_ZERO)
-    return _by_search(terms, ratio, zero, minimise, deadline)
+    return _by_search(terms, bottom, zero, minimise, deadline)
 
 
 def _by_search(
-    terms: ScaledTerms, ratio: OwnRatio, zero: float, minimise: Minimise, deadline: Deadline
+    terms: ScaledTerms, bottom: cp.Expression, zero: float, minimise: Minimise, deadline: Deadline
 ) -> float:
     """Where only the constraints or whole lengths can hold it up."""
-    for problem, limit in _searches(terms, ratio, deadline):
+    for problem, limit in _searches(terms, bottom, deadline):
         is_exact = problem.integer == terms.problem.integer
         try:
             record = minimise(problem, limit)
@@ -76,12 +77,12 @@ def _by_search(
 
 
 def _searches(
-    terms: ScaledTerms, ratio: OwnRatio, deadline: Deadline
+    terms: ScaledTerms, bottom: cp.Expression, deadline: Deadline
 ) -> Iterator[tuple[Problem, Deadline]]:
     """With real lengths first, because that is quick and its bound holds for whole ones too."""
 
     def denominator(code: RealLengths) -> cp.Expression:
-        return substituted(ratio.bottom, {ratio.unknowns.lengths.id: code.lengths})
+        return substituted(bottom, {terms.model.unknowns.lengths.id: code.lengths})
 
     problem = replace(terms.problem, objective=denominator)
     if not any(map(is_whole_variable, terms.own)):

@@ -9,7 +9,6 @@ from agecode.formulations.problem import Problem
 from agecode.formulations.scaling.scaled_terms import ScaledTerms
 from agecode.formulations.structure.solved_terms import SolvedTerms
 from agecode.formulations.terms.model import Model
-from agecode.formulations.terms.ratios import OwnRatio
 from agecode.formulations.terms.users_terms import calling_cvxpy
 from agecode.solvers import backend
 from agecode.solvers.answer import Answer
@@ -77,7 +76,8 @@ def _answer_of(record: Record, settings: Settings) -> Answer:
     best = record.best
     assert best is not None
     model = record.model
-    answer = Answer(
+    value, unit = model.ratio.reported(best.point)
+    return Answer(
         best.point.lengths,
         record.gap,
         record.bound.basis.value,
@@ -89,9 +89,9 @@ def _answer_of(record: Record, settings: Settings) -> Answer:
         timed_out=settings.deadline.passed,
         own_values=tuple(zip(model.unknowns.own, best.point.own, strict=True)),
         terms=SolvedTerms(model),
+        value=value,
+        unit=unit,
     )
-    is_own = isinstance(model.ratio, OwnRatio)
-    return replace(answer, value=best.cost, unit=best.unit) if is_own else answer
 
 
 def _searched(model: Model, settings: Settings) -> Record:

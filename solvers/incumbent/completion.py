@@ -11,7 +11,6 @@ from agecode.formulations.problem import Problem
 from agecode.formulations.scaling.scaled_terms import ScaledTerms
 from agecode.formulations.terms.model import Model
 from agecode.formulations.terms.point import Point
-from agecode.formulations.terms.ratios import OwnRatio
 from agecode.formulations.terms.rewriting import folded, loosened
 from agecode.formulations.terms.users_terms import calling_cvxpy
 from agecode.formulations.terms.walking import Term
@@ -68,7 +67,7 @@ def offer_completed(
     is_kept = record.offer(start)
     if terms is None or not model.unknowns.own or not model.is_code(lengths):
         return is_kept
-    has_known_cost = not model.has_own_in_objective
+    has_known_cost = not model.ratio.has_own_variables
     if has_known_cost and record.best is not None and model.cost(start) >= record.best.cost:
         return is_kept
     if model.broken_rule(start, model.rules_on_lengths):
@@ -124,10 +123,11 @@ def _with_own_values(model: Model, lengths: Floats) -> Point:
 
 def _objective(terms: ScaledTerms, start: Point) -> cp.Expression:
     ratio = terms.model.ratio
-    if not (isinstance(ratio, OwnRatio) and terms.model.has_own_in_objective):
+    if not ratio.has_own_variables:
         return cp.Constant(0)
+    (top,) = ratio.numerators
     scale = ratio.scale_at(start) * (abs(ratio.denominator(start)) or 1.0)
-    return _at_fixed_lengths(terms, ratio.top, start) / scale
+    return _at_fixed_lengths(terms, top, start) / scale
 
 
 def _constraints(terms: ScaledTerms, start: Point) -> list[cp.Constraint]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from agecode.formulations.terms.point import Point
-from agecode.formulations.terms.ratios import OwnRatio
+from agecode.formulations.terms.ratios import Quotient
 from agecode.formulations.terms.slopes import checked_gradient
 from agecode.solvers.bounds.closed_form import Tangent, convex_gap, inner_gap, real_gap
 from agecode.solvers.incumbent.task import Task
@@ -20,13 +20,13 @@ def least_cost(task: Task, point: Point, tangent: Tangent | None, enough: float 
     """No valid point costs less. The work stops at a bound within `enough` of the point's cost."""
     ratio = task.terms.model.ratio
     cost = ratio.cost(point)
-    if not isinstance(ratio, OwnRatio):
+    if ratio.written is None:
         return cost - real_gap(task.terms.form, point.lengths, tangent)
-    bound = 0.0 if ratio.top.is_nonneg() else -math.inf
+    bound = 0.0 if ratio.written.top.is_nonneg() else -math.inf
     if cost == math.inf:
         return bound
     denominator = ratio.denominator(point)
-    for depth in _depths(task, ratio, point, cost, denominator, tangent):
+    for depth in _depths(task, ratio.written, point, cost, denominator, tangent):
         bound = max(bound, cost - max(0.0, depth) * denominator / task.least_denominator)
         if cost - bound <= enough:
             break
@@ -38,26 +38,28 @@ def least_inner(
 ) -> float:
     """p(θ) / scale, at the θ of this cost, is at least this."""
     ratio = task.terms.model.ratio
-    if isinstance(ratio, OwnRatio):
-        return -min(_depths(task, ratio, point, cost, scale, tangent), default=math.inf)
+    if ratio.written is not None:
+        return -min(_depths(task, ratio.written, point, cost, scale, tangent), default=math.inf)
     gap = inner_gap(task.terms.form, point.lengths, cost, scale, tangent)
     return ratio.inner_value(point, cost) / scale - gap
 
 
 def _depths(
-    task: Task, ratio: OwnRatio, point: Point, cost: float, scale: float, tangent: Tangent | None
+    task: Task, written: Quotient, point: Point, cost: float, scale: float, tangent: Tangent | None
 ) -> Iterator[float]:
     """Bounds on −p(θ) / scale, from the gradients at this point and just past it."""
-    if ratio.unknowns.own_in(ratio.top):
+    ratio = task.terms.model.ratio
+    variable = task.terms.model.unknowns.lengths
+    if ratio.has_own_variables:
         return
     form = task.terms.form.capped()
-    inner = ratio.top - cost * ratio.bottom
+    inner = written.top - cost * written.bottom
     for nudge in _NUDGES:
         nudged = point.with_lengths(point.lengths + nudge)
         value = ratio.inner_value(nudged, cost)
         if not math.isfinite(value):
             continue
-        gradient = checked_gradient(inner, np.ones(1), ratio.unknowns.lengths, nudged.lengths)
+        gradient = checked_gradient(inner, np.ones(1), variable, nudged.lengths)
         if gradient is not None:
             moved = None if tangent is None else tangent.shifted(nudge)
             yield convex_gap(form, nudged.lengths, gradient / scale, moved) - value / scale

@@ -10,7 +10,6 @@ from agecode.formulations.kraft import MAX_LENGTH
 from agecode.formulations.numerics import EPS, Floats
 from agecode.formulations.terms.model import Model
 from agecode.formulations.terms.point import Point
-from agecode.formulations.terms.ratios import OwnRatio
 from agecode.solvers.dinkelbach import InnerBound
 from agecode.solvers.solution import Multiplier, Step
 
@@ -160,7 +159,7 @@ class Record:
 
     def is_endless(self, lengths: Floats) -> bool:
         """Whether a user's objective has driven a codeword as far as our own limit."""
-        if not isinstance(self.model.ratio, OwnRatio):
+        if not self.model.ratio.may_fall_without_end:
             return False
         is_uncapped = self.model.problem.form.upper == math.inf
         return bool((is_uncapped & (lengths > _LONGEST_PROVEN)).any())

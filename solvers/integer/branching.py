@@ -49,12 +49,3 @@ def box_of(
             lower[rarer] = np.maximum(lower[rarer], length)
     has_room = (lower <= upper).all() and fits_under(upper, form.radix)
     return (lower, upper) if has_room else None
-
-
-def sortable_for_age(form: ReducedForm, best_excess: float) -> Mask:
-    """Where swapping two lengths into order lowers the age of any code as good as the best.
-
-    It does unless c can be negative enough to favour longer codewords.
-    """
-    least_c = form.inner_mean_cost(form.least_mean, best_excess)
-    return np.asarray(form.lower + form.overhead + 0.5 + least_c > 0)

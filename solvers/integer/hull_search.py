@@ -10,7 +10,7 @@ from agecode.formulations.reduced import ReducedForm
 from agecode.solvers.answer import Answer
 from agecode.solvers.bounds.closed_form import real_gap
 from agecode.solvers.deadline import Deadline
-from agecode.solvers.integer.branching import Branch, box_of, sortable_for_age, split
+from agecode.solvers.integer.branching import Branch, box_of, split
 from agecode.solvers.integer.package_merge import LINEAR, cheapest_lengths
 from agecode.solvers.integer.textbook import rounded_shannon
 
@@ -78,7 +78,7 @@ class _BranchAndBound:
             if self.deadline.passed:
                 break
             inherited, _, branches, c = heapq.heappop(waiting)
-            box = box_of(form, branches, sortable_for_age(form, self.best_excess))
+            box = box_of(form, branches, form.sortable_below(self.best_excess))
             if box is None:
                 continue
             bound, c, point = self._hull_bound(*box, c)

@@ -18,12 +18,11 @@ from agecode.formulations.limits import MAX_MIN_LENGTH
 from agecode.formulations.numerics import EPS, Floats, Mask
 from agecode.formulations.structure.moments import MomentTerms
 from agecode.formulations.terms.point import Point
-from agecode.formulations.terms.ratios import AgeRatio
 from agecode.solvers.bounds.along_lines import Line, Region, least_above
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.incumbent.state import Basis, Bound
 from agecode.solvers.incumbent.task import Task
-from agecode.solvers.integer.branching import Branch, box_of, sortable_for_age, split
+from agecode.solvers.integer.branching import Branch, box_of, split
 from agecode.solvers.integer.package_merge import LINEAR, cheapest_lengths
 
 _CLOSED = 1e-8  # in the best code's unit: a hundredth of what `optimal` allows
@@ -206,9 +205,7 @@ class _Search:
         may_harm = any(each.sorting_may_raise for each in (terms.top, *terms.rules, *terms.domain))
         may_harm |= bottom.sorting_may_raise or bottom.sorting_may_lower
         is_sortable = np.full(self.form.p.size, not may_harm)
-        if isinstance(self.record.model.ratio, AgeRatio):
-            is_sortable &= sortable_for_age(self.form, self._to_beat())
-        return is_sortable
+        return is_sortable & self.record.model.ratio.sortable(self.form, self._to_beat())
 
 
 def _lines_of(*vertices: _Vertex | None) -> list[Line]:

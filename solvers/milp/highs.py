@@ -10,7 +10,6 @@ from agecode.formulations.errors import SolverError
 from agecode.formulations.limits import fits_under
 from agecode.formulations.programs.integer.code_tree import with_room
 from agecode.formulations.programs.integer.integer_program import IntegerProgram
-from agecode.formulations.terms.ratios import OwnRatio
 from agecode.solvers import backend
 from agecode.solvers.dinkelbach import Minimiser, root_of
 from agecode.solvers.incumbent.state import Basis
@@ -120,11 +119,9 @@ class _Search:
     def _has_left(self, program: IntegerProgram) -> bool:
         """Whether the best code is too far from where the program was scaled."""
         best = steps.centre(self.task)
-        ratio = self.record.model.ratio
-        if isinstance(ratio, OwnRatio):
-            growth = ratio.scale_at(best) / program.unit
-            if not 1 / _RESCALE < growth < _RESCALE:
-                return True
+        growth = self.record.model.ratio.scale_at(best) / program.unit
+        if not 1 / _RESCALE < growth < _RESCALE:
+            return True
         moved = abs(float(self.form.p @ (best.lengths - program.centre.lengths)))
         return len(self.record.steps) == 1 and moved > _MOVED
 

@@ -10,7 +10,6 @@ from agecode.formulations.programs.integer.tables import tabulated
 from agecode.formulations.scaling.scaled_terms import ScaledTerms
 from agecode.formulations.terms.expressions import RealLengths
 from agecode.formulations.terms.point import Point
-from agecode.formulations.terms.ratios import OwnRatio
 from agecode.formulations.terms.users_terms import compiling
 
 _BEYOND_SECOND_ORDER = {
@@ -60,7 +59,6 @@ def _named_constraints(
     """The objective counts as one too."""
     names = [part.rule.name for part in terms.parts]
     named = list(zip(names, terms.on(code.lengths, centre), strict=True))
-    ratio = terms.model.ratio
-    if isinstance(ratio, OwnRatio):
-        named.append(("the objective", terms.moved(ratio.top, code.lengths, centre) <= 0))
+    for top in terms.model.ratio.numerators:
+        named.append(("the objective", terms.moved(top, code.lengths, centre) <= 0))
     return named

@@ -8,7 +8,6 @@ from agecode.formulations.scaling.scaled_terms import ScaledTerms
 from agecode.formulations.terms.expressions import RealLengths
 from agecode.formulations.terms.model import INTEGER_TOLERANCE
 from agecode.formulations.terms.point import Point
-from agecode.formulations.terms.ratios import AgeRatio
 from agecode.formulations.terms.rewriting import loosened, sparse_form
 
 # The objective is magnified, so that the solver's absolute tolerances matter that much less.
@@ -34,11 +33,8 @@ class ConicIntegerProgram:
                 sparse = sparse_form(constraint, rules)
                 slack = INTEGER_TOLERANCE + part.rounding.max()
                 rules += loosened(sparse, slack) or [sparse]
-        ratio = terms.model.ratio
-        if isinstance(ratio, AgeRatio):
-            inner = ratio.inner_with(code, cp.Constant(cost), self._spread(terms, code, depth))
-        else:
-            inner = ratio.inner(code, centre, cp.Constant(cost), move)
+        spread = self._spread(terms, code, depth)
+        inner = terms.model.ratio.inner(code, centre, cp.Constant(cost), move, spread)
         self.scale = inner.scale / _MAGNIFY
         self.unit = inner.unit
         self.problem = cp.Problem(cp.Minimize(_MAGNIFY * inner.expression), rules)
