@@ -7,18 +7,14 @@ import signal
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import nullcontext
-from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import cvxpy as cp
-import numpy as np
-from cvxpy.reductions.solution import Solution
 
 from agecode.formulations.errors import AgecodeError, InputError, SolverError
-from agecode.formulations.numerics import Floats, Mask
-from agecode.formulations.terms.point import Values
 from agecode.formulations.terms.users_terms import calling_cvxpy
+from agecode.solvers.compiled import Run, coefficient_count, cone_sizes, objective_constant
 from agecode.solvers.settings import Options, Settings
 
 _log = logging.getLogger(__name__)
@@ -71,46 +67,6 @@ class Failure(SolverError):
         return f"The solver '{self.solver}' could not go on: {self.cause}."
 
 
-@dataclass(frozen=True, eq=False)
-class Run:
-    """CVXPY's `result`, whose status is only ever a hint, and the solver's own input and output."""
-
-    result: Solution
-    data: dict[str, Any]
-    constant: float  # the objective's, which the solver does not see
-    raw: Any  # each solver has its own type
-
-    @property
-    def values(self) -> Values:
-        """The solver's point. It is empty if there is none."""
-        return self.result.primal_vars or {}
-
-    def duals_of(self, constraint: cp.Constraint) -> list[Floats]:
-        """In CVXPY's shapes: one array, or one for each side of a cone."""
-        if constraint.id not in self.result.dual_vars:
-            return [np.zeros(constraint.shape)]
-        constraint.save_dual_value(self.result.dual_vars[constraint.id])
-        return [np.asarray(np.real(each.value), dtype=float) for each in constraint.dual_variables]
-
-    def columns_of(self, variable: cp.Variable) -> slice:
-        """For a variable without attributes that the program uses."""
-        start = self.data[cp.settings.PARAM_PROB].var_id_to_col[variable.id]
-        return slice(start, start + variable.size)
-
-    @property
-    def says_solved(self) -> bool:
-        return self.result.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
-
-    @property
-    def says_infeasible(self) -> bool:
-        words = cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE, cp.settings.INFEASIBLE_OR_UNBOUNDED
-        return self.result.status in words
-
-    @property
-    def unconfirmed(self) -> str:
-        return f"it ended with the status '{self.result.status}', which we could not confirm"
-
-
 def retries(settings: Settings) -> Iterator[Settings]:
     """The settings to try on a cone solver that may stall: its usual ones, then gentler ones."""
     yield settings
@@ -152,7 +108,7 @@ def run(program: cp.Problem, settings: Settings) -> Run:
     if result.status in cp.settings.ERROR:
         is_late = settings.deadline.passed
         raise Failure(solver, "time ran out" if is_late else "it reported a numerical failure")
-    return Run(result, data, float(inverse[-1][cp.settings.OFFSET]), raw)
+    return Run(result, data, objective_constant(inverse), raw)
 
 
 def _add_time_limit(options: dict[str, Any], settings: Settings) -> None:
@@ -164,10 +120,11 @@ def _add_time_limit(options: dict[str, Any], settings: Settings) -> None:
 
 def _check_size(solver: str, data: dict[str, Any]) -> None:
     """Clarabel holds a number for each pair of a semidefinite matrix's entries, or it aborts."""
-    cones = len(data[cp.settings.DIMS].soc)
-    if solver == "scip" and cones * data["A"].nnz > _MAX_SCIP_WORK:
+    sizes = cone_sizes(data)
+    cones = len(sizes.second_order)
+    if solver == "scip" and cones * coefficient_count(data) > _MAX_SCIP_WORK:
         raise SolverError(f"These {cones:,} cones are too many to hand to 'scip'. Use 'highs'.")
-    side = max(data[cp.settings.DIMS].psd, default=0)
+    side = max(sizes.semidefinite, default=0)
     if solver == "clarabel" and side > _MAX_MATRIX_SIDE:
         raise SolverError(
             f"A semidefinite term is too large for 'clarabel': its matrix has {side:,} rows, and "
@@ -179,13 +136,6 @@ def _blames_options(message: str, options: Options) -> bool:
     """The solvers' errors have no types for this. An older SCS does not even name the option."""
     is_unparsed = bool(options) and "parsing inputs" in message
     return is_unparsed or any(str(name) in message for name in options)
-
-
-def has_tiny_coefficients(run: Run, columns: Mask, tiny: float) -> bool:
-    """Whether any in these columns is below `tiny` without being zero."""
-    in_rows = run.data["A"].tocsc()[:, np.flatnonzero(columns)].data
-    sizes = np.abs(np.concatenate([in_rows, run.data["c"][columns]]))
-    return bool(((sizes > 0) & (sizes < tiny)).any())
 
 
 def check_options(settings: Settings) -> None:

@@ -63,6 +63,44 @@ def test_imports_run_one_way(folder, allowed):
     }
 
 
+# From the bottom up. A folder or file imports only itself and those before it.
+LAYERS = {
+    "formulations": ["", "terms", "scaling", "structure", "programs", "programs/integer"],
+    "solvers": [
+        *("deadline", "settings", "dinkelbach", "display", "caveats", "solution", "answer"),
+        *("sweep", "catalog", "compiled", "scip_interface", "backend"),
+        *("bounds", "lambert", "incumbent", "integer", "cone", "milp", "fast", "constrained"),
+        *("dispatch", "certificate", "verification", "search", "proofs"),
+    ],
+}
+
+
+def layer_of(top, path):
+    """The folder of a file. At the top of solvers/, each file is a layer of its own."""
+    folder = path.parent.relative_to(ROOT / top).as_posix().strip(".")
+    return path.stem if top == "solvers" and not folder else folder
+
+
+@pytest.mark.parametrize("top", LAYERS)
+def test_every_folder_imports_only_those_below_it(top):
+    rank = {layer: at for at, layer in enumerate(LAYERS[top])}
+    upward = set()
+    for path in (ROOT / top).rglob("[!_]*.py"):
+        for name in imports(path):
+            parts = name.split(".")[1:]
+            files = (ROOT.joinpath(*parts[:end]).with_suffix(".py") for end in (-1, None))
+            for file in (file for file in files if parts[0] == top and file.exists()):
+                if rank[layer_of(top, file)] > rank[layer_of(top, path)]:
+                    upward.add((path.name, file.name))
+    assert upward <= {("problem.py", "cone_program.py")}  # for Problem.code() and program()
+
+
+def test_a_ratio_is_never_asked_for_its_class():
+    files = [path for top in LAYERS for path in (ROOT / top).rglob("*.py")]
+    naming = {path.name for path in files if "OwnRatio" in path.read_text("utf-8")}
+    assert naming == {"ratios.py", "model.py"}
+
+
 def test_the_two_paths_never_import_each_other():
     assert "cone" not in folders(reached_from("lambert"))
     assert "lambert" not in folders(reached_from("cone"))

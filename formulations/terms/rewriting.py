@@ -16,6 +16,7 @@ from cvxpy.atoms.atom import Atom
 from cvxpy.atoms.elementwise.elementwise import Elementwise
 from cvxpy.constraints import PSD, SOC, Equality, ExpCone, Inequality, PowCone3D
 
+from agecode.formulations.terms.cvxpy_internals import atom_domain
 from agecode.formulations.terms.walking import Term, dense, parts_of, rewritten, with_arguments
 
 ARITHMETIC: dict[type, Callable[..., cp.Expression]] = {
@@ -89,7 +90,7 @@ def own_domain(part: Term) -> list[cp.Constraint]:
     if isinstance(part, cp.transforms.indicator):
         return list(part.args)
     if isinstance(part, Atom):
-        return list(part._domain())
+        return atom_domain(part)
     return list(part.domain) if isinstance(part, cp.Variable) else []
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import scipy.sparse
 
 from agecode.formulations.numerics import Floats
+from agecode.formulations.terms.cvxpy_internals import atom_slopes
 from agecode.formulations.terms.evaluation import entries_of, evaluated_parts, values_of
 from agecode.formulations.terms.point import Values
 from agecode.formulations.terms.rewriting import sparse_form, substituted
@@ -124,10 +125,7 @@ def _pulled_back(term: cp.Expression, weights: Floats, values: Values, count: in
             gradient += pull
             continue
         arguments = [dense(known[id(argument)].value) for argument in part.args]
-        for argument, slopes in zip(part.args, part._grad(arguments), strict=False):
-            if argument.is_constant():
-                continue
-            if not scipy.sparse.issparse(slopes):
-                slopes = np.reshape(slopes, (argument.size, part.size))
+        for position, slopes in atom_slopes(part, arguments).items():
+            argument = part.args[position]
             pulls[id(argument)] = pulls.get(id(argument), 0) + np.ravel(slopes @ pull)
     return gradient

@@ -11,7 +11,6 @@ mild only if its r is what is left of terms that cancel, so that is checked.
 """
 
 import math
-from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
@@ -21,24 +20,14 @@ from scipy.sparse.csgraph import connected_components
 from agecode.formulations.numerics import EPS, TINY, Floats, Mask
 from agecode.formulations.programs.cone_program import Code
 from agecode.formulations.reduced import ReducedForm
-from agecode.solvers.backend import Run
 from agecode.solvers.bounds.closed_form import LinearGap, linear_gap
+from agecode.solvers.compiled import Run
 from agecode.solvers.cone.dual_cone import DualCone
 
 RANGE = 10  # times a variable's size, or its unit if that is more
 _CANCELLED = 1e-4  # of the terms' sizes
 _NOISE = 1e-6  # a dual this small belongs to a row that does not bind
 _CLEANINGS = 20
-
-
-@dataclass(frozen=True, eq=False)
-class StandardForm:
-    """A, b and the cone as Clarabel and SCS have them, and the solver's x and y."""
-
-    matrix: scipy.sparse.csc_array
-    b: Floats
-    z: Floats
-    y: Floats
 
 
 def least_objective(
@@ -53,14 +42,14 @@ def least_objective(
     Kraft's inequality belongs among those, because the closed form takes it exactly. None if the
     bound would lean on the range of a user's variable.
     """
-    form = standard_form(run)
+    form = run.standard_form()
     matrix = form.matrix
     z = form.z
     lengths = run.columns_of(code.offset)
-    cone = DualCone(run.data[cp.settings.DIMS], is_scs=isinstance(run.raw, dict))
+    cone = DualCone(run.cones, run.is_scs)
     y = cone.nearby(np.where(_rows_of(without, run, matrix, lengths), 0, form.y))
     bent, curvature = _quadratic_part(run, z)
-    linear = run.data["c"]
+    linear = run.linear
     is_free = _tied_to_users(run, code, matrix) & (curvature == 0)
     if is_free.any():
         cancelling = _cancelling(matrix, bent, linear, y, is_free, cone)
@@ -83,26 +72,9 @@ def least_objective(
     return float(least - greatest_fall(limits.capped(), code.reference + z[lengths], r[lengths]))
 
 
-def standard_form(run: Run) -> StandardForm:
-    data = run.data
-    raw = run.raw
-    if "G" not in data:
-        x, y = (raw["x"], raw["y"]) if isinstance(raw, dict) else (raw.x, raw.z)
-        return StandardForm(scipy.sparse.csc_array(data["A"]), data["b"], np.array(x), np.array(y))
-    # ECOS keeps equalities apart, and swaps the last two rows of each exponential cone.
-    parts = [(data["A"], data["b"], raw["y"]), (data["G"], data["h"], raw["z"])]
-    matrices, sides, duals = zip(*(part for part in parts if part[0] is not None), strict=True)
-    order = np.arange(sum(map(len, sides)))
-    triples = order[order.size - 3 * data[cp.settings.DIMS].exp :].reshape(-1, 3)
-    triples[:] = triples[:, [0, 2, 1]]
-    matrix = scipy.sparse.csc_array(scipy.sparse.vstack(matrices).tocsr()[order])
-    b = np.concatenate(sides)[order]
-    return StandardForm(matrix, b, raw["x"], np.concatenate(duals)[order])
-
-
 def _quadratic_part(run: Run, z: Floats) -> tuple[Floats, Floats]:
     """Pz, and P's diagonal if that is all of it. A variable with curvature needs no range."""
-    quadratic = run.data.get("P")
+    quadratic = run.quadratic
     if quadratic is None:
         return np.zeros(z.size), np.zeros(z.size)
     diagonal = quadratic.diagonal()
@@ -168,19 +140,10 @@ def _rows_of(
     rules: list[cp.Constraint], run: Run, matrix: scipy.sparse.csc_array, lengths: slice
 ) -> Mask:
     """The rules' own rows, and those of the exponential cones that stand behind them."""
-    compiled = run.data[cp.settings.PARAM_PROB].constraints
-    sizes = list(map(_row_count, compiled))
-    ids = {rule.id for rule in rules}
-    rows = np.repeat([each.id in ids for each in compiled], sizes)
-    is_cone = np.repeat([isinstance(each, cp.ExpCone) for each in compiled], sizes)
+    rows = run.rows_of(rules)
+    is_cone = run.exponential_rows
     helpers = abs(matrix).T @ rows > 0
     helpers[lengths] = False
     behind = (abs(matrix) @ helpers > 0)[is_cone]
     rows[is_cone] = np.repeat(behind.reshape(-1, 3).any(axis=1), 3)
     return rows
-
-
-def _row_count(constraint: cp.Constraint) -> int:
-    """Solvers get one triangle of a semidefinite matrix, which CVXPY 1.8 still counts whole."""
-    is_whole = isinstance(constraint, cp.constraints.PSD)
-    return int((constraint.size + constraint.shape[0]) // 2 if is_whole else constraint.size)

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from cvxpy.reductions.dcp2cone.cone_matrix_stuffing import ConeDims
 
 from agecode.formulations.numerics import Floats, Mask
+from agecode.solvers.compiled import ConeSizes
 
 Repair = Callable[[Floats], None]  # moves its rows into their cones, in place
 
@@ -14,19 +14,18 @@ Repair = Callable[[Floats], None]  # moves its rows into their cones, in place
 class DualCone:
     """A block is the rows of one cone. An equality or an inequality is a block of one row."""
 
-    def __init__(self, dims: ConeDims, is_scs: bool) -> None:
+    def __init__(self, dims: ConeSizes, is_scs: bool) -> None:
         # In the order of the rows: how many blocks, the size of each, and their repair.
         self._kinds: list[tuple[int, int, Repair]] = [
             (dims.zero, 1, _leave),
             (dims.nonneg, 1, _make_nonnegative),
         ]
-        self._kinds += [(1, size, _into_second_order_cone) for size in dims.soc]
-        for side in dims.psd:
+        self._kinds += [(1, size, _into_second_order_cone) for size in dims.second_order]
+        for side in dims.semidefinite:
             repair = partial(_make_semidefinite, side=side, is_scs=is_scs)
             self._kinds.append((1, side * (side + 1) // 2, repair))
-        self._kinds.append((dims.exp, 3, _into_exponential_dual))
-        powers = [[alpha, 1 - alpha] for alpha in dims.p3d] + list(getattr(dims, "pnd", []))
-        for alphas in powers:
+        self._kinds.append((dims.exponential, 3, _into_exponential_dual))
+        for alphas in dims.powers:
             repair = partial(_into_power_dual, alphas=np.array(alphas))
             self._kinds.append((1, len(alphas) + 1, repair))
         counts, sizes, _ = zip(*self._kinds, strict=True)

@@ -14,8 +14,8 @@ from agecode.formulations.scaling.scaled_terms import ScaledTerms
 from agecode.formulations.terms.model import Model
 from agecode.formulations.terms.point import Point
 from agecode.formulations.terms.slopes import checked_gradient
-from agecode.solvers.backend import Run
 from agecode.solvers.bounds.closed_form import Tangent
+from agecode.solvers.compiled import Run
 from agecode.solvers.solution import Multiplier
 
 Dual = list[Floats]  # one array for a constraint with rows, and one for each side of a cone

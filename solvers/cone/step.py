@@ -49,7 +49,7 @@ def solved_step(task: Task, program: ThetaProgram, settings: Settings, cost: flo
     program.theta.value = ratio.theta_at(cost)
     run = backend.run(program.problem, settings)
     offset = run.values.get(code.offset.id, np.nan)
-    if program.kraft.id not in run.result.dual_vars or not np.abs(offset).max() < 1e100:
+    if not run.has_dual(program.kraft) or not np.abs(offset).max() < 1e100:
         cause = "time ran out" if settings.deadline.passed else run.unconfirmed
         raise backend.Failure(settings.solver, cause)
     lengths = terms.form.as_code(terms.form.clip(code.reference + offset))

@@ -15,6 +15,7 @@ from agecode.formulations.terms.rewriting import loosened
 from agecode.formulations.terms.sensitivity import middling_lengths
 from agecode.solvers import backend
 from agecode.solvers.bounds.closed_form import LinearGap, linear_gap
+from agecode.solvers.compiled import Run
 from agecode.solvers.cone.dual import least_objective
 from agecode.solvers.cone.multipliers import Dual
 from agecode.solvers.deadline import Deadline
@@ -62,7 +63,7 @@ def _loosened(part: Part, constraint: cp.Constraint, miss: cp.Variable) -> list[
     return loosened(constraint, miss + part.is_limit if part.rule.has_rows else miss)
 
 
-def _solved(program: cp.Problem, deadline: Deadline) -> backend.Run | None:
+def _solved(program: cp.Problem, deadline: Deadline) -> Run | None:
     for settings in backend.retries(Settings("clarabel", deadline)):
         try:
             run = backend.run(program, settings)
@@ -73,7 +74,7 @@ def _solved(program: cp.Problem, deadline: Deadline) -> backend.Run | None:
     return None
 
 
-def _net_dual(run: backend.Run, part: Part, sides: list[cp.Constraint]) -> Dual:
+def _net_dual(run: Run, part: Part, sides: list[cp.Constraint]) -> Dual:
     """An equality became two inequalities, of which the second counts against the first."""
     if not part.rule.has_rows:
         return []

@@ -15,6 +15,7 @@ from agecode.formulations.terms.rewriting import folded, loosened
 from agecode.formulations.terms.users_terms import calling_cvxpy
 from agecode.formulations.terms.walking import Term
 from agecode.solvers import backend
+from agecode.solvers.compiled import Run
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.incumbent.remedies import rescaling
 from agecode.solvers.incumbent.state import Record
@@ -47,7 +48,7 @@ def completed(terms: ScaledTerms, lengths: Floats, deadline: Deadline) -> Point 
     return unknowns.point(lengths, [run.values.get(each.id, default) for each, default in pairs])
 
 
-def _first_run(program: cp.Problem, deadline: Deadline) -> tuple[str, backend.Run]:
+def _first_run(program: cp.Problem, deadline: Deadline) -> tuple[str, Run]:
     """Clarabel can fail on as little as a far bound on a variable, and then another one tries."""
     if program.is_mixed_integer():
         solver = "highs" if program.is_lp() else "scip"

@@ -205,7 +205,8 @@ class _Search:
         may_harm = any(each.sorting_may_raise for each in (terms.top, *terms.rules, *terms.domain))
         may_harm |= bottom.sorting_may_raise or bottom.sorting_may_lower
         is_sortable = np.full(self.form.p.size, not may_harm)
-        return is_sortable & self.record.model.ratio.sortable(self.form, self._to_beat())
+        is_sortable &= self.record.model.ratio.sortable(self.form, self._to_beat())
+        return is_sortable
 
 
 def _lines_of(*vertices: _Vertex | None) -> list[Line]:

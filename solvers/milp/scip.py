@@ -5,13 +5,12 @@ It gets no tangent, table or thinning of ours, so that its agreement with HiGHS 
 
 import math
 
-import numpy as np
-
 from agecode.formulations.errors import SolverError
 from agecode.formulations.limits import fits_under
 from agecode.formulations.programs.integer.code_tree import with_room
 from agecode.formulations.programs.integer.conic_integer_program import ConicIntegerProgram
 from agecode.solvers import backend
+from agecode.solvers.compiled import Run
 from agecode.solvers.dinkelbach import Minimiser, root_of
 from agecode.solvers.incumbent.state import Basis
 from agecode.solvers.incumbent.task import Task
@@ -49,7 +48,7 @@ class _Search:
         if not run.values:
             raise backend.Failure("scip", run.unconfirmed)
         lengths = program.tree.lengths_in(run.values)
-        least_p = (run.raw["model"].getDualbound() + run.constant) * program.scale
+        least_p = run.scip_bound * program.scale
         is_doubtful = _has_tiny_coefficients(task, run)
         steps.record_step(task, cost, lengths, least_p, program.unit, Basis.SCIP, is_doubtful)
         is_code = fits_under(lengths, radix)
@@ -62,9 +61,8 @@ class _Search:
         return Minimiser(steps.cost_to_beat(task), is_closed, tightened=goes_on)
 
 
-def _has_tiny_coefficients(task: Task, run: backend.Run) -> bool:
+def _has_tiny_coefficients(task: Task, run: Run) -> bool:
     """SCIP takes them for zero, and a user's own variable can be any size."""
     if not task.terms.own:
         return False
-    is_ranged = np.isfinite(run.data["upper_bounds"])
-    return backend.has_tiny_coefficients(run, ~is_ranged, 1e-8)
+    return run.has_tiny_coefficients(~run.scip_has_upper_bound, 1e-8)

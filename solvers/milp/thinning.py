@@ -15,6 +15,7 @@ from agecode.formulations.numerics import Floats, Mask
 from agecode.formulations.programs.integer.integer_program import MAGNIFY, IntegerProgram
 from agecode.formulations.terms.point import Values
 from agecode.solvers import backend
+from agecode.solvers.compiled import Run
 from agecode.solvers.settings import Settings
 
 _log = logging.getLogger(__name__)
@@ -107,7 +108,7 @@ class ThinnedProgram:
                 break
             rise = run.result.opt_val - floor
             floor = run.result.opt_val
-            duals = np.array(run.raw["solution"].col_dual)[run.columns_of(built.tree.chosen)]
+            duals = run.highs_reduced_costs(built.tree.chosen)
             reduced_costs[program.pairs] = duals.clip(0)
             is_refined = program.refine(run.values)
             if not is_refined or rise < _SMALL_RISE or floor < _FAR or settings.deadline.passed:
@@ -129,13 +130,12 @@ class ThinnedProgram:
                 raise backend.Failure("highs", run.unconfirmed)
             return None, math.inf
         value = run.result.opt_val
-        stats = run.result.attr["solver_specific_stats"]
-        least = value - (stats.objective_function_value - stats.mip_dual_bound)
+        least = run.highs_bound
         least_p = least * self.program.scale if math.isfinite(least) else -math.inf
         return Outcome(lengths, run.values, least_p, self._has_tiny_coefficients(run)), value
 
-    def _has_tiny_coefficients(self, run: backend.Run) -> bool:
-        is_unranged = np.zeros(run.data["c"].size, bool)
+    def _has_tiny_coefficients(self, run: Run) -> bool:
+        is_unranged = np.zeros(run.linear.size, bool)
         for variable in self.program.unranged:
             is_unranged[run.columns_of(variable)] = True
-        return backend.has_tiny_coefficients(run, is_unranged, _TINY_COEFFICIENT)
+        return run.has_tiny_coefficients(is_unranged, _TINY_COEFFICIENT)

@@ -2,12 +2,10 @@
 
 import cvxpy as cp
 from cvxpy.constraints import PSD, ExpCone, PowCone3D, PowConeND
-from cvxpy.reductions.complex2real.complex2real import Complex2Real
-from cvxpy.reductions.cvx_attr2constr import CvxAttr2Constr
-from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone
 
 from agecode.formulations.programs.integer.tables import tabulated
 from agecode.formulations.scaling.scaled_terms import ScaledTerms
+from agecode.formulations.terms.cvxpy_internals import conic_form
 from agecode.formulations.terms.expressions import RealLengths
 from agecode.formulations.terms.point import Point
 from agecode.formulations.terms.users_terms import compiling
@@ -21,20 +19,12 @@ _BEYOND_SECOND_ORDER = {
 _LEVELS = 3  # enough to see whether a term has a table
 
 
-def conic_form(problem: cp.Problem) -> cp.Problem:
-    """The same problem with a linear objective, linear rules and cones, and plain variables."""
-    with compiling():
-        if Complex2Real().accepts(problem):
-            problem, _ = Complex2Real().apply(problem)
-        problem, _ = Dcp2Cone().apply(problem)
-        problem, _ = CvxAttr2Constr(reduce_bounds=True).apply(problem)
-    return problem
-
-
 def beyond_second_order(terms: ScaledTerms, centre: Point) -> str | None:
     """Names a term that needs more than second-order cones, if there is one."""
     for name, constraint in _named_constraints(terms, RealLengths(terms.problem), centre):
-        for cone in conic_form(cp.Problem(cp.Minimize(0), [constraint])).constraints:
+        with compiling():
+            conic = conic_form(cp.Problem(cp.Minimize(0), [constraint]))
+        for cone in conic.constraints:
             for kind, description in _BEYOND_SECOND_ORDER.items():
                 if isinstance(cone, kind):
                     return f"{name}, which needs {description}"

@@ -13,10 +13,10 @@ from cvxpy.constraints import Equality, Inequality
 
 from agecode.formulations.numerics import Floats, Mask
 from agecode.formulations.programs.integer.code_tree import CodeTree, allowed_pairs
-from agecode.formulations.programs.integer.cones import conic_form
 from agecode.formulations.programs.integer.tables import Table, tabulated
 from agecode.formulations.programs.integer.tangents import Tangents, as_tangents
 from agecode.formulations.scaling.scaled_terms import Part, ScaledTerms
+from agecode.formulations.terms.cvxpy_internals import conic_form
 from agecode.formulations.terms.expressions import RealLengths
 from agecode.formulations.terms.model import INTEGER_TOLERANCE
 from agecode.formulations.terms.point import Point, Values
@@ -103,7 +103,8 @@ class IntegerProgram:
         with compiling():
             terms = [tabulated(t, self.code, self.depth + 1, self.tables) for t in [inner, *rules]]
         inner, *rules = [sparse_form(term, links) for term in terms]
-        return conic_form(cp.Problem(cp.Minimize(inner), rules + links))
+        with compiling():
+            return conic_form(cp.Problem(cp.Minimize(inner), rules + links))
 
     def _looked_up(self, table: Table, tree: CodeTree, rules: list[cp.Constraint]) -> cp.Expression:
         """The table's entries at the tree's lengths. What that needs is appended to `rules`."""

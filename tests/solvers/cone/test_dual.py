@@ -9,6 +9,7 @@ import pytest
 
 import agecode as ac
 from agecode.solvers import backend
+from agecode.solvers.compiled import Run, cone_sizes
 from agecode.solvers.cone import dual
 from agecode.solvers.cone.dual_cone import DualCone
 from agecode.solvers.deadline import Deadline
@@ -29,7 +30,7 @@ def solved_at_the_optimum(term, solver):
 
 
 def bound_with(monkeypatch, program, run, form):
-    monkeypatch.setattr(dual, "standard_form", lambda _: form)
+    monkeypatch.setattr(Run, "standard_form", lambda _: form)
     with np.errstate(all="ignore"):
         return dual.least_objective(run, program.code, program.code.problem.form, [program.kraft])
 
@@ -43,7 +44,7 @@ def test_with_noise_in_the_point_and_the_dual(monkeypatch, name, solver):
             solved_at_the_optimum(TERMS[name], solver)
         return
     program, run = solved_at_the_optimum(TERMS[name], solver)
-    rng, exact, bounds = np.random.default_rng(0), dual.standard_form(run), []
+    rng, exact, bounds = np.random.default_rng(0), run.standard_form(), []
     for noise in [0, *10 ** rng.uniform(-6, 0, 60)]:
         z, y = (
             v + rng.normal(0, noise, v.size) * (rng.random(v.size) < 0.3)
@@ -56,14 +57,14 @@ def test_with_noise_in_the_point_and_the_dual(monkeypatch, name, solver):
 def test_a_point_that_is_too_high_with_no_dual_needs_the_range(monkeypatch):
     """CVXPY's variable for the maximum is a bit above its optimum, and nothing cancels its cost."""
     program, run = solved_at_the_optimum(cp.max, "clarabel")
-    exact = dual.standard_form(run)
+    exact = run.standard_form()
     lazy = replace(exact, z=exact.z + (run.data["c"] > 0), y=0 * exact.y)
     assert bound_with(monkeypatch, program, run, lazy) <= 0
 
 
 def test_each_block_is_moved_into_its_cone():
     dims = SimpleNamespace(zero=1, nonneg=2, soc=[3], psd=[2], exp=1, p3d=[0.25], pnd=[])
-    cone, rng = DualCone(dims, is_scs=False), np.random.default_rng(0)
+    cone, rng = DualCone(cone_sizes({"dims": dims}), is_scs=False), np.random.default_rng(0)
     for y in rng.normal(size=(100, 15)):
         with np.errstate(all="ignore"):
             moved = cone.nearby(y)
