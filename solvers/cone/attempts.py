@@ -60,7 +60,7 @@ def _forms(task: Task, start: Point, settings: Settings) -> Iterator[tuple[str, 
         if centre is None:
             return
         yield "around the best lengths so far", Code(terms, centre)
-        best = task.record.best
+        best = task.state.incumbent
         if best is None or np.abs(best.point.lengths - centre.lengths).max() < _SAME_PLACE:
             return
         centre = best.point
@@ -68,7 +68,7 @@ def _forms(task: Task, start: Point, settings: Settings) -> Iterator[tuple[str, 
 
 def _first_centre(task: Task, settings: Settings) -> Point | None:
     terms = task.terms
-    if task.record.best is not None:
-        return task.record.best.point
+    if task.state.incumbent is not None:
+        return task.state.incumbent.point
     nearest = least_violation(terms, terms.form, settings.deadline) if terms.parts else None
     return None if nearest is None else not_too_long(terms, nearest.point)

@@ -109,8 +109,8 @@ def _what_remains(
     _log.debug("every code in this box misses the constraints by %.3g bits", least)
     if least > _CLEARLY_POSITIVE or nearest.least > _BY_DUAL:
         return []
-    halves = _halves(box, lengths, tangents[0].gradient) if terms.problem.integer else None
-    return halves and [half for half in halves if fits_under(half.upper, box.radix)]
+    children = _children(box, lengths, tangents[0].gradient) if terms.problem.integer else None
+    return children and [child for child in children if fits_under(child.upper, box.radix)]
 
 
 def _rounds_to_a_code(terms: ScaledTerms, box: ReducedForm, point: Point) -> bool:
@@ -127,7 +127,7 @@ def _without_noise(duals: list[Dual]) -> Iterator[list[Dual]]:
         yield [[np.round(side, digits) for side in dual] for dual in duals]
 
 
-def _halves(box: ReducedForm, lengths: Floats, gradient: Floats) -> list[ReducedForm] | None:
+def _children(box: ReducedForm, lengths: Floats, gradient: Floats) -> list[ReducedForm] | None:
     """The box without the fraction of a bit that matters most. None if all lengths are whole."""
     fraction = np.abs(lengths - np.round(lengths))
     if fraction.max() < 1e-6:

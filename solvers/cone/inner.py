@@ -21,7 +21,7 @@ def inner_step(task: Task, settings: Settings, theta: float) -> Step:
     with calling_cvxpy():
         found = _steps_with_errors(task, settings, theta)
         if not found:
-            raise with_remedy(task.record.failures[0], task.record, settings)
+            raise with_remedy(task.state.failures[0], task.state, settings)
     error, step = min(found, key=lambda pair: pair[0])
     if error <= CLOSED_GAP:
         return step

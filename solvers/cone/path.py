@@ -13,9 +13,9 @@ from agecode.formulations.terms.model import REAL_TOLERANCE
 from agecode.solvers import backend
 from agecode.solvers.cone.attempts import attempts, not_too_long
 from agecode.solvers.cone.infeasibility import refuse_if_infeasible
-from agecode.solvers.cone.step import Solved, recorded, solved_step
+from agecode.solvers.cone.step import Solved, offer_step, solved_step
 from agecode.solvers.dinkelbach import RESOLUTION, Minimiser, root_of
-from agecode.solvers.incumbent.state import Basis, Record
+from agecode.solvers.incumbent.state import Basis, SearchState
 from agecode.solvers.incumbent.task import Task
 from agecode.solvers.incumbent.unbounded import refuse_if_falling
 from agecode.solvers.settings import Settings
@@ -46,40 +46,40 @@ FULL_EFFORT = Effort()
 
 def search(task: Task, settings: Settings, effort: Effort = FULL_EFFORT) -> None:
     """Dinkelbach's method on the named solver, run again in other forms while it ends loose."""
-    record = task.record
+    state = task.state
     for program, attempt in islice(attempts(task, settings), effort.attempts):
         try:
             _descend(task, program, attempt, effort.move_inside)
         except SolverError as error:
             note_failure(task, error, settings)
-        if settings.deadline.passed or _is_done(record, effort.gap):
+        if settings.deadline.passed or _is_done(state, effort.gap):
             return
     is_uncapped = not np.isfinite(task.terms.form.upper).all()
-    is_open = effort.attempts is None and not record.is_closed
-    if record.model.ratio.may_fall_without_end and is_uncapped and is_open:
+    is_open = effort.attempts is None and not state.is_closed
+    if state.model.ratio.may_fall_without_end and is_uncapped and is_open:
         _search_within_reach(task, settings)
 
 
 def note_failure(task: Task, error: SolverError, settings: Settings) -> None:
     """If the very first attempt fails, the likeliest cause is that there is no code."""
     _log.info("%s", error)
-    if task.record.best is None and not task.record.failures:
+    if task.state.incumbent is None and not task.state.failures:
         refuse_if_infeasible(task.terms, settings.deadline)
-    task.record.failures.append(error)
+    task.state.failures.append(error)
 
 
-def _is_done(record: Record, good_gap: float) -> bool:
-    is_by_dual = record.bound.basis is Basis.CONE_DUAL
-    return record.gap <= max(good_gap, _GOOD_GAP_BY_DUAL if is_by_dual else 0)
+def _is_done(state: SearchState, good_gap: float) -> bool:
+    is_by_dual = state.bound.basis is Basis.CONE_DUAL
+    return state.gap <= max(good_gap, _GOOD_GAP_BY_DUAL if is_by_dual else 0)
 
 
 def _descend(
     task: Task, program: ThetaProgram, settings: Settings, move_inside: bool = True
 ) -> Solved:
     """One run of Dinkelbach's method. Returns its last step, if any step gave a valid point."""
-    record = task.record
-    model = record.model
-    best_before = record.best
+    state = task.state
+    model = state.model
+    best_before = state.incumbent
     steps: list[Solved] = []
     validity: list[bool] = []
 
@@ -90,14 +90,14 @@ def _descend(
             if not any(validity):
                 raise
             return Minimiser(cost, closed=True)
-        validity.append(recorded(task, program, steps[-1]))
-        return Minimiser(model.cost(steps[-1].point), closed=record.gap <= RESOLUTION)
+        validity.append(offer_step(task, program, steps[-1]))
+        return Minimiser(model.cost(steps[-1].point), closed=state.gap <= RESOLUTION)
 
     root = root_of(p, model.cost(program.code.centre), settings.deadline, program.unit)
     if move_inside and task.terms.parts and not settings.deadline.passed:
         validity.append(_move_inside(task, program, settings, root, steps[-1]))
-    if record.best is not best_before:
-        record.steps = [each.step for each in steps]
+    if state.incumbent is not best_before:
+        state.steps = [each.step for each in steps]
     if not any(validity):
         is_late = settings.deadline.passed
         cause = "time ran out" if is_late else "its lengths break the added constraints"
@@ -112,8 +112,8 @@ def _move_inside(
 
     A set with no interior cannot be tightened. Returns whether this gave a valid point.
     """
-    model = task.record.model
-    best = task.record.best
+    model = task.state.model
+    best = task.state.incumbent
     miss = model.inequality_miss(last.point)
     if best is not None and miss == 0:
         miss = model.inequality_miss(best.point)
@@ -129,7 +129,7 @@ def _move_inside(
             solved = solved_step(task, tighter, settings, cost if cost < math.inf else 0.0)
         except SolverError:
             break
-        is_valid = recorded(task, tighter, solved)
+        is_valid = offer_step(task, tighter, solved)
         miss = model.inequality_miss(solved.point)
         if is_valid and miss == 0:
             break
@@ -139,7 +139,7 @@ def _move_inside(
 def _search_within_reach(task: Task, settings: Settings) -> None:
     """Cap the lengths of a user's objective: that finds its minimum, or shows it has none."""
     terms = task.terms
-    best = task.record.best
+    best = task.state.incumbent
     start = not_too_long(terms, starting_point(terms) if best is None else best.point)
     points = []
     for reach in _REACHES:

@@ -61,28 +61,28 @@ def solved_step(task: Task, program: ThetaProgram, settings: Settings, cost: flo
     least = -math.inf
     if terms.problem.has_own_terms and program.is_whole_problem:
         by_dual = least_objective(run, code, terms.form, [program.kraft])
-        task.record.doubts_scale |= by_dual is None
+        task.state.doubts_scale |= by_dual is None
         least = -math.inf if by_dual is None else by_dual * program.scale
     return Solved(cost, point, step, least, duals_of(run, program.added, program.scale))
 
 
-def recorded(task: Task, program: ThetaProgram, solved: Solved) -> bool:
+def offer_step(task: Task, program: ThetaProgram, solved: Solved) -> bool:
     """Give the record the step's point and its bounds. Returns whether the point is valid."""
-    record = task.record
+    state = task.state
     point = solved.point
     duals = solved.duals_over(max(task.terms.model.ratio.denominator(point), TINY))
     multipliers = reported_multipliers(task.terms, duals)
 
     def claim(cost: float, basis: Basis, inner: InnerBound | None = None) -> None:
-        record.claim(Bound(cost, basis, solved.step.beta, multipliers, inner))
+        state.claim(Bound(cost, basis, solved.step.beta, multipliers, inner))
 
     if solved.least_p > -math.inf:
         inner = InnerBound(solved.cost, solved.least_p, DISPROOF * program.unit)
         claim(inner.on_ratio(task.least_denominator), Basis.CONE_DUAL, inner)
-    candidate = record.judged(point)
+    candidate = state.judged(point)
     if candidate is None:
         return False
-    record.keep(candidate)
+    state.keep(candidate)
     enough = _CLOSE * program.unit
     bound = least_cost(task, point, None, enough)
     if task.terms.parts and candidate.cost - bound > enough:

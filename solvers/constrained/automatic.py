@@ -16,7 +16,7 @@ from agecode.solvers.constrained.solve import least_value, model_of
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.fast import fast_answer
 from agecode.solvers.incumbent.completion import offer_completed
-from agecode.solvers.incumbent.state import Record
+from agecode.solvers.incumbent.state import SearchState
 from agecode.solvers.settings import Settings
 
 
@@ -37,15 +37,15 @@ def chosen_answer(problem: Problem, deadline: Deadline) -> tuple[Solver, Answer]
 
 def _if_valid(model: Model, free: Answer, deadline: Deadline) -> Answer | None:
     """Constraints can only raise the optimum, so the answer's gap holds under them too."""
-    record = Record(model)
+    state = SearchState(model)
     with calling_cvxpy():
         try:
             terms = ScaledTerms(model) if model.unknowns.own else None
         except InfeasibleError:
             return None  # the full solve checks that, and says why
-        offer_completed(record, terms, free.lengths, deadline)
-    if record.best is None:
+        offer_completed(state, terms, free.lengths, deadline)
+    if state.incumbent is None:
         return None
-    own_values = tuple(zip(model.unknowns.own, record.best.point.own, strict=True))
+    own_values = tuple(zip(model.unknowns.own, state.incumbent.point.own, strict=True))
     multipliers = () if model.problem.integer else tuple(zero_multipliers(model))
     return replace(free, own_values=own_values, multipliers=multipliers, terms=SolvedTerms(model))

@@ -16,7 +16,7 @@ from agecode.formulations.terms.rewriting import substituted
 from agecode.formulations.terms.slopes import checked_gradient
 from agecode.solvers.bounds.closed_form import linear_gap
 from agecode.solvers.deadline import Deadline
-from agecode.solvers.incumbent.state import Record
+from agecode.solvers.incumbent.state import SearchState
 
 _ZERO = 1e-9  # of the denominator's change for one bit
 _WHOLE_SECONDS = 5  # the least mean of whole lengths can be a hard search, and any bound will do
@@ -25,7 +25,7 @@ _REACHES_ZERO = (
     "Make it positive at every code, or limit the lengths."
 )
 
-Minimise = Callable[[Problem, Deadline], Record]
+Minimise = Callable[[Problem, Deadline], SearchState]
 
 
 def least_denominator(terms: ScaledTerms, minimise: Minimise, deadline: Deadline) -> float:
@@ -60,14 +60,18 @@ def _by_search(
     for problem, limit in _searches(terms, bottom, deadline):
         is_exact = problem.integer == terms.problem.integer
         try:
-            record = minimise(problem, limit)
+            state = minimise(problem, limit)
         except UnboundedError:
             if is_exact:
                 raise UndefinedError(_REACHES_ZERO) from None
             continue
-        if record.bound.cost > zero:
-            return record.bound.cost
-        if is_exact and record.best is not None and (record.best.cost <= zero or record.is_closed):
+        if state.bound.cost > zero:
+            return state.bound.cost
+        if (
+            is_exact
+            and state.incumbent is not None
+            and (state.incumbent.cost <= zero or state.is_closed)
+        ):
             raise UndefinedError(_REACHES_ZERO)
     cause = "Time ran out before we could show" if deadline.passed else "We could not show"
     raise SolverError(

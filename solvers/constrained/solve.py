@@ -18,11 +18,11 @@ from agecode.solvers.cone.infeasibility import with_conflicts_named
 from agecode.solvers.cone.inner import inner_step
 from agecode.solvers.constrained import whole
 from agecode.solvers.constrained.denominator import least_denominator
-from agecode.solvers.constrained.heuristics import Trials
+from agecode.solvers.constrained.heuristics import Heuristics
 from agecode.solvers.deadline import Deadline, OutOfTime
 from agecode.solvers.incumbent.gradient_bound import least_cost
 from agecode.solvers.incumbent.remedies import rescaling, with_remedy
-from agecode.solvers.incumbent.state import Basis, Bound, Record
+from agecode.solvers.incumbent.state import Basis, Bound, SearchState
 from agecode.solvers.incumbent.task import Task
 from agecode.solvers.integer.package_merge import whole_linear_gap
 from agecode.solvers.settings import Settings
@@ -45,47 +45,47 @@ def model_of(problem: Problem) -> Model:
 def least_value(model: Model, settings: Settings) -> Answer:
     """The best valid point that the named solver leads to, and its gap."""
     with calling_cvxpy():
-        record = _searched(model, settings)
-        if record.best is None:
-            raise _why_none(record, settings)
-        if record.is_closed and model.problem.integer and model.problem.goal is PEAK_AGE:
-            _break_tie(record, settings)
-        return _answer_of(record, settings)
+        state = _searched(model, settings)
+        if state.incumbent is None:
+            raise _why_none(state, settings)
+        if state.is_closed and model.problem.integer and model.problem.goal is PEAK_AGE:
+            _break_tie(state, settings)
+        return _answer_of(state, settings)
 
 
 def inner_value(problem: Problem, settings: Settings, theta: float) -> Step:
     """p(θ) on a cone solver."""
-    record = Record(model_of(problem), solver=settings.solver)
+    state = SearchState(model_of(problem), solver=settings.solver)
     with calling_cvxpy():
-        task = _task_of(record, settings)
+        task = _task_of(state, settings)
     return inner_step(task, settings, theta)
 
 
-def _task_of(record: Record, settings: Settings) -> Task:
-    def minimise(problem: Problem, deadline: Deadline) -> Record:
-        solver = settings.solver if problem.integer == record.model.problem.integer else "clarabel"
+def _task_of(state: SearchState, settings: Settings) -> Task:
+    def minimise(problem: Problem, deadline: Deadline) -> SearchState:
+        solver = settings.solver if problem.integer == state.model.problem.integer else "clarabel"
         options = settings.options if solver == settings.solver else {}
         return _searched(Model(problem), Settings(solver, deadline, options))
 
     reading = Deadline(settings.deadline.remaining + _GRACE)
-    terms = ScaledTerms(record.model, check_time=reading.check)
-    return Task(terms, record, least_denominator(terms, minimise, settings.deadline))
+    terms = ScaledTerms(state.model, check_time=reading.check)
+    return Task(terms, state, least_denominator(terms, minimise, settings.deadline))
 
 
-def _answer_of(record: Record, settings: Settings) -> Answer:
-    best = record.best
+def _answer_of(state: SearchState, settings: Settings) -> Answer:
+    best = state.incumbent
     assert best is not None
-    model = record.model
+    model = state.model
     value, unit = model.ratio.reported(best.point)
     return Answer(
         best.point.lengths,
-        record.gap,
-        record.bound.basis.value,
-        solver=record.solver,
-        beta=record.bound.beta,
-        steps=tuple(record.steps),
-        multipliers=record.bound.multipliers,
-        notes=tuple(_notes(record, settings)),
+        state.gap,
+        state.bound.basis.value,
+        solver=state.solver,
+        beta=state.bound.beta,
+        steps=tuple(state.steps),
+        multipliers=state.bound.multipliers,
+        notes=tuple(_notes(state, settings)),
         timed_out=settings.deadline.passed,
         own_values=tuple(zip(model.unknowns.own, best.point.own, strict=True)),
         terms=SolvedTerms(model),
@@ -94,84 +94,84 @@ def _answer_of(record: Record, settings: Settings) -> Answer:
     )
 
 
-def _searched(model: Model, settings: Settings) -> Record:
+def _searched(model: Model, settings: Settings) -> SearchState:
     """Raises InfeasibleError only if that is shown, and no cheap code contradicts it."""
-    record = Record(model, solver=settings.solver)
+    state = SearchState(model, solver=settings.solver)
     task = None
     try:
-        task = _task_of(record, settings)
+        task = _task_of(state, settings)
         search = whole.search if model.problem.integer else _search_real
         search(task, settings)
     except OutOfTime:  # on the terms themselves, so only cheap codes are left
-        Trials(record, None, settings.deadline).try_cheap_codes()
+        Heuristics(state, None, settings.deadline).try_cheap_codes()
     except InfeasibleError as error:
         terms = None if task is None else task.terms
-        Trials(record, terms, settings.deadline).try_cheap_codes()
-        if record.best is None:
+        Heuristics(state, terms, settings.deadline).try_cheap_codes()
+        if state.incumbent is None:
             raise with_conflicts_named(
                 error, model, settings.deadline, _greatest_fall(model)
             ) from None
-    return record
+    return state
 
 
 def _search_real(task: Task, settings: Settings) -> None:
     """A cheap code stands in for the solver's only if it disproves a bound, or time has run out."""
-    record = task.record
+    state = task.state
     path.search(task, settings)
     is_late = settings.deadline.passed
-    has_claim = record.best is not None and task.terms.problem.has_own_terms
+    has_claim = state.incumbent is not None and task.terms.problem.has_own_terms
     if not (has_claim or is_late):
         return
-    rivals = Record(record.model, record.best)
-    Trials(rivals, task.terms, settings.deadline).try_cheap_codes()
-    rival = rivals.best
-    if rival is None or rival is record.best:
+    with_cheap_codes = SearchState(state.model, state.incumbent)
+    Heuristics(with_cheap_codes, task.terms, settings.deadline).try_cheap_codes()
+    cheap = with_cheap_codes.incumbent
+    if cheap is None or cheap is state.incumbent:
         return
-    if any(map(rival.disproves, record.bounds)) or (is_late and not record.is_closed):
-        record.keep(rival)
-        record.claim(Bound(least_cost(task, rival.point, None), Basis.CLOSED_FORM))
+    if any(map(cheap.disproves, state.bounds)) or (is_late and not state.is_closed):
+        state.keep(cheap)
+        state.claim(Bound(least_cost(task, cheap.point, None), Basis.CLOSED_FORM))
 
 
 def _greatest_fall(model: Model) -> LinearGap:
     return whole_linear_gap if model.problem.integer else linear_gap
 
 
-def _break_tie(record: Record, settings: Settings) -> None:
+def _break_tie(state: SearchState, settings: Settings) -> None:
     """Of the codes of least mean, and so of least peak age, take the one of least average age."""
-    problem = record.model.problem
+    problem = state.model.problem
     tied = replace(problem, objective=lambda code: code.mean + _TIE_BREAK * code.second_moment)
     with suppress(SolverError):
-        found = _searched(Model(tied), settings).best
+        found = _searched(Model(tied), settings).incumbent
         if found is None:
             return
-        own = list(found.point.own[: len(record.model.unknowns.own)])
-        candidate = record.judged(record.model.unknowns.point(found.point.lengths, own))
+        own = list(found.point.own[: len(state.model.unknowns.own)])
+        candidate = state.judged(state.model.unknowns.point(found.point.lengths, own))
         if candidate is not None:
-            record.keep(candidate)
+            state.keep(candidate)
 
 
-def _why_none(record: Record, settings: Settings) -> SolverError:
-    error: SolverError = backend.Failure(record.solver, "its lengths break the added constraints")
+def _why_none(state: SearchState, settings: Settings) -> SolverError:
+    error: SolverError = backend.Failure(state.solver, "its lengths break the added constraints")
     if settings.deadline.passed:
-        error = backend.Failure(record.solver, "time ran out")
-    elif record.failures:
-        error = record.failures[0]
-    return with_remedy(error, record, settings)
+        error = backend.Failure(state.solver, "time ran out")
+    elif state.failures:
+        error = state.failures[0]
+    return with_remedy(error, state, settings)
 
 
-def _notes(record: Record, settings: Settings) -> list[str]:
+def _notes(state: SearchState, settings: Settings) -> list[str]:
     notes = []
-    if record.bound.basis in _SEARCHES:
-        notes.append(_SEARCH_NOTE.format(_SEARCHES[record.bound.basis]))
-    if record.is_closed:
+    if state.bound.basis in _SEARCHES:
+        notes.append(_SEARCH_NOTE.format(_SEARCHES[state.bound.basis]))
+    if state.is_closed:
         return notes
-    if record.disproved:
-        basis = record.disproved[0].basis.value
+    if state.disproved:
+        basis = state.disproved[0].basis.value
         notes.append(f"A valid code lay below the bound from {basis}, so that was withdrawn.")
-    wrong = [error for error in record.failures if isinstance(error, RelaxationError)]
-    if wrong or (record.failures and not settings.deadline.passed):
-        error = (wrong or record.failures)[0]
+    wrong = [error for error in state.failures if isinstance(error, RelaxationError)]
+    if wrong or (state.failures and not settings.deadline.passed):
+        error = (wrong or state.failures)[0]
         notes.append(error.as_note if isinstance(error, backend.Failure) else str(error))
-    if record.doubts_scale or record.model.badly_scaled:
-        notes.append(rescaling(record.model))
+    if state.doubts_scale or state.model.badly_scaled:
+        notes.append(rescaling(state.model))
     return notes

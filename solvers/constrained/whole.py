@@ -13,10 +13,10 @@ from agecode.solvers.catalog import named_solver, ready_solver
 from agecode.solvers.cone import path
 from agecode.solvers.cone.infeasibility import no_code, refuse_if_infeasible
 from agecode.solvers.constrained.cheap_codes import cheap_codes, roundings, textbook_lengths
-from agecode.solvers.constrained.heuristics import Trials
+from agecode.solvers.constrained.heuristics import Heuristics
 from agecode.solvers.deadline import Deadline, OutOfTime
 from agecode.solvers.incumbent.gradient_bound import least_cost
-from agecode.solvers.incumbent.state import Basis, Bound, Record
+from agecode.solvers.incumbent.state import Basis, Bound, SearchState
 from agecode.solvers.incumbent.task import Task
 from agecode.solvers.integer import moment_search
 from agecode.solvers.integer.package_merge import whole_linear_gap
@@ -34,46 +34,46 @@ _RUGGED = 20  # codewords, from which a solver may not get past a poor start in 
 
 def search(task: Task, settings: Settings) -> None:
     """Without a user's terms a solver is the check on package-merge, and gets no help from it."""
-    record = task.record
+    state = task.state
     if task.terms.problem.has_own_terms and _is_settled_on_the_hull(task, settings):
         return
     solvers = _suited_solvers(task) if settings.solver == "auto" else [settings.solver]
     if settings.solver == "scip" and (term := beyond_second_order(task.terms, steps.centre(task))):
         raise UnsuitedError(f"The solver 'scip' does not take {term}. Use 'highs'.")
-    shannon = record.model.unknowns.point(task.terms.form.shannon_lengths())
-    record.claim(Bound(least_cost(task, shannon, None), Basis.CLOSED_FORM))
+    shannon = state.model.unknowns.point(task.terms.form.shannon_lengths())
+    state.claim(Bound(least_cost(task, shannon, None), Basis.CLOSED_FORM))
     if not task.terms.problem.has_own_terms:
         _search_with(solvers, task, settings)
         return
-    trials = Trials(record, task.terms, settings.deadline)
-    trials.try_codes(cheap_codes(task.terms.form, integer=True))
-    _use_real_optimum(task, trials, settings.deadline)
-    trials.try_neighbours()
+    heuristics = Heuristics(state, task.terms, settings.deadline)
+    heuristics.try_codes(cheap_codes(task.terms.form, integer=True))
+    _use_real_optimum(task, heuristics, settings.deadline)
+    heuristics.try_neighbours()
     if task.terms.form.p.size >= _RUGGED:
-        trials.try_neighbours_of(rounded_shannon(task.terms.form))
+        heuristics.try_neighbours_of(rounded_shannon(task.terms.form))
     _search_with(solvers, task, settings)
-    trials.try_neighbours()
-    if record.best is None:
+    heuristics.try_neighbours()
+    if state.incumbent is None:
         refuse_if_infeasible(task.terms, settings.deadline, whole_linear_gap)
 
 
 def _search_with(solvers: list[str], task: Task, settings: Settings) -> None:
     """Run the first of these solvers. One that stops short in good time hands over to the next."""
-    record = task.record
+    state = task.state
     for solver in solvers:
-        record.solver = solver
+        state.solver = solver
         method = scip.search if solver == "scip" else highs.search
         method(task, replace(settings, solver=solver))
-        if record.is_closed or settings.deadline.passed or solver == solvers[-1]:
+        if state.is_closed or settings.deadline.passed or solver == solvers[-1]:
             return
-        record.failures.clear()
+        state.failures.clear()
 
 
 def _is_settled_on_the_hull(task: Task, settings: Settings) -> bool:
     """Package-merge takes terms in the two moments. Under `auto` it may hand its work on."""
     if settings.solver not in ("auto", "package-merge"):
         return False
-    record = task.record
+    state = task.state
     problem = task.terms.problem
     terms = moment_terms(task.terms)
     if terms is None and settings.solver == "auto":
@@ -84,20 +84,20 @@ def _is_settled_on_the_hull(task: Task, settings: Settings) -> bool:
             "own, unless they depend on the lengths through their mean and second moment alone. "
             "Use 'highs'."
         )
-    record.solver = ready_solver("package-merge", problem).name
+    state.solver = ready_solver("package-merge", problem).name
     may_hand_over = settings.solver == "auto" and not named_solver("highs", problem).obstacle(
         problem
     )
     splits = _SPLITS_BEFORE_HANDING_OVER if may_hand_over else np.inf
     is_closed = moment_search.search(task, terms, settings.deadline, splits)
-    if is_closed and record.best is None and not record.bounds:
+    if is_closed and state.incumbent is None and not state.bounds:
         raise InfeasibleError(no_code(task.terms))
-    if may_hand_over and not record.is_closed and not settings.deadline.passed:
-        record.failures.clear()
+    if may_hand_over and not state.is_closed and not settings.deadline.passed:
+        state.failures.clear()
         return False
-    trials = Trials(record, task.terms, settings.deadline)
-    trials.try_codes(textbook_lengths(task.terms.form))
-    trials.try_neighbours(_NEIGHBOURS_OF_A_VERTEX)
+    heuristics = Heuristics(state, task.terms, settings.deadline)
+    heuristics.try_codes(textbook_lengths(task.terms.form))
+    heuristics.try_neighbours(_NEIGHBOURS_OF_A_VERTEX)
     return True
 
 
@@ -111,25 +111,25 @@ def _suited_solvers(task: Task) -> list[str]:
     return ["highs"] if beyond_second_order(task.terms, centre) else ["scip", "highs"]
 
 
-def _use_real_optimum(task: Task, trials: Trials, deadline: Deadline) -> None:
+def _use_real_optimum(task: Task, heuristics: Heuristics, deadline: Deadline) -> None:
     """Every whole code is a real one, so the real optimum gives a bound, and codes near it."""
     if deadline.passed or not task.terms.model.is_convex:
         return
     real = _over_real_lengths(task, Deadline(_SHARE_FOR_REAL_LENGTHS * deadline.remaining))
-    if real.best is not None:
-        trials.try_codes(roundings(task.terms.form, real.best.point.lengths))
-    elif task.record.best is None:
+    if real.incumbent is not None:
+        heuristics.try_codes(roundings(task.terms.form, real.incumbent.point.lengths))
+    elif task.state.incumbent is None:
         refuse_if_infeasible(task.terms, deadline, whole_linear_gap, boxes=1)
     for bound in real.bounds:
-        task.record.claim(replace(bound, beta=None, multipliers=()))
+        task.state.claim(replace(bound, beta=None, multipliers=()))
 
 
-def _over_real_lengths(task: Task, deadline: Deadline) -> Record:
+def _over_real_lengths(task: Task, deadline: Deadline) -> SearchState:
     """The cone path's record for the same terms.
 
     It is given the least denominator of whole codes, so its bounds speak of those alone.
     """
-    real = Record(task.terms.model.with_real_lengths())
+    real = SearchState(task.terms.model.with_real_lengths())
     settings = Settings("clarabel", deadline)
     # A failure loses a start and a bound. The integer search finds any error for itself.
     with suppress(SolverError, InfeasibleError, UnboundedError, OutOfTime):

@@ -18,7 +18,7 @@ from agecode.solvers import backend
 from agecode.solvers.compiled import Run
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.incumbent.remedies import rescaling
-from agecode.solvers.incumbent.state import Record
+from agecode.solvers.incumbent.state import SearchState
 from agecode.solvers.settings import Settings
 
 _log = logging.getLogger(__name__)
@@ -60,16 +60,16 @@ def _first_run(program: cp.Problem, deadline: Deadline) -> tuple[str, Run]:
 
 
 def offer_completed(
-    record: Record, terms: ScaledTerms | None, lengths: Floats, deadline: Deadline
+    state: SearchState, terms: ScaledTerms | None, lengths: Floats, deadline: Deadline
 ) -> bool:
     """Offer these lengths with the best values for the user's variables. Whether they are kept."""
-    model = record.model
+    model = state.model
     start = model.unknowns.point(lengths)
-    is_kept = record.offer(start)
+    is_kept = state.offer(start)
     if terms is None or not model.unknowns.own or not model.is_code(lengths):
         return is_kept
     has_known_cost = not model.ratio.has_own_variables
-    if has_known_cost and record.best is not None and model.cost(start) >= record.best.cost:
+    if has_known_cost and state.incumbent is not None and model.cost(start) >= state.incumbent.cost:
         return is_kept
     if model.broken_rule(start, model.rules_on_lengths):
         return is_kept
@@ -78,7 +78,7 @@ def offer_completed(
     except SolverError as error:  # this loses a candidate, and shows nothing
         _log.info("%s", error)
         return is_kept
-    return (point is not None and record.offer(point)) or is_kept
+    return (point is not None and state.offer(point)) or is_kept
 
 
 def check_given(problem: Problem, lengths: Floats) -> None:

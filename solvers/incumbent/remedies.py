@@ -7,21 +7,21 @@ from agecode.formulations.errors import SolverError, and_more
 from agecode.formulations.terms.model import MILD_SCALE, Model
 from agecode.formulations.terms.walking import dense
 from agecode.solvers import backend
-from agecode.solvers.incumbent.state import Record
+from agecode.solvers.incumbent.state import SearchState
 from agecode.solvers.settings import Settings
 
 _NAMED = 3
 
 
-def with_remedy(error: SolverError, record: Record, settings: Settings) -> SolverError:
+def with_remedy(error: SolverError, state: SearchState, settings: Settings) -> SolverError:
     """Any error but a solver's bare failure names its own."""
     if not isinstance(error, backend.Failure):
         return error
     return SolverError(f"{error} {_remedy(record, settings)}")
 
 
-def _remedy(record: Record, settings: Settings) -> str:
-    model = record.model
+def _remedy(state: SearchState, settings: Settings) -> str:
+    model = state.model
     problem = model.problem
     if settings.deadline.passed:
         return "Allow more time."
@@ -30,7 +30,7 @@ def _remedy(record: Record, settings: Settings) -> str:
         if problem.integer:
             return "Use the solver 'package-merge'."
         return f"Try the solver '{other}' or 'lambert'."
-    if model.badly_scaled or record.doubts_scale:
+    if model.badly_scaled or state.doubts_scale:
         return rescaling(model)
     if advice := _about_a_far_bound(model):
         return advice

@@ -51,7 +51,7 @@ NO_BOUND = Bound(-math.inf, Basis.CLOSED_FORM)
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
+class ValidPoint:
     """A valid point and its cost."""
 
     model: Model
@@ -83,14 +83,14 @@ class Candidate:
 
 
 @dataclass(eq=False)
-class Record:
+class SearchState:
     """The model judges each point that is offered. A valid one below a bound removes that bound.
 
     `doubts_scale` says that a bound was withheld, because a user's variable may be badly scaled.
     """
 
     model: Model
-    best: Candidate | None = None
+    incumbent: ValidPoint | None = None
     bounds: list[Bound] = field(default_factory=list)
     disproved: list[Bound] = field(default_factory=list)
     steps: list[Step] = field(default_factory=list)
@@ -98,7 +98,7 @@ class Record:
     doubts_scale: bool = False
     solver: str = "auto"  # the last one that took part
 
-    def judged(self, point: Point) -> Candidate | None:
+    def judged(self, point: Point) -> ValidPoint | None:
         """The point with its cost, or None if it is not valid."""
         if not self.model.is_code(point.lengths) or self.is_endless(point.lengths):
             return None
@@ -107,27 +107,27 @@ class Record:
         cost = self.model.cost(point)
         if not cost < math.inf or self.model.broken_rule(point):
             return None
-        return Candidate(self.model, point, cost)
+        return ValidPoint(self.model, point, cost)
 
     def offer(self, point: Point) -> bool:
         """Keep the point if it is valid and better than the best. Returns whether it is."""
-        if self.best is not None and not self.model.cost(point) < self.best.cost:
+        if self.incumbent is not None and not self.model.cost(point) < self.incumbent.cost:
             return False
         candidate = self.judged(point)
         return candidate is not None and self.keep(candidate)
 
-    def keep(self, candidate: Candidate) -> bool:
+    def keep(self, candidate: ValidPoint) -> bool:
         """The same for a point that has been judged. Of two that tie, the later wins."""
         self._withdraw([bound for bound in self.bounds if candidate.disproves(bound)])
-        if self.best is not None and not self._is_as_good(candidate, self.best):
+        if self.incumbent is not None and not self._is_as_good(candidate, self.incumbent):
             return False
-        self.best = candidate
+        self.incumbent = candidate
         return True
 
     def claim(self, bound: Bound) -> bool:
         """Keep the bound unless the best point disproves it. Returns whether it stands."""
         self.bounds.append(bound)
-        if self.best is not None and self.best.disproves(bound):
+        if self.incumbent is not None and self.incumbent.disproves(bound):
             self._withdraw([bound])
         return bound in self.bounds
 
@@ -139,7 +139,7 @@ class Record:
     def bound(self) -> Bound:
         """Of those that close the gap, the best with the least trusting basis. Else the best."""
         bounds = self.bounds or [NO_BOUND]
-        best = self.best
+        best = self.incumbent
         if best is None:
             return max(bounds, key=lambda bound: bound.cost)
         for basis in Basis:
@@ -151,7 +151,7 @@ class Record:
     @property
     def gap(self) -> float:
         """In the best candidate's unit."""
-        return math.inf if self.best is None else self.best.gap_to(self.bound)
+        return math.inf if self.incumbent is None else self.incumbent.gap_to(self.bound)
 
     @property
     def is_closed(self) -> bool:
@@ -164,7 +164,7 @@ class Record:
         is_uncapped = self.model.problem.form.upper == math.inf
         return bool((is_uncapped & (lengths > _LONGEST_PROVEN)).any())
 
-    def _is_as_good(self, new: Candidate, old: Candidate) -> bool:
+    def _is_as_good(self, new: ValidPoint, old: ValidPoint) -> bool:
         allowed = 4 * EPS * abs(old.cost)
         if not self.model.problem.integer and new.is_inside != old.is_inside:
             worth = _WORTH_OF_EXACTNESS * old.unit

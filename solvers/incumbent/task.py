@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from agecode.formulations.scaling.scaled_terms import ScaledTerms
-from agecode.solvers.incumbent.state import Record
+from agecode.solvers.incumbent.state import SearchState
 
 
 @dataclass(frozen=True, eq=False)
@@ -11,5 +11,5 @@ class Task:
     """`least_denominator` holds for every valid code. It turns a bound on p(θ) into one on θ."""
 
     terms: ScaledTerms
-    record: Record
+    state: SearchState
     least_denominator: float

@@ -84,7 +84,7 @@ def search(task: Task, terms: MomentTerms, deadline: Deadline, splits: float = m
 class _Search:
     def __init__(self, task: Task, terms: MomentTerms) -> None:
         self.terms = terms
-        self.record = task.record
+        self.state = task.state
         self.form = task.terms.form
         self.waiting: list[tuple[float, int, _Stretch]] = []
         self.order = itertools.count()
@@ -103,19 +103,19 @@ class _Search:
                     break
                 self._explore(stretch, bound)
         except SolverError as error:  # the stretch is still waiting, so its bound still counts
-            self.record.failures.append(error)
+            self.state.failures.append(error)
         least_waiting = self.waiting[0][0] if self.waiting else math.inf
-        best = math.inf if self.record.best is None else self.record.best.cost
+        best = math.inf if self.state.incumbent is None else self.state.incumbent.cost
         bound = min(least_waiting, best)
         if bound < math.inf:
-            self.record.claim(Bound(bound, Basis.HULL))
+            self.state.claim(Bound(bound, Basis.HULL))
         return not self._is_open()
 
     def _is_open(self) -> bool:
         return bool(self.waiting) and self.waiting[0][0] < self._to_beat()
 
     def _to_beat(self) -> float:
-        best = self.record.best
+        best = self.state.incumbent
         return math.inf if best is None else best.cost - _CLOSED * best.unit
 
     def _explore(self, stretch: _Stretch, bound: float) -> None:
@@ -128,13 +128,13 @@ class _Search:
         left = stretch.left
         right = stretch.right
         region = stretch.region
-        if halves := self._by_extremes(stretch, found):
-            self._branch(stretch, halves, found, bound)
+        if children := self._by_extremes(stretch, found):
+            self._branch(stretch, children, found, bound)
             return
         if left and right and not _is_below_chord(found, left, right):
             branches = split(self.form, left.lengths, right.lengths)
-            halves = [replace(stretch, branches=(*stretch.branches, each)) for each in branches]
-            self._branch(stretch, halves, found, bound)
+            children = [replace(stretch, branches=(*stretch.branches, each)) for each in branches]
+            self._branch(stretch, children, found, bound)
             return
         stretch = replace(stretch, step=4 * stretch.step) if left or right else stretch
         if found.c < LINEAR and region.low < found.m:
@@ -158,23 +158,23 @@ class _Search:
         region = stretch.region
         longest = float(found.lengths.max())
         shortest = float(found.lengths.min())
-        halves = []
+        children = []
         if self.terms.uses_longest and longest > region.longest[0]:
             ranges = (region.longest[0], longest - 1), (longest, region.longest[1])
-            halves = [replace(region, longest=each) for each in ranges]
+            children = [replace(region, longest=each) for each in ranges]
         elif self.terms.uses_shortest and shortest < region.shortest[1]:
             ranges = (region.shortest[0], shortest), (shortest + 1, region.shortest[1])
-            halves = [replace(region, shortest=each) for each in ranges]
-        return [replace(stretch, region=half) for half in halves]
+            children = [replace(region, shortest=each) for each in ranges]
+        return [replace(stretch, region=child) for child in children]
 
     def _branch(
-        self, stretch: _Stretch, halves: list[_Stretch], found: _Vertex, inherited: float
+        self, stretch: _Stretch, children: list[_Stretch], found: _Vertex, inherited: float
     ) -> None:
         """Each half starts afresh, at the slope of `found`. Lines that were known still hold."""
         self.splits += 1
         lines = _lines_of(stretch.left, stretch.right, found)
-        for half in halves:
-            fresh = _Stretch(half.branches, half.region, min(found.c, _STEEP), _STEP_IN_A_BRANCH)
+        for child in children:
+            fresh = _Stretch(child.branches, child.region, min(found.c, _STEEP), _STEP_IN_A_BRANCH)
             self._add(fresh, inherited, lines)
 
     def _add_part(self, stretch: _Stretch, inherited: float) -> None:
@@ -195,7 +195,7 @@ class _Search:
             )
         p = self.form.p
         lengths = cheapest_lengths(p, c, lower, upper, self.form.radix)
-        self.record.offer(Point(lengths))
+        self.state.offer(Point(lengths))
         return _Vertex(lengths, float(p @ lengths), float(p @ lengths**2), c)
 
     def _sortable(self) -> Mask:
@@ -205,7 +205,7 @@ class _Search:
         may_harm = any(each.sorting_may_raise for each in (terms.top, *terms.rules, *terms.domain))
         may_harm |= bottom.sorting_may_raise or bottom.sorting_may_lower
         is_sortable = np.full(self.form.p.size, not may_harm)
-        is_sortable &= self.record.model.ratio.sortable(self.form, self._to_beat())
+        is_sortable &= self.state.model.ratio.sortable(self.form, self._to_beat())
         return is_sortable
 
 

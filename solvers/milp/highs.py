@@ -49,9 +49,9 @@ def _seek_better_code(highs: "_Search", seconds: float) -> None:
     """
     choices: list[Options] = [{"presolve": "off", "time_limit": seconds}, {}]
     for options in cycle(choices):
-        best = highs.record.best
+        best = highs.state.incumbent
         highs.attempt(options)
-        if highs.record.best is best:
+        if highs.state.incumbent is best:
             return
 
 
@@ -60,7 +60,7 @@ class _Search:
 
     def __init__(self, task: Task, settings: Settings) -> None:
         self.task = task
-        self.record = task.record
+        self.state = task.state
         self.form = task.terms.form
         self.settings = settings
         self._thinned: ThinnedProgram | None = None
@@ -69,11 +69,11 @@ class _Search:
 
     @property
     def is_closed(self) -> bool:
-        best = self.record.best
+        best = self.state.incumbent
         if best is None or self._thinned is None:
             return False
         allowed = (_CLOSED + steps.unseen_cost(self.task)) * self._thinned.program.unit
-        return any(best.cost - bound.cost <= allowed for bound in self.record.bounds)
+        return any(best.cost - bound.cost <= allowed for bound in self.state.bounds)
 
     def attempt(self, options: Options) -> None:
         _log.info("highs: attempt with options %s", options)
@@ -92,12 +92,12 @@ class _Search:
         thinned = self._thinned
         assert thinned is not None
         program = thinned.program
-        if self.record.best is not None:
-            program.check_at(self.record.best.point.lengths)
-        found = thinned.solve(cost, settings, is_reached=self.record.best is not None)
+        if self.state.incumbent is not None:
+            program.check_at(self.state.incumbent.point.lengths)
+        found = thinned.solve(cost, settings, is_reached=self.state.incumbent is not None)
         lengths = found.lengths
         is_doubtful = found.has_tiny_coefficients
-        steps.record_step(
+        steps.claim_step(
             self.task, cost, lengths, found.least_p, program.unit, Basis.HIGHS, is_doubtful
         )
         self._seen[lengths.tobytes()] += 1
@@ -119,11 +119,11 @@ class _Search:
     def _has_left(self, program: IntegerProgram) -> bool:
         """Whether the best code is too far from where the program was scaled."""
         best = steps.centre(self.task)
-        growth = self.record.model.ratio.scale_at(best) / program.unit
+        growth = self.state.model.ratio.scale_at(best) / program.unit
         if not 1 / _RESCALE < growth < _RESCALE:
             return True
         moved = abs(float(self.form.p @ (best.lengths - program.centre.lengths)))
-        return len(self.record.steps) == 1 and moved > _MOVED
+        return len(self.state.steps) == 1 and moved > _MOVED
 
     def _built(self, depth: int) -> ThinnedProgram:
         steps.check_size(self.task, depth, "highs")

@@ -50,11 +50,11 @@ class _Search:
         lengths = program.tree.lengths_in(run.values)
         least_p = run.scip_bound * program.scale
         is_doubtful = _has_tiny_coefficients(task, run)
-        steps.record_step(task, cost, lengths, least_p, program.unit, Basis.SCIP, is_doubtful)
+        steps.claim_step(task, cost, lengths, least_p, program.unit, Basis.SCIP, is_doubtful)
         is_code = fits_under(lengths, radix)
         code = lengths if is_code else with_room(lengths, self.depth, radix)
         is_better = steps.offer(task, code, self.settings.deadline)
-        is_closed = task.record.gap <= _GOOD_GAP
+        is_closed = task.state.gap <= _GOOD_GAP
         if not is_code:
             self.depth *= 2
         goes_on = (is_better or not is_code) and not is_closed

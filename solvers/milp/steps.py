@@ -27,15 +27,15 @@ _RARE = 1e-8  # a symbol this rare can be several bits too long, unseen
 
 def centre(task: Task) -> Point:
     """Where a program is scaled."""
-    best = task.record.best
+    best = task.state.incumbent
     return starting_point(task.terms) if best is None else best.point
 
 
 def cost_to_beat(task: Task) -> float:
     """Before there is a valid code, any trial value will do."""
-    if task.record.best is not None:
-        return task.record.best.cost
-    model = task.record.model
+    if task.state.incumbent is not None:
+        return task.state.incumbent.cost
+    model = task.state.model
     cost = model.cost(model.unknowns.point(rounded_shannon(task.terms.form)))
     return cost if math.isfinite(cost) else 0.0
 
@@ -66,7 +66,7 @@ def unseen_cost(task: Task) -> float:
     return max(1.0, form.mean_weight) * _UNSEEN_COST * (form.p.size + spare)
 
 
-def record_step(
+def claim_step(
     task: Task,
     cost: float,
     lengths: Floats,
@@ -79,35 +79,35 @@ def record_step(
 
     Raises RelaxationError if the best code so far lies below it.
     """
-    record = task.record
-    model = record.model
+    state = task.state
+    model = state.model
     if model.unknowns.own and (model.badly_scaled or has_tiny_coefficients):
-        record.doubts_scale = True
+        state.doubts_scale = True
     else:
         unseen = unseen_cost(task) * unit
         inner = InnerBound(cost, least_p, DISPROOF * unit + unseen)
         bound = Bound(inner.on_ratio(task.least_denominator) - unseen, basis, inner=inner)
-        if not record.claim(bound):
+        if not state.claim(bound):
             raise RelaxationError(f"a valid code lies below the bound from {basis.value}")
     value = model.ratio.inner_value(centre(task).with_lengths(lengths), cost)
-    record.steps.append(Step(model.ratio.theta_at(cost), value / model.ratio.inner_unit, lengths))
-    _log.debug("%s: %r", basis.name.lower(), record.steps[-1])
+    state.steps.append(Step(model.ratio.theta_at(cost), value / model.ratio.inner_unit, lengths))
+    _log.debug("%s: %r", basis.name.lower(), state.steps[-1])
 
 
 def note_failure(task: Task, error: SolverError, basis: Basis) -> None:
     """Keep the error for the notes. A program that was seen to be wrong loses its bounds."""
     _log.info("%s", error)
-    task.record.failures.append(error)
+    task.state.failures.append(error)
     if isinstance(error, RelaxationError):
-        task.record.withdraw_all(basis)
+        task.state.withdraw_all(basis)
 
 
 def offer(task: Task, lengths: Floats, deadline: Deadline) -> bool:
     """Whether these lengths are the best valid code so far."""
-    record = task.record
-    model = record.model
+    state = task.state
+    model = state.model
     point = model.unknowns.point(lengths)
-    if record.is_endless(lengths) and not model.broken_rule(point, model.rules_on_lengths):
+    if state.is_endless(lengths) and not model.broken_rule(point, model.rules_on_lengths):
         shorter = np.minimum(lengths, lengths.max() // 10)
         refuse_if_falling(model, point.with_lengths(shorter), point)
-    return offer_completed(record, task.terms, lengths, deadline)
+    return offer_completed(state, task.terms, lengths, deadline)

@@ -76,14 +76,14 @@ class _RangeSearch:
 
     def run(self) -> Finding:
         choice = self.choice
-        rivals = np.inf
+        bound_at_other_k = np.inf
         waiting = [(0.0, choice.first, choice.last)]
         while waiting and not self.deadline.passed:
             bound, low, high = heapq.heappop(waiting)
             bound, split = self._bound(low, high, bound)
             _log.debug("k from %d to %d: at least %.12g", low, high, bound)
             if self._is_settled(low, bound):
-                rivals = min(rivals, bound)
+                bound_at_other_k = min(bound_at_other_k, bound)
             elif low == high and not self.deadline.passed:
                 self.solved[low] = self._solve(low)
             else:
@@ -93,10 +93,12 @@ class _RangeSearch:
         entropy = entropy_bounds(choice) if waiting else np.empty(0)
         for bound, low, high in waiting:
             least = entropy[low - choice.first : high - choice.first + 1].min()
-            rivals = min(rivals, max(bound, least))
+            bound_at_other_k = min(bound_at_other_k, max(bound, least))
         best = self._best_solution()
         others = [each.value - each.gap for k, each in self.solved.items() if k != best.k]
-        return Finding(best, float(min([rivals, *others])), "package-merge over ranges of k")
+        return Finding(
+            best, float(min([bound_at_other_k, *others])), "package-merge over ranges of k"
+        )
 
     def _is_settled(self, low: int, bound: float) -> bool:
         """A smaller k wins a tie, so there the bound must be strictly above the best."""

@@ -83,16 +83,18 @@ class KScan:
         if self.best is None:
             raise self._why_none()
         self._prune()
-        rivals = self.bound[self.k != self.best.k].min(initial=np.inf)
+        bound_at_other_k = self.bound[self.k != self.best.k].min(initial=np.inf)
         notes = map(_passed_over, islice(self.undefined.items(), _LISTED))
         best = replace(self.best, notes=(*self.best.notes, *notes))
-        return Finding(best, float(rivals), "the real-length optimum at other values of k")
+        return Finding(
+            best, float(bound_at_other_k), "the real-length optimum at other values of k"
+        )
 
     def adopt(self, finding: Finding) -> None:
         """Take over what another search found, so that only `fill_in` is left to do."""
-        self.bound = np.maximum(self.bound, min(finding.rivals, finding.best.lower_bound))
+        self.bound = np.maximum(self.bound, min(finding.bound_at_other_k, finding.best.lower_bound))
         self._record(finding.best)
-        settled = finding.rivals >= self._to_beat()
+        settled = finding.bound_at_other_k >= self._to_beat()
         self.outcome[(self.outcome == _Outcome.OPEN) & settled] = _Outcome.PRUNED
         self._prune()
 

@@ -257,8 +257,8 @@ def _least_of_curve(choice: Choice, curve: Floats, deadline: Deadline) -> Findin
     at = int((curve <= np.nanmin(curve) * (1 + TIE)).argmax())
     best = solve_by(choice.at(choice.first + at), "auto", deadline)
     unknown = np.isnan(curve)
-    rivals = entropy_bounds(choice)[unknown].min() if unknown.any() else np.inf
-    return Finding(best, float(rivals), "the entropy at other values of k")
+    bound_at_other_k = entropy_bounds(choice)[unknown].min() if unknown.any() else np.inf
+    return Finding(best, float(bound_at_other_k), "the entropy at other values of k")
 
 
 def _bounds(choice: Choice, curve: Floats) -> Floats:

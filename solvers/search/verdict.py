@@ -17,10 +17,10 @@ TIE = 4 * EPS  # ages this close, relative to their size, differ only by roundin
 
 @dataclass(frozen=True)
 class Finding:
-    """No other k has a code below `rivals`, and `basis` says what shows that."""
+    """No other k has a code below `bound_at_other_k`, and `basis` says what shows that."""
 
     best: Solution
-    rivals: float
+    bound_at_other_k: float
     basis: str
 
 
@@ -39,7 +39,7 @@ def verdict(choice: Choice, finding: Finding, solver: str, deadline: Deadline) -
     """The code at the best k by the solver that the user named."""
     best = _by_named_solver(finding.best, solver, deadline)
     best = replace(best, _min_coverage=choice.min_coverage)
-    gap = max(best.gap, best.value - TIE * abs(best.value) - finding.rivals)
+    gap = max(best.gap, best.value - TIE * abs(best.value) - finding.bound_at_other_k)
     tolerance = named_solver(best.solver, best.problem).tolerance_for(best.problem)
     if gap <= max(allowed_gap(best, tolerance), best.gap):
         return replace(best, gap=gap)

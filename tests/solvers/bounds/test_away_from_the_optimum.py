@@ -19,7 +19,7 @@ from agecode.solvers.cone.infeasibility import refuse_if_infeasible
 from agecode.solvers.constrained.denominator import least_denominator
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.incumbent.gradient_bound import least_cost
-from agecode.solvers.incumbent.state import Record
+from agecode.solvers.incumbent.state import SearchState
 from agecode.solvers.incumbent.task import Task
 from agecode.solvers.integer.package_merge import whole_linear_gap
 from agecode.solvers.search import integer_k, real_k
@@ -102,7 +102,7 @@ def test_the_closed_form_at_poor_codes(seed):
 def test_an_own_objectives_gap_at_every_small_code(objective):
     problem = ac.Problem([9, 4, 2], 1, objective=objective)
     terms, least = ScaledTerms(Model(problem)), ac.solve(problem).value
-    task = Task(terms, Record(terms.model), least_denominator(terms, None, Deadline()))
+    task = Task(terms, SearchState(terms.model), least_denominator(terms, None, Deadline()))
     for lengths in every_code(3, 5).astype(float):
         assert -math.inf < least_cost(task, Point(lengths), None) <= least + 1e-9
 

@@ -12,7 +12,7 @@ import agecode as ac
 from agecode.formulations.terms.attributes import Attributes
 from agecode.formulations.terms.model import Model
 from agecode.formulations.terms.point import Point
-from agecode.solvers.incumbent.state import Record
+from agecode.solvers.incumbent.state import SearchState
 
 from terms import exponential_penalty
 from witnesses import least_integer_age
@@ -85,10 +85,10 @@ def test_attributes_that_are_refused_by_name(variable, message):
 @pytest.mark.parametrize("value", [1, -0.5])
 def test_a_point_off_its_attributes_is_not_valid(value):
     z = cp.Variable(integer=True, nonpos=True)
-    record = Record(Model(replace(WHOLE, constraints=lambda c: [c.lengths <= 5 + z])))
+    state = SearchState(Model(replace(WHOLE, constraints=lambda c: [c.lengths <= 5 + z])))
     lengths = np.array([1.0, 2, 3, 4, 4])
-    assert record.judged(Point(lengths, (np.array(-1.0),))) is not None
-    assert record.judged(Point(lengths, (np.array(value),))) is None
+    assert state.judged(Point(lengths, (np.array(-1.0),))) is not None
+    assert state.judged(Point(lengths, (np.array(value),))) is None
 
 
 def test_a_matrix_must_be_as_symmetric_as_it_is_declared():

@@ -330,8 +330,8 @@ def test_auto_keeps_the_free_optimum_if_it_is_valid(monkeypatch, integer):
 @BOTH
 def test_a_cheap_code_withdraws_a_false_bound(monkeypatch, integer):
     def overconfident(task, settings):
-        task.record.best = task.record.judged(task.terms.model.unknowns.point(np.full(5, 7.0)))
-        task.record.claim(Bound(task.record.best.cost, Basis.HIGHS))
+        task.state.incumbent = task.state.judged(task.terms.model.unknowns.point(np.full(5, 7.0)))
+        task.state.claim(Bound(task.state.incumbent.cost, Basis.HIGHS))
 
     monkeypatch.setattr(highs if integer else path, "search", overconfident)
     if integer:  # only the neighbours of the answer are left to do it

@@ -15,7 +15,7 @@ from agecode.formulations.terms.expressions import RealLengths
 from agecode.formulations.terms.model import Model
 from agecode.formulations.terms.point import Point
 from agecode.solvers.dinkelbach import InnerBound
-from agecode.solvers.incumbent.state import Basis, Bound, Record
+from agecode.solvers.incumbent.state import Basis, Bound, SearchState
 from agecode.solvers.milp import highs, scip
 
 import far_models
@@ -124,13 +124,13 @@ def test_a_bound_above_zero_at_a_known_code_is_withdrawn(monkeypatch):
 
 
 def test_a_contradiction_at_any_theta_withdraws_every_bound_of_that_program():
-    record = Record(Model(CUBES))
+    state = SearchState(Model(CUBES))
     sound = Bound(60, Basis.HIGHS, inner=InnerBound(100, -40, 1e-6))
     false = Bound(50, Basis.HIGHS, inner=InnerBound(50, 29, 1e-6))  # the code has 78 − 50
     other = Bound(40, Basis.CLOSED_FORM)
-    assert all([record.claim(sound), record.claim(false), record.claim(other)])
-    record.offer(Point(np.array([2.0, 2, 2, 3, 3])))
-    assert (record.bounds, record.disproved) == ([other], [false])
+    assert all([state.claim(sound), state.claim(false), state.claim(other)])
+    state.offer(Point(np.array([2.0, 2, 2, 3, 3])))
+    assert (state.bounds, state.disproved) == ([other], [false])
 
 
 def variance(code):

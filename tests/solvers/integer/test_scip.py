@@ -35,8 +35,8 @@ def test_it_agrees_with_package_merge(seed, draw):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_seeded_models_without_any_cheap_code(monkeypatch, seed):
-    monkeypatch.setattr(whole.Trials, "try_codes", lambda *_: None)
-    monkeypatch.setattr(whole.Trials, "try_neighbours", lambda *_: None)
+    monkeypatch.setattr(whole.Heuristics, "try_codes", lambda *_: None)
+    monkeypatch.setattr(whole.Heuristics, "try_neighbours", lambda *_: None)
     model = Model.drawn(seed, integer=True)
     names = {each[0] for each in (model.objective, model.capped) if each}
     if names & {"growth", "soft longest", "logarithm"}:
@@ -177,8 +177,8 @@ def test_a_tiny_coefficient_on_a_free_variable_voids_its_bound():
 
 def test_whole_variables_under_a_cone_get_their_values():
     def rule(code):
-        halves = cp.Variable(5, integer=True)
-        return [code.lengths == 2 * halves, cp.norm(halves) <= 4]
+        children = cp.Variable(5, integer=True)
+        return [code.lengths == 2 * children, cp.norm(children) <= 4]
 
     solution = ac.solve(pump(constraints=rule))
     assert (solution.status, solution.lengths.tolist()) == ("optimal", [2, 2, 2, 4, 4])
