@@ -26,9 +26,10 @@ _LIMITS = ("min_length", "max_length")
 
 
 class Choice:
-    """The best k lies from `first` to `last`. `omitted` gives the reason for each other k.
+    """The problems of one search over k, and which values of k can work.
 
-    `design` holds the keywords of `Problem`. `base` is the problem at k = `first`.
+    The best k lies from `first` to `last`. `omitted` gives the reason for each other k. `design`
+    holds the keywords of `Problem`. `base` is the problem at k = `first`.
     """
 
     def __init__(
@@ -44,7 +45,7 @@ class Choice:
         refuse_streams(source, "k")
         self.source = source if isinstance(source, Source) else Source(source)
         self.family = PolicyFamily(alpha, empty_symbol, distinct_symbols("send", send))
-        self.family.at(len(self.source))
+        self.family.check_for(self.source)
         self.min_coverage = checks.number("The minimum coverage", min_coverage, 0, 1)
         self.first = 1
         self.last = len(self.source)
@@ -70,7 +71,7 @@ class Choice:
 
     @cached_property
     def in_bits(self) -> Problem:
-        """`base` for what needs only real lengths without limits: a digit is so many bits."""
+        """The problem `base` in bits, for what needs only real lengths without limits."""
         base = self.base
         bits = self.base.form.bits
         if base.radix == 2:
@@ -131,13 +132,13 @@ class Choice:
 
     @cached_property
     def probabilities(self) -> Floats:
-        """The source's, in that order."""
+        """The source's probabilities, in the order in which a growing k takes them."""
         p = self.source.probabilities
         return p[self.order] if self.family.send else p
 
     @property
     def coverage(self) -> Floats:
-        """Aligned with `k`."""
+        """The policy's coverage at each of `k`."""
         return self._coverage_by_k[self.first - 1 : self.last]
 
     @cached_property

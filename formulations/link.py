@@ -35,6 +35,8 @@ def _overhead_phrase(link: "Link") -> str:
 
 @dataclass(frozen=True)
 class Link:
+    """The link's speed, overhead, loss, duty cycle and radix."""
+
     bit_rate: float = _option(
         1,
         checks.positive,
@@ -87,7 +89,7 @@ class Link:
 
     @classmethod
     def checked(cls, holder: object) -> "Link":
-        """From the attributes of the same names."""
+        """The link made of the holder's attributes of the same names, each one checked."""
         values = {}
         for name, option in OPTIONS.items():
             values[name] = option.check(f"The {name.replace('_', ' ')}", getattr(holder, name))
@@ -97,7 +99,7 @@ class Link:
         return link
 
     def refuse_bit_rate(self) -> None:
-        """For a caller who has given one."""
+        """Raise InputError if this link cannot take the bit rate that the caller has given."""
         if self.radix != 2:
             raise InputError(
                 f"With a radix of {self.radix} the link sends digits, so give its speed as "
@@ -108,7 +110,7 @@ class Link:
 
     @property
     def digit(self) -> str:
-        """What lengths count."""
+        """The word for what lengths count: "bit" or "digit"."""
         return digit_name(self.radix)
 
     @property

@@ -18,7 +18,10 @@ Goal = Literal["age", "peak"] | Callable[[Any], Any]
 
 
 class Objective:
-    """`name` is what reports call it, and `attribute` where a solution or a run holds it."""
+    """Something that a problem can minimise.
+
+    `name` is what reports call it, and `attribute` where a solution or a run holds it.
+    """
 
     name: str
     attribute: str
@@ -26,7 +29,10 @@ class Objective:
 
 
 class Formula(Objective, ABC):
-    """p(θ) has the term `curvature` · s/2, and is in the `time_power`th power of a time."""
+    """An objective that is a formula in the moments of a packet's time: one of the two ages.
+
+    p(θ) has the term `curvature` · s/2, and is in the `time_power`th power of a time.
+    """
 
     least_value = 0.0
     curvature: float
@@ -54,7 +60,7 @@ class Formula(Objective, ABC):
 
     @abstractmethod
     def inner_mean_cost(self, m: Any, a: Any, rho: Any, excess: Any) -> Any:
-        """The c of that function's gradient."""
+        """The c in the gradient of `inner`, as `mean_cost` gives it for the age."""
 
     def least_excess(self, least_mean: Any, a: Any, rho: Any) -> Any:
         """A bound on every code with at least this mean, since s is at least m²."""
@@ -64,7 +70,7 @@ class Formula(Objective, ABC):
 
     @abstractmethod
     def sending_terms(self, rho: float, theta: float, cycle: float) -> tuple[float, float, float]:
-        """The slope and the reward of f, and the cycle by which they are divided."""
+        """The slope and the reward in a packet's cost, and the cycle by which both are divided."""
 
     @abstractmethod
     def sending_constant(self, slope: float, wait: float, floor: float) -> float:
@@ -76,7 +82,7 @@ class Formula(Objective, ABC):
 
     @abstractmethod
     def greatest_denominator(self, rho: float, value: float) -> float:
-        """That of any code below this value."""
+        """The greatest denominator that a code can have if its value is below this one."""
 
 
 class AverageAge(Formula):
@@ -165,14 +171,18 @@ OWN = Own()
 AGES: dict[Any, Formula] = {"age": AVERAGE_AGE, "peak": PEAK_AGE}
 
 
-def objective_named(goal: Any) -> Objective:
-    if callable(goal):
-        return OWN
-    if not (isinstance(goal, str) and goal in AGES):
+def check_objective(goal: Any) -> None:
+    """Raise InputError unless `goal` is the name of an age, or a callable."""
+    if not (callable(goal) or (isinstance(goal, str) and goal in AGES)):
         raise InputError(
             f"The objective must be 'age', 'peak' or, from Python, a callable, not {goal!r}."
         )
-    return AGES[goal]
+
+
+def objective_named(goal: Any) -> Objective:
+    """The objective that `goal` stands for."""
+    check_objective(goal)
+    return OWN if callable(goal) else AGES[goal]
 
 
 def __getattr__(name: str) -> type:

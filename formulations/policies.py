@@ -82,10 +82,7 @@ class HighestK(Policy):
     def __post_init__(self) -> None:
         k = checks.whole("k", self.k, 1)
         send = distinct_symbols("send", self.send)
-        if len(send) > k:
-            raise InputError(
-                f"{len(send)} symbols must be sent, but k is {k}; they count toward k."
-            )
+        _check_required(send, k)
         vars(self).update(k=k, send=send)
 
     def send_probabilities(self, source: Source) -> Floats:
@@ -221,12 +218,23 @@ class PolicyFamily:
         if self.alpha is not None and self.empty_symbol is not None:
             raise InputError("Choose either alpha or an empty symbol: each is a policy of its own.")
 
+    def check_for(self, source: Source) -> None:
+        """Raise InputError if alpha is out of range, or `send` has more symbols than the source."""
+        if self.alpha is not None:
+            checks.number("alpha", self.alpha, 0, 1)
+        _check_required(self.send, len(source))
+
     def at(self, k: int) -> Policy:
         if self.alpha is not None:
             return Randomized(k, self.alpha, send=self.send)
         if self.empty_symbol is not None:
             return EmptySymbol(k, self.empty_symbol == "reset", send=self.send)
         return HighestK(k, send=self.send)
+
+
+def _check_required(send: tuple[Hashable, ...], k: int) -> None:
+    if len(send) > k:
+        raise InputError(f"{len(send)} symbols must be sent, but k is {k}; they count toward k.")
 
 
 def sending_order(source: Source, send: Iterable[Hashable], k: int) -> Ints:

@@ -25,6 +25,7 @@ from agecode.formulations.objectives import (
     Formula,
     Goal,
     Objective,
+    check_objective,
     objective_named,
 )
 from agecode.formulations.policies import Policy, SendAll, Unsent
@@ -144,14 +145,17 @@ class Problem:
             raise InputError(f"integer must be True or False, not {self.integer!r}.")
         if self.constraints is not None and not callable(self.constraints):
             raise InputError("constraints must be a callable, like lambda code: [code.mean <= 3].")
-        objective_named(self.objective)
+        check_objective(self.objective)
         chances = _checked_chances(self.policy, self.source)
         self._refuse_unsupported()
         with np.errstate(under="ignore"):
             self._reduce(chances)
 
     def _refuse_unsupported(self) -> None:
-        """These need the mean length of the packets that reset an age, which is then not E[S]."""
+        """Raise InputError for options that do not go together.
+
+        These need the mean length of the packets that reset an age, which is then not E[S].
+        """
         options = {"a duty cycle": self.duty_cycle < 1, "the peak age": self.goal is PEAK_AGE}
         used = [option for option, is_used in options.items() if is_used]
         if isinstance(self.source, Streams):
@@ -257,12 +261,12 @@ class Problem:
 
     @property
     def goal(self) -> Objective:
-        """What `objective` names."""
+        """The `Objective` that `objective` names."""
         return objective_named(self.objective)
 
     @property
     def speed(self) -> float:
-        """The link's, in digits per unit of time."""
+        """The link's speed, in digits per unit of time."""
         return self.digit_rate or self.bit_rate
 
     @property

@@ -82,7 +82,7 @@ class ReducedForm:
         return self.age.inner_mean_cost(m, self.wait, self.mean_weight, excess)
 
     def theta_at(self, excess: float) -> float:
-        """θ is in plain bit times, whatever the duty cycle."""
+        """The θ of this excess, in plain bit times whatever the duty cycle."""
         return (self.floor + excess) / self.duty_cycle
 
     def excess_of(self, theta: Any) -> Any:
@@ -90,12 +90,12 @@ class ReducedForm:
 
     @property
     def inner_unit(self) -> float:
-        """Dividing p(θ) or β by this gives it in plain bit times too."""
+        """What p(θ) and β are divided by, to be in plain bit times."""
         return self.duty_cycle**self.age.time_power
 
     @cached_property
     def least_mean(self) -> float:
-        """No code has a smaller E[S]: entropy bounds it, and so do the minimum lengths."""
+        """A number that no code's E[S] is below, from the entropy and the minimum lengths."""
         entropy = -float(self.p @ np.log2(self.p)) / self.bits
         return self.overhead + max(entropy, float(self.p @ self.lower)) * (1 - 1e-9)
 
@@ -114,7 +114,7 @@ class ReducedForm:
 
     @property
     def bits(self) -> float:
-        """In one digit."""
+        """How many bits one digit holds."""
         return math.log2(self.radix)
 
     @property
@@ -129,14 +129,17 @@ class ReducedForm:
         return lengthen_to_kraft(lengths, self.upper, self.radix)
 
     def in_bits(self) -> "ReducedForm":
-        """With real lengths, another radix is only another unit."""
+        """The same form in bits. With real lengths, another radix is only another unit."""
         if self.radix == 2:
             return self
         names = "wait", "overhead", "lower", "upper", "floor"
         return replace(self, radix=2, **{name: getattr(self, name) * self.bits for name in names})
 
     def capped(self) -> "ReducedForm":
-        """A tangent that slopes down, however little, bounds nothing over lengths without end."""
+        """The same form, with no length above MAX_LENGTH.
+
+        A tangent that slopes down, however little, bounds nothing over lengths without end.
+        """
         return replace(self, upper=np.minimum(self.upper, MAX_LENGTH), limited=True)
 
     def clip(self, lengths: Floats) -> Floats:

@@ -19,7 +19,10 @@ def one_column(table: Any) -> Any:
 
 
 def listed_values(samples: Any) -> list[Hashable]:
-    """What pandas or a mask marks as missing is NaN. In a plain list, None is a value."""
+    """The samples as a list.
+
+    What pandas or a mask marks as missing is NaN. In a plain list, None is a value.
+    """
     samples = one_column(samples)
     try:
         values = list(samples.tolist() if hasattr(samples, "tolist") else samples)
@@ -31,7 +34,7 @@ def listed_values(samples: Any) -> list[Hashable]:
 
 
 def is_missing(value: Any) -> bool:
-    """NaN, NaT and pandas' NA: what is not equal to itself, and so cannot be a symbol."""
+    """Whether the value is NaN, NaT or pandas' NA, which is unequal to itself and no symbol."""
     try:
         return bool(value != value)
     except TypeError:

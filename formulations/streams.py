@@ -96,7 +96,7 @@ class Streams(Source):
     def _of_pairs(
         cls, pairs: Source, names: tuple[Hashable, ...], importance: ByStream | None
     ) -> "Streams":
-        """With exactly the weights of `pairs`."""
+        """The streams whose symbols and weights are exactly those of `pairs`."""
         streams = cls.__new__(cls)
         streams._fill(pairs.weights, pairs.symbols, names, importance)
         vars(streams).update(_samples=pairs._samples)
@@ -236,7 +236,7 @@ def _source_of(name: Hashable, weights: Any) -> Source:
 def _positive_numbers(
     what: str, given: ByStream | None, names: tuple[Hashable, ...]
 ) -> dict[Hashable, float]:
-    """One for each stream, and 1 where none is given."""
+    """A checked number for each stream, which is 1 where none is given."""
     numbers = {} if given is None else dict(_items(what, given))
     _refuse_strangers(what, numbers, names)
     return {

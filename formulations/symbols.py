@@ -75,7 +75,10 @@ def distinct_symbols(name: str, symbols: Iterable[Hashable]) -> tuple[Hashable, 
 
 
 def has_repeats(symbols: Sequence[Hashable]) -> bool:
-    """Sorting their hashes takes a fraction of the time and memory of a set."""
+    """Whether any symbol comes twice.
+
+    Sorting their hashes takes a fraction of the time and memory of a set.
+    """
     hashes = np.fromiter(map(hash, symbols), np.int64, len(symbols))
     hashes.sort()
     return bool((hashes[1:] == hashes[:-1]).any()) and len(set(symbols)) < len(symbols)
@@ -105,7 +108,7 @@ class LazySymbols(Collection[Any]):
         return symbol in self._store
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """As a plain tuple, so that no pickle depends on the store."""
+        """Pickle the symbols as a plain tuple, so that no pickle depends on the store."""
         return tuple, (tuple(self),)
 
 

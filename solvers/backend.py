@@ -63,7 +63,7 @@ class Failure(SolverError):
 
     @property
     def as_note(self) -> str:
-        """For a solve that has a code all the same."""
+        """The failure as a note, for a solve that has a code all the same."""
         return f"The solver '{self.solver}' could not go on: {self.cause}."
 
 
@@ -119,7 +119,10 @@ def _add_time_limit(options: dict[str, Any], settings: Settings) -> None:
 
 
 def _check_size(solver: str, data: dict[str, Any]) -> None:
-    """Clarabel holds a number for each pair of a semidefinite matrix's entries, or it aborts."""
+    """Raise SolverError if the compiled program is too large for this solver.
+
+    Clarabel holds a number for each pair of a semidefinite matrix's entries, or it aborts.
+    """
     sizes = cone_sizes(data)
     cones = len(sizes.second_order)
     if solver == "scip" and cones * coefficient_count(data) > _MAX_SCIP_WORK:
@@ -133,7 +136,10 @@ def _check_size(solver: str, data: dict[str, Any]) -> None:
 
 
 def _blames_options(message: str, options: Options) -> bool:
-    """The solvers' errors have no types for this. An older SCS does not even name the option."""
+    """Whether a solver's error message is about one of the user's options.
+
+    The solvers' errors have no types for this. An older SCS does not even name the option.
+    """
     is_unparsed = bool(options) and "parsing inputs" in message
     return is_unparsed or any(str(name) in message for name in options)
 

@@ -13,7 +13,10 @@ _CVXPY_TOLERANCE = 1e-6
 
 @dataclass(frozen=True)
 class Solver:
-    """`tolerance` is in bit times. A solver with a `package` runs through CVXPY."""
+    """One solver's name and limits.
+
+    `tolerance` is in bit times. A solver with a `package` runs through CVXPY.
+    """
 
     name: str
     integer: bool
@@ -22,11 +25,11 @@ class Solver:
     package: str | None = None
 
     def tolerance_for(self, problem: Problem) -> float:
-        """Under a user's terms it is the same whichever solver `auto` has taken."""
+        """The gap that `optimal` allows. Under a user's terms it is the same for all solvers."""
         return _CVXPY_TOLERANCE if problem.has_own_terms else self.tolerance
 
     def suits(self, problem: Problem) -> bool:
-        """Under a user's terms it may still refuse, once it has read them."""
+        """Whether it is for this kind of problem. It may still refuse a user's terms later."""
         takes_terms = self.package is not None or self.integer
         return self.integer == problem.integer and (takes_terms or not problem.has_own_terms)
 
@@ -79,21 +82,30 @@ def named_solver(name: str, problem: Problem) -> Solver:
     return default_solver(problem)
 
 
-def suited_solver(name: str, problem: Problem) -> Solver:
-    """The same, or an error if it is not for this kind of problem."""
+def check_suited(name: str, problem: Problem) -> None:
+    """Raise InputError if the named solver is not for this kind of problem."""
     check_problem(problem)
-    solver = named_solver(name, problem)
-    if mismatch := solver.mismatch(problem):
+    if mismatch := named_solver(name, problem).mismatch(problem):
         raise mismatch
-    return solver
+
+
+def check_ready(name: str, problem: Problem) -> None:
+    """Raise an error if the named solver is unsuited, missing, or given too large a problem."""
+    check_suited(name, problem)
+    if obstacle := named_solver(name, problem).obstacle(problem):
+        raise obstacle
+
+
+def suited_solver(name: str, problem: Problem) -> Solver:
+    """The named solver, once `check_suited` has passed it."""
+    check_suited(name, problem)
+    return named_solver(name, problem)
 
 
 def ready_solver(name: str, problem: Problem) -> Solver:
-    """The same, or an error if it is missing or the problem is too large for it."""
-    solver = suited_solver(name, problem)
-    if obstacle := solver.obstacle(problem):
-        raise obstacle
-    return solver
+    """The named solver, once `check_ready` has passed it."""
+    check_ready(name, problem)
+    return named_solver(name, problem)
 
 
 def check_problem(problem: Problem) -> None:
@@ -102,6 +114,6 @@ def check_problem(problem: Problem) -> None:
 
 
 def default_solver(problem: Problem) -> Solver:
-    """The first that takes every problem of this kind."""
+    """The first solver that takes every problem of this kind."""
     suited = (solver for solver in SOLVERS if solver.suits(problem))
     return next(solver for solver in suited if solver.package or not problem.has_own_terms)

@@ -12,13 +12,17 @@ _UNSEEN = 0.01  # of the updates
 
 
 def caveats_of(problem: Problem) -> list[str]:
+    """The notes that any solution of this problem gets."""
     source = problem.source
     found = [silence_caveat(problem), unseen_caveat(source.weights, source._samples)]
     return [each for each in found if each is not None]
 
 
 def silence_caveat(problem: Problem) -> str | None:
-    """The age rewards a fresh packet, whether or not the receiver learns anything from it."""
+    """A note if the receiver learns almost nothing from the packets, or None.
+
+    The age rewards a fresh packet, whether or not the receiver learns anything from it.
+    """
     if problem.ranks.size == 1:
         return "With k = 1 every packet carries the same value, so it tells the receiver nothing."
     if problem.policy.unsent == "drop":
@@ -30,7 +34,10 @@ def silence_caveat(problem: Problem) -> str | None:
 
 
 def unseen_caveat(counts: Floats, samples: int) -> str | None:
-    """Good and Turing: the share of the values seen once estimates that of those never seen."""
+    """A note if the samples are too few to have seen their source, or None.
+
+    Good and Turing: the share of the values seen once estimates that of those never seen.
+    """
     once = int(np.count_nonzero(counts == 1)) if samples else 0
     if once < max(_FEW_SEEN_ONCE, _UNSEEN * samples):
         return None

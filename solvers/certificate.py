@@ -166,7 +166,7 @@ def solution_with(problem: Problem, lengths: Any) -> Solution:
 
 
 def warn_of_order(problem: Problem, lengths: Any) -> None:
-    """If these lengths, which are valid, could as well be meant in the user's own order."""
+    """Warn if this list of valid lengths could as well be meant in the user's own order."""
     if hasattr(lengths, "items"):
         return
     values = _aligned(problem, lengths)
@@ -223,7 +223,7 @@ def _as_code(problem: Problem, lengths: Any) -> tuple[Floats, tuple[str, ...]]:
 
 
 def _may_be_a_rounded_code(lengths: Floats, form: ReducedForm) -> bool:
-    """Whether they would be a code with half a unit more in their last decimal."""
+    """Whether the lengths would be a code with half a unit more in their last decimal."""
     decimals = next((count for count in range(13) if (lengths.round(count) == lengths).all()), 0)
     if decimals < _FEWEST_DECIMALS:
         return False
@@ -246,9 +246,8 @@ def _aligned(problem: Problem, lengths: Any) -> Floats:
 
 
 def _in_order(problem: Problem, lengths: Mapping[Hashable, Any]) -> list[Any]:
-    for symbol in lengths:
-        problem.position(symbol)
-    for symbol in problem.symbols:
-        if symbol not in lengths:
+    by_position = {problem.position(symbol): length for symbol, length in lengths.items()}
+    for position, symbol in enumerate(problem.symbols):
+        if position not in by_position:
             raise InputError(f"The symbol {symbol!r} is sent, but no length is given for it.")
-    return [lengths[symbol] for symbol in problem.symbols]
+    return [by_position[position] for position in range(len(by_position))]

@@ -11,6 +11,8 @@ class OutOfTime(Exception):
 
 
 class Deadline:
+    """The moment at which so many seconds from now have passed. None means never."""
+
     def __init__(self, seconds: float | None = None) -> None:
         limit = math.inf if seconds is None else checks.number("The time limit", seconds, 0)
         self._end = time.monotonic() + limit

@@ -35,7 +35,7 @@ class Minimiser:
 def root_of(
     p: Callable[[float], Minimiser], theta: float, deadline: Deadline, unit: float = 1.0
 ) -> float:
-    """From `theta` down to the root of p(θ), or as far as the deadline allows.
+    """The root of p(θ), approached from `theta` as far as the deadline allows.
 
     A bit of length moves θ by about `unit`.
     """
@@ -65,7 +65,7 @@ class InnerBound:
     doubt: float
 
     def on_ratio(self, least_denominator: float) -> float:
-        """What no code's ratio is below. A positive p(θ) shows only that all are above θ."""
+        """A number that no code's ratio is below. A positive p(θ) shows only θ itself."""
         return self.theta + min(0.0, self.least) / max(least_denominator, TINY)
 
     def is_contradicted_by(self, inner_value: float, denominator: float) -> bool:

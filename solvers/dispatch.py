@@ -80,6 +80,7 @@ def solve(
 def solve_by(
     problem: Problem, name: str, deadline: Deadline, options: Mapping[str, Any] | None = None
 ) -> Solution:
+    """`solve` under a deadline that others may share, and without the caveats for a user."""
     with np.errstate(under="ignore"):
         if name == "auto" and not options and suited_solver(name, problem).package:
             from agecode.solvers.constrained.automatic import chosen_answer  # which imports CVXPY

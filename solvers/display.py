@@ -61,7 +61,7 @@ def _tables(problem: Problem, lengths: Floats | Ints) -> list[list[Row]]:
 
 
 def _stream_rows(problem: Problem, streams: Streams, lengths: Floats | Ints) -> list[Row]:
-    """The chance is that of an update of the stream, whatever the policy."""
+    """A row for each stream, with the chance that an update of it is sent, and its age."""
     sent = streams.totals(problem.send_probabilities * streams.probabilities)
     chances = streams.named(sent / streams.totals(streams.probabilities))
     ages = problem.ages_of(lengths.astype(float))

@@ -17,5 +17,5 @@ class Settings:
     options: Options = field(default_factory=dict)
 
     def with_defaults(self, defaults: Options) -> "Settings":
-        """The user's own options always win over ours."""
+        """The same settings with these options too. The user's own always win over ours."""
         return replace(self, options={**defaults, **self.options})

@@ -150,7 +150,7 @@ class Solution:
 
     @property
     def blocked_share(self) -> float:
-        """Poisson arrivals find the link busy for the share of the time that it is."""
+        """The share of the updates that find the link busy, which is that of the time too."""
         form = self.problem.form
         busy = form.moments(self.lengths.astype(float))[0]
         return busy / (busy + form.wait) if busy else 0.0

@@ -130,7 +130,10 @@ class Points:
 def assembled(
     over: Literal["k", "alpha"], points: Points, best: Solution, omitted: Iterable[Omission]
 ) -> Sweep:
-    """The one of k and alpha that is not swept is the best solution's, at every point."""
+    """The sweep with these points.
+
+    The one of k and alpha that is not swept is the best solution's, at every point.
+    """
     count = points.values.size
     k = np.broadcast_to(best.k, count)
     alpha = np.broadcast_to(getattr(best.problem.policy, "alpha", 0.0), count)

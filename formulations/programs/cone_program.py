@@ -106,13 +106,13 @@ def starting_point(terms: ScaledTerms) -> Point:
 
 
 def users_code_of(problem: Problem) -> Code:
-    """What `Problem.code` returns."""
+    """The problem's real lengths on the user's own variables, for `Problem.code`."""
     terms = _on_users_variables(Model(problem, with_objective=False, keep_parameters=True))
     return Code(terms, starting_point(terms))
 
 
 def users_program_of(problem: Problem) -> ThetaProgram:
-    """What `Problem.program` returns."""
+    """The problem's p(θ) on the user's own variables, for `Problem.program`."""
     model = Model(problem, keep_parameters=True)
     model.check_continuous()
     terms = _on_users_variables(model)

@@ -20,7 +20,7 @@ _HOMOGENEOUS |= {"sum_largest", "geo_mean", "geomean", "lambda_max", "sigma_max"
 
 
 def balanced(term: Term, unknowns: Unknowns, centre: Point) -> Term:
-    """The same function, well scaled near `centre`."""
+    """The term, rewritten so that its cones hold numbers near one around `centre`."""
     return rewritten(term, lambda part: _balanced_part(part, unknowns, centre), _is_affine)
 
 
@@ -66,7 +66,7 @@ def _shifted(term: cp.Expression, unknowns: Unknowns, centre: Point) -> cp.Expre
 
 
 def _size(arguments: list[cp.Expression], unknowns: Unknowns, centre: Point) -> float:
-    """Their greatest value, or their greatest change for a bit where they are near zero."""
+    """The arguments' greatest value, or their change for a bit where they are near zero."""
     step = np.linspace(_STEP / 2, _STEP, centre.lengths.size)
     here = entries_of(arguments, unknowns.values_at(centre))
     there = entries_of(arguments, unknowns.values_at(centre.with_lengths(centre.lengths + step)))

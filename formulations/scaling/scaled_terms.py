@@ -55,12 +55,13 @@ class Part:
 
 
 class ScaledTerms:
-    """Raises InfeasibleError where arithmetic alone shows that no code meets the constraints.
+    """A model's constraints in bits, with the length limits read off.
 
-    `form` is the problem's reduced form with the length limits that they imply. `own` stands for
-    the user's variables in programs: by default copies, so that theirs are left alone. `only`
-    keeps just the constraints at those positions. `check_time` is called before each rule is read,
-    and may raise.
+    Raises InfeasibleError where arithmetic alone shows that no code meets the constraints. `form`
+    is the problem's reduced form with the length limits that they imply. `own` stands for the
+    user's variables in programs: by default copies, so that theirs are left alone. `only` keeps
+    just the constraints at those positions. `check_time` is called before each rule is read, and
+    may raise.
     """
 
     def __init__(
@@ -108,7 +109,7 @@ class ScaledTerms:
         return substituted(balanced(term, unknowns, centre), stand_ins)
 
     def _part(self, rule: Rule, lower: Floats, upper: Floats) -> Part:
-        """Narrows `lower` and `upper` to the limits that the rule sets."""
+        """The rule as solvers get it. It also narrows `lower` and `upper` to the rule's limits."""
         if rule.constraint.size == 0:
             return Part(rule, np.arange(0), np.ones(0), np.zeros(0), np.zeros(0, bool))
         measured = self.model.row_units(rule)
@@ -170,7 +171,7 @@ class ScaledTerms:
 
 
 def _plain(rule: Rule) -> Rule:
-    """With max(x) <= b written as x <= b."""
+    """The rule, with max(x) <= b written as x <= b."""
     if rule.is_affine or not rule.is_inequality:
         return rule
     return replace(rule, constraint=entries_under_max(rule.constraint.expr) <= 0)

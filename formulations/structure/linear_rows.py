@@ -17,10 +17,11 @@ from agecode.formulations.terms.walking import with_arguments
 
 @dataclass(frozen=True, eq=False)
 class LinearRow:
-    """slopes · lengths[positions] + mean · E[length] + second · E[length²] <= or == limit.
+    """One row of a user's constraint, as numbers.
 
-    `rounding` is the error of working it out in floats, and `tolerance` how far beyond that a
-    solver's real lengths may miss it.
+    slopes · lengths[positions] + mean · E[length] + second · E[length²] <= or == limit. `rounding`
+    is the error of working it out in floats, and `tolerance` how far beyond that a solver's real
+    lengths may miss it.
     """
 
     name: str
@@ -35,7 +36,10 @@ class LinearRow:
 
 
 def linear_rows(terms: ScaledTerms) -> list[LinearRow]:
-    """All but those that limit one length, which are in `terms.form`. Other terms are refused."""
+    """The rows of the constraints, in order. Raises InputError for a term that is not linear.
+
+    Rows that limit one length are left out, because `terms.form` has those.
+    """
     model = terms.model
     for rule in model.rules:
         if model.unknowns.own_in(rule.constraint):

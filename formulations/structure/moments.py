@@ -33,7 +33,7 @@ class _NotOfMoments(Exception):
 
 
 class Summary(NamedTuple):
-    """All that these terms see of a code. Each field has an entry for each of many codes."""
+    """The moments and extreme lengths of some codes. Each field has an entry for each code."""
 
     m: Floats
     s: Floats
@@ -56,9 +56,10 @@ class Function:
 
 @dataclass(frozen=True)
 class MomentTerms:
-    """Minimise `top` / `bottom` where each of `rules` is at most zero.
+    """A model whose terms see only the two moments and the extreme lengths.
 
-    `domain` holds those of the rules without which the other functions have no value. It is affine.
+    Minimise `top` / `bottom` where each of `rules` is at most zero. `domain` holds those of the
+    rules without which the other functions have no value. It is affine.
     """
 
     top: Function
@@ -70,7 +71,10 @@ class MomentTerms:
 
 
 def moment_terms(terms: ScaledTerms) -> MomentTerms | None:
-    """None unless the objective, and all constraints but length limits, are of the two moments."""
+    """The model as functions of the two moments, or None.
+
+    None unless the objective, and all constraints but length limits, are of the two moments.
+    """
     model = terms.model
     parts = [part for part in terms.parts if not part.is_limit.all()]
     if model.unknowns.own or not all(map(_is_one_row, parts)):
@@ -98,7 +102,7 @@ def _is_one_row(part: Part) -> bool:
 
 
 def _rows(part: Part, code: RealLengths) -> list[Function]:
-    """In bits. An equality gives two."""
+    """A constraint as functions that must be at most zero, in bits. An equality gives two."""
     row = part.rule.constraint.expr / part.units[0]
     slack = part.rounding[0] + (0 if part.rule.is_domain else _SLACK)
     sides = [row] if part.rule.is_inequality else [row, -row]
@@ -106,7 +110,10 @@ def _rows(part: Part, code: RealLengths) -> list[Function]:
 
 
 def _age(form: ReducedForm) -> Function:
-    """Sorting can raise the average age of a poor code. The search has its own test for that."""
+    """The age's excess as a function of the moments.
+
+    Sorting can raise the average age of a poor code. The search has its own test for that.
+    """
     h = form.overhead
 
     def excess(codes: Summary) -> Floats:
@@ -154,7 +161,7 @@ def _quotient(term: cp.quad_over_lin, code: RealLengths) -> Function:
 
 
 def _extreme(term: cp.max | cp.min, code: RealLengths) -> Function:
-    """The greatest or the least of a · length + b, for one positive a and one b."""
+    """The max or min of a · length + b, for one positive a and one b, as a function."""
     (entries,) = term.args
     count = code.probabilities.size
     if not (entries.is_affine() and entries.shape == (count,)):
@@ -190,7 +197,7 @@ def _composed(
 
 
 def _fitted(term: cp.Expression, code: RealLengths) -> Function | None:
-    """The term as a s + b m + c, if it is that.
+    """The term as the function a s + b m + c, or None if it is not that.
 
     Two polynomials that differ do so at almost every point, so random lengths settle it.
     """
@@ -213,12 +220,15 @@ def _fitted(term: cp.Expression, code: RealLengths) -> Function | None:
 
 
 def _is_polynomial(part: cp.Expression) -> bool:
-    """CVXPY also calls Huber's function quadratic."""
+    """Whether a part that CVXPY calls quadratic is so. Huber's function is not."""
     return not isinstance(part, cp.huber)
 
 
 def _polynomial(a: float, b: float, c: float) -> Function:
-    """For each unit that sorting takes off m, it takes the sum of two lengths off s: 3 or more."""
+    """The function a s + b m + c, with what sorting a code can do to it.
+
+    For each unit that sorting takes off m, it takes the sum of two lengths off s: 3 or more.
+    """
     at_least_sum = 3 * a + b
     return Function(
         lambda codes: a * codes.s + b * codes.m + c,

@@ -38,23 +38,12 @@ class Attributes:
 
     @classmethod
     def of(cls, variable: cp.Variable) -> "Attributes":
-        """Raises InputError if we do not understand the combination, or no value has it."""
+        """The attributes of a variable that `check_attributes` has passed."""
         names = frozenset(name for name, value in variable.attributes.items() if _is_set(value))
-        listed = " and ".join(sorted(names))
-        if not any(names <= understood for understood in _UNDERSTOOD):
-            raise InputError(
-                f"The variable '{variable.name()}' has the attributes {listed}, which we cannot "
-                "check together. Keep one of them, and write the others as constraints."
-            )
         is_whole = _entries(variable, "integer") | _entries(variable, "boolean")
         lower, upper = _limits(variable, names)
         lower = np.where(is_whole, np.ceil(lower), lower)
         upper = np.where(is_whole, np.floor(upper), upper)
-        if not (lower <= upper).all():
-            raise InputError(
-                f"The variable '{variable.name()}' has the attributes {listed}, which no value "
-                "meets."
-            )
         return cls(names, lower, upper, is_whole)
 
     def nearest(self, value: Any) -> Array:
@@ -84,6 +73,20 @@ class Attributes:
         if self.names & (_SYMMETRIC | {"hermitian"}) and (value != _adjoint(value)).any():
             return False
         return bool((is_within & is_whole_enough).all())
+
+
+def check_attributes(variable: cp.Variable) -> None:
+    """Raise InputError if we do not understand the variable's attributes, or no value has them."""
+    attributes = Attributes.of(variable)
+    listed = " and ".join(sorted(attributes.names))
+    subject = f"The variable '{variable.name()}' has the attributes {listed}"
+    if not any(attributes.names <= understood for understood in _UNDERSTOOD):
+        raise InputError(
+            f"{subject}, which we cannot check together. Keep one of them, and write the others "
+            "as constraints."
+        )
+    if not (attributes.lower <= attributes.upper).all():
+        raise InputError(f"{subject}, which no value meets.")
 
 
 def is_whole_variable(variable: cp.Variable) -> bool:

@@ -20,7 +20,7 @@ _PROBE = 1e-9  # the relative move by which a curved function's sensitivity is m
 
 @dataclass(frozen=True, eq=False)
 class Evaluated:
-    """`size` is what `value` would be if none of its terms cancelled."""
+    """An expression's `value`, and its `size`: what that would be if no terms cancelled."""
 
     value: Array
     size: Array
@@ -40,7 +40,7 @@ class Entries:
 
 
 def entries_of(expressions: Iterable[cp.Expression], values: Values) -> Entries:
-    """Those of all the expressions, one after another."""
+    """The entries of all these expressions at `values`, one expression after another."""
     with np.errstate(all="ignore"):
         results = [evaluated(expression, values) for expression in expressions]
     flat = np.concatenate([np.ravel(dense(each.value), order="F") for each in results])
@@ -51,6 +51,7 @@ def entries_of(expressions: Iterable[cp.Expression], values: Values) -> Entries:
 
 
 def values_of(expression: cp.Expression, values: Values) -> Floats:
+    """The expression's entries at `values`, as a flat array."""
     return entries_of([expression], values).values
 
 
@@ -77,7 +78,10 @@ def evaluated_parts(term: cp.Expression, values: Values) -> dict[int, Evaluated]
 
 
 def _curved(term: cp.Expression, arguments: list[Evaluated]) -> Evaluated:
-    """A function passes on the rounding of its arguments, in proportion to its slope."""
+    """The value and size of a function that is not affine.
+
+    A function passes on the rounding of its arguments, in proportion to its slope.
+    """
     exact = []
     moved = []
     for argument, result in zip(term.args, arguments, strict=True):

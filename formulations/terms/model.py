@@ -43,7 +43,10 @@ MILD_SCALE = 1e7  # a variable is well scaled if one bit is worth from 1/this to
 
 
 class Model:
-    """`written` is the user's list of constraints, and `rules` holds those and their domains."""
+    """A problem's terms as written, which judge each point and give its cost.
+
+    `written` is the user's list of constraints, and `rules` holds those and their domains.
+    """
 
     def __init__(
         self, problem: Problem, with_objective: bool = True, keep_parameters: bool = False
@@ -65,7 +68,7 @@ class Model:
 
     @cached_property
     def rules_on_lengths(self) -> list[Rule]:
-        """Those without a variable of the user's own."""
+        """The rules that have no variable of the user's own."""
         return [rule for rule in self.rules if not self.unknowns.own_in(rule.constraint)]
 
     @property
@@ -85,7 +88,7 @@ class Model:
         return real
 
     def check_continuous(self) -> None:
-        """Real lengths need a convex problem."""
+        """Raise InputError if a term would not be convex with real lengths."""
         for index, constraint in enumerate(self.written):
             check_continuous(f"constraints[{index}]", constraint)
         for top in self.ratio.numerators:
@@ -96,7 +99,7 @@ class Model:
             return self.ratio.cost(point)
 
     def is_code(self, lengths: Floats) -> bool:
-        """Whether they meet Kraft's inequality and the problem's own limits."""
+        """Whether the lengths meet Kraft's inequality and the problem's own limits."""
         form = self.problem.form
         if not ((form.lower <= lengths) & (lengths <= form.upper)).all():
             return False
@@ -125,7 +128,10 @@ class Model:
         return greatest
 
     def tolerance(self, rule: Rule) -> float:
-        """In bits. A function gives a wrong number just outside its domain, so that has none."""
+        """The bits by which a valid point may miss this rule.
+
+        A domain has none, because a function gives a wrong number just outside it.
+        """
         if rule.is_domain and rule.is_inequality:
             return 0.0
         is_exact = self.problem.integer and not self.unknowns.own_in(rule.constraint)

@@ -43,7 +43,10 @@ class Unknowns:
         return values
 
     def point(self, lengths: Floats, own: list[Array] | None = None) -> Point:
-        """Own values are ones unless given, and are moved onto attributes such as `boolean`."""
+        """A point with these lengths.
+
+        Own values are ones unless given, and are moved onto attributes such as `boolean`.
+        """
         if own is None:
             own = [np.ones(variable.shape) for variable in self.own]
         pairs = zip(self.attributes, own, strict=True)
@@ -56,7 +59,7 @@ class Unknowns:
 
     @cached_property
     def attributes(self) -> list[Attributes]:
-        """Those of each of the user's variables. Raises InputError if we cannot check them."""
+        """The attributes of each of the user's variables."""
         return [Attributes.of(variable) for variable in self.own]
 
     def own_in(self, term: cp.Expression | cp.Constraint) -> list[int]:

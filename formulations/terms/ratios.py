@@ -29,9 +29,10 @@ Move = Callable[[cp.Expression], cp.Expression]  # writes a user's term on a pro
 
 @dataclass(frozen=True, eq=False)
 class Inner:
-    """numerator − θ denominator is `scale` times `expression`, which a bit moves by about one.
+    """The objective of p(θ), scaled for a solver.
 
-    `unit` is the cost that the program was scaled to count as one.
+    numerator − θ denominator is `scale` times `expression`, which a bit moves by about one. `unit`
+    is the cost that the program was scaled to count as one.
     """
 
     expression: cp.Expression
@@ -267,7 +268,7 @@ class OwnRatio(Ratio):
         return self
 
     def better_start(self, shannon: Point, flat: Point) -> Point:
-        """The one that costs less. Under a steep penalty on long codewords that is the flat one."""
+        """The start that costs less. Under a steep penalty on long codewords that is `flat`."""
         return min(shannon, flat, key=self.cost)
 
     def sortable(self, form: ReducedForm, to_beat: float) -> bool:

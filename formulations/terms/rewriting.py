@@ -57,7 +57,7 @@ def folded(term: Term) -> Term:
 
 
 def is_constant_part(part: Term) -> bool:
-    """Whether it is an expression without a variable."""
+    """Whether the part is an expression without a variable."""
     return isinstance(part, cp.Expression) and not part.variables()
 
 
@@ -95,7 +95,7 @@ def own_domain(part: Term) -> list[cp.Constraint]:
 
 
 def without_indicators(term: Term) -> Term:
-    """An indicator is zero in its domain, and `domain_of` gives that."""
+    """The term with zero for each indicator. `domain_of` gives the indicator's conditions."""
 
     def zero_if_indicator(part: Term) -> Term:
         return cp.Constant(0) if isinstance(part, cp.transforms.indicator) else part
@@ -118,7 +118,10 @@ def entries_under_max(expression: cp.Expression) -> cp.Expression:
 
 
 def loosened(constraint: cp.Constraint, by: cp.Expression | float) -> list[cp.Constraint]:
-    """Constraints that every point meets once `by` is large enough. None for an unknown kind."""
+    """The constraint, loosened so that every point meets it once `by` is large enough.
+
+    It comes as a list, which is empty for a kind of constraint that we cannot loosen.
+    """
     if isinstance(constraint, Inequality):
         return [constraint.expr <= by]
     if isinstance(constraint, Equality):
@@ -172,7 +175,10 @@ def _is_long_repeated_sum(part: cp.Expression, copies: float) -> bool:
 
 
 def with_sign_of(term: cp.Expression, stand_in: cp.Expression) -> cp.Expression:
-    """CVXPY's rules of convexity may have needed the sign of what is replaced."""
+    """The stand-in, declared to have the term's sign.
+
+    CVXPY's rules of convexity may have needed the sign of what is replaced.
+    """
     if term.is_nonneg():
         return nonneg_wrap(stand_in)
     return nonpos_wrap(stand_in) if term.is_nonpos() else stand_in

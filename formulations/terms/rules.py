@@ -30,7 +30,7 @@ class Rule:
 
     @property
     def has_rows(self) -> bool:
-        """Whether it is written with <= or ==, and not as a cone."""
+        """Whether the rule is written with <= or ==, and not as a cone."""
         return isinstance(self.constraint, Equality | Inequality)
 
     @property
@@ -42,12 +42,12 @@ class Rule:
         return self.has_rows and self.constraint.expr.is_affine()
 
     def entries(self, values: Values) -> Entries:
-        """Its rows, as the left side less the right. For a cone, the entries of all its sides."""
+        """The rule's rows, as the left side less the right. For a cone, all its sides' entries."""
         sides = [self.constraint.expr] if self.has_rows else self.constraint.args
         return entries_of(sides, values)
 
     def misses(self, values: Values) -> Entries:
-        """For each row, how far it is broken; zero or less if it is met. A cone is one row."""
+        """How far each row is broken; zero or less if it is met. A cone is one row."""
         entries = self.entries(values)
         size = entries.size
         if self.is_inequality:
@@ -62,22 +62,23 @@ class Rule:
         return Entries(np.where(np.isnan(misses), np.inf, misses), size)
 
     def holds(self, values: Values) -> bool:
-        """Whether nothing but rounding breaks it."""
+        """Whether the rule is met at these values, but for rounding."""
         misses = self.misses(values)
         return bool((misses.values <= misses.rounding).all())
 
 
 def rules_of(constraint: cp.Constraint, index: int) -> list[Rule]:
-    """The constraint itself, and then the conditions of its domain."""
+    """The rules of the user's `constraints[index]`: itself, and then those of its domain."""
     return [Rule(_as_rows(without_indicators(constraint)), index), *domain_rules(constraint, index)]
 
 
 def domain_rules(term: cp.Expression | cp.Constraint, index: int | None) -> list[Rule]:
+    """The conditions under which the term has a value, as rules."""
     return [Rule(_as_rows(without_indicators(each)), index, True) for each in domain_of(term)]
 
 
 def _as_rows(constraint: cp.Constraint) -> cp.Constraint:
-    """CVXPY's other spellings of <= and ==. A complex equality is two real ones."""
+    """The constraint with <= or == for CVXPY's other spellings, and with real sides."""
     if isinstance(constraint, NonNeg):
         return constraint.args[0] >= 0
     if isinstance(constraint, Zero):
@@ -89,7 +90,10 @@ def _as_rows(constraint: cp.Constraint) -> cp.Constraint:
 
 
 def _outside_cone(cone: cp.Constraint, values: Values) -> Floats:
-    """For two of the cones CVXPY would call a solver, which is too coarse for a check."""
+    """How far the values lie outside the cone.
+
+    For two of the cones CVXPY would call a solver, which is too coarse for a check.
+    """
     with np.errstate(all="ignore"):
         if not isinstance(cone, ExpCone | PowCone3D):
             sides = [cp.Constant(evaluated(side, values).value) for side in cone.args]

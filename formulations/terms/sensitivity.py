@@ -36,14 +36,17 @@ def change_per_bit(measure: Measure, lengths: Floats) -> Floats:
 
 
 def local_change_per_bit(measure: Measure, lengths: Floats) -> Floats:
-    """The same for a small step either way. A curve can be much flatter here than elsewhere."""
+    """For each entry, its greatest change per bit over a small step either way.
+
+    A curve can be much flatter at these lengths than elsewhere.
+    """
     steps = [_SMALL_STEP * each for each in _directions(lengths.shape, _DIRECTIONS)]
     moved = [lengths + step for step in steps] + [lengths - steps[0]]
     return _greatest_change(measure(lengths), map(measure, moved)) / _SMALL_STEP
 
 
 def change_per_own_unit(measure: Measure, value: Array) -> Floats:
-    """The same as one of the user's own variables moves from `value`."""
+    """For each entry, its greatest change per unit as a user's variable moves from `value`."""
     base = measure(value)
     for step in _OWN_STEPS:
         up, uneven = _directions(value.shape, 1)

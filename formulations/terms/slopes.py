@@ -46,7 +46,7 @@ def checked_gradient(
 
 
 def jacobian(expression: cp.Expression, variable: cp.Variable) -> scipy.sparse.csc_array | None:
-    """Of an affine expression: a row for each length, and a column for each of its entries.
+    """An affine expression's slopes: a row for each length, and a column for each entry.
 
     None if it has other variables, or repeats a long sum, or if CVXPY gets it wrong.
     """

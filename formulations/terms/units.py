@@ -25,7 +25,10 @@ class Response:
     def of(
         cls, term: Term, entries: Callable[[Values], Entries], unknowns: Unknowns, point: Point
     ) -> "Response":
-        """A user's variable at one can hide the lengths, as in max(length, 1e9 u). So try zero."""
+        """The term's response around this point.
+
+        A user's variable at one can hide the lengths, as in max(length, 1e9 u). So try zero.
+        """
         here = cls._at(term, entries, unknowns, point)
         if not here.per_own or here.per_bit.all():
             return here
@@ -60,7 +63,10 @@ class Response:
         return Response(Entries(values, size), np.where(rows, other.per_bit, self.per_bit), per_own)
 
     def per_bit_through(self, own_units: dict[int, float]) -> Floats:
-        """An entry that the lengths do not move counts in the units of the variables that do."""
+        """Each entry's change for one bit.
+
+        An entry that the lengths do not move counts in the units of the variables that do.
+        """
         through = np.zeros(self.per_bit.size)
         for position, change in self.per_own.items():
             through = np.maximum(through, change * own_units.get(position, 0))
@@ -69,7 +75,7 @@ class Response:
 
 @dataclass(frozen=True, eq=False)
 class RowUnits:
-    """A rule's rows, divided by `units`, are in bits.
+    """What one bit is worth in each row of a rule. Divided by `units`, the rows are in bits.
 
     A flat row was not seen to change by more than rounding. Its unit is the size of its terms, so
     that what rounding leaves of them is never magnified.

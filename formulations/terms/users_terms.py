@@ -20,7 +20,7 @@ from agecode.formulations.errors import (
     SolverError,
     UndefinedError,
 )
-from agecode.formulations.terms.attributes import Attributes, is_whole_variable
+from agecode.formulations.terms.attributes import check_attributes, is_whole_variable
 from agecode.formulations.terms.expressions import RealLengths
 from agecode.formulations.terms.rewriting import (
     domain_of,
@@ -193,7 +193,7 @@ def checked_term(name: str, term: Term, keep_parameters: bool = False) -> Term:
     for part in parts_of(term):
         _check_kind(name, part)
         if isinstance(part, cp.Variable):
-            Attributes.of(part)
+            check_attributes(part)
         elif isinstance(part, Leaf):
             _check_number(name, part)
         elif isinstance(part, Atom):

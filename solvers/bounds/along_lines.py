@@ -23,7 +23,7 @@ _MILD = 16  # digits
 
 
 class Line(NamedTuple):
-    """Every code in question has s/2 + c m of at least `least`."""
+    """A line in the plane of (m, s) that no code is below: s/2 + c m is at least `least`."""
 
     c: float
     least: float
@@ -42,7 +42,7 @@ class Region:
     shortest: tuple[float, float] = (1, math.inf)
 
     def summary(self, m: Floats, s: Floats) -> Summary:
-        """With the extremes that cost least. The mean lies between them."""
+        """The codes with these moments and the cheapest extreme lengths, between which m lies."""
         return Summary(m, s, np.maximum(m, self.longest[0]), np.minimum(m, self.shortest[1]))
 
 
@@ -55,7 +55,7 @@ class _Samples:
 
 
 def least_above(terms: MomentTerms, lines: list[Line], region: Region, to_beat: float) -> float:
-    """No valid code in the region costs less.
+    """A cost that no valid code in the region and above the lines is below.
 
     The bound is refined until it reaches `to_beat`, or a point on the lines shows that it cannot.
     """
@@ -77,7 +77,7 @@ def least_above(terms: MomentTerms, lines: list[Line], region: Region, to_beat: 
 
 
 def _first_stretches(lines: list[Line], low: float, high: float) -> tuple[Floats, Floats]:
-    """Cut where two lines cross, and at growing distances, since m may reach a million."""
+    """The starts and ends of stretches of m, cut where lines cross and at growing distances."""
     cuts = [low + distance for distance in (1, 8, 64, 4096)]
     for one, other in combinations(lines, 2):
         if one.c != other.c:
@@ -123,7 +123,7 @@ def _cell_bounds(terms: MomentTerms, codes: Summary) -> Floats:
 
 
 def _least_in_cells(top: Floats, bottom: Floats) -> Floats:
-    """Of a convex function over an affine one, from the secants of the cells on either side.
+    """A bound in each cell on a convex function over an affine one, from the secants beside it.
 
     A line over a line is monotone, so it is least at one end of the cell.
     """

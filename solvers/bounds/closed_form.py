@@ -170,7 +170,7 @@ def _linear_gain(
 def _curved_gain(
     form: ReducedForm, lengths: Floats, gradient: Floats, beta: float, cycle: float
 ) -> Floats:
-    """The same with p(θ)'s curvature p_i and the tangent of D^−x: finite whatever the sign of g."""
+    """`_linear_gain` with p(θ)'s curvature and the tangent of D^−x. It is finite for any g."""
     used = beta * form.widths(lengths)
     slope = gradient - form.log_radix * used
     curvature = form.p * (form.age.curvature / cycle)

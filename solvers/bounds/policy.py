@@ -15,7 +15,7 @@ _ROUNDING = 16 * EPS
 
 
 def policy_bound(choice: Choice, theta: float, cycle: float) -> float:
-    """No policy that drops updates does better than this, whatever `theta` and `cycle` are.
+    """A value that no policy that drops updates is below, whatever `theta` and `cycle` are.
 
     It is tight where they are those of the relaxed optimum, in the reduced form's times.
     """
@@ -53,7 +53,7 @@ class _Dual:
         self.constant = choice.base.form.age.sending_constant(cost.slope, wait, floor)
 
     def at(self, beta: float) -> tuple[float, float]:
-        """Its value, lowered by what rounding can hide, and Kraft's sum at its minimiser."""
+        """The dual's value, lowered by what rounding can hide, and Kraft's sum at its minimiser."""
         cost = self.cost
         matters = (self.required > 0) | (self.p >= cost.least_worth_sending(beta, *self.limits))
         p = self.p[matters]

@@ -22,7 +22,10 @@ from agecode.solvers.bounds.closed_form import kraft_dual
 
 @dataclass(frozen=True)
 class SendingCost:
-    """f = curvature S²/2 + slope S − reward, divided by `cycle` so that nothing overflows."""
+    """What sending one packet adds to p(θ), as a function f of its time S.
+
+    f = curvature S²/2 + slope S − reward, divided by `cycle` so that nothing overflows.
+    """
 
     curvature: float
     slope: float

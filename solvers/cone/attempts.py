@@ -42,7 +42,10 @@ def attempts(task: Task, settings: Settings) -> Iterator[tuple[ThetaProgram, Set
 
 
 def not_too_long(terms: ScaledTerms, point: Point) -> Point:
-    """As a centre, a codeword far past Shannon's length would leave its cone badly scaled."""
+    """The point, with no length far past Shannon's.
+
+    As a centre, a codeword far past Shannon's length would leave its cone badly scaled.
+    """
     longest = terms.form.shannon_lengths() + _PAST_SHANNON
     return point.with_lengths(np.minimum(point.lengths, longest))
 

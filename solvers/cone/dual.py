@@ -139,7 +139,7 @@ def _cancelling(
 def _rows_of(
     rules: list[cp.Constraint], run: Run, matrix: scipy.sparse.csc_array, lengths: slice
 ) -> Mask:
-    """The rules' own rows, and those of the exponential cones that stand behind them."""
+    """The rows of A that these rules became, with the exponential cones behind them."""
     rows = run.rows_of(rules)
     is_cone = run.exponential_rows
     helpers = abs(matrix).T @ rows > 0

@@ -12,7 +12,10 @@ Repair = Callable[[Floats], None]  # moves its rows into their cones, in place
 
 
 class DualCone:
-    """A block is the rows of one cone. An equality or an inequality is a block of one row."""
+    """The dual of a compiled program's cone.
+
+    A block is the rows of one cone. An equality or an inequality is a block of one row.
+    """
 
     def __init__(self, dims: ConeSizes, is_scs: bool) -> None:
         # In the order of the rows: how many blocks, the size of each, and their repair.
@@ -50,7 +53,7 @@ class DualCone:
 
 
 def _leave(rows: Floats) -> None:
-    """An equality's dual may be anything."""
+    """Leave the rows as they are, because an equality's dual may be anything."""
 
 
 def _make_nonnegative(rows: Floats) -> None:
@@ -62,7 +65,10 @@ def _into_second_order_cone(rows: Floats) -> None:
 
 
 def _make_semidefinite(packed: Floats, side: int, is_scs: bool) -> None:
-    """`packed` is one triangle, with the entries off the diagonal times √2."""
+    """Raise the matrix's diagonal until it is semidefinite.
+
+    `packed` is one triangle, with the entries off the diagonal times √2.
+    """
     rows, columns = np.triu_indices(side) if is_scs else np.tril_indices(side)
     is_diagonal = rows == columns
     matrix = np.zeros((side, side))
@@ -72,7 +78,10 @@ def _make_semidefinite(packed: Floats, side: int, is_scs: bool) -> None:
 
 
 def _into_exponential_dual(rows: Floats) -> None:
-    """u < 0 and −u e^(v/u − 1) <= w, or u = 0 and v, w >= 0. Of three repairs, the smallest."""
+    """Move each triple (u, v, w) into the exponential cone's dual.
+
+    u < 0 and −u e^(v/u − 1) <= w, or u = 0 and v, w >= 0. Of three repairs, the smallest.
+    """
     triples = rows.reshape(-1, 3).T
     u, v, w = triples
     repairs = np.array(
@@ -88,7 +97,10 @@ def _into_exponential_dual(rows: Floats) -> None:
 
 
 def _into_power_dual(rows: Floats, alphas: Floats) -> None:
-    """The last entry is at most the geometric mean of the others, each over its exponent."""
+    """Move the rows into a power cone's dual.
+
+    The last entry is at most the geometric mean of the others, each over its exponent.
+    """
     rows[:-1] = rows[:-1].clip(0)
     mean = np.prod((rows[:-1] / alphas) ** alphas)
     rows[-1] = np.clip(rows[-1], -mean, mean)

@@ -81,6 +81,7 @@ def with_conflicts_named(
 
 
 def no_code(terms: ScaledTerms) -> str:
+    """The message that says that no code meets these terms."""
     codes = (
         f"no code with {terms.form.p.size:,} codewords of up to {MAX_LENGTH:,} "
         f"{terms.problem.link.digit}s"
@@ -128,7 +129,7 @@ def _without_noise(duals: list[Dual]) -> Iterator[list[Dual]]:
 
 
 def _children(box: ReducedForm, lengths: Floats, gradient: Floats) -> list[ReducedForm] | None:
-    """The box without the fraction of a bit that matters most. None if all lengths are whole."""
+    """Two boxes that part at the fraction of a bit that matters most. None if all are whole."""
     fraction = np.abs(lengths - np.round(lengths))
     if fraction.max() < 1e-6:
         return None

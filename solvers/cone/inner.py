@@ -18,6 +18,7 @@ from agecode.solvers.solution import Step
 
 
 def inner_step(task: Task, settings: Settings, theta: float) -> Step:
+    """p(θ) on the named cone solver. It raises or warns if our bound does not confirm it."""
     with calling_cvxpy():
         found = _steps_with_errors(task, settings, theta)
         if not found:

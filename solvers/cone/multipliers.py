@@ -42,9 +42,10 @@ def duals_of(run: Run, solved: list[cp.Constraint], factor: float) -> list[Dual]
 
 
 def weighted_sum(terms: ScaledTerms, point: Point, duals: list[Dual]) -> WeightedSum:
-    """Length limits are left out, because the bounds take those exactly.
+    """The added constraints times their duals, as a tangent at this point.
 
-    So are constraints without a checked slope at this point. Leaving one out only weakens a bound.
+    Length limits are left out, because the bounds take those exactly. So are constraints without a
+    checked slope at this point. Leaving one out only weakens a bound.
     """
     unknowns = terms.model.unknowns
     values = unknowns.values_at(point)
@@ -73,11 +74,12 @@ def weighted_sum(terms: ScaledTerms, point: Point, duals: list[Dual]) -> Weighte
 
 
 def zero_multipliers(model: Model) -> list[Multiplier]:
+    """A multiplier of zero for each constraint that the user wrote, in its shape."""
     return [0.0 if each.size == 1 else np.zeros(each.shape) for each in model.written]
 
 
 def reported_multipliers(terms: ScaledTerms, duals: list[Dual]) -> tuple[Multiplier, ...]:
-    """One for each constraint that the user wrote, in its own shape and units."""
+    """A multiplier for each constraint that the user wrote, in its own shape and units."""
     model = terms.model
     per_cost = model.ratio.value_per_cost(terms.problem.throughput)
     reported = zero_multipliers(model)

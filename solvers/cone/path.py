@@ -61,7 +61,10 @@ def search(task: Task, settings: Settings, effort: Effort = FULL_EFFORT) -> None
 
 
 def note_failure(task: Task, error: SolverError, settings: Settings) -> None:
-    """If the very first attempt fails, the likeliest cause is that there is no code."""
+    """Keep an attempt's error, or raise InfeasibleError if there is shown to be no code.
+
+    If the very first attempt fails, the likeliest cause is that there is no code.
+    """
     _log.info("%s", error)
     if task.state.incumbent is None and not task.state.failures:
         refuse_if_infeasible(task.terms, settings.deadline)
@@ -108,7 +111,7 @@ def _descend(
 def _move_inside(
     task: Task, program: ThetaProgram, settings: Settings, cost: float, last: Solved
 ) -> bool:
-    """Solvers stop just outside. Tighten the inequalities until a point truly meets them.
+    """Tighten the inequalities until a point meets them, because solvers stop just outside.
 
     A set with no interior cannot be tightened. Returns whether this gave a valid point.
     """

@@ -21,8 +21,9 @@ _GOOD_GAP = 1e-6  # bit times
 
 @dataclass(frozen=True)
 class Relaxation:
-    """`k` is how much the relaxed optimum sends. No policy that drops updates is below `bound`.
+    """The optimum of the relaxed choice of what to send.
 
+    `k` is how much the relaxed optimum sends. No policy that drops updates is below `bound`.
     `bound` is our own closed form, and `gap` is how far the solver's value is from it.
     """
 

@@ -43,6 +43,7 @@ class Solved:
 
 
 def solved_step(task: Task, program: ThetaProgram, settings: Settings, cost: float) -> Solved:
+    """Solve the program once, at the θ of this cost. Raises Failure if it gives no point."""
     terms = task.terms
     ratio = terms.model.ratio
     code = program.code
@@ -67,7 +68,7 @@ def solved_step(task: Task, program: ThetaProgram, settings: Settings, cost: flo
 
 
 def offer_step(task: Task, program: ThetaProgram, solved: Solved) -> bool:
-    """Give the record the step's point and its bounds. Returns whether the point is valid."""
+    """Give the state the step's point and its bounds. Returns whether the point is valid."""
     state = task.state
     point = solved.point
     duals = solved.duals_over(max(task.terms.model.ratio.denominator(point), TINY))

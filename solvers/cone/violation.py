@@ -26,7 +26,10 @@ _REACH = 200  # bits
 
 @dataclass(frozen=True, eq=False)
 class Violation:
-    """`duals` has one for each part. The program's dual shows that all codes miss by `least`."""
+    """The point that breaks the constraints least.
+
+    `duals` has one for each part. The program's dual shows that all codes miss by `least`.
+    """
 
     point: Point
     duals: list[Dual]
@@ -59,7 +62,10 @@ def least_violation(
 
 
 def _loosened(part: Part, constraint: cp.Constraint, miss: cp.Variable) -> list[cp.Constraint]:
-    """The limits hold the entries that limit one length, so those are slack and get no dual."""
+    """The part's constraint, loosened by `miss`.
+
+    The limits hold the entries that limit one length, so those are slack and get no dual.
+    """
     return loosened(constraint, miss + part.is_limit if part.rule.has_rows else miss)
 
 
@@ -75,7 +81,10 @@ def _solved(program: cp.Problem, deadline: Deadline) -> Run | None:
 
 
 def _net_dual(run: Run, part: Part, sides: list[cp.Constraint]) -> Dual:
-    """An equality became two inequalities, of which the second counts against the first."""
+    """The dual of a part, from those of the inequalities that it was loosened to.
+
+    An equality became two inequalities, of which the second counts against the first.
+    """
     if not part.rule.has_rows:
         return []
     duals = [np.maximum(run.duals_of(side)[0], 0) for side in sides]

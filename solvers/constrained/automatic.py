@@ -21,7 +21,10 @@ from agecode.solvers.settings import Settings
 
 
 def chosen_answer(problem: Problem, deadline: Deadline) -> tuple[Solver, Answer]:
-    """If the optimum without the user's constraints meets them, it is the answer."""
+    """The solver that `auto` takes under a user's terms, and its answer.
+
+    If the optimum without the user's constraints meets them, it is the answer.
+    """
     model = model_of(problem)
     if problem.goal is not OWN:
         free = replace(problem, constraints=None)
@@ -36,7 +39,10 @@ def chosen_answer(problem: Problem, deadline: Deadline) -> tuple[Solver, Answer]
 
 
 def _if_valid(model: Model, free: Answer, deadline: Deadline) -> Answer | None:
-    """Constraints can only raise the optimum, so the answer's gap holds under them too."""
+    """The answer found without the constraints if it meets them, or else None.
+
+    Constraints can only raise the optimum, so the answer's gap holds under them too.
+    """
     state = SearchState(model)
     with calling_cvxpy():
         try:

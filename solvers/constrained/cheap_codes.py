@@ -28,7 +28,10 @@ _THRESHOLDS = (1e-6, 0.2, 0.35, 0.5, 0.65)  # the fraction of a bit from which a
 
 
 def cheap_codes(form: ReducedForm, integer: bool, with_freshest: bool = True) -> Iterator[Floats]:
-    """Each is within the form's limits. A few may break Kraft's inequality for that."""
+    """Codes that are quick to make, to start a search or to test its claim.
+
+    Each is within the form's limits. A few may break Kraft's inequality for that.
+    """
     if integer:
         yield from textbook_lengths(form)
         with suppress(SolverError):  # too large to merge
@@ -73,7 +76,7 @@ def _hull_vertices(form: ReducedForm) -> Iterator[Floats]:
 
 
 def _narrow_codes(form: ReducedForm) -> Iterator[Floats]:
-    """Those of least mean with few different lengths, which terms on their spread favour."""
+    """The codes of least mean with few different lengths, which terms on their spread favour."""
     fixed = _fixed_length(form)
     for longest, spread in itertools.product((fixed, fixed + 1), _SPREADS):
         lower = _flat(form, longest - spread)

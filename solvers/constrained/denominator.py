@@ -29,7 +29,10 @@ Minimise = Callable[[Problem, Deadline], SearchState]
 
 
 def least_denominator(terms: ScaledTerms, minimise: Minimise, deadline: Deadline) -> float:
-    """Raises UndefinedError only on evidence that it is not positive at some valid code."""
+    """A positive number that the objective's denominator is above at every valid code.
+
+    Raises UndefinedError only on evidence that it is not positive at some valid code.
+    """
     form = terms.form
     ratio = terms.model.ratio
     unknowns = terms.model.unknowns
@@ -56,7 +59,7 @@ def least_denominator(terms: ScaledTerms, minimise: Minimise, deadline: Deadline
 def _by_search(
     terms: ScaledTerms, bottom: cp.Expression, zero: float, minimise: Minimise, deadline: Deadline
 ) -> float:
-    """Where only the constraints or whole lengths can hold it up."""
+    """The least denominator by a solve, where constraints or whole lengths keep it positive."""
     for problem, limit in _searches(terms, bottom, deadline):
         is_exact = problem.integer == terms.problem.integer
         try:
@@ -83,7 +86,10 @@ def _by_search(
 def _searches(
     terms: ScaledTerms, bottom: cp.Expression, deadline: Deadline
 ) -> Iterator[tuple[Problem, Deadline]]:
-    """With real lengths first, because that is quick and its bound holds for whole ones too."""
+    """The problems of minimising the denominator, each with its deadline.
+
+    With real lengths first, because that is quick and its bound holds for whole ones too.
+    """
 
     def denominator(code: RealLengths) -> cp.Expression:
         return substituted(bottom, {terms.model.unknowns.lengths.id: code.lengths})

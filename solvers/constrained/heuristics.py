@@ -1,4 +1,4 @@
-"""Offering cheap codes to a record. They start a search or withdraw a claim, and prove nothing."""
+"""Offering cheap codes to a search. They start a search or withdraw a claim, and prove nothing."""
 
 from collections.abc import Iterable
 
@@ -15,7 +15,10 @@ _OVERTIME = 1.0  # seconds past the deadline, in which a first valid code is sti
 
 
 class Heuristics:
-    """Without `terms`, the user's own variables are tried only at their default values."""
+    """Offers cheap codes and their neighbours to a search's state.
+
+    Without `terms`, the user's own variables are tried only at their default values.
+    """
 
     def __init__(self, state: SearchState, terms: ScaledTerms | None, deadline: Deadline) -> None:
         self.state = state
@@ -25,7 +28,7 @@ class Heuristics:
         self._tried: set[int] = set()
 
     def try_cheap_codes(self) -> None:
-        """Without a user's terms the cone path is the check on the fast one, so not its answer."""
+        """Offer the cheap codes. The fast path's own is left out where it is being checked."""
         problem = self.state.model.problem
         self.try_codes(cheap_codes(self.form, problem.integer, problem.has_own_terms))
 
@@ -42,7 +45,10 @@ class Heuristics:
         self._descend(self.state, most)
 
     def try_neighbours_of(self, lengths: Floats) -> None:
-        """The same from another code. The best one may lie in a hollow that is not the deepest."""
+        """A local search from these lengths, whose result is offered to the state.
+
+        The incumbent may lie in a hollow that is not the deepest.
+        """
         if self.state.incumbent is None:
             return
         apart = SearchState(self.state.model)

@@ -13,7 +13,10 @@ _ROUNDS = 3
 
 
 def neighbours(form: ReducedForm, lengths: Floats) -> Iterator[Floats]:
-    """Some break Kraft's inequality or a limit, and some come twice."""
+    """The whole codes that differ from these lengths in one symbol, a pair or a level.
+
+    Some break Kraft's inequality or a limit, and some come twice.
+    """
     symbols = _ends_of_levels(lengths)
     places = np.arange(lengths.size)
     groups = [places == symbol for symbol in symbols]
@@ -30,7 +33,7 @@ def neighbours(form: ReducedForm, lengths: Floats) -> Iterator[Floats]:
 
 
 def refitted(form: ReducedForm, lengths: Floats, held: Mask) -> Floats:
-    """Moved toward Kraft's equality where that is best for the mean. Those `held` stay."""
+    """The lengths, moved toward Kraft's equality as is best for the mean. Those `held` stay."""
     lengths = lengths.copy()
     for _ in range(_ROUNDS):
         widths = form.widths(lengths)

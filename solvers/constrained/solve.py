@@ -35,6 +35,7 @@ _SEARCHES = {Basis.HIGHS: "HiGHS", Basis.SCIP: "SCIP"}
 
 
 def model_of(problem: Problem) -> Model:
+    """The problem's model. With real lengths its terms must be convex."""
     with calling_cvxpy():
         model = Model(problem)
     if not problem.integer:
@@ -95,7 +96,10 @@ def _answer_of(state: SearchState, settings: Settings) -> Answer:
 
 
 def _searched(model: Model, settings: Settings) -> SearchState:
-    """Raises InfeasibleError only if that is shown, and no cheap code contradicts it."""
+    """The state after a whole search of this model.
+
+    Raises InfeasibleError only if that is shown, and no cheap code contradicts it.
+    """
     state = SearchState(model, solver=settings.solver)
     task = None
     try:
@@ -115,7 +119,10 @@ def _searched(model: Model, settings: Settings) -> SearchState:
 
 
 def _search_real(task: Task, settings: Settings) -> None:
-    """A cheap code stands in for the solver's only if it disproves a bound, or time has run out."""
+    """Run the cone path, and hold its claim against cheap codes.
+
+    A cheap code stands in for the solver's only if it disproves a bound, or time has run out.
+    """
     state = task.state
     path.search(task, settings)
     is_late = settings.deadline.passed

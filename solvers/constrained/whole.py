@@ -9,7 +9,7 @@ from agecode.formulations.errors import InfeasibleError, SolverError, UnboundedE
 from agecode.formulations.programs.integer.cones import beyond_second_order, is_linear_in_levels
 from agecode.formulations.scaling.scaled_terms import ScaledTerms
 from agecode.formulations.structure.moments import moment_terms
-from agecode.solvers.catalog import named_solver, ready_solver
+from agecode.solvers.catalog import check_ready, named_solver, ready_solver
 from agecode.solvers.cone import path
 from agecode.solvers.cone.infeasibility import no_code, refuse_if_infeasible
 from agecode.solvers.constrained.cheap_codes import cheap_codes, roundings, textbook_lengths
@@ -33,7 +33,10 @@ _RUGGED = 20  # codewords, from which a solver may not get past a poor start in 
 
 
 def search(task: Task, settings: Settings) -> None:
-    """Without a user's terms a solver is the check on package-merge, and gets no help from it."""
+    """Give the state the best whole lengths and their bounds.
+
+    Without a user's terms a solver is the check on package-merge, and gets no help from it.
+    """
     state = task.state
     if task.terms.problem.has_own_terms and _is_settled_on_the_hull(task, settings):
         return
@@ -70,7 +73,10 @@ def _search_with(solvers: list[str], task: Task, settings: Settings) -> None:
 
 
 def _is_settled_on_the_hull(task: Task, settings: Settings) -> bool:
-    """Package-merge takes terms in the two moments. Under `auto` it may hand its work on."""
+    """Run package-merge if it takes these terms. Returns whether that ends the search.
+
+    Package-merge takes terms in the two moments. Under `auto` it may hand its work on.
+    """
     if settings.solver not in ("auto", "package-merge"):
         return False
     state = task.state
@@ -102,9 +108,12 @@ def _is_settled_on_the_hull(task: Task, settings: Settings) -> bool:
 
 
 def _suited_solvers(task: Task) -> list[str]:
-    """SCIP is quicker on second-order cones that mix lengths. HiGHS is on all else."""
+    """The integer solvers that `auto` tries on these terms, in order.
+
+    SCIP is quicker on second-order cones that mix lengths. HiGHS is on all else.
+    """
     problem = task.terms.problem
-    ready_solver("highs", problem)
+    check_ready("highs", problem)
     centre = steps.centre(task)
     if named_solver("scip", problem).obstacle(problem) or is_linear_in_levels(task.terms, centre):
         return ["highs"]
@@ -112,7 +121,10 @@ def _suited_solvers(task: Task) -> list[str]:
 
 
 def _use_real_optimum(task: Task, heuristics: Heuristics, deadline: Deadline) -> None:
-    """Every whole code is a real one, so the real optimum gives a bound, and codes near it."""
+    """Give the state the bounds of the real optimum, and the whole codes near it.
+
+    Every whole code is a real one, so the real optimum gives a bound, and codes near it.
+    """
     if deadline.passed or not task.terms.model.is_convex:
         return
     real = _over_real_lengths(task, Deadline(_SHARE_FOR_REAL_LENGTHS * deadline.remaining))
@@ -125,7 +137,7 @@ def _use_real_optimum(task: Task, heuristics: Heuristics, deadline: Deadline) ->
 
 
 def _over_real_lengths(task: Task, deadline: Deadline) -> SearchState:
-    """The cone path's record for the same terms.
+    """The state that the cone path reaches on the same terms with real lengths.
 
     It is given the least denominator of whole codes, so its bounds speak of those alone.
     """

@@ -49,7 +49,10 @@ def completed(terms: ScaledTerms, lengths: Floats, deadline: Deadline) -> Point 
 
 
 def _first_run(program: cp.Problem, deadline: Deadline) -> tuple[str, Run]:
-    """Clarabel can fail on as little as a far bound on a variable, and then another one tries."""
+    """The name and the run of the first solver that finishes this program.
+
+    Clarabel can fail on as little as a far bound on a variable, and then another one tries.
+    """
     if program.is_mixed_integer():
         solver = "highs" if program.is_lp() else "scip"
     else:
@@ -62,7 +65,7 @@ def _first_run(program: cp.Problem, deadline: Deadline) -> tuple[str, Run]:
 def offer_completed(
     state: SearchState, terms: ScaledTerms | None, lengths: Floats, deadline: Deadline
 ) -> bool:
-    """Offer these lengths with the best values for the user's variables. Whether they are kept."""
+    """Offer the lengths with the best values of the user's variables. Returns if they are kept."""
     model = state.model
     start = model.unknowns.point(lengths)
     is_kept = state.offer(start)
@@ -87,7 +90,7 @@ def check_given(problem: Problem, lengths: Floats) -> None:
         model = Model(problem)
         broken = model.broken_rule(model.unknowns.point(lengths), model.rules_on_lengths)
         if broken is None:
-            _with_own_values(model, lengths)
+            _check_own_rules(model, _with_own_values(model, lengths))
         elif broken.index is None:
             raise InputError("These lengths are outside the objective's domain.")
         else:
@@ -98,19 +101,25 @@ def cost_of_given(problem: Problem, lengths: Floats) -> float:
     """The cost of anyone's lengths, with the user's own variables at their best."""
     with calling_cvxpy():
         model = Model(problem)
-        return model.cost(_with_own_values(model, lengths))
+        point = _with_own_values(model, lengths)
+        _check_own_rules(model, point)
+        return model.cost(point)
 
 
 def _with_own_values(model: Model, lengths: Floats) -> Point:
-    """An error, unless they meet every rule that they appear in."""
+    """The lengths with the best values of the user's variables, or with their defaults."""
     start = model.unknowns.point(lengths)
     if not model.unknowns.own:
         return start
     try:
-        point = completed(ScaledTerms(model), lengths, Deadline()) or start
+        return completed(ScaledTerms(model), lengths, Deadline()) or start
     except SolverError as error:
         message = f"Your own variables got no values for these lengths. {error}"
         raise SolverError(f"{message} {rescaling(model)}") from error
+
+
+def _check_own_rules(model: Model, point: Point) -> None:
+    """Raise InputError if the point breaks a rule that has a variable of the user's own."""
     on_own = [rule for rule in model.rules if rule not in model.rules_on_lengths]
     broken = model.broken_rule(point, on_own)
     if broken is not None:
@@ -119,7 +128,6 @@ def _with_own_values(model: Model, lengths: Floats) -> Point:
             f"These lengths do not meet {broken.name}, for whose own variables no values were "
             f"found.{advice}"
         )
-    return point
 
 
 def _objective(terms: ScaledTerms, start: Point) -> cp.Expression:

@@ -17,7 +17,10 @@ _NUDGES = (0, 1e-10, 1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4)
 
 
 def least_cost(task: Task, point: Point, tangent: Tangent | None, enough: float = 0) -> float:
-    """No valid point costs less. The work stops at a bound within `enough` of the point's cost."""
+    """A cost that no valid point is below, from the gradient at this point.
+
+    The work stops at a bound within `enough` of the point's cost.
+    """
     ratio = task.terms.model.ratio
     cost = ratio.cost(point)
     if ratio.written is None:
@@ -36,7 +39,7 @@ def least_cost(task: Task, point: Point, tangent: Tangent | None, enough: float 
 def least_inner(
     task: Task, point: Point, cost: float, scale: float, tangent: Tangent | None
 ) -> float:
-    """p(θ) / scale, at the θ of this cost, is at least this."""
+    """A number that p(θ) / scale is not below, at the θ of this cost."""
     ratio = task.terms.model.ratio
     if ratio.written is not None:
         return -min(_depths(task, ratio.written, point, cost, scale, tangent), default=math.inf)

@@ -14,10 +14,10 @@ _NAMED = 3
 
 
 def with_remedy(error: SolverError, state: SearchState, settings: Settings) -> SolverError:
-    """Any error but a solver's bare failure names its own."""
+    """The error, with a remedy added if it is a solver's bare failure."""
     if not isinstance(error, backend.Failure):
         return error
-    return SolverError(f"{error} {_remedy(record, settings)}")
+    return SolverError(f"{error} {_remedy(state, settings)}")
 
 
 def _remedy(state: SearchState, settings: Settings) -> str:
@@ -40,7 +40,7 @@ def _remedy(state: SearchState, settings: Settings) -> str:
 
 
 def _about_a_far_bound(model: Model) -> str | None:
-    """Beside such a bound, a solver's arithmetic loses the lengths."""
+    """Advice on a variable with a bound so far out that solvers lose the lengths, or None."""
     for variable in model.unknowns.own:
         # A bound can also be a parameter, or stand for no bound by being infinite.
         for bound in variable.bounds or ():
@@ -55,7 +55,7 @@ def _about_a_far_bound(model: Model) -> str | None:
 
 
 def rescaling(model: Model) -> str:
-    """Names the variables that are out of scale, or all of the user's if none stands out."""
+    """Advice to rescale the variables that are out of scale, or all if none stands out."""
     own = model.unknowns.own
     suspects = model.badly_scaled or list(range(len(own)))
     named = " and ".join(_described(model, position) for position in suspects[:_NAMED])

@@ -1,4 +1,4 @@
-"""The best valid point and the best bound so far. Every method writes here, and nowhere else."""
+"""What a solve through CVXPY knows so far: its best valid point, and the bounds below that."""
 
 import enum
 import math
@@ -13,7 +13,7 @@ from agecode.formulations.terms.point import Point
 from agecode.solvers.dinkelbach import InnerBound
 from agecode.solvers.solution import Multiplier, Step
 
-# These three are in a candidate's unit.
+# These three are in a valid point's unit.
 CLOSED_GAP = 1e-6  # what `optimal` allows
 DISPROOF = 5e-7  # a point that misses a constraint within the tolerance can gain a little
 _WORTH_OF_EXACTNESS = 4e-7  # what we pay for real lengths that miss no inequality at all
@@ -34,7 +34,7 @@ class Basis(enum.Enum):
 
 @dataclass(frozen=True, eq=False)
 class Bound:
-    """No valid point costs less than `cost`, provided that `basis` holds.
+    """A cost that no valid point is below, provided that `basis` holds.
 
     The multipliers are those of the solve that gave the bound. A tight bound has true ones.
     `inner` is the program's bound on p(θ) that this one follows from, if a program gave it.
@@ -68,11 +68,14 @@ class ValidPoint:
         return self.model.inequality_miss(self.point) == 0
 
     def gap_to(self, bound: Bound) -> float:
-        """In `unit`. Lying a little below a bound is as doubtful as lying above it."""
+        """The distance between this point's cost and the bound, in `unit`.
+
+        Lying a little below a bound is as doubtful as lying above it.
+        """
         return abs(self.cost - bound.cost) / self.unit
 
     def disproves(self, bound: Bound) -> bool:
-        """Whether it lies below the bound, or below the bound on p(θ) that gave that."""
+        """Whether this point lies below the bound, or below the bound on p(θ) that gave that."""
         if bound.cost > self.cost and self.gap_to(bound) > DISPROOF:
             return True
         if bound.inner is None:
@@ -84,8 +87,9 @@ class ValidPoint:
 
 @dataclass(eq=False)
 class SearchState:
-    """The model judges each point that is offered. A valid one below a bound removes that bound.
+    """The incumbent, which is the best valid point so far, and the bounds that still stand.
 
+    The model judges each point that is offered. A valid one below a bound removes that bound.
     `doubts_scale` says that a bound was withheld, because a user's variable may be badly scaled.
     """
 
@@ -117,7 +121,7 @@ class SearchState:
         return candidate is not None and self.keep(candidate)
 
     def keep(self, candidate: ValidPoint) -> bool:
-        """The same for a point that has been judged. Of two that tie, the later wins."""
+        """Make a valid point the incumbent unless it is worse. Returns whether it became that."""
         self._withdraw([bound for bound in self.bounds if candidate.disproves(bound)])
         if self.incumbent is not None and not self._is_as_good(candidate, self.incumbent):
             return False
@@ -137,7 +141,7 @@ class SearchState:
 
     @property
     def bound(self) -> Bound:
-        """Of those that close the gap, the best with the least trusting basis. Else the best."""
+        """The least trusting bound that closes the gap, or the nearest if none does."""
         bounds = self.bounds or [NO_BOUND]
         best = self.incumbent
         if best is None:
@@ -150,7 +154,7 @@ class SearchState:
 
     @property
     def gap(self) -> float:
-        """In the best candidate's unit."""
+        """The distance from the incumbent to the bound, in the incumbent's unit."""
         return math.inf if self.incumbent is None else self.incumbent.gap_to(self.bound)
 
     @property

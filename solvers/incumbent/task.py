@@ -8,7 +8,10 @@ from agecode.solvers.incumbent.state import SearchState
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """`least_denominator` holds for every valid code. It turns a bound on p(θ) into one on θ."""
+    """What a method is given: the scaled terms, and the state that it reports to.
+
+    `least_denominator` holds for every valid code. It turns a bound on p(θ) into one on θ.
+    """
 
     terms: ScaledTerms
     state: SearchState

@@ -13,7 +13,10 @@ _FALLING = 1e-6  # of the objective's unit at the shorter lengths
 
 
 def refuse_if_falling(model: Model, shorter: Point, longer: Point) -> None:
-    """Only a cap of ours kept the valid point `longer` from growing further."""
+    """Raise UnboundedError if the objective keeps falling from `shorter` to `longer` and on.
+
+    Only a cap of ours kept the valid point `longer` from growing further.
+    """
     before = model.cost(shorter)
     after = model.cost(longer)
     if not (math.isfinite(before) and after < before - _FALLING * model.ratio.unit_at(shorter)):

@@ -10,7 +10,7 @@ from agecode.solvers.integer.package_merge import packed
 def cheapest_with_own_costs(
     square: Floats, linear: Floats, lower: Floats, upper: Floats, radix: int
 ) -> Floats:
-    """Minimise the sum of square · length² + linear · length. Some code must fit under `upper`.
+    """The whole code of least Σ square · length² + linear · length. One must fit under `upper`.
 
     The coins are those of `package_merge.merge`, but each level sorts its own.
     """

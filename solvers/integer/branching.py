@@ -10,7 +10,7 @@ from agecode.formulations.reduced import ReducedForm
 
 
 class Branch(NamedTuple):
-    """The codeword of `symbol` is at most `length` long, or else at least that."""
+    """A limit on one codeword: that of `symbol` is at most `length` long, or else at least that."""
 
     symbol: int
     length: int

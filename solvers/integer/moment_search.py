@@ -74,7 +74,7 @@ class _Stretch:
 
 
 def search(task: Task, terms: MomentTerms, deadline: Deadline, splits: float = math.inf) -> bool:
-    """Give the record its codes and one bound. Returns whether every stretch was closed.
+    """Give the state its codes and one bound. Returns whether every stretch was closed.
 
     It stops at the deadline, or when it has branched `splits` times, or sooner if it gets no bound.
     """
@@ -154,7 +154,7 @@ class _Search:
         )
 
     def _by_extremes(self, stretch: _Stretch, found: _Vertex) -> list[_Stretch]:
-        """Two halves, if the bound takes this code's extreme lengths for milder than they are."""
+        """Two children, if the bound takes this code's extremes for milder than they are."""
         region = stretch.region
         longest = float(found.lengths.max())
         shortest = float(found.lengths.min())
@@ -170,7 +170,7 @@ class _Search:
     def _branch(
         self, stretch: _Stretch, children: list[_Stretch], found: _Vertex, inherited: float
     ) -> None:
-        """Each half starts afresh, at the slope of `found`. Lines that were known still hold."""
+        """Queue the children, each from the slope of `found`. Lines that were known still hold."""
         self.splits += 1
         lines = _lines_of(stretch.left, stretch.right, found)
         for child in children:
@@ -210,11 +210,14 @@ class _Search:
 
 
 def _lines_of(*vertices: _Vertex | None) -> list[Line]:
-    """The code of least mean has no line: it only ends the range of m."""
+    """The lines of those vertices that are known.
+
+    The code of least mean has no line: it only ends the range of m.
+    """
     return [each.line for each in vertices if each is not None and each.c < LINEAR]
 
 
 def _is_below_chord(found: _Vertex, left: _Vertex, right: _Vertex) -> bool:
-    """`found` is the cheapest code at the chord's slope."""
+    """Whether `found`, the cheapest code at the chord's slope, lies below that chord."""
     on_chord = replace(left, c=found.c).line.least
     return left.m < found.m < right.m and found.s / 2 + found.c * found.m < on_chord

@@ -34,7 +34,7 @@ class Entries:
 
 
 def cheapest_lengths(p: Floats, shift: float, lower: Floats, upper: Floats, radix: int) -> Floats:
-    """Minimise the sum of p_i (length_i² / 2 + shift length_i), for descending p."""
+    """The whole code of least Σ p_i (length_i² / 2 + shift length_i), for descending p."""
     shortest, longest = useful_lengths(p, shift, lower, upper, radix)
     check_size(shortest, longest)  # before Kraft's sum, which is slow at a great depth
     return merge(p, shift, shortest, longest, 1 - exact_kraft_sum(longest, radix), radix)
@@ -104,6 +104,7 @@ def merge(
 
 
 def check_size(shortest: Floats, longest: Floats) -> None:
+    """Raise SolverError if a merge between these limits would be too large."""
     if (longest - shortest).sum() > MAX_COINS or longest.max() > _MAX_DEPTH:
         raise SolverError(
             f"This code is too large for 'package-merge': {longest.size:,} symbols, up to "
@@ -122,7 +123,7 @@ def packed(values: Floats, size: int) -> Floats:
 
 
 def _merged(*runs: Floats) -> Floats:
-    """A stable sort merges ascending runs in linear time."""
+    """Ascending runs merged into one, which a stable sort does in linear time."""
     if len(runs) == 1:
         return runs[0]
     merged = np.concatenate(runs)

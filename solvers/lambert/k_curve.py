@@ -110,7 +110,7 @@ class _KCurve:
             yield sums
 
     def _other_sums(self, parts: list[slice], log_u: Floats) -> Iterator[Floats | float]:
-        """The same for the rest: those sent with chance alpha, the empty codeword, or nothing.
+        """The terms of the symbols past k: sent with chance alpha, as the empty one, or not.
 
         They are summed from the rare end, because subtracting from a total would cancel.
         """

@@ -84,7 +84,10 @@ def curve_shape(p_ratio: Floats, log_ratio: Floats, log_u: Floats | float) -> Fl
 
 
 def _solve(form: ReducedForm, mean_cost: MeanCost, longest_slack: float) -> KktPoint:
-    """`longest_slack` bounds the common length that the objective could want without Kraft."""
+    """The KKT point of an objective.
+
+    `longest_slack` bounds the common length that the objective could want without Kraft.
+    """
     point = None
     if longest_slack > 0 or form.limited:
         point = _slack_point(form, mean_cost, longest_slack)
@@ -93,7 +96,10 @@ def _solve(form: ReducedForm, mean_cost: MeanCost, longest_slack: float) -> KktP
 
 
 def _slack_point(form: ReducedForm, mean_cost: MeanCost, longest: float) -> KktPoint | None:
-    """With β = 0 all lengths are one value, clipped. None if Kraft's inequality forbids it."""
+    """The KKT point at which Kraft's inequality is slack.
+
+    With β = 0 all lengths are one value, clipped. None if Kraft's inequality forbids it.
+    """
     flat = np.zeros(form.p.size)
 
     def residual(common: float) -> float:
@@ -130,7 +136,7 @@ def _tight_point(form: ReducedForm, mean_cost: MeanCost) -> KktPoint:
 
 
 class _Curve:
-    """The candidates, over symbols or over nodes that each stand for `counts` of them."""
+    """The lengths that meet the KKT conditions for some c, over symbols or a sketch's nodes."""
 
     def __init__(
         self, form: ReducedForm, mean_cost: MeanCost, p: Floats, counts: Floats | None = None
@@ -143,7 +149,7 @@ class _Curve:
         self.offset = 0.0
 
     def first_guess(self) -> float:
-        """From Shannon's lengths, corrected with the tangent of ω: that saves a secant step."""
+        """A start for the root search, from Shannon's lengths and the tangent of ω."""
         shannon = -np.log2(self.p)
         growth = 1 + (shannon - shannon[0]) * (LN2 / (1 + self._wanted_u(shannon)))
         return math.log(self._wanted_u(shannon - np.log2(growth / (self.form.p @ growth))))
@@ -156,7 +162,7 @@ class _Curve:
         return rising_root(self._residual, start, *_LOG_U_RANGE, tolerance)
 
     def beta_at(self, log_u: float) -> float:
-        """At the point last evaluated."""
+        """Kraft's multiplier at the point last evaluated."""
         return float(self.p[0] * math.exp(log_u) * 2**self.offset / LN2**2)
 
     def _residual(self, log_u: float) -> float:
@@ -185,7 +191,7 @@ class _Curve:
 def _beta_when_all_clipped(
     form: ReducedForm, mean_cost: MeanCost, lengths: Floats, beta: float
 ) -> float:
-    """With no free length the curve does not fix β: take the least that holds the capped ones."""
+    """The least β that holds the capped lengths. With none free, the curve does not fix it."""
     if ((lengths > form.lower) & (lengths < form.upper)).any():
         return beta
     held = lengths > form.lower

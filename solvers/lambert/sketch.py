@@ -25,7 +25,7 @@ class Sketch:
         self._sums = _sums(p, self._starts)
 
     def nodes(self, count: int) -> tuple[Floats, Floats]:
-        """Those of the first `count` probabilities."""
+        """The nodes and counts that stand for the first `count` probabilities."""
         sums = self._sums
         if count < self._p.size:
             whole = int(np.searchsorted(self._starts, count)) - 1

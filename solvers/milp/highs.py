@@ -31,7 +31,7 @@ _STRICT = {"mip_feasibility_tolerance": 1e-10, "presolve": "off", "small_matrix_
 
 
 def search(task: Task, settings: Settings) -> None:
-    """Give the record the best whole lengths, or the best found by the deadline."""
+    """Give the state the best whole lengths, or the best found by the deadline."""
     backend.check_options(settings)
     highs = _Search(task, settings)
     started = time.monotonic()
@@ -43,7 +43,7 @@ def search(task: Task, settings: Settings) -> None:
 
 
 def _seek_better_code(highs: "_Search", seconds: float) -> None:
-    """HiGHS's presolve now and then cuts off the optimum, so a run without it gets a try.
+    """Look for a better code without HiGHS's presolve, which now and then cuts off the optimum.
 
     That run has `seconds`, because on a deep tree it could take hours to close its own bound.
     """
@@ -56,7 +56,7 @@ def _seek_better_code(highs: "_Search", seconds: float) -> None:
 
 
 class _Search:
-    """The program as it has been refined so far. It is built when it is first needed."""
+    """Dinkelbach's method on HiGHS, with the program as it has been refined so far."""
 
     def __init__(self, task: Task, settings: Settings) -> None:
         self.task = task

@@ -22,7 +22,7 @@ _GOOD_GAP = 5e-7  # in the best code's unit
 
 
 def search(task: Task, settings: Settings) -> None:
-    """Give the record the best whole lengths, or the best found by the deadline."""
+    """Give the state the best whole lengths, or the best found by the deadline."""
     backend.check_options(settings)
     steps.offer(task, rounded_shannon(task.terms.form), settings.deadline)
     scip = _Search(task, settings)
@@ -62,7 +62,10 @@ class _Search:
 
 
 def _has_tiny_coefficients(task: Task, run: Run) -> bool:
-    """SCIP takes them for zero, and a user's own variable can be any size."""
+    """Whether a variable without an upper bound has a coefficient that SCIP overlooks.
+
+    SCIP takes them for zero, and a user's own variable can be any size.
+    """
     if not task.terms.own:
         return False
     return run.has_tiny_coefficients(~run.scip_has_upper_bound, 1e-8)

@@ -26,13 +26,13 @@ _RARE = 1e-8  # a symbol this rare can be several bits too long, unseen
 
 
 def centre(task: Task) -> Point:
-    """Where a program is scaled."""
+    """The point around which a program is scaled: the incumbent, if there is one."""
     best = task.state.incumbent
     return starting_point(task.terms) if best is None else best.point
 
 
 def cost_to_beat(task: Task) -> float:
-    """Before there is a valid code, any trial value will do."""
+    """The incumbent's cost. Before there is one, any trial value will do."""
     if task.state.incumbent is not None:
         return task.state.incumbent.cost
     model = task.state.model
@@ -41,6 +41,7 @@ def cost_to_beat(task: Task) -> float:
 
 
 def first_depth(task: Task) -> int:
+    """The number of levels that the code tree starts with."""
     form = task.terms.form
     ample = math.ceil((math.log2(form.p.size) + 8) / form.bits)
     depth = min(rounded_shannon(form).max(), ample) + 1
@@ -50,6 +51,7 @@ def first_depth(task: Task) -> int:
 
 
 def check_size(task: Task, depth: int, solver: str) -> None:
+    """Raise SolverError if a code tree of this depth would have too many binaries."""
     count = task.terms.form.p.size
     if depth * count > MAX_BINARIES:
         remedy = "Set max_length" if task.terms.problem.has_own_terms else "Use 'package-merge'"
@@ -75,9 +77,10 @@ def claim_step(
     basis: Basis,
     has_tiny_coefficients: bool,
 ) -> None:
-    """The solver's bound on p(θ) counts only if the user's own variables are well scaled.
+    """Give the state one step and its bound.
 
-    Raises RelaxationError if the best code so far lies below it.
+    The solver's bound on p(θ) counts only if the user's own variables are well scaled. Raises
+    RelaxationError if the best code so far lies below it.
     """
     state = task.state
     model = state.model
@@ -103,7 +106,7 @@ def note_failure(task: Task, error: SolverError, basis: Basis) -> None:
 
 
 def offer(task: Task, lengths: Floats, deadline: Deadline) -> bool:
-    """Whether these lengths are the best valid code so far."""
+    """Offer these lengths to the state. Returns whether they became the incumbent."""
     state = task.state
     model = state.model
     point = model.unknowns.point(lengths)

@@ -51,7 +51,10 @@ class Outcome:
 
 @dataclass(frozen=True, eq=False)
 class _Relaxation:
-    """At the θ of `cost`, a code that uses a pair has a value of `floor` plus its reduced cost."""
+    """The linear relaxation's value and reduced costs.
+
+    At the θ of `cost`, a code that uses a pair has a value of `floor` plus its reduced cost.
+    """
 
     cost: float
     floor: float
@@ -59,6 +62,8 @@ class _Relaxation:
 
 
 class ThinnedProgram:
+    """An integer program that is solved over only its most promising pairs."""
+
     def __init__(self, program: IntegerProgram, least_denominator: float) -> None:
         self.program = program
         self.least_denominator = least_denominator
@@ -66,7 +71,10 @@ class ThinnedProgram:
         self._spare = math.ceil(_FIRST_SHARE * program.pairs.shape[0])
 
     def solve(self, cost: float, settings: Settings, is_reached: bool) -> Outcome:
-        """`is_reached` says that a valid code has this cost, so only better ones matter."""
+        """The best lengths at the θ of this cost, with a bound on p(θ) over all pairs.
+
+        `is_reached` says that a valid code has this cost, so only better ones matter.
+        """
         pairs = self.program.pairs
         count = pairs.shape[0]
         relaxed = self.relaxation(cost, settings)
@@ -84,7 +92,7 @@ class ThinnedProgram:
             self._spare = max(self._spare + 1, min(3 * self._spare, needed))
 
     def relaxation(self, cost: float, settings: Settings) -> _Relaxation:
-        """Planes that are added later keep it valid."""
+        """The linear relaxation at the θ of this cost. Planes added later keep it valid."""
         program = self.program
         if program.pairs.sum() < _WORTH_THINNING:
             return _Relaxation(cost, -math.inf, np.zeros(program.pairs.shape))

@@ -27,6 +27,7 @@ _MAX_MERGES = 12  # for one range; nearly all close or split after a few
 
 
 def best_integer_k(choice: Choice, deadline: Deadline) -> Finding:
+    """The best k with whole lengths, where the choice of what to send is convex."""
     return _RangeSearch(choice, deadline).run()
 
 
@@ -41,7 +42,7 @@ class _Code:
     rho: float
 
     def left_side(self, theta: float, cycle: float) -> float:
-        """Its sum of P f(length) with the constant, written so that nothing cancels."""
+        """This code's sum of P f(length) with the constant, written so that nothing cancels."""
         off = cycle - self.cycle
         ahead = self.cycle / cycle * (self.value - theta)
         return self.coverage * (ahead - self.rho * off * (off / cycle))
@@ -56,12 +57,15 @@ class _Tangent:
     other_k: int
 
     def k_between(self, otherwise: int) -> int:
-        """A split after this k parts the two."""
+        """A k such that a split after it parts the two codes."""
         return otherwise if self.one_k == self.other_k else (self.one_k + self.other_k - 1) // 2
 
 
 class _RangeSearch:
-    """`theta` is the least value found, and `best_k` the least k that ties with it."""
+    """Branch and bound over ranges of k.
+
+    `theta` is the least value found, and `best_k` the least k that ties with it.
+    """
 
     def __init__(self, choice: Choice, deadline: Deadline) -> None:
         self.choice = choice
@@ -101,7 +105,10 @@ class _RangeSearch:
         )
 
     def _is_settled(self, low: int, bound: float) -> bool:
-        """A smaller k wins a tie, so there the bound must be strictly above the best."""
+        """Whether a range with this bound can hold no better code.
+
+        A smaller k wins a tie, so there the bound must be strictly above the best.
+        """
         value = self.theta / self.unit
         if low < self.best_k:
             return bound > value * (1 + TIE)
@@ -138,7 +145,7 @@ class _RangeSearch:
     def _least_left_side(
         self, cost: SendingCost, cycle: float, low: int, high: int
     ) -> tuple[float, float]:
-        """That of the best code that merges find in a range, and how far another may beat it."""
+        """The left side of the best code merged in a range, and how far another may beat it."""
         if cost.radix == 2:
             codes = list(cheapest_selections(self.choice, cost, low, high))
             doubt = 0.0
@@ -149,7 +156,7 @@ class _RangeSearch:
         return least, doubt
 
     def _best_tangent(self, codes: list[_Code]) -> _Tangent:
-        """Where the least left side of these codes is greatest.
+        """The tangent at which the least left side of these codes is greatest.
 
         Each one's is greatest at its own cycle. So the code that is lowest at a trial cycle says on
         which side to look.

@@ -15,7 +15,7 @@ from agecode.formulations.objectives import AVERAGE_AGE, Goal
 from agecode.formulations.problem import keywords_among
 from agecode.formulations.source import Source
 from agecode.solvers.bounds.entropy import entropy_bounds, shannon_ages
-from agecode.solvers.catalog import suited_solver
+from agecode.solvers.catalog import check_suited
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
 from agecode.solvers.lambert.k_curve import least_ages
@@ -191,7 +191,8 @@ def sweep_k(
 
 
 def best_of(choice: Choice, solver: str, deadline: Deadline, progress: Progress) -> Solution:
-    suited_solver(solver, choice.base)
+    """The solution at the best k of this choice, with a gap that holds for every k."""
+    check_suited(solver, choice.base)
     if finding := _by_convexity(choice, deadline):
         return verdict(choice, finding, solver, deadline)
     return _over_curve(choice, None, solver, deadline, 0, progress).best
@@ -200,13 +201,17 @@ def best_of(choice: Choice, solver: str, deadline: Deadline, progress: Progress)
 def sweep_of(
     choice: Choice, solver: str, deadline: Deadline, points: int, progress: Progress
 ) -> Sweep:
-    suited_solver(solver, choice.base)
+    """The sweep over this choice's values of k."""
+    check_suited(solver, choice.base)
     finding = None if choice.is_relaxed else _by_convexity(choice, deadline)
     return _over_curve(choice, finding, solver, deadline, points, progress)
 
 
 def _by_convexity(choice: Choice, deadline: Deadline) -> Finding | None:
-    """None where the choice is not convex, is too large to merge, or its bounds stay open."""
+    """The best k by the methods for a convex choice.
+
+    None where the choice is not convex, is too large to merge, or its bounds stay open.
+    """
     if not choice.is_convex:
         return None
     try:

@@ -22,6 +22,7 @@ _log = logging.getLogger(__name__)
 
 def best_real_k(choice: Choice, deadline: Deadline) -> Finding:
     # A small search takes milliseconds, and is never cut short.
+    """The best k with real lengths, where the choice of what to send is convex."""
     search = _RealSearch(choice, deadline if len(choice.source) > BLOCK else Deadline())
     with suppress(OutOfTime):
         search.run()
@@ -48,7 +49,10 @@ class _RealSearch:
             first_true(lambda other: self._value(other) <= tie, choice.first, best, best - 1)
 
     def finding(self) -> Finding:
-        """The nearest cut on each side speaks for all k beyond it, and entropy for any between."""
+        """The best solution so far, with a bound at the other values of k.
+
+        The nearest cut on each side speaks for all k beyond it, and entropy for any between.
+        """
         choice = self.choice
         best = self._best_k()
         below = {k: cut.below for k, cut in self.cuts.items() if cut.below is not None}

@@ -113,7 +113,7 @@ def _refuse_what_depends_on_chances(problem: Problem) -> None:
 
 
 def _starts(streams: Streams) -> Iterator[Floats]:
-    """Every update sent; then packets shared equally, by the root of importance, and by it."""
+    """Starting chances: all sent, then packets shared equally, by √importance, and by it."""
     yield np.ones(len(streams.names))
     for power in (0.0, 0.5, 1.0):
         chances = streams.age_weights**power / streams.totals(streams.probabilities)
@@ -162,7 +162,7 @@ class _Search:
 
 
 def best_chances(solution: Solution, streams: Streams, start: Floats) -> Floats:
-    """Those of least age for this solution's lengths. docs/methods.md derives the formula."""
+    """The streams' chances of least age for this solution's lengths, as docs/methods.md derives."""
     from scipy.optimize import minimize
 
     problem = solution.problem

@@ -17,7 +17,10 @@ TIE = 4 * EPS  # ages this close, relative to their size, differ only by roundin
 
 @dataclass(frozen=True)
 class Finding:
-    """No other k has a code below `bound_at_other_k`, and `basis` says what shows that."""
+    """The best solution that a search over k found.
+
+    No other k has a code below `bound_at_other_k`, and `basis` says what shows that.
+    """
 
     best: Solution
     bound_at_other_k: float
@@ -25,7 +28,7 @@ class Finding:
 
 
 def is_better(value: float, k: int, best_value: float, best_k: int) -> bool:
-    """Ties go to the smaller k."""
+    """Whether this value and k beat the best so far. A tie goes to the smaller k."""
     slack = TIE * abs(best_value)
     return value < best_value - slack or (value <= best_value + slack and k < best_k)
 

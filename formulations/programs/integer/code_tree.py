@@ -14,9 +14,10 @@ _EXACT_BITS = 14
 
 
 def allowed_pairs(form: ReducedForm, depth: int, may_go_further: bool) -> Mask:
-    """A row for each symbol, with a column for each level down to `depth`, and two more.
+    """Which levels of the code tree each symbol may take.
 
-    The first of those stands for "deeper". The second is for the digits by which a codeword goes
+    There is a row for each symbol, with a column for each level down to `depth`, and two more. The
+    first of those stands for "deeper". The second is for the digits by which a codeword goes
     further still, which only a user's own term can make worth while.
     """
     levels = np.arange(1.0, depth + 2)
@@ -33,9 +34,10 @@ def with_room(lengths: Floats, depth: int, radix: int) -> Floats:
 
 
 class CodeTree:
-    """`chosen` has an entry for each of `pairs`, row by row. `rules` make its `lengths` a code.
+    """A prefix code as binary variables, one for each allowed pair of a symbol and a level.
 
-    All leaves below the last level may share one node, so every code is among the choices.
+    `chosen` has an entry for each of `pairs`, row by row. `rules` make its `lengths` a code. All
+    leaves below the last level may share one node, so every code is among the choices.
     """
 
     def __init__(self, form: ReducedForm, pairs: Mask, whole: bool = True) -> None:

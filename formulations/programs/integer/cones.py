@@ -20,7 +20,7 @@ _LEVELS = 3  # enough to see whether a term has a table
 
 
 def beyond_second_order(terms: ScaledTerms, centre: Point) -> str | None:
-    """Names a term that needs more than second-order cones, if there is one."""
+    """The name of a term that needs more than second-order cones, or None."""
     for name, constraint in _named_constraints(terms, RealLengths(terms.problem), centre):
         with compiling():
             conic = conic_form(cp.Problem(cp.Minimize(0), [constraint]))
@@ -46,7 +46,7 @@ def is_linear_in_levels(terms: ScaledTerms, centre: Point) -> bool:
 def _named_constraints(
     terms: ScaledTerms, code: RealLengths, centre: Point
 ) -> list[tuple[str, cp.Constraint]]:
-    """The objective counts as one too."""
+    """Each constraint with its name, on this code. A user's objective counts as one too."""
     names = [part.rule.name for part in terms.parts]
     named = list(zip(names, terms.on(code.lengths, centre), strict=True))
     for top in terms.model.ratio.numerators:

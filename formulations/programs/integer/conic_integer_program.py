@@ -15,7 +15,10 @@ _MAGNIFY = 1e3
 
 
 class ConicIntegerProgram:
-    """At the θ of `cost`, p(θ) is at least `scale` times its value. It is scaled at `centre`."""
+    """p(θ) over whole lengths as a mixed-integer cone program.
+
+    At the θ of `cost`, p(θ) is at least `scale` times its value. It is scaled at `centre`.
+    """
 
     def __init__(self, terms: ScaledTerms, centre: Point, depth: int, cost: float) -> None:
         form = terms.form

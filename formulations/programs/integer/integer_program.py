@@ -36,10 +36,11 @@ class Built:
 
 
 class IntegerProgram:
-    """p(θ) is at least `scale` times its value. It is scaled around `centre`.
+    """A linear relaxation of p(θ) over whole lengths, which can be refined.
 
-    `pairs` says which levels each symbol may take, as `CodeTree` has them. `unranged` holds the
-    variables whose size the lengths do not limit: the user's own, and those that CVXPY adds.
+    p(θ) is at least `scale` times its value. It is scaled around `centre`. `pairs` says which
+    levels each symbol may take, as `CodeTree` has them. `unranged` holds the variables whose size
+    the lengths do not limit: the user's own, and those that CVXPY adds.
     """
 
     def __init__(self, terms: ScaledTerms, centre: Point, depth: int) -> None:
@@ -119,7 +120,10 @@ class IntegerProgram:
 
 
 def _without_limits(part: Part, constraint: cp.Constraint) -> cp.Constraint:
-    """Entries that limit one length are switched off: the form holds those as whole numbers."""
+    """The constraint without its entries that limit one length.
+
+    Entries that limit one length are switched off: the form holds those as whole numbers.
+    """
     if not part.rule.has_rows:
         return constraint
     entries = cp.multiply(np.where(part.is_limit, 0.0, 1.0), constraint.expr)

@@ -26,17 +26,21 @@ _MIXED = -2
 
 
 class Secant(NamedTuple):
-    """Past the last level, each entry rises by at least `start` + `slope` · the further digits."""
+    """A line below a table's term.
+
+    Past the last level, each entry rises by at least `start` + `slope` · the further digits.
+    """
 
     start: Floats
     slope: Floats
 
 
 class Table:
-    """`variable` stands for `term`, whose entry j depends on the length of `owners[j]` alone.
+    """A term of single lengths, as its value at each level of the code tree.
 
-    `values` has a column for each level. Past the last one the term is bounded by secants. Both
-    are signed so that the term is convex.
+    `variable` stands for `term`, whose entry j depends on the length of `owners[j]` alone. `values`
+    has a column for each level. Past the last one the term is bounded by secants. Both are signed
+    so that the term is convex.
     """
 
     def __init__(self, term: cp.Expression, owners: Ints, code: RealLengths, levels: int) -> None:
@@ -115,7 +119,7 @@ class Table:
             further[self.owners[steep]] //= 2
 
     def _at(self, lengths: Floats | int) -> Floats:
-        """Infinite where the term has no value."""
+        """The term's signed entries at these lengths, infinite where it has no value."""
         values = self.sign * values_of(self.term, _values_at(self.code, lengths))
         return np.where(np.isfinite(values), values, np.inf)
 
@@ -140,7 +144,10 @@ def _values_at(code: RealLengths, lengths: Floats | int) -> Values:
 
 
 def _table_owners(term: cp.Expression, code: RealLengths, levels: int) -> Ints | None:
-    """None if an entry mixes lengths, or the last two levels are outside the term's domain."""
+    """For each entry of the term, the one symbol whose length it depends on.
+
+    None if an entry mixes lengths, or the last two levels are outside the term's domain.
+    """
     owners = np.ravel(_owners(term, code), order="F")
     if (owners == _MIXED).any():
         return None

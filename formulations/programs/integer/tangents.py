@@ -19,7 +19,10 @@ MAX_MATRIX_SIDE = 30  # the first planes hold twice its fourth power of numbers
 
 
 class Tangents(ABC):
-    """`sides` has a column for each cone. A plane says that its weights times a column are >= 0."""
+    """Tangent planes that stand for some cones of one kind.
+
+    `sides` has a column for each cone. A plane says that its weights times a column are >= 0.
+    """
 
     def __init__(self, *sides: cp.Expression) -> None:
         self.count = sides[0].size
@@ -32,7 +35,7 @@ class Tangents(ABC):
 
     @abstractmethod
     def planes_near(self, point: Floats) -> list[Floats]:
-        """Weights, each shaped like `point`, of which one cuts it off if it is outside."""
+        """The weights of some planes, of which one cuts off `point` if it is outside the cone."""
 
     @abstractmethod
     def are_valid(self, weights: Floats) -> Mask:
@@ -61,7 +64,10 @@ class Tangents(ABC):
 
 
 class PowerTangents(Tangents):
-    """x^α y^(1−α) >= |z|. The geometric mean is below its tangent at any ratio x / y."""
+    """Tangent planes of power cones.
+
+    x^α y^(1−α) >= |z|. The geometric mean is below its tangent at any ratio x / y.
+    """
 
     def __init__(
         self, x: cp.Expression, y: cp.Expression, z: cp.Expression, alpha: Floats | float
@@ -76,7 +82,7 @@ class PowerTangents(Tangents):
                 self.add(self._plane(log_ratio * ones, sign * ones))
 
     def planes_near(self, point: Floats) -> list[Floats]:
-        """The deepest of three: where raising x alone meets the surface, or y alone, or both."""
+        """The deepest of three planes: where raising x meets the surface, or y, or both."""
         x, y, z = np.log(np.maximum(np.abs(point), TINY))
         sign = np.where(point[2] < 0, -1.0, 1.0)
         log_ratios = (z - y) / self.alpha, (x - z) / (1 - self.alpha), np.zeros(self.count)
@@ -99,7 +105,10 @@ class PowerTangents(Tangents):
 
 
 class ExponentialTangents(Tangents):
-    """y e^(x/y) <= z. Its tangent at x/y = t says that e^t (x + (1 − t) y) <= z."""
+    """Tangent planes of exponential cones.
+
+    y e^(x/y) <= z. Its tangent at x/y = t says that e^t (x + (1 − t) y) <= z.
+    """
 
     def __init__(self, x: cp.Expression, y: cp.Expression, z: cp.Expression) -> None:
         super().__init__(x, y, z)
@@ -125,7 +134,7 @@ class ExponentialTangents(Tangents):
 
 
 class MatrixTangents(Tangents):
-    """vᵀ X v >= 0 for every v."""
+    """Tangent planes of a semidefinite cone: vᵀ X v >= 0 for every v."""
 
     def __init__(self, matrix: cp.Expression) -> None:
         side = matrix.shape[0]
@@ -167,9 +176,10 @@ def as_tangents(constraint: cp.Constraint) -> tuple[list[Tangents], list[cp.Cons
 
 
 def _split_norm(cone: SOC) -> tuple[list[Tangents], list[cp.Constraint]]:
-    """|x| <= t says that the other entries' squares sum to at most (t + x_0) (t − x_0).
+    """A second-order cone as tangents, with the linear constraints that they need.
 
-    With a cone for each square, far fewer planes are needed than for the whole norm.
+    |x| <= t says that the other entries' squares sum to at most (t + x_0) (t − x_0). With a cone
+    for each square, far fewer planes are needed than for the whole norm.
     """
     top = cp.vec(cone.args[0], order="F")
     rows = _by_columns(cone.args[1], cone.axis)
@@ -185,7 +195,10 @@ def _split_norm(cone: SOC) -> tuple[list[Tangents], list[cp.Constraint]]:
 
 
 def _chained_means(cone: PowConeND) -> list[Tangents]:
-    """A geometric mean of many is a mean of the last and of the mean of the others."""
+    """A power cone of many sides as a chain of those with three.
+
+    A geometric mean of many is a mean of the last and of the mean of the others.
+    """
     rows = _by_columns(cone.args[0], cone.axis)
     count, cones = rows.shape
     means = [rows[0], *(cp.Variable(cones) for _ in range(count - 2)), cone.args[1]]
