@@ -228,3 +228,13 @@ def test_a_pickle_remembers_why_there_is_no_proof():
     solution = pickle.loads(pickle.dumps(ac.solve(replace(PUMP, constraints=curved))))
     with pytest.raises(ac.InputError, match="not linear"):
         ac.prove(solution)
+
+
+def test_a_whole_variable_is_moved_to_a_whole_value_within_its_limits():
+    assert Attributes.of(cp.Variable(integer=True, bounds=[1.5, 9])).nearest(1) == 2
+    assert Attributes.of(cp.Variable(2, boolean=True)).nearest([7, -7]).tolist() == [1, 0]
+
+
+def test_limits_that_fill_the_tree_leave_no_room_for_another_codeword():
+    with pytest.raises(ac.InfeasibleError, match="cannot fit"):
+        ac.Problem([3, 2, 1], 1, integer=True, max_length={0: 1, 1: 1})

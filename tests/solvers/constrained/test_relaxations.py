@@ -218,3 +218,32 @@ def test_a_row_is_a_limit_only_if_no_other_length_is_in_it(tiny):
 
     problem = ac.Problem(PUMP, 2, constraints=lambda c: [c.lengths[3] + tiny * c.lengths[1] <= 3])
     assert ScaledTerms(Model(problem)).are_limits == (tiny == 0)
+
+
+def test_a_program_that_fails_later_loses_its_earlier_bounds(monkeypatch):
+    def found_wrong(*_):
+        raise RelaxationError("a plane is wrong")
+
+    monkeypatch.setattr(IntegerProgram, "refine", found_wrong)
+    solution = ac.solve(CUBES, "highs")
+    assert (solution.status, solution.value) == ("feasible", 78)
+    assert "a plane is wrong. Its bounds were withdrawn." in " ".join(solution.notes)
+
+
+def test_a_dual_above_zero_at_the_answer_is_withdrawn(monkeypatch):
+    monkeypatch.setattr("agecode.solvers.cone.step.least_objective", lambda *_: 5.0)
+    monkeypatch.setattr("agecode.solvers.cone.step.least_cost", lambda *_: 0.0)
+    solution = ac.solve(replace(CUBES, integer=False))
+    assert (solution.status, solution.lower_bound) == ("feasible", pytest.approx(0, abs=1e-9))
+    assert "so that was withdrawn" in solution.notes[0]
+
+
+def test_a_search_without_any_bound_hands_over_early(monkeypatch):
+    calls = []
+    monkeypatch.setattr(
+        "agecode.solvers.integer.moment_search.least_above", lambda *_: calls.append(1) or -np.inf
+    )
+    problem = ac.Problem(Z(9, 1), 2, integer=True, objective=lambda c: c.age + cp.max(c.lengths))
+    solution = ac.solve(problem)
+    assert (solution.solver, solution.status) == ("scip", "optimal")
+    assert len(calls) < 200

@@ -9,7 +9,14 @@ import pytest
 
 import agecode as ac
 from agecode.formulations.errors import UnsuitedError
+from agecode.formulations.scaling.scaled_terms import ScaledTerms
+from agecode.formulations.terms.model import Model as UsersModel
 from agecode.solvers.constrained import whole
+from agecode.solvers.deadline import Deadline
+from agecode.solvers.incumbent.state import SearchState
+from agecode.solvers.incumbent.task import Task
+from agecode.solvers.milp import scip
+from agecode.solvers.settings import Settings
 
 from at_size import MODELS
 from shelf import on_a_random_link, random_problem, with_a_random_radix
@@ -164,15 +171,16 @@ def test_a_time_limit_beyond_its_range_is_none():
 
 
 def test_a_tiny_coefficient_on_a_free_variable_voids_its_bound():
-    """SCIP takes 1e-10 for zero, and would call the code under a cap of 3 optimal."""
+    """SCIP takes 1e-10 for zero. The first row makes the variable look well scaled."""
 
     def rules(code):
         u = cp.Variable(name="u")
-        return [code.lengths[0] <= u, code.lengths[1:] <= 3 + 1e-10 * u, cp.norm(code.lengths) <= 9]
+        return [code.lengths[0] <= u, code.lengths[1:] <= 3 + 1e-10 * u]
 
-    solution = ac.solve(pump(constraints=rules), "scip")
-    assert solution.lower_bound <= ac.solve(pump()).age
-    assert solution.basis != "SCIP's search"
+    state = SearchState(UsersModel(pump(constraints=rules)))
+    scip.search(Task(ScaledTerms(state.model), state, 1.0), Settings("scip", Deadline()))
+    assert not state.model.badly_scaled
+    assert (state.doubts_scale, state.bounds) == (True, [])
 
 
 def test_whole_variables_under_a_cone_get_their_values():
