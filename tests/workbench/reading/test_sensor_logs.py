@@ -5,6 +5,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -311,3 +312,78 @@ def test_a_number_is_a_position_unless_names_stand_beside_it(write):
 @pytest.mark.parametrize("table", ["a,500\nb,60\nc,40\n", "a,3\nb,0.5\nc,0.5\n"])
 def test_a_large_weight_is_not_always_a_total(write, table):
     assert len(ac.read_source(write(table))) == 3
+
+
+def test_a_count_over_percentages_is_doubted(write):
+    with pytest.warns(ac.AgecodeWarning, match="shares that sum to 100.* --skip-lines 3"):
+        ac.read_source(write("a,62.5\nb,37.5\nrespondents,4000\n"))
+
+
+def test_a_code_only_a_few_ranges_away_is_far(write):
+    assert "--missing 0." in reading_of(write(log_of([*WAVE, 0])))[1]
+
+
+def test_many_different_spikes_are_counted(write):
+    _, said = reading_of(write(log_of([*WAVE, *range(500, 508)])))
+    assert "'505' and 2 more lie far" in said
+
+
+def test_the_unit_and_the_count_of_missing_rows_last_through_a_long_log(write):
+    cells = ["-999", *(f"{value} V" for value in WAVE * 50), *["-999"] * 60_000]
+    reading, _ = reading_of(write(log_of(cells)), missing=[-999])
+    assert "(V), without 60,001 missing" in reading.summary
+
+
+def test_a_label_that_is_made_from_the_reading_is_no_sensor(write):
+    values = np.random.default_rng(0).normal(size=500).round(2)
+    rows = [(at, "high" if value > 0 else "low", value) for at, value in enumerate(values)]
+    assert reading_of(write(labelled(rows)))[1] == ""
+
+
+def test_runs_that_are_joined_are_no_signals(write):
+    rows = [(at, "first", 1) for at in range(50)] + [(at, "second", 2) for at in range(9)]
+    assert reading_of(write(labelled(rows)), join_runs=True)[1] == ""
+
+
+def test_a_label_that_comes_back_much_later_is_no_sensor(write, monkeypatch):
+    monkeypatch.setattr("agecode.reading.text._PASSAGES", (1, 1))  # so that rows come one by one
+    rows = [(at, "ok", 1) for at in range(1200)]
+    rows += [(at, "ok" if at else "boot", 1) for at in range(100)]
+    assert "steps back" in reading_of(write(labelled(rows)))[1]
+
+
+@pytest.mark.parametrize(("name", "advice"), [("unit", "unit=a"), ("id=", "3=a"), ("2", "3=a")])
+def test_the_column_that_splits_most_finely_is_named(write, name, advice):
+    rows = [f"{at},{'xxy'[at % 3]},{'abc'[at % 3]},{at % 3 * 9 + at / 99}\n" for at in range(60)]
+    path = write(f"t,room,{name},v\n" + "".join(rows))
+    assert f"--where {advice}." in reading_of(path)[1]
+
+
+def test_a_header_with_numbers_is_advised_by_positions(write):
+    rows = "".join(f"2025-04-14 10:00:0{at},{'ab'[at % 2]},x\n" for at in range(8))
+    with pytest.raises(ac.InputError, match="--events 2 --time 1"):
+        ac.read_source(write("time,1,2\n" + rows), header=True)
+
+
+@pytest.mark.parametrize(("start", "is_doubted"), [(0, True), (1_700_000_000, False)])
+def test_long_uneven_gaps_are_doubted_unless_they_give_unix_times(write, start, is_doubted):
+    times = start + np.cumsum([9_000, 31_000, 70_000] * 20)
+    assert ("--time-unit ms" in reading_of(write(log_of(WAVE, times.tolist())))[1]) == is_doubted
+
+
+def test_an_order_that_would_spread_the_rows_over_years_is_not_suggested(write):
+    reading, said = reading_of(write(log_of([1, 2, 3], ["20/04/14", "21/04/14", "22/04/14"])))
+    assert (np.ptp(reading.times), said) == (2 * 86_400, "")
+
+
+def test_the_rows_that_where_leaves_out_have_no_say_in_the_times(write):
+    rows = [("2025-04-14 10:00", "server", 0), (5, "probe", 1), (9, "probe", 2), (12, "probe", 3)]
+    assert reading_of(write(labelled(rows)), where={"who": "probe"})[0].times.tolist() == [5, 9, 12]
+
+
+def test_a_formula_in_a_column_that_is_only_watched_does_no_harm(tmp_path):
+    book = openpyxl.Workbook()
+    for row in [("t", "v", "site"), *((at, WAVE[at], "=A1") for at in range(9))]:
+        book.active.append(row)
+    book.save(tmp_path / "log.xlsx")
+    assert reading_of(tmp_path / "log.xlsx")[0].rows == 9
