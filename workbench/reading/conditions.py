@@ -1,18 +1,15 @@
 """What --where asks of a row: one value in one column."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
-from functools import lru_cache
 
-from agecode.reading import names
 from agecode.reading.bulk import tally
+from agecode.reading.lookalikes import gist
 from agecode.reading.options import Column
 from agecode.reading.rows import quoted
 from agecode.reading.table import Table
 
 _LISTED = 10  # values
-_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 
 
 class Condition:
@@ -36,7 +33,7 @@ class Condition:
         for cell, count in tally(cells).items():
             if self.is_met(cell):
                 self._was_met = True
-            elif _gist(cell) == _gist(self.value):
+            elif gist(cell) == gist(self.value):
                 self._lookalikes[cell] += count
             elif len(self._others) <= _LISTED:
                 self._others[cell] = None
@@ -55,13 +52,6 @@ class Condition:
                 f"{self._lookalikes.total():,} in all, since --where asks for exactly {self}. "
                 "If they belong, spell them alike."
             )
-
-
-@lru_cache(maxsize=4096)
-def _gist(cell: str) -> str:
-    """Without differences of case, colour or control characters, or a last full stop."""
-    text = names.plain(_COLOUR_CODE.sub("", cell))
-    return "".join(filter(str.isprintable, text)).replace(" ", "").removesuffix(".")
 
 
 def _listed(cells: list[str]) -> str:

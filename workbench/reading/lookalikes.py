@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Collection
-from functools import partial
+from functools import lru_cache, partial
 
 from agecode.reading import names
 from agecode.reading.rows import Place
@@ -11,6 +11,12 @@ from agecode.reading.rows import Place
 _MOST_SYMBOLS = 10_000  # in free text, lookalikes are to be expected
 # A terminal's colour codes, control characters other than spacing, and characters of no width.
 _HIDDEN = re.compile(r"\x1b\[[0-?]*[ -/]*[@-~]|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b-\u200f\ufeff]")
+
+
+@lru_cache(maxsize=4096)
+def gist(text: str) -> str:
+    """`text` without its case, spacing, hidden characters and any last full stop."""
+    return "".join(names.plain(_HIDDEN.sub("", text)).split()).rstrip(".")
 
 
 def warn_of_lookalikes(symbols: Collection[str], place: Place, is_log: bool) -> None:

@@ -354,7 +354,8 @@ def test_a_label_that_comes_back_much_later_is_no_sensor(write, monkeypatch):
 
 @pytest.mark.parametrize(("name", "advice"), [("unit", "unit=a"), ("id=", "3=a"), ("2", "3=a")])
 def test_the_column_that_splits_most_finely_is_named(write, name, advice):
-    rows = [f"{at},{'xxy'[at % 3]},{'abc'[at % 3]},{at % 3 * 9 + at / 99}\n" for at in range(60)]
+    levels = [0, 20, 1, 21]
+    rows = [f"{at},{'xy'[at % 2]},{'abcd'[at % 4]},{levels[at % 4] + 0.5}\n" for at in range(60)]
     path = write(f"t,room,{name},v\n" + "".join(rows))
     assert f"--where {advice}." in reading_of(path)[1]
 
