@@ -132,7 +132,9 @@ def test_every_program_runs_under_the_one_loop(user):
     assert "agecode.solvers.dinkelbach.root_of" in imports(ROOT / "solvers" / user)
 
 
-@pytest.mark.parametrize("taker", ["Problem", "solve_best", "sweep_k", "sweep_alpha", "sweep_log"])
+@pytest.mark.parametrize(
+    "taker", ["Problem", "solve_best", "sweep_k", "sweep_alpha", "sweep_log", "tune"]
+)
 def test_every_option_of_the_link_is_a_keyword(taker):
     parameters = inspect.signature(getattr(ac, taker)).parameters
     assert {name: parameters[name].default for name in OPTIONS} == vars(Link())

@@ -15,7 +15,6 @@ from agecode.formulations.source import Source
 from agecode.formulations.streams import Streams, Thinned
 from agecode.formulations.symbols import EMPTY
 from agecode.measuring.log import Log
-from agecode.measuring.log_search import sweep_log
 from agecode.measuring.replay import replay
 from agecode.measuring.simulator import simulate
 from agecode.plots import plot_coverage, plot_lengths, plot_sawtooth, plot_sweep
@@ -30,6 +29,7 @@ from agecode.solvers.search.stream_search import solve_streams
 from agecode.solvers.solution import Solution, Step
 from agecode.solvers.sweep import Sweep
 from agecode.solvers.verification import Verification, verify
+from agecode.tuning.k_sweep import sweep_log
 from agecode.tuning.tuned import Tuned, tune
 
 __version__ = "0.4.0"

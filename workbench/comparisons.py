@@ -3,14 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from agecode.baselines import Baseline, textbook_baselines
 from agecode.formulations.errors import AgecodeError, NoRoomError
-from agecode.formulations.numerics import Floats
 from agecode.formulations.policies import SendAll
 from agecode.formulations.problem import Problem
 from agecode.solvers.certificate import value_of
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
-from agecode.solvers.integer.textbook import textbook_codes
 from agecode.solvers.solution import Solution, check_solution
 
 
@@ -81,8 +80,8 @@ def compare(solution: Solution, *, time_limit: float | None = 2.0) -> list[Compa
         real = replace(problem, integer=False)
         bound = attempted("real lengths, same symbols", lambda: _solved(real, time_limit))
         found.append(replace(bound, remark=bound.remark or "a bound, not a code"))
-        for name, lengths in textbook_codes(problem.probabilities, problem.radix).items():
-            found.append(_textbook_row(f"{name}, same symbols", problem, lengths))
+        for name, baseline in textbook_baselines(problem).items():
+            found.append(_textbook_row(f"{name}, same symbols", problem, baseline))
     return found
 
 
@@ -97,9 +96,10 @@ def _solved(problem: Problem, time_limit: float | None) -> Solution:
     return solve_by(problem, "auto", Deadline(time_limit))
 
 
-def _textbook_row(name: str, problem: Problem, lengths: Floats) -> Comparison:
+def _textbook_row(name: str, problem: Problem, baseline: Baseline) -> Comparison:
+    lengths = baseline.lengths
     remark = "" if problem.constraints is None else "ignores the added constraints"
-    if (problem.form.clip(lengths) != lengths).any():
+    if not baseline.meets_limits:
         remark = "breaks the length limits"
     age = problem.age_of(lengths)
     try:

@@ -474,6 +474,8 @@ def main(words):
         print_accuracy(10**4)
     if not words or "models" in words:
         print_models_at_size(["auto", "highs", "scip"])
+    if not words or "unseen" in words:
+        devices.print_error_on_unseen_rows()
     if not words or "read" in words:
         print_largest_table()
 

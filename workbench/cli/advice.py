@@ -1,6 +1,5 @@
 """What `solve` says after its replay of a log: a warning if one is due, and how to tune."""
 
-import shlex
 from collections.abc import Iterator
 from dataclasses import fields
 from typing import Any
@@ -8,11 +7,11 @@ from typing import Any
 from agecode.cli.log_check import LogCheck
 from agecode.cli.options import Design, File, TuneChoices
 from agecode.formulations.symbols import rough_share_text, seconds_text
-from agecode.measuring.log_search import measured_value
 from agecode.reading.events import Reading
-from agecode.tuning.alphabets import look_like_readings
-from agecode.tuning.trials import CLOSE
-from agecode.tuning.verdict import RAW_READINGS
+from agecode.shell import shell_command
+from agecode.tuning.alphabets import RAW_READINGS, look_like_readings
+from agecode.tuning.goals import TIE
+from agecode.tuning.k_sweep import measured_value
 
 
 def drop_warning(check: LogCheck, design: Design) -> str | None:
@@ -23,7 +22,7 @@ def drop_warning(check: LogCheck, design: Design) -> str | None:
         return None
     problem = own.solution.problem
     value = measured_value(problem, everything)
-    if measured_value(problem, own) <= (1 - CLOSE) * value:
+    if measured_value(problem, own) <= (1 - TIE) * value:
         return None
     instead = " in place of --only" if design.only else ""
     return (
@@ -47,7 +46,7 @@ def tune_command(source: str, reading: Reading, design: Design, file: File) -> s
     options |= {name: value for name, value in vars(design).items() if name in kept}
     options["goal"] = "error" if has_readings else None
     flags = [word for name, value in options.items() for word in _flags(name, value)]
-    return shlex.join(["agecode", "tune", source, *flags])
+    return shell_command(["agecode", "tune", source, *flags])
 
 
 def _flags(name: str, value: Any) -> Iterator[str]:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from agecode.cli.options import option
 
-_PANEL = "The sender 'changes', which each of these implies"
+_PANEL = "Settings that imply --sender changes"
 
 Repeats = Annotated[
     int | None,

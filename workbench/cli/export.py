@@ -42,8 +42,9 @@ def export(
     with replacing(output) as file:
         file.write(header.text.encode("ascii"))
     lengths = [len(word) for word in codewords.values()]
+    extent = " to ".join(map(str, sorted({min(lengths), max(lengths)})))
     rows = [
-        ["symbols", f"{len(lengths):,}, with codewords of {min(lengths)} to {max(lengths)} bits"],
+        ["symbols", f"{len(lengths):,}, with codewords of {extent} bits"],
         ["sender", sender_of(device).phrase],
         *_bin_rows(device),
         ["functions", ", ".join(header.functions)],

@@ -19,7 +19,6 @@ from agecode.formulations.policies import PolicyFamily, Subset
 from agecode.formulations.problem import Problem
 from agecode.formulations.source import Source
 from agecode.measuring.log import Log
-from agecode.measuring.log_search import measured_sweep
 from agecode.reading.events import Reading
 from agecode.reading.files import read
 from agecode.solvers.deadline import Deadline
@@ -27,6 +26,7 @@ from agecode.solvers.dispatch import solve_by
 from agecode.solvers.search.k_search import best_of, sweep_of
 from agecode.solvers.solution import Solution
 from agecode.solvers.sweep import Sweep
+from agecode.tuning.k_sweep import measured_sweep
 from agecode.writing.atomic import checked_ending
 
 NO_RATE = "Give the rate of updates with --rate, or a log's times with --time."
@@ -119,7 +119,7 @@ class Request:
                     solver,
                     deadline,
                     seed,
-                    self.design.measured_sender,
+                    self.design.device,
                     progress,
                 )
             return sweep_of(

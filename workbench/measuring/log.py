@@ -38,6 +38,11 @@ class Timeline:
     def span(self) -> float:
         return float(self.times[-1])
 
+    @property
+    def durations(self) -> Floats:
+        """By rank, how long each value was the latest. The array ends at the last that occurs."""
+        return np.bincount(self.ranks[:-1], np.diff(self.times)).astype(float)
+
 
 class Log:
     """Updates as they happened. `read_log` gives one from a file.

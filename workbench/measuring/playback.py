@@ -1,7 +1,6 @@
 """A log's own updates over the link, from its first update to its last."""
 
 from copy import copy
-from itertools import pairwise
 
 import numpy as np
 
@@ -62,17 +61,9 @@ class Playback:
         return self.grouping.mean_totals(self.totals_by_stream(threshold))
 
     def totals_by_stream(self, threshold: float | None = None) -> list[AgeTotals]:
-        return [self._totals_of(part, [], threshold)[0] for part in self.parts]
-
-    def totals_between(self, cuts: list[float]) -> list[AgeTotals]:
-        """Those of each part of the log, cut at these times."""
-        return self._totals_of(self.deliveries, cuts, None)
-
-    def _totals_of(
-        self, deliveries: Deliveries, cuts: list[float], threshold: float | None
-    ) -> list[AgeTotals]:
-        meter = AgeMeter(threshold, start=0.0)
-        ends = [*cuts, self.timeline.span]
-        due = np.searchsorted(deliveries.times, np.add(ends, self.timeline.slack), "right")
-        parts = (deliveries[start:stop] for start, stop in pairwise([0, *due]))
-        return [meter.add(part, end) for part, end in zip(parts, ends, strict=True)]
+        span = self.timeline.span
+        totals = []
+        for part in self.parts:
+            due = np.searchsorted(part.times, span + self.timeline.slack, "right")
+            totals.append(AgeMeter(threshold, start=0.0).add(part[:due], span))
+        return totals

@@ -1,196 +1,212 @@
-"""Trying senders, values of k, lengths and bin widths on a log."""
+"""The search of `tune`: the best plain device, and then any code that clearly beats it."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from agecode.formulations.choice import Choice
-from agecode.formulations.device import SENDERS, SenderName, words_among
-from agecode.formulations.errors import InfeasibleError, InputError
-from agecode.formulations.numerics import Floats
-from agecode.formulations.policies import HighestK
-from agecode.formulations.problem import Problem
-from agecode.measuring.log import Log
-from agecode.solvers.deadline import Deadline
-from agecode.solvers.dispatch import solve_by
-from agecode.solvers.integer.hull_search import least_age
-from agecode.solvers.integer.textbook import textbook_codes
-from agecode.solvers.solution import Solution
-from agecode.solvers.sweep import Progress
-from agecode.tuning import alphabets
-from agecode.tuning.alphabets import Alphabet
-from agecode.tuning.trials import FIXED, FOR_CHANGES, HUFFMAN, OURS, Trial, TuningGoal, chosen_among
+from agecode.baselines import FIXED_LENGTH, HUFFMAN
+from agecode.formulations.errors import InfeasibleError
+from agecode.formulations.symbols import rough_share_text
+from agecode.tuning import ladders
+from agecode.tuning.candidates import OURS, OURS_FOR_CHANGES, Candidate
+from agecode.tuning.scoreboard import Budget, Scoreboard
+from agecode.tuning.scoring import Scorer
 
 _EVERY_K_UP_TO = 16
 _SPREAD = 10
 _NEARBY = 6
-_UNCHANGED_WEIGHT = 0.5  # changes, for a symbol to which the log never changed
+_FINER = (1, 1.5, 2)  # times the plain device's bins, for codes of varying lengths
 
-
-@dataclass(frozen=True)
-class Wishes:
-    """What the user asked for. `k`, `sender` and `bin` are None where they are to be chosen."""
-
-    goal: TuningGoal
-    k: int | str | None
-    sender: SenderName | None
-    settings: Mapping[str, Any]
-    bin: float | None
-    send: tuple[Hashable, ...]
-    reserve: tuple[Hashable, ...]
-    min_coverage: float
-    seed: int
-    design: Mapping[str, Any]
-
-    @property
-    def senders(self) -> tuple[SenderName, ...]:
-        return SENDERS if self.sender is None else (self.sender,)
+Move = Callable[[Candidate], list[Candidate]]  # gives the variations of one aspect
 
 
 class Search:
-    """`trials` are the candidates, and `fixed` the fixed-length codes beside them."""
+    """Finds `plain`, the best device with a fixed length, and `chosen`, which is that or beats it.
 
-    def __init__(self, log: Log, wishes: Wishes, deadline: Deadline, progress: Progress) -> None:
-        self.log = log
-        self.wishes = wishes
-        self.deadline = deadline
-        self.progress = progress
-        self.trials: list[Trial] = []
-        self.fixed: list[Trial] = []
-        self.is_cut_short = False
-        self.designs = 0
-        self._planned = 0
-        if wishes.bin is not None:
-            self._over_k(alphabets.binned(log, wishes.bin, wishes.reserve))
-        elif wishes.goal == "error":
-            self._over_widths()
-        else:
-            self._over_k(alphabets.own_values(log, wishes.reserve))
+    The plain device fits nothing to the log's counts, so the whole log may choose it. Any other
+    code is one of the `challengers`, and is judged on held-out rows.
+    """
 
-    @property
-    def chosen(self) -> Trial:
-        return chosen_among(self.trials)
+    def __init__(self, scorer: Scorer, budget: Budget) -> None:
+        self.scorer = scorer
+        self.requirements = requirements = scorer.requirements
+        self.whole_log = Scoreboard(scorer.on_whole_log, budget, requirements.max_airtime)
+        self.held_out = Scoreboard(scorer.held_out, budget, requirements.max_airtime)
+        self._bin_counts = self._counts_of_bins()
+        self.plain = self._best_plain()
+        self.challengers = self._challengers() if self.held_out.score_of(self.plain) else []
+        self.chosen = self._winner() or self.plain
+        if self.whole_log.excess_airtime(self.chosen):
+            least = min(score.airtime_share for score in self.whole_log.scores.values())
+            raise InfeasibleError(
+                f"No candidate is on air for at most {requirements.max_airtime:g} of the time. The "
+                f"least is {rough_share_text(least)}. Allow more, or have the transmitter keep to "
+                "the limit with duty_cycle (--duty-cycle)."
+            )
 
-    def _over_widths(self) -> None:
-        readings = alphabets.readings_of(self.log, words_among(self.wishes.reserve))
-        coarse = alphabets.coarse_widths(readings)
+    def variants_of(self, candidate: Candidate) -> list[Candidate]:
+        """The candidates that were replayed on the whole log with the same code as this one."""
+
+        def code(each: Candidate) -> Candidate:
+            bare = each.with_sender("blocking")
+            is_plain = each.lengths == FIXED_LENGTH and not each.by_duration
+            return replace(bare, bin_count=None) if is_plain else bare
+
+        return [each for each in self.whole_log.scores if code(each) == code(candidate)]
+
+    # The plain device, and the best sender for a code.
+
+    def _counts_of_bins(self) -> list[int | None]:
+        if not self.requirements.chooses_bins:
+            return [None]
+        readings = self.scorer.whole.reading_range
+        radix = self.requirements.design["radix"]
+        return [*ladders.bin_counts(radix, len(readings.words), readings.most_bins)]
+
+    def _best_plain(self) -> Candidate:
+        k = self.requirements.k
+        start = Candidate(k=k if isinstance(k, int) else None)
+        start = start.with_sender(self.requirements.likely_senders[0])
         # From the middle outwards, so that a short time limit still meets a sensible width.
-        self._try_widths(sorted(coarse, key=lambda w: abs(coarse.index(w) - len(coarse) // 2)))
-        best = min(self.trials, key=lambda trial: trial.score).device.bin
-        assert best is not None
-        self._try_widths(
-            [width for width in alphabets.widths_around(best, readings) if width not in coarse]
-        )
+        counts = self._bin_counts
+        counts = sorted(counts, key=lambda count: abs(counts.index(count) - len(counts) // 2))
+        for lengths in (FIXED_LENGTH, OURS):  # limits on single symbols can rule out the first
+            codes = [replace(start, lengths=lengths, bin_count=count) for count in counts]
+            if best := self.whole_log.least(codes):
+                return self._with_best_sender(best, rebins=lengths == FIXED_LENGTH)
+        raise next(reversed(self.whole_log.errors.values()))
 
-    def _try_widths(self, widths: list[float]) -> None:
-        """A width at which the wishes cannot be met is passed over, unless all are."""
-        errors = []
-        for width in self._in_time(widths):
-            try:
-                alphabet = alphabets.binned(self.log, width, self.wishes.reserve)
-                choice = self._choice(alphabet)
-                self._try(alphabet, choice, self._first_values_of_k(alphabet, choice)[0])
-            except (InfeasibleError, InputError) as error:
-                errors.append(error)
-        if not self.trials:
-            raise errors[0]
+    def _with_best_sender(self, code: Candidate, rebins: bool = False) -> Candidate:
+        """A code with the sender and the settings that suit it. `rebins` lets its bins vary too."""
 
-    def _over_k(self, alphabet: Alphabet) -> None:
-        choice = self._choice(alphabet)
-        first = self._first_values_of_k(alphabet, choice)
-        for k in self._in_time(first):
-            self._try(alphabet, choice, k)
-        best = min(self.trials, key=lambda trial: trial.score).k
-        below = max([k for k in first if k < best], default=best)
-        above = min([k for k in first if k > best], default=best)
-        nearby = {round(k) for k in np.linspace(below, above, _NEARBY + 2).tolist()}
-        for k in self._in_time(sorted(nearby - set(first))):
-            self._try(alphabet, choice, k)
+        def bins_and_deadband(candidate: Candidate) -> list[Candidate]:
+            counts = self._counts_near(candidate.bin_count) if rebins else [candidate.bin_count]
+            bands = self._deadbands(candidate)
+            return [replace(candidate, bin_count=n, deadband=d) for n in counts for d in bands]
 
-    def _choice(self, alphabet: Alphabet) -> Choice:
-        wishes = self.wishes
-        send = map(alphabet.symbol_of, (*wishes.send, *wishes.reserve))
-        sends_all = wishes.k == "all" or (wishes.k is None and alphabet.bins is not None)
-        coverage = 1 if sends_all else wishes.min_coverage
-        design = {**wishes.design, "integer": True}
-        return Choice(alphabet.source, self.log.rate, None, None, list(send), coverage, design)
+        for sender in self.requirements.senders:
+            start = code if sender == code.sender else code.with_sender(sender)
+            self._descend(start, [self._repeats, self._heartbeats, bins_and_deadband])
+        return self.whole_log.preferred(self.variants_of(code))
 
-    def _first_values_of_k(self, alphabet: Alphabet, choice: Choice) -> list[int]:
-        """The largest first. One symbol tells nothing, so that is tried only if nothing else is."""
-        k = self.wishes.k
-        if isinstance(k, int):
-            Problem(alphabet.source, 1, HighestK(k, send=choice.family.send))  # which may refuse it
-            if not choice.first <= k <= choice.last:
-                why = next(why for why, values in choice.omitted.items() if k in values)
-                raise InfeasibleError(f"k = {k} does not work: {why}.")
-            return [k]
-        least = min(max(2, choice.first), choice.last)
-        if choice.last - least < _EVERY_K_UP_TO:
-            return list(range(choice.last, least - 1, -1))
-        spread = np.geomspace(least, choice.last, _SPREAD).round().astype(int)
-        return sorted(set(spread.tolist()), reverse=True)
+    def _descend(self, best: Candidate, moves: list[Move]) -> None:
+        """Score each move's variations of the best so far, until none improves on it."""
+        before = None
+        while best != before:
+            before = best
+            for move in moves:
+                best = self.whole_log.least([best, *move(best)]) or best
 
-    def _in_time(self, values: Iterable[Any]) -> Iterator[Any]:
-        listed = list(values)
-        self._planned += len(listed)
-        for value in listed:
-            if self.trials and self.deadline.passed:
-                self.is_cut_short = True
-                return
-            self.progress(self.designs, self._planned)
-            yield value
-            self.designs += 1
+    def _counts_near(self, count: int | None) -> list[int | None]:
+        at = self._bin_counts.index(count)
+        return self._bin_counts[max(at - 1, 0) : at + 2]
 
-    def _try(self, alphabet: Alphabet, choice: Choice, k: int) -> None:
-        problem = choice.at(k)
-        designed = solve_by(problem, "auto", self.deadline)
-        textbook = textbook_codes(problem.probabilities, problem.radix)
-        for sender in self.wishes.senders:
-            codes = {OURS: designed.lengths.astype(float), HUFFMAN: textbook["Huffman"]}
-            if sender == "changes":
-                codes[FOR_CHANGES] = self._lengths_for_changes(alphabet, problem)
-            for kind, lengths in _allowed_and_distinct(codes, problem):
-                self.trials.append(self._measured(alphabet, designed, kind, lengths, sender))
-            if k == choice.last or self.wishes.k == k:
-                lengths = np.maximum(textbook["fixed length"], problem.form.lower.max())
-                if (lengths > problem.form.upper).any():
-                    continue
-                self.fixed.append(self._measured(alphabet, designed, FIXED, lengths, sender))
+    def _is_free(self, setting: str, candidate: Candidate) -> bool:
+        return candidate.sender == "changes" and setting not in self.requirements.settings
 
-    def _measured(
-        self, alphabet: Alphabet, designed: Solution, kind: str, lengths: Floats, sender: SenderName
-    ) -> Trial:
-        trial = Trial(alphabet, designed, kind, lengths, sender, self.wishes.settings)
-        score = trial.score_on(alphabet.timeline, self.wishes.goal, self.wishes.seed)
-        return replace(trial, score=score)
+    def _deadbands(self, candidate: Candidate) -> tuple[float, ...]:
+        if self.requirements.goal != "error" or not self._is_free("deadband", candidate):
+            return (0.0,)
+        return ladders.deadbands(saves_airtime=self.requirements.max_airtime < 1)
 
-    def _lengths_for_changes(self, alphabet: Alphabet, problem: Problem) -> Floats:
-        """That sender skips repeats, so its packets follow how often each value begins."""
-        ranks = alphabet.timeline.ranks
-        beginnings = ranks[1:][ranks[1:] != ranks[:-1]]
-        counts = np.bincount(beginnings, minlength=len(alphabet.source) + 1)[problem.ranks]
-        weights = np.maximum(counts, _UNCHANGED_WEIGHT * min(1, counts.max() / counts.size or 1))
-        order = np.argsort(-weights, kind="stable")
-        form = problem.form
-        changes = replace(
-            form,
-            p=weights[order] / weights.sum(),
-            wait=problem.throughput * alphabet.timeline.span / weights.sum(),
-            lower=form.lower[order],
-            upper=form.upper[order],
-        )
-        lengths = np.empty(order.size)
-        lengths[order] = least_age(changes, self.deadline).lengths
-        return lengths
+    def _repeats(self, candidate: Candidate) -> list[Candidate]:
+        if not self._is_free("repeats", candidate):
+            return []
+        counts = ladders.repeats(self.requirements.loss)
+        return [replace(candidate, repeats=count) for count in counts]
 
+    def _heartbeats(self, candidate: Candidate) -> list[Candidate]:
+        if not (self.requirements.loss and self._is_free("heartbeat", candidate)):
+            return []
+        scheme = self.scorer.whole.scheme(candidate)
+        problem = scheme.problem
+        mean_length = float(problem.probabilities @ scheme.lengths)
+        packet = (mean_length + problem.overhead) / problem.throughput
+        periods = ladders.heartbeats(packet, float(np.ptp(self.scorer.log.times)))
+        return [replace(candidate, heartbeat=period) for period in periods]
 
-def _allowed_and_distinct(
-    codes: dict[str, Floats], problem: Problem
-) -> Iterator[tuple[str, Floats]]:
-    seen = set()
-    for kind, lengths in codes.items():
-        if (problem.form.clip(lengths) == lengths).all() and lengths.tobytes() not in seen:
-            seen.add(lengths.tobytes())
-            yield kind, lengths
+    # Other codes.
+
+    def _challengers(self) -> list[Candidate]:
+        """Codes with varying lengths or fewer values, each scored on the held-out parts."""
+        starts = [self.plain]
+        for sender in self.requirements.likely_senders:
+            variants = [each for each in self.variants_of(self.plain) if each.sender == sender]
+            if variants and sender != self.plain.sender:
+                starts.append(self.whole_log.preferred(variants))
+        for start in starts:
+            self._challenge_from(start)
+        best = self.held_out.least(self._held_out_codes())
+        # Shorter codewords leave more of the airtime for repeats, or for a narrower deadband.
+        if best and self.requirements.max_airtime < 1 and self.whole_log.scored([best]):
+            self.held_out.scored([self._with_best_sender(best)])
+        return self._held_out_codes()
+
+    def _held_out_codes(self) -> list[Candidate]:
+        return [each for each in self.held_out.scores if each != self.plain]
+
+    def _challenge_from(self, start: Candidate) -> None:
+        """Find the best symbols with one kind of lengths, and then try the other kinds on those."""
+        kinds = [OURS, HUFFMAN]
+        if start.sender == "changes":
+            kinds.insert(0, OURS_FOR_CHANGES)
+        first = replace(start, lengths=kinds[0])
+        values_of_k = self._values_of_k()
+        codes = [*self._finer_bins(first), *self._with_k(first, values_of_k)]
+        best = self.held_out.least(codes)
+        if best is None:
+            return
+        if best.k in values_of_k:
+            nearby = ladders.values_of_k_around(best.k, values_of_k, _NEARBY)
+            best = self.held_out.least([best, *(replace(best, k=k) for k in nearby)]) or best
+        others = [replace(each, lengths=kind) for each in (first, best) for kind in kinds]
+        if (best.k, best.by_duration) != (start.k, False):
+            others.append(replace(best, lengths=FIXED_LENGTH))
+        self.held_out.scored(others)
+
+    def _finer_bins(self, code: Candidate) -> list[Candidate]:
+        if code.bin_count is None:
+            return [code]
+        return [replace(code, bin_count=round(factor * code.bin_count)) for factor in _FINER]
+
+    def _values_of_k(self) -> list[int]:
+        """The ladder of k. One symbol tells nothing, so it is tried only if the user asks."""
+        requirements = self.requirements
+        if isinstance(requirements.k, int):
+            return [requirements.k]
+        if requirements.sends_all:
+            return []
+        choice = self.scorer.whole.choice(None)
+        return ladders.values_of_k(max(2, choice.first), choice.last, _EVERY_K_UP_TO, _SPREAD)
+
+    def _with_k(self, code: Candidate, values: list[int]) -> Iterator[Candidate]:
+        rankings = (False, True) if self.requirements.goal == "wrong" else (False,)
+        for by_duration in rankings:
+            for k in values:
+                yield replace(code, k=k, by_duration=by_duration)
+
+    def _winner(self) -> Candidate | None:
+        """The best challenger that earns its place, with the best sender at which it still does."""
+        contenders = [each for each in self.challengers if self._wins_held_out(each)]
+        while contenders:
+            best = self.held_out.preferred(contenders)
+            contenders.remove(best)
+            if self.whole_log.score_of(best) is None:
+                continue
+            for variant in (self._with_best_sender(best), best):
+                if self._wins_held_out(variant) and self._wins_on_whole_log(variant):
+                    return variant
+        return None
+
+    def _wins_held_out(self, candidate: Candidate) -> bool:
+        """A plain device that is too long on air is beaten by anything that is not."""
+        score = self.held_out.score_of(candidate)
+        if score is None:
+            return False
+        is_walkover = self.whole_log.excess_airtime(self.plain) > 0
+        return is_walkover or score.clearly_beats(self.held_out.scores[self.plain])
+
+    def _wins_on_whole_log(self, candidate: Candidate) -> bool:
+        is_better = self.whole_log.least([self.plain, candidate]) == candidate
+        return is_better and not self.whole_log.excess_airtime(candidate)

@@ -1,32 +1,42 @@
 """From a log to a whole device."""
 
 import warnings
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from types import SimpleNamespace
 from typing import Literal
 
+import numpy as np
+
+from agecode.baselines import Measured
 from agecode.codebook import Codebook
 from agecode.formulations import checks
 from agecode.formulations.device import PLAIN, SenderName
 from agecode.formulations.errors import AgecodeWarning, InputError
 from agecode.formulations.limits import Limit
+from agecode.formulations.link import Link
 from agecode.formulations.problem import keywords_among
 from agecode.formulations.symbols import distinct_symbols
+from agecode.measuring.arguments import checked_seed
 from agecode.measuring.log import Log
-from agecode.measuring.senders import checked_settings, device_with
+from agecode.measuring.replay import as_simulation
+from agecode.measuring.scheme import Scheme
+from agecode.measuring.senders import checked_settings, device_with, sender_of
 from agecode.simulation import Simulation
+from agecode.solvers.certificate import solution_with
 from agecode.solvers.deadline import Deadline
+from agecode.solvers.dispatch import solve_by
 from agecode.solvers.solution import Solution
 from agecode.solvers.sweep import Progress, no_progress
-from agecode.tuning import verdict
-from agecode.tuning.alphabets import look_like_readings
-from agecode.tuning.halves import SecondHalf, second_half
-from agecode.tuning.rivals import CHOICE, Measured, measured, rivals_of
-from agecode.tuning.search import Search, Wishes
-from agecode.tuning.trials import TuningGoal, checked_goal
-
-_CUT_SHORT = "The time limit was reached before every candidate was tried."
-_FOR_THE_WHOLE_LOG = 0.65  # of the time limit; its first half takes about half as long
+from agecode.tuning.alphabets import RAW_READINGS, look_like_readings
+from agecode.tuning.findings import Findings
+from agecode.tuning.goals import FIGURE_NAMES, TuningGoal, checked_goal, figure_text
+from agecode.tuning.hold_out import HeldOut, SecondHalf
+from agecode.tuning.requirements import Requirements
+from agecode.tuning.scoreboard import Budget
+from agecode.tuning.scoring import Scorer
+from agecode.tuning.search import Search
+from agecode.tuning.verdict import Outcome, notes_on, verdict_on
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,24 +50,32 @@ class Tuned:
         `age` and `status` are the model's, with the blocking sender.
     sender, bin
         The sender's name, and the width of a bin or None.
-    run : Simulation
-        The replay of the whole log.
+    repeats, heartbeat, deadband
+        The sender's settings, as in `replay`. Without them they are 0, None and 0.
     goal : {"wrong", "error", "age"}
         What was minimised.
+    held_out
+        The goal's figure for the `choice`, the `fixed_length` and the `constant`, on later rows
+        than they were made from. It is None if no rows could be held out.
     measured, rivals
-        The figures of the choice, and a list of those of the alternatives. Each has `name`,
-        `sender`, `k`, `bin`, `age`, `wrong_share`, `rms_error`, `airtime_share` and `delivered`.
+        The figures of the choice on the whole log, and a list of those of its baselines. Each has
+        `name`, `sender`, `repeats`, `heartbeat`, `deadband`, `k`, `bin`, `age`, `wrong_share`,
+        `rms_error`, `airtime_share`, `packets` and `delivered`. With loss they are means.
+    spread : pair of floats, or None
+        With loss, the least and the greatest figure that one draw of the losses gave the choice.
+    run : Simulation
+        The replay of the whole log, with the losses of `seed` alone.
     verdict : str
-        Whether the code is worth having.
+        Whether to use the device, and why.
     notes : tuple of str
-        How a choice made on the first half of the log does on the second, and any limit reached.
+        How the figures were measured, and any limit reached.
 
     Examples
     --------
     >>> import agecode as ac
     >>> log = ac.Log(range(90), ["ok"] * 60 + ["warm"] * 20 + ["hot"] * 10)
     >>> ac.tune(log, bit_rate=4).codebook()
-    Codebook(3 codewords of 1 to 2 bits)
+    Codebook(3 codewords of 2 to 2 bits)
     """
 
     solution: Solution
@@ -69,6 +87,11 @@ class Tuned:
     notes: tuple[str, ...]
     _lengths_kind: str
     _second_half: SecondHalf | None
+    # The defaults are what an object pickled by an earlier version shows.
+    held_out: HeldOut | None = None
+    spread: tuple[float, float] | None = None
+    _held_out_by_row: Mapping[str, float] | None = None
+    _outcome: Outcome = "usable"
 
     @property
     def sender(self) -> SenderName:
@@ -96,9 +119,10 @@ class Tuned:
 
     def __repr__(self) -> str:
         bins = "" if self.bin is None else f", bins of {self.bin:g}"
-        figure = verdict.figure_text(self.measured.score(self.goal), self.goal)
-        score = f"{verdict.FIGURE_NAMES[self.goal]} {figure}"
-        return f"Tuned({self.sender}, k = {self.solution.k}{bins}: {score})"
+        figure = figure_text(self.measured.score(self.goal), self.goal)
+        score = f"{FIGURE_NAMES[self.goal]} {figure}"
+        sender = sender_of(self.solution._device).phrase
+        return f"Tuned({sender}, k = {self.solution.k}{bins}: {score})"
 
     def __str__(self) -> str:
         return "\n".join([repr(self), self.verdict, *self.notes])
@@ -117,6 +141,7 @@ def tune(
     send: Iterable[Hashable] = (),
     reserve: Iterable[Hashable] = (),
     min_coverage: float = 0,
+    max_airtime: float | None = None,
     time_limit: float | None = None,
     seed: int = 0,
     progress: Progress = no_progress,
@@ -129,10 +154,11 @@ def tune(
     radix: int = 2,
     digit_rate: float | None = None,
 ) -> Tuned:
-    """Choose the sender, k, whole lengths and a bin width together, by replaying them on a log.
+    """Choose a device for a log: its code, its bins, its sender and the sender's settings.
 
-    Of the candidates within 1% of the best it takes one that sends every value, and then the
-    simplest sender. The choice is measured, not proven.
+    The default is the plain device, which gives every value a codeword of one fixed length.
+    Another code is taken only if it wins clearly on each later part of the log, having been made
+    from the rows before. The choice is measured, not proven.
 
     Parameters
     ----------
@@ -146,35 +172,38 @@ def tune(
     sender : {"blocking", "latest", "changes"}, optional
         Fixes the sender.
     repeats, heartbeat, deadband : optional
-        The settings of the sender "changes", as in `replay`.
+        Each fixes a setting of the sender "changes", as in `replay`, and so that sender too.
     bin : float, optional
         Fixes the width of a bin.
     send : list of values, optional
         Values that get a codeword however rare they are.
     reserve : list of values, optional
-        Values that get a codeword though the log lacks them. Bins reach out to such a reading.
+        Values that get a codeword though the log lacks them. Bins reach out to such a reading,
+        and a word gets a codeword beside them.
     min_coverage : float, default 0
         The least share of the updates, from 0 to 1, whose values must be sent.
+    max_airtime : float, optional
+        The greatest share of the log's time, from 0 to 1, that the device may be on air.
     time_limit : float, optional
         Seconds after which no further candidate is tried.
     seed : int, default 0
         For the random draws of `loss`.
     progress : callable, optional
-        Called with the number of designs done and the number known to be needed.
+        Called with the number of candidates done and the number known to be needed.
     min_length, max_length, bit_rate, overhead, loss, duty_cycle, radix, digit_rate
         As in `Problem`, with `bit_rate` and `digit_rate` per second.
 
     Returns
     -------
     Tuned
-        The device, its figures and its rivals.
+        The device, its figures and its baselines.
 
     Raises
     ------
     InputError
         If an argument is out of range, or bins are needed and a value is no number.
     InfeasibleError
-        If no code meets the request.
+        If no code meets the request, or no candidate keeps to `max_airtime`.
 
     Warns
     -----
@@ -192,10 +221,11 @@ def tune(
     design = keywords_among(locals())
     if not isinstance(log, Log):
         raise InputError(f"Expected a Log from read_log or Log(), not a {type(log).__name__}.")
+    design |= vars(Link.checked(SimpleNamespace(**design)))
     given = {"repeats": repeats, "heartbeat": heartbeat, "deadband": deadband}
     settings = checked_settings(**given)
     device = device_with(PLAIN, sender, **given)
-    wishes = Wishes(
+    requirements = Requirements(
         goal=checked_goal(goal),
         k=k if k is None or k == "all" else checks.whole("k", k, 1),
         sender=device.sender if sender is not None or settings else None,
@@ -204,38 +234,45 @@ def tune(
         send=distinct_symbols("send", send),
         reserve=distinct_symbols("reserve", reserve),
         min_coverage=checks.number("The minimum coverage", min_coverage, 0, 1),
-        seed=checks.whole("The seed", seed, 0),
+        max_airtime=1
+        if max_airtime is None
+        else checks.number("The maximum airtime", max_airtime, 0, 1),
+        seed=checked_seed(seed),
         design=design,
     )
     if goal != "error" and bin is None and look_like_readings(log.readings):
         remedy = 'Use goal="error" (--goal error), which also chooses a bin width.'
-        warnings.warn(f"{verdict.RAW_READINGS} {remedy}", AgecodeWarning, stacklevel=2)
-    return _tuned(log, wishes, Deadline(time_limit), progress)
+        warnings.warn(f"{RAW_READINGS} {remedy}", AgecodeWarning, stacklevel=2)
+    deadline = Deadline(time_limit)
+    budget = Budget(deadline, progress)
+    return _as_tuned(Findings(Search(Scorer(log, requirements, deadline), budget)), budget)
 
 
-def _tuned(log: Log, wishes: Wishes, deadline: Deadline, progress: Progress) -> Tuned:
-    search = Search(log, wishes, Deadline(_FOR_THE_WHOLE_LOG * deadline.remaining), progress)
-    chosen = search.chosen
-    run = chosen.replay(wishes.seed)
-    solution = run.solution
-    own = measured(CHOICE, run)
-    rivals = rivals_of(chosen, search)
-
-    def further(done: int, total: int) -> None:
-        progress(search.designs + done, search.designs + total)
-
-    half = second_half(log, chosen, wishes, deadline, further)
-    notes = [verdict.second_half_text(half, wishes.goal), verdict.MEASURED]
-    if search.is_cut_short:
-        notes.append(_CUT_SHORT)
+def _as_tuned(found: Findings, budget: Budget) -> Tuned:
+    solution = _solution_of(found.scheme, budget.deadline)
+    verdict = verdict_on(found)
     return Tuned(
         solution=solution,
-        run=run,
-        goal=wishes.goal,
-        measured=own,
-        rivals=rivals,
-        verdict=verdict.verdict_on(own, rivals, wishes.goal),
-        notes=tuple(notes),
-        _lengths_kind=chosen.kind,
-        _second_half=half,
+        run=as_simulation(found.playback, solution, diagnose=False),
+        goal=found.goal,
+        measured=found.choice,
+        rivals=found.baseline_rows(),
+        verdict=verdict.text,
+        notes=notes_on(found, budget.is_spent),
+        held_out=found.held_out,
+        spread=found.spread,
+        _lengths_kind=found.chosen.lengths,
+        _second_half=found.second_half(),
+        _held_out_by_row=found.held_out_by_row(),
+        _outcome=verdict.outcome,
     )
+
+
+def _solution_of(scheme: Scheme, deadline: Deadline) -> Solution:
+    """A scheme as a solution, with the model's age for its own lengths and a bound."""
+    solution = solve_by(scheme.problem, "auto", deadline)
+    if not np.array_equal(solution.lengths, scheme.lengths):
+        solution = solution_with(
+            scheme.problem, dict(zip(scheme.problem.symbols, scheme.lengths, strict=True))
+        )
+    return replace(solution, _device=scheme.device)

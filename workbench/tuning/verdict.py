@@ -1,85 +1,171 @@
-"""What a tuning measured, in sentences."""
+"""The verdict of `tune`: what it found, in sentences."""
 
-from agecode.formulations.symbols import rough_share_text, seconds_text
-from agecode.tuning.halves import SecondHalf
-from agecode.tuning.rivals import FIXED_LENGTH, NEVER_LISTENING, Measured
-from agecode.tuning.trials import CLOSE, TuningGoal
+from dataclasses import dataclass
+from typing import Literal
 
-MEASURED = "All of this is measured on the log, not proven."
-RAW_READINGS = (
-    "These values look like raw readings. Two readings are hardly ever the same, so neither the "
-    "share of the time wrong nor the age can judge a code for them."
-)
-FIGURE_NAMES = {"wrong": "share of the time wrong", "error": "RMS error", "age": "age"}
+import numpy as np
+
+from agecode.formulations.symbols import rough_share_text
+from agecode.tuning.candidates import OURS, OURS_FOR_CHANGES
+from agecode.tuning.findings import AgainstConstant, Findings
+from agecode.tuning.goals import CLEAR_WIN, FIGURE_NAMES, TIE, figure_text
+
+Outcome = Literal["usable", "growing", "no better than a constant"]
+
+_MEASURED = "All of this is measured on the log, not proven."
+_CUT_SHORT = "The time limit was reached before every candidate was tried."
+_SOME_UNSEEN = 0.01  # of the held-out updates
 _MANY_UNSEEN = 0.05
+_IDLE = 0.02  # the share of the time that the link is busy
+_MEANING_OF_OURS = {
+    OURS: "'Ours' are the model's lengths of least age, for how often each value occurs.",
+    OURS_FOR_CHANGES: "'Ours' are the model's lengths of least age, for the counts of changes.",
+}
 
 
-def figure_text(score: float, goal: TuningGoal) -> str:
-    if goal == "wrong":
-        return rough_share_text(score)
-    return f"{score:#.4g}".rstrip(".") if goal == "error" else seconds_text(score)
+@dataclass(frozen=True)
+class Verdict:
+    outcome: Outcome
+    text: str
 
 
-def beats_a_constant(own: Measured, rivals: list[Measured], goal: TuningGoal) -> bool:
-    use = _use_of(own, goal)
-    return own.score(use) < (1 - CLOSE) * _named(NEVER_LISTENING, rivals)[0].score(use)
+def verdict_on(found: Findings) -> Verdict:
+    contests = found.against_constant()
+    lost = next((each for each in contests if not each.is_won), None)
+    if contests[-1].constant == 0:
+        text = "The value never changes on this log, so a receiver that holds it needs no link."
+        return Verdict("no better than a constant", text)
+    losing = None if lost is None else _on_losing(found, lost)
+    if found.unseen_shares and found.unseen_shares[-1] >= _MANY_UNSEEN:
+        sentences = ["Do not use this yet.", _on_growth(found), losing]
+        return Verdict("growing", _joined(sentences))
+    if losing is not None:
+        sentences = [losing, _on_growth(found)]
+        return Verdict("no better than a constant", _joined(sentences))
+    remarks = _on_ours(found), _on_growth(found), _on_idleness(found), _on_tie(found)
+    return Verdict("usable", _joined([_advice(found), *remarks]))
 
 
-def verdict_on(own: Measured, rivals: list[Measured], goal: TuningGoal) -> str:
-    if not beats_a_constant(own, rivals, goal):
-        return _on_the_constant(own, _named(NEVER_LISTENING, rivals)[0], goal)
-    score = own.score(goal)
-    gives = f"its {FIGURE_NAMES[goal]} is {figure_text(score, goal)}"
-    for fixed in _named(FIXED_LENGTH, rivals):
-        theirs = figure_text(fixed.score(goal), goal)
-        if score >= (1 - CLOSE) * fixed.score(goal):
-            bins = "" if fixed.bin is None else f" and bins of {fixed.bin:g}"
-            return (
-                f"A fixed length does as well, with the sender '{fixed.sender}'{bins}: its "
-                f"{FIGURE_NAMES[goal]} is {theirs}, against {figure_text(score, goal)}."
-            )
-        gives += f", against {theirs} with the best fixed length"
-    return f"Use this code: {gives}."
+def notes_on(found: Findings, is_cut_short: bool) -> tuple[str, ...]:
+    notes = []
+    if found.spread is not None:
+        low, high = (figure_text(each, found.goal) for each in found.spread)
+        draws = found.scorer.draws
+        notes.append(f"Losses are averaged over {draws} draws, which gave from {low} to {high}.")
+    notes.append(_MEASURED)
+    return (*notes, _CUT_SHORT) if is_cut_short else tuple(notes)
 
 
-def _on_the_constant(own: Measured, constant: Measured, goal: TuningGoal) -> str:
-    use = _use_of(own, goal)
-    if constant.score(use) == 0:
-        return "The value never changes on this log, so a receiver that holds it needs no link."
-    cause = "The link is too slow to beat a constant"
-    if goal == "age":
-        cause = "This is the freshest code, but it does not beat a constant"
+def _joined(sentences: list[str | None]) -> str:
+    return " ".join(filter(None, sentences))
+
+
+def _advice(found: Findings) -> str:
+    held_out = found.held_out
+    if held_out is None:
+        use = "a fixed length" if found.has_fixed_length else "this code"
+        return f"Use {use} for now: no rows of this log can be held out to test a code on."
+    own = f"its {FIGURE_NAMES[found.goal]} is {figure_text(held_out.choice, found.goal)}"
+    if held_out.fixed_length is None:
+        return f"Use this code: on held-out rows {own}. The limits allow no fixed length."
+    if found.is_plain:
+        return f"Use a fixed length: on held-out rows {own}. {_on_other_codes(found)}".rstrip()
+    if found.search.whole_log.excess_airtime(found.search.plain):
+        return f"Use this code: on held-out rows {own}. A fixed length is on air for too long."
+    theirs = figure_text(held_out.fixed_length, found.goal)
+    scores = found.search.whole_log.scores
+    drops = scores[found.search.plain].sends_all and not scores[found.chosen].sends_all
+    baseline = "a fixed length that sends every value" if drops else "a fixed length"
+    return f"Use this code: on held-out rows {own}, against {theirs} for {baseline}."
+
+
+def _on_other_codes(found: Findings) -> str:
+    """Why the best challenger was not taken."""
+    if found.runner_up is None:
+        return ""
+    search = found.search
+    scores = search.held_out.scores
+    if any(scores[each].clearly_beats(scores[search.plain]) for each in search.challengers):
+        return "Codes that beat it there did worse on the whole log, or were on air for too long."
+    if scores[found.runner_up].figure < (1 - TIE) * scores[search.plain].figure:
+        return f"No other code beat it by {CLEAR_WIN:.0%} on every held-out part."
+    return "Varying lengths gain nothing there."
+
+
+def _on_losing(found: Findings, lost: AgainstConstant) -> str:
+    subject = "The choice does not beat"
+    least = found.least_figure(is_held_out=lost.rows == "held-out rows")
+    if found.goal == "age":
+        subject = "This is the freshest choice, but it does not beat"
+    elif least >= (1 - TIE) * lost.constant:
+        subject = "No candidate beat"
+    own, constant = (figure_text(each, lost.goal) for each in (lost.choice, lost.constant))
     return (
-        f"{cause}: the {FIGURE_NAMES[use]} is {figure_text(own.score(use), use)}, against "
-        f"{figure_text(constant.score(use), use)} for a receiver that never listens."
+        f"{subject} a constant on {lost.rows}: the {FIGURE_NAMES[lost.goal]} is {own}, against "
+        f"{constant} for a receiver that never listens."
     )
 
 
-def _use_of(own: Measured, goal: TuningGoal) -> TuningGoal:
-    """Anything has a lower age than silence, so with that goal the value must be of use too."""
-    if goal != "age":
-        return goal
-    return "wrong" if own.rms_error is None else "error"
+def _on_growth(found: Findings) -> str | None:
+    """Whether held-out rows had values, or readings, that the rows before them did not cover."""
+    if not found.unseen_shares:
+        return None
+    last = found.unseen_shares[-1]
+    what = "The set of values"
+    fate = "had a new value, and were not sent"
+    remedy = "Use a longer log, or --reserve each value that matters."
+    if found.alphabet.bins is not None:
+        what = "The range"
+        fate = "were beyond the bins made from earlier rows"
+        remedy = "Give --reserve the lowest and the highest reading that may come."
+    if last >= _SOME_UNSEEN:
+        share = rough_share_text(last)
+        return f"{what} is still growing: {share} of the last quarter's updates {fate}. {remedy}"
+    if found.mean_unseen_share >= _SOME_UNSEEN:
+        share = rough_share_text(found.mean_unseen_share)
+        return f"{what} grew earlier in the log: {share} of the held-out updates {fate}."
+    return None
 
 
-def _named(name: str, rivals: list[Measured]) -> list[Measured]:
-    return [rival for rival in rivals if rival.name == name]
+def _on_ours(found: Findings) -> str | None:
+    return _MEANING_OF_OURS.get(found.chosen.lengths) if np.ptp(found.scheme.lengths) else None
 
 
-def second_half_text(half: SecondHalf | None, goal: TuningGoal) -> str:
-    if half is None:
-        return "The first half of the log alone allows no choice, so none was tried on the second."
-    size = f"k = {half.k:,}"
-    unseen = "values that the first had not seen"
-    remedy = " Such values are never sent: use a longer log, or reserve those that matter."
-    if half.bin is not None:
-        size = f"bins of {half.bin:g}"
-        unseen = "readings beyond the first's bins"
-        remedy = " Such readings are clamped: reserve the lowest and the highest that may come."
-    return (
-        f"The first half of the log alone chooses '{half.sender}' and {size}. On the second half "
-        f"its {FIGURE_NAMES[goal]} is {figure_text(half.score, goal)}, against "
-        f"{figure_text(half.whole_score, goal)} for the choice above and "
-        f"{figure_text(half.constant_score, goal)} for a constant. Of the second half's updates, "
-        f"{rough_share_text(half.unseen_share)} have {unseen}."
-    ) + (remedy if half.unseen_share >= _MANY_UNSEEN else "")
+def _on_idleness(found: Findings) -> str | None:
+    """Whether even the plain device leaves the link idle, and little is won or lost by a code."""
+    scores = found.search.whole_log.scores
+    plain = scores[found.search.plain]
+    own = scores[found.chosen]
+    busy = max(plain.airtime_share, own.airtime_share) / found.scheme.problem.duty_cycle
+    gain = plain.figure - own.figure
+    is_small = gain <= (_IDLE if found.goal == "wrong" else CLEAR_WIN * plain.figure)
+    if busy >= _IDLE or not is_small:
+        return None
+    return f"The link is idle over {1 - _IDLE:.0%} of the time, so the code hardly matters."
+
+
+def _on_tie(found: Findings) -> str | None:
+    """Why the choice was taken over a device that did as well, or a little better."""
+    search = found.search
+    chosen = found.chosen
+    if not found.is_plain:
+        scores = search.held_out.scores
+        own = scores[chosen]
+        better = [
+            each for each in scores.values() if own.figure / (1 + TIE) <= each.figure < own.figure
+        ]
+        if own.sends_all and any(not each.sends_all for each in better):
+            return f"A code that drops values was under {TIE:.0%} better, so this one sends all."
+    scores = search.whole_log.scores
+    tied = search.whole_log.tied(search.variants_of(chosen))
+    if chosen not in tied:
+        return "Another sender did better on the whole log, but not on every held-out part."
+    own = scores[chosen]
+    passed_over = [
+        scores[each].airtime_share
+        for each in tied
+        if each.sender != chosen.sender or scores[each].figure < own.figure
+    ]
+    if max(passed_over, default=0) <= (1 + TIE) * own.airtime_share:
+        return None
+    return f"Of the devices that tie with it, to within {TIE:.0%}, it is the least on air."

@@ -6,14 +6,14 @@ from typing import Literal
 
 import numpy as np
 
-from agecode.formulations import checks
 from agecode.formulations.choice import Choice
 from agecode.formulations.device import Device, SenderName, checked_sender
-from agecode.formulations.errors import InputError
+from agecode.formulations.errors import AgecodeError, InputError
 from agecode.formulations.limits import Limit
-from agecode.formulations.numerics import Ints
 from agecode.formulations.problem import Problem, keywords_among
-from agecode.measuring.log import Log, Timeline
+from agecode.formulations.symbols import EMPTY
+from agecode.measuring.arguments import checked_seed
+from agecode.measuring.log import Log
 from agecode.measuring.playback import Playback
 from agecode.measuring.receiver import AgeTotals
 from agecode.measuring.scheme import Scheme
@@ -24,11 +24,15 @@ from agecode.solvers.search.k_scan import LATE
 from agecode.solvers.search.k_search import best_of
 from agecode.solvers.solution import Solution, handed_over
 from agecode.solvers.sweep import Points, Progress, Sweep, assembled, no_progress
+from agecode.tuning import ladders
+from agecode.tuning.candidates import named_symbols
+from agecode.tuning.hold_out import splits_of
 
 _EVERY_K_UP_TO = 200
 # With the model's k and the last, these make about 50 replays.
 _SPREAD = 34
 _NEARBY = 14
+_MODEL_SECONDS = 10  # for finding the model's best k
 _NOT_TRIED = "the search on the log did not try it"
 
 
@@ -91,8 +95,8 @@ def sweep_log(
     -------
     Sweep
         Its `age` and `value` are measured, and `predicted_age` is the model's, or NaN for a
-        sender without a formula. The notes of its `best` say how a choice made on the log's first
-        half fares on the second.
+        sender without a formula. The notes of its `best` say how the same search, given only
+        the log's first half, fares on the second.
 
     Raises
     ------
@@ -119,7 +123,8 @@ def sweep_log(
             "average age and the peak age."
         )
     choice = Choice(log.source, log.rate, alpha, empty_symbol, send, min_coverage, design)
-    sweep = measured_sweep(choice, log, solver, Deadline(time_limit), seed, sender, progress)
+    device = Device(checked_sender(sender))
+    sweep = measured_sweep(choice, log, solver, Deadline(time_limit), seed, device, progress)
     return replace(sweep, best=handed_over(sweep.best))
 
 
@@ -129,125 +134,118 @@ def measured_sweep(
     solver: str,
     deadline: Deadline,
     seed: int,
-    sender: SenderName,
+    device: Device,
     progress: Progress,
 ) -> Sweep:
-    seed = checks.whole("The seed", seed, 0)
-    search = _LogSearch(
-        choice, log.timeline(choice.source), solver, deadline, seed, checked_sender(sender)
-    )
-    model_k = best_of(choice, "auto", Deadline(min(deadline.remaining / 4, 10)), no_progress).k
-    if choice.k.size <= _EVERY_K_UP_TO:
-        search.measure([model_k, choice.last, *choice.k.tolist()], progress)
-    else:
-        search.measure([model_k, choice.last, *_spread(choice, _SPREAD).tolist()], progress)
-        search.measure(search.around_best(), progress)
-    return search.as_sweep(model_k)
+    """The sweep of `sweep_log`. The log's values are symbols, so the device's bins are not used."""
+    method = _Method(solver, deadline, checked_seed(seed), device)
+    search = _KSearch(choice, log, method)
+    search.run(progress)
+    return search.as_sweep(_hold_out_notes(choice, log, method))
 
 
 def measured_value(problem: Problem, run: AgeTotals | Simulation) -> float:
+    """The measured figure that is the problem's objective."""
     return float(getattr(run, problem.goal.attribute))
 
 
-def _spread(choice: Choice, count: int) -> Ints:
-    steps = np.geomspace(1, choice.last - choice.first + 1, count).round().astype(np.int64)
-    return np.unique(steps) + choice.first - 1
+@dataclass(frozen=True)
+class _Method:
+    """How the code at each k is designed and replayed."""
+
+    solver: str
+    deadline: Deadline
+    seed: int
+    device: Device
 
 
 @dataclass(frozen=True)
 class _Point:
-    """The model's age and objective at one k, and what the log gave."""
+    """The figures at one k. `value` is the objective, and `held_out` is that on later rows."""
 
-    age: float | None
+    age: float
     value: float
-    proven: bool
     wrong_share: float
-    first_half: AgeTotals
-    second_half: AgeTotals
-
-    @property
-    def whole(self) -> AgeTotals:
-        return self.first_half + self.second_half
+    predicted_age: float | None
+    is_proven: bool
+    held_out: float
 
 
-class _LogSearch:
-    def __init__(
-        self,
-        choice: Choice,
-        timeline: Timeline,
-        solver: str,
-        deadline: Deadline,
-        seed: int,
-        sender: SenderName,
-    ) -> None:
+class _KSearch:
+    """Designs a code for each k on a ladder, and replays it on a log and on any `later` rows."""
+
+    def __init__(self, choice: Choice, log: Log, method: _Method, later: Log | None = None) -> None:
         self.choice = choice
-        self.timeline = timeline
-        self.solver = solver
-        self.deadline = deadline
-        self.seed = seed
-        self.sender = sender
+        self.method = method
+        self.timeline = log.timeline(choice.source)
+        self.later = None if later is None else later.timeline(choice.source)
         self.points: dict[int, _Point] = {}
         self.late: list[int] = []
         self.best: Solution | None = None
+        seconds = min(method.deadline.remaining / 4, _MODEL_SECONDS)
+        self.model_k = best_of(choice, "auto", Deadline(seconds), no_progress).k
 
-    def measure(self, values: list[int], progress: Progress) -> None:
+    def run(self, progress: Progress) -> None:
+        ladder = ladders.values_of_k(self.choice.first, self.choice.last, _EVERY_K_UP_TO, _SPREAD)
+        self._measure([self.model_k, ladder[0], *reversed(ladder)], progress)
+        if not self.late:
+            self._measure(ladders.values_of_k_around(self.best_k, self.points, _NEARBY), progress)
+
+    @property
+    def best_k(self) -> int:
+        return min(self.points, key=lambda k: (self.points[k].value, k))
+
+    def _measure(self, values: list[int], progress: Progress) -> None:
+        method = self.method
         new = [k for k in dict.fromkeys(values) if k not in self.points and k >= self.choice.first]
         total = len(self.points) + len(new)
-        middle = float(np.median(self.timeline.times))
         for k in new:
-            if self.points and self.deadline.passed:
+            if self.points and method.deadline.passed:
                 self.late.append(k)
                 continue
             progress(len(self.points), total)
-            solution = solve_by(self.choice.at(k), self.solver, self.deadline)
-            scheme = Scheme.of(solution, Device(self.sender))
-            playback = Playback(scheme, self.timeline, self.seed)
-            halves = playback.totals_between([middle])
-            proven = solution.status == "optimal"
-            self.points[k] = _Point(
-                scheme.predicted_age,
-                solution.value,
-                proven,
-                playback.wrong_share,
-                *halves,
-            )
-            if k == self._least("whole"):
+            solution = solve_by(self.choice.at(k), method.solver, method.deadline)
+            self.points[k] = self._point_of(solution)
+            if k == self.best_k:
                 self.best = solution
 
-    def around_best(self) -> list[int]:
-        """Values of k between the neighbours of the best so far."""
-        tried = sorted(self.points)
-        at = tried.index(self._least("whole"))
-        low = tried[max(at - 1, 0)]
-        high = tried[min(at + 1, len(tried) - 1)]
-        return [round(k) for k in np.linspace(low, high, _NEARBY + 2).tolist()]
+    def _point_of(self, solution: Solution) -> _Point:
+        scheme = Scheme.of(solution, self.method.device)
+        playback = Playback(scheme, self.timeline, self.method.seed)
+        totals = playback.totals()
+        held_out = np.nan
+        if self.later is not None:
+            later = Playback(scheme, self.later, self.method.seed).totals()
+            held_out = measured_value(solution.problem, later)
+        return _Point(
+            age=totals.age,
+            value=measured_value(solution.problem, totals),
+            wrong_share=playback.wrong_share if self.later is None else np.nan,
+            predicted_age=scheme.predicted_age,
+            is_proven=solution.status == "optimal",
+            held_out=held_out,
+        )
 
-    def as_sweep(self, model_k: int) -> Sweep:
+    def as_sweep(self, more_notes: list[str]) -> Sweep:
         assert self.best is not None
         choice = self.choice
         k = np.array(sorted(self.points))
         measured = [self.points[each] for each in k.tolist()]
         points = Points(
             values=k,
-            age=np.array([point.whole.age for point in measured]),
-            value=np.array([self._score(each, "whole") for each in k.tolist()]),
+            age=np.array([point.age for point in measured]),
+            value=np.array([point.value for point in measured]),
             coverage=choice.coverage[k - choice.first],
-            is_proven=np.array([point.proven for point in measured]),
-            predicted_age=np.array([point.age for point in measured], dtype=float),
+            is_proven=np.array([point.is_proven for point in measured]),
+            predicted_age=np.array([point.predicted_age for point in measured], dtype=float),
         )
         late = np.unique(np.array(self.late, dtype=np.int64))
         untried = np.setdiff1d(choice.k, [*k, *late])
-        notes = (*self.best.notes, self._how_chosen(), *self._second_half(model_k))
+        notes = (*self.best.notes, self._how_chosen(), *more_notes)
         best = replace(self.best, notes=notes, timed_out=self.best.timed_out or bool(self.late))
         omitted = [*choice.omitted.items(), (LATE, late), (_NOT_TRIED, untried)]
         wrong_share = np.array([point.wrong_share for point in measured])
         return replace(assembled("k", points, best, omitted), wrong_share=wrong_share)
-
-    def _score(self, k: int, part: str) -> float:
-        return measured_value(self.choice.base, getattr(self.points[k], part))
-
-    def _least(self, part: str) -> int:
-        return min(self.points, key=lambda k: (self._score(k, part), k))
 
     def _how_chosen(self) -> str:
         tried = len(self.points)
@@ -262,16 +260,39 @@ class _LogSearch:
             )
         return f"This k is measured on the log, not proven: {how}."
 
-    def _second_half(self, model_k: int) -> list[str]:
-        """Whether a choice made on the past holds for the future."""
-        point = self.points[model_k]
-        if not (point.first_half.span and point.second_half.span):
-            return []
-        chosen = self._least("first_half")
-        hindsight = self._least("second_half")
-        found, model, least = (self._score(k, "second_half") for k in (chosen, model_k, hindsight))
-        return [
-            f"The first half of the log alone chooses k = {chosen}. On the second half that gives "
-            f"{found:.4g} s, the model's k = {model_k} gives {model:.4g} s, and the best there, "
-            f"k = {hindsight}, gives {least:.4g} s."
-        ]
+
+def _hold_out_notes(choice: Choice, log: Log, method: _Method) -> list[str]:
+    """A note on how the search fares on a log's second half, if it sees only the first."""
+    halves = splits_of(log, 2)
+    if not halves or method.deadline.passed:
+        return []
+    (split,) = halves
+    try:
+        search = _KSearch(
+            _choice_on(split.earlier, choice, log), split.earlier, method, split.later
+        )
+        search.run(no_progress)
+    except AgecodeError:  # the first half alone may not meet the request
+        return []
+    if search.late:
+        return []
+    held_out = {k: point.held_out for k, point in sorted(search.points.items())}
+    hindsight = min(held_out, key=held_out.__getitem__)
+    return [
+        f"The first half of the log alone chooses k = {search.best_k}. On the second half that "
+        f"gives {held_out[search.best_k]:.4g} s, the model's k = {search.model_k} gives "
+        f"{held_out[search.model_k]:.4g} s, and the best there, k = {hindsight}, gives "
+        f"{held_out[hindsight]:.4g} s. All three codes are made from the first half."
+    ]
+
+
+def _choice_on(earlier: Log, choice: Choice, log: Log) -> Choice:
+    """The same request, with the counts and the rate of a log's earlier rows."""
+    family = choice.family
+    design = keywords_among(vars(choice.base))
+    named = [each for each in named_symbols(family.send, design) if each is not EMPTY]
+    source = earlier.source.with_symbols(named)
+    rate = choice.base.rate * earlier.rate / log.rate
+    return Choice(
+        source, rate, family.alpha, family.empty_symbol, family.send, choice.min_coverage, design
+    )

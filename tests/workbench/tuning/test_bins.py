@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import agecode as ac
+from agecode.tuning.binning import ReadingRange
 from agecode.tuning.steps import steps_of
 
 LOG = "log.csv --events v --time t --bit-rate 1"
@@ -112,3 +113,27 @@ def test_a_fixed_length_counts_its_bins_from_the_lowest():
     assert [int(word, 2) for word in book.codewords.values()] == list(range(10))
     frame = tuned.solution.to_frame()
     assert dict(zip(frame["symbol"], frame["codeword"], strict=True)) == book.codewords
+
+
+@pytest.mark.parametrize("count", [1, 2, 7, 16, 100, 4096])
+@pytest.mark.parametrize(
+    "readings",
+    [WAVE, 1e-9 * WAVE - 5e-7, np.round(40 * WAVE), np.round(9e3 * WAVE + 2e7), np.full(3, 0.1)],
+    ids=["smooth", "tiny", "whole", "large", "constant"],
+)
+def test_a_number_of_bins_covers_the_readings_and_little_more(readings, count):
+    bins = ReadingRange(log_of(readings), ()).bins_of_count(count)
+    first, last = bins.ends
+    low, high = float(bins.edge(first)), float(bins.edge(last + 1))
+    assert last - first < count
+    assert low <= readings.min() <= readings.max() < high
+    assert high - low <= 2.4 * np.ptp(readings) or not np.ptp(readings)
+    assert [bins.index_of(bins.name(index)) for index in (first, last)] == [first, last]
+
+
+def test_a_reserved_end_needs_no_margin():
+    bins = ReadingRange(log_of(WAVE), (-3,)).bins_of_count(16)
+    first, last = bins.ends
+    assert (float(bins.edge(first)), float(bins.edge(last + 1))) == pytest.approx(
+        (-3, 1.2), abs=0.02
+    )

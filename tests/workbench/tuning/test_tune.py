@@ -1,4 +1,4 @@
-"""Tuning, against an event loop written here and against every candidate tried by hand."""
+"""What `tune` measures, refuses and saves."""
 
 import itertools
 import json
@@ -11,30 +11,11 @@ import numpy as np
 import pytest
 
 import agecode as ac
-from agecode.formulations.device import SENDERS, Bins
 from agecode.tuning.alphabets import look_like_readings
 
+from made_up_logs import as_file, readings, states
+
 LOG = "log.csv --events v --time t"
-
-
-def states(count=600, seed=0, stay=0.8, size=6):
-    rng = np.random.default_rng(seed)
-    draws = rng.choice(size, count, p=ac.Source.zipf(size, 1.2).probabilities)
-    held = np.maximum.accumulate(np.arange(count) * (rng.random(count) > stay))
-    return ac.Log(np.cumsum(rng.exponential(1, count)), [f"s{each}" for each in draws[held]])
-
-
-def readings(count=600, seed=0):
-    rng = np.random.default_rng(seed)
-    walk = 400 + np.cumsum(rng.normal(0, 2, count))
-    return ac.Log(np.cumsum(rng.exponential(1, count)), walk.round(2).tolist())
-
-
-def as_file(write, log):
-    rows = (
-        f"{time!r},{value}\n" for time, value in zip(log.times.tolist(), log.values, strict=True)
-    )
-    write("t,v\n" + "".join(rows), "log.csv")
 
 
 def rms_by_hand(log, lengths, width, speed):
@@ -65,74 +46,13 @@ def test_the_error_is_from_the_raw_reading_to_the_middle_of_the_bin():
     assert ac.tune(states(), bit_rate=3).run.rms_error is None
 
 
-@pytest.mark.parametrize("goal", ["wrong", "age"])
-@pytest.mark.parametrize(("speed", "stay"), [(0.3, 0.9), (1, 0), (4, 0.7)])
-def test_no_sender_or_k_is_more_than_a_percent_better(goal, speed, stay):
-    log, link = states(stay=stay), {"bit_rate": speed, "overhead": 1, "loss": 0.1}
-    tuned = ac.tune(log, goal=goal, **link)
-    figure = {"wrong": "wrong_share", "age": "age"}[goal]
-    for k, sender in itertools.product(range(2, 7), SENDERS):
-        code = ac.solve(ac.Problem(log.source, log.rate, ac.HighestK(k), integer=True, **link))
-        rival = ac.replay(code, log.times, log.values, sender=sender)
-        assert getattr(tuned.run, figure) <= 1.01 * getattr(rival, figure)
-    again = ac.replay(tuned.solution, log.times, log.values)
-    assert (again.sender, again.age) == (tuned.sender, tuned.measured.age)
-
-
-def test_no_round_width_is_more_than_a_percent_better():
-    log = readings()
-    tuned = ac.tune(log, bit_rate=3, goal="error")
-    errors = [ac.tune(log, bit_rate=3, goal="error", bin=w).run.rms_error for w in (0.1, 2, 5, 50)]
-    assert tuned.run.rms_error <= 1.01 * min(errors) < errors[-1] / 2
-
-
-def test_a_near_tie_goes_to_every_value_and_then_the_simpler_sender():
-    log = ac.Log(np.arange(1001) * 10, ["a", "b"] * 500 + ["rare"])
-    tuned = ac.tune(log, bit_rate=100, overhead=200, goal="age")
-    assert (tuned.solution.k, tuned.sender) == (3, "blocking")
-    assert ac.tune(log, bit_rate=100, overhead=200, goal="age", k=2).run.age < tuned.run.age
-
-
-def test_bursts_call_for_a_sender_that_waits():
-    times = [100 * at + step / 100 for at in range(99) for step in range(2)]
-    log = ac.Log(times, ["abc"[(at + step) % 3] for at in range(99) for step in range(2)])
-    assert ac.tune(log, bit_rate=2).sender != "blocking"
-
-
-def test_the_rivals():
+def test_the_baselines():
     log = ac.Log([0, 1, 4, 6], [10.0, 14.0, 11.0, 10.0])
     rivals = {each.name: each for each in ac.tune(log, bit_rate=9, goal="error", bin=2).rivals}
     constant, instant = rivals["never listening"], rivals["infinitely fast link"]
     assert (constant.wrong_share, constant.age) == (0.5, 3)
     assert constant.rms_error == pytest.approx(np.std([10, 14, 14, 14, 11, 11]))
     assert (instant.age, instant.rms_error) == pytest.approx((14 / 12, 0.5))
-
-
-@pytest.mark.parametrize(
-    ("log", "options", "words"),
-    [
-        (states(), {"bit_rate": 3}, "Use this code"),
-        (states(), {"bit_rate": 3, "overhead": 1000, "goal": "age"}, "does not beat a constant"),
-        (states(stay=0), {"bit_rate": 0.05}, "too slow to beat a constant"),
-        (states(), {"bit_rate": 1e4, "overhead": 1000}, "A fixed length does as well"),
-        (ac.Log([0, 1, 2], "aaa"), {}, "never changes"),
-        (ac.Log([0, 1, 2], [5, 5, 5]), {"goal": "error"}, "never changes"),
-    ],
-)
-def test_the_verdict(log, options, words):
-    tuned = ac.tune(log, **options)
-    assert words in tuned.verdict
-    assert "measured on the log, not proven" in str(tuned)
-
-
-def test_the_first_half_does_not_see_the_second():
-    log = ac.Log(range(200), ["a", "b"] * 50 + ["a", "c", "c", "c"] * 25)
-    half = ac.tune(log, bit_rate=50)._second_half
-    assert (half.k, half.unseen_share) == (2, 0.75)
-    assert half.score > 0.7 > 0.1 > half.whole_score
-    rising = ac.tune(ac.Log(range(200), range(200)), bit_rate=50, bin=5)
-    assert rising._second_half.unseen_share == 0.9  # the first half's margin reaches to 110
-    assert "90.0% have readings beyond" in rising.notes[0]
 
 
 def test_every_bin_and_a_margin_has_a_codeword_and_the_rest_are_clamped():
@@ -144,16 +64,6 @@ def test_every_bin_and_a_margin_has_a_codeword_and_the_rest_are_clamped():
     assert "299.5" in reserved.symbols
 
 
-def test_the_users_limits_hold():
-    log = states(size=12)
-    tuned = ac.tune(log, bit_rate=0.2, max_length=3, min_length=2, send=["s11"], reserve=["fire"])
-    assert {"s11", "fire"} <= set(tuned.solution.symbols)
-    assert set(tuned.solution.lengths) <= {2, 3}
-    assert ac.tune(log, bit_rate=0.2, min_coverage=0.95).solution.coverage >= 0.95
-    assert ac.tune(readings(), goal="error", max_length=3).solution.k <= 8
-    assert "time limit" in ac.tune(log, time_limit=0).notes[-1]
-
-
 @pytest.mark.parametrize(
     ("options", "words"),
     [
@@ -161,6 +71,9 @@ def test_the_users_limits_hold():
         ({"goal": "error"}, "'s.' is not one"),
         ({"k": 99}, "between 1 and 6"),
         ({"sender": "eager"}, "The sender must be"),
+        ({"max_airtime": 2}, "airtime must be between"),
+        ({"loss": "high"}, "loss must be a number"),
+        ({"radix": 1, "goal": "error"}, "radix must be"),
         ({"bin": 0}, "width of a bin"),
         ({"send": ["s9"]}, "no symbol 's9'"),
     ],
@@ -188,20 +101,6 @@ def test_raw_readings_are_asked_about(run, write):
     assert run("", *shlex.split(report.splitlines()[-1])[1:], "--json").json["goal"] == "error"
 
 
-def test_the_report_and_the_json(run, write):
-    as_file(write, states())
-    report = run(f"tune {LOG} --bit-rate 3 --output code.json --plot a.png").out.splitlines()
-    assert (len(report) <= 24, report[-1]) == (
-        True,
-        "Next: agecode export code.json --output code.h",
-    )
-    record = run(f"tune {LOG} --bit-rate 3 --json").json
-    assert json.loads(Path("code.json").read_text()).items() <= record.items()
-    keys = {"sender", "k", "bin", "age", "wrong_share", "rms_error", "airtime_share"}
-    assert [keys <= row.keys() for row in [record["measured"], *record["rivals"]]] == [True] * 6
-    assert {row["sender"] for row in [record["measured"], *record["rivals"][:2]]} == set(SENDERS)
-
-
 def test_decimal_commas_are_readings_too(run, write):
     write("t;v\n" + "".join(f"{at};{20 + at // 10},{at % 10}\n" for at in range(90)), "log.csv")
     record = run(f"tune {LOG} --bit-rate 50 --goal error --json").json
@@ -220,7 +119,7 @@ def test_a_saved_code_is_replayed_with_its_sender_and_its_bins(run, write, comma
     run(f"{name} {LOG} --bit-rate 3 {options} --output code.json")
     book = ac.Codebook.load("code.json")
     assert (book.sender, pickle.loads(pickle.dumps(book)).bin) == (options.split()[-1], book.bin)
-    assert book.from_packet(book.to_packet(407.5)) == Bins(book.bin).symbol_of(407.5)
+    assert 0 <= 407.5 - float(book.from_packet(book.to_packet(407.5))) < book.bin
     given = f"--sender {book.sender} --bin {book.bin}"
     plain, told = (
         run(f"simulate {LOG} --replay --lengths code.json --json {more}").json

@@ -1,0 +1,127 @@
+"""What `tune` says: its verdict, its report, its JSON and its plot."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import agecode as ac
+from agecode.formulations.device import SENDERS
+from agecode.plots.received import plot_received
+from agecode.tuning.goals import figure_text
+
+from made_up_logs import as_file, door, long_rests, readings, states
+
+LOG = "log.csv --events v --time t"
+RAMP = ac.Log(range(400), np.arange(400) * 0.013)
+NEW_VALUES = ac.Log(range(200), list("ab" * 75 + "accc" * 12 + "ab"))
+ONCE_NEW = ac.Log(10 * np.arange(200), list("ab" * 25 + "abc" * 50))
+
+
+@pytest.mark.parametrize(
+    ("log", "options", "words"),
+    [
+        (states(2000, skew=2), {"bit_rate": 3}, ["Use this code", "'Ours' are"]),
+        (states(2000, size=8, skew=0), {"bit_rate": 3}, ["Use a fixed length", "gain nothing"]),
+        (long_rests(), {"bit_rate": 0.05}, ["Use this code", "that sends every value"]),
+        (states(), {"bit_rate": 3, "overhead": 1000, "goal": "age"}, ["freshest", "not beat"]),
+        (states(stay=0, skew=2), {"bit_rate": 0.05}, ["No candidate beat a constant"]),
+        (door(), {"bit_rate": 2}, ["hardly matters"]),
+        (RAMP, {"goal": "error"}, ["Do not use", "range is still growing", "--reserve"]),
+        (RAMP, {"goal": "error", "reserve": [6]}, ["Use a fixed length"]),
+        (NEW_VALUES, {"bit_rate": 50}, ["Do not use", "values is still growing: 72.0%"]),
+        (NEW_VALUES, {"bit_rate": 50, "reserve": ["c"]}, ["Use "]),
+        (ONCE_NEW, {}, ["Use ", "grew earlier"]),
+        (ac.Log([0, 5, 10, 15], "abab"), {}, ["no rows of this log can be held out"]),
+        (ac.Log([0, 1, 2], "aaa"), {}, ["never changes"]),
+        (ac.Log(range(50), [0.1] * 50), {"goal": "error"}, ["never changes"]),
+    ],
+)
+def test_the_verdict(log, options, words):
+    tuned = ac.tune(log, **options)
+    assert [each for each in words if each not in tuned.verdict] == [], tuned.verdict
+    assert ("hardly matters" in tuned.verdict) == ("hardly matters" in words)
+    assert "measured on the log, not proven" in str(tuned)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_verdict_agrees_with_the_figures(seed):
+    goal = ("wrong", "error")[seed % 2]
+    log = readings(300, seed) if goal == "error" else states(300, seed, stay=seed % 5 / 5, size=9)
+    tuned = ac.tune(log, goal=goal, bit_rate=(0.05, 0.5, 4)[seed % 3])
+    held_out = tuned.held_out
+    whole = {row.name: row.score(goal) for row in [tuned.measured, *tuned.rivals]}
+    is_of_use = held_out.choice < 0.99 * held_out.constant
+    is_of_use &= whole["the choice"] < 0.99 * whole["never listening"]
+    assert ("a constant" in tuned.verdict) != is_of_use
+    assert whole["the choice"] <= whole["fixed length"]
+    if tuned.verdict.startswith("Use"):
+        assert is_of_use
+        assert figure_text(held_out.choice, goal) in tuned.verdict
+        is_plain = held_out.choice == held_out.fixed_length
+        assert tuned.verdict.startswith("Use a fixed length") == is_plain
+        assert is_plain or held_out.choice < 0.95 * held_out.fixed_length
+
+
+def test_the_first_half_does_not_see_the_second():
+    log = ac.Log(range(200), ["a", "b"] * 50 + ["a", "c", "c", "c"] * 25)
+    half = ac.tune(log, bit_rate=50)._second_half
+    assert (half.k, half.unseen_share) == (2, 0.75)
+    assert half.score > 0.7 > 0.1 > half.whole_score
+    rising = ac.tune(ac.Log(range(200), range(200)), bit_rate=50, bin=5)
+    assert rising._second_half.unseen_share == 0.9  # the first half's margin reaches to 110
+
+
+@pytest.mark.parametrize(
+    ("log", "options", "next_step"),
+    [
+        (states(), "--bit-rate 3", "agecode export code.json --output code.h"),
+        (long_rests(), "--bit-rate 0.05 --overhead 0.1", "agecode export"),
+        (door(400, 40), "--bit-rate 2 --loss 0.2 --seed 3 --max-airtime 0.05", "agecode export"),
+        (RAMP, "--bit-rate 1 --goal error", "tune again, with --reserve"),
+        (readings(), "--bit-rate 3 --bin 5 --goal age --reserve 0 --reserve 999", "agecode export"),
+        (states(stay=0, skew=2), "--bit-rate 0.05", "--bit-rate 0.5"),
+    ],
+)
+def test_the_report_fits_one_screen(run, write, log, options, next_step):
+    as_file(write, log)
+    report = run(f"tune {LOG} {options} --output code.json").out.splitlines()
+    assert len(report) <= 24
+    assert max(map(len, report)) <= 80
+    assert next_step in report[-1]
+
+
+def test_the_json(run, write):
+    log = states()
+    as_file(write, log)
+    record = run(f"tune {LOG} --bit-rate 3 --json --output code.json").json
+    assert json.loads(Path("code.json").read_text()).items() <= record.items()
+    assert record["held_out"] == pytest.approx(asdict(ac.tune(log, bit_rate=3).held_out))
+    rows = [record["measured"], *record["rivals"]]
+    keys = {"sender", "repeats", "heartbeat", "deadband", "k", "bin", "wrong_share", "rms_error"}
+    assert all(keys <= each.keys() for each in rows)
+    assert {each["sender"] for each in rows[:3]} == set(SENDERS)
+    assert ac.Codebook.load(write(json.dumps(record), "printed.json")).sender == record["sender"]
+
+
+def test_the_seed_and_the_limit_on_airtime_reach_the_search(run, write):
+    as_file(write, door(400, 40))
+    line = f"tune {LOG} --bit-rate 2 --loss 0.3 --heartbeat inf --max-airtime 0.025 --json"
+    first, second = (run(f"{line} --seed {seed}").json for seed in (0, 500))
+    assert (first["repeats"], second["repeats"]) == (1, 1)
+    assert first["measured"]["wrong_share"] != second["measured"]["wrong_share"]
+
+
+def test_the_plot_names_the_column_and_shows_the_whole_log(run, write):
+    log = readings(1000)
+    below = plot_received(ac.tune(log, bit_rate=3, goal="error").run, "error", "$ppm$")
+    above = below.figure.axes[0]
+    whole, excerpt = (ax.lines[0].get_xdata() for ax in (above, below))
+    assert np.ptp(whole) == pytest.approx(np.ptp(log.times) / 60)
+    assert np.ptp(excerpt) < np.ptp(whole) / 4
+    assert above.get_ylabel() == below.get_ylabel() == r"\$ppm\$"
+    as_file(write, states(size=30))
+    run("tune log.csv --events 2 --time t --bit-rate 3 --plot a.svg")
+    assert "column 2" in Path("a.svg").read_text()

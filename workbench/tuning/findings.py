@@ -1,0 +1,143 @@
+"""What a finished search found: the figures that the verdict and the report rest on."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from agecode import baselines
+from agecode.baselines import FIXED_LENGTH, Measured
+from agecode.formulations.errors import InputError
+from agecode.measuring.playback import Playback
+from agecode.measuring.scheme import Scheme
+from agecode.tuning.candidates import Candidate
+from agecode.tuning.goals import TIE, TuningGoal, figure_of
+from agecode.tuning.hold_out import HeldOut, SecondHalf
+from agecode.tuning.search import Search
+
+CHOICE = "the choice"
+OTHER_SENDER = "another sender"
+OTHER_CODE = "best other code"
+
+
+@dataclass(frozen=True)
+class AgainstConstant:
+    """The figure of the choice and that of a constant, on the same `rows`."""
+
+    rows: str
+    goal: TuningGoal
+    choice: float
+    constant: float
+
+    @property
+    def is_won(self) -> bool:
+        return self.choice < (1 - TIE) * self.constant
+
+
+class Findings:
+    """The rows of comparison and the held-out figures of a search's choice.
+
+    `held_out` is None if no rows could be held out. `runner_up` is the best challenger, if the
+    plain device was chosen.
+    """
+
+    def __init__(self, search: Search) -> None:
+        self.search = search
+        self.scorer = scorer = search.scorer
+        self.goal = goal = scorer.requirements.goal
+        self.chosen = chosen = search.chosen
+        self.is_plain = chosen == search.plain
+        self.has_fixed_length = search.plain.lengths == FIXED_LENGTH
+        self.scheme: Scheme = scorer.whole.scheme(chosen)
+        self.alphabet = scorer.whole.alphabet(chosen.bin_count)
+        draws = self._playbacks(chosen)
+        figures = [figure_of(each, goal) for each in draws]
+        self.playback = draws[0]
+        self.spread = (min(figures), max(figures)) if scorer.draws > 1 else None
+        self.choice = baselines.measured(CHOICE, draws)
+        self.constant = baselines.never_listening(self.alphabet.timeline)
+        self.runner_up = self._runner_up() if self.is_plain else None
+        self.held_out = self._held_out()
+        self.unseen_shares = scorer.unseen_shares(chosen) if self.held_out else []
+
+    def _playbacks(self, candidate: Candidate) -> list[Playback]:
+        whole = self.scorer.whole
+        timeline = whole.alphabet(candidate.bin_count).timeline
+        return list(self.scorer.playbacks(whole.scheme(candidate), timeline))
+
+    def _runner_up(self) -> Candidate | None:
+        search = self.search
+        best = search.held_out.least(search.challengers)
+        return best if best and search.whole_log.score_of(best) else None
+
+    def _held_out(self) -> HeldOut | None:
+        scores = self.search.held_out.scores
+        if self.chosen not in scores:
+            return None
+        return HeldOut(
+            choice=scores[self.chosen].figure,
+            fixed_length=scores[self.search.plain].figure if self.has_fixed_length else None,
+            constant=self.scorer.held_out_constant(self.chosen, self.goal),
+        )
+
+    def baseline_rows(self) -> list[Measured]:
+        """The alternatives to the choice, on the whole log."""
+        search = self.search
+        others: list[tuple[str, Candidate]] = []
+        for sender in search.requirements.senders:
+            variants = [each for each in search.variants_of(self.chosen) if each.sender == sender]
+            if variants and sender != self.chosen.sender:
+                others.append((OTHER_SENDER, search.whole_log.preferred(variants)))
+        if self.has_fixed_length:
+            others.append((FIXED_LENGTH, search.plain))
+        if self.runner_up is not None:
+            others.append((OTHER_CODE, self.runner_up))
+        rows = [baselines.measured(name, self._playbacks(each)) for name, each in others]
+        alphabet = self.alphabet
+        instant = baselines.infinitely_fast(
+            alphabet.timeline, len(alphabet.source), self.choice.bin
+        )
+        return [*rows, self.constant, instant]
+
+    def held_out_by_row(self) -> dict[str, float]:
+        """The held-out figure of each row that has one, by the row's name."""
+        if self.held_out is None:
+            return {}
+        figures = {CHOICE: self.held_out.choice, self.constant.name: self.held_out.constant}
+        if self.held_out.fixed_length is not None:
+            figures[FIXED_LENGTH] = self.held_out.fixed_length
+        if self.runner_up is not None:
+            figures[OTHER_CODE] = self.search.held_out.scores[self.runner_up].figure
+        return figures
+
+    def second_half(self) -> SecondHalf | None:
+        with suppress(InputError):
+            return self.scorer.second_half(self.chosen)
+        return None
+
+    def against_constant(self) -> list[AgainstConstant]:
+        """Whether the receiver's value is of use: on held-out rows first, then on the whole log.
+
+        Anything has a lower age than silence, so with that goal another figure decides.
+        """
+        goal = self.goal
+        if goal == "age":
+            goal = "wrong" if self.choice.rms_error is None else "error"
+        figures = self.choice.score(goal), self.constant.score(goal)
+        whole = AgainstConstant("the whole log", goal, *figures)
+        if self.held_out is None:
+            return [whole]
+        own = self.held_out.choice
+        if goal != self.goal:
+            own = self.scorer.held_out(self.chosen, goal).figure
+        constant = self.scorer.held_out_constant(self.chosen, goal)
+        return [AgainstConstant("held-out rows", goal, own, constant), whole]
+
+    def least_figure(self, is_held_out: bool) -> float:
+        """The least of any candidate, on held-out rows or on the whole log."""
+        board = self.search.held_out if is_held_out else self.search.whole_log
+        return min(score.figure for score in board.scores.values())
+
+    @property
+    def mean_unseen_share(self) -> float:
+        return float(np.mean(self.unseen_shares)) if self.unseen_shares else 0.0
