@@ -1100,6 +1100,8 @@ def rounded(value: Fraction, direction: str, digits: int = 15) -> Decimal:
 
 SAVED_KEYS = ("format", "symbols", "lengths", "codewords", "problem")
 SAVED_EXTRAS = ("radix", "bin", "sender", "streams")
+SAVED_SETTINGS = ("repeats", "heartbeat", "deadband")
+FORMAT_5_KEYS = (*SAVED_SETTINGS, "bin_offset", "words")
 SAVED_DEFAULTS = {  # of what the earlier formats do not have
     "digit_rate": None,
     "radix": 2,
@@ -1118,6 +1120,8 @@ def checksum_of(saved: JsonValue) -> str:
     """The SHA-256 of a saved code, which is a file from `agecode solve --output`."""
     parts = [saved.get(key) for key in SAVED_KEYS]
     parts += [saved[key] for key in SAVED_EXTRAS if key in saved]
+    if saved["format"] >= 5:
+        parts.append({key: saved.get(key) for key in FORMAT_5_KEYS})
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
@@ -1133,12 +1137,14 @@ def require_same(is_same: object, what: str) -> None:
 def check_saved_format(saved: JsonValue) -> None:
     require(type(saved) is dict and "problem" in saved, "the saved code does not hold its problem")
     version = saved["format"]
-    require(type(version) is int and 1 <= version <= 4, "the saved code's format is not 1 to 4")
+    require(type(version) is int and 1 <= version <= 5, "the saved code's format is not 1 to 5")
     # The checksum covers the values of these keys but not their names, so one could be renamed.
-    extras = {"bin", "sender", "streams"} if version == 4 else set()
+    extras = {"bin", "sender", "streams"} if version >= 4 else set()
     if saved["problem"].get("radix", 2) != 2:
         extras.add("radix")
     is_whole = saved.keys() & SAVED_EXTRAS == extras and saved["sha256"] == checksum_of(saved)
+    if version < 5:  # nothing would protect them
+        is_whole = is_whole and not any(map(saved.get, FORMAT_5_KEYS))
     require(is_whole, "the saved code is damaged or was edited")
 
 
@@ -1251,6 +1257,9 @@ def outside_the_proof(saved: JsonValue) -> list[str]:
             f"The saved code's sender, {shown(saved['sender'])}, is outside the proof. The bounds "
             "are for the blocking sender, and say nothing of the age with this one."
         )
+    settings = [f"{key} {shown(saved[key])}" for key in SAVED_SETTINGS if saved.get(key)]
+    if settings:
+        lines.append(f"The device's settings are outside the proof too: {', '.join(settings)}.")
     if saved.get("bin") is not None:
         lines.append(
             f"The saved code's bin width, {shown(saved['bin'])}, is outside the proof. The proof "

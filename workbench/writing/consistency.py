@@ -9,11 +9,11 @@ from typing import Any
 
 from agecode.codewords import alphabet, characters_per_digit, is_prefix_free
 from agecode.formulations.device import SETTINGS
+from agecode.solvers.proofs.checker import FORMAT_5_KEYS
 
 Record = dict[str, Any]
 
 _FIRST_FORMAT_WITH = {"radix": 3, "bin": 4, "sender": 4, "streams": 4}
-FORMAT_5_KEYS = (*SETTINGS, "bin_offset", "words")
 _FIRST_FORMAT_WITH |= dict.fromkeys(FORMAT_5_KEYS, 5)
 _OPTIONAL = {"radix"}  # a binary code has none
 

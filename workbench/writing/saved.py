@@ -1,6 +1,5 @@
 """The saved file: writing it and reading it back. docs/saved-files.md specifies it."""
 
-import hashlib
 import json
 import math
 import os
@@ -29,11 +28,11 @@ from agecode.formulations.streams import Streams
 from agecode.formulations.symbols import EMPTY
 from agecode.reading.rows import Place
 from agecode.reading.text import as_text, opened
-from agecode.solvers.proofs import checker
+from agecode.solvers.proofs.checker import checksum_of
 from agecode.solvers.solution import Solution
 from agecode.writing import spreadsheet
 from agecode.writing.atomic import checked_ending, replacing
-from agecode.writing.consistency import FORMAT_5_KEYS, first_fault
+from agecode.writing.consistency import first_fault
 
 NEWEST_FORMAT = 5
 ENDINGS = (".json", ".csv")
@@ -90,15 +89,6 @@ def solution_record(solution: Solution) -> Record:
         bins = device.bins or Bins(1)
         record |= device.settings | {"bin_offset": bins.offset, "words": list(bins.words)}
     return record | {"sha256": checksum_of(record)}
-
-
-def checksum_of(record: Record) -> str:
-    if record["format"] < 5:
-        return checker.checksum_of(record)
-    parts = [record.get(key) for key in checker.SAVED_KEYS]
-    parts += [record[key] for key in checker.SAVED_EXTRAS if key in record]
-    parts.append({key: record.get(key) for key in FORMAT_5_KEYS})
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
 def code_record(codewords: Mapping[Hashable, str], radix: int) -> Record:

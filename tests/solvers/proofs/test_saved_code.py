@@ -106,7 +106,7 @@ def test_another_problem_is_refused(change, why):
         ({"codewords": ["0", "10", "110", "112"]}, "other digits"),
         ({"lengths": [1, 2, 3, 3 + 1e-13]}, "other lengths"),
         ({"symbols": [0, 1, 2, 3, 3], "lengths": [1, 2, 3, 3, 3]}, "sends other symbols"),
-        ({"format": 5}, "format"),
+        ({"format": 6}, "format"),
     ],
     ids=str,
 )
@@ -190,3 +190,18 @@ def test_a_file_of_each_released_format_passes(version):
     proof = ac.prove(ac.solve(saved.problem_of(code)))._record
     del proof["code_sha256"]
     assert "The saved code has the same" in checker.check(proof, code)
+
+
+def test_a_devices_settings_are_under_the_checksum_and_outside_the_proof():
+    log = ac.Log(range(0, 60, 10), [26, 27, 27, "dead", 28, 27])
+    tuned = ac.tune(log, bin=1, reserve=["dead"], repeats=2, heartbeat=60)
+    proof, saved = files_of(tuned.solution)
+    assert saved["format"] == 5
+    assert "settings are outside the proof too: repeats 2, heartbeat 60" in checker.check(
+        proof, saved
+    )
+    with pytest.raises(checker.Refused, match="damaged"):
+        checker.check(proof, saved | {"repeats": 3})
+    proof, older = files_of(whole())
+    with pytest.raises(checker.Refused, match="damaged"):
+        checker.check(proof, older | {"repeats": 3})
