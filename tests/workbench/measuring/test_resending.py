@@ -15,7 +15,10 @@ import pytest
 import agecode as ac
 from agecode.formulations.device import SENDERS, Bins, Device
 from agecode.measuring import simulator
+from agecode.measuring.scheme import Scheme
 from agecode.measuring.senders import sender_of
+from agecode.measuring.senders.base import Stretch
+from agecode.measuring.transmitter import Transmitter
 
 WIDTH = 4
 EDGES = [str(edge) for edge in range(-8, 12, WIDTH)]
@@ -145,6 +148,22 @@ def test_a_simulation_in_small_batches_agrees_with_a_replay(monkeypatch, setting
     )
     assert simulated == pytest.approx(replayed, rel=0.04)
     assert runs[0].blocked / 20_000 == pytest.approx(runs[1].blocked / 100_000, rel=0.1)
+
+
+def test_an_update_keeps_its_losses_from_one_stretch_to_the_next():
+    scheme = Scheme.of(DOOR, Device("changes", repeats=2, heartbeat=5.0))
+    link = Transmitter(scheme, np.random.default_rng(0))
+    offers = replace(link.offers(np.array([1])), failures=np.array([6.0]))
+    stretches = [
+        (np.zeros(1), offers, 13),
+        (np.empty(0), offers[:0], 30),
+        (np.empty(0), offers[:0], 99),
+    ]
+    arrived = []
+    for times, new, until in stretches:
+        sent = link.send(times, new, Stretch(until))
+        arrived.append(sent.deliveries(sent.offers.failures).times.tolist())
+    assert arrived == [[], [23], []]  # packets start at 0, 1, 2, 7, 12, 17 and 22
 
 
 def test_a_value_that_is_sent_again_is_as_old_as_its_update():

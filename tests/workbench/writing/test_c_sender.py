@@ -186,7 +186,9 @@ def test_a_float_takes_the_bin_that_python_gives_it(run, write, chip, command, s
 
 @pytest.mark.parametrize("chip", CHIPS)
 @pytest.mark.parametrize("command", ["solve --integer --k all", "tune --goal error"])
-@pytest.mark.parametrize(("start", "width"), [(19999980, 1), (-2000000020, 3), (-20, 2.5)])
+@pytest.mark.parametrize(
+    ("start", "width"), [(19999980, 1), (-2000000020, 3), (-20, 2.5), (5, 1.7)]
+)
 def test_whole_readings_are_exact(run, write, chip, command, start, width):
     book = saved_by(run, write, f"{command} --bin {width}", range(start, start + 40))
     assert ("is exact everywhere" in exported(run, book)) == (abs(start) > 2**24)
@@ -232,6 +234,16 @@ def test_a_deadband_on_numbers_without_bins(run, chip):
     found = printed("pump_sender sender = {0, 0};" + "".join(offers), chip)
     assert [symbol >= 0 for symbol in found] == [True, False, False, True, False, True]
     assert tuned.run.packets == 2
+
+
+def test_a_reading_without_a_codeword_is_offered_as_the_empty_one(run, write):
+    command = "solve --integer --bin 1 --k 2 --empty-symbol reset"
+    book = saved_by(run, write, command, [1, 1, 1, 2, 2, 3])
+    exported(run, book)
+    offers = (f"number(pump_offer_reading(&sender, {each}, 0));" for each in (1.5, 3.5))
+    found = printed("pump_sender sender = {0, 0};" + "".join(offers))
+    assert [book.symbols[symbol] for symbol in found] == ["1", ac.EMPTY]
+    assert min(found) >= 0
 
 
 SMALL_SENDER = r"""
