@@ -73,7 +73,8 @@ def to_symbols(symbols: list[Hashable], bins: Bins | None, names: Names) -> Iter
     edges = _Edges.of(bins, first, last)
     names = names | {"count": str(edges.count), "bin_type": signed_type(edges.count + 1)}
     if is_in_bin_order(symbols, bins):
-        of_bin, tables = text.BIN_AS_SYMBOL.substitute(names), list[int]()
+        of_bin = text.BIN_AS_SYMBOL.substitute(names)
+        tables = []
     else:
         from_first = {index - first: symbol_at[index] for index in sorted(symbol_at)}
         of_bin, tables = _lookup(from_first, len(symbols), names | text.OF_BIN)
