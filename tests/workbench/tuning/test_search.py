@@ -203,6 +203,19 @@ def test_under_loss_no_repeats_or_heartbeat_on_a_grid_do_better():
     assert mean_wrong() <= 1.1 * min(others) < others[0] / 10
 
 
+def test_without_repeats_a_heartbeat_mends_the_losses():
+    tuned = ac.tune(door(400, 40), bit_rate=2, loss=0.3, repeats=0)
+    assert tuned.heartbeat < 10
+    assert tuned.measured.wrong_share < 0.05
+
+
+def test_varying_lengths_afford_finer_bins_where_most_of_the_range_is_rare():
+    wave = np.sin(np.arange(2000) / 30)
+    tuned = ac.tune(ac.Log(range(2000), wave), goal="error", reserve=[-100, 100])
+    assert not is_fixed(tuned)
+    assert tuned.bin < 0.7 * row(tuned, "fixed length").bin
+
+
 def test_losses_are_averaged_over_the_replays_from_the_seed_on():
     log = door(400, 40)
     tuned = ac.tune(log, bit_rate=2, loss=0.2, repeats=1, heartbeat=math.inf, seed=7)

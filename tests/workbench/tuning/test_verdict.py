@@ -65,6 +65,15 @@ def test_the_verdict_agrees_with_the_figures(seed):
         assert is_plain or held_out.choice < 0.95 * held_out.fixed_length
 
 
+def test_a_choice_that_loses_to_a_constant_only_on_the_whole_log_is_not_advised():
+    """The last quarter takes most of the time, and has another usual value than the rest."""
+    is_rare = np.random.default_rng(0).random(800) < 0.2
+    values = np.where(is_rare ^ (np.arange(800) >= 600), "b", "a").tolist()
+    tuned = ac.tune(ac.Log(np.cumsum([0.01] * 600 + [1] * 200), values), bit_rate=0.2)
+    assert tuned.held_out.choice < 0.6 * tuned.held_out.constant
+    assert "a constant on the whole log" in tuned.verdict
+
+
 def test_the_first_half_does_not_see_the_second():
     log = ac.Log(range(200), ["a", "b"] * 50 + ["a", "c", "c", "c"] * 25)
     half = ac.tune(log, bit_rate=50)._second_half
