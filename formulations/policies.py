@@ -1,19 +1,21 @@
 """Policies: which of the updates that find the link idle are sent."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Literal
 
 import numpy as np
 
 from agecode.formulations import checks
-from agecode.formulations.errors import InputError
+from agecode.formulations.errors import InputError, and_more
 from agecode.formulations.numerics import Floats, Ints
 from agecode.formulations.source import Source
 from agecode.formulations.symbols import distinct_symbols
 
 Unsent = Literal["drop", "reset", "no-reset"]
+_LISTED = 10  # chances in a repr
 
 
 class Policy(ABC):
@@ -200,6 +202,50 @@ class Subset(Policy):
         chances = np.zeros(len(source))
         chances[[source.rank(symbol) for symbol in self.symbols]] = 1
         return chances
+
+
+@dataclass(frozen=True, repr=False)
+class Chances(Policy):
+    """Send each symbol with a chance of its own. `solve_policy` returns a policy of this kind.
+
+    Parameters
+    ----------
+    chances : mapping
+        For a symbol, the chance that it is sent when the link is idle. It is 0 where it is not
+        given.
+
+    Raises
+    ------
+    InputError
+        If a chance is not between 0 and 1.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> ac.Problem({"ok": 2, "warm": 1, "hot": 1}, 1, ac.Chances({"ok": 0.5, "hot": 1})).coverage
+    0.5
+    """
+
+    chances: Mapping[Hashable, float] = field(hash=False)
+
+    def __post_init__(self) -> None:
+        if not hasattr(self.chances, "items"):
+            raise InputError(f"Give each chance by its symbol, in a mapping, not {self.chances!r}.")
+        chances = {
+            symbol: checks.number(f"The chance of {symbol!r}", chance, 0, 1)
+            for symbol, chance in self.chances.items()
+        }
+        vars(self).update(chances=chances)
+
+    def send_probabilities(self, source: Source) -> Floats:
+        chances = np.zeros(len(source))
+        chances[[source.rank(symbol) for symbol in self.chances]] = list(self.chances.values())
+        return chances
+
+    def __repr__(self) -> str:
+        first = islice(self.chances.items(), _LISTED)
+        listed = ", ".join(f"{symbol!r}: {chance:.6g}" for symbol, chance in first)
+        return f"Chances({{{listed}}}{and_more(len(self.chances), _LISTED)})"
 
 
 @dataclass(frozen=True)

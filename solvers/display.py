@@ -1,12 +1,13 @@
 """Results as text, HTML and pandas tables. Only this file imports pandas, and only when asked."""
 
 import html
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
 from typing import Any
 
 from agecode.formulations.errors import AgecodeError
 from agecode.formulations.numerics import Floats, Ints
+from agecode.formulations.policies import Chances
 from agecode.formulations.problem import EMPTY_RANK, Problem
 from agecode.formulations.streams import Streams
 from agecode.formulations.symbols import EMPTY, show
@@ -31,11 +32,17 @@ def first_rows(problem: Problem, lengths: Floats | Ints, count: int) -> list[Row
 def as_lines(problem: Problem, lengths: Floats | Ints) -> list[str]:
     tables = _tables(problem, lengths)
     width = max(len(row[0]) for table in tables for row in table)
-    return [
-        f"  {name:<{width}}  {first:>11}  {second:>9}".rstrip()
-        for table in tables
-        for name, first, second in table
-    ]
+    lines = []
+    for name, first, *others in chain(*tables):
+        cells = [f"{name:<{width}}", f"{first:>11}", *(f"{cell:>9}" for cell in others)]
+        lines.append(f"  {'  '.join(cells)}".rstrip())
+    return lines
+
+
+def chances_of(problem: Problem) -> Floats | None:
+    """The chance that each codeword's symbol is sent, where the policy is `Chances`."""
+    is_by_symbol = isinstance(problem.policy, Chances)
+    return problem.send_probabilities[problem.ranks] if is_by_symbol else None
 
 
 def as_html(lines: list[str], problem: Problem, lengths: Floats | Ints) -> str:
@@ -51,8 +58,13 @@ def html_table(lines: list[str], rows: Iterable[Iterable[str]]) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{text}<table>{table}</table></div>'
 
 
-def _tables(problem: Problem, lengths: Floats | Ints) -> list[list[Row]]:
-    rows = [("symbol", "probability", "length"), *first_rows(problem, lengths, SHOWN)]
+def _tables(problem: Problem, lengths: Floats | Ints) -> list[Sequence[tuple[str, ...]]]:
+    rows: list[tuple[str, ...]] = [("symbol", "probability", "length")]
+    rows += first_rows(problem, lengths, SHOWN)
+    chances = chances_of(problem)
+    if chances is not None:
+        column = ["chance", *(f"{chance:.4g}" for chance in chances[:SHOWN])]
+        rows = [(*row, cell) for row, cell in zip(rows, column, strict=True)]
     if lengths.size > SHOWN:
         rows.append((f"({lengths.size - SHOWN:,} more)", "", ""))
     if isinstance(problem.source, Streams):

@@ -164,6 +164,8 @@ class Solution:
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each codeword."""
         columns = {"probability": self.probabilities, "length": self.lengths}
+        if (chances := display.chances_of(self.problem)) is not None:
+            columns["chance"] = chances
         words = {}
         with suppress(InputError):  # real lengths have no codewords, and nor has every radix
             words = {"codeword": list(map(self.codebook().codewords.get, self.symbols))}
