@@ -44,7 +44,23 @@ def length_limits(
     integer: bool,
     radix: int,
 ) -> tuple[Floats, Floats]:
-    """The least and greatest length of each of `count` codewords."""
+    """The least and greatest length of each of `count` codewords, which must all fit."""
+    lower, upper = limits_of_each(min_length, max_length, count, position, integer, radix)
+    if max_length is not None:
+        _check_order(lower, upper, integer, radix)
+        _check_room(upper, integer, radix)
+    return lower, upper
+
+
+def limits_of_each(
+    min_length: Limit,
+    max_length: Limit,
+    count: int,
+    position: Callable[[Hashable], int],
+    integer: bool,
+    radix: int,
+) -> tuple[Floats, Floats]:
+    """The least and greatest length of each of `count` symbols, whether or not all can be sent."""
     lower = _per_codeword("min_length", min_length, 0.0, count, position)
     upper = _per_codeword("max_length", max_length, math.inf, count, position)
     if min_length is not None and lower.max() * math.log2(radix) > MAX_MIN_LENGTH:
@@ -55,8 +71,6 @@ def length_limits(
         upper = np.floor(upper)
     if max_length is not None:
         upper = np.where(upper <= MAX_LENGTH, upper, math.inf)
-        _check_order(lower, upper, integer, radix)
-        _check_room(upper, integer, radix)
     return lower, upper
 
 

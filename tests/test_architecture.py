@@ -65,12 +65,20 @@ def test_imports_run_one_way(folder, allowed):
 
 # From the bottom up. A folder or file imports only itself and those before it.
 LAYERS = {
-    "formulations": ["", "terms", "scaling", "structure", "programs", "programs/integer"],
+    "formulations": [
+        "",
+        "sending",
+        "terms",
+        "scaling",
+        "structure",
+        "programs",
+        "programs/integer",
+    ],
     "solvers": [
         *("deadline", "settings", "dinkelbach", "display", "caveats", "solution", "answer"),
         *("sweep", "catalog", "compiled", "scip_interface", "backend"),
         *("bounds", "lambert", "incumbent", "integer", "cone", "milp", "fast", "constrained"),
-        *("dispatch", "certificate", "verification", "search", "proofs"),
+        *("dispatch", "certificate", "verification", "policy", "search", "proofs"),
     ],
 }
 

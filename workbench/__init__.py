@@ -9,7 +9,7 @@ from agecode.formulations.errors import (
     InputError,
     SolverError,
 )
-from agecode.formulations.policies import EmptySymbol, HighestK, Policy, Randomized, Subset
+from agecode.formulations.policies import Chances, EmptySymbol, HighestK, Policy, Randomized, Subset
 from agecode.formulations.problem import Problem
 from agecode.formulations.source import Source
 from agecode.formulations.streams import Streams, Thinned
@@ -25,6 +25,7 @@ from agecode.solvers.dispatch import solve, solve_inner
 from agecode.solvers.proofs.proof import Proof, prove
 from agecode.solvers.search.alpha_search import sweep_alpha
 from agecode.solvers.search.k_search import solve_best, sweep_k
+from agecode.solvers.search.policy_search import solve_policy
 from agecode.solvers.search.stream_search import solve_streams
 from agecode.solvers.solution import Solution, Step
 from agecode.solvers.sweep import Sweep
@@ -39,6 +40,7 @@ __all__ = [
     "AgecodeError",
     "AgecodeWarning",
     "Certificate",
+    "Chances",
     "Codebook",
     "Comparison",
     "EmptySymbol",
@@ -75,6 +77,7 @@ __all__ = [
     "solve",
     "solve_best",
     "solve_inner",
+    "solve_policy",
     "solve_streams",
     "sweep_alpha",
     "sweep_k",

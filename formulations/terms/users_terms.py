@@ -51,12 +51,15 @@ def users_constraints(code: RealLengths, keep_parameters: bool) -> list[cp.Const
         returned = function(code)
         constraints = list(returned) if isinstance(returned, Iterable) else [returned]
     return [
-        _checked_constraint(f"constraints[{index}]", constraint, keep_parameters)
+        checked_constraint(f"constraints[{index}]", constraint, keep_parameters)
         for index, constraint in enumerate(constraints)
     ]
 
 
-def _checked_constraint(name: str, constraint: Any, keep_parameters: bool) -> cp.Constraint:
+def checked_constraint(
+    name: str, constraint: Any, keep_parameters: bool = False, example: str = "[code.mean <= 3]"
+) -> cp.Constraint:
+    """One entry of a user's list as a convex constraint, or an error that says why it is none."""
     if is_truth_value(constraint):  # such as code.coverage >= 0.5, which has no length in it
         if not np.all(constraint):
             raise InfeasibleError(
@@ -66,8 +69,7 @@ def _checked_constraint(name: str, constraint: Any, keep_parameters: bool) -> cp
         return cp.Constant(0) <= 0
     if not isinstance(constraint, cp.Constraint):
         raise InputError(
-            f"{name} is {constraint!r}, not a CVXPY constraint. "
-            "Return a list such as [code.mean <= 3]."
+            f"{name} is {constraint!r}, not a CVXPY constraint. Return a list such as {example}."
         )
     constraint = checked_term(name, constraint, keep_parameters)
     if not constraint.is_dcp():
@@ -122,7 +124,9 @@ def _why_not_convex(numerator: cp.Expression, is_pair: bool) -> str:
 
 
 @contextmanager
-def users_code(name: str) -> Iterator[None]:
+def users_code(
+    name: str, hint: str = " It may name a position that is not sent."
+) -> Iterator[None]:
     """Turns whatever goes wrong in a user's callable, or in evaluating it, into our errors."""
     try:
         yield
@@ -130,9 +134,7 @@ def users_code(name: str) -> Iterator[None]:
         raise
     except (IndexError, ValueError, ArithmeticError) as error:
         # Such as the maximum of no lengths: with other symbols sent it may well work.
-        raise UndefinedError(
-            f"The {name} callable failed: {error!r}. It may name a position that is not sent."
-        ) from error
+        raise UndefinedError(f"The {name} callable failed: {error!r}.{hint}") from error
     except Exception as error:
         raise InputError(f"The {name} callable failed: {error!r}.") from error
 

@@ -29,6 +29,10 @@ from agecode.solvers.search.k_scan import LATE
 from agecode.solvers.solution import Solution, handed_over
 from agecode.solvers.sweep import Points, Progress, Sweep, assembled, no_progress
 
+_A_SEARCH = (
+    "The status and the gap speak of the lengths at this alpha. solve_policy, with the other "
+    "symbols as one group, bounds every alpha."
+)
 _MAX_POINTS = 10**5
 
 
@@ -208,7 +212,7 @@ class _AlphaSearch:
                 cause = "Allow more time." if self.deadline.passed else self.error
                 raise SolverError(f"No value of alpha was solved. {cause}")
             raise type(self.error)(f"No value of alpha works. {self.error}")
-        best = handed_over(self.best)
+        best = handed_over(replace(self.best, notes=(*self.best.notes, _A_SEARCH)))
         if self.incomplete:
             note = "Some values of alpha were not solved, so another could be better."
             stopped = self.deadline.passed

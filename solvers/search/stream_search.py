@@ -14,6 +14,7 @@ from agecode.formulations.problem import Problem, keywords_among
 from agecode.formulations.streams import Streams, Thinned
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
+from agecode.solvers.policy.turns import Turns
 from agecode.solvers.solution import Solution, handed_over
 from agecode.solvers.sweep import Progress, no_progress
 
@@ -22,7 +23,7 @@ _SETTLED = 1e-11  # of the age: a turn that gains less is the last
 _LEAST_LOG_CHANCE = -200.0
 _A_SEARCH = (
     "The chances come from a search, and are not proven best. The status and the gap speak of the "
-    "lengths at these chances."
+    "lengths at these chances. solve_policy, with a group for each stream, bounds all chances."
 )
 _CUT_SHORT = "The time limit ended that search early, so other chances could be much better."
 
@@ -95,10 +96,11 @@ def solve_streams(
     base = Problem(streams, rate, **design)
     _refuse_what_depends_on_chances(base)
     search = _Search(base, streams, solver, Deadline(time_limit))
+    turns = Turns(search.best_lengths, search.best_chances, _MAX_TURNS, _SETTLED)
     starts = list(_starts(streams))
     for done, chances in enumerate(starts):
         progress(done, len(starts))
-        search.descend_from(chances)
+        turns.descend_from(chances)
     return handed_over(search.result())
 
 
@@ -127,26 +129,19 @@ class _Search:
         self.solver = solver
         self.deadline = deadline
         self.best: Solution | None = None
-        self.tried: set[bytes] = set()
         self.is_cut_short = False
 
-    def descend_from(self, chances: Floats) -> None:
-        age = np.inf
-        for _ in range(_MAX_TURNS):
-            key = (np.log(chances).round(7) + 0.0).tobytes()  # adding zero turns −0 into 0
-            if key in self.tried:
-                return
-            if self.best is not None and self.deadline.passed:
-                self.is_cut_short = True
-                return
-            self.tried.add(key)
-            solution = self._solved_at(chances)
-            if solution.age > age * (1 - _SETTLED):
-                return
-            age = solution.age
-            chances = best_chances(solution, self.streams, chances)
+    def best_chances(self, solution: Solution) -> Floats:
+        """The streams' chances of least age for this solution's lengths."""
+        start = np.zeros(len(self.streams.names))
+        start[self.streams.stream_of] = solution.problem.send_probabilities
+        return best_chances(solution, self.streams, start)
 
-    def _solved_at(self, chances: Floats) -> Solution:
+    def best_lengths(self, chances: Floats) -> Solution | None:
+        """The solution at these chances, or None if the time is up."""
+        if self.best is not None and self.deadline.passed:
+            self.is_cut_short = True
+            return None
         problem = replace(self.base, policy=Thinned(self.streams.named(chances)))
         solution = solve_by(problem, self.solver, self.deadline)
         if self.best is None or solution.age < self.best.age:

@@ -1,0 +1,159 @@
+"""A box of policies: a range for the pace, for each group's chance and for each length."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from agecode.formulations.kraft import MAX_LENGTH
+from agecode.formulations.limits import fits_under
+from agecode.formulations.numerics import EPS, Floats, Ints, Mask
+from agecode.formulations.sending.rows import Matrix, PolicyLimits, Range, Rows
+from agecode.formulations.sending.space import Design, PolicySpace
+
+_ROUNDING = 1e-12  # ranges that cross by this share are taken to touch
+_OUTWARD = 64 * EPS
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """The designs within these ranges that meet `limits`.
+
+    A group that `is_coded` is sent with some chance above zero, so its symbols have codewords. The
+    range of a symbol's length applies only if it is sent.
+    """
+
+    space: PolicySpace
+    limits: PolicyLimits
+    pace: tuple[float, float]
+    chances: Range
+    lengths: Range
+    is_coded: Mask
+
+    @classmethod
+    def of_all(cls, space: PolicySpace, limits: PolicyLimits) -> "Box":
+        """The box of every policy and code that the limits allow."""
+        pace = float(limits.pace.low[0]), float(limits.pace.high[0])
+        lengths = Range(space.shortest, np.minimum(space.longest, MAX_LENGTH))
+        return cls(space, limits, pace, limits.chances, lengths, limits.flows.low > 0)
+
+    def tightened(self, to_beat: float = np.inf) -> "Box | None":
+        """The same box, less what holds no valid design below `to_beat`. None if that is all."""
+        chances = self._whole_if_needed(self.chances)
+        if _is_empty(chances) or _is_empty(self.limits.flows):
+            return None
+        slowest, fastest = self._pace_range(chances, to_beat)
+        if not slowest <= fastest * (1 + _ROUNDING) or slowest == np.inf:
+            return None
+        is_never_on_air = self.limits.pace.low[0] * self.space.wait >= 1
+        if is_never_on_air and self.lengths.low.min() + self.space.overhead > 0:
+            return None
+        slowest = min(slowest, fastest)
+        flows = self.limits.flows
+        low = np.maximum(chances.low, flows.low / fastest)
+        high = np.minimum(chances.high, flows.high / slowest)
+        chances = self._whole_if_needed(Range(low, high))
+        is_coded = self.is_coded | (chances.low > 0)
+        longest = self.lengths.high[is_coded[self.space.group_of]]
+        has_room = fits_under(np.where(longest < MAX_LENGTH, longest, np.inf), self.space.radix)
+        if _is_empty(chances) or not has_room or (is_coded & (chances.high == 0)).any():
+            return None
+        chances = Range(np.minimum(chances.low, chances.high), chances.high)
+        return replace(self, pace=(slowest, fastest), chances=chances, is_coded=is_coded)
+
+    def flows_at(self, pace: float) -> Floats:
+        """The least and the greatest flow of each group at this pace, as two rows.
+
+        Each is linear in the pace, as the bound at the corners needs. So of a limit on the chance
+        and one on the flow, only the one that is tighter in the middle of the box is used.
+        """
+        flows = self.limits.flows
+        low = np.where(self._by_flow[0], flows.low, self.chances.low * pace)
+        high = np.where(self._by_flow[1], flows.high, self.chances.high * pace)
+        return np.array([low, high])
+
+    @cached_property
+    def corners(self) -> Floats:
+        """The flows by the end of the pace's range, by low or high, and by group."""
+        return np.array([self.flows_at(pace) for pace in self.pace])
+
+    @cached_property
+    def rows(self) -> Rows:
+        """The user's rows, and then the limits that `flows_at` leaves out where they matter."""
+        rows = self.limits.rows
+        flows = self.limits.flows
+        nothing = np.zeros(self.space.group_count)
+        sides = [(-1, self.chances.low, flows.low), (1, self.chances.high, flows.high)]
+        for side, (sign, chance, flow) in enumerate(sides):
+            by_chance = np.outer(self.pace, chance)
+            corners = self.corners[:, side]
+            is_past_chance = sign * (corners - by_chance) > _ROUNDING * by_chance
+            is_past_flow = sign * (corners - flow) > _ROUNDING * flow
+            past_chance = np.flatnonzero(is_past_chance.any(axis=0))
+            past_flow = np.flatnonzero(is_past_flow.any(axis=0))
+            rows = rows.joined(self._single_rows(past_chance, sign, -sign * chance, nothing))
+            rows = rows.joined(self._single_rows(past_flow, sign, nothing, sign * flow))
+        return rows
+
+    def holds(self, design: Design) -> bool:
+        """Whether a valid design lies in this box."""
+        chances = design.chances
+        is_sent = chances[self.space.group_of] > 0
+        return bool(
+            self.pace[0] <= design.pace <= self.pace[1]
+            and _is_within(chances, self.chances).all()
+            and _is_within(design.lengths, self.lengths)[is_sent].all()
+            and (chances[self.is_coded] > 0).all()
+        )
+
+    @cached_property
+    def _by_flow(self) -> tuple[Mask, Mask]:
+        """Where the flow's own limit is the tighter one, from below and from above."""
+        middle = sum(self.pace) / 2
+        flows = self.limits.flows
+        return flows.low > self.chances.low * middle, flows.high < self.chances.high * middle
+
+    def _single_rows(self, groups: Ints, sign: int, on_pace: Floats, limit: Floats) -> Rows:
+        """For each of these groups, the row sign · flow + on_pace · pace <= limit."""
+        count = groups.size
+        entries = np.full(count, float(sign)), groups, np.arange(count + 1)
+        on_ages = np.zeros((count, self.space.importance.size))
+        on_flows = Matrix(entries, (count, self.space.group_count))
+        return Rows(on_flows, on_pace[groups], on_ages, limit[groups], np.zeros(count, bool))
+
+    def _whole_if_needed(self, chances: Range) -> Range:
+        if self.space.partial:
+            return chances
+        low = np.where(self.is_coded | (chances.low > 0), np.maximum(chances.low, 1), 0)
+        return Range(low, np.floor(chances.high + _ROUNDING))
+
+    def _pace_range(self, chances: Range, to_beat: float) -> tuple[float, float]:
+        """The least and the greatest pace of a design in the box whose age is below `to_beat`."""
+        space = self.space
+        flows = self.limits.flows
+        fewest = space.shares(chances.low)
+        most = space.shares(chances.high)
+        with np.errstate(all="ignore"):
+            # A stream's age is at least the time between its deliveries.
+            between = float(space.importance @ (1 / space.by_stream(most))) / space.arriving
+            slowest = [
+                1 / (space.wait + most @ (self.lengths.high + space.overhead)),
+                np.where(flows.low > 0, flows.low / chances.high, 0).max(),
+                between / to_beat if between < np.inf else np.inf,
+            ]
+            fastest = [
+                1 / (space.wait + fewest @ (self.lengths.low + space.overhead)),
+                np.where(chances.low > 0, flows.high / chances.low, np.inf).min(),
+            ]
+        return (
+            max(self.pace[0], float(max(slowest)) * (1 - _OUTWARD)),
+            min(self.pace[1], float(min(fastest)) * (1 + _OUTWARD)),
+        )
+
+
+def _is_empty(values: Range) -> bool:
+    return bool((values.low > values.high * (1 + _ROUNDING)).any())
+
+
+def _is_within(values: Floats, limits: Range) -> Mask:
+    return np.asarray((limits.low <= values) & (values <= limits.high))

@@ -1,0 +1,119 @@
+"""A bound on the age of every policy and code in a box, in closed form and for any multipliers.
+
+With the constraints added by their multipliers, and each stream's 1/R replaced by a tangent, the
+age falls apart into a term for each group. At its best lengths that term is concave in the group's
+flow and in Kraft's multiplier, so it is least at a corner of the box. docs/methods.md derives this.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from agecode.formulations.kraft import widths
+from agecode.formulations.numerics import EPS, TINY, Floats
+from agecode.formulations.sending.box import Box
+from agecode.formulations.sending.prices import Multipliers, Prices
+
+_ROUNDING = 64 * EPS  # of the terms that are summed
+_CLEARLY_POSITIVE = 1e-11  # of the same; more than a valid policy may miss an inequality by
+
+
+def least_age_in(box: Box, multipliers: Multipliers) -> float:
+    """An age, in digit times, that no valid design in the box is below.
+
+    It is infinite if the multipliers show that the box holds none.
+    """
+    multipliers = _with_right_signs(box, multipliers)
+    if any(_shows_no_design(box, each) for each in _without_objective(box, multipliers)):
+        return math.inf
+    value, size = _least_lagrangian(box, multipliers)
+    return value - _ROUNDING * size if math.isfinite(value + size) else 0.0
+
+
+def prices_at(box: Box, multipliers: Multipliers, beta: float) -> Prices:
+    """The prices that these multipliers put on lengths, with this one for Kraft's inequality."""
+    return Prices(float(_age_weights(box, multipliers).sum()), multipliers.airtime, beta)
+
+
+def least_costs(box: Box, prices: Prices, flows: Floats) -> Floats:
+    """For each group at this flow, a cost that no lengths of its symbols in the box are below."""
+    space = box.space
+    limits = box.lengths
+    packets = space.p * flows[space.group_of]
+    lengths = prices.real_lengths(space, packets, limits)
+    if space.integer:  # the cost is convex, so the best whole length is beside the real one
+        costs = np.minimum(*(prices.costs(space, packets, f(lengths)) for f in (np.floor, np.ceil)))
+    else:
+        costs = prices.costs(space, packets, lengths) - _possible_gain(
+            box, prices, packets, lengths
+        )
+    is_coded = box.is_coded[space.group_of]
+    when_silent = np.where(is_coded, prices.beta * widths(limits.high, space.radix), 0)
+    return space.by_group(np.where(packets > 0, costs, when_silent))
+
+
+def _possible_gain(box: Box, prices: Prices, packets: Floats, lengths: Floats) -> Floats:
+    """The most by which other real lengths can cost less, so that these need not be exact."""
+    space = box.space
+    on_air = packets * (prices.curvature * (lengths + space.overhead) + prices.airtime)
+    slope = on_air - prices.beta * math.log(space.radix) * widths(lengths, space.radix)
+    curvature = packets * prices.curvature
+    step = -slope / np.maximum(curvature, TINY)
+    step = np.clip(step, box.lengths.low - lengths, box.lengths.high - lengths)
+    return np.asarray(-step * (slope + curvature * step / 2))
+
+
+def _least_lagrangian(box: Box, multipliers: Multipliers) -> tuple[float, float]:
+    """The Lagrangian's least value over the box, and the size of the terms that make it up."""
+    space = box.space
+    rows = box.rows
+    mu = multipliers.rows
+    # w / ((1 − loss) R) is at least 2 √(w s / (1 − loss)) − s R, for any s.
+    tangents = 2 * np.sqrt(_age_weights(box, multipliers) * multipliers.packets / space.arriving)
+    reward = space.by_group(space.p * multipliers.packets[space.stream_of])
+    per_flow = mu @ rows.on_flows - reward
+    size_per_flow = np.abs(mu) @ abs(rows.on_flows) + reward
+    values = []
+    size = 0.0
+    with np.errstate(all="ignore"):
+        for pace, corners, beta in zip(box.pace, box.corners, multipliers.kraft, strict=True):
+            prices = prices_at(box, multipliers, beta)
+            costs = np.array([least_costs(box, prices, flows) for flows in corners])
+            terms = [
+                tangents,
+                np.array([multipliers.airtime * space.wait * pace, -multipliers.airtime, -beta]),
+                mu * rows.on_pace * pace,
+                -mu * rows.limit,
+                (costs + per_flow * corners).min(axis=0),
+            ]
+            every = np.concatenate(terms)
+            values.append(every.sum())
+            in_groups = (np.abs(costs) + size_per_flow * corners).max(axis=0)
+            size = max(size, np.abs(every).sum() + in_groups.sum())
+    return float(np.min(values)), float(size)
+
+
+def _age_weights(box: Box, multipliers: Multipliers) -> Floats:
+    """Each stream's weight in the Lagrangian: from the objective, and from limits on its age."""
+    from_rows = multipliers.rows @ box.rows.on_ages
+    return np.asarray(multipliers.objective * box.space.importance + from_rows)
+
+
+def _with_right_signs(box: Box, multipliers: Multipliers) -> Multipliers:
+    mu = np.where(box.rows.is_equality, multipliers.rows, np.maximum(multipliers.rows, 0))
+    kraft = np.maximum(multipliers.kraft, 0)
+    return replace(multipliers, kraft=kraft, rows=mu, packets=np.maximum(multipliers.packets, 0))
+
+
+def _without_objective(box: Box, multipliers: Multipliers) -> list[Multipliers]:
+    """Multipliers that may show the box to be empty: all of these, and those of linear rows."""
+    linear = np.where(box.rows.on_ages.any(axis=1), 0, multipliers.rows)
+    of_rows = Multipliers(0.0, np.zeros(2), linear, 0 * multipliers.packets, objective=0.0)
+    return [replace(multipliers, objective=0.0), of_rows]
+
+
+def _shows_no_design(box: Box, multipliers: Multipliers) -> bool:
+    """Without the objective, the Lagrangian is at most zero at any valid design."""
+    value, size = _least_lagrangian(box, multipliers)
+    return value > _CLEARLY_POSITIVE * size

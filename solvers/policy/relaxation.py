@@ -1,0 +1,134 @@
+"""Solving a box's convex program, for a bound and for a hint at where its best design lies."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from agecode.formulations.errors import SolverError
+from agecode.formulations.numerics import Floats
+from agecode.formulations.programs.corner_program import CornerProgram, Guess
+from agecode.formulations.sending.box import Box
+from agecode.formulations.sending.prices import Multipliers
+from agecode.solvers import backend
+from agecode.solvers.bounds.corners import least_age_in, prices_at
+from agecode.solvers.compiled import Run
+from agecode.solvers.deadline import Deadline
+from agecode.solvers.settings import Settings
+
+_log = logging.getLogger(__name__)
+
+# Most corners have no weight, and there Clarabel stalls just short. Its last point is good enough.
+_OPTIONS = {"accept_unknown": True, "tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
+_PENALTIES = (1e2, 1e5)  # in ages, for missing a rule by its own size
+_MISSED = 1e-7
+_LAG = 0.1  # of the way to the age to beat, by which the bound may fall short of the program
+_REACHES = (3, 6, 12, 24)  # of whole lengths from their guess, in each solve of one box
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """A program's answer for a box: its `value`, and the weight of each of `box.corners`.
+
+    With whole lengths, `levels` has the weight of each symbol at each length, in rows of three:
+    the symbol, the length and the weight. `guess` scales the programs of the box's parts.
+    """
+
+    box: Box
+    value: float
+    has_missed: bool
+    weights: Floats
+    levels: Floats
+    multipliers: Multipliers
+    guess: Guess
+
+    @property
+    def flows(self) -> Floats:
+        """Each group's mean flow."""
+        return np.asarray((self.weights * self.box.corners).sum(axis=(0, 1)))
+
+    @property
+    def chances(self) -> Floats:
+        """Each group's chance at the mean flows and the mean pace."""
+        limits = self.box.chances
+        return np.asarray(np.clip(self.flows / self.guess.pace, limits.low, limits.high))
+
+
+def relaxed(
+    box: Box, guess: Guess, to_beat: float, deadline: Deadline
+) -> tuple[float, Mixture | None]:
+    """A bound for the box, and the mixture that gave it. If the solver fails, zero and None.
+
+    The program is solved again, around its own answer, while the bound lags behind its value.
+    """
+    bound = 0.0
+    best = None
+    penalty = _PENALTIES[0]
+    ladder = backend.retries(Settings("clarabel", deadline, _OPTIONS))
+    settings: Settings | None = next(ladder)
+    for reach in _REACHES:
+        if settings is None or deadline.passed:
+            break
+        mixture = _solved(CornerProgram(box, guess, penalty, reach), settings)
+        if mixture is None:
+            settings = next(ladder, None)
+            continue
+        found = least_age_in(box, mixture.multipliers)
+        if best is None or found > bound:
+            bound = max(bound, found)
+            best = mixture
+        if bound >= to_beat:
+            break
+        room = min(to_beat, 1.1 * mixture.value) - bound
+        if mixture.has_missed and penalty != _PENALTIES[-1]:
+            penalty = _PENALTIES[-1]
+        elif mixture.value - bound <= _LAG * room:
+            break
+        guess = mixture.guess
+    return bound, best
+
+
+def _solved(program: CornerProgram, settings: Settings) -> Mixture | None:
+    """The program's answer, or None if the solver gives none that is finite."""
+    box = program.box
+    try:
+        run = backend.run(program.problem, settings)
+    except SolverError as error:
+        _log.info("%s", error)
+        return None
+    is_finite = all(np.isfinite(each).all() for each in run.values.values())
+    if not (run.values and is_finite and run.has_dual(program.kraft)):
+        return None
+    weights = program.weights_in(run.values)
+    multipliers = _multipliers(box, program, run)
+    ends = weights.sum(axis=1).mean(axis=1)
+    prices = prices_at(box, multipliers, float(ends @ np.maximum(multipliers.kraft, 0)))
+    ages = program.guess.ages * np.clip(run.values[program.ages.id], 1e-3, 1e3)
+    return Mixture(
+        box=box,
+        value=float(run.result.opt_val) * program.scale,
+        has_missed=bool(run.values[program.miss.id] > _MISSED),
+        weights=weights,
+        levels=program.lengths.levels(run.values),
+        multipliers=multipliers,
+        guess=Guess(prices, float(ends @ box.pace), ages),
+    )
+
+
+def _multipliers(box: Box, program: CornerProgram, run: Run) -> Multipliers:
+    """The solver's duals, in digit times of age."""
+
+    def dual(constraint: object) -> Floats:
+        return np.ravel(run.duals_of(constraint)[0]) * program.scale
+
+    rows = np.zeros(len(box.rows))
+    if program.above is not None:
+        rows += dual(program.above)
+    if program.below is not None:
+        rows[box.rows.is_equality] -= dual(program.below)
+    return Multipliers(
+        airtime=float(dual(program.too_busy)[0] - dual(program.too_idle)[0]),
+        kraft=dual(program.kraft),
+        rows=rows / program.row_sizes,
+        packets=dual(program.counted) / program.usual_packets,
+    )

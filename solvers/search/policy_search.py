@@ -1,0 +1,126 @@
+"""Each symbol's chance of being sent, chosen together with the lengths and with a bound."""
+
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any
+
+from agecode.formulations.choice import Choice
+from agecode.formulations.errors import AgecodeError
+from agecode.formulations.limits import Limit
+from agecode.formulations.numerics import Floats
+from agecode.formulations.objectives import Goal
+from agecode.formulations.problem import keywords_among
+from agecode.formulations.source import Source
+from agecode.formulations.symbols import distinct_symbols
+from agecode.solvers.deadline import Deadline
+from agecode.solvers.search.k_search import best_of
+from agecode.solvers.solution import Solution, handed_over
+from agecode.solvers.sweep import Progress, no_progress
+
+_FOR_THE_BEST_K = 2.0  # seconds
+
+
+def solve_policy(
+    source: Source,
+    rate: float,
+    *,
+    constraints: Callable[[Any], Any] | None = None,
+    groups: Iterable[Iterable[Hashable]] = (),
+    partial: bool = True,
+    send: Iterable[Hashable] = (),
+    min_coverage: float = 0,
+    time_limit: float | None = 10,
+    progress: Progress = no_progress,
+    integer: bool = False,
+    min_length: Limit = None,
+    max_length: Limit = None,
+    bit_rate: float = 1,
+    overhead: float = 0,
+    loss: float = 0,
+    duty_cycle: float = 1,
+    radix: int = 2,
+    digit_rate: float | None = None,
+    objective: Goal = "age",
+) -> Solution:
+    """Choose each symbol's chance of being sent, and the lengths, for the least average age.
+
+    Parameters
+    ----------
+    source : Source
+        Or any weights that `Source` takes, or `Streams`.
+    rate : float
+        Updates per unit of time. It must be finite.
+    constraints : callable, optional
+        Takes a policy's CVXPY expressions, and returns a list of linear constraints on them. They
+        are `chances`, `chance(symbol)` and `coverage`; or `rates`, `rate(symbol)`, `airtime_share`
+        and, with streams, `ages`. The last two take only upper limits. `symbols` gives the order.
+    groups : list of lists of symbols, optional
+        The symbols of a group share one chance. Any other symbol has its own.
+    partial : bool, default True
+        If false, every chance is 0 or 1, so that the answer is a subset.
+    send : list of symbols, optional
+        Symbols that are always sent, however rare they are.
+    min_coverage : float, default 0
+        The least share of the updates, from 0 to 1, whose values must be sent.
+    time_limit : float or None, default 10
+        Seconds after which the best policy so far is returned, with its true gap.
+    progress : callable, optional
+        Called with the number of boxes of policies searched, and the number known so far.
+    min_length, max_length : float or mapping, optional
+        As in `Problem`. A symbol's limit applies if that symbol is sent.
+    integer, bit_rate, overhead, loss, radix, digit_rate
+        As in `Problem`.
+    duty_cycle, objective
+        Refused unless they are left as they are.
+
+    Returns
+    -------
+    Solution
+        Its `problem.policy` is a `Chances`. Its gap and lower bound hold for every policy that
+        the arguments allow.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range or not supported, or a constraint is not linear.
+    InfeasibleError
+        If no policy meets the constraints.
+    SolverError
+        If no valid policy is found, though there may be one.
+
+    Examples
+    --------
+    >>> import agecode as ac
+    >>> best = ac.solve_policy([900, 80, 15, 5], 5, min_coverage=0.95)
+    >>> best.status, round(best.age, 4), round(best.problem.policy.chances[1], 3)
+    ('optimal', 0.9365, 0.625)
+    """
+    keywords = keywords_among(locals()) | {"constraints": None}
+    deadline = Deadline(time_limit)
+    send = distinct_symbols("send", send)
+    from agecode.formulations.sending.space import PolicySpace  # these import CVXPY and SciPy
+    from agecode.formulations.terms.policy_terms import PolicyModel
+    from agecode.formulations.terms.users_terms import calling_cvxpy
+    from agecode.solvers.policy.solve import best_policy
+
+    space = PolicySpace(source, rate, groups, partial, keywords)
+    with calling_cvxpy():
+        model = PolicyModel(space, constraints, send, min_coverage)
+        starts = _paper_policy(space.source, rate, send, min_coverage, keywords, deadline)
+        return handed_over(best_policy(model, starts, deadline, progress))
+
+
+def _paper_policy(
+    source: Source,
+    rate: float,
+    send: Iterable[Hashable],
+    min_coverage: float,
+    keywords: dict[str, Any],
+    deadline: Deadline,
+) -> list[Floats]:
+    """The chances of the best k, as a start. The list is empty where that search is refused."""
+    limit = Deadline(min(_FOR_THE_BEST_K, deadline.remaining / 10))
+    try:
+        choice = Choice(source, rate, None, None, send, min_coverage, keywords)
+        return [best_of(choice, "auto", limit, no_progress).problem.send_probabilities]
+    except AgecodeError:
+        return []
