@@ -25,6 +25,7 @@ from agecode.formulations.errors import UnsuitedError
 sys.path.insert(0, str(Path(__file__).parents[1]))
 import awkward
 import far_models
+import policy_models
 from moment_models import drawn_with_least
 from shelf import (
     on_a_random_link,
@@ -127,6 +128,10 @@ def against_far_codes(kind, seed):
     }
 
 
+def against_other_policies(seed, integer):
+    return {"clarabel": policy_models.outcome(seed, integer)}
+
+
 # For each other kind: what judges it, and the share of the seeds.
 OTHERS = {
     "a tight linear constraint": (against_enumeration, 0.5),
@@ -135,6 +140,8 @@ OTHERS = {
     "terms in the two moments": (against_listed_codes, 0.3),
     **{kind: (partial(against_twin, kind), 0.1) for kind in awkward.KINDS},
     **{kind: (partial(against_far_codes, kind), 0.1) for kind in far_models.KINDS},
+    "the best policy, real lengths": (partial(against_other_policies, integer=False), 0.1),
+    "the best policy, whole lengths": (partial(against_other_policies, integer=True), 0.1),
 }
 
 

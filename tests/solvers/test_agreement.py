@@ -164,3 +164,17 @@ def test_streams(seed):
     assert_paths_agree(random_streams(seed, 40), "clarabel")
     result = ac.verify(random_streams(seed, 12, integer=True))
     assert (result.agree, [each.status for each in result.solutions]) == (True, ["optimal"] * 3)
+
+
+@pytest.mark.parametrize("integer", [False, True])
+@pytest.mark.parametrize("seed", range(10))
+def test_the_best_policy_without_constraints_is_the_best_k(monkeypatch, seed, integer):
+    """The search gets no start from the best k here, so the two share only the lengths' solver."""
+    monkeypatch.setattr("agecode.solvers.search.policy_search._paper_policy", lambda *_: [])
+    rng = np.random.default_rng([seed, 12])
+    source = ac.Source(rng.lognormal(0, 0.7, rng.integers(2, 9)))
+    link = {"overhead": rng.choice([0, 2]), "loss": rng.choice([0, 0.2]), "integer": integer}
+    rate = 10 ** rng.uniform(-1.3, 0.3)
+    best = ac.solve_policy(source, rate, time_limit=None, **link)
+    assert best.status == "optimal"
+    assert best.age == pytest.approx(ac.solve_best(source, rate, **link).age, abs=2e-6)

@@ -1,0 +1,194 @@
+"""Seeded choices of what to send, with second opinions that use no solver of ours."""
+
+import itertools
+import warnings
+from dataclasses import dataclass
+from types import SimpleNamespace
+
+import numpy as np
+from scipy.optimize import minimize
+
+import agecode as ac
+
+from witnesses import every_code
+
+LONGEST = 5
+KINDS = ("rates", "worth", "coverage", "airtime", "few packets", "total rate", "ages", "equality")
+
+
+@dataclass
+class PolicyModel:
+    """`rows(policy)` gives (left side, limit, is an equality), in CVXPY or in NumPy."""
+
+    source: ac.Source
+    rate: float
+    link: dict
+    group_of: np.ndarray
+    integer: bool
+    partial: bool
+    rows: object = None
+
+    @classmethod
+    def drawn(cls, seed, integer):
+        """The constraints are a little looser than some random design needs."""
+        rng = np.random.default_rng([seed, 10])
+        kinds = set(rng.choice(KINDS, rng.integers(1, 3)))
+        count = int(rng.integers(2, 5))
+        weights = rng.lognormal(0, 1.3, count)
+        source = ac.Source(weights)
+        if "ages" in kinds or rng.random() < 0.2:
+            source = ac.Streams({"a": weights[1:], "b": [1]}, {"a": 5, "b": 1}, {"b": 2})
+        link = {"overhead": rng.choice([0, 1.5]), "loss": rng.choice([0, 0.3])}
+        link |= {"radix": int(rng.choice([2, 2, 3])), "digit_rate": rng.choice([1, 8.0])}
+        link |= {"max_length": LONGEST} if integer or rng.random() < 0.3 else {}
+        group_of = np.unique(rng.choice(3 * count, count), return_inverse=True)[1]
+        partial = rng.random() < 0.75
+        rate = link["digit_rate"] * 10 ** rng.uniform(-1, 1)
+        model = cls(source, rate, link, group_of, integer, partial)
+        chances = rng.uniform(0.2, 1, group_of.max() + 1) if partial else np.ones(count)
+        known = model.measured(chances, np.full(count, 2.0))
+        worth = rng.uniform(0, 1, count)
+        ease = rng.uniform(0.6, 1)
+        choices = {
+            "rates": lambda p: (-p.rates, -ease * known.rates.min(), False),
+            "worth": lambda p: (-worth @ p.chances, -ease * worth @ known.chances, False),
+            "coverage": lambda p: (-p.coverage, -ease * known.coverage, False),
+            "airtime": lambda p: (p.airtime_share, known.airtime_share, False),
+            "few packets": lambda p: (p.rates[0], known.rates[0] * 1.001, False),
+            "total rate": lambda p: (-worth @ p.rates, -ease * worth @ known.rates, False),
+            "ages": lambda p: (p.ages["b"], known.ages["b"], False),
+            "equality": lambda p: (worth @ p.chances, worth @ known.chances, True),
+        }
+        model.rows = lambda p: [choices[kind](p) for kind in sorted(kinds)]
+        return model
+
+    def solved(self, **keywords):
+        def constraints(policy):
+            return [a == b if is_equal else a <= b for a, b, is_equal in self.rows(policy)]
+
+        symbols = self.source.symbols
+        groups = [
+            [symbols[at] for at in np.flatnonzero(self.group_of == group)]
+            for group in set(self.group_of)
+        ]
+        keywords |= {"integer": self.integer, "partial": self.partial, **self.link}
+        return ac.solve_policy(
+            self.source, self.rate, constraints=constraints, groups=groups, **keywords
+        )
+
+    def measured(self, of_groups, lengths):
+        """By renewal: a slot is a packet and the wait for the next update that is sent."""
+        chances = of_groups[self.group_of]
+        sent = self.source.probabilities * chances
+        coverage = sent.sum()
+        p = sent / coverage
+        service = (lengths + self.link["overhead"]) / self.link["digit_rate"]
+        slot = p @ service + 1 / (self.rate * coverage)
+        rates = p * (1 - self.link["loss"]) / slot
+        names = getattr(self.source, "names", [None])
+        totals = np.bincount(getattr(self.source, "stream_of", 0 * self.group_of), rates)
+        ages = 1 / totals + p @ service**2 / (2 * slot)
+        return SimpleNamespace(
+            chances=chances,
+            coverage=coverage,
+            rates=rates,
+            airtime_share=p @ service / slot,
+            ages=dict(zip(names, ages, strict=True)),
+            age=getattr(self.source, "age_weights", np.ones(1)) @ ages,
+        )
+
+    def room(self, measured):
+        """For the inequalities and then the equalities, what is left of each limit as a share."""
+        left = [(np.ravel((b - a) / abs(b)), is_equal) for a, b, is_equal in self.rows(measured)]
+        return [
+            np.hstack([[], *(x for x, kind in left if kind == is_equal)]) for is_equal in (0, 1)
+        ]
+
+    def age_if_valid(self, of_groups, lengths, tolerance=1e-10):
+        measured = self.measured(of_groups, lengths)
+        room, misses = self.room(measured)
+        is_code = (float(self.link["radix"]) ** -lengths)[measured.chances > 0].sum() <= 1 + 1e-12
+        is_valid = is_code and (room >= -tolerance).all() and (abs(misses) <= tolerance).all()
+        return measured.age if is_valid else np.inf
+
+    def least(self):
+        """The least age found over every set of groups sent, and every full code or many starts."""
+        rng = np.random.default_rng(0)
+        least = np.inf
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            for is_sent in itertools.product([0.0, 1.0], repeat=self.group_of.max() + 1):
+                for lengths in self._first_lengths(np.array(is_sent)[self.group_of] > 0, rng):
+                    least = min(least, self._descended(np.array(is_sent), lengths, rng))
+        return least
+
+    def _first_lengths(self, is_sent, rng):
+        count = int(is_sent.sum())
+        if not count:
+            return
+        codes = rng.uniform(0.5, 3, (6, count))
+        if self.integer:
+            codes = every_code(count, LONGEST if count < 4 else 3, self.link["radix"])
+        for code in codes:
+            lengths = np.ones(is_sent.size)
+            lengths[is_sent] = code
+            yield lengths
+
+    def _descended(self, is_sent, lengths, rng):
+        groups = is_sent.size
+        if self.integer and not self.partial:
+            return self.age_if_valid(is_sent, lengths)
+        has_codeword = is_sent[self.group_of] > 0
+
+        def parts(values):
+            chances = values[:groups] * is_sent if self.partial else is_sent
+            return chances, lengths if self.integer else values[groups:]
+
+        def inequalities(values):
+            kraft = (float(self.link["radix"]) ** -parts(values)[1])[has_codeword].sum()
+            room = self.room(self.measured(*parts(values)))[0]
+            return np.append(room, 1 if self.integer else 1 - kraft) - 1e-8
+
+        rules = [{"type": "ineq", "fun": inequalities}]
+        start = np.append(rng.uniform(0.3, 1, groups), [] if self.integer else lengths)
+        if self.partial and self.room(self.measured(*parts(start)))[1].size:
+            rules.append({"type": "eq", "fun": lambda v: self.room(self.measured(*parts(v)))[1]})
+        bounds = [(1e-6, 1)] * groups + [(0, self.link.get("max_length"))] * (start.size - groups)
+        found = minimize(
+            lambda values: np.log(self.measured(*parts(values)).age),
+            start,
+            method="SLSQP",
+            bounds=bounds,
+            constraints=rules,
+            options={"ftol": 1e-12, "maxiter": 100},
+        )
+        return self.age_if_valid(*parts(found.x))
+
+    def verdict(self, solution, least):
+        """One of "certified", "uncertified" and "wrong", against a design of age `least`."""
+        problem = solution.problem
+        of_groups = np.zeros(self.group_of.max() + 1)
+        of_groups[self.group_of] = problem.send_probabilities
+        lengths = np.ones(len(self.source))
+        lengths[problem.ranks] = solution.lengths
+        is_as_stated = (
+            abs(self.age_if_valid(of_groups, lengths, 1e-8) - solution.age) <= 1e-9 * least
+        )
+        is_as_stated &= (of_groups[self.group_of] == problem.send_probabilities).all()
+        is_as_stated &= self.partial or set(of_groups) <= {0, 1}
+        if not is_as_stated or solution.lower_bound > least * (1 + 1e-8):
+            return "wrong"
+        if solution.status != "optimal":
+            return "uncertified"
+        return "certified" if solution.age <= least * (1 + 2e-7) + 1e-6 else "wrong"
+
+
+def outcome(seed, integer):
+    """One of "certified", "uncertified", "error" and "wrong". Every model has a valid design."""
+    model = PolicyModel.drawn(seed, integer)
+    try:
+        solution = model.solved(time_limit=20)
+    except ac.InfeasibleError:
+        return "wrong"
+    except ac.SolverError:
+        return "error"
+    return model.verdict(solution, min(model.least(), solution.age))

@@ -1,0 +1,90 @@
+"""The bound on a box of policies, far from the optimum and with noise in its multipliers."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from agecode.formulations.sending.box import Box
+from agecode.formulations.sending.prices import Multipliers, Prices
+from agecode.formulations.sending.rows import Range
+from agecode.formulations.sending.space import PolicySpace
+from agecode.formulations.terms import policy_terms
+from agecode.solvers.bounds.corners import least_age_in, least_costs
+from agecode.solvers.deadline import Deadline
+from agecode.solvers.policy.branching import _first_guess
+from agecode.solvers.policy.relaxation import relaxed
+from agecode.solvers.policy.splitting import parts_of
+
+from policy_models import PolicyModel
+
+
+def around_a_random_design(seed, integer):
+    """A design, which is seldom good, and a box that holds it under rules that it just meets."""
+    rng = np.random.default_rng([seed, 11])
+    drawn = PolicyModel.drawn(seed, integer)
+    space = PolicySpace(drawn.source, drawn.rate, (), True, {**drawn.link, "integer": integer})
+    count = space.p.size
+    lengths = rng.integers(2, 5, count) * 1.0 if integer else rng.uniform(2, 4, count)
+    chances = rng.uniform(0.1, 1, count)
+    if space.importance.size == 1:
+        chances[1:] *= rng.random(count - 1) < 0.7
+    design = space.design(chances, lengths)
+    known = replace(drawn, group_of=np.arange(count)).measured(chances, lengths)
+
+    def rules(policy):
+        every = [policy.rates >= known.rates * rng.uniform(0.5, 1, count)]
+        every += [policy.rates[0] <= known.rates[0] * 1.05, policy.coverage == known.coverage]
+        every += [policy.airtime_share <= known.airtime_share * 1.01]
+        if len(known.ages) > 1:
+            every += [policy.ages["b"] <= known.ages["b"] * 1.001]
+        return [rule for rule in every if rng.random() < 0.6]
+
+    model = policy_terms.PolicyModel(space, rules, (), 0)
+    assert model.allows(design)
+    assert design.age == pytest.approx(known.age * drawn.link["digit_rate"])
+    width = rng.choice([1e-3, 0.1, 0.9])
+    low, high = (1 + sign * width * rng.random(count + 1) for sign in (-1, 1))
+    box = replace(
+        Box.of_all(space, model.limits),
+        pace=(design.pace * low[0], design.pace * high[0]),
+        chances=Range(
+            chances * low[1:] * (low[1:] > 0.5), np.minimum(1, chances * high[1:] + width)
+        ),
+        lengths=Range(lengths - rng.integers(0, 2, count), lengths + rng.integers(0, 2, count)),
+    )
+    return design, box.tightened(design.age * 1.0001), rng
+
+
+@pytest.mark.parametrize("integer", [False, True])
+@pytest.mark.parametrize("seed", range(60))
+def test_no_design_lies_below_the_bound_of_a_box_that_holds_it(seed, integer):
+    design, box, rng = around_a_random_design(seed, integer)
+    for _ in range(4):
+        assert box.holds(design)
+        bound, mixture = relaxed(box, _first_guess(box), np.inf, Deadline())
+        assert bound == pytest.approx(mixture.value, rel=0.02)
+        assert bound <= design.age * (1 + 1e-9)
+        for noise in (1e-3, 0.1, 2):
+            exact = vars(mixture.multipliers)
+            moved = {k: v + noise * rng.normal(size=np.shape(v)) for k, v in exact.items()}
+            noisy = Multipliers(**moved | {"objective": 1.0})
+            assert least_age_in(box, noisy) <= design.age * (1 + 1e-9)
+        parts = parts_of(mixture)
+        if not parts:
+            break
+        box = next(part for part in parts if part.holds(design)).tightened()
+
+
+@pytest.mark.parametrize("integer", [False, True])
+@pytest.mark.parametrize("seed", range(12))
+def test_each_symbols_least_cost_against_a_grid(seed, integer):
+    design, box, rng = around_a_random_design(seed, integer)
+    box = replace(box, lengths=Range(0 * design.lengths + integer, 0 * design.lengths + 30))
+    prices = Prices(rng.choice([0, 1.0]), rng.normal(1, 3), rng.choice([0, 0.1, 30]))
+    flows = rng.uniform(0.01, 1, design.chances.size)
+    grid = np.arange(integer, 30.0001, 1 if integer else 0.001)[:, None]
+    on_grid = prices.costs(box.space, box.space.p * flows, grid).min(axis=0)
+    least = least_costs(box, prices, flows)
+    assert (least <= on_grid + 1e-12).all()
+    assert least == pytest.approx(on_grid, abs=1e-5)
