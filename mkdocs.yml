@@ -11,6 +11,7 @@ nav:
   - index.md
   - Walk-through: walkthrough.md
   - model.md
+  - sending.md
   - Streams: streams.md
   - solvers.md
   - proofs.md
