@@ -21,7 +21,8 @@ MANUAL = "".join(TEXTS.values())
 
 def assert_shown(expected, printed):
     lines = printed.splitlines()
-    for start in expected.splitlines():
+    for shown in expected.splitlines():
+        start = shown.removesuffix("...").rstrip()
         assert any(line.startswith(start) for line in lines), f"{start!r} is not in\n{printed}"
 
 

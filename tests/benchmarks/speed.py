@@ -363,7 +363,7 @@ JOBS = [
     ("real lengths", 10**5, solving(), "`lambertw` in nested `brentq`", nested_brentq),
     ("real lengths", 100, solving(), "our cone path on Clarabel", solving("clarabel")),
     ("the age of every k", 10**6, sweeping, "one `wrightomega` call", one_omega_call),
-    ("the best k", 10**6, choosing, "one solve of all symbols", solving()),
+    ("the best k", 10**6, choosing, "one `wrightomega` call", one_omega_call),
     (
         "the best k, integer, flattest curve",
         50_000,
@@ -387,7 +387,7 @@ JOBS = [
         ("the delay in a queue, integer", n, delaying(), "the age", delaying("age"))
         for n in (5000, 50_000)
     ),
-    ("the best k, radix 256", 50_000, choosing_whole(256), "radix 2", choosing_whole(2)),
+    ("the best k, radix 256", 50_000, choosing_whole(256), "", None),
     *(
         (f"20 streams, {kind}", 10**4, thinning_streams(kind == "integer"), "", None)
         for kind in KINDS
