@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
+import scipy.sparse
 
 from agecode.formulations import checks
 from agecode.formulations.errors import InfeasibleError, InputError
@@ -13,6 +14,7 @@ from agecode.formulations.sending.rows import Matrix, Range, Rows, with_limits_r
 from agecode.formulations.sending.space import Design, PolicySpace
 from agecode.formulations.streams import Streams
 from agecode.formulations.terms.evaluation import Entries, entries_of
+from agecode.formulations.terms.rewriting import sparse_form
 from agecode.formulations.terms.rules import Rule, rules_of
 from agecode.formulations.terms.slopes import jacobian
 from agecode.formulations.terms.users_terms import checked_constraint, compiling, users_code
@@ -20,6 +22,7 @@ from agecode.formulations.terms.users_terms import checked_constraint, compiling
 # By these shares of the size of its terms, a valid policy may miss a row.
 _INEQUALITY_TOLERANCE = 1e-12
 _EQUALITY_TOLERANCE = 1e-9
+_MOST_COEFFICIENTS = 250_000  # of one constraint; each box's program would hold them all
 
 
 class _Slopes(NamedTuple):
@@ -210,8 +213,28 @@ def _linear_rules(function: Callable[[Any], Any] | None, policy: PolicyVariables
                 f"{name} is not linear, and solve_policy takes only constraints that are. For a "
                 "limit on a maximum or a minimum, limit every entry, as in policy.rates >= 0.01."
             )
+        _check_size(rule, len(policy._source))
         rules.append(rule)
     return rules
+
+
+def _check_size(rule: Rule, symbols: int) -> None:
+    """Raise InputError if the rule has a long sum in so many rows that no time limit would hold."""
+    if rule.constraint.size * symbols <= _MOST_COEFFICIENTS:
+        return
+    repeated_sums: list[cp.Constraint] = []
+    sparse_form(rule.constraint, repeated_sums)
+    numbers = sum(_entry_count(each.value) for each in rule.constraint.constants())
+    if repeated_sums or numbers > _MOST_COEFFICIENTS:
+        raise InputError(
+            f"{rule.name} is too large: each of its {rule.constraint.size:,} rows has a sum over "
+            f"many symbols, and the limit is {_MOST_COEFFICIENTS:,} coefficients. Write it for "
+            "fewer symbols, such as one of each group."
+        )
+
+
+def _entry_count(value: Any) -> int:
+    return int(value.nnz if scipy.sparse.issparse(value) else np.count_nonzero(value))
 
 
 def _check_rows(slopes: _Slopes, on_chances: Mask, is_equality: Mask, names: Any) -> None:

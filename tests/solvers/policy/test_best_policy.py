@@ -343,3 +343,11 @@ def test_limits_that_meet_but_for_the_rounding_of_their_constants():
         return [policy.chance("hot") + 1e6 >= 1e6 + 0.3, policy.chance("hot") <= 0.3]
 
     assert ac.solve_policy(PUMP, 2, constraints=rules).problem.policy.chances["hot"] == 0.3
+
+
+@pytest.mark.parametrize(
+    "rule", [lambda p: p.chances >= p.coverage / 2, lambda p: np.tri(1000) @ p.chances >= 1]
+)
+def test_a_long_sum_in_a_thousand_rows_is_refused(rule):
+    with pytest.raises(ac.InputError, match=r"constraints\[0\] is too large"):
+        ac.solve_policy(Z(1000, 1), 1, constraints=rule)
