@@ -223,7 +223,7 @@ def _check_size(rule: Rule, symbols: int) -> None:
     if rule.constraint.size * symbols <= _MOST_COEFFICIENTS:
         return
     repeated_sums: list[cp.Constraint] = []
-    sparse_form(rule.constraint, repeated_sums)
+    sparse_form(rule.constraint.expr, repeated_sums)
     numbers = sum(_entry_count(each.value) for each in rule.constraint.constants())
     if repeated_sums or numbers > _MOST_COEFFICIENTS:
         raise InputError(

@@ -351,3 +351,11 @@ def test_limits_that_meet_but_for_the_rounding_of_their_constants():
 def test_a_long_sum_in_a_thousand_rows_is_refused(rule):
     with pytest.raises(ac.InputError, match=r"constraints\[0\] is too large"):
         ac.solve_policy(Z(1000, 1), 1, constraints=rule)
+
+
+def test_a_source_so_fast_that_the_solver_gives_up_on_some_boxes():
+    def rule(policy):
+        return [policy.airtime_share <= 1 - 4e-10]
+
+    best = ac.solve_policy([7, 3], 1e8, overhead=0.5, constraints=rule, time_limit=1)
+    assert best.lower_bound <= ac.solve_best([7, 3], 1e8, overhead=0.5).age <= best.age + 1e-9
