@@ -49,6 +49,11 @@ def _saved_record(path: Path) -> saved.Record:
     return saved.load(path) if path.is_file() and saved.is_saved(path) else {}
 
 
+def saved_codeword_count(path: Path) -> int:
+    """How many codewords a saved code has, whether or not today's data has them. 0 for a table."""
+    return len(_saved_record(path).get("lengths", ()))
+
+
 def are_whole(lengths: Lengths) -> bool:
     return all(bits >= 1 and bits % 1 == 0 for bits in lengths.values())
 

@@ -19,7 +19,7 @@ from agecode.cli.options import (
     TimeLimit,
     option,
 )
-from agecode.cli.own_code import options_with_saved, own_solution
+from agecode.cli.own_code import options_with_saved, own_solution, saved_codeword_count
 from agecode.cli.request import (
     Request,
     check_output,
@@ -34,6 +34,7 @@ from agecode.formulations.errors import InputError
 from agecode.formulations.symbols import share_text, show
 from agecode.measuring import replay as replaying
 from agecode.measuring import simulator
+from agecode.reading.events import Reading
 from agecode.simulation import Simulation
 from agecode.solvers.solution import Solution
 from agecode.writing import saved
@@ -130,13 +131,23 @@ def simulate(
         print_json(record, notes + report.reserved_notes(reading))
     else:
         rows = report.design_rows(solution, request)
-        if theirs is not None:
-            rows = [["code", str(lengths)], *report.problem_rows(theirs.problem, reading)]
+        if theirs is not None and lengths is not None:
+            rows = _rows_of_own_code(lengths, theirs, reading)
         rows += [report.coverage_row(solution.problem), *report.dropped_rows(solution.problem)]
         lines = [f"Read {reading.summary}", "", *_run_lines(run, rows, unit, threshold)]
         say(lines + report.closing_lines([plot], [*solution.notes, *notes]))
     if warning := report.silence_warning(solution):
         complain("warning", warning)
+
+
+def _rows_of_own_code(path: Path, code: Solution, reading: Reading) -> list[list[str]]:
+    """The report's rows on a code from a file, which may have symbols that the data lacks."""
+    rows = [["code", str(path)], *report.problem_rows(code.problem, reading)]
+    count = saved_codeword_count(path)
+    if count <= code.lengths.size:
+        return rows
+    sent = f"the code's {count:,} symbols, of which this data has {code.lengths.size:,}"
+    return [[name, sent if name == "sent" else text] for name, text in rows]
 
 
 def _record(run: Simulation) -> saved.Record:
