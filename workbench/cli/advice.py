@@ -7,9 +7,9 @@ from typing import Any
 from agecode.cli.log_check import LogCheck
 from agecode.cli.options import Design, File, TuneChoices
 from agecode.formulations.symbols import rough_share_text, seconds_text
+from agecode.measuring.raw_readings import RAW_READINGS, look_like_readings
 from agecode.reading.events import Reading
 from agecode.shell import shell_command
-from agecode.tuning.alphabets import RAW_READINGS, look_like_readings
 from agecode.tuning.goals import TIE
 from agecode.tuning.k_sweep import measured_value
 

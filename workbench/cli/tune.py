@@ -16,11 +16,11 @@ from agecode.cli.terminal import print_json, progress_bar, say
 from agecode.cli.tune_report import report_lines
 from agecode.formulations.device import words_among
 from agecode.formulations.errors import InputError
+from agecode.measuring.raw_readings import RAW_READINGS, look_like_readings
 from agecode.plots.received import plot_received
 from agecode.reading.events import Reading
 from agecode.reading.files import read
 from agecode.tuning import tuned as tuning
-from agecode.tuning.alphabets import RAW_READINGS, look_like_readings
 from agecode.tuning.goals import checked_goal
 from agecode.tuning.tuned import Tuned
 from agecode.writing import saved

@@ -6,17 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from agecode.formulations.device import Bins
-from agecode.formulations.numerics import Floats
 from agecode.formulations.source import Source
 from agecode.measuring.log import Log, Timeline
 
-RAW_READINGS = (
-    "These values look like raw readings. Two readings are hardly ever the same, so neither the "
-    "share of the time wrong nor the age can judge a code for them."
-)
 _UNSEEN_WEIGHT = 0.5  # updates, for a bin that the log never reached
 _UNSEEN_SHARE = 0.01  # of the log, for all such bins together
-_MANY_VALUES = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,23 +41,3 @@ def binned(log: Log, bins: Bins) -> Alphabet:
     counts[is_unseen] = min(_UNSEEN_WEIGHT, _UNSEEN_SHARE * len(log) / max(1, is_unseen.sum()))
     source = Source(counts, [*map(bins.name, range(first, last + 1)), *bins.words])
     return Alphabet(source, log.timeline(source, bins), bins)
-
-
-def look_like_readings(readings: Floats | None) -> bool:
-    """Whether these are measurements, and not the numbers of some states.
-
-    There must be many different ones. Whole numbers must also move in small steps, and use most
-    of the numbers in the middle of their range.
-    """
-    if readings is None:
-        return False
-    distinct = np.unique(readings)
-    if distinct.size < _MANY_VALUES:
-        return False
-    if (distinct != np.floor(distinct)).any():
-        return True
-    steps = np.abs(np.diff(readings))
-    gaps = np.diff(distinct)
-    is_dense = np.median(gaps) <= 3 * gaps.min()
-    typical_distance = np.median(np.abs(distinct - np.median(distinct)))
-    return bool(is_dense and np.median(steps[steps > 0]) < typical_distance / 4)

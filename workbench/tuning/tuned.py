@@ -19,6 +19,7 @@ from agecode.formulations.problem import keywords_among
 from agecode.formulations.symbols import distinct_symbols
 from agecode.measuring.arguments import checked_seed
 from agecode.measuring.log import Log
+from agecode.measuring.raw_readings import RAW_READINGS, look_like_readings
 from agecode.measuring.replay import as_simulation
 from agecode.measuring.scheme import Scheme
 from agecode.measuring.senders import checked_settings, device_with, sender_of
@@ -28,7 +29,6 @@ from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
 from agecode.solvers.solution import Solution
 from agecode.solvers.sweep import Progress, no_progress
-from agecode.tuning.alphabets import RAW_READINGS, look_like_readings
 from agecode.tuning.findings import Findings
 from agecode.tuning.goals import FIGURE_NAMES, TuningGoal, checked_goal, figure_text
 from agecode.tuning.hold_out import HeldOut, SecondHalf

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import agecode as ac
-from agecode.tuning.alphabets import look_like_readings
+from agecode.measuring.raw_readings import look_like_readings
 
 from made_up_logs import as_file, readings, states
 
