@@ -57,7 +57,7 @@ class Link:
         0,
         partial(checks.number, low=0, high=0.999_999),
         "P",
-        "The chance that a packet is lost. It is not sent again.",
+        "The chance that a packet is lost. The sender is not told.",
         format=2,
         phrase=lambda link: f"{share_text(link.loss)} of packets lost",
     )
