@@ -56,7 +56,8 @@ def problem_rows(problem: Problem, reading: Reading | None, chosen: str = "") ->
     if reading is not None and reading.rate is not None:
         link += ", both per second"
     link = ", ".join([link, *problem.link.phrases])
-    sent = f"k = {problem.k} of {len(problem.source)} symbols{chosen}"
+    symbols = "symbol" if len(problem.source) == 1 else "symbols"
+    sent = f"k = {problem.k} of {len(problem.source)} {symbols}{chosen}"
     if problem.ranks.size > problem.k and problem.policy.unsent != "drop":
         resets = "resets" if problem.policy.unsent == "reset" else "does not reset"
         sent += f"; for the others an empty codeword, which {resets} the age"
@@ -187,7 +188,7 @@ def unseen_notes(reading: Reading) -> list[str]:
 def one_digit_notes(problem: Problem) -> list[str]:
     count = len(problem.source)
     digit = problem.link.digit
-    if problem.radix == 2 or count > problem.radix or problem.form.lower.max() > 1:
+    if problem.radix == 2 or not 1 < count <= problem.radix or problem.form.lower.max() > 1:
         return []
     return [
         f"All {count:,} symbols fit in one {digit}, and no codeword is shorter than that. So one "

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from agecode.formulations.link import OPTIONS
 from agecode.solvers.sweep import Sweep
+from agecode.wording import counted
 
 _UNSENT = {"drop": "", "reset": "empty, resets", "no-reset": "empty, no reset"}
 _PLAIN = {
@@ -42,7 +43,7 @@ def _traits(sweep: Sweep) -> dict[str, str]:
     required = len(getattr(problem.policy, "send", ()))
     traits = {
         "rate": f"λ = {problem.rate:.4g}",
-        "source": f"{len(problem.source):,} symbols",
+        "source": counted(len(problem.source), "symbol"),
         "k": "" if is_over_k else f"k = {problem.k:,}",
         "alpha": f"α = {alpha:.3g}" if alpha else "",
         "unsent": _UNSENT[problem.policy.unsent],

@@ -21,6 +21,7 @@ from agecode.reading.signals import Signals, columns_of_few_values
 from agecode.reading.table import Table
 from agecode.reading.times.column import TimeColumn, readable_among
 from agecode.reading.updates import LogRows, has_digit
+from agecode.wording import counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +75,7 @@ def read_events(table: Table, events: Column, keep: float) -> Reading:
         _warn_of_torn_value(place, last_value, last_line, counts)
 
     total = counts.total()
-    summary = f"{_origin(log, is_numeric)}; {len(counts):,} symbols, total {total:,}"
+    summary = f"{_origin(log, is_numeric)}; {counted(len(counts), 'symbol')}, total {total:,}"
     reading = Reading(Source._of_counts(counts), summary, rows=total)
     are_readings = is_numeric
     in_blocks = None

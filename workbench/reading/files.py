@@ -23,6 +23,7 @@ from agecode.reading.rows import Place, quoted
 from agecode.reading.table import Table
 from agecode.reading.text import as_text, opened
 from agecode.reading.weights import make_source, table_source
+from agecode.wording import counted
 
 FilePath = str | os.PathLike[str]
 
@@ -34,7 +35,7 @@ def read(path: FilePath, options: ReadOptions, keep_rows: float = 0) -> Reading:
         if options != ReadOptions():
             raise InputError(f"{path} is no file, so the options for reading files do not apply.")
         source = _named_source(path)
-        return Reading(source, f"{path}: {len(source):,} symbols, numbered from 0")
+        return Reading(source, f"{path}: {counted(len(source), 'symbol')}, numbered from 0")
     with opened_file(path) as (file, place, kind):
         if kind and (options.skipped or options.records is not None):
             raise place.error("--skip-lines and --records are for text, and this file is not.")
@@ -53,7 +54,8 @@ def read(path: FilePath, options: ReadOptions, keep_rows: float = 0) -> Reading:
             if isinstance(error, LooksLikeLog) or not may_be_log:
                 raise
             raise InputError(f"{error} Or is this a raw log? {log_hint(table)}") from None
-        return Reading(source, f"{origin}: {used}; {len(source):,} symbols, total {total:,.15g}")
+        symbols = counted(len(source), "symbol")
+        return Reading(source, f"{origin}: {used}; {symbols}, total {total:,.15g}")
 
 
 @contextmanager
@@ -95,7 +97,8 @@ def _read_vector(file: IO[bytes], place: Place, kind: str, options: ReadOptions)
         used = f"MATLAB variable {quoted(variable)}"
     source = make_source(place, values)
     total = float(source.weights[0]) / float(source.probabilities[0])
-    return Reading(source, f"{place.name} ({used}): {len(source):,} symbols, total {total:,.12g}")
+    symbols = counted(len(source), "symbol")
+    return Reading(source, f"{place.name} ({used}): {symbols}, total {total:,.12g}")
 
 
 def _named_source(name: str) -> Source:

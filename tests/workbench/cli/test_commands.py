@@ -296,3 +296,17 @@ def test_long_work_shows_progress_and_ends_cleanly_on_ctrl_c():
         process.send_signal(signal.SIGINT)
         assert "Traceback" not in process.stderr.read()
     assert (process.returncode, Path("s.csv").exists()) == (130, False)
+
+
+@pytest.mark.parametrize(
+    ("text", "command"),
+    [
+        ("t,v\n0,a\n1,a\n2,a\n", "tune one.csv --events v --time t --bit-rate 1"),
+        ("symbol,count\na,3\n", "solve one.csv --rate 1"),
+    ],
+)
+def test_one_symbol_is_singular(run, write, text, command):
+    write(text, "one.csv")
+    report = run(command).out
+    assert "1 symbol," in report
+    assert "1 symbols" not in report

@@ -10,6 +10,7 @@ from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats
 from agecode.formulations.problem import Problem
 from agecode.measuring.senders.base import LinkState, Offers, Resends, Schedule, Sender, Stretch
+from agecode.wording import counted
 
 _ROUNDING = 1e-9  # of the deadband: in floats, 20.2 is more than 0.1 from 20.1
 
@@ -138,7 +139,7 @@ class Changes(Sender):
         if self.deadband:
             parts.append(f"deadband {self.deadband:.10g}")
         if self.repeats:
-            parts.append(f"{self.repeats} repeat{'s' if self.repeats > 1 else ''}")
+            parts.append(counted(self.repeats, "repeat"))
         if self.heartbeat:
             parts.append(f"heartbeat {self.heartbeat:.10g}")
         return ", ".join(parts)
