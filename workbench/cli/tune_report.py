@@ -113,8 +113,8 @@ def _next_step(tuned: Tuned, output: Path | None) -> list[str]:
     if tuned._outcome == "growing":
         return ["Next: tune again, with --reserve or a longer log"]
     if tuned._outcome == "no better than a constant" and tuned.goal != "age":
-        if not tuned.measured.packets:
-            return []
+        return []
+    if tuned._outcome == "link too slow":
         faster = f"--{problem.link.digit}-rate {10 * problem.speed:g}"
         return [f"Next: see what a faster link would give, with {faster}"]
     if not is_in_bits(problem.radix):

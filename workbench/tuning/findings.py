@@ -56,6 +56,9 @@ class Findings:
         self.spread = (min(figures), max(figures)) if scorer.draws > 1 else None
         self.choice = baselines.measured(CHOICE, draws)
         self.constant = baselines.never_listening(self.alphabet.timeline)
+        self.instant = baselines.infinitely_fast(
+            self.alphabet.timeline, len(self.alphabet.source), self.choice.bin
+        )
         self.runner_up = self._runner_up() if self.is_plain else None
         self.held_out = self._held_out()
         self.unseen_shares = scorer.unseen_shares(chosen) if self.held_out else []
@@ -93,11 +96,7 @@ class Findings:
         if self.runner_up is not None:
             others.append((OTHER_CODE, self.runner_up))
         rows = [baselines.measured(name, self._playbacks(each)) for name, each in others]
-        alphabet = self.alphabet
-        instant = baselines.infinitely_fast(
-            alphabet.timeline, len(alphabet.source), self.choice.bin
-        )
-        return [*rows, self.constant, instant]
+        return [*rows, self.constant, self.instant]
 
     def held_out_by_row(self) -> dict[str, float]:
         """The held-out figure of each row that has one, by the row's name."""
@@ -137,6 +136,16 @@ class Findings:
         """The least of any candidate, on held-out rows or on the whole log."""
         board = self.search.held_out if is_held_out else self.search.whole_log
         return min(score.figure for score in board.scores.values())
+
+    @property
+    def speed_may_help(self) -> bool:
+        """Whether a faster link might beat a constant. It cannot mend what the user has fixed."""
+        requirements = self.search.requirements
+        if self.goal == "age" or requirements.k == 1:
+            return False
+        if requirements.chooses_bins:
+            return True
+        return self.instant.score(self.goal) < (1 - TIE) * self.constant.score(self.goal)
 
     @property
     def mean_unseen_share(self) -> float:

@@ -10,13 +10,13 @@ from agecode.tuning.candidates import OURS, OURS_FOR_CHANGES
 from agecode.tuning.findings import AgainstConstant, Findings
 from agecode.tuning.goals import CLEAR_WIN, FIGURE_NAMES, TIE, figure_text
 
-Outcome = Literal["usable", "growing", "no better than a constant"]
+Outcome = Literal["usable", "growing", "link too slow", "no better than a constant"]
 
 _MEASURED = "All of this is measured on the log, not proven."
 _CUT_SHORT = "The time limit was reached before every candidate was tried."
 _SOME_UNSEEN = 0.01  # of the held-out updates
 _MANY_UNSEEN = 0.05
-_IDLE = 0.02  # the share of the time that the link is busy
+_IDLE = 0.02  # the share that is used of the time allowed on air
 _MEANING_OF_OURS = {
     OURS: "'Ours' are the model's lengths of least age, for how often each value occurs.",
     OURS_FOR_CHANGES: "'Ours' are the model's lengths of least age, for the counts of changes.",
@@ -33,15 +33,15 @@ def verdict_on(found: Findings) -> Verdict:
     contests = found.against_constant()
     lost = next((each for each in contests if not each.is_won), None)
     if contests[-1].constant == 0:
-        text = "The value never changes on this log, so a receiver that holds it needs no link."
-        return Verdict("no better than a constant", text)
+        return Verdict("no better than a constant", _on_stillness(found))
     losing = None if lost is None else _on_losing(found, lost)
     if found.unseen_shares and found.unseen_shares[-1] >= _MANY_UNSEEN:
         sentences = ["Do not use this yet.", _on_growth(found), losing]
         return Verdict("growing", _joined(sentences))
     if losing is not None:
         sentences = [losing, _on_growth(found)]
-        return Verdict("no better than a constant", _joined(sentences))
+        outcome: Outcome = "link too slow" if found.speed_may_help else "no better than a constant"
+        return Verdict(outcome, _joined(sentences))
     remarks = _on_ours(found), _on_growth(found), _on_idleness(found), _on_tie(found)
     return Verdict("usable", _joined([_advice(found), *remarks]))
 
@@ -60,6 +60,20 @@ def _joined(sentences: list[str | None]) -> str:
     return " ".join(filter(None, sentences))
 
 
+def _on_stillness(found: Findings) -> str:
+    """Why a constant is never wrong. The log's last row holds for no time, so it may differ."""
+    timeline = found.alphabet.timeline
+    if found.goal == "error" and np.ptp(timeline.ranks[:-1]):
+        return (
+            "The reading never changes on this log, and the error does not count the time of a "
+            "reserved word. Use --goal wrong."
+        )
+    if timeline.readings is not None and np.ptp(timeline.readings[:-1]):
+        return "The readings all fall in one bin, so there is nothing to send. Use a smaller --bin."
+    until = "before the last row of" if np.ptp(timeline.ranks) else "on"
+    return f"The value never changes {until} this log, so a receiver that holds it needs no link."
+
+
 def _advice(found: Findings) -> str:
     held_out = found.held_out
     if held_out is None:
@@ -70,13 +84,13 @@ def _advice(found: Findings) -> str:
         return f"Use this code: on held-out rows {own}. The limits allow no fixed length."
     if found.is_plain:
         return f"Use a fixed length: on held-out rows {own}. {_on_other_codes(found)}".rstrip()
-    if found.search.whole_log.excess_airtime(found.search.plain):
-        return f"Use this code: on held-out rows {own}. A fixed length is on air for too long."
-    theirs = figure_text(held_out.fixed_length, found.goal)
     scores = found.search.whole_log.scores
     drops = scores[found.search.plain].sends_all and not scores[found.chosen].sends_all
-    baseline = "a fixed length that sends every value" if drops else "a fixed length"
-    return f"Use this code: on held-out rows {own}, against {theirs} for {baseline}."
+    baseline = "fixed length that sends every value" if drops else "fixed length"
+    if found.search.whole_log.excess_airtime(found.search.plain):
+        return f"Use this code: on held-out rows {own}. A {baseline} is on air for too long."
+    theirs = figure_text(held_out.fixed_length, found.goal)
+    return f"Use this code: on held-out rows {own}, against {theirs} for a {baseline}."
 
 
 def _on_other_codes(found: Findings) -> str:
@@ -96,7 +110,7 @@ def _on_losing(found: Findings, lost: AgainstConstant) -> str:
     subject = "The choice does not beat"
     least = found.least_figure(is_held_out=lost.rows == "held-out rows")
     if found.goal == "age":
-        subject = "This is the freshest choice, but it does not beat"
+        subject = "The choice was made for its age, and does not beat"
     elif least >= (1 - TIE) * lost.constant:
         subject = "No candidate beat"
     own, constant = (figure_text(each, lost.goal) for each in (lost.choice, lost.constant))
@@ -136,10 +150,11 @@ def _on_idleness(found: Findings) -> str | None:
     scores = found.search.whole_log.scores
     plain = scores[found.search.plain]
     own = scores[found.chosen]
-    busy = max(plain.airtime_share, own.airtime_share) / found.scheme.problem.duty_cycle
+    allowed = min(found.scheme.problem.duty_cycle, found.search.requirements.max_airtime)
+    busy = max(plain.airtime_share, own.airtime_share)
     gain = plain.figure - own.figure
     is_small = gain <= (_IDLE if found.goal == "wrong" else CLEAR_WIN * plain.figure)
-    if busy >= _IDLE or not is_small:
+    if busy >= _IDLE * allowed or not is_small:
         return None
     return f"The link is idle over {1 - _IDLE:.0%} of the time, so the code hardly matters."
 
@@ -168,4 +183,4 @@ def _on_tie(found: Findings) -> str | None:
     ]
     if max(passed_over, default=0) <= (1 + TIE) * own.airtime_share:
         return None
-    return f"Of the devices that tie with it, to within {TIE:.0%}, it is the least on air."
+    return f"Of the senders that tie, to within {TIE:.0%}, this one is the least on air."

@@ -17,6 +17,7 @@ from made_up_logs import as_file, door, long_rests, readings, states
 LOG = "log.csv --events v --time t"
 RAMP = ac.Log(range(400), np.arange(400) * 0.013)
 NEW_VALUES = ac.Log(range(200), list("ab" * 75 + "accc" * 12 + "ab"))
+DYING = ac.Log(range(200), ([20] * 15 + ["ERR"] * 5) * 10)
 ONCE_NEW = ac.Log(10 * np.arange(200), list("ab" * 25 + "abc" * 50))
 
 
@@ -26,7 +27,7 @@ ONCE_NEW = ac.Log(10 * np.arange(200), list("ab" * 25 + "abc" * 50))
         (states(2000, skew=2), {"bit_rate": 3}, ["Use this code", "'Ours' are"]),
         (states(2000, size=8, skew=0), {"bit_rate": 3}, ["Use a fixed length", "gain nothing"]),
         (long_rests(), {"bit_rate": 0.05}, ["Use this code", "that sends every value"]),
-        (states(), {"bit_rate": 3, "overhead": 1000, "goal": "age"}, ["freshest", "not beat"]),
+        (states(), {"bit_rate": 3, "overhead": 1000, "goal": "age"}, ["for its age", "not beat"]),
         (states(stay=0, skew=2), {"bit_rate": 0.05}, ["No candidate beat a constant"]),
         (door(), {"bit_rate": 2}, ["hardly matters"]),
         (RAMP, {"goal": "error"}, ["Do not use", "range is still growing", "--reserve"]),
@@ -37,6 +38,12 @@ ONCE_NEW = ac.Log(10 * np.arange(200), list("ab" * 25 + "abc" * 50))
         (ac.Log([0, 5, 10, 15], "abab"), {}, ["no rows of this log can be held out"]),
         (ac.Log([0, 1, 2], "aaa"), {}, ["never changes"]),
         (ac.Log(range(50), [0.1] * 50), {"goal": "error"}, ["never changes"]),
+        (ac.Log([0, 1, 2], "aab"), {}, ["never changes before the last row"]),
+        (RAMP, {"bin": 100}, ["all fall in one bin", "smaller --bin"]),
+        (DYING, {"goal": "error", "reserve": ["ERR"]}, ["reserved word", "--goal wrong"]),
+        (DYING, {"goal": "wrong", "reserve": ["ERR"]}, ["Use a fixed length"]),
+        (door(), {"bit_rate": 2, "max_airtime": 0.003}, ["Use a fixed length"]),
+        (long_rests(), {"max_airtime": 0.02}, ["that sends every value is on air for too long"]),
     ],
 )
 def test_the_verdict(log, options, words):
@@ -100,6 +107,22 @@ def test_the_report_fits_one_screen(run, write, log, options, next_step):
     assert len(report) <= 24
     assert max(map(len, report)) <= 80
     assert next_step in report[-1]
+
+
+@pytest.mark.parametrize(
+    ("log", "options", "is_advised"),
+    [
+        (ac.Log([0, 1, 2], "aab"), "--bit-rate 1 --sender latest", False),
+        (ac.Log(range(40), [1, 2] * 20), "--bit-rate 9 --goal error --bin 50 --heartbeat 5", False),
+        (door(400, 40), "--bit-rate 1 --k 1 --sender latest", False),
+        (ac.Log(range(200), [1, 2, 4] * 66 + [1, 2]), "--bit-rate 0.3 --goal error", True),
+    ],
+)
+def test_a_faster_link_is_advised_only_where_it_can_help(run, write, log, options, is_advised):
+    as_file(write, log)
+    report = run(f"tune {LOG} {options}").out
+    assert "Use " not in report
+    assert ("faster link" in report) == is_advised
 
 
 def test_the_json(run, write):
