@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from decimal import ROUND_CEILING, Context
 
 import numpy as np
 
 from agecode.baselines import FIXED_LENGTH, HUFFMAN
 from agecode.formulations.errors import InfeasibleError
-from agecode.formulations.symbols import rough_share_text
 from agecode.tuning import ladders
 from agecode.tuning.candidates import OURS, OURS_FOR_CHANGES, Candidate
 from agecode.tuning.scoreboard import Budget, Scoreboard
@@ -41,8 +41,8 @@ class Search:
             least = min(score.airtime_share for score in self.whole_log.scores.values())
             raise InfeasibleError(
                 f"No candidate is on air for at most {requirements.max_airtime:g} of the time. The "
-                f"least is {rough_share_text(least)}. Allow more, or have the transmitter keep to "
-                "the limit with duty_cycle (--duty-cycle)."
+                f"least is {_rounded_up(least):g}. Allow that much, or give duty_cycle "
+                "(--duty-cycle) in place of this limit, for a silence after every packet."
             )
 
     def variants_of(self, candidate: Candidate) -> list[Candidate]:
@@ -210,3 +210,8 @@ class Search:
     def _wins_on_whole_log(self, candidate: Candidate) -> bool:
         is_better = self.whole_log.least([self.plain, candidate]) == candidate
         return is_better and not self.whole_log.excess_airtime(candidate)
+
+
+def _rounded_up(share: float) -> float:
+    """To three digits, so that the figure can be given as a limit."""
+    return float(Context(prec=3, rounding=ROUND_CEILING).create_decimal(repr(float(share))))

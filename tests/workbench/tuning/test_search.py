@@ -233,7 +233,7 @@ def test_the_limit_on_airtime_holds_back_repeats():
     free, held = ac.tune(log, **link), ac.tune(log, max_airtime=0.025, **link)
     assert held.run.airtime_share <= 0.025 < free.run.airtime_share
     assert (held.repeats, free.repeats > 1) == (1, True)
-    with pytest.raises(ac.InfeasibleError, match=r"least is 1\.1%.*--duty-cycle"):
+    with pytest.raises(ac.InfeasibleError, match=r"least is 0\.0113.*--duty-cycle"):
         ac.tune(log, max_airtime=0.01, **link)
 
 

@@ -1,6 +1,7 @@
 """What `tune` says: its verdict, its report, its JSON and its plot."""
 
 import json
+import re
 from dataclasses import asdict
 from pathlib import Path
 
@@ -157,3 +158,12 @@ def test_the_plot_names_the_column_and_shows_the_whole_log(run, write):
     as_file(write, states(size=30))
     run("tune log.csv --events 2 --time t --bit-rate 3 --plot a.svg")
     assert "column 2" in Path("a.svg").read_text()
+
+
+@pytest.mark.parametrize("log", [door(600, 50), states()])
+def test_the_advice_on_too_little_airtime_works(log):
+    with pytest.raises(ac.InfeasibleError, match="in place of this limit") as refusal:
+        ac.tune(log, bit_rate=0.3, duty_cycle=0.01, max_airtime=0.001)
+    least = float(re.search(r"The least is (\S+)\. ", str(refusal.value))[1])
+    tuned = ac.tune(log, bit_rate=0.3, duty_cycle=0.01, max_airtime=least)
+    assert 0.99 * least < tuned.measured.airtime_share <= least
