@@ -19,6 +19,7 @@ from agecode.tuning.goals import FIGURE_NAMES, TuningGoal, figure_text
 from agecode.tuning.tuned import Tuned
 
 _WIDTH = 80
+_HEIGHT = 24
 _SHORT_NAMES = {"wrong": "wrong", "error": "RMS error", "age": "age"}
 
 
@@ -26,16 +27,17 @@ def report_lines(
     tuned: Tuned, reading: Reading, output: Path | None, plot: Path | None
 ) -> list[str]:
     written = " and ".join(str(path) for path in (output, plot) if path is not None)
-    return [
-        *_wrapped(f"Read {reading.summary}"),
-        *_labelled(_device_rows(tuned, reading)),
-        "",
-        *_table(tuned),
-        "",
+    above = [*_wrapped(f"Read {reading.summary}"), *_labelled(_device_rows(tuned, reading))]
+    table = _table(tuned)
+    below = [
         *_wrapped(" ".join([tuned.verdict, *tuned.notes])),
         *(_wrapped(f"Wrote {written}") if written else []),
         *_next_step(tuned, output),
     ]
+    spaced = [*above, "", *table, "", *below]
+    if len(spaced) <= _HEIGHT:
+        return spaced
+    return [*above, *table[:-1], *below]  # the last row is the infinitely fast link's
 
 
 def _wrapped(text: str, first: str = "") -> list[str]:

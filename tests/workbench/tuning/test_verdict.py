@@ -167,3 +167,18 @@ def test_the_advice_on_too_little_airtime_works(log):
     least = float(re.search(r"The least is (\S+)\. ", str(refusal.value))[1])
     tuned = ac.tune(log, bit_rate=0.3, duty_cycle=0.01, max_airtime=least)
     assert 0.99 * least < tuned.measured.airtime_share <= least
+
+
+def test_a_long_report_gives_up_its_spacing_to_fit_one_screen(run, write):
+    ranks = np.repeat(np.random.default_rng(2).zipf(1.9, 270), 3)
+    rows = "".join(f"{at},compressor-a,compressor_state_{rank}\n" for at, rank in enumerate(ranks))
+    name = "plant-north-hall-compressors-2024.csv"
+    write(f"timestamp,device_name,machine_state\n{rows}", name)
+    report = run(
+        f"tune {name} --events machine_state --time timestamp --where device_name=compressor-a "
+        "--bit-rate 12 --overhead 4 --loss 0.1 --duty-cycle 0.5 --k 9 --repeats 0 --heartbeat 3 "
+        "--output code.json"
+    ).out.splitlines()
+    assert "" not in report
+    assert len(report) <= 24
+    assert any("never listening" in line for line in report)
