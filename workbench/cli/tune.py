@@ -102,8 +102,7 @@ def tune(
     if output is not None:
         saved.save(record, output)
     if plot is not None:
-        column = f"column {file.events}" if file.events.isdecimal() else file.events
-        plots.save_plot(plot_received(tuned.run, tuned.goal, column), plot)
+        plots.save_plot(plot_received(tuned.run, tuned.goal, reading.column), plot)
     if as_json:
         print_json(record | _measurements(tuned, reading), [tuned.verdict, *tuned.notes])
     else:

@@ -40,6 +40,7 @@ class Reading:
     rows: int = 0
     reserved: tuple[Hashable, ...] = ()  # symbols that were added to those read
     readings: Floats | None = None
+    column: str = ""  # the name of a log's values, or else their position
 
 
 def read_events(table: Table, events: Column, keep: float) -> Reading:
@@ -76,7 +77,8 @@ def read_events(table: Table, events: Column, keep: float) -> Reading:
 
     total = counts.total()
     summary = f"{_origin(log, is_numeric)}; {counted(len(counts), 'symbol')}, total {total:,}"
-    reading = Reading(Source._of_counts(counts), summary, rows=total)
+    name = table.name(column) or table.label(column)
+    reading = Reading(Source._of_counts(counts), summary, rows=total, column=name)
     are_readings = is_numeric
     in_blocks = None
     if times is not None:

@@ -155,9 +155,11 @@ def test_the_plot_names_the_column_and_shows_the_whole_log(run, write):
     assert np.ptp(whole) == pytest.approx(np.ptp(log.times) / 60)
     assert np.ptp(excerpt) < np.ptp(whole) / 4
     assert above.get_ylabel() == below.get_ylabel() == r"\$ppm\$"
-    as_file(write, states(size=30))
-    run("tune log.csv --events 2 --time t --bit-rate 3 --plot a.svg")
-    assert "column 2" in Path("a.svg").read_text()
+    rows = "".join(f"{at},{value}\n" for at, value in enumerate(states(size=30).values))
+    for header, name in (("", "column 2"), ("time,pump_state\n", "pump_state")):
+        write(header + rows, "log.csv")
+        run("tune log.csv --events 2 --time 1 --bit-rate 3 --plot a.svg")
+        assert name in Path("a.svg").read_text()
 
 
 @pytest.mark.parametrize("log", [door(600, 50), states()])
