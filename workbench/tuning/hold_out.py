@@ -7,7 +7,8 @@ import numpy as np
 
 from agecode.formulations.device import SenderName
 from agecode.formulations.errors import InputError
-from agecode.measuring.log import Log
+from agecode.formulations.numerics import Ints
+from agecode.measuring.log import Log, Timeline
 from agecode.tuning.alphabets import Alphabet
 
 _LEAST_ROWS = 5  # in a part
@@ -50,6 +51,25 @@ def splits_of(log: Log, parts: int) -> list[Split]:
         return [Split(log.part(order[:a]), log.part(order[a:b])) for a, b in pairwise(cuts)]
     except InputError:  # no time passes in one of them
         return []
+
+
+def with_fair_start(later: Timeline, earlier: Timeline, sent: Ints) -> Timeline:
+    """Held-out rows, led by the last earlier value with a codeword if their first has none.
+
+    A replay gives the receiver its first value, which must not be one that cannot be sent.
+    `sent` has the ranks with a codeword.
+    """
+    if later.ranks[0] in sent:
+        return later
+    sendable = earlier.ranks[np.isin(earlier.ranks, sent)]
+    rank = sendable[-1] if sendable.size else sent[0]
+    led = replace(later, times=np.append(0, later.times), ranks=np.append(rank, later.ranks))
+    if later.readings is None or later.middles is None or earlier.middles is None:
+        return led
+    middles = later.middles.copy()
+    if sendable.size:
+        middles[rank] = earlier.middles[rank]
+    return replace(led, readings=np.append(middles[rank], later.readings), middles=middles)
 
 
 @dataclass(frozen=True)

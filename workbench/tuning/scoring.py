@@ -13,7 +13,7 @@ from agecode.measuring.scheme import Scheme
 from agecode.solvers.deadline import Deadline
 from agecode.tuning.candidates import Candidate, Fitter
 from agecode.tuning.goals import CLEAR_WIN, TuningGoal, figure_of, pooled
-from agecode.tuning.hold_out import SecondHalf, splits_of
+from agecode.tuning.hold_out import SecondHalf, splits_of, with_fair_start
 from agecode.tuning.requirements import Requirements
 
 HELD_OUT_PARTS = 3
@@ -76,7 +76,7 @@ class Scorer:
             raise InputError("The log is too short to hold rows out.")
         goal = goal or self.requirements.goal
         scores = [
-            self._score_on(split.later, fitter.scheme(candidate), goal)
+            self._score_after(fitter, split.later, candidate, goal)
             for split, fitter in zip(self.splits, self._fitters, strict=True)
         ]
         spans = [split.span for split in self.splits]
@@ -113,11 +113,20 @@ class Scorer:
             sender=candidate.sender,
             k=early.problem.k,
             bin=early.device.bin,
-            score=self._score_on(split.later, early, goal).figure,
+            score=self._score_after(fitter, split.later, candidate, goal).figure,
             whole_score=self._score_on(split.later, self.whole.scheme(candidate), goal).figure,
             constant_score=_constant_on(split.later, fitter, candidate, goal),
             unseen_share=split.unseen_share(fitter.alphabet(candidate.bin_count)),
         )
+
+    def _score_after(
+        self, fitter: Fitter, later: Log, candidate: Candidate, goal: TuningGoal
+    ) -> Score:
+        """The score of a candidate on the rows that follow those that it is made from."""
+        scheme = fitter.scheme(candidate)
+        earlier = fitter.alphabet(candidate.bin_count).timeline
+        timeline = later.timeline(scheme.problem.source, scheme.device.bins)
+        return self._score(scheme, with_fair_start(timeline, earlier, scheme.problem.ranks), goal)
 
     def _score_on(self, log: Log, scheme: Scheme, goal: TuningGoal) -> Score:
         return self._score(scheme, log.timeline(scheme.problem.source, scheme.device.bins), goal)

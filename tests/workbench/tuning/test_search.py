@@ -295,3 +295,15 @@ def test_the_first_half_of_a_sweep_knows_nothing_of_the_second():
     note = ac.sweep_log(log, bit_rate=50, integer=True).best.notes[-1]
     assert "alone chooses k = 2" in note
     assert "gives 499.5 s" in note  # none of its values has a codeword
+
+
+def test_a_held_out_part_does_not_start_with_a_value_that_cannot_be_sent():
+    """The second quarter is all "b", which the first lacks. The two after it are all right."""
+    tuned = ac.tune(ac.Log(range(400), "a" * 100 + "b" * 300), bit_rate=50)
+    assert tuned.held_out.choice == pytest.approx(1 / 3)
+
+
+def test_a_device_that_sends_one_bin_has_that_bins_error_on_held_out_rows():
+    values = ([10] * 20 + [0] * 80) * 4
+    tuned = ac.tune(ac.Log(range(400), values), goal="error", bin=10, k=1, bit_rate=50)
+    assert tuned.held_out.choice == pytest.approx(10 * math.sqrt(20 / 99))
