@@ -101,3 +101,22 @@ def test_the_text_of_a_narrow_plot_stays_beside_its_axes(width, panels):
         for text in (ax.get_legend(), ax.xaxis.label):
             box = text.get_window_extent()
             assert at * room <= box.x0 < box.x1 <= (at + 1) * room
+
+
+@pytest.mark.parametrize("height", [3.0, 3.5])
+def test_four_panels_at_one_columns_width_keep_their_text_apart(height):
+    sweep = ac.sweep_k(ac.Source.zipf(30, 0.6), 1)
+    solution = ac.solve(ac.Problem(ac.Source.zipf(8, 1), 1))
+    figure = Figure(figsize=(3.5, height), layout="constrained")
+    panels = figure.subplots(2, 2).ravel()
+    ac.plot_sweep(sweep, panels[0])
+    ac.plot_coverage(sweep, panels[1])
+    ac.plot_lengths(solution, panels[2])
+    ac.plot_sawtooth(ac.simulate(solution, updates=1000), panels[3])
+    figure.draw_without_rendering()
+    texts = [text for ax in panels for text in (ax.get_legend(), ax.xaxis.label, ax.yaxis.label)]
+    boxes = [text.get_window_extent() for text in texts]
+    for at, box in enumerate(boxes):
+        assert figure.bbox.contains(*box.min)
+        assert figure.bbox.contains(*box.max)
+        assert box.count_overlaps(boxes[:at]) == 0

@@ -1,6 +1,7 @@
 """What every plot shares: its Axes, its text and its file."""
 
 import os
+import re
 import textwrap
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +22,10 @@ _AXES_WIDTH = 0.775 * _SIZE[0]  # as matplotlib first places them in such a figu
 _POINTS = 2000
 _LINE = 115  # characters of a legend that span a figure of our size
 _BESIDE_A_LABEL = 20  # of those, for the axis and the sample of a line
+_NARROW = 0.35  # of our width; below it, wrapping the text is not enough
+_MOST_SHRINKAGE = 0.6
+_FONT = 10  # points, as matplotlib has it
+_CHARACTER = 0.5  # a mean width, in sizes of the font
 _GLUED_EQUALS = "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}"
 _UNITS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86400.0}
 
@@ -73,8 +78,13 @@ def finished(ax: "Axes", x_label: str, y_label: str) -> "Axes":
     line = round(_LINE * scale_of(ax)) - _BESIDE_A_LABEL
     if ax.get_xscale() == "log":
         x_label += ", log scale"
+    if ax.get_yscale() == "log":
+        y_label += ", log scale"
+    legend_style: dict[str, Any] = {"fontsize": "small"}
+    if shrinkage_of(ax) < 1:
+        legend_style = _shrink_text(ax)
     ax.set_xlabel(_wrapped(x_label, line))
-    ax.set_ylabel(f"{y_label}, log scale" if ax.get_yscale() == "log" else y_label)
+    ax.set_ylabel(_upright(y_label, ax))
     ax.grid(alpha=0.3)
     # Above the Axes a legend can never hide a curve.
     handles, labels = ax.get_legend_handles_labels()
@@ -85,9 +95,35 @@ def finished(ax: "Axes", x_label: str, y_label: str) -> "Axes":
         bbox_to_anchor=(0, 1),
         ncols=2 if max(map(len, labels), default=0) <= line / 2 else 1,
         frameon=False,
-        fontsize="small",
+        **legend_style,
     )
     return ax
+
+
+def _shrink_text(ax: "Axes") -> dict[str, Any]:
+    """Make the labels and ticks of a small panel smaller. Returns the keywords for its legend."""
+    size = min(float(ax.xaxis.label.get_fontsize()), _FONT * shrinkage_of(ax))
+    ax.xaxis.label.set_fontsize(size)
+    ax.yaxis.label.set_fontsize(size)
+    ax.tick_params(which="both", labelsize=size, length=2, pad=2)
+    return {
+        "fontsize": min(size, _FONT * _MOST_SHRINKAGE),
+        "handlelength": 1.2,
+        "handletextpad": 0.4,
+        "labelspacing": 0.2,
+        "borderpad": 0,
+        "borderaxespad": 0.3,
+    }
+
+
+def _upright(label: str, ax: "Axes") -> str:
+    """A label wrapped to the height of the Axes. If it is too long, its unit starts a new line."""
+    # A small panel loses much of its height to the legend and the label below.
+    points = 72 * shrinkage_of(ax) * ax.bbox.height / ax.figure.dpi
+    line = max(1, round(points / (_CHARACTER * float(ax.yaxis.label.get_fontsize()))))
+    if len(label) <= line:
+        return label
+    return "\n".join(_wrapped(part, line) for part in re.split(r" (?=\()", label))
 
 
 def _wrapped(text: str, width: int) -> str:
@@ -98,8 +134,16 @@ def _wrapped(text: str, width: int) -> str:
 
 def scale_of(ax: "Axes") -> float:
     """Below one where the Axes are narrower than ours, as in one column of a paper or a panel."""
-    inches = ax.bbox.width / ax.figure.dpi
-    return float(np.clip(inches / _AXES_WIDTH, 0.35, 1))
+    return float(np.clip(_relative_width(ax), _NARROW, 1))
+
+
+def shrinkage_of(ax: "Axes") -> float:
+    """Below one where the Axes are so narrow that text and markers must be smaller."""
+    return float(np.clip(_relative_width(ax) / _NARROW, _MOST_SHRINKAGE, 1))
+
+
+def _relative_width(ax: "Axes") -> float:
+    return float(ax.bbox.width / ax.figure.dpi / _AXES_WIDTH)
 
 
 def pyplot_axes() -> "Axes":

@@ -5,7 +5,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from agecode.formulations.symbols import show
-from agecode.plots.axes import drawable, expect, finished, legend_text, pyplot_axes, thinned
+from agecode.plots.axes import (
+    drawable,
+    expect,
+    finished,
+    legend_text,
+    pyplot_axes,
+    shrinkage_of,
+    thinned,
+)
 from agecode.solvers.solution import Solution
 
 if TYPE_CHECKING:
@@ -68,6 +76,8 @@ def plot_lengths(
         marker=marker and "x",
         label=f"Shannon, −log{base} p",
     )
+    for line in ax.lines[-2:]:
+        line.set_markersize(shrinkage_of(ax) * line.get_markersize())
     if is_named:
         labels = [drawable(show(symbol, 16)) for symbol in solution.symbols]
         slanted: dict[str, Any] = (

@@ -13,6 +13,7 @@ from agecode.plots.axes import (
     finished,
     legend_text,
     pyplot_axes,
+    shrinkage_of,
     time_unit,
 )
 from agecode.simulation import Course, Simulation, StreamRun
@@ -132,4 +133,5 @@ def _mark_deliveries(
         ax.axvspan(
             start, end, color="0.9", lw=0, zorder=0, label=None if at else "update in transit"
         )
-    ax.plot(delivered, delivered - born, "o", color=colour, ms=4, label="delivery")
+    size = 4 * shrinkage_of(ax)
+    ax.plot(delivered, delivered - born, "o", color=colour, ms=size, label="delivery")
