@@ -307,3 +307,10 @@ def test_a_device_that_sends_one_bin_has_that_bins_error_on_held_out_rows():
     values = ([10] * 20 + [0] * 80) * 4
     tuned = ac.tune(ac.Log(range(400), values), goal="error", bin=10, k=1, bit_rate=50)
     assert tuned.held_out.choice == pytest.approx(10 * math.sqrt(20 / 99))
+
+
+def test_while_a_held_out_value_cannot_be_sent_the_receiver_has_the_last_that_could():
+    """It still has "b" when that comes back, and needs no slow packet to learn of it."""
+    log = ac.Log(range(400), "a" * 50 + "b" * 50 + "c" * 10 + "b" * 290)
+    tuned = ac.tune(log, bit_rate=0.1, sender="changes")
+    assert tuned.held_out.fixed_length == pytest.approx(10 / 99 / 3)
