@@ -7,8 +7,8 @@ import numpy as np
 
 import agecode as ac
 
+from oracles import every_code
 from terms import Model
-from witnesses import every_code
 
 
 @dataclass

@@ -7,7 +7,7 @@ import numpy as np
 
 import agecode as ac
 
-from witnesses import renewal_age
+from oracles import renewal_age
 
 KINDS = ("terms that fall steeply", "long codewords")
 

@@ -7,7 +7,7 @@ import numpy as np
 
 import agecode as ac
 
-from witnesses import every_code, renewal_age
+from oracles import every_code, renewal_age
 
 LONGEST = 6
 NUMPY = SimpleNamespace(square=np.square, abs=np.abs, exp=np.exp, maximum=np.maximum)

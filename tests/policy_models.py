@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 
 import agecode as ac
 
-from witnesses import every_code
+from oracles import every_code
 
 LONGEST = 5
 KINDS = ("rates", "worth", "coverage", "airtime", "few packets", "total rate", "ages", "equality")

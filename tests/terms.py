@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 
 import agecode as ac
 
-from witnesses import every_code, renewal_age
+from oracles import every_code, renewal_age
 
 LONGEST = 6
 

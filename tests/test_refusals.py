@@ -12,7 +12,7 @@ from agecode.solvers.cone.relaxed_k import relaxed_choice
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.integer import package_merge
 
-from shelf import choice_of
+from sample_problems import choice_of
 
 W = [9, 3, 2, 1]
 P = ac.Problem(W, 1)

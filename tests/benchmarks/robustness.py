@@ -27,7 +27,7 @@ import awkward
 import far_models
 import policy_models
 from moment_models import drawn_with_least
-from shelf import (
+from sample_problems import (
     on_a_random_link,
     random_problem,
     random_streams,

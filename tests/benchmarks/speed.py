@@ -30,7 +30,7 @@ from agecode.solvers.proofs import checker
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from at_size import MODELS, delay_problem
 from benchmarks import devices, policies
-from witnesses import papers_method
+from oracles import papers_method
 
 RATE = 0.3
 FOLDER = tempfile.TemporaryDirectory()

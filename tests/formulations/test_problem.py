@@ -9,7 +9,7 @@ import pytest
 
 import agecode as ac
 
-from witnesses import renewal_age
+from oracles import renewal_age
 
 SOURCE = ac.Source({"warm": 80, "ok": 900, "never": 0, "hot": 10, "alarm": 10})
 

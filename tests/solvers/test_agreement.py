@@ -11,8 +11,8 @@ import agecode as ac
 from agecode.formulations.programs import cone_program
 from agecode.solvers.lambert import kkt
 
-from shelf import NO_ECOS, SOURCES, random_streams
-from witnesses import one_shot_lengths, papers_lengths, papers_method, renewal_age
+from oracles import one_shot_lengths, papers_lengths, papers_method, renewal_age
+from sample_problems import NO_ECOS, SOURCES, random_streams
 
 RATES = [1e-6, 1e-2, 1, 1e2, 1e6]
 POLICIES = {

@@ -7,9 +7,9 @@ import pytest
 import agecode as ac
 from agecode.solvers.milp import thinning
 
-from shelf import CONE_SOLVERS
+from oracles import every_code, least_integer_age
+from sample_problems import CONE_SOLVERS
 from terms import CONES, Model, exponential_penalty
-from witnesses import every_code, least_integer_age
 
 SEVEN, THREE = [500, 220, 110, 60, 30, 12, 4], [5, 3, 1]
 BOTH = pytest.mark.parametrize("integer", [False, True])

@@ -6,8 +6,8 @@ import pytest
 
 import agecode as ac
 
-from shelf import CONE_SOLVERS, on_a_random_link
-from witnesses import least_integer_age, renewal_age, renewal_value
+from oracles import least_integer_age, renewal_age, renewal_value
+from sample_problems import CONE_SOLVERS, on_a_random_link
 
 STEEP, ZIPF = ac.Source.zipf(10, 1.5), ac.Source.zipf(100, 0.4)
 REFERENCE = [

@@ -16,8 +16,8 @@ from agecode.solvers.integer import package_merge
 from agecode.solvers.integer.entry_bound import nearly_cheapest
 from agecode.solvers.integer.textbook import textbook_codes
 
-from shelf import choice_of, each_k, random_search, with_a_random_radix
-from witnesses import every_code, least_integer_age, renewal_value
+from oracles import every_code, least_integer_age, renewal_value
+from sample_problems import choice_of, each_k, random_search, with_a_random_radix
 
 STEEP = ac.Source.zipf(10, 1.5)
 

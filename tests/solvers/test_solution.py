@@ -6,7 +6,7 @@ import pytest
 
 import agecode as ac
 
-from shelf import SOURCES
+from sample_problems import SOURCES
 
 
 @pytest.mark.parametrize("solver", ["lambert", "clarabel"])

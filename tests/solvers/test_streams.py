@@ -12,8 +12,8 @@ from matplotlib import pyplot
 import agecode as ac
 from agecode.writing import saved
 
-from shelf import random_streams
-from witnesses import ages_of_streams, every_code, mean_of_streams
+from oracles import ages_of_streams, every_code, mean_of_streams
+from sample_problems import random_streams
 
 BOTH = pytest.mark.parametrize("integer", [False, True])
 

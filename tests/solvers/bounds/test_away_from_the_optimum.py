@@ -24,8 +24,8 @@ from agecode.solvers.incumbent.task import Task
 from agecode.solvers.integer.package_merge import whole_linear_gap
 from agecode.solvers.search import integer_k, real_k
 
-from shelf import choice_of, each_k, on_a_random_link
-from witnesses import every_code
+from oracles import every_code
+from sample_problems import choice_of, each_k, on_a_random_link
 
 SEARCHES = [
     (ac.Source.zipf(40, 0.4), 0.8, {}),

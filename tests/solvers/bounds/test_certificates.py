@@ -8,7 +8,7 @@ import pytest
 
 import agecode as ac
 
-from witnesses import renewal_age
+from oracles import renewal_age
 
 
 @pytest.mark.parametrize("rigorous", [False, True])

@@ -19,7 +19,7 @@ from agecode.formulations.terms.model import Model
 from agecode.formulations.terms.point import Point
 from agecode.solvers.cone.multipliers import duals_of, weighted_sum
 
-from shelf import NO_ECOS
+from sample_problems import NO_ECOS
 
 ZIPF = ac.Source.zipf(30, 1)
 

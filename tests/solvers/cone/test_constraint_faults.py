@@ -12,8 +12,8 @@ from agecode.solvers import backend
 from agecode.solvers.integer.textbook import rounded_shannon
 from agecode.solvers.milp.thinning import ThinnedProgram
 
-from shelf import CONE_SOLVERS, restated_limits, tight_linear_constraint
-from witnesses import least_integer_age, one_shot_lengths, renewal_age
+from oracles import least_integer_age, one_shot_lengths, renewal_age
+from sample_problems import CONE_SOLVERS, restated_limits, tight_linear_constraint
 
 S = ac.Source({"ok": 900, "warm": 60, "hot": 25, "fault": 10, "alarm": 5})
 P = S.probabilities

@@ -8,7 +8,7 @@ import scs
 import agecode as ac
 from agecode.solvers import catalog
 
-from witnesses import least_integer_age, one_shot_lengths, renewal_age
+from oracles import least_integer_age, one_shot_lengths, renewal_age
 
 SOURCE = ac.Source({"ok": 900, "warm": 60, "hot": 25, "fault": 10, "alarm": 5})
 P = SOURCE.probabilities

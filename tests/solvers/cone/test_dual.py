@@ -15,7 +15,7 @@ from agecode.solvers.cone.dual_cone import DualCone
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.settings import Settings
 
-from shelf import CONE_SOLVERS
+from sample_problems import CONE_SOLVERS
 from terms import CONES
 
 TERMS = CONES | {"exponential": lambda x: cp.log_sum_exp(x)}

@@ -9,7 +9,7 @@ import pytest
 import agecode as ac
 from agecode.solvers import backend
 
-from shelf import CONE_SOLVERS, on_a_random_link, random_problem
+from sample_problems import CONE_SOLVERS, on_a_random_link, random_problem
 
 PLAIN = ac.Problem(ac.Source.zipf(8, 1.5), rate=2)
 AGE = replace(PLAIN, objective=lambda c: (c.second_moment / 2 + (c.mean + 0.5) ** 2, c.mean + 0.5))

@@ -10,7 +10,7 @@ import pytest
 
 import agecode as ac
 
-from shelf import CONE_SOLVERS
+from sample_problems import CONE_SOLVERS
 from terms import exponential_penalty
 
 STEEP = ac.Source.zipf(10, 1.5)

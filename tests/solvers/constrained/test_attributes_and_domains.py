@@ -14,8 +14,8 @@ from agecode.formulations.terms.model import Model
 from agecode.formulations.terms.point import Point
 from agecode.solvers.incumbent.state import SearchState
 
+from oracles import least_integer_age
 from terms import exponential_penalty
-from witnesses import least_integer_age
 
 Z = ac.Source.zipf
 PUMP = ac.Problem([900, 60, 25, 10, 5], 2)

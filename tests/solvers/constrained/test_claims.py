@@ -16,7 +16,7 @@ from agecode.solvers.constrained import solve as terms_solve
 from agecode.solvers.incumbent.state import Basis, Bound
 from agecode.solvers.milp import highs
 
-from witnesses import every_code, least_integer_age
+from oracles import every_code, least_integer_age
 
 Z = ac.Source.zipf
 PUMP = [900, 60, 25, 10, 5]

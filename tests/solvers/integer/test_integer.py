@@ -11,8 +11,8 @@ from bitarray.util import huffman_code
 import agecode as ac
 from agecode.solvers.integer.textbook import textbook_codes
 
-from shelf import SOURCES, random_problem
-from witnesses import least_integer_age, renewal_age
+from oracles import least_integer_age, renewal_age
+from sample_problems import SOURCES, random_problem
 
 SOLVERS = ["package-merge", "highs"]
 

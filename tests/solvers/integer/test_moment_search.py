@@ -16,7 +16,7 @@ from agecode.solvers.deadline import Deadline
 
 from at_size import MODELS, delay_problem, queue_delay
 from moment_models import drawn_with_least
-from witnesses import every_code, renewal_age
+from oracles import every_code, renewal_age
 
 
 @pytest.mark.parametrize(

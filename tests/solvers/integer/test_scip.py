@@ -19,7 +19,7 @@ from agecode.solvers.milp import scip
 from agecode.solvers.settings import Settings
 
 from at_size import MODELS
-from shelf import on_a_random_link, random_problem, with_a_random_radix
+from sample_problems import on_a_random_link, random_problem, with_a_random_radix
 from terms import Model
 
 PUMP = [900, 60, 25, 10, 5]

@@ -13,7 +13,7 @@ from agecode.solvers.integer.package_merge import cheapest_lengths
 from agecode.solvers.milp import thinning
 from agecode.solvers.settings import Settings
 
-from witnesses import every_code
+from oracles import every_code
 
 HIGHS = Settings("highs", Deadline())
 

@@ -9,7 +9,7 @@ from scipy.special import wrightomega
 import agecode as ac
 from agecode.solvers.lambert.omega import omega
 
-from shelf import random_problem
+from sample_problems import random_problem
 
 EXTREMES = {
     "tiny weight": [1, 1e-300],

@@ -17,7 +17,7 @@ import pytest
 import agecode as ac
 from agecode.solvers.proofs import checker
 
-from witnesses import every_code, mean_of_streams, renewal_value
+from oracles import every_code, mean_of_streams, renewal_value
 
 NO_VERTEX = [
     ([60, 35, 14, 9, 9, 2], 10),

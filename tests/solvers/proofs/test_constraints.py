@@ -15,7 +15,7 @@ import pytest
 import agecode as ac
 from agecode.solvers.proofs import checker
 
-from witnesses import every_code, renewal_value
+from oracles import every_code, renewal_value
 
 ZIPF = ac.Source.zipf(7, 1)
 

@@ -14,7 +14,13 @@ import pytest
 import agecode as ac
 from agecode.solvers.proofs import checker
 
-from shelf import each_k, on_a_random_link, random_problem, random_search, with_a_random_radix
+from sample_problems import (
+    each_k,
+    on_a_random_link,
+    random_problem,
+    random_search,
+    with_a_random_radix,
+)
 
 ZIPF = ac.Source.zipf(100, 0.4)
 BOTH = pytest.mark.parametrize("integer", [False, True])

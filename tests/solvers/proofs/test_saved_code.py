@@ -12,7 +12,7 @@ from agecode.formulations.device import Bins, Device
 from agecode.solvers.proofs import checker
 from agecode.writing import saved
 
-from shelf import on_a_random_link, random_problem, with_a_random_radix
+from sample_problems import on_a_random_link, random_problem, with_a_random_radix
 
 W = [900, 60, 25, 10, 5]
 STREAMS = ac.Streams({"a": [5, 2, 1], "b": [3, 1]}, {"a": 4, "b": 1}, {"b": 3})

@@ -11,7 +11,7 @@ import pytest
 import agecode as ac
 from agecode.solvers.proofs import checker, real_rows
 
-from witnesses import every_code, renewal_value
+from oracles import every_code, renewal_value
 
 W = [900, 60, 25, 10, 5]
 

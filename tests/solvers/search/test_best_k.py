@@ -12,8 +12,8 @@ from agecode.solvers.bounds.policy import policy_bound
 from agecode.solvers.cone.relaxed_k import relaxed_choice
 from agecode.solvers.deadline import Deadline
 
-from shelf import choice_of, each_k, each_subset, problems, random_search
-from witnesses import least_integer_age
+from oracles import least_integer_age
+from sample_problems import choice_of, each_k, each_subset, problems, random_search
 
 ZIPF = ac.Source.zipf(100, 0.4)
 

@@ -7,7 +7,7 @@ import pytest
 
 import agecode as ac
 
-from shelf import SHAPES, random_weights
+from sample_problems import SHAPES, random_weights
 
 ZIPF = ac.Source.zipf(40, 0.8)
 FAMILIES = {
