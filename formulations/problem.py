@@ -69,7 +69,7 @@ class Problem:
     overhead : float, default 0
         Bits added to every packet.
     loss : float, default 0
-        The chance that a packet is lost. It is not sent again.
+        The chance that a packet is lost. The sender does not learn of it.
     duty_cycle : float, default 1
         After a packet of airtime S, the transmitter is silent for S (1 / duty_cycle − 1).
     radix : int, default 2
