@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
-import scipy.sparse
 
 from agecode.formulations import checks
 from agecode.formulations.errors import InfeasibleError, InputError
@@ -234,7 +233,8 @@ def _check_size(rule: Rule, symbols: int) -> None:
 
 
 def _entry_count(value: Any) -> int:
-    return int(value.nnz if scipy.sparse.issparse(value) else np.count_nonzero(value))
+    """How many entries of a dense or sparse array are not zero."""
+    return int((value != 0).sum())
 
 
 def _check_rows(slopes: _Slopes, on_chances: Mask, is_equality: Mask, names: Any) -> None:
