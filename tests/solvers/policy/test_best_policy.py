@@ -87,7 +87,8 @@ SLOW = {"a stream's age", "streams", "100 rates", "30 rates"}
 def test_known_optima(name, integer):
     source, rate, keywords, *ages = KNOWN[name]
     best = ac.solve_policy(source, rate, integer=integer, time_limit=None, **keywords)
-    assert (best.status, best.age) == ("optimal", pytest.approx(ages[integer], abs=1e-6))
+    known_to = 1e-5 if name == "100 rates" else 1e-6  # that reference has fewer sure digits
+    assert (best.status, best.age) == ("optimal", pytest.approx(ages[integer], abs=known_to))
 
 
 @pytest.mark.parametrize("integer", [False, True])
