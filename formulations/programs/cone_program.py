@@ -94,7 +94,7 @@ class ThetaProgram:
 def starting_point(terms: ScaledTerms) -> Point:
     """Where a solve starts: at Shannon's lengths, or at flat ones if the objective prefers those.
 
-    Under a constraint that falls steeply they are flat, and long enough to meet it.
+    Under a term that falls steeply they are flat, and long enough for it to have died away.
     """
     model = terms.model
     if model.longest_fall:

@@ -5,6 +5,7 @@ Nothing here is rescaled or rewritten, and no solver is called.
 
 import copy
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -18,7 +19,7 @@ from agecode.formulations.objectives import OWN
 from agecode.formulations.problem import Problem
 from agecode.formulations.terms.evaluation import Entries, entries_of
 from agecode.formulations.terms.expressions import RealLengths
-from agecode.formulations.terms.point import Point, Unknowns
+from agecode.formulations.terms.point import Point, Unknowns, Values
 from agecode.formulations.terms.ratios import AgeRatio, OwnRatio, Ratio
 from agecode.formulations.terms.rewriting import without_indicators
 from agecode.formulations.terms.rules import Rule, domain_rules, rules_of
@@ -200,18 +201,24 @@ class Model:
     def _falls(self, rule: Rule) -> Ints:
         """For each row, how many bits past middling lengths it ends a steep fall; mostly none."""
 
-        def measure(lengths: Floats) -> Entries:
-            return rule.entries(self.unknowns.values_at(self._middling.with_lengths(lengths)))
-
         if rule.is_affine or not rule.is_inequality:
             return np.zeros(1, np.int64)
+        return self._falls_of(rule.entries)
+
+    def _falls_of(self, entries: Callable[[Values], Entries]) -> Ints:
+        def measure(lengths: Floats) -> Entries:
+            return entries(self.unknowns.values_at(self._middling.with_lengths(lengths)))
+
         return bits_until_met(measure, self._middling.lengths)
 
     @cached_property
     def longest_fall(self) -> int:
-        """The bits past middling lengths at which the last steeply falling constraint is met."""
+        """The bits past middling lengths at which the last steeply falling term has died away."""
         with users_code("constraints"):
-            return max((int(self._falls(rule).max(initial=0)) for rule in self.rules), default=0)
+            falls = [self._falls(rule) for rule in self.rules]
+        with users_code("objective"):
+            falls += [self._falls_of(partial(entries_of, [top])) for top in self.ratio.numerators]
+        return max((int(each.max(initial=0)) for each in falls), default=0)
 
     @cached_property
     def _middling(self) -> Point:

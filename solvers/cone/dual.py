@@ -56,6 +56,13 @@ def least_objective(
         if cancelling is None:
             return None
         y = cancelling
+    # An exponential can grow by any factor within a few bits, so its variables get that check too.
+    is_growing = (abs(matrix).T @ run.exponential_rows > 0) & (curvature == 0)
+    is_growing[lengths] = False
+    cancelling = _cancelling(matrix, bent, linear, y, is_free | is_growing, cone)
+    if cancelling is None:
+        return -math.inf
+    y = cancelling
     r = bent + linear + matrix.T @ y
     pulls = abs(matrix).T @ np.abs(y)
     least = z @ (bent / 2 + linear) + run.constant - y @ (form.b - matrix @ z)

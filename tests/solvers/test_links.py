@@ -59,7 +59,7 @@ def test_the_paths_agree_on_seeded_links(seed):
     assert max(fast.lower_bound, cone.lower_bound) <= proof.upper_bound
     assert proof.lower_bound - rounding <= fast.value <= proof.upper_bound + rounding
     assert proof.gap <= 1e-9 / problem.throughput * max(1, problem.form.mean_weight)
-    if problem.coverage > 1e-100:  # the witness squares the wait
+    if problem.coverage > 1e-100:  # the oracle squares the wait
         assert fast.value == pytest.approx(renewal_value(problem, fast.lengths), rel=1e-9)
 
 

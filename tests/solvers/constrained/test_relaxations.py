@@ -11,12 +11,18 @@ import agecode as ac
 from agecode.formulations.errors import RelaxationError
 from agecode.formulations.programs.integer import tables, tangents
 from agecode.formulations.programs.integer.integer_program import IntegerProgram
+from agecode.formulations.scaling.scaled_terms import ScaledTerms
 from agecode.formulations.terms.expressions import RealLengths
 from agecode.formulations.terms.model import Model
 from agecode.formulations.terms.point import Point
+from agecode.formulations.terms.users_terms import calling_cvxpy
+from agecode.solvers.cone import attempts, path
+from agecode.solvers.deadline import Deadline
 from agecode.solvers.dinkelbach import InnerBound
 from agecode.solvers.incumbent.state import Basis, Bound, SearchState
+from agecode.solvers.incumbent.task import Task
 from agecode.solvers.milp import highs, scip
+from agecode.solvers.settings import Settings
 
 import far_models
 
@@ -214,8 +220,6 @@ def test_time_can_run_out_while_the_terms_are_read(monkeypatch):
 
 @pytest.mark.parametrize("tiny", [0, 1e-13])
 def test_a_row_is_a_limit_only_if_no_other_length_is_in_it(tiny):
-    from agecode.formulations.scaling.scaled_terms import ScaledTerms
-
     problem = ac.Problem(PUMP, 2, constraints=lambda c: [c.lengths[3] + tiny * c.lengths[1] <= 3])
     assert ScaledTerms(Model(problem)).are_limits == (tiny == 0)
 
@@ -247,3 +251,29 @@ def test_a_search_without_any_bound_hands_over_early(monkeypatch):
     solution = ac.solve(problem)
     assert (solution.solver, solution.status) == ("scip", "optimal")
     assert len(calls) < 200
+
+
+def dies_away_at_34_bits(code):
+    return code.age + np.array([5, 3]) @ cp.exp(4.7 * (34 - code.lengths))
+
+
+def test_a_real_solve_starts_where_a_steep_objective_has_died_away():
+    solution = ac.solve(ac.Problem([23, 16], 2, objective=dies_away_at_34_bits))
+    assert solution.status == "optimal"
+    assert solution.lengths == pytest.approx([34.7, 34.7], abs=0.2)
+
+
+@pytest.mark.parametrize("length", [100.0, 150.0, 175.0])
+def test_the_dual_claims_nothing_false_where_an_exponential_has_vanished(monkeypatch, length):
+    """Around these lengths the exponential's variable would have to grow by 10^130 or more."""
+    problem = ac.Problem([23, 16], 2, objective=dies_away_at_34_bits)
+    terms = ScaledTerms(Model(problem))
+    state = SearchState(terms.model)
+    claimed = []
+    monkeypatch.setattr(state, "claim", lambda bound: claimed.append(bound.cost))
+    monkeypatch.setattr(attempts, "starting_point", lambda _: Point(np.full(2, length)))
+    effort = path.Effort(move_inside=False, attempts=3)
+    with calling_cvxpy():
+        path.search(Task(terms, state, 1.0), Settings("clarabel", Deadline()), effort)
+    assert claimed
+    assert max(claimed) <= terms.model.cost(Point(np.full(2, 35.0)))
