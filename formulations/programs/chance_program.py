@@ -21,7 +21,6 @@ class ChanceProgram:
     def __init__(
         self, space: PolicySpace, limits: PolicyLimits, start: Design, chances: Range, margin: float
     ) -> None:
-        self.start = start
         self.sent = sent = np.flatnonzero(chances.high)
         self.flows = cp.Variable(sent.size)
         self.pace = cp.Variable()
