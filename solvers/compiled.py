@@ -185,10 +185,4 @@ class Run:
         return list(self.data[cp.settings.PARAM_PROB].constraints)
 
     def _rows_where(self, is_wanted: list[bool]) -> Mask:
-        return np.repeat(is_wanted, list(map(_row_count, self._constraints)))
-
-
-def _row_count(constraint: cp.Constraint) -> int:
-    """Solvers get one triangle of a semidefinite matrix, which CVXPY 1.8 still counts whole."""
-    is_whole = isinstance(constraint, cp.constraints.PSD)
-    return int((constraint.size + constraint.shape[0]) // 2 if is_whole else constraint.size)
+        return np.repeat(is_wanted, [constraint.size for constraint in self._constraints])

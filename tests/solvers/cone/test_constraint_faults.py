@@ -155,9 +155,6 @@ def test_a_constraint_on_no_lengths(solver):
     def idle(code):
         return code.lengths[5:] <= 3
 
-    if cp.__version__.startswith("1.8."):  # which cannot write an empty constraint
-        with pytest.raises(ac.InputError, match="position that is not sent"):
-            test_constraints_that_every_code_meets(idle, solver)
     else:
         test_constraints_that_every_code_meets(idle, solver)
 
