@@ -155,8 +155,7 @@ def test_a_constraint_on_no_lengths(solver):
     def idle(code):
         return code.lengths[5:] <= 3
 
-    else:
-        test_constraints_that_every_code_meets(idle, solver)
+    test_constraints_that_every_code_meets(idle, solver)
 
 
 @pytest.mark.parametrize("integer", [False, True])
