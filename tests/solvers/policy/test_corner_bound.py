@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import agecode as ac
 from agecode.formulations.sending.box import Box
 from agecode.formulations.sending.prices import Multipliers, Prices
 from agecode.formulations.sending.rows import Range
@@ -88,3 +89,55 @@ def test_each_symbols_least_cost_against_a_grid(seed, integer):
     least = least_costs(box, prices, flows)
     assert (least <= on_grid + 1e-12).all()
     assert least == pytest.approx(on_grid, abs=1e-5)
+
+
+def test_a_whole_length_is_rounded_up_or_down_as_costs_less():
+    space = PolicySpace(ac.Source.zipf(40, 1), 1, (), True, {"integer": True})
+    box = Box.of_all(space, policy_terms.PolicyModel(space, None, (), 0).limits)
+    prices = Prices(curvature=1.0, airtime=1.0, beta=30.0)
+    grid = np.arange(1, 31)[:, None]
+    on_grid = prices.costs(space, space.p, grid).min(axis=0)
+    assert least_costs(box, prices, np.ones(40)) == pytest.approx(on_grid)
+
+
+def on_a_lossy_link(share_of_the_rates):
+    """A design, and a model that asks for this share of the rates at which it delivers."""
+    link = {"overhead": 1.5, "loss": 0.3, "radix": 2, "digit_rate": 8.0}
+    source = ac.Source([6, 3, 1])
+    chances = np.array([0.9, 0.5, 0.4])
+    lengths = np.array([1.0, 2.0, 2.0])
+    known = PolicyModel(source, 4, link, np.arange(3), False, True).measured(chances, lengths)
+    least_rates = share_of_the_rates * known.rates
+    space = PolicySpace(source, 4, (), True, link)
+    model = policy_terms.PolicyModel(space, lambda policy: [policy.rates >= least_rates], (), 0)
+    return space.design(chances, lengths), model
+
+
+def test_a_design_that_misses_a_row_by_more_than_rounding_is_not_allowed():
+    design, model = on_a_lossy_link(1)
+    assert model.allows(design)
+    design, model = on_a_lossy_link(1 + 1e-9)
+    assert not model.allows(design)
+
+
+def test_a_limit_on_the_rates_counts_only_the_packets_that_arrive():
+    design, model = on_a_lossy_link(1)
+    assert model.limits.flows.low == pytest.approx(design.chances * design.pace)
+
+
+def test_tightening_a_wide_box_keeps_a_design_that_just_meets_the_rates():
+    design, model = on_a_lossy_link(0.999)
+    box = Box.of_all(model.space, model.limits)
+    assert box.tightened().holds(design)
+
+
+def test_on_a_lossy_link_the_bound_of_a_box_of_one_design_is_its_age():
+    design, model = on_a_lossy_link(0.5)
+    box = replace(
+        Box.of_all(model.space, model.limits),
+        pace=(design.pace * 0.9999, design.pace * 1.0001),
+        chances=Range(design.chances, design.chances),
+        lengths=Range(design.lengths, design.lengths),
+    ).tightened()
+    bound, _ = relaxed(box, _first_guess(box), np.inf, Deadline())
+    assert design.age * 0.999 <= bound <= design.age
