@@ -117,21 +117,22 @@ class Table:
         """Some lines at a time, with their cells in the columns wanted: a table's numbers first.
 
         Those of the columns `glanced` at follow. They only feed warnings, so they may be faulty.
-        Rows are looked at one by one only where one column, the witness, looks odd.
+        Rows are looked at one by one only where the key column looks odd. That is a table's
+        numbers, or a log's first column of times or numbers.
         """
-        witness = min(self.shape.typed, default=0) % self.width if self._is_log else wanted[0]
+        key_column = min(self.shape.typed, default=0) % self.width if self._is_log else wanted[0]
         given = [*wanted, *glanced]
         for chunk in chain([self._head], self.rows.chunks):
             grid = chunk.columns if isinstance(chunk, Grid) else []
             is_even = len(grid) >= self.width and not any(map(any, grid[self.width :]))
-            if is_even and self._is_data(grid[witness], witness):
+            if is_even and self._is_data(grid[key_column], key_column):
                 yield chunk.lines, [grid[column] for column in given]
                 continue
             lines = chunk.lines
             rows = chunk.rows
             is_even = set(map(len, rows)) == {self.width}
-            if not (is_even and self._is_data([row[witness] for row in rows], witness)):
-                keep = list(map(self._tidy, lines, rows, repeat(witness)))
+            if not (is_even and self._is_data([row[key_column] for row in rows], key_column)):
+                keep = list(map(self._tidy, lines, rows, repeat(key_column)))
                 lines = list(compress(lines, keep))
                 rows = list(compress(rows, keep))
             if self.rows.may_have_formulas:
@@ -169,7 +170,7 @@ class Table:
                     line,
                 )
 
-    def _tidy(self, line: int, row: Row, witness: int) -> bool:
+    def _tidy(self, line: int, row: Row, key_column: int) -> bool:
         """Fill a short row, refuse a table's long one, and say whether the row holds data."""
         width = filled_width(row)
         if width == 0 or (len(row) < self.width and is_rule(row)):
@@ -179,9 +180,9 @@ class Table:
             return False
         row += [""] * (self.width - len(row))
         if self._is_log:
-            if not (re.search(_VALUE, row[witness]) or self._is_update(line, row)):
+            if not (re.search(_VALUE, row[key_column]) or self._is_update(line, row)):
                 return False
-        elif (is_rule(row) or is_comment(row)) and not is_number(row[witness]):
+        elif (is_rule(row) or is_comment(row)) and not is_number(row[key_column]):
             return False
         if width > self.width and self.rows.delimiter == " " and self._is_log:
             row[self.width - 1 :] = [" ".join(row[self.width - 1 :])]  # a message ends the line
