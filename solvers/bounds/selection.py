@@ -53,13 +53,15 @@ class SendingCost:
     def entry_length(self) -> float:
         """The length that saves most for the room it takes: where −f radix^length is greatest."""
         ln = math.log(self.radix)
-        # There f' + ln f is zero, which is a quadratic in S.
-        linear = self.curvature + ln * self.slope
-        constant = ln * self.reward - self.slope
-        root = math.sqrt(max(0.0, linear**2 + 2 * ln * self.curvature * constant))
+        # There f' + ln f is zero, which is a quadratic in S. Scaled down, it cannot overflow.
+        size = max(1.0, self.curvature, abs(self.slope))
+        curvature = self.curvature / size
+        linear = (self.curvature + ln * self.slope) / size
+        constant = (ln * self.reward - self.slope) / size
+        root = math.sqrt(max(0.0, linear**2 + 2 * ln * curvature * constant))
         if linear > 0:
             return 2 * constant / (linear + root) - self.overhead
-        return (root - linear) / (ln * self.curvature) - self.overhead
+        return (root - linear) / (ln * curvature) - self.overhead
 
     def cheapest_lengths(self, p: Floats, beta: float) -> Floats:
         """For each p, the real length of least p f + β radix^−length, if nothing limits it."""

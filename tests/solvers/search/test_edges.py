@@ -110,3 +110,11 @@ def test_the_curve_is_accurate_at_every_k(likeliest, policy, rate):
     policies = (type(at)(**(vars(at) | {"k": k})) for k in sweep.k.tolist())
     singles = [ac.solve(ac.Problem(source, rate, each)).age for each in policies]
     assert sweep.age == pytest.approx(singles, rel=1e-10)
+
+
+@pytest.mark.parametrize("rate", [1e160, 1e300])
+def test_a_rate_whose_square_overflows(rate):
+    real = ac.solve_best([5, 3, 2], rate)
+    assert (real.status, real.k, real.age * rate) == ("optimal", 1, pytest.approx(2))
+    whole = ac.solve_best([5, 3, 2], rate, integer=True)
+    assert (whole.status, whole.age) == ("optimal", pytest.approx(1.5))
