@@ -22,6 +22,7 @@ from agecode.solvers.proofs.in_floats import (
     excess_at,
     form_at,
     limits_of,
+    share_sent,
     shares_of,
 )
 from agecode.solvers.proofs.statement import JsonObject, Statement, written
@@ -130,8 +131,7 @@ class Evidence:
         else:  # it is twice the form's
             cost = SendingCost(2.0, 2 * c, 0.0, form.overhead, 0.0, 1.0, exact.radix)
             beta = 2 * point.beta
-        share_sent = float(exact.coefficients(k).packets / Fraction(exact.total))
-        return cost, c, max(beta * share_sent, 0.0)
+        return cost, c, max(beta * share_sent(exact, k), 0.0)
 
     def _points(self, cost: SendingCost, words: list[Word], beta: float) -> Floats:
         p = shares_of(words, Fraction(self.exact.total))

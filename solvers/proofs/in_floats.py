@@ -42,6 +42,11 @@ def c_at(exact: ExactProblem, k: int, bound: Fraction, t: Fraction) -> Fraction:
     return 2 * coefficients.w * t + coefficients.w * coefficients.a - excess_at(exact, k, bound)
 
 
+def share_sent(exact: ExactProblem, k: int) -> float:
+    """The share of the updates that make a packet at this k. It is the scale of the checker's β."""
+    return float(exact.coefficients(k).packets / Fraction(exact.total))
+
+
 def shares_of(words: list[Word], total: Fraction) -> Floats:
     """Each word's weight as a share of `total`.
 

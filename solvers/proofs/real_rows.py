@@ -15,7 +15,7 @@ from agecode.formulations.terms.expressions import RealLengths
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
 from agecode.solvers.proofs import checker
-from agecode.solvers.proofs.in_floats import c_at
+from agecode.solvers.proofs.in_floats import c_at, share_sent
 from agecode.solvers.proofs.rows import FloatCosts, FloatRows
 from agecode.solvers.proofs.statement import JsonObject, Statement, written
 
@@ -90,13 +90,12 @@ def _best_with(
     while gap < statement.value:
         bound = statement.value - gap
         beta, points = _kraft_multiplier(rows, rows.costs(rows.excess(bound), t, mu))
-        share_sent = float(exact.coefficients(exact.k).packets / Fraction(exact.total))
         point_at = {word.place: point for word, point in zip(rows.words, points, strict=True)}
         part = {
             "k": [exact.k, exact.k],
             "c": written(float(c_at(exact, exact.k, bound, Fraction(t)))),
             "mu": rows.written_mu(mu),
-            "beta": written(rows.per_inner * beta * share_sent),
+            "beta": written(rows.per_inner * beta * share_sent(exact, exact.k)),
             "points": [
                 written(point_at[word.place]) for word in exact.always + exact.empty(exact.k)
             ],
