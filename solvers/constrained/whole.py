@@ -91,9 +91,8 @@ def _is_settled_on_the_hull(task: Task, settings: Settings) -> bool:
             "Use 'highs'."
         )
     state.solver = ready_solver("package-merge", problem).name
-    may_hand_over = settings.solver == "auto" and not named_solver("highs", problem).obstacle(
-        problem
-    )
+    highs_solver = named_solver("highs", problem)
+    may_hand_over = settings.solver == "auto" and not highs_solver.obstacle(problem)
     splits = _SPLITS_BEFORE_HANDING_OVER if may_hand_over else np.inf
     is_closed = moment_search.search(task, terms, settings.deadline, splits)
     if is_closed and state.incumbent is None and not state.bounds:

@@ -63,7 +63,8 @@ class _Stretch:
     right: _Vertex | None = None
 
     def next_c(self) -> float:
-        left, right = self.left, self.right
+        left = self.left
+        right = self.right
         if left is not None and right is not None:
             return (left.s - right.s) / (2 * (right.m - left.m))
         if left is not None:

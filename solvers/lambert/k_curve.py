@@ -56,7 +56,8 @@ class _KCurve:
         self.age = np.full(choice.last - choice.first + 1, np.nan)
 
     def compute(self, advance: Callable[[int], None]) -> None:
-        first, last = self.choice.first, self.choice.last
+        first = self.choice.first
+        last = self.choice.last
         doubling = (first + 2**power for power in range(last.bit_length()))
         ends = sorted({k for k in (first, *doubling, last - 1, last) if first <= k <= last})
         log_u = {k: self._solve_one(k) for k in dict.fromkeys([first, last, *ends])}

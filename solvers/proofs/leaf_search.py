@@ -76,7 +76,8 @@ class LeafSearch:
         codes = list(start.codes[is_inside])
         best = start.best
         best_margin = -math.inf
-        t, mu = best.t, best.mu
+        t = best.t
+        mu = best.mu
         tangents = [t]
         reach = 4 * max(float(np.abs(mu).max()), 1.0)
         shares = np.empty(0)

@@ -163,7 +163,8 @@ class _RangeSearch:
         """
         shorter = min(codes, key=lambda code: code.cycle)
         longer = max(codes, key=lambda code: code.cycle)
-        low, high = shorter.cycle, longer.cycle
+        low = shorter.cycle
+        high = longer.cycle
         while True:
             middle = low + (high - low) / 2
             if not low < middle < high:

@@ -21,8 +21,8 @@ _log = logging.getLogger(__name__)
 
 
 def best_real_k(choice: Choice, deadline: Deadline) -> Finding:
-    # A small search takes milliseconds, and is never cut short.
     """The best k with real lengths, where the choice of what to send is convex."""
+    # A small search takes milliseconds, and is never cut short.
     search = _RealSearch(choice, deadline if len(choice.source) > BLOCK else Deadline())
     with suppress(OutOfTime):
         search.run()
