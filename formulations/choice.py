@@ -10,7 +10,7 @@ import numpy as np
 
 from agecode.formulations import checks
 from agecode.formulations.errors import InfeasibleError, InputError, NoRoomError
-from agecode.formulations.limits import Limit, frozen_limit, length_limits
+from agecode.formulations.limits import LIMIT_NAMES, Limit, frozen_limit, length_limits
 from agecode.formulations.numerics import TINY, Floats, Ints, running_sum
 from agecode.formulations.policies import PolicyFamily, sending_order
 from agecode.formulations.problem import Problem
@@ -22,7 +22,6 @@ COVERAGE_ROUNDING = 1e-12  # so that 0.7 + 0.1 covers 0.8
 TOO_FEW = "too few for the coverage or the symbols required"
 NOT_SENT = "a symbol that a limit or constraint names is not sent"
 NO_ROOM = "the symbols do not fit under the maximum length"
-_LIMITS = ("min_length", "max_length")
 
 
 class Choice:
@@ -50,7 +49,7 @@ class Choice:
         self.first = 1
         self.last = len(self.source)
         self.omitted: dict[str, Ints] = {}
-        limits = {name: frozen_limit(name, design.get(name)) for name in _LIMITS}
+        limits = {name: frozen_limit(name, design.get(name)) for name in LIMIT_NAMES}
         self._start_at(max(len(self.family.send), self._least_covering()), TOO_FEW)
         self._send_named_symbols(limits)
         try:
@@ -66,7 +65,7 @@ class Choice:
 
     def relaxed_at(self, k: int) -> Problem:
         """The problem in bits, with real lengths and nothing to limit them."""
-        free: dict[str, Any] = dict.fromkeys((*_LIMITS, "constraints"))
+        free: dict[str, Any] = dict.fromkeys((*LIMIT_NAMES, "constraints"))
         return replace(self.in_bits, policy=self.family.at(k), integer=False, **free)
 
     @cached_property
@@ -76,7 +75,7 @@ class Choice:
         bits = self.base.form.bits
         if base.radix == 2:
             return base
-        free: dict[str, Any] = dict.fromkeys((*_LIMITS, "digit_rate"))
+        free: dict[str, Any] = dict.fromkeys((*LIMIT_NAMES, "digit_rate"))
         return replace(
             base, radix=2, bit_rate=base.speed * bits, overhead=base.overhead * bits, **free
         )
@@ -98,7 +97,7 @@ class Choice:
     def common_limits(self) -> tuple[float, float]:
         """The least and greatest length of a symbol that no limit names."""
         base = self.base
-        limits = (getattr(base, name) for name in _LIMITS)
+        limits = (getattr(base, name) for name in LIMIT_NAMES)
         shortest, longest = (None if isinstance(each, Mapping) else each for each in limits)
         lower, upper = length_limits(shortest, longest, 1, base.position, base.integer, base.radix)
         return float(lower[0]), float(upper[0])
@@ -106,7 +105,7 @@ class Choice:
     @property
     def names_limits(self) -> bool:
         """Whether some symbols have length limits of their own."""
-        return any(isinstance(getattr(self.base, name), Mapping) for name in _LIMITS)
+        return any(isinstance(getattr(self.base, name), Mapping) for name in LIMIT_NAMES)
 
     def coverage_at(self, k: int) -> float:
         return float(self._coverage_by_k[k - 1])

@@ -21,6 +21,7 @@ from agecode.formulations.numerics import EPS, Floats
 
 Limit = float | Mapping[Any, float] | Sequence[float] | Floats | None
 
+LIMIT_NAMES = ("min_length", "max_length")  # as keywords of `Problem`
 MAX_MIN_LENGTH = 1000  # 2^−length must stay within the range of floats
 
 

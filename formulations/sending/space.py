@@ -14,7 +14,7 @@ A plain source is one stream.
 """
 
 import math
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -22,7 +22,7 @@ from typing import Any
 import numpy as np
 
 from agecode.formulations.errors import InputError
-from agecode.formulations.limits import Limit, frozen_limit, limits_of_each
+from agecode.formulations.limits import LIMIT_NAMES, Limit, frozen_limit, limits_of_each
 from agecode.formulations.numerics import Floats, Ints
 from agecode.formulations.objectives import AVERAGE_AGE
 from agecode.formulations.policies import Chances
@@ -31,7 +31,7 @@ from agecode.formulations.source import Source
 from agecode.formulations.streams import Streams
 from agecode.formulations.symbols import distinct_symbols
 
-_LIMITS = ("min_length", "max_length")
+Constraints = Callable[[Any], Any]  # on a code's lengths, as `Problem` takes them
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,7 @@ class PolicySpace:
         if partial not in (True, False):
             raise InputError(f"partial must be True or False, not {partial!r}.")
         self.partial = partial
-        self.base = Problem(source, rate, **{**keywords, **dict.fromkeys(_LIMITS)})
+        self.base = Problem(source, rate, **{**keywords, **dict.fromkeys(LIMIT_NAMES)})
         _refuse_unsupported(self.base)
         self.source = self.base.source
         self.p = self.source.probabilities
@@ -76,7 +76,7 @@ class PolicySpace:
         self.radix = self.base.radix
         self.integer = self.base.integer
         self.arriving = 1 - self.base.loss
-        self._limits = {name: _by_symbol(name, keywords.get(name)) for name in _LIMITS}
+        self._limits = {name: _by_symbol(name, keywords.get(name)) for name in LIMIT_NAMES}
         least, most = self._limits.values()
         self.shortest, longest = limits_of_each(
             least, most, self.p.size, self.source.rank, self.integer, self.radix
@@ -119,7 +119,7 @@ class PolicySpace:
         ages = between + pace * float(shares @ service**2) / 2
         return Design(chances, lengths, pace, ages, float(self.importance @ ages))
 
-    def problem_at(self, chances: Floats) -> Problem:
+    def problem_at(self, chances: Floats, constraints: Constraints | None = None) -> Problem:
         """The ordinary problem of finding the lengths at these chances."""
         of_symbols = zip(self.source.symbols, chances[self.group_of].tolist(), strict=True)
         sent = {symbol: chance for symbol, chance in of_symbols if chance}
@@ -127,7 +127,7 @@ class PolicySpace:
         for name, limit in self._limits.items():
             if isinstance(limit, Mapping):
                 limits[name] = {symbol: bits for symbol, bits in limit.items() if symbol in sent}
-        return replace(self.base, policy=Chances(sent), **limits)
+        return replace(self.base, policy=Chances(sent), constraints=constraints, **limits)
 
     def in_source_order(self, ranks: Ints, lengths: Floats) -> Floats:
         """The lengths of the symbols at `ranks` as a length for every symbol."""

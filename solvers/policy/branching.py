@@ -108,7 +108,7 @@ class PolicySearch:
             self._least_closed = min(self._least_closed, bound)
 
     def _has_time_for_heuristics(self) -> bool:
-        """They get less of the time once most of it has passed without a better design."""
+        """Whether the heuristics are within their share, which shrinks as they stop gaining."""
         elapsed = time.monotonic() - self._started
         is_stale = self._improved_after < elapsed / 3
         return self._in_heuristics <= elapsed * (_STALE_SHARE if is_stale else _HEURISTICS_SHARE)

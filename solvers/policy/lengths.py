@@ -2,7 +2,6 @@
 
 import math
 from contextlib import suppress
-from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
@@ -14,7 +13,7 @@ from agecode.formulations.limits import fits_under
 from agecode.formulations.numerics import TINY, Floats
 from agecode.formulations.sending.prices import Prices
 from agecode.formulations.sending.rows import PolicyLimits, Range
-from agecode.formulations.sending.space import Design, PolicySpace
+from agecode.formulations.sending.space import Constraints, Design, PolicySpace
 from agecode.formulations.terms.expressions import RealLengths
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
@@ -57,11 +56,7 @@ def _real_at_price(space: PolicySpace, p: Floats, price: float, limits: Range) -
 
 def best_free(space: PolicySpace, chances: Floats, deadline: Deadline) -> Design | None:
     """The code of least age at these chances, whatever the constraints. None if there is none."""
-    with suppress(AgecodeError):
-        problem = space.problem_at(chances)
-        lengths = solve_by(problem, "auto", deadline).lengths.astype(float)
-        return space.design(chances, space.in_source_order(problem.ranks, lengths))
-    return None
+    return _best_under(space, chances, None, deadline)
 
 
 def best_within(
@@ -72,10 +67,17 @@ def best_within(
     def constraints(code: RealLengths) -> list[cp.Constraint]:
         return _on_lengths(space, limits, near, code)
 
+    return _best_under(space, near.chances, constraints, deadline)
+
+
+def _best_under(
+    space: PolicySpace, chances: Floats, constraints: Constraints | None, deadline: Deadline
+) -> Design | None:
+    """The design that an ordinary solve finds at these chances, or None if that fails."""
     with suppress(AgecodeError):
-        problem = replace(space.problem_at(near.chances), constraints=constraints)
+        problem = space.problem_at(chances, constraints)
         lengths = solve_by(problem, "auto", deadline).lengths.astype(float)
-        return space.design(near.chances, space.in_source_order(problem.ranks, lengths))
+        return space.design(chances, space.in_source_order(problem.ranks, lengths))
     return None
 
 
