@@ -175,7 +175,7 @@ LinkOptions = make_dataclass("LinkOptions", map(_link_option, OPTIONS), frozen=T
 
 @dataclass(frozen=True)
 class Design(Choices):
-    """With those of the link's options that were given, the bins, and the sender's settings."""
+    """A command's choices, with the link options given, the bins, and the sender's settings."""
 
     link: Mapping[str, Any] = field(default_factory=dict)
     bins: Bins | None = None

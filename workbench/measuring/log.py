@@ -95,7 +95,7 @@ class Log:
 
     @classmethod
     def of_reading(cls, times: Any, values: list[Any], readings: Floats | None) -> "Log":
-        """From a file, whose reader knows how its numbers are written. NaN stands for a word."""
+        """A file's log, with the numbers that its reader found. NaN stands for a word."""
         log = cls(times, values)
         vars(log).update(readings=readings)
         if readings is not None and np.isnan(readings).any():
