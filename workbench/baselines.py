@@ -18,6 +18,8 @@ FIXED_LENGTH = "fixed length"
 NEVER_LISTENING = "never listening"
 INFINITELY_FAST = "infinitely fast link"
 
+_ATTRIBUTES = {"wrong": "wrong_share", "error": "rms_error", "age": "age"}
+
 
 @dataclass(frozen=True, eq=False)
 class Baseline:
@@ -61,7 +63,12 @@ class Measured:
 
     def score(self, goal: str) -> float:
         """The figure that a goal of `tune` minimises."""
-        return {"wrong": self.wrong_share, "error": self.rms_error or 0.0, "age": self.age}[goal]
+        return figure_of(self, goal)
+
+
+def figure_of(run: Measured | Playback, goal: str) -> float:
+    """The figure that a goal minimises. Over rows that hold only words, there is no error."""
+    return float(getattr(run, _ATTRIBUTES[goal]) or 0.0)
 
 
 def measured(name: str, draws: Sequence[Playback]) -> Measured:

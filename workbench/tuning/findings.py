@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from agecode import baselines
-from agecode.baselines import FIXED_LENGTH, Measured
+from agecode.baselines import FIXED_LENGTH, Measured, figure_of
 from agecode.formulations.errors import InputError
 from agecode.measuring.playback import Playback
 from agecode.measuring.scheme import Scheme
 from agecode.tuning.candidates import Candidate
-from agecode.tuning.goals import TIE, TuningGoal, figure_of
+from agecode.tuning.goals import TIE, TuningGoal
 from agecode.tuning.hold_out import HeldOut, SecondHalf
 from agecode.tuning.search import Search
 

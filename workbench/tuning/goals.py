@@ -8,12 +8,10 @@ import numpy as np
 
 from agecode.formulations.errors import InputError
 from agecode.formulations.symbols import seconds_text
-from agecode.measuring.playback import Playback
 
 TuningGoal = Literal["wrong", "error", "age"]
 GOALS: tuple[TuningGoal, ...] = get_args(TuningGoal)
 FIGURE_NAMES = {"wrong": "share of the time wrong", "error": "RMS error", "age": "age"}
-_ATTRIBUTES = {"wrong": "wrong_share", "error": "rms_error", "age": "age"}
 
 TIE = 0.01  # figures within this share of each other are as good as equal
 CLEAR_WIN = 0.05  # the share by which a code must beat the plain device on each held-out part
@@ -23,11 +21,6 @@ def checked_goal(goal: object) -> TuningGoal:
     if not (isinstance(goal, str) and goal in GOALS):
         raise InputError(f"The goal must be 'wrong', 'error' or 'age', not {goal!r}.")
     return goal
-
-
-def figure_of(playback: Playback, goal: TuningGoal) -> float:
-    """A goal's figure. Over rows that hold only words, there is no error."""
-    return float(getattr(playback, _ATTRIBUTES[goal]) or 0.0)
 
 
 def pooled(figures: Sequence[float], spans: Sequence[float], goal: TuningGoal) -> float:

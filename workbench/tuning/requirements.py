@@ -29,12 +29,12 @@ class Requirements:
 
     @property
     def senders(self) -> tuple[SenderName, ...]:
-        """Those that may be chosen."""
+        """The senders that may be chosen."""
         return SENDERS if self.sender is None else (self.sender,)
 
     @property
     def likely_senders(self) -> tuple[SenderName, ...]:
-        """Those that usually suit the goal. Silence costs age, but not a right value."""
+        """The senders that usually suit the goal. Silence costs age, but not a right value."""
         if self.sender is not None:
             return (self.sender,)
         return ("blocking", "latest") if self.goal == "age" else ("changes",)

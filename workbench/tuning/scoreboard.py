@@ -46,7 +46,7 @@ class Scoreboard:
         return self.scores.get(candidate)
 
     def scored(self, candidates: Iterable[Candidate]) -> list[Candidate]:
-        """Those that can be made. Once time is up and one has a score, no other gets one."""
+        """The candidates that can be made. Once time is up and one has a score, no other does."""
         budget = self._budget
         listed = list(dict.fromkeys(candidates))
         new = [each for each in listed if each not in self.scores and each not in self.errors]
@@ -72,7 +72,7 @@ class Scoreboard:
         return min(self.scored(candidates), key=rank, default=None)
 
     def preferred(self, candidates: list[Candidate]) -> Candidate:
-        """Of those that tie with the least: one that sends every value, then the least on air."""
+        """The winner of a tie: a candidate that sends every value, then the least on air."""
 
         def rank(candidate: Candidate) -> tuple[bool, float, int, float]:
             score = self.scores[candidate]

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agecode.baselines import never_listening
+from agecode.baselines import figure_of, never_listening
 from agecode.formulations.errors import InputError
 from agecode.measuring.log import Log, Timeline
 from agecode.measuring.playback import Playback
 from agecode.measuring.scheme import Scheme
 from agecode.solvers.deadline import Deadline
 from agecode.tuning.candidates import Candidate, Fitter
-from agecode.tuning.goals import CLEAR_WIN, TuningGoal, figure_of, pooled
+from agecode.tuning.goals import CLEAR_WIN, TuningGoal, pooled
 from agecode.tuning.hold_out import SecondHalf, splits_of, with_fair_start
 from agecode.tuning.requirements import Requirements
 

@@ -225,6 +225,7 @@ def tune(
     given = {"repeats": repeats, "heartbeat": heartbeat, "deadband": deadband}
     settings = checked_settings(**given)
     device = device_with(PLAIN, sender, **given)
+    airtime_limit = 1 if max_airtime is None else max_airtime
     requirements = Requirements(
         goal=checked_goal(goal),
         k=k if k is None or k == "all" else checks.whole("k", k, 1),
@@ -234,9 +235,7 @@ def tune(
         send=distinct_symbols("send", send),
         reserve=distinct_symbols("reserve", reserve),
         min_coverage=checks.number("The minimum coverage", min_coverage, 0, 1),
-        max_airtime=1
-        if max_airtime is None
-        else checks.number("The maximum airtime", max_airtime, 0, 1),
+        max_airtime=checks.number("The maximum airtime", airtime_limit, 0, 1),
         seed=checked_seed(seed),
         design=design,
     )
