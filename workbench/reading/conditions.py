@@ -6,14 +6,17 @@ from collections.abc import Sequence
 from agecode.reading.bulk import tally
 from agecode.reading.lookalikes import gist
 from agecode.reading.options import Column
-from agecode.reading.rows import quoted
+from agecode.reading.rows import first_quoted, quoted
 from agecode.reading.table import Table
 
 _LISTED = 10  # values
 
 
 class Condition:
-    """It compares text, since 007 and 7 may be two sensors, and notes what it turns away."""
+    """One --where: the value that a row must have in a column.
+
+    It compares text, since 007 and 7 may be two sensors, and notes what it turns away.
+    """
 
     def __init__(self, table: Table, name: Column, value: str) -> None:
         self.table = table
@@ -40,19 +43,18 @@ class Condition:
         return list(map(self.is_met, cells))
 
     def report(self, earlier: list["Condition"]) -> None:
-        """After the last row. Only rows that met the `earlier` conditions came this far."""
+        """After the last row, raise an error if none met this, or warn of lookalikes left out.
+
+        Only rows that met the `earlier` conditions came this far.
+        """
         place = self.table.place
         if not self._was_met:
             asked = " and ".join(map(str, [*earlier, self]))
-            found = _listed([*self._lookalikes, *self._others])
+            found = first_quoted([*self._lookalikes, *self._others], _LISTED)
             raise place.error(f"no row has {asked}. --where finds {found} in that column.")
         if self._lookalikes:
             place.warn(
-                f"rows with {_listed(list(self._lookalikes))} are left out, "
+                f"rows with {first_quoted(list(self._lookalikes), _LISTED)} are left out, "
                 f"{self._lookalikes.total():,} in all, since --where asks for exactly {self}. "
                 "If they belong, spell them alike."
             )
-
-
-def _listed(cells: list[str]) -> str:
-    return ", ".join(map(quoted, cells[:_LISTED])) + (", ..." if cells[_LISTED:] else "")

@@ -18,7 +18,10 @@ _Item = TypeVar("_Item")
 
 
 class FarReadings:
-    """It counts different readings, and not rows: such a code may fill most of a log."""
+    """A log's lowest and highest readings, kept to warn of any that lie far from the rest.
+
+    It counts different readings, and not rows: a code for "no reading" may fill most of a log.
+    """
 
     def __init__(self) -> None:
         self._rows: Counter[float] = Counter()

@@ -187,7 +187,7 @@ def _is_symbol_and_years(row: Row) -> bool:
 
 
 def _is_banner(row: Row) -> bool:
-    """Like "*** PORT 1 OPEN ***", whose words could pass for names."""
+    """Whether a row is like "*** PORT 1 OPEN ***", whose words could pass for names."""
     return bool(re.fullmatch(r"([*=~-])\1\1.*\1\1\1", " ".join(row[:200]).strip()))
 
 

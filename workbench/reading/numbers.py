@@ -161,7 +161,7 @@ class NumberReader:
 
 
 def _typed(mark: str) -> str:
-    """Always in quotes, or it would pass for the sentence's own punctuation."""
+    """A decimal mark in quotes, without which it would pass for the sentence's own punctuation."""
     return f"'{mark}'" if users_shell() == "posix" else f'"{mark}"'
 
 

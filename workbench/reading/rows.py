@@ -103,6 +103,11 @@ def quoted(cell: str) -> str:
     return repr(cell if len(cell) <= 60 else cell[:57] + "...")
 
 
+def first_quoted(cells: list[str], most: int) -> str:
+    """At most so many cells as a message lists them, with dots for any others."""
+    return ", ".join(map(quoted, cells[:most])) + (", ..." if cells[most:] else "")
+
+
 def chunked(rows: Iterable[tuple[int, Row]]) -> Iterator[Chunk]:
     """Chunks from pairs of a line number and a row."""
     rows = iter(rows)

@@ -8,7 +8,7 @@ from agecode.reading import names
 from agecode.reading.bulk import tally
 from agecode.reading.hints import option_name
 from agecode.reading.numbers import loose_number
-from agecode.reading.rows import quoted
+from agecode.reading.rows import first_quoted
 from agecode.reading.table import Table
 from agecode.reading.times.track import Track
 from agecode.reading.units import without_unit
@@ -22,7 +22,7 @@ _LISTED = 4  # values
 
 
 class Signals:
-    """It watches the `columns` of few values. Their cells are called labels."""
+    """A watch for separate signals in the `columns` of few values, whose cells are labels."""
 
     def __init__(self, table: Table, columns: list[int]) -> None:
         self.table = table
@@ -66,7 +66,7 @@ class Signals:
 
     def warn(self, column: int, may_be_restart: bool) -> None:
         labels = list(self._first_lines[column])
-        listed = ", ".join(map(quoted, labels[:_LISTED])) + (", ..." if labels[_LISTED:] else "")
+        listed = first_quoted(labels, _LISTED)
         choice = shell_word(f"{option_name(self.table, column)}={labels[0].strip()}")
         message = (
             f"{self.table.label(column)} seems to split the rows into {len(labels)} separate "
@@ -82,7 +82,7 @@ class Signals:
 
 
 def columns_of_few_values(table: Table, used: list[int]) -> list[int]:
-    """Those worth watching beside the columns `used`, the likeliest to name a sensor first."""
+    """The columns worth watching beside those `used`, the likeliest to name a sensor first."""
     few = min(_FEW, len(table.sample) / 3)
     columns = [
         column

@@ -42,7 +42,7 @@ def _keeps_to_the_clock(gap: float) -> bool:
 
 
 def other_orders(track: Track, tracks: list[Track]) -> list[Track]:
-    """Those that read the same cells as other dates, in another order of day, month and year."""
+    """The tracks that read the same cells in another order of day, month and year."""
     order = track.format.order
     return [
         other

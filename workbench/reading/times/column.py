@@ -83,7 +83,7 @@ class TimeColumn:
         return track
 
     def warn(self, track: Track, of_step_back: bool) -> None:
-        """Of all that is doubtful in the settled reading."""
+        """Warn of all that is doubtful in the settled reading."""
         track.clock.warn_of_period(self.place, may_be_minutes=bool(self._is_short))
         if of_step_back:
             track.clock.warn_of_step_back(self.place)

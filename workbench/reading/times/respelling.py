@@ -8,7 +8,7 @@ _FIELDS_OF_A_DATE = re.compile(r"\d{4}( \d\d?){3,5}([.,]\d+)?")
 
 
 def respellings(sample: list[str], pattern: str | None) -> list[Callable[[str], str]]:
-    """Those that this column needs. Most need none, and can then be read in bulk."""
+    """The respellings that this column needs. Most need none, and can then be read in bulk."""
     needed: list[Callable[[str], str]] = []
     if any("−" in cell for cell in sample) and "−" not in (pattern or ""):
         needed.append(_with_plain_minus)
