@@ -21,7 +21,7 @@ static void print_codeword(long symbol)
 
 static void print_sender(void)
 {
-    pump_sender sender = {0, 0};
+    static pump_sender sender; /* all zeros, whichever fields its settings give it */
     unsigned long state = 1;
     int step;
     for (step = 0; step < 300; step++) {

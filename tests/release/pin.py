@@ -22,7 +22,8 @@ from agecode.cli.main import app
 PUMP_LOG = Path(__file__).parents[2] / "docs" / "examples" / "pump-log.csv"
 BOILER_LOG = PUMP_LOG.with_name("boiler-log.csv")
 ON_READINGS = "READINGS --events celsius --time time --bit-rate 0.1"
-ON_LOG = "LOG --events state --time time --bit-rate 2 --integer"
+ON_STATES = "LOG --events state --time time --bit-rate 2"
+ON_LOG = f"{ON_STATES} --integer"
 COMMANDS = [
     "solve zipf:9:1 --rate 1 --loss 0.1 --objective peak",
     f"solve {ON_LOG} --output CODE",
@@ -47,6 +48,12 @@ DEVICES = {
     "numbers": ("solve zipf:9:1 --rate 1 --integer --radix 4 --sender latest", ["-DHAS_NUMBERS"]),
     "bins": (f"solve {ON_READINGS} --bin 2.5 --integer", ["-DHAS_NUMBERS", "-DHAS_BINS"]),
     "clamped": (f"tune {ON_READINGS} --goal error --bin 0.7", ["-DHAS_NUMBERS", "-DHAS_BINS"]),
+    "resending": (f"tune {ON_STATES} --loss 0.2 --repeats 2 --heartbeat 30", []),
+    "deadband": (
+        f"tune {ON_READINGS} --goal error --bin 0.5 --deadband 0.75 --reserve dead",
+        ["-DHAS_NUMBERS", "-DHAS_BINS"],
+    ),
+    "readings": (f"tune {ON_READINGS} --goal error", ["-DHAS_NUMBERS", "-DHAS_BINS"]),
 }
 C_FLAGS = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-Wconversion"]
 
@@ -70,6 +77,10 @@ def mean_at_least_two(code):
 
 def fresh_door(code):
     return [code.ages["door"] <= 12]
+
+
+def every_state_is_heard(policy):
+    return [policy.rates >= 1 / 500]
 
 
 def command(line, **places):
@@ -188,6 +199,27 @@ def objects():
         "proof": ac.prove(whole),
         "proof for every k": ac.prove(ac.solve_best(source, 0.5)),
         **devices_and_streams(source, log),
+        **policies_and_resending(source, log),
+    }
+
+
+def policies_and_resending(source, log):
+    whole = ac.solve_policy(source, 2, integer=True, constraints=every_state_is_heard)
+    resending = {"sender": "changes", "repeats": 1, "heartbeat": 20}
+    readings = ac.Log(range(200), [20 + step / 40 for step in range(200)])
+    banded = ac.tune(readings, bit_rate=1, goal="error", deadband=0.3, reserve=["dead"])
+    return {
+        "best whole policy": whole,
+        "best real policy": ac.solve_policy(source, 2, constraints=every_state_is_heard),
+        "best subset": ac.solve_policy(source, 0.5, partial=False, min_coverage=0.95),
+        "chances": whole.problem.policy,
+        "chances codebook": whole.codebook(),
+        "chances simulation": ac.simulate(whole, 2000),
+        "proof at chances": ac.prove(whole),
+        "resending replay": ac.replay(whole, log.times, log.values, **resending),
+        "tuned resending": ac.tune(log, bit_rate=2, loss=0.2, **resending),
+        "tuned deadband": banded,
+        "deadband codebook": banded.codebook(),
     }
 
 
@@ -218,17 +250,6 @@ def devices_and_streams(source, log):
     }
 
 
-def programs():
-    """What `Problem.program()` gives, for each kind of term."""
-    source = ac.Source({"ok": 900, "warm": 60, "hot": 25, "fault": 10, "alarm": 5})
-    designs = [
-        {},
-        {"constraints": capped_by_a_variable},
-        {"objective": mean_and_longest, "max_length": 9},
-    ]
-    return [ac.Problem(source, 1, **design).program() for design in designs]
-
-
 def proofs():
     """A proof of each kind that the checker reads."""
     source = ac.Source.zipf(12, 1)
@@ -245,6 +266,7 @@ def proofs():
         "rows": ac.solve(ac.Problem(source, 1, constraints=sum_of_two)),
         "rows-whole": ac.solve(ac.Problem(source, 5, integer=True, constraints=sum_of_two)),
         "streams": ac.solve_streams(two_streams(), 2, integer=True),
+        "chances": ac.solve_policy(source, 2, integer=True, constraints=every_state_is_heard),
     }
     return {name: ac.prove(solution) for name, solution in solutions.items()}
 
@@ -267,6 +289,9 @@ def save_codes_with_proofs(folder):
     streams = ac.solve_streams(two_streams(), 2, integer=True)
     streams.codebook().save(folder / "code-streams.json")
     ac.prove(streams).save(folder / "proof-of-streams.json")
+    best = ac.solve_policy([900, 60, 25, 10, 5], 2, integer=True, constraints=every_state_is_heard)
+    best.codebook().save(folder / "code-chances.json")
+    ac.prove(best).save(folder / "proof-of-chances.json")
 
 
 def printed_on(header, macros):
@@ -308,7 +333,6 @@ def main(folder):
     lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in interface.items())
     (folder / "interface.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
     (folder / "objects.pickle").write_bytes(pickle.dumps(made, protocol=4))
-    (folder / "programs.pickle").write_bytes(pickle.dumps(programs(), protocol=4))
     for name, proof in proofs().items():
         proof.save(folder / f"proof-{name}.json")
     save_codes_with_proofs(folder)
