@@ -33,7 +33,7 @@ from agecode.solvers.verification import Verification, verify
 from agecode.tuning.k_sweep import sweep_log
 from agecode.tuning.tuned import Tuned, tune
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __all__ = [
     "EMPTY",
