@@ -1,5 +1,6 @@
 """What `solve` says after its replay of a log: a warning if one is due, and how to tune."""
 
+import shlex
 from collections.abc import Iterator
 from dataclasses import fields
 from typing import Any
@@ -9,7 +10,6 @@ from agecode.cli.options import Design, File, TuneChoices
 from agecode.formulations.symbols import rough_share_text, seconds_text
 from agecode.measuring.raw_readings import RAW_READINGS, look_like_readings
 from agecode.reading.events import Reading
-from agecode.shell import shell_command
 from agecode.tuning.goals import TIE
 from agecode.tuning.k_sweep import measured_value
 
@@ -46,7 +46,7 @@ def tune_command(source: str, reading: Reading, design: Design, file: File) -> s
     options |= {name: value for name, value in vars(design).items() if name in kept}
     options["goal"] = "error" if has_readings else None
     flags = [word for name, value in options.items() for word in _flags(name, value)]
-    return shell_command(["agecode", "tune", source, *flags])
+    return shlex.join(["agecode", "tune", source, *flags])
 
 
 def _flags(name: str, value: Any) -> Iterator[str]:

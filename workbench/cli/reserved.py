@@ -1,12 +1,12 @@
 """Symbols named on the command line, and codewords for values that the data lacks."""
 
+import shlex
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
 
 from agecode.formulations.errors import InputError
 from agecode.formulations.source import Source
 from agecode.reading.events import Reading
-from agecode.shell import shell_word
 
 
 def own_symbols(source: Source, names: Iterable[Hashable]) -> list[Hashable]:
@@ -25,7 +25,7 @@ def demanded_symbols(source: Source, flag: str, names: Iterable[str]) -> list[Ha
         try:
             source.rank(symbol)
         except InputError as error:
-            name = shell_word(symbol)
+            name = shlex.quote(str(symbol))
             raise InputError(
                 f"{error} To give it a codeword anyway, use --reserve {name} in place of "
                 f"{flag} {name}."

@@ -1,5 +1,6 @@
 """agecode solve"""
 
+import shlex
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -30,7 +31,6 @@ from agecode.cli.request import (
 from agecode.cli.terminal import columns, complain, print_json, progress_bar, say, wrapped
 from agecode.formulations.errors import InputError
 from agecode.measuring.misfit import CHECKED_ROWS
-from agecode.shell import shell_command
 from agecode.solvers.proofs.proof import Proof, prove
 from agecode.writing import saved
 
@@ -122,5 +122,5 @@ def _proof_notes(proven: Proof, path: Path) -> list[str]:
     """The note that asks for --unlimited gives way to a command that has it."""
     notes = [note for note in proven.notes if "--unlimited" not in note]
     flags = ["--unlimited"] if len(notes) < len(proven.notes) else []
-    command = shell_command(["agecode", "check", path, *flags])
+    command = shlex.join(["agecode", "check", str(path), *flags])
     return [f"The proof covers {proven.scope}. Check it with: {command}", *notes]

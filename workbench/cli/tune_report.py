@@ -1,5 +1,6 @@
 """The report of `agecode tune`, which fits one screen of 80 columns."""
 
+import shlex
 import textwrap
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +14,6 @@ from agecode.codewords import is_in_bits
 from agecode.formulations.symbols import rough_share_text
 from agecode.measuring.senders import sender_of
 from agecode.reading.events import Reading
-from agecode.shell import shell_command
 from agecode.tuning.findings import OTHER_CODE, OTHER_SENDER
 from agecode.tuning.goals import FIGURE_NAMES, TuningGoal, figure_text
 from agecode.tuning.tuned import Tuned
@@ -124,4 +124,4 @@ def _next_step(tuned: Tuned, output: Path | None) -> list[str]:
     if output is None:
         return ["Next: add --output code.json, then agecode export code.json --output code.h"]
     header = output.with_suffix(".h")
-    return [f"Next: {shell_command(['agecode', 'export', str(output), '--output', str(header)])}"]
+    return [f"Next: {shlex.join(['agecode', 'export', str(output), '--output', str(header)])}"]

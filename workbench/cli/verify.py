@@ -1,5 +1,6 @@
 """agecode verify"""
 
+import shlex
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated
@@ -16,7 +17,6 @@ from agecode.cli.terminal import columns, complain, print_json, progress_bar, sa
 from agecode.formulations.errors import InputError, SolverError
 from agecode.formulations.problem import Problem
 from agecode.reading.rows import Place
-from agecode.shell import shell_word
 from agecode.solvers import verification
 from agecode.solvers.certificate import Certificate, certify
 from agecode.solvers.dispatch import solve
@@ -69,8 +69,8 @@ def verify(
     if source is not None and Path(source).is_file() and saved.is_saved(source):
         raise InputError(
             f"{source} was saved by agecode, and is no table of weights. To judge a saved code, "
-            f"use: agecode verify --lengths {shell_word(source)}. To check a proof, use: "
-            f"agecode check {shell_word(source)}"
+            f"use: agecode verify --lengths {shlex.quote(source)}. To check a proof, use: "
+            f"agecode check {shlex.quote(source)}"
         )
     has_rate = rate is not None or lengths is not None
     reading = None if source is None else read_input(source, file, design, has_rate)

@@ -1,5 +1,6 @@
 """Readings that lie far from all the rest, as a sensor's code for "no reading" does."""
 
+import shlex
 from collections import Counter
 from collections.abc import Sequence
 from itertools import product
@@ -9,7 +10,6 @@ import numpy as np
 
 from agecode.formulations.numerics import Floats
 from agecode.reading.rows import Place, quoted
-from agecode.shell import shell_word
 
 _ENDS = 60  # different readings that are remembered at either end
 _NAMED = 6
@@ -48,7 +48,7 @@ class FarReadings:
             listed += f" and {len(far) - _NAMED} more"
         rows = sum(self._rows[reading] for reading in far)
         subject = f"readings {listed} lie" if far[1:] else f"reading {listed} lies"
-        flags = " ".join(f"--missing {shell_word(cell)}" for cell in named)
+        flags = " ".join(f"--missing {shlex.quote(cell)}" for cell in named)
         place.warn(
             f"the {subject} far from the rest, which run from {rest[0]:g} to {rest[-1]:g}. If "
             f"{'that row has' if rows == 1 else f'those {rows:,} rows have'} no true reading, "

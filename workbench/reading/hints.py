@@ -1,6 +1,7 @@
 """The options to advise for a raw log: which column to count, and which hold its times."""
 
 import re
+import shlex
 from collections.abc import Iterator, Sequence
 from itertools import filterfalse
 
@@ -12,7 +13,6 @@ from agecode.reading.table import Table, narrowed
 from agecode.reading.times.column import TimeColumn
 from agecode.reading.times.formats import UnitQuestion, written_formats
 from agecode.reading.times.written import DAY, unwrapped
-from agecode.shell import shell_word
 
 _CELLS = 20
 _COLUMNS = 60
@@ -45,7 +45,7 @@ def log_hint(table: Table) -> str:
     flags = flags_for(table, "--events", likely[:1])
     if choices and likely[0] not in choices[0]:
         flags += f" {flags_for(table, '--time', choices[0])}"
-    others = ", ".join(shell_word(option_name(table, column)) for column in likely[:6])
+    others = ", ".join(shlex.quote(option_name(table, column)) for column in likely[:6])
     hint = f"Count its values with {flags}. Any column can be counted; likely ones: {others}."
     return hint if choices or table.width == 1 else f"{hint} Name any column of times with --time."
 
@@ -102,7 +102,7 @@ def holds_times(table: Table, column: int) -> bool:
 
 def flags_for(table: Table, option: str, columns: list[int]) -> str:
     """The options that name these columns, as they would be typed."""
-    return " ".join(f"{option} {shell_word(option_name(table, column))}" for column in columns)
+    return " ".join(f"{option} {shlex.quote(option_name(table, column))}" for column in columns)
 
 
 def option_name(table: Table, column: int) -> str:

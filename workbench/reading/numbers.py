@@ -11,7 +11,6 @@ import numpy as np
 from agecode.formulations.numerics import Floats
 from agecode.reading.bulk import Packed, plain_numbers
 from agecode.reading.rows import Exact, Place, quoted
-from agecode.shell import users_shell
 
 _SPACERS = " '’"  # normalising turns no-break and thin spaces into the first
 
@@ -148,21 +147,16 @@ class NumberReader:
             if self.warns:
                 self.place.warn(
                     f"{quoted(text)} is read with a decimal point. If it groups thousands, "
-                    f"use --decimal {_typed(',')}.",
+                    f"use --decimal ','.",
                     line,
                 )
             return mark
         raise self.place.error(
             f"the {self.what} {quoted(text)} could have a decimal mark or a thousands separator. "
-            f"Use --decimal {_typed(mark)} for the first or --decimal {_typed(other)} for the "
+            f"Use --decimal '{mark}' for the first or --decimal '{other}' for the "
             "second.",
             line,
         )
-
-
-def _typed(mark: str) -> str:
-    """A decimal mark in quotes, without which it would pass for the sentence's own punctuation."""
-    return f"'{mark}'" if users_shell() == "posix" else f'"{mark}"'
 
 
 def _normal(cell: str) -> str:

@@ -1,5 +1,6 @@
 """Rows of text cells: what every format is turned into."""
 
+import shlex
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,7 +9,6 @@ from typing import NamedTuple
 
 from agecode.formulations.errors import AgecodeWarning, InputError
 from agecode.formulations.symbols import printable
-from agecode.shell import shell_word
 
 Row = list[str]
 CHUNK_ROWS = 5000
@@ -68,8 +68,8 @@ class Place:
 
     def skipping(self, line: int) -> str:
         """The option that leaves out this line too."""
-        lines = f"{self.skipped},{line}" if self.skipped else line
-        return f"--skip-lines {shell_word(lines)}"
+        lines = f"{self.skipped},{line}" if self.skipped else str(line)
+        return f"--skip-lines {shlex.quote(lines)}"
 
     def warn(self, message: str, line: int | None = None) -> None:
         warnings.warn(self._about(message, line), AgecodeWarning, stacklevel=2)

@@ -1,5 +1,6 @@
 """A column that splits a log into separate signals, as the names of several sensors do."""
 
+import shlex
 from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
@@ -13,7 +14,6 @@ from agecode.reading.table import Table
 from agecode.reading.times.track import Track
 from agecode.reading.units import without_unit
 from agecode.reading.updates import Updates
-from agecode.shell import shell_word
 
 _FEW = 100  # values
 _WATCHED = 8  # columns
@@ -67,7 +67,7 @@ class Signals:
     def warn(self, column: int, may_be_restart: bool) -> None:
         labels = list(self._first_lines[column])
         listed = first_quoted(labels, _LISTED)
-        choice = shell_word(f"{option_name(self.table, column)}={labels[0].strip()}")
+        choice = shlex.quote(f"{option_name(self.table, column)}={labels[0].strip()}")
         message = (
             f"{self.table.label(column)} seems to split the rows into {len(labels)} separate "
             f"signals ({listed}), but they are read as one. To read one, use --where {choice}."

@@ -1,5 +1,6 @@
 """A logger's clock, which may pass midnight without a date, or be set back."""
 
+import shlex
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,7 +8,6 @@ import numpy as np
 from agecode.formulations.numerics import Floats
 from agecode.reading.rows import Place
 from agecode.reading.times.written import DAY
-from agecode.shell import shell_word
 
 # What such times lack, the period after which they repeat, and when it turns.
 _WITHOUT_DATE = "date", "day", "midnight"
@@ -73,7 +73,7 @@ class Clock:
         if self.period:
             sentences = self._about_period(self.period)
             if may_be_minutes:
-                minutes = f"--time-format {shell_word('%M:%S')}"
+                minutes = f"--time-format {shlex.quote('%M:%S')}"
                 sentences.append(f"If they are minutes and seconds, use {minutes}.")
             place.warn(" ".join(sentences))
 

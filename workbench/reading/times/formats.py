@@ -2,6 +2,7 @@
 
 import calendar
 import re
+import shlex
 import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -21,7 +22,6 @@ from agecode.reading.times.respelling import respellings
 from agecode.reading.times.stamps import read_stamps
 from agecode.reading.times.written import BRACKETS, CLOCKS, DAY, EPOCH, Notation, unwrapped
 from agecode.reading.times.zones import Zones
-from agecode.shell import shell_word
 
 _ORDERS = ("dmy", "mdy", "ymd")
 _DIRECTIVES = "aAbBcdfGHIjmMpSuUVwWxXyYzZ%"
@@ -70,7 +70,7 @@ class TimeFormat:
 
     @property
     def hint(self) -> str:
-        return f"{self.option} {shell_word(self.choice)}"
+        return f"{self.option} {shlex.quote(self.choice)}"
 
     def fits(self, cells: list[str]) -> bool:
         return not any(np.isnan(self.parse(some)).any() for some in (cells[:1], cells))
