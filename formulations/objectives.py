@@ -10,7 +10,6 @@ from typing import Any, Literal
 
 import numpy as np
 
-from agecode.formulations import Retired
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import TINY
 
@@ -183,10 +182,3 @@ def objective_named(goal: Any) -> Objective:
     """The objective that `goal` stands for."""
     check_objective(goal)
     return OWN if callable(goal) else AGES[goal]
-
-
-def __getattr__(name: str) -> type:
-    """Older pickles of `Problem.program()` look for its objective here."""
-    if name not in ("Age", "PeakAge"):
-        raise AttributeError(name)
-    return Retired

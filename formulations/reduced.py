@@ -23,7 +23,7 @@ import numpy as np
 
 from agecode.formulations.kraft import MAX_LENGTH, kraft_offset, lengthen_to_kraft, widths
 from agecode.formulations.numerics import BLOCK, Floats, Mask, blocks
-from agecode.formulations.objectives import AVERAGE_AGE, PEAK_AGE, Formula
+from agecode.formulations.objectives import AVERAGE_AGE, Formula
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,15 +45,6 @@ class ReducedForm:
     age: Formula = AVERAGE_AGE
     duty_cycle: float = 1.0
     radix: int = 2
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "packets" in state:  # as version 0.1 pickled it
-            rho = state.pop("packets")
-            state |= {"mean_weight": rho, "floor": rho * state["wait"]}
-        if "bounded" in state:  # as versions 0.1 and 0.2 did
-            age = PEAK_AGE if state.pop("peak", False) else AVERAGE_AGE
-            state |= {"limited": state.pop("bounded"), "age": age}
-        vars(self).update(state)
 
     def moments(self, lengths: Floats) -> tuple[float, float]:
         """E[S] and E[S²]."""

@@ -47,6 +47,11 @@ def show(symbol: Hashable, width: int = 40) -> str:
     return text if len(text) <= width else text[: width - 3] + "..."
 
 
+def counted(count: int, noun: str) -> str:
+    """A number with its noun, such as "1 symbol" or "1,200 symbols"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def share_text(share: float) -> str:
     """A percentage that shows 0% and 100% only when they are exact."""
     nearest = min(share, 1 - share)

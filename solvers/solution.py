@@ -18,7 +18,7 @@ from agecode.solvers.caveats import caveats_of
 if TYPE_CHECKING:
     import cvxpy as cp
 
-    from agecode.codebook import Codebook
+    from agecode.codes.codebook import Codebook
     from agecode.formulations.structure.solved_terms import SolvedTerms
 
 Multiplier = float | Floats | list[Floats]  # a cone has an array for each of its sides
@@ -157,7 +157,7 @@ class Solution:
 
     def codebook(self) -> "Codebook":
         """The canonical prefix code with these integer lengths, as a `Codebook`."""
-        from agecode.codebook import Codebook  # which imports this module
+        from agecode.codes.codebook import Codebook  # which imports this module
 
         return Codebook.of(self)
 

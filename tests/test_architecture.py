@@ -57,9 +57,9 @@ def test_imports_run_one_way(folder, allowed):
     assert names
     upward = {pair for pair in names if not pair[1].startswith(allowed)}
     assert upward <= {
-        ("solution.py", "agecode.codebook.Codebook"),  # for Solution.codebook()
-        ("proof.py", "agecode.writing.saved.save_json"),  # for Proof.save()
-        ("proof.py", "agecode.writing.saved.solution_record"),  # for the saved code's checksum
+        ("solution.py", "agecode.codes.codebook.Codebook"),  # for Solution.codebook()
+        ("proof.py", "agecode.storage.saved.save_json"),  # for Proof.save()
+        ("proof.py", "agecode.storage.saved.solution_record"),  # for the saved code's checksum
     }
 
 

@@ -1,7 +1,6 @@
 """Source codes that keep a receiver's information fresh, with certificates of optimality."""
 
-from agecode.codebook import Codebook
-from agecode.comparisons import Comparison, compare
+from agecode.codes.codebook import Codebook
 from agecode.formulations.errors import (
     AgecodeError,
     AgecodeWarning,
@@ -14,12 +13,13 @@ from agecode.formulations.problem import Problem
 from agecode.formulations.source import Source
 from agecode.formulations.streams import Streams, Thinned
 from agecode.formulations.symbols import EMPTY
+from agecode.measuring.comparisons import Comparison, compare
 from agecode.measuring.log import Log
 from agecode.measuring.replay import replay
+from agecode.measuring.simulation import Simulation
 from agecode.measuring.simulator import simulate
 from agecode.plots import plot_coverage, plot_lengths, plot_sawtooth, plot_sweep
 from agecode.reading.public import read_log, read_source
-from agecode.simulation import Simulation
 from agecode.solvers.certificate import Certificate, certify
 from agecode.solvers.dispatch import solve, solve_inner
 from agecode.solvers.proofs.proof import Proof, prove
@@ -30,6 +30,7 @@ from agecode.solvers.search.stream_search import solve_streams
 from agecode.solvers.solution import Solution, Step
 from agecode.solvers.sweep import Sweep
 from agecode.solvers.verification import Verification, verify
+from agecode.storage import pickles as _pickles  # noqa: F401 (it tells pickle of our classes)
 from agecode.tuning.k_sweep import sweep_log
 from agecode.tuning.tuned import Tuned, tune
 

@@ -61,7 +61,7 @@ class Proof:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the JSON file that `agecode check` reads."""
-        from agecode.writing.saved import save_json  # which imports the solvers
+        from agecode.storage.saved import save_json  # which imports the solvers
 
         save_json(self._record, path)
 
@@ -186,7 +186,7 @@ def _tie_to_code(solution: Solution) -> JsonObject:
 
     The result is empty if the symbols cannot be saved.
     """
-    from agecode.writing.saved import solution_record  # which imports the solvers
+    from agecode.storage.saved import solution_record  # which imports the solvers
 
     try:
         saved = solution_record(solution)

@@ -177,7 +177,7 @@ def objects():
         "format 2 solution": ac.solve(lossy),
         "format 2 codebook": ac.solve(lossy).codebook(),
         "own objective": ac.solve(ac.Problem(source, 1, objective=mean_and_longest, max_length=9)),
-        "best solution": ac.solve_best(source, 0.5, integer=True, points=3),
+        "best solution": ac.solve_best(source, 0.5, integer=True),
         "source": source,
         "problem": problem,
         "solution": ac.solve(problem),

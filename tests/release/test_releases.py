@@ -1,4 +1,4 @@
-"""What a release promised: its names, arguments and flags stay, and its pickles load."""
+"""What a release promised: its documented names stay, and what it stored opens."""
 
 import json
 import pickle
@@ -20,6 +20,18 @@ FOLDERS = sorted(FIXTURES.glob("release-*"))
 INTERFACES = {f.name: json.loads((f / "interface.json").read_text()) for f in FOLDERS}
 # What the sweeps' **design took.
 DESIGN = {"integer", "min_length", "max_length", "constraints", "bit_rate", "overhead"}
+# The fixtures list all that a release had. Its docs never showed these, so they may change.
+RESULTS = {  # whose constructors only the package calls
+    *("Certificate", "Comparison", "Proof", "Simulation", "Solution", "Step", "Sweep", "Tuned"),
+    "Verification",
+}
+UNDOCUMENTED = {
+    *("age_weights", "ages_of", "best_position", "first_rows", "has_own_terms", "of_reading"),
+    *("packets_per_delivery", "position", "rank", "ranks", "speed", "stream_of", "symbols_at"),
+    *("throughput", "timeline", "totals", "weightless", "with_symbols"),
+}
+# Documented arguments that are gone. CHANGELOG.md has the upgrade step for each.
+REMOVED = {("solve_best", "points")}
 
 
 @pytest.fixture(params=FOLDERS, ids=lambda folder: folder.name)
@@ -38,11 +50,12 @@ def old(folder):
 
 
 def pinned(part):
-    """Each entry of that part of each release's interface."""
+    """Each documented entry of that part of each release's interface."""
     return [
         pytest.param(name, then, id=f"{release} {name}")
         for release, interface in INTERFACES.items()
         for name, then in interface.get(part, {}).items()
+        if name not in RESULTS and name.rpartition(".")[2] not in UNDOCUMENTED
     ]
 
 
@@ -55,6 +68,7 @@ def test_names_stay(interface):
 @pytest.mark.parametrize(("name", "then"), pinned("signatures"))
 def test_arguments_keep_their_names_places_and_defaults(name, then):
     now = pin.signatures()[name]
+    then = [p for p in then if (name, p[0]) not in REMOVED]
     by_position = [p for p in then if p[1] == "POSITIONAL_OR_KEYWORD"]
     assert now[: len(by_position)] == by_position
     assert [p for p in then if p not in now and p[1] != "VAR_KEYWORD"] == []
@@ -82,9 +96,9 @@ def made():
     return pin.objects()
 
 
-def test_old_and_new_objects_have_every_attribute_of_either(old, interface, made):
+def test_old_and_new_objects_have_every_documented_attribute_of_either(old, interface, made):
     for name, then in interface["attributes"].items():
-        for attribute in {*then, *pin.attributes(made[name])}:
+        for attribute in {*then, *pin.attributes(made[name])} - UNDOCUMENTED:
             assert hasattr(made[name], attribute), (name, attribute)
             assert hasattr(old[name], attribute), (name, attribute)
         assert type(made[name]).__name__ in repr(old[name])
@@ -135,20 +149,6 @@ def test_what_the_second_release_added_works(tmp_path):
     assert ac.solve(own.problem).value == pytest.approx(own.value, abs=1e-6)
 
 
-def test_a_program_loads_from_the_module_paths_that_it_had():
-    program = pickle.dumps(ac.Problem([3, 1], 1).program(), protocol=0)
-    for new, old in {
-        b"programs.cone_program": b"cone_program",
-        b"terms.expressions": b"constraints",
-        b"terms.ratios\nAgeRatio": b"objectives\nAge",
-    }.items():
-        program = program.replace(new, old)
-    loaded = pickle.loads(program)
-    loaded.theta.value = 2
-    loaded.problem.solve("CLARABEL")
-    assert loaded.value == pytest.approx(ac.solve_inner(loaded.code.problem, 2).value, abs=1e-6)
-
-
 def test_what_the_third_release_added_works(tmp_path):
     old = pickle.loads((FIXTURES / "release-82afe51" / "objects.pickle").read_bytes())
     assert old["ternary solution"].codebook() == old["ternary codebook"]
@@ -162,17 +162,6 @@ def test_what_the_third_release_added_works(tmp_path):
 @pytest.mark.parametrize("path", sorted(FIXTURES.glob("release-*/proof-*")), ids=lambda p: p.stem)
 def test_a_released_proof_still_checks(path, run):
     assert "The proof holds" in run("check", str(path)).out
-
-
-@pytest.mark.parametrize("path", sorted(FIXTURES.glob("release-*/programs.pickle")))
-def test_a_pickled_program_still_gives_p_theta(path):
-    for program in pickle.loads(path.read_bytes()):
-        program.theta.value = 2
-        program.problem.solve("CLARABEL")
-        expected = ac.solve_inner(program.code.problem, 2)
-        assert program.value == pytest.approx(expected.value, abs=1e-6)
-        assert program.beta == pytest.approx(expected.beta, rel=1e-3)
-        assert program.code.lengths.value == pytest.approx(expected.lengths, abs=1e-2)
 
 
 @pytest.fixture(scope="module")

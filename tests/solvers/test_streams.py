@@ -10,7 +10,7 @@ import pytest
 from matplotlib import pyplot
 
 import agecode as ac
-from agecode.writing import saved
+from agecode.storage import saved
 
 from oracles import ages_of_streams, every_code, mean_of_streams
 from sample_problems import random_streams

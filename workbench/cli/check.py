@@ -10,7 +10,7 @@ from agecode.cli.request import check_output
 from agecode.cli.terminal import say
 from agecode.formulations.errors import InputError
 from agecode.solvers.proofs import checker
-from agecode.writing.atomic import replacing
+from agecode.storage.atomic import replacing
 
 _PROOF = "A .json file from agecode solve --proof, or from Proof.save."
 _CODE = (

@@ -8,13 +8,14 @@ import typer
 from agecode.cli.options import option
 from agecode.cli.request import check_output
 from agecode.cli.terminal import columns, complain, say, wrapped
-from agecode.codebook import Codebook
-from agecode.codewords import require_bits
+from agecode.codes import c_header
+from agecode.codes.codebook import Codebook
+from agecode.codes.codewords import require_bits
 from agecode.formulations.device import Device
 from agecode.formulations.symbols import EMPTY, show
 from agecode.measuring.senders import sender_of
-from agecode.writing import c_header, saved
-from agecode.writing.atomic import replacing
+from agecode.storage import saved
+from agecode.storage.atomic import replacing
 
 _SAVED = "A .json file from agecode tune or solve --integer, or from Codebook.save."
 _AVR_ARRAY = 2**15 - 1  # bytes: avr-gcc takes no larger one

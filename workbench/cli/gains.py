@@ -3,7 +3,7 @@
 from agecode.cli import report
 from agecode.cli.request import Request
 from agecode.cli.terminal import columns
-from agecode.comparisons import Comparison, attempted, compare, sending_everything
+from agecode.measuring.comparisons import Comparison, attempted, compare, sending_everything
 from agecode.solvers.solution import Solution
 
 _SECONDS = 2.0

@@ -4,17 +4,23 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from agecode.baselines import FIXED_LENGTH, HUFFMAN, Measured, measured, textbook_baselines
 from agecode.cli.request import Request, log_of
 from agecode.cli.terminal import columns, progress_bar
-from agecode.comparisons import sending_everything
 from agecode.formulations.device import SENDERS
 from agecode.formulations.errors import AgecodeError
 from agecode.formulations.symbols import rough_share_text, seconds_text
+from agecode.measuring.baselines import (
+    FIXED_LENGTH,
+    HUFFMAN,
+    Measured,
+    measured,
+    textbook_baselines,
+)
+from agecode.measuring.comparisons import sending_everything
 from agecode.measuring.playback import Playback
 from agecode.measuring.replay import as_simulation
 from agecode.measuring.scheme import Scheme
-from agecode.simulation import Simulation
+from agecode.measuring.simulation import Simulation
 from agecode.solvers.solution import Solution
 
 _OWN = "this code"

@@ -23,7 +23,7 @@ from agecode.reading.lengths import read_lengths
 from agecode.reading.rows import Place
 from agecode.solvers.certificate import solution_with
 from agecode.solvers.solution import Solution
-from agecode.writing import saved, spreadsheet
+from agecode.storage import saved, spreadsheet
 
 Lengths = dict[Hashable, float]
 

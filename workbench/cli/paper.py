@@ -9,7 +9,7 @@ from agecode.cli.options import Json, option
 from agecode.cli.terminal import columns, print_json, progress_bar, say
 from agecode.formulations.errors import InputError
 from agecode.paper import proofs_of, recompute
-from agecode.writing import sweep_files
+from agecode.storage import sweep_files
 
 
 def paper(

@@ -7,13 +7,13 @@ import numpy as np
 
 from agecode.cli.request import Request
 from agecode.cli.terminal import columns, wrapped
-from agecode.codewords import alphabet, canonical_codewords
+from agecode.codes.codewords import alphabet, canonical_codewords
 from agecode.formulations.device import Device
 from agecode.formulations.problem import Problem
 from agecode.formulations.symbols import seconds_text, share_text, show
 from agecode.measuring.scheme import Scheme
+from agecode.measuring.simulation import Simulation
 from agecode.reading.events import Reading
-from agecode.simulation import Simulation
 from agecode.solvers.caveats import silence_caveat, unseen_caveat
 from agecode.solvers.solution import Solution
 

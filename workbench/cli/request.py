@@ -26,8 +26,8 @@ from agecode.solvers.dispatch import solve_by
 from agecode.solvers.search.k_search import best_of, sweep_of
 from agecode.solvers.solution import Solution
 from agecode.solvers.sweep import Sweep
+from agecode.storage.atomic import checked_ending
 from agecode.tuning.k_sweep import measured_sweep
-from agecode.writing.atomic import checked_ending
 
 NO_RATE = "Give the rate of updates with --rate, or a log's times with --time."
 

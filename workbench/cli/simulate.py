@@ -34,10 +34,10 @@ from agecode.formulations.errors import InputError
 from agecode.formulations.symbols import share_text, show
 from agecode.measuring import replay as replaying
 from agecode.measuring import simulator
+from agecode.measuring.simulation import Simulation
 from agecode.reading.events import Reading
-from agecode.simulation import Simulation
 from agecode.solvers.solution import Solution
-from agecode.writing import saved
+from agecode.storage import saved
 
 _ROWS = 12
 

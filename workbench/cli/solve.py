@@ -32,7 +32,7 @@ from agecode.cli.terminal import columns, complain, print_json, progress_bar, sa
 from agecode.formulations.errors import InputError
 from agecode.measuring.misfit import CHECKED_ROWS
 from agecode.solvers.proofs.proof import Proof, prove
-from agecode.writing import saved
+from agecode.storage import saved
 
 _ROWS_ON_A_LOG = 8
 _TO_TUNE = "To choose the sender, the symbols and the lengths by measuring them on this log:"

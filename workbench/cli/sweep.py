@@ -30,7 +30,7 @@ from agecode.solvers.caveats import caveats_of
 from agecode.solvers.search.alpha_search import sweep_alpha
 from agecode.solvers.search.k_scan import LATE
 from agecode.solvers.sweep import Sweep
-from agecode.writing import saved, sweep_files
+from agecode.storage import saved, sweep_files
 
 _ROWS = 20
 

@@ -14,7 +14,7 @@ from rich.cells import cell_len
 
 from agecode.formulations.symbols import printable
 from agecode.solvers.sweep import Progress
-from agecode.writing import saved
+from agecode.storage import saved
 
 _QUIET_SECONDS = 1.5
 _LOG_EVERY = 3

@@ -20,10 +20,10 @@ from agecode.measuring.raw_readings import RAW_READINGS, look_like_readings
 from agecode.plots.received import plot_received
 from agecode.reading.events import Reading
 from agecode.reading.files import read
+from agecode.storage import saved
 from agecode.tuning import tuned as tuning
 from agecode.tuning.goals import checked_goal
 from agecode.tuning.tuned import Tuned
-from agecode.writing import saved
 
 _LOG = "A log with a time and a value in each row; - for standard input."
 _GOAL = (

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from agecode.baselines import HUFFMAN, Measured
 from agecode.cli import report
 from agecode.cli.terminal import columns
-from agecode.codewords import is_in_bits
+from agecode.codes.codewords import is_in_bits
 from agecode.formulations.symbols import rough_share_text
+from agecode.measuring.baselines import HUFFMAN, Measured
 from agecode.measuring.senders import sender_of
 from agecode.reading.events import Reading
 from agecode.tuning.findings import OTHER_CODE, OTHER_SENDER

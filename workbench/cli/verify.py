@@ -21,7 +21,7 @@ from agecode.solvers import verification
 from agecode.solvers.certificate import Certificate, certify
 from agecode.solvers.dispatch import solve
 from agecode.solvers.solution import Solution
-from agecode.writing import saved
+from agecode.storage import saved
 
 _SECONDS = 30
 _CERTIFIED = ("age", "value", "lower_bound", "upper_bound", "gap", "rigorous", "basis")

@@ -21,9 +21,9 @@ from agecode.measuring.interval import interval_notes, interval_of, summed
 from agecode.measuring.receiver import AgeMeter, AgeTotals
 from agecode.measuring.scheme import Scheme
 from agecode.measuring.senders.base import Stretch
+from agecode.measuring.simulation import Simulation, StreamRun
 from agecode.measuring.traffic import TRACED, count_traffic, traced
 from agecode.measuring.transmitter import Deliveries, Transmitter
-from agecode.simulation import Simulation, StreamRun
 from agecode.solvers.solution import Solution
 from agecode.solvers.sweep import Progress, no_progress
 

@@ -11,7 +11,7 @@ from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats, Ints
 from agecode.formulations.symbols import printable
 from agecode.solvers.solution import Solution
-from agecode.writing.atomic import checked_ending, replacing
+from agecode.storage.atomic import checked_ending, replacing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from agecode.formulations.link import OPTIONS
+from agecode.formulations.symbols import counted
 from agecode.solvers.sweep import Sweep
-from agecode.wording import counted
 
 _UNSENT = {"drop": "", "reset": "empty, resets", "no-reset": "empty, no reset"}
 _PLAIN = {

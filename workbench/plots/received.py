@@ -8,8 +8,8 @@ from agecode.formulations.numerics import Floats, Ints
 from agecode.formulations.symbols import show
 from agecode.measuring.log import Timeline
 from agecode.measuring.receiver import held_and_true
+from agecode.measuring.simulation import Simulation
 from agecode.plots.axes import finished, human_unit, legend_text, thinned
-from agecode.simulation import Simulation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,6 +8,7 @@ import numpy as np
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats
 from agecode.formulations.symbols import show
+from agecode.measuring.simulation import Course, Simulation, StreamRun
 from agecode.plots.axes import (
     expect,
     finished,
@@ -16,7 +17,6 @@ from agecode.plots.axes import (
     shrinkage_of,
     time_unit,
 )
-from agecode.simulation import Course, Simulation, StreamRun
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

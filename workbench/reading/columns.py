@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from agecode.codewords import is_prefix_free
+from agecode.codes.codewords import is_prefix_free
 from agecode.formulations.errors import InputError
 from agecode.reading import names
 from agecode.reading.cells import Cells

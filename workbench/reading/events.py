@@ -7,6 +7,7 @@ from operator import itemgetter
 
 from agecode.formulations.numerics import Floats
 from agecode.formulations.source import MAX_SYMBOLS, Source
+from agecode.formulations.symbols import counted
 from agecode.measuring.raw_readings import look_like_readings
 from agecode.reading.bulk import tally
 from agecode.reading.cells import too_many_symbols
@@ -21,7 +22,6 @@ from agecode.reading.signals import Signals, columns_of_few_values
 from agecode.reading.table import Table
 from agecode.reading.times.column import TimeColumn, readable_among
 from agecode.reading.updates import LogRows, has_digit
-from agecode.wording import counted
 
 
 @dataclass(frozen=True, eq=False)

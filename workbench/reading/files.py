@@ -11,6 +11,7 @@ import numpy as np
 
 from agecode.formulations.errors import InputError
 from agecode.formulations.source import Source
+from agecode.formulations.symbols import counted
 from agecode.reading import binary, compressed
 from agecode.reading.bulk import plain_numbers
 from agecode.reading.dialect import text_rows
@@ -23,7 +24,6 @@ from agecode.reading.rows import Place, quoted
 from agecode.reading.table import Table
 from agecode.reading.text import as_text, opened
 from agecode.reading.weights import make_source, table_source
-from agecode.wording import counted
 
 FilePath = str | os.PathLike[str]
 

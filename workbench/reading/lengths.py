@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
-from agecode.codewords import characters_per_digit, checked_alphabet
+from agecode.codes.codewords import characters_per_digit, checked_alphabet
 from agecode.reading import names
 from agecode.reading.cells import Columns
 from agecode.reading.columns import choose_columns, holds_codewords, number_reader

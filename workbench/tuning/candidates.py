@@ -6,13 +6,13 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from agecode.baselines import FIXED_LENGTH, textbook_baselines
 from agecode.formulations.choice import COVERAGE_ROUNDING, Choice
 from agecode.formulations.device import Device, SenderName
 from agecode.formulations.errors import InfeasibleError
 from agecode.formulations.numerics import Floats
 from agecode.formulations.policies import HighestK
 from agecode.formulations.problem import Problem
+from agecode.measuring.baselines import FIXED_LENGTH, textbook_baselines
 from agecode.measuring.log import Log, Timeline
 from agecode.measuring.scheme import Scheme
 from agecode.solvers.deadline import Deadline

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agecode import baselines
-from agecode.baselines import FIXED_LENGTH, Measured, figure_of
 from agecode.formulations.errors import InputError
+from agecode.measuring import baselines
+from agecode.measuring.baselines import FIXED_LENGTH, Measured, figure_of
 from agecode.measuring.playback import Playback
 from agecode.measuring.scheme import Scheme
 from agecode.tuning.candidates import Candidate

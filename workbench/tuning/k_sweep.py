@@ -17,7 +17,7 @@ from agecode.measuring.log import Log
 from agecode.measuring.playback import Playback
 from agecode.measuring.receiver import AgeTotals
 from agecode.measuring.scheme import Scheme
-from agecode.simulation import Simulation
+from agecode.measuring.simulation import Simulation
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
 from agecode.solvers.search.k_scan import LATE

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agecode.baselines import figure_of, never_listening
 from agecode.formulations.errors import InputError
+from agecode.measuring.baselines import figure_of, never_listening
 from agecode.measuring.log import Log, Timeline
 from agecode.measuring.playback import Playback
 from agecode.measuring.scheme import Scheme

@@ -6,8 +6,8 @@ from decimal import ROUND_CEILING, Context
 
 import numpy as np
 
-from agecode.baselines import FIXED_LENGTH, HUFFMAN
 from agecode.formulations.errors import InfeasibleError
+from agecode.measuring.baselines import FIXED_LENGTH, HUFFMAN
 from agecode.tuning import ladders
 from agecode.tuning.candidates import OURS, OURS_FOR_CHANGES, Candidate
 from agecode.tuning.scoreboard import Budget, Scoreboard

@@ -8,8 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from agecode.baselines import Measured
-from agecode.codebook import Codebook
+from agecode.codes.codebook import Codebook
 from agecode.formulations import checks
 from agecode.formulations.device import PLAIN, SenderName
 from agecode.formulations.errors import AgecodeWarning, InputError
@@ -18,12 +17,13 @@ from agecode.formulations.link import Link
 from agecode.formulations.problem import keywords_among
 from agecode.formulations.symbols import distinct_symbols
 from agecode.measuring.arguments import checked_seed
+from agecode.measuring.baselines import Measured
 from agecode.measuring.log import Log
 from agecode.measuring.raw_readings import RAW_READINGS, look_like_readings
 from agecode.measuring.replay import as_simulation
 from agecode.measuring.scheme import Scheme
 from agecode.measuring.senders import checked_settings, device_with, sender_of
-from agecode.simulation import Simulation
+from agecode.measuring.simulation import Simulation
 from agecode.solvers.certificate import solution_with
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
@@ -87,11 +87,10 @@ class Tuned:
     notes: tuple[str, ...]
     _lengths_kind: str
     _second_half: SecondHalf | None
-    # The defaults are what an object pickled by an earlier version shows.
-    held_out: HeldOut | None = None
-    spread: tuple[float, float] | None = None
-    _held_out_by_row: Mapping[str, float] | None = None
-    _outcome: Outcome = "usable"
+    held_out: HeldOut | None
+    spread: tuple[float, float] | None
+    _held_out_by_row: Mapping[str, float] | None
+    _outcome: Outcome
 
     @property
     def sender(self) -> SenderName:

@@ -10,7 +10,7 @@ import pytest
 import agecode as ac
 from agecode.formulations.device import Bins, Device
 from agecode.solvers.proofs import checker
-from agecode.writing import saved
+from agecode.storage import saved
 
 from sample_problems import on_a_random_link, random_problem, with_a_random_radix
 

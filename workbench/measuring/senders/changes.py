@@ -9,8 +9,8 @@ import numpy as np
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats
 from agecode.formulations.problem import Problem
+from agecode.formulations.symbols import counted
 from agecode.measuring.senders.base import LinkState, Offers, Resends, Schedule, Sender, Stretch
-from agecode.wording import counted
 
 _ROUNDING = 1e-9  # of the deadband: in floats, 20.2 is more than 0.1 from 20.1
 

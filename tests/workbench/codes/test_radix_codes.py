@@ -8,7 +8,7 @@ import pytest
 
 import agecode as ac
 
-FIXTURE = Path(__file__).parents[1] / "fixtures" / "format-3.json"
+FIXTURE = Path(__file__).parents[2] / "fixtures" / "format-3.json"
 
 
 def solution(radix, **design):

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from agecode.codewords import alphabet, characters_per_digit, is_prefix_free
+from agecode.codes.codewords import alphabet, characters_per_digit, is_prefix_free
 from agecode.formulations.device import SETTINGS
 from agecode.solvers.proofs.checker import FORMAT_5_KEYS
 

@@ -5,8 +5,8 @@ from collections import defaultdict
 from typing import Any
 
 from agecode.solvers.sweep import Sweep
-from agecode.writing import saved, spreadsheet
-from agecode.writing.atomic import checked_ending, replacing
+from agecode.storage import saved, spreadsheet
+from agecode.storage.atomic import checked_ending, replacing
 
 
 def record(sweeps: list[Sweep]) -> saved.Record:

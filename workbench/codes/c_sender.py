@@ -2,9 +2,9 @@
 
 from string import Template
 
+from agecode.codes.c_text import AVR_DOUBLE, Names, Part, rows
 from agecode.formulations.device import Device
 from agecode.measuring.senders import Changes
-from agecode.writing.c_text import AVR_DOUBLE, Names, Part, rows
 
 _FLOAT_ROUNDING = 2.4e-7  # of a reading: two steps between floats of 32 bits
 _MOST_ROUNDING = 0.01  # of the deadband

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import agecode as ac
-from agecode.writing.atomic import replacing
+from agecode.storage.atomic import replacing
 
 BOOK = ac.Codebook({"a": "0", "b": "1"})
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import agecode as ac
-from agecode.writing.c_header import macro_names
+from agecode.codes.c_header import macro_names
 
 FLAGS = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-Wconversion", "-O1"]
 # Each packet ends where an unreadable page begins, so a byte too many stops the program.

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from agecode.baselines import Baseline, textbook_baselines
 from agecode.formulations.errors import AgecodeError, NoRoomError
 from agecode.formulations.policies import SendAll
 from agecode.formulations.problem import Problem
+from agecode.measuring.baselines import Baseline, textbook_baselines
 from agecode.solvers.certificate import value_of
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by

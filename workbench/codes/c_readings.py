@@ -5,10 +5,10 @@ import re
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 
+from agecode.codes import c_readings_text as text
+from agecode.codes.c_text import AVR_DOUBLE, Names, Part, least_bytes, rows, signed_type
 from agecode.formulations.device import EDGE_ROUNDING, Bins, Device, as_decimal
 from agecode.formulations.symbols import EMPTY
-from agecode.writing import c_readings_text as text
-from agecode.writing.c_text import AVR_DOUBLE, Names, Part, least_bytes, rows, signed_type
 
 _WHOLE = re.compile(r"\s*([-+]?\d{1,18})(\.0*)?\s*", re.ASCII)
 _FLOAT_MARGIN = 2e-7  # as EDGE_ROUNDING, where a double has 32 bits

@@ -9,7 +9,7 @@ from typing import Any
 
 from bitarray import bitarray, decodetree, frozenbitarray
 
-from agecode.codewords import (
+from agecode.codes.codewords import (
     canonical_codewords,
     characters_per_digit,
     checked_alphabet,
@@ -24,7 +24,7 @@ from agecode.formulations.errors import InputError
 from agecode.formulations.link import OPTIONS
 from agecode.formulations.symbols import EMPTY, Lookalikes
 from agecode.solvers.solution import Solution
-from agecode.writing import saved
+from agecode.storage import saved
 
 _MAX_TREE_DEPTH = 256  # bitarray's decoder takes no longer codewords
 
@@ -66,14 +66,12 @@ class Codebook:
     ('c0', 'alarm', None)
     """
 
-    radix = 2
-    _device = PLAIN
-
     def __init__(self, codewords: Mapping[Hashable, str], *, radix: int = 2) -> None:
-        self.radix = OPTIONS["radix"].check("The radix", radix)
+        self.radix: int = OPTIONS["radix"].check("The radix", radix)
         letters = checked_alphabet(self.radix)
         size = characters_per_digit(self.radix)
         self._codewords = dict(codewords)
+        self._device = PLAIN
         self._origin: Solution | dict[str, Any] | None = None
         words = list(self._codewords.values())
         if not words or not all(isinstance(w, str) and w and not w.strip(letters) for w in words):

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from itertools import accumulate, chain
 from string import Template
 
-from agecode.codewords import packet_of
+from agecode.codes import c_readings, c_sender, c_template
+from agecode.codes.c_text import Names, Part, least_bytes, rows
+from agecode.codes.codewords import packet_of
 from agecode.formulations.device import Device
 from agecode.formulations.errors import InputError
 from agecode.formulations.symbols import EMPTY
-from agecode.writing import c_readings, c_sender, c_template
-from agecode.writing.c_text import Names, Part, least_bytes, rows
 
 _SIGNIFICANT = 63  # characters by which C99 tells macros apart
 _MAX_PREFIX = 40

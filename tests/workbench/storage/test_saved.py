@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import agecode as ac
-from agecode.writing.saved import checksum_of
+from agecode.storage.saved import checksum_of
 
 FORMAT_1 = Path(__file__).parents[2] / "fixtures" / "format-1.json"
 FORMAT_2 = FORMAT_1.with_name("format-2.json")

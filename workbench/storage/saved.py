@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from agecode.codewords import (
+from agecode.codes.codewords import (
     alphabet,
     canonical_codewords,
     characters_per_digit,
@@ -30,9 +30,9 @@ from agecode.reading.rows import Place
 from agecode.reading.text import as_text, opened
 from agecode.solvers.proofs.checker import checksum_of
 from agecode.solvers.solution import Solution
-from agecode.writing import spreadsheet
-from agecode.writing.atomic import checked_ending, replacing
-from agecode.writing.consistency import first_fault
+from agecode.storage import spreadsheet
+from agecode.storage.atomic import checked_ending, replacing
+from agecode.storage.consistency import first_fault
 
 NEWEST_FORMAT = 5
 ENDINGS = (".json", ".csv")

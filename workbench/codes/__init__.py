@@ -1,0 +1,1 @@
+"""Codewords, packets and the codebook, and their export as a C header."""

@@ -1,0 +1,1 @@
+"""What users store: saved codes, CSV tables and pickles, of this release and of earlier ones."""
