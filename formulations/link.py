@@ -12,7 +12,7 @@ from agecode.formulations.symbols import share_text
 
 @dataclass(frozen=True)
 class Option:
-    """How an option is checked and explained, and the first format of saved file that holds it.
+    """How an option is checked and explained.
 
     `phrase` gives its value in a report. The two names of the speed have none, and share one there.
     """
@@ -20,7 +20,6 @@ class Option:
     check: Callable[[str, Any], Any]
     letter: str
     help: str
-    format: int
     phrase: Callable[["Link"], str] | None = None
 
 
@@ -43,14 +42,12 @@ class Link:
         "B",
         "The link's speed in bits per unit of time, which is seconds for a log. Ages are in that "
         "unit.",
-        format=1,
     )
     overhead: float = _option(
         0,
         partial(checks.number, low=0, high=1e12),
         "H",
         "Bits added to every packet, or digits with --radix.",
-        format=1,
         phrase=_overhead_phrase,
     )
     loss: float = _option(
@@ -58,7 +55,6 @@ class Link:
         partial(checks.number, low=0, high=0.999_999),
         "P",
         "The chance that a packet is lost. The sender is not told.",
-        format=2,
         phrase=lambda link: f"{share_text(link.loss)} of packets lost",
     )
     duty_cycle: float = _option(
@@ -67,7 +63,6 @@ class Link:
         "D",
         "The share of the time that the transmitter may be on air, such as 0.01. It stays silent "
         "after each packet to keep to this.",
-        format=2,
         phrase=lambda link: f"duty cycle {link.duty_cycle:g}",
     )
     radix: int = _option(
@@ -76,7 +71,6 @@ class Link:
         "N",
         "How many different digits the link can send: 256 for whole bytes. Lengths, their limits "
         "and the overhead then count digits.",
-        format=3,
         phrase=lambda link: f"radix {link.radix}",
     )
     digit_rate: float | None = _option(
@@ -84,7 +78,6 @@ class Link:
         lambda name, value: None if value is None else checks.positive(name, value),
         "R",
         "The link's speed in digits per unit of time, in place of --bit-rate. Default: 1.",
-        format=3,
     )
 
     @classmethod

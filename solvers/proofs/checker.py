@@ -832,6 +832,10 @@ STEPS_OF_A_WEIGHT = 10
 STEPS_OF_A_POINT = 50  # with its exponential
 STEPS_OF_A_LEVEL = 20  # of a merge, besides one for each coin
 SHORT_DIGITS = 150  # longer numbers take more than twice as long
+TOO_MUCH_WORK = (
+    "checking it would take too long for a file of its size. With --unlimited it is checked "
+    "however long that takes"
+)
 
 
 def nodes_of(tree: JsonValue) -> Iterator[JsonValue]:
@@ -905,14 +909,6 @@ def allowed_work(proof: JsonValue) -> int:
     return FREE_STEPS + STEPS_FOR_EACH_BYTE * size
 
 
-def check_work(proof: JsonValue) -> None:
-    require(
-        work_of(proof) <= allowed_work(proof),
-        "checking it would take too long for a file of its size. With --unlimited it is checked "
-        "however long that takes",
-    )
-
-
 # ----------------------------------------------------------------------------- The claim in words
 
 LISTED = 5  # limits, constraints, terms or streams that are spelled out
@@ -933,24 +929,33 @@ class Wording:
 
     def lines(self) -> list[str]:
         exact = self.exact
-        return [
+        digit = "bit" if exact.radix == 2 else "digit"
+        unit = f"{digit} times" if exact.speed == 1 else "the unit of time of the two rates"
+        link = ", ".join(f"{key.replace('_', ' ')} {self.problem[key]}" for key in LINK)
+        objective = "peak age" if exact.is_peak else "average age"
+        if "streams" in self.problem:
+            objective += ", as a mean over the streams weighted by importance,"
+        lines = [
             self._verdict(),
             "Model: updates arrive as a Poisson process, with independent values. The sender is "
             "blocking: an update that finds the link busy is lost.",
             f"Source: {symbols(exact.count)}, with the weights in the file.",
             *self._streams(),
-            f"Link: {self._link()}.",
-            f"Unit: {self._unit()}.",
+            f"Link: {link}.",
+            f"Unit: ages are in {unit}, and lengths in {digit}s.",
             f"Lengths: {self._lengths()}.",
             *self._constraints(),
             f"This code {self._policy()}.",
             *self._others(),
-            f"Its {self._objective()} is at most {rounded(self.upper, ROUND_CEILING)}.",
+            f"Its {objective} is at most {rounded(self.upper, ROUND_CEILING)}.",
             f"No prefix code {self._other_codes()} has {'a' if exact.is_peak else 'an'} "
-            f"{self._objective()} below {rounded(self.lower, ROUND_FLOOR)}.",
-            *self._equality(),
-            *self._scope(),
+            f"{objective} below {rounded(self.lower, ROUND_FLOOR)}.",
         ]
+        if self.lower == self.upper:
+            lines.append("The two bounds are equal, so the code is exactly optimal among those.")
+        if exact.scope == "this policy":
+            lines.append("The proof covers these chances of sending and no others.")
+        return lines
 
     def _verdict(self) -> str:
         gap = self.upper - self.lower
@@ -959,21 +964,6 @@ class Wording:
         apart = rounded(gap, ROUND_CEILING, 2)
         return f"Optimality is not shown: the bounds are {apart} apart.\nThe proof holds for them."
 
-    def _equality(self) -> list[str]:
-        if self.lower != self.upper:
-            return []
-        return ["The two bounds are equal, so the code is exactly optimal among those."]
-
-    def _scope(self) -> list[str]:
-        if self.exact.scope == "every k":
-            return []
-        return ["The proof covers these chances of sending and no others."]
-
-    def _objective(self) -> str:
-        if "streams" in self.problem:
-            return "average age, as a mean over the streams weighted by importance,"
-        return "peak age" if self.exact.is_peak else "average age"
-
     def _streams(self) -> list[str]:
         if "streams" not in self.problem:
             return []
@@ -981,15 +971,6 @@ class Wording:
         pairs = zip(streams["names"], streams["importance"], strict=True)
         each = [f"{shown(name)} with importance {importance}" for name, importance in pairs]
         return [f"Streams, each with its own age: {', '.join(some_of(each, 'and {} more'))}."]
-
-    def _link(self) -> str:
-        return ", ".join(f"{key.replace('_', ' ')} {self.problem[key]}" for key in LINK)
-
-    def _unit(self) -> str:
-        digit = "bit" if self.exact.radix == 2 else "digit"
-        if self.exact.speed == 1:
-            return f"ages are in {digit} times, and lengths in {digit}s"
-        return f"ages are in the unit of time of the two rates, and lengths in {digit}s"
 
     def _symbol(self, place: int) -> str:
         if place == self.exact.count:
@@ -1098,11 +1079,13 @@ def rounded(value: Fraction, direction: str, digits: int = 15) -> Decimal:
 
 # --------------------------------------------------------------------------------- The saved code
 
-SAVED_KEYS = ("format", "symbols", "lengths", "codewords", "problem")
-SAVED_EXTRAS = ("radix", "bin", "sender", "streams")
-SAVED_SETTINGS = ("repeats", "heartbeat", "deadband")
-FORMAT_5_KEYS = (*SAVED_SETTINGS, "bin_offset", "words")
-SAVED_DEFAULTS = {  # of what the earlier formats do not have
+SAVED_FORMAT = 6  # the newest
+CODE_KEYS = ("format", "symbols", "lengths", "codewords", "problem")
+FORMAT_4_KEYS = ("radix", "bin", "sender", "streams")
+SETTINGS = ("repeats", "heartbeat", "deadband")
+FORMAT_5_KEYS = (*SETTINGS, "bin_offset", "words")
+SAVED_KEYS = (*CODE_KEYS, *FORMAT_4_KEYS, *FORMAT_5_KEYS)  # all that the checksum covers
+PROBLEM_DEFAULTS = {  # of what the earlier formats do not have
     "digit_rate": None,
     "radix": 2,
     "loss": 0,
@@ -1118,9 +1101,11 @@ LAST_DIGIT = Decimal("1e-12")  # a real length may have grown by this, to fit Kr
 
 def checksum_of(saved: JsonValue) -> str:
     """The SHA-256 of a saved code, which is a file from `agecode solve --output`."""
-    parts = [saved.get(key) for key in SAVED_KEYS]
-    parts += [saved[key] for key in SAVED_EXTRAS if key in saved]
-    if saved["format"] >= 5:
+    parts: JsonValue = {key: saved[key] for key in SAVED_KEYS if key in saved}
+    if saved["format"] <= 5:
+        parts = [saved.get(key) for key in CODE_KEYS]
+        parts += [saved[key] for key in FORMAT_4_KEYS if key in saved]
+    if saved["format"] == 5:
         parts.append({key: saved.get(key) for key in FORMAT_5_KEYS})
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
@@ -1137,14 +1122,16 @@ def require_same(is_same: object, what: str) -> None:
 def check_saved_format(saved: JsonValue) -> None:
     require(type(saved) is dict and "problem" in saved, "the saved code does not hold its problem")
     version = saved["format"]
-    require(type(version) is int and 1 <= version <= 5, "the saved code's format is not 1 to 5")
-    # The checksum covers the values of these keys but not their names, so one could be renamed.
-    extras = {"bin", "sender", "streams"} if version >= 4 else set()
-    if saved["problem"].get("radix", 2) != 2:
-        extras.add("radix")
-    is_whole = saved.keys() & SAVED_EXTRAS == extras and saved["sha256"] == checksum_of(saved)
-    if version < 5:  # nothing would protect them
-        is_whole = is_whole and not any(map(saved.get, FORMAT_5_KEYS))
+    is_known = type(version) is int and 1 <= version <= SAVED_FORMAT
+    require(is_known, f"the saved code's format is not 1 to {SAVED_FORMAT}")
+    is_whole = saved["sha256"] == checksum_of(saved)
+    if version <= 5:  # the checksum covers these keys' values, so one could be renamed
+        expected = {"bin", "sender", "streams"} if version >= 4 else set()
+        if saved["problem"].get("radix", 2) != 2:
+            expected.add("radix")
+        is_whole &= saved.keys() & FORMAT_4_KEYS == expected
+    if version <= 4:  # nothing would protect these
+        is_whole &= not any(map(saved.get, FORMAT_5_KEYS))
     require(is_whole, "the saved code is damaged or was edited")
 
 
@@ -1166,7 +1153,7 @@ def compare_source(proof: JsonValue, exact: ExactProblem, saved: JsonValue) -> N
 
 
 def compare_link(exact: ExactProblem, saved: JsonValue) -> None:
-    problem = SAVED_DEFAULTS | saved["problem"]
+    problem = PROBLEM_DEFAULTS | saved["problem"]
     if problem["digit_rate"] is None:
         problem["digit_rate"] = problem["bit_rate"]
     require_same(saved.get("radix", 2) == exact.radix, "another radix")
@@ -1257,7 +1244,7 @@ def outside_the_proof(saved: JsonValue) -> list[str]:
             f"The saved code's sender, {shown(saved['sender'])}, is outside the proof. The bounds "
             "are for the blocking sender, and say nothing of the age with this one."
         )
-    settings = [f"{key} {shown(saved[key])}" for key in SAVED_SETTINGS if saved.get(key)]
+    settings = [f"{key} {shown(saved[key])}" for key in SETTINGS if saved.get(key)]
     if settings:
         lines.append(f"The device's settings are outside the proof too: {', '.join(settings)}.")
     if saved.get("bin") is not None:
@@ -1295,16 +1282,15 @@ def check_saved_code(proof: JsonValue, exact: ExactProblem, saved: JsonValue) ->
 
 # ------------------------------------------------------------------------------- The whole check
 
+FORMAT = 2  # the newest. Each has all the keys of those before it, with the same meaning
 CHECKED_KEYS = ("problem", "lengths", "lower_bound", "upper_bound", "evidence")
 
 
 def check_format(proof: JsonValue) -> None:
     require(type(proof) is dict and "evidence" in proof, "this is not a proof")
     version = proof["format"]
-    require(type(version) is int and version in (1, 2), "the format is not 1 or 2")
-    newer = proof.keys() & {"symbols", "code_sha256"}
-    newer |= proof["problem"].keys() & OPTIONAL_KEYS["this policy"]
-    require(version == 2 or not newer, "the proof has keys that its format lacks")
+    is_known = type(version) is int and 1 <= version <= FORMAT
+    require(is_known, f"the format is not 1 to {FORMAT}")
     count = len(proof["problem"]["weights"])
     require(count <= MAX_SYMBOLS, f"it has {count:,} symbols, past the limit of {MAX_SYMBOLS:,}")
 
@@ -1341,7 +1327,7 @@ def check(proof: JsonValue, saved: JsonValue = None, unlimited: bool = False) ->
         with refusing_faults_of("the proof"):
             check_format(proof)
             if not unlimited:
-                check_work(proof)
+                require(work_of(proof) <= allowed_work(proof), TOO_MUCH_WORK)
             exact, lower, upper = check_bounds(proof)
             names = proof.get("symbols")
             has_names = names is None or (type(names) is list and len(names) == exact.count)

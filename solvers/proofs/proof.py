@@ -156,10 +156,13 @@ def _proof(solution: Solution, statement: Statement, deadline: Deadline, notes: 
     exact = statement.exact
     scope: Scope = "every k" if exact.scope == "every k" else "this policy"
     upper = statement.value / exact.speed
-    record: JsonObject = {"scope": scope, "problem": exact.problem, "lengths": statement.lengths}
-    tie = _tie_to_code(solution)
-    is_newer = tie or exact.problem.keys() & checker.OPTIONAL_KEYS["this policy"]
-    record = {"format": 2 if is_newer else 1, **record, **tie}
+    record: JsonObject = {
+        "format": checker.FORMAT,
+        "scope": scope,
+        "problem": exact.problem,
+        "lengths": statement.lengths,
+        **_tie_to_code(solution),
+    }
     failure = ""
     for bound, evidence in _bounds_with_evidence(solution, statement, deadline):
         lower = max(Fraction(0), bound) / exact.speed

@@ -37,7 +37,6 @@ def solve_best(
     min_coverage: float = 0,
     solver: str = "auto",
     time_limit: float | None = None,
-    points: int = 0,
     progress: Progress = no_progress,
     integer: bool = False,
     min_length: Limit = None,
@@ -71,8 +70,6 @@ def solve_best(
         The solver for the code at the best k. The search itself uses the default solver.
     time_limit : float, optional
         Seconds after which the best code so far is returned, with its true gap.
-    points : int, optional
-        Has no effect. It lets this function take the same keywords as `sweep_k`.
     progress : callable, optional
         Called with the number of points done and the number known to be needed.
     integer, min_length, max_length, constraints, objective

@@ -144,7 +144,7 @@ def test_what_the_second_release_added_works(tmp_path):
     assert ac.compare(old["integer solution"])[0] == old["comparison"]
     assert ac.solve(old["format 2 problem"]).value == lossy.value == lossy.peak_age != lossy.age
     old["format 2 codebook"].save(tmp_path / "book.json")
-    assert json.loads((tmp_path / "book.json").read_text())["format"] == 2
+    assert ac.Codebook.load(tmp_path / "book.json") == old["format 2 codebook"]
     own = old["own objective"]
     assert ac.solve(own.problem).value == pytest.approx(own.value, abs=1e-6)
 
@@ -176,7 +176,6 @@ def test_a_released_tuning_keeps_its_device_and_its_figures(fourth, tmp_path):
     assert run.rms_error == pytest.approx(fourth["tuned replay"].rms_error)
     assert (run.sender, run.delivered) == (tuned.sender, tuned.run.delivered)
     tuned.codebook().save(tmp_path / "book.json")
-    assert json.loads((tmp_path / "book.json").read_text())["format"] == 4
     book = ac.Codebook.load(tmp_path / "book.json")
     assert (book, book.bin) == (fourth["tuned codebook"], tuned.bin)
     states = fourth["tuned states"]

@@ -168,7 +168,7 @@ def test_streams_are_saved_exported_and_checked(run):
     best.codebook().save("code.json")
     ac.prove(best).save("proof.json")
     record = saved.load("code.json")
-    assert (record["format"], record["streams"]) == (4, {"names": ["a", "b"], "importance": [1, 4]})
+    assert (record["format"], record["streams"]) == (6, {"names": ["a", "b"], "importance": [1, 4]})
     assert ac.solve(saved.problem_of(record)).ages == best.ages
     assert pickle.loads(pickle.dumps(best)).ages == best.ages
     assert "'b' with importance 4" in run("check proof.json --code code.json").out

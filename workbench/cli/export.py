@@ -34,7 +34,7 @@ def export(
     """Write a saved code as a C99 header, with its sender and its bins."""
     check_output(output, (".h",), str(code))
     record = saved.load(code)
-    require_bits(record.get("radix", 2), "The C header")
+    require_bits(record["radix"], "The C header")
     codewords = Codebook(saved.codewords_of(record, code)).codewords
     prefix = c_header.prefix_for(output.stem)
     device = saved.device_of(record)

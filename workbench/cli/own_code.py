@@ -12,6 +12,7 @@ import typer
 from agecode.cli.options import KEPT, Design, File, shared_options
 from agecode.cli.request import NO_RATE, Request
 from agecode.cli.reserved import own_symbols
+from agecode.formulations.device import PLAIN
 from agecode.formulations.errors import InputError
 from agecode.formulations.policies import PolicyFamily, Subset
 from agecode.formulations.problem import Problem
@@ -34,7 +35,7 @@ def options_with_saved(
     """The command's options. A saved code brings its sender, its settings and its bins."""
     design, file = shared_options(context)
     record = {} if path is None else _saved_record(path)
-    device = device_with(saved.device_of(record), design.sender, **settings)
+    device = device_with(saved.device_of(record) if record else PLAIN, design.sender, **settings)
     design = replace(design, sender=device.sender, settings=device.settings)
     if device.bins is None or file.events is None:
         return design, file
@@ -97,7 +98,7 @@ def own_code(
         rate = stored.rate if rate is None else rate
         if record["problem"]["had_constraints"]:
             place.warn("its added constraints were not saved, so it is judged without them.")
-        if record["problem"].get("had_own_objective"):
+        if record["problem"]["had_own_objective"]:
             name = "peak" if design.objective == "peak" else "average"
             place.warn(
                 f"its objective was code and was not saved, so it is judged by its {name} age."

@@ -157,9 +157,7 @@ def _record(run: Simulation) -> saved.Record:
     record["by_symbol"] = [
         {"symbol": s, **traffic._asdict()} for s, traffic in run.by_symbol.items()
     ]
-    return record | {
-        "solution": saved.solution_record(run.solution) | saved.summary_record(run.solution)
-    }
+    return record | {"solution": saved.solution_record(run.solution)}
 
 
 def _run_lines(

@@ -94,7 +94,6 @@ def solve(
     unrewarded = drop_warning(check, design) if check else None
     if as_json:
         notes += report.reserved_notes(reading)
-        record |= saved.summary_record(solution)
         record |= {"read": reading.summary, "comparisons": list(map(asdict, others))}
         record |= {"blocked_share": solution.blocked_share}
         print_json(record | ({"replayed": check.record} if check else {}), notes)

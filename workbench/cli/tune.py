@@ -123,10 +123,6 @@ def _fixed_k(text: str) -> int | Literal["all"] | None:
 def _measurements(tuned: Tuned, reading: Reading) -> saved.Record:
     half = tuned._second_half
     return {
-        **saved.summary_record(tuned.solution),
-        "sender": tuned.sender,
-        **tuned.solution._device.settings,
-        "bin": tuned.bin,
         "read": reading.summary,
         "goal": tuned.goal,
         "measured": asdict(tuned.measured),

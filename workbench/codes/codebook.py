@@ -25,6 +25,7 @@ from agecode.formulations.link import OPTIONS
 from agecode.formulations.symbols import EMPTY, Lookalikes
 from agecode.solvers.solution import Solution
 from agecode.storage import saved
+from agecode.storage.upgrades import upgraded
 
 _MAX_TREE_DEPTH = 256  # bitarray's decoder takes no longer codewords
 
@@ -103,9 +104,10 @@ class Codebook:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Codebook":
         """The codebook in a JSON file from `save` or from `agecode solve --integer --output`."""
-        record = saved.load(path)
-        book = cls(saved.codewords_of(record, path), radix=record.get("radix", 2))
-        book._origin = record
+        stored = saved.load_as_stored(path)
+        record = upgraded(stored)
+        book = cls(saved.codewords_of(record, path), radix=record["radix"])
+        book._origin = stored  # so that `save` keeps its checksum
         book._device = saved.device_of(record)
         return book
 

@@ -28,16 +28,15 @@ from agecode.formulations.streams import Streams
 from agecode.formulations.symbols import EMPTY
 from agecode.reading.rows import Place
 from agecode.reading.text import as_text, opened
-from agecode.solvers.proofs.checker import checksum_of
+from agecode.solvers.proofs.checker import SAVED_FORMAT, checksum_of
 from agecode.solvers.solution import Solution
 from agecode.storage import spreadsheet
 from agecode.storage.atomic import checked_ending, replacing
 from agecode.storage.consistency import first_fault
+from agecode.storage.upgrades import Record as Record
+from agecode.storage.upgrades import fault_in_keys, upgraded
 
-NEWEST_FORMAT = 5
 ENDINGS = (".json", ".csv")
-
-Record = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,39 +66,50 @@ def summary_record(solution: Solution) -> Record:
 
 
 def solution_record(solution: Solution) -> Record:
-    record = {"format": _format_for(solution), **summary_record(solution)}
-    if record["format"] == 1:
-        del record["value"], record["peak_age"]
+    problem = solution.problem
     order = listing_order(solution)
+    record = summary_record(solution)
     record["symbols"] = [_tagged(solution.symbols[at]) for at in order.tolist()]
-    record["probabilities"] = solution.problem.probabilities[order].tolist()
+    record["probabilities"] = problem.probabilities[order].tolist()
     record["lengths"] = solution.lengths[order].tolist()
-    if (radix := solution.problem.radix) != 2:
-        record["radix"] = radix
-    if solution.problem.integer and alphabet(radix):
-        record["codewords"] = canonical_codewords(solution.lengths[order], radix)
-    record["problem"] = _problem_record(solution.problem, record["format"])
-    device = solution._device
-    if record["format"] >= 4:
-        streams = _streams_record(solution.problem.source)
-        record |= {"bin": device.bin, "sender": device.sender, "streams": streams}
-        if device.bins is not None and device.bins.ends is not None:
-            record["problem"]["clamped_to_bins"] = list(device.bins.ends)
-    if record["format"] >= 5:
-        bins = device.bins or Bins(1)
-        record |= device.settings | {"bin_offset": bins.offset, "words": list(bins.words)}
-    return record | {"sha256": checksum_of(record)}
+    record["radix"] = problem.radix
+    if problem.integer and alphabet(problem.radix):
+        record["codewords"] = canonical_codewords(solution.lengths[order], problem.radix)
+    record["problem"] = _problem_record(problem)
+    record["streams"] = _streams_record(problem.source)
+    bins = solution._device.bins
+    if bins is not None and bins.ends is not None:
+        record["problem"]["clamped_to_bins"] = list(bins.ends)
+    return _sealed(record | _device_record(solution._device))
 
 
 def code_record(codewords: Mapping[Hashable, str], radix: int) -> Record:
     """The record of a codebook that came from no problem."""
     record = {
-        **({"format": 1} if radix == 2 else {"format": 3, "radix": radix}),
         "symbols": [_tagged(symbol) for symbol in codewords],
         "lengths": [len(word) // characters_per_digit(radix) for word in codewords.values()],
+        "radix": radix,
         "codewords": list(codewords.values()),
+        "streams": None,
     }
+    return _sealed(record | _device_record(PLAIN))
+
+
+def _sealed(record: Record) -> Record:
+    """The record between its format and its checksum."""
+    record = {"format": SAVED_FORMAT, **record}
     return record | {"sha256": checksum_of(record)}
+
+
+def _device_record(device: Device) -> Record:
+    bins = device.bins or Bins(1)
+    return {
+        "sender": device.sender,
+        **device.settings,
+        "bin": device.bin,
+        "bin_offset": bins.offset,
+        "words": list(bins.words),
+    }
 
 
 def as_json(record: Record) -> str:
@@ -139,6 +149,12 @@ def is_saved(path: str | os.PathLike[str]) -> bool:
 
 
 def load(path: str | os.PathLike[str]) -> Record:
+    """A saved code of any format, checked, and with the keys of the newest."""
+    return upgraded(load_as_stored(path))
+
+
+def load_as_stored(path: str | os.PathLike[str]) -> Record:
+    """A saved code, checked, in the format that it has. Only so can it be saved again."""
     place = Place(os.fspath(path))
     with opened(place.name, place) as file:
         text = "".join(as_text(file, place, None).passages(sys.maxsize - 1))
@@ -152,9 +168,9 @@ def load(path: str | os.PathLike[str]) -> Record:
     version = record.get("format") if isinstance(record, dict) else None
     if type(version) is not int or version < 1:
         raise place.error("this is not a file saved by agecode: it has no format number.")
-    if version > NEWEST_FORMAT:
+    if version > SAVED_FORMAT:
         raise place.error(
-            f"the file has format {version}, newer than the format {NEWEST_FORMAT} that this "
+            f"the file has format {version}, newer than the format {SAVED_FORMAT} that this "
             "version reads. Upgrade agecode."
         )
     try:
@@ -165,7 +181,7 @@ def load(path: str | os.PathLike[str]) -> Record:
         whole = False
     if not whole:
         raise place.error("the file is damaged or was edited: its checksum does not match.")
-    if fault := first_fault(record):
+    if fault := fault_in_keys(record) or first_fault(upgraded(record)):
         raise place.error(f"the file is damaged or was edited: {fault}.")
     return dict(record)
 
@@ -175,7 +191,7 @@ def symbols_of(record: Record) -> list[Hashable]:
 
 
 def codewords_of(record: Record, path: str | os.PathLike[str]) -> dict[Hashable, str]:
-    checked_alphabet(record.get("radix", 2))
+    checked_alphabet(record["radix"])
     if "codewords" not in record:
         raise InputError(
             f"{path} holds real lengths, which have no codewords. "
@@ -188,7 +204,7 @@ def problem_of(record: Record) -> Problem:
     """The saved problem, without a user's constraints or objective: code is never saved."""
     saved = record["problem"]
     source = Source(saved["weights"], [_untagged(symbol) for symbol in saved["symbols"]])
-    if streams := record.get("streams"):
+    if streams := record["streams"]:
         names = tuple(map(_untagged, streams["names"]))
         importance = dict(zip(names, streams["importance"], strict=True))
         source = Streams._of_pairs(source, names, importance)
@@ -201,19 +217,18 @@ def problem_of(record: Record) -> Problem:
 
 
 def device_of(record: Record) -> Device:
-    """The saved sender and bins. A file before format 4 has the blocking sender, and no bins."""
-    sender = checked_sender(record.get("sender", "blocking"))
-    settings = {name: record[name] for name in SETTINGS if name in record}
-    if record.get("bin") is None:
-        return Device(sender, **settings)
-    ends = record.get("problem", {}).get("clamped_to_bins")
-    bins = Bins(
-        width=float(record["bin"]),
-        ends=ends and tuple(ends),
-        offset=float(record.get("bin_offset", 0)),
-        words=tuple(record.get("words", ())),
-    )
-    return Device(sender, bins, **settings)
+    """The saved sender, with its settings and the bins."""
+    bins = None
+    if record["bin"] is not None:
+        ends = record.get("problem", {}).get("clamped_to_bins")
+        bins = Bins(
+            width=float(record["bin"]),
+            ends=ends and tuple(ends),
+            offset=float(record["bin_offset"]),
+            words=tuple(record["words"]),
+        )
+    settings = {name: record[name] for name in SETTINGS}
+    return Device(checked_sender(record["sender"]), bins, **settings)
 
 
 def chances_of(record: Record) -> list[float]:
@@ -229,19 +244,6 @@ def finite(number: float) -> float | str:
     return number if math.isfinite(number) else str(float(number))
 
 
-def _format_for(solution: Solution) -> int:
-    """The oldest that holds the solution: an older release then reads all that it understands."""
-    problem = solution.problem
-    device = solution._device
-    bins = device.bins
-    if device.has_settings or (bins is not None and (bins.offset or bins.words)):
-        return 5
-    if device != PLAIN or isinstance(problem.source, Streams):
-        return 4
-    for_objective = 1 if problem.objective == "age" else 2
-    return max([for_objective, *(OPTIONS[name].format for name in problem.link.changed)])
-
-
 def _streams_record(source: Source) -> Record | None:
     """Their shares are in the weights of the symbols, which are pairs (stream, value)."""
     if not isinstance(source, Streams):
@@ -249,16 +251,21 @@ def _streams_record(source: Source) -> Record | None:
     return {"names": list(map(_tagged, source.names)), "importance": [*source.importance.values()]}
 
 
-def _problem_record(problem: Problem, version: int) -> Record:
+def _problem_record(problem: Problem) -> Record:
     def bound(given: object, values: Floats) -> float | list[float | str] | None:
         if given is None or values.min() == math.inf:
             return None
         return float(values[0]) if np.all(values == values[0]) else [*map(finite, values.tolist())]
 
-    link = vars(problem.link)
-    record = {
+    link = dict(vars(problem.link))
+    if problem.radix != 2:
+        del link["bit_rate"]
+    is_own = callable(problem.objective)
+    return {
         "rate": finite(problem.rate),
-        **{name: link[name] for name in OPTIONS if OPTIONS[name].format == 1},
+        **link,
+        "objective": "age" if is_own else problem.objective,
+        "had_own_objective": is_own,
         "integer": bool(problem.integer),
         "min_length": bound(problem.min_length, problem.form.lower),
         "max_length": bound(problem.max_length, problem.form.upper),
@@ -268,16 +275,6 @@ def _problem_record(problem: Problem, version: int) -> Record:
         "symbols": [_tagged(symbol) for symbol in problem.source.symbols],
         "weights": problem.source.weights.tolist(),
         "send_probabilities": problem.send_probabilities.tolist(),
-    }
-    if version == 1:
-        return record
-    if problem.radix != 2:
-        del record["bit_rate"]
-    is_own = callable(problem.objective)
-    record |= {name: link[name] for name in OPTIONS if 1 < OPTIONS[name].format <= version}
-    return record | {
-        "objective": "age" if is_own else problem.objective,
-        "had_own_objective": is_own,
     }
 
 

@@ -11,6 +11,7 @@ import agecode as ac
 from agecode.formulations.device import Bins, Device
 from agecode.solvers.proofs import checker
 from agecode.storage import saved
+from agecode.storage.upgrades import upgraded
 
 from sample_problems import on_a_random_link, random_problem, with_a_random_radix
 
@@ -106,7 +107,7 @@ def test_another_problem_is_refused(change, why):
         ({"codewords": ["0", "10", "110", "112"]}, "other digits"),
         ({"lengths": [1, 2, 3, 3 + 1e-13]}, "other lengths"),
         ({"symbols": [0, 1, 2, 3, 3], "lengths": [1, 2, 3, 3, 3]}, "sends other symbols"),
-        ({"format": 6}, "format"),
+        ({"format": 7}, "format"),
     ],
     ids=str,
 )
@@ -165,9 +166,10 @@ def test_a_sender_and_bins_are_said_to_be_outside_the_proof(device, outside):
         assert f"{each} is outside the proof" in claim
 
 
-@pytest.mark.parametrize("bins", [None, Bins(0.5), Bins(2.0)])
-def test_a_renamed_key_is_refused(bins):
-    proof, code = files_of(replace(whole(), _device=Device("latest", bins)))
+def test_a_renamed_key_of_an_old_format_is_refused():
+    folder = Path(__file__).parents[2] / "fixtures" / "release-d9246b5"
+    proof = json.loads((folder / "proof-of-device.json").read_text())
+    code = json.loads((folder / "code-device.json").read_text())
     code["radix"] = code.pop("bin")
     assert checker.checksum_of(code) == code["sha256"]
     with pytest.raises(checker.Refused, match="damaged or was edited"):
@@ -186,8 +188,8 @@ def test_a_proof_that_names_no_file_is_still_compared():
 
 @pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_a_file_of_each_released_format_passes(version):
-    code = saved.load(Path(__file__).parents[2] / "fixtures" / f"format-{version}.json")
-    proof = ac.prove(ac.solve(saved.problem_of(code)))._record
+    code = saved.load_as_stored(Path(__file__).parents[2] / "fixtures" / f"format-{version}.json")
+    proof = ac.prove(ac.solve(saved.problem_of(upgraded(code))))._record
     del proof["code_sha256"]
     assert "The saved code has the same" in checker.check(proof, code)
 
@@ -196,12 +198,11 @@ def test_a_devices_settings_are_under_the_checksum_and_outside_the_proof():
     log = ac.Log(range(0, 60, 10), [26, 27, 27, "dead", 28, 27])
     tuned = ac.tune(log, bin=1, reserve=["dead"], repeats=2, heartbeat=60)
     proof, saved = files_of(tuned.solution)
-    assert saved["format"] == 5
     assert "settings are outside the proof too: repeats 2, heartbeat 60" in checker.check(
         proof, saved
     )
     with pytest.raises(checker.Refused, match="damaged"):
         checker.check(proof, saved | {"repeats": 3})
-    proof, older = files_of(whole())
+    older = json.loads((Path(__file__).parents[2] / "fixtures" / "format-4.json").read_text())
     with pytest.raises(checker.Refused, match="damaged"):
         checker.check(proof, older | {"repeats": 3})

@@ -41,7 +41,7 @@ def test_the_report_of_a_solve(run):
 def test_solve_as_json(run):
     record = run("solve - --rate 1 --k all --integer --json", stdin=TABLE).json
     assert (record["format"], record["status"], record["k"], record["coverage"]) == (
-        1,
+        6,
         "optimal",
         6,
         1,

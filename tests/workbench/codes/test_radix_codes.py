@@ -24,7 +24,7 @@ def test_a_code_goes_there_and_back(radix, size, tmp_path):
     for each in (book, ac.Codebook(book.codewords, radix=radix)):
         each.save(tmp_path / "code.json")
         record = json.loads((tmp_path / "code.json").read_text())
-        assert (record["format"], record["lengths"]) == (3, solved.lengths.tolist())
+        assert (record["format"], record["lengths"]) == (6, solved.lengths.tolist())
         assert ac.Codebook.load(tmp_path / "code.json") == book == pickle.loads(pickle.dumps(book))
 
 

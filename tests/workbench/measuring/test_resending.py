@@ -248,7 +248,7 @@ def test_the_settings_go_from_tune_through_the_file_to_a_replay(run, write):
     for figure in ("age", "wrong_share", "rms_error", "airtime_share"):
         assert replayed.json[figure] == pytest.approx(tuned.json["measured"][figure])
     assert "left out" not in tuned.err + replayed.err
-    assert json.loads(Path("c.json").read_text())["format"] == 5
+    assert json.loads(Path("c.json").read_text())["format"] == 6
     report = run(f"simulate {LOG} --lengths c.json --repeats 1 --updates 9999").out
     assert "changes, deadband 3, 1 repeat, heartbeat 30" in report
 

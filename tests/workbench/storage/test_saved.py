@@ -11,7 +11,9 @@ import numpy as np
 import pytest
 
 import agecode as ac
-from agecode.storage.saved import checksum_of
+from agecode.solvers.proofs.checker import CODE_KEYS, SAVED_KEYS, checksum_of
+from agecode.storage import saved
+from agecode.storage.upgrades import ADDED_KEYS
 
 FORMAT_1 = Path(__file__).parents[2] / "fixtures" / "format-1.json"
 FORMAT_2 = FORMAT_1.with_name("format-2.json")
@@ -64,7 +66,7 @@ def test_format_1_opens(run):
         (lambda text: text.replace('"110", "111"', '"111", "110"'), "damaged"),
         (lambda text: text.replace('"rate": 30', '"rate": 31'), "damaged"),
         (lambda text: text.replace('"symbols"', '"symbol"'), "damaged"),
-        (lambda text: text.replace('"format": 1', '"format": 6'), "format 6, newer"),
+        (lambda text: text.replace('"format": 1', '"format": 7'), "format 7, newer"),
         (lambda text: text.replace('"format": 1', '"format": 2'), "damaged"),
         (lambda text: text.replace('"format": 1,', ""), "no format number"),
     ],
@@ -105,12 +107,27 @@ def test_formulas_stay_text_in_csv(tmp_path):
     assert cells == [*(f"'{symbol}" for symbol in symbols[:-2]), "plain", "'s"]
 
 
-def test_format_1_is_written_as_the_release_wrote_it(tmp_path):
-    old = json.loads(FORMAT_1.read_text())
-    codebook({"a": 2, "b": 1}, loss=0, duty_cycle=1, objective="age").save(tmp_path / "a.json")
-    new = json.loads((tmp_path / "a.json").read_text())
-    assert new["format"] == 1
-    assert (list(new), list(new["problem"])) == (list(old), list(old["problem"]))
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
+def test_an_old_file_keeps_its_checksum_and_is_saved_again_as_it_was(tmp_path, version):
+    path = FORMAT_1.with_name(f"format-{version}.json")
+    stored = json.loads(path.read_text())
+    record = saved.load(path)
+    assert record["sha256"] == stored["sha256"]
+    assert set(SAVED_KEYS) <= set(record)
+    ac.Codebook.load(path).save(tmp_path / "a.json")
+    assert json.loads((tmp_path / "a.json").read_text()) == stored
+
+
+def test_every_key_of_a_device_is_under_the_checksum_and_has_an_upgrade(write):
+    BOOK.save("a.json")
+    record = json.loads(Path("a.json").read_text())
+    covered = set(record) - {"sha256", "probabilities", *saved.summary_record(BOOK._origin)}
+    assert covered == set(SAVED_KEYS) == {*CODE_KEYS}.union(*ADDED_KEYS.values())
+    for key in covered - {"format"}:
+        without = {name: value for name, value in record.items() if name != key}
+        for edited in (without, record | {key: 3}):
+            with pytest.raises(ac.InputError, match="checksum"):
+                ac.Codebook.load(write(json.dumps(edited), "b.json"))
 
 
 def test_format_2_opens(run):
@@ -125,11 +142,10 @@ def test_format_2_opens(run):
 
 @pytest.mark.long
 @pytest.mark.parametrize("option", [{"loss": 0.1}, {"duty_cycle": 0.5}, {"objective": "peak"}])
-def test_each_new_option_makes_format_2_and_is_checked(run, option):
+def test_each_option_is_saved_and_checked(run, option):
     solution = ac.solve(ac.Problem([5, 2, 1], 1, integer=True, **option))
     solution.codebook().save("a.json")
     record = json.loads(Path("a.json").read_text())
-    assert record["format"] == 2
     assert run("verify --json --lengths a.json").json["certificate"]["value"] == solution.value
     record["problem"] |= {"loss": 0, "duty_cycle": 1, "objective": "age"}
     Path("a.json").write_text(json.dumps(record))
@@ -140,7 +156,6 @@ def test_an_objective_that_is_code_is_not_saved_and_that_is_said(run):
     book = codebook({"a": 5, "b": 2, "c": 1}, objective=lambda code: code.length("c") + code.mean)
     pickle.loads(pickle.dumps(book)).save("a.json")
     assert ac.Codebook.load("a.json") == book
-    assert json.loads(Path("a.json").read_text())["format"] == 2
     assert "objective was code and was not saved" in run("verify --lengths a.json").err
 
 
@@ -228,11 +243,12 @@ def test_settings_that_no_device_has_are_refused(write, edit):
 
 
 @pytest.mark.parametrize(
-    ("options", "version"),
-    [({}, 4), ({"repeats": 1}, 5), ({"heartbeat": 9}, 5), ({"deadband": 1}, 5), ({"bin": 1}, 5)],
+    "options", [{}, {"repeats": 1}, {"heartbeat": 9}, {"deadband": 1}, {"bin": 1}], ids=str
 )
-def test_only_a_device_that_needs_format_5_gets_it(tmp_path, options, version):
+def test_every_device_is_saved_in_the_newest_format(tmp_path, options):
     tuned = ac.tune(ac.Log(range(4), [1, 2, 4, 1]), sender="changes", **options)
     tuned.codebook().save(tmp_path / "a.json")
-    assert json.loads((tmp_path / "a.json").read_text())["format"] == version
-    assert ac.Codebook.load(tmp_path / "a.json") == tuned.codebook()
+    assert json.loads((tmp_path / "a.json").read_text())["format"] == 6
+    book = ac.Codebook.load(tmp_path / "a.json")
+    assert book == tuned.codebook()
+    assert {name: getattr(book, name) for name in options} == options

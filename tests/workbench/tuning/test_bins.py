@@ -64,7 +64,7 @@ def test_no_edge_of_a_given_width_is_on_a_step(width, edge):
 def test_solve_keeps_its_edges_and_its_format(run, write):
     as_file(write, (28 + np.round(3 * WAVE)).astype(int))
     record = run(f"solve {LOG} --bin 1 --k all --integer --json").json
-    assert (record["format"], sorted(record["symbols"])) == (4, list(map(str, range(25, 32))))
+    assert (record["format"], sorted(record["symbols"])) == (6, list(map(str, range(25, 32))))
 
 
 def test_the_error_leaves_out_the_time_of_a_word():

@@ -144,7 +144,7 @@ def test_the_checksum_covers_the_device(run, write, key, value):
     as_file(write, readings(50))
     run(f"solve {LOG} --bit-rate 3 --bin 10 --integer --output code.json")
     record = json.loads(Path("code.json").read_text())
-    assert record["format"] == 4
+    assert record["format"] == 6
     write(json.dumps(record | {key: value}), "code.json")
     assert "checksum" in run("export code.json --output code.h", status=2).err
 
