@@ -5,7 +5,7 @@ import re
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any, Literal, get_args
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 
@@ -120,6 +120,35 @@ class Device:
 
 
 PLAIN = Device()  # the paper's
+
+
+class HasDevice:
+    """Shows the settings of an object's `device` as attributes of its own."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def device(self) -> Device: ...
+
+    @property
+    def sender(self) -> SenderName:
+        return self.device.sender
+
+    @property
+    def bin(self) -> float | None:
+        return self.device.bin
+
+    @property
+    def repeats(self) -> int:
+        return self.device.repeats
+
+    @property
+    def heartbeat(self) -> float | None:
+        return self.device.heartbeat
+
+    @property
+    def deadband(self) -> float:
+        return self.device.deadband
 
 
 def as_reading(value: Any) -> float | None:

@@ -83,6 +83,8 @@ class Solution:
         The problem that was solved, with its k and its coverage.
     blocked_share : float
         The share of the values sent that find the link busy, and so never arrive.
+    device
+        The sender, its settings and the bins that go with the code. `tune` chooses them.
     theta, beta, steps
         The paper's θ and β, and Dinkelbach's steps, where the method has them.
     multipliers : tuple
@@ -113,7 +115,7 @@ class Solution:
     _unit: float | None = None
     _min_coverage: float | None = None  # that of the search that chose k, if one did
     _own_values: OwnValues = ()  # until `handed_over` assigns them
-    _device: Device = PLAIN  # the sender and the bins that go with the code
+    device: Device = PLAIN
     _terms: "SolvedTerms | None" = None  # the added constraints as they were when it was solved
 
     @property

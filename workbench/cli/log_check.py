@@ -1,7 +1,7 @@
 """Holding a solution to the user's own log, beside what an engineer would otherwise do."""
 
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from agecode.cli.request import Request, log_of
@@ -44,7 +44,7 @@ class LogCheck:
     def record(self) -> dict[str, Any]:
         age_all = self.everything.age if self.everything else None
         record = {"age": self.own.age, "age_all": age_all, "peak_age": self.own.peak_age}
-        return record | {"rows": self.own.updates, "rivals": list(map(asdict, self.rows))}
+        return record | {"rows": self.own.updates, "rivals": [row.record for row in self.rows]}
 
     def lines(self, solution: Solution) -> list[str]:
         titles = ["age", "peak age"] if solution.problem.objective == "peak" else ["age"]
@@ -83,7 +83,7 @@ def check_on_log(request: Request, solution: Solution, seconds: float) -> LogChe
         for sender in SENDERS:
             if sender != device.sender:
                 playbacks.append((name, Playback(base.with_sender(sender), timeline)))
-        rows = [measured(name, [playback]) for name, playback in playbacks]
+        rows = [measured(name, playback.scheme, playback.figures()) for name, playback in playbacks]
         peak_ages = [playback.totals().peak_age for _, playback in playbacks]
     part = "the log" if own.updates == reading.rows else f"the log's earliest {own.updates:,} rows"
     return LogCheck(own, everything, rows, peak_ages, part)

@@ -66,7 +66,7 @@ def own_solution(path: Path, reading: Reading, rate: float | None, design: Desig
     problem, lengths = own_code(path, reading, rate, listed, allow_absent=True)
     problem = replace(problem, integer=are_whole(lengths), min_length=None, max_length=None)
     try:
-        return replace(solution_with(problem, lengths), _device=design.device)
+        return replace(solution_with(problem, lengths), device=design.device)
     except InputError as error:
         raise Place(str(path)).error(str(error)) from None
 

@@ -12,6 +12,7 @@ from agecode.formulations.device import Device
 from agecode.formulations.problem import Problem
 from agecode.formulations.symbols import seconds_text, share_text, show
 from agecode.measuring.scheme import Scheme
+from agecode.measuring.senders import sender_of
 from agecode.measuring.simulation import Simulation
 from agecode.reading.events import Reading
 from agecode.solvers.caveats import silence_caveat, unseen_caveat
@@ -27,7 +28,7 @@ def age_text(age: float) -> str:
 
 
 def blocked_text(run: Simulation) -> str:
-    lost = run._scheme.sender.blocked_phrase
+    lost = sender_of(run.device).blocked_phrase
     return f"{share_text(run.blocked / max(run.offered, 1))} of the values sent {lost}"
 
 

@@ -130,7 +130,7 @@ class Request:
         self, solver: str = "auto", time_limit: float | None = None, seed: int = 0
     ) -> Solution:
         """With the sender and the bins that were asked for, which a saved file then holds."""
-        return replace(self._solved(solver, time_limit, seed), _device=self.design.device)
+        return replace(self._solved(solver, time_limit, seed), device=self.design.device)
 
     def _solved(self, solver: str, time_limit: float | None, seed: int) -> Solution:
         if self.design.replays:

@@ -34,6 +34,8 @@ from agecode.formulations.errors import InputError
 from agecode.formulations.symbols import share_text, show
 from agecode.measuring import replay as replaying
 from agecode.measuring import simulator
+from agecode.measuring.figures import FIGURES
+from agecode.measuring.senders import sender_of
 from agecode.measuring.simulation import Simulation
 from agecode.reading.events import Reading
 from agecode.solvers.solution import Solution
@@ -151,9 +153,9 @@ def _rows_of_own_code(path: Path, code: Solution, reading: Reading) -> list[list
 
 
 def _record(run: Simulation) -> saved.Record:
-    names = "age", "interval", "predicted_age", "peak_age", "wrong_share", "above_threshold"
-    counts = "updates", "offered", "delivered", "blocked", "sender", "airtime_share", "rms_error"
-    record = {name: getattr(run, name) for name in (*names, *counts, "packets", *SETTINGS, "notes")}
+    of_run = "interval", "predicted_age", "above_threshold", "updates", "offered", "blocked"
+    names = *FIGURES, *of_run, "sender", *SETTINGS, "notes"
+    record = {name: getattr(run, name) for name in names}
     record["by_symbol"] = [
         {"symbol": s, **traffic._asdict()} for s, traffic in run.by_symbol.items()
     ]
@@ -167,7 +169,7 @@ def _run_lines(
     if run.repeats or run.heartbeat:
         counts += f"; {run.packets:,} packets sent"
     predicted = run.predicted_age
-    sender = run._scheme.sender
+    sender = sender_of(run.device)
     rows = [
         *design,
         ["sender", sender.phrase],

@@ -125,8 +125,8 @@ def _measurements(tuned: Tuned, reading: Reading) -> saved.Record:
     return {
         "read": reading.summary,
         "goal": tuned.goal,
-        "measured": asdict(tuned.measured),
-        "rivals": list(map(asdict, tuned.rivals)),
+        "measured": tuned.measured.record,
+        "rivals": [row.record for row in tuned.rivals],
         "held_out": None if tuned.held_out is None else asdict(tuned.held_out),
         "spread": tuned.spread,
         "second_half": None if half is None else asdict(half),

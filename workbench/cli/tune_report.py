@@ -61,7 +61,7 @@ def _device_rows(tuned: Tuned, reading: Reading) -> list[list[str]]:
     solution = tuned.solution
     problem = solution.problem
     link, sent = report.problem_rows(problem, reading)
-    bins = solution._device.bins
+    bins = solution.device.bins
     if bins is not None:
         sent[1] += f": bins of {bins.width:g} from {bins.extent}"
         sent[1] += "".join(f", and {word!r}" for word in bins.words)
@@ -71,7 +71,7 @@ def _device_rows(tuned: Tuned, reading: Reading) -> list[list[str]]:
         lengths = f"{solution.lengths.min()} to {solution.lengths.max()}; the lengths are {whose}"
     return [
         link,
-        ["sender", sender_of(solution._device).phrase],
+        ["sender", sender_of(solution.device).phrase],
         sent,
         *report.dropped_rows(problem),
         [f"{problem.link.digit}s", lengths],

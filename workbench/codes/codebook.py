@@ -19,7 +19,7 @@ from agecode.codes.codewords import (
     packet_of,
     require_bits,
 )
-from agecode.formulations.device import PLAIN, SenderName
+from agecode.formulations.device import PLAIN, Device, HasDevice
 from agecode.formulations.errors import InputError
 from agecode.formulations.link import OPTIONS
 from agecode.formulations.symbols import EMPTY, Lookalikes
@@ -30,7 +30,7 @@ from agecode.storage.upgrades import upgraded
 _MAX_TREE_DEPTH = 256  # bitarray's decoder takes no longer codewords
 
 
-class Codebook:
+class Codebook(HasDevice):
     """Symbols and their codewords. Get one from `Solution.codebook` or `Codebook.load`.
 
     `encode` and `decode` work on a stream of bits, `to_packet` and `from_packet` on one value in
@@ -67,12 +67,14 @@ class Codebook:
     ('c0', 'alarm', None)
     """
 
+    device: Device
+
     def __init__(self, codewords: Mapping[Hashable, str], *, radix: int = 2) -> None:
         self.radix: int = OPTIONS["radix"].check("The radix", radix)
         letters = checked_alphabet(self.radix)
         size = characters_per_digit(self.radix)
         self._codewords = dict(codewords)
-        self._device = PLAIN
+        self.device = PLAIN
         self._origin: Solution | dict[str, Any] | None = None
         words = list(self._codewords.values())
         if not words or not all(isinstance(w, str) and w and not w.strip(letters) for w in words):
@@ -98,7 +100,7 @@ class Codebook:
         words = canonical_codewords(solution.lengths[order], radix)
         book = cls(dict(zip(symbols, words, strict=True)), radix=radix)
         book._origin = solution
-        book._device = solution._device
+        book.device = solution.device
         return book
 
     @classmethod
@@ -108,7 +110,7 @@ class Codebook:
         record = upgraded(stored)
         book = cls(saved.codewords_of(record, path), radix=record["radix"])
         book._origin = stored  # so that `save` keeps its checksum
-        book._device = saved.device_of(record)
+        book.device = saved.device_of(record)
         return book
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -126,28 +128,8 @@ class Codebook:
     def symbols(self) -> tuple[Hashable, ...]:
         return tuple(self._codewords)
 
-    @property
-    def sender(self) -> SenderName:
-        return self._device.sender
-
-    @property
-    def bin(self) -> float | None:
-        return self._device.bin
-
-    @property
-    def repeats(self) -> int:
-        return self._device.repeats
-
-    @property
-    def heartbeat(self) -> float | None:
-        return self._device.heartbeat
-
-    @property
-    def deadband(self) -> float:
-        return self._device.deadband
-
     def _symbol_of(self, value: Any) -> Any:
-        bins = self._device.bins
+        bins = self.device.bins
         is_symbol = isinstance(value, str) and value in self._codewords
         return value if bins is None or is_symbol else bins.symbol_of(value)
 
@@ -285,7 +267,7 @@ class Codebook:
         if isinstance(origin, Solution) and origin.problem.has_own_terms:
             origin = saved.solution_record(origin)  # a lambda does not pickle
         state = {"_codewords": self._codewords, "_origin": origin, "radix": self.radix}
-        return state | {"_device": self._device}
+        return state | {"device": self.device}
 
     def __repr__(self) -> str:
         lengths = list(map(len, self._codewords.values()))

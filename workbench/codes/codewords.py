@@ -44,7 +44,7 @@ def require_bits(radix: int, what: str) -> None:
 
 def listing_order(solution: Solution) -> Ints:
     """Positions in `solution.symbols`, in the order in which its codewords are given out."""
-    device = solution._device
+    device = solution.device
     bins = device.bins
     if bins is None or not device.in_bin_order:
         return np.arange(solution.lengths.size)

@@ -30,7 +30,7 @@ def checked_threshold(threshold: float | None) -> float | None:
 def device_to_measure(solution: Solution, sender: SenderName, **settings: Any) -> Device:
     """The solution's device, with the sender and the settings that the caller gave."""
     given = None if sender is OWN_SENDER else checked_sender(sender)
-    return device_with(solution._device, given, **settings)
+    return device_with(solution.device, given, **settings)
 
 
 def code_to_measure(solution: Solution, lengths: Any) -> Solution:
@@ -46,4 +46,4 @@ def code_to_measure(solution: Solution, lengths: Any) -> Solution:
             problem = replace(problem, policy=Subset(listed))
     given = solution_with(problem, lengths)
     warn_of_order(problem, lengths)
-    return replace(given, _device=replace(solution._device, in_bin_order=False))
+    return replace(given, device=replace(solution.device, in_bin_order=False))

@@ -1,24 +1,23 @@
 """Baselines: what a user could do without us. `compare`, `solve` on a log and `tune` show them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from agecode.formulations.device import SenderName
+from agecode.formulations.device import PLAIN, SETTINGS, Bins, Device, HasDevice, SenderName
 from agecode.formulations.numerics import Floats
 from agecode.formulations.problem import Problem
+from agecode.measuring.figures import FIGURES, Figures
 from agecode.measuring.log import Timeline
-from agecode.measuring.playback import Playback
 from agecode.measuring.receiver import rms_over_time
+from agecode.measuring.scheme import Scheme
 from agecode.solvers.integer.textbook import textbook_codes
 
 HUFFMAN = "Huffman"
 FIXED_LENGTH = "fixed length"
 NEVER_LISTENING = "never listening"
 INFINITELY_FAST = "infinitely fast link"
-
-_ATTRIBUTES = {"wrong": "wrong_share", "error": "rms_error", "age": "age"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,54 +40,30 @@ def textbook_baselines(problem: Problem) -> dict[str, Baseline]:
 
 
 @dataclass(frozen=True)
-class Measured:
-    """A row of comparison: one way to serve the receiver, and its figures on a log.
+class Measured(Figures, HasDevice):
+    """A row of comparison: one way to serve the receiver with `k` symbols, and its figures.
 
-    What does not apply is None.
+    A row that `is_imagined` sends nothing over the link, so its `sender` is None.
     """
 
     name: str
-    sender: SenderName | None
     k: int
-    bin: float | None
-    age: float
-    wrong_share: float
-    rms_error: float | None
-    airtime_share: float
-    delivered: int
-    repeats: int = 0
-    heartbeat: float | None = None
-    deadband: float = 0.0
-    packets: int = 0
+    device: Device = field(repr=False)
+    is_imagined: bool = field(default=False, repr=False)
 
-    def score(self, goal: str) -> float:
-        """The figure that a goal of `tune` minimises."""
-        return figure_of(self, goal)
+    @property
+    def sender(self) -> SenderName | None:  # type: ignore[override]
+        return None if self.is_imagined else self.device.sender
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """The row as JSON has it."""
+        names = "name", "sender", "k", "bin", *FIGURES, *SETTINGS
+        return {name: getattr(self, name) for name in names}
 
 
-def figure_of(run: Measured | Playback, goal: str) -> float:
-    """The figure that a goal minimises. Over rows that hold only words, there is no error."""
-    return float(getattr(run, _ATTRIBUTES[goal]) or 0.0)
-
-
-def measured(name: str, draws: Sequence[Playback]) -> Measured:
-    """The row of a scheme, as the mean over playbacks that differ in their losses."""
-    first = draws[0]
-    device = first.scheme.device
-    errors = [error for each in draws if (error := each.rms_error) is not None]
-    return Measured(
-        name=name,
-        sender=device.sender,
-        k=first.scheme.problem.k,
-        bin=device.bin,
-        age=float(np.mean([each.age for each in draws])),
-        wrong_share=float(np.mean([each.wrong_share for each in draws])),
-        rms_error=float(np.mean(errors)) if errors else None,
-        airtime_share=first.airtime_share,
-        delivered=round(np.mean([each.deliveries.times.size for each in draws])),
-        packets=first.link.packets,
-        **device.settings,
-    )
+def measured(name: str, scheme: Scheme, figures: Figures) -> Measured:
+    return Measured(name, scheme.problem.k, scheme.device, **vars(figures))
 
 
 def never_listening(timeline: Timeline, earlier: Timeline | None = None) -> Measured:
@@ -108,17 +83,38 @@ def never_listening(timeline: Timeline, earlier: Timeline | None = None) -> Meas
         # From the first reading, so that the mean of equal ones is exactly that.
         shift = np.average(readings - readings[0], weights=held_for) if held_for.any() else 0
         error = rms_over_time(timeline.readings - (readings[0] + shift), timeline.times)
-    return Measured(NEVER_LISTENING, None, 0, None, timeline.span / 2, wrong, error, 0.0, 0)
+    return Measured(
+        NEVER_LISTENING,
+        k=0,
+        device=PLAIN,
+        is_imagined=True,
+        age=timeline.span / 2,
+        peak_age=timeline.span,
+        wrong_share=wrong,
+        rms_error=error,
+        airtime_share=0.0,
+        packets=0,
+        delivered=0,
+    )
 
 
-def infinitely_fast(timeline: Timeline, symbols: int, width: float | None) -> Measured:
+def infinitely_fast(timeline: Timeline, symbols: int, bins: Bins | None) -> Measured:
     """The row of a link that delivers every update at once. The gaps and the bins remain."""
     gaps = np.diff(timeline.times)
     age = float(gaps @ gaps) / 2 / timeline.span
     error = None
     if timeline.readings is not None and timeline.middles is not None:
         error = rms_over_time(timeline.readings - timeline.middles[timeline.ranks], timeline.times)
-    count = timeline.times.size
     return Measured(
-        INFINITELY_FAST, None, symbols, width, age, 0.0, error, 0.0, count, packets=count
+        INFINITELY_FAST,
+        k=symbols,
+        device=Device(bins=bins),
+        is_imagined=True,
+        age=age,
+        peak_age=float(gaps.mean()),
+        wrong_share=0.0,
+        rms_error=error,
+        airtime_share=0.0,
+        packets=timeline.times.size,
+        delivered=timeline.times.size,
     )

@@ -5,6 +5,7 @@ from copy import copy
 import numpy as np
 
 from agecode.measuring.by_stream import Grouping, WrongMeters
+from agecode.measuring.figures import Figures
 from agecode.measuring.log import Timeline
 from agecode.measuring.receiver import AgeMeter, AgeTotals, rms_error
 from agecode.measuring.scheme import Scheme
@@ -13,7 +14,10 @@ from agecode.measuring.transmitter import Deliveries, Transmitter, drawn_failure
 
 
 class Playback:
-    """The receiver starts with the first update at age zero, so every code has the same time."""
+    """One run of a scheme over a log's timeline. Each figure is worked out when it is asked for.
+
+    The receiver starts with the first update at age zero, so every code has the same time.
+    """
 
     def __init__(self, scheme: Scheme, timeline: Timeline, seed: int = 0) -> None:
         self.scheme = scheme
@@ -56,6 +60,19 @@ class Playback:
     @property
     def rms_error(self) -> float | None:
         return rms_error(self.timeline, self.deliveries)
+
+    def figures(self, totals: AgeTotals | None = None) -> Figures:
+        """All figures of the run. Passing its `totals` spares working them out again."""
+        totals = totals or self.totals()
+        return Figures(
+            age=totals.age,
+            peak_age=totals.peak_age,
+            wrong_share=self.wrong_share,
+            rms_error=self.rms_error,
+            airtime_share=self.airtime_share,
+            packets=self.link.packets,
+            delivered=self.deliveries.times.size,
+        )
 
     def totals(self, threshold: float | None = None) -> AgeTotals:
         return self.grouping.mean_totals(self.totals_by_stream(threshold))

@@ -102,7 +102,6 @@ def as_simulation(
     """All that the playback of a solution measured. `diagnose` looks for a misfit of the model."""
     source = solution.problem.source
     timeline = playback.timeline
-    device = playback.scheme.device
     grouping = playback.grouping
     deliveries = playback.deliveries
     totals = playback.totals_by_stream(threshold)
@@ -113,25 +112,18 @@ def as_simulation(
     if unknown := counts[0, len(source) :].sum():
         notes.append(f"{unknown:,} of the values are not symbols of the source, and were not sent.")
     return Simulation(
-        age=total.age,
+        **vars(playback.figures(total)),
         interval=None,
         updates=timeline.times.size,
-        delivered=deliveries.times.size,
         blocked=playback.link.blocked,
         notes=tuple(notes),
         solution=solution,
         trace=traced(deliveries),
-        peak_age=total.peak_age,
-        wrong_share=playback.wrong_share,
         above_threshold=None if threshold is None else total.share_above,
         offered=playback.link.offered,
-        airtime_share=playback.airtime_share,
-        sender=device.sender,
-        **device.settings,
-        packets=playback.link.packets,
+        device=playback.scheme.device,
         _counts=counts,
         _unknown=timeline.unknown,
-        rms_error=playback.rms_error,
         _course=Course(deliveries, timeline.span, timeline),
         _streams={
             name: StreamRun(own.age, traced(part), Course(part, timeline.span))

@@ -20,7 +20,7 @@ class Scheme:
     @classmethod
     def of(cls, solution: Solution, device: Device | None = None) -> "Scheme":
         """A solution's code, on its own device or another."""
-        return cls(solution.problem, solution.lengths.astype(float), device or solution._device)
+        return cls(solution.problem, solution.lengths.astype(float), device or solution.device)
 
     def with_sender(self, name: SenderName) -> "Scheme":
         return replace(self, device=device_with(self.device, name))

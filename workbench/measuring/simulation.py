@@ -1,13 +1,13 @@
-"""What a measurement gives. The simulator and the replay are in measuring/."""
+"""What a measurement gives, from the simulator or from a replay."""
 
-import math
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from agecode.formulations.device import SETTINGS, SenderName
+from agecode.formulations.device import Device, HasDevice
 from agecode.formulations.numerics import Floats, Ints
+from agecode.measuring.figures import Figures
 from agecode.measuring.log import Timeline
 from agecode.measuring.scheme import Scheme
 from agecode.measuring.transmitter import Deliveries
@@ -40,7 +40,7 @@ class StreamRun:
 
 
 @dataclass(frozen=True, eq=False)
-class Simulation:
+class Simulation(Figures, HasDevice):
     """What `simulate` or `replay` measured.
 
     Attributes
@@ -75,8 +75,8 @@ class Simulation:
         Why the interval may mislead, or the model fit badly.
     solution, sender, trace
         The code and the sender that were run, and when its first updates were delivered and born.
-    repeats, heartbeat, deadband
-        The sender's settings.
+    repeats, heartbeat, deadband, device
+        The sender's settings, and the record that holds them with the sender and the bins.
 
     Examples
     --------
@@ -86,38 +86,21 @@ class Simulation:
     Traffic(arrived=1, delivered=0)
     """
 
-    age: float
     interval: tuple[float, float] | None
+    above_threshold: float | None
     updates: int
-    delivered: int
+    offered: int
     blocked: int
     notes: tuple[str, ...]
     solution: Solution = field(repr=False)
+    device: Device = field(repr=False)
     trace: Floats = field(repr=False)
-    # The defaults are what a run pickled by an earlier version shows: it did not measure these.
-    peak_age: float = math.nan
-    wrong_share: float = math.nan
-    above_threshold: float | None = None
-    offered: int = 0
-    _counts: Ints | None = field(default=None, repr=False)
+    _counts: Ints | None = field(repr=False)
+    _streams: Mapping[Hashable, StreamRun] | None = field(repr=False)
     _unknown: tuple[Hashable, ...] = field(default=(), repr=False)
-    _stretch: Floats | None = field(default=None, repr=False)  # what those kept of a course
-    airtime_share: float = math.nan
-    sender: SenderName = "blocking"
     _course: Course | None = field(default=None, repr=False)
-    rms_error: float | None = None
-    _streams: Mapping[Hashable, StreamRun] | None = field(default=None, repr=False)
-    repeats: int = 0
-    heartbeat: float | None = None
-    deadband: float = 0.0
-    packets: int = 0
-
-    @property
-    def _scheme(self) -> Scheme:
-        """The code, with the sender and the settings that were run."""
-        settings = {name: getattr(self, name) for name in SETTINGS}
-        device = replace(self.solution._device, sender=self.sender, **settings)
-        return Scheme.of(self.solution, device)
+    # Rows of a time and a birth to plot, where no course was kept to choose them from.
+    _stretch: Floats | None = field(default=None, repr=False)
 
     @property
     def ages(self) -> dict[Hashable, float]:
@@ -125,7 +108,7 @@ class Simulation:
 
     @property
     def predicted_age(self) -> float | None:
-        return self._scheme.predicted_age
+        return Scheme.of(self.solution, self.device).predicted_age
 
     @cached_property
     def by_symbol(self) -> Mapping[Hashable, Traffic]:

@@ -125,8 +125,8 @@ def simulate(
         above_threshold=None if threshold is None else total.share_above,
         offered=run.link.offered,
         airtime_share=min(1.0, run.link.airtime(0) / run.origin) if run.origin else 0.0,
-        sender=device.sender,
-        **device.settings,
+        rms_error=None,
+        device=device,
         packets=run.link.packets,
         _counts=run.counts,
         _streams={

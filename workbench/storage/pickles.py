@@ -14,7 +14,7 @@ from types import ModuleType
 from typing import Any
 
 from agecode.codes.codebook import Codebook
-from agecode.formulations.device import PLAIN, Bins, Device
+from agecode.formulations.device import PLAIN, SETTINGS, Bins, Device
 from agecode.formulations.errors import InputError
 from agecode.formulations.objectives import AVERAGE_AGE, PEAK_AGE, AverageAge, MeanPeak
 from agecode.formulations.policies import (
@@ -75,6 +75,11 @@ def added(**values: Any) -> Upgrade:
     return lambda fields: values | fields
 
 
+def renamed(old: str, new: str) -> Upgrade:
+    """The upgrade that gives a field another name."""
+    return lambda fields: {new if name == old else name: value for name, value in fields.items()}
+
+
 def _form_with_floor(fields: Fields) -> Fields:
     if "packets" in fields:
         rho = fields.pop("packets")
@@ -89,7 +94,26 @@ def _form_with_age(fields: Fields) -> Fields:
     return fields
 
 
-_NO_SETTINGS = added(repeats=0, heartbeat=None, deadband=0.0)
+def _take_settings(fields: Fields) -> Fields:
+    """Remove the sender and its settings from the fields of a result, for its `Device`."""
+    settings = {name: fields.pop(name) for name in SETTINGS if name in fields}
+    return settings | {"sender": fields.pop("sender", None) or "blocking"}
+
+
+def _run_with_device(fields: Fields) -> Fields:
+    if "device" not in fields:
+        bins = fields["solution"].device.bins
+        fields["device"] = Device(bins=bins, **_take_settings(fields))
+    return fields
+
+
+def _row_with_device(fields: Fields) -> Fields:
+    if "device" not in fields:
+        fields["is_imagined"] = fields["sender"] is None
+        width = fields.pop("bin")
+        fields["device"] = Device(bins=width and Bins(width), **_take_settings(fields))
+    return fields
+
 
 # In order, each applies to a pickle whose version is below its own. It must leave fields that are
 # up to date alone: version 0 spans five releases, and a user's subclass carries no version.
@@ -99,20 +123,21 @@ UPGRADES: list[tuple[int, type, Upgrade]] = [
     (1, ReducedForm, _form_with_age),
     (1, ReducedForm, added(duty_cycle=1.0, radix=2)),
     (1, Solution, added(_value=None, _unit=None, _min_coverage=None, _own_values=())),
-    (1, Solution, added(_device=PLAIN, _terms=None)),
+    (1, Solution, renamed("_device", "device")),
+    (1, Solution, added(device=PLAIN, _terms=None)),
     (1, Sweep, added(_value=None, predicted_age=None, wrong_share=None)),
     (1, Certificate, added(_value=None, notes=())),
     (1, Bins, added(offset=0.0, words=())),
-    (1, Device, _NO_SETTINGS),
-    (1, Device, added(in_bin_order=False)),
-    (1, Codebook, added(radix=2, _device=PLAIN)),
-    (1, Simulation, _NO_SETTINGS),
+    (1, Device, added(repeats=0, heartbeat=None, deadband=0.0, in_bin_order=False)),
+    (1, Codebook, renamed("_device", "device")),
+    (1, Codebook, added(radix=2, device=PLAIN)),
+    (1, Simulation, _run_with_device),
     (1, Simulation, added(peak_age=math.nan, wrong_share=math.nan, airtime_share=math.nan)),
     (1, Simulation, added(above_threshold=None, rms_error=None, offered=0, packets=0)),
-    (1, Simulation, added(sender="blocking", _counts=None, _unknown=())),
+    (1, Simulation, added(_counts=None, _unknown=())),
     (1, Simulation, added(_stretch=None, _course=None, _streams=None)),
-    (1, Measured, _NO_SETTINGS),
-    (1, Measured, added(packets=0)),
+    (1, Measured, _row_with_device),
+    (1, Measured, added(packets=0, peak_age=math.nan)),
     (1, Tuned, added(held_out=None, spread=None, _held_out_by_row=None, _outcome="usable")),
 ]
 

@@ -77,10 +77,10 @@ def solution_record(solution: Solution) -> Record:
         record["codewords"] = canonical_codewords(solution.lengths[order], problem.radix)
     record["problem"] = _problem_record(problem)
     record["streams"] = _streams_record(problem.source)
-    bins = solution._device.bins
+    bins = solution.device.bins
     if bins is not None and bins.ends is not None:
         record["problem"]["clamped_to_bins"] = list(bins.ends)
-    return _sealed(record | _device_record(solution._device))
+    return _sealed(record | _device_record(solution.device))
 
 
 def code_record(codewords: Mapping[Hashable, str], radix: int) -> Record:

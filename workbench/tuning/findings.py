@@ -7,7 +7,8 @@ import numpy as np
 
 from agecode.formulations.errors import InputError
 from agecode.measuring import baselines
-from agecode.measuring.baselines import FIXED_LENGTH, Measured, figure_of
+from agecode.measuring.baselines import FIXED_LENGTH, Measured
+from agecode.measuring.figures import mean_over_losses
 from agecode.measuring.playback import Playback
 from agecode.measuring.scheme import Scheme
 from agecode.tuning.candidates import Candidate
@@ -51,13 +52,14 @@ class Findings:
         self.scheme: Scheme = scorer.whole.scheme(chosen)
         self.alphabet = scorer.whole.alphabet(chosen.bin_count)
         draws = self._playbacks(chosen)
-        figures = [figure_of(each, goal) for each in draws]
+        runs = [each.figures() for each in draws]
+        figures = [each.score(goal) for each in runs]
         self.playback = draws[0]
         self.spread = (min(figures), max(figures)) if scorer.draws > 1 else None
-        self.choice = baselines.measured(CHOICE, draws)
+        self.choice = baselines.measured(CHOICE, self.scheme, mean_over_losses(runs))
         self.constant = baselines.never_listening(self.alphabet.timeline)
         self.instant = baselines.infinitely_fast(
-            self.alphabet.timeline, len(self.alphabet.source), self.choice.bin
+            self.alphabet.timeline, len(self.alphabet.source), self.alphabet.bins
         )
         self.runner_up = self._runner_up() if self.is_plain else None
         self.held_out = self._held_out()
@@ -67,6 +69,11 @@ class Findings:
         whole = self.scorer.whole
         timeline = whole.alphabet(candidate.bin_count).timeline
         return list(self.scorer.playbacks(whole.scheme(candidate), timeline))
+
+    def _row(self, name: str, candidate: Candidate) -> Measured:
+        draws = self._playbacks(candidate)
+        figures = mean_over_losses([each.figures() for each in draws])
+        return baselines.measured(name, draws[0].scheme, figures)
 
     def _runner_up(self) -> Candidate | None:
         search = self.search
@@ -95,7 +102,7 @@ class Findings:
             others.append((FIXED_LENGTH, search.plain))
         if self.runner_up is not None:
             others.append((OTHER_CODE, self.runner_up))
-        rows = [baselines.measured(name, self._playbacks(each)) for name, each in others]
+        rows = [self._row(name, each) for name, each in others]
         return [*rows, self.constant, self.instant]
 
     def held_out_by_row(self) -> dict[str, float]:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from agecode.formulations.errors import InputError
-from agecode.measuring.baselines import figure_of, never_listening
+from agecode.measuring.baselines import never_listening
+from agecode.measuring.figures import figure_of
 from agecode.measuring.log import Log, Timeline
 from agecode.measuring.playback import Playback
 from agecode.measuring.scheme import Scheme

@@ -10,7 +10,7 @@ import numpy as np
 
 from agecode.codes.codebook import Codebook
 from agecode.formulations import checks
-from agecode.formulations.device import PLAIN, SenderName
+from agecode.formulations.device import PLAIN, Device, HasDevice, SenderName
 from agecode.formulations.errors import AgecodeWarning, InputError
 from agecode.formulations.limits import Limit
 from agecode.formulations.link import Link
@@ -40,7 +40,7 @@ from agecode.tuning.verdict import Outcome, notes_on, verdict_on
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Tuned:
+class Tuned(HasDevice):
     """The device that `tune` chose, and what it measured on the log.
 
     Attributes
@@ -93,24 +93,8 @@ class Tuned:
     _outcome: Outcome
 
     @property
-    def sender(self) -> SenderName:
-        return self.solution._device.sender
-
-    @property
-    def bin(self) -> float | None:
-        return self.solution._device.bin
-
-    @property
-    def repeats(self) -> int:
-        return self.solution._device.repeats
-
-    @property
-    def heartbeat(self) -> float | None:
-        return self.solution._device.heartbeat
-
-    @property
-    def deadband(self) -> float:
-        return self.solution._device.deadband
+    def device(self) -> Device:
+        return self.solution.device
 
     def codebook(self) -> Codebook:
         """The codewords, with the sender and the bins. Its `save` writes all three."""
@@ -120,7 +104,7 @@ class Tuned:
         bins = "" if self.bin is None else f", bins of {self.bin:g}"
         figure = figure_text(self.measured.score(self.goal), self.goal)
         score = f"{FIGURE_NAMES[self.goal]} {figure}"
-        sender = sender_of(self.solution._device).phrase
+        sender = sender_of(self.device).phrase
         return f"Tuned({sender}, k = {self.solution.k}{bins}: {score})"
 
     def __str__(self) -> str:
@@ -273,4 +257,4 @@ def _solution_of(scheme: Scheme, deadline: Deadline) -> Solution:
         solution = solution_with(
             scheme.problem, dict(zip(scheme.problem.symbols, scheme.lengths, strict=True))
         )
-    return replace(solution, _device=scheme.device)
+    return replace(solution, device=scheme.device)

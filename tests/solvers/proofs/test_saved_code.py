@@ -160,7 +160,7 @@ def test_a_proof_has_constraints_only_if_the_saved_code_had(rules, why):
     ],
 )
 def test_a_sender_and_bins_are_said_to_be_outside_the_proof(device, outside):
-    claim = checker.check(*files_of(replace(whole(), _device=device)))
+    claim = checker.check(*files_of(replace(whole(), device=device)))
     assert claim.count("outside the proof") == len(outside)
     for each in outside:
         assert f"{each} is outside the proof" in claim

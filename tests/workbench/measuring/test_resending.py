@@ -30,7 +30,7 @@ def binned_code(policy=None, **link):
     """Five bins from −8 to 12, and a word."""
     source = ac.Source([2, 5, 20, 9, 3, 1], [*EDGES, "dead"])
     solution = ac.solve(ac.Problem(source, 0.1, policy, integer=True, **link))
-    return replace(solution, _device=Device("changes", Bins(WIDTH, (-2, 2), words=("dead",))))
+    return replace(solution, device=Device("changes", Bins(WIDTH, (-2, 2), words=("dead",))))
 
 
 def wandering(seed, count=250):
@@ -190,7 +190,7 @@ def test_a_reading_on_the_edge_of_the_deadband_is_within_it():
 
 
 def test_a_devices_own_settings_hold_until_others_are_given():
-    own = replace(DOOR, _device=Device("changes", repeats=2, heartbeat=30.0))
+    own = replace(DOOR, device=Device("changes", repeats=2, heartbeat=30.0))
 
     def settings(**given):
         run = pickle.loads(pickle.dumps(ac.replay(own, [0, 9], ["shut", "open"], **given)))
