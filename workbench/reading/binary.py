@@ -83,7 +83,7 @@ def _rows(sheet: Any, place: Place) -> Iterator[tuple[int, Any]]:
 
 
 def _texts(rows: Iterator[tuple[int, Any]], formulas: Iterator[Any]) -> Iterator[tuple[int, Row]]:
-    """The sheet is read a second time, as formulas, only as far as a cell is stored but empty."""
+    """A sheet's rows as text. Its `formulas` are read only as far as a cell is stored empty."""
     for line, row in rows:
         texts = [_cell(cell.value) for cell in row]
         empty = [at for at, cell in enumerate(row) if _is_stored_empty(cell)]
@@ -95,7 +95,7 @@ def _texts(rows: Iterator[tuple[int, Any]], formulas: Iterator[Any]) -> Iterator
 
 
 def _is_stored_empty(cell: Any) -> bool:
-    """A formula that gave empty text has another type, and a cell that is not stored no column."""
+    """Whether a cell is in the file but has no value, not even the empty text of a formula."""
     return cell.value is None and cell.data_type == "n" and hasattr(cell, "column")
 
 
@@ -150,7 +150,7 @@ def _check_shape(shape: tuple[int, ...], place: Place) -> None:
 
 @contextmanager
 def library_errors(place: Place, kind: str) -> Iterator[None]:
-    """These libraries raise all sorts on a damaged file, and warn about styles we do not read."""
+    """Turn whatever a library raises on a damaged file into an `InputError`."""
     try:
         with _FILTERS, warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")

@@ -143,7 +143,7 @@ def _without_codewords(table: Table, numeric: list[int]) -> list[int]:
 
 
 def holds_codewords(table: Table, column: int) -> bool:
-    """Strings of 0 and 1 of which none begins another, and that would be odd as numbers."""
+    """Whether a column holds a prefix code of 0 and 1, whose cells would be odd as numbers."""
     cells = [cell.strip() for cell in table.cells(column)]
     if len(cells) < 2 or not all(re.fullmatch("[01]+", cell) for cell in cells):
         return False

@@ -14,7 +14,7 @@ ENDINGS = (".gz", ".bz2", ".xz")
 
 
 class _Decompressor(Protocol):
-    """What those of bz2 and lzma have in common."""
+    """What the decompressors of bz2 and lzma have in common."""
 
     eof: bool
     needs_input: bool
@@ -24,7 +24,7 @@ class _Decompressor(Protocol):
 
 
 def unpacked(file: IO[bytes], place: Place) -> Iterator[bytes] | None:
-    """None unless the file's first bytes announce one of these formats."""
+    """A compressed file's unpacked blocks, or None if the file is not compressed."""
     head = file.read(10)
     file.seek(0)
     for name, magic in _MAGICS.items():
@@ -43,7 +43,8 @@ def _blocks(name: str, file: IO[bytes]) -> Iterator[bytes]:
 
 
 def _streams(new_decompressor: Callable[[], _Decompressor], file: IO[bytes]) -> Iterator[bytes]:
-    """`bz2.open` and `lzma.open` stop in silence at padding, or at a damaged later stream."""
+    """The unpacked blocks of every stream in a bzip2 or xz file."""
+    # Not `bz2.open`, `lzma.open` or xopen: they drop a stream after padding, without a word.
     unread = b""
     while True:
         unread = unread or file.read(_BLOCK)

@@ -15,7 +15,7 @@ _QUOTED = r'"([^"]*+(?:""[^"]*+)*+)'
 
 
 class Delimited:
-    """With `padded`, spaces around unquoted cells are layout; otherwise they are the symbol's."""
+    """Splits lines at a delimiter. With `padded`, spaces around unquoted cells are dropped."""
 
     def __init__(self, delimiter: str, padded: bool = False) -> None:
         self.delimiter = delimiter

@@ -26,6 +26,14 @@ _WORDS = re.compile(r"[^ \t\r\n]+")
 _TABBED = re.compile(r"[^ \t\r\n](?:[^\t\r\n]*[^ \t\r\n])?")
 _UNEVEN_SPACING = ('"', "\t", "  ", "\n ", " \n", " \r", "\n\n")
 
+# A delimiter scores 1 for each row that it splits to the usual width, and more if that sets a
+# number apart. Scores are means over the rows. We score them ourselves because CleverCSV splits
+# ordinary logs at the spaces in times such as "Mar 01 10:00:00,run".
+_NUMBER_BONUS = 0.5
+_SPACE_SCORE = 0.7  # less than 1, since spaces split any text
+_SPACE_BONUS = 0.8  # spaces that alone set off a weight draw level with the best other delimiter
+_LEAST_SCORE = 0.5  # a mark that splits fewer than half of the rows is part of their text
+
 Splitter = Callable[[str], Row]
 
 
@@ -76,7 +84,7 @@ def text_rows(text: Text, options: ReadOptions) -> Rows:
 
 
 def _without_pandas_frame(head: list[str], first: int, place: Place) -> tuple[list[str], int]:
-    """A printed Series has its index's name above it, and its type below."""
+    """The lines and the first one's number, without what pandas prints around a Series."""
     filled = [at for at, line in enumerate(head) if line.strip()]
     footer = _SERIES_FOOTER.fullmatch(head[filled[-1]].strip()) if len(filled) > 1 else None
     if footer is None:
@@ -91,14 +99,14 @@ def _without_pandas_frame(head: list[str], first: int, place: Place) -> tuple[li
 
 
 def _past_comments(sample: list[str]) -> list[str]:
-    """Without a block of comments on top, whose mark and text could pass for delimiters."""
+    """The sample without a block of comments on top, whose marks could pass for delimiters."""
     marked = [line[0] == sample[0][0] and line[0] in "#;%" for line in sample]
     count = sum(marked)
     return sample[count:] if 2 < count < len(sample) and all(marked[:count]) else sample
 
 
 def _without_traces(sample: list[str], options: ReadOptions) -> list[str]:
-    """Where the lines that begin with a time are the log, those between them show nothing."""
+    """The sample without the banners and stack traces between a log's timed lines."""
     if not are_stamps_the_data(list(map(_WORDS.findall, sample)), options.time_is_first):
         return sample
     first = next(at for at, line in enumerate(sample) if is_stamped(line.lstrip()))
@@ -116,11 +124,11 @@ def _best_delimiter(sample: list[str], place: Place, options: ReadOptions) -> st
     rows = {d: _split(sample, d) for d in _DELIMITERS if any(d in line for line in unquoted)}
     rows = _that_part_fields(rows, words, options)
     scores = {delimiter: _score(split) for delimiter, split in rows.items()}
-    # Spaces split any text, so they count for less unless they alone set off a table's weight.
     rivals = [d for d, split in rows.items() if any(map(_has_number, split))]
     weighted = 0 if is_log else sum(_is_weighted(line, rivals) for line in sample)
-    scores[" "] = (0.7 * sum(len(w) > 1 for w in words) + 0.8 * weighted) / len(sample) - 1e-9
-    best = max(scores, key=scores.__getitem__)
+    spaced = sum(len(row) > 1 for row in words)
+    scores[" "] = (_SPACE_SCORE * spaced + _SPACE_BONUS * weighted) / len(sample)
+    best = max(scores, key=lambda d: round(scores[d], 6))  # a tie goes to the first, never to " "
     if best == "," and all(len(w) > 1 and "," in w[-1] and is_number(w[-1]) for w in words):
         raise place.error(
             f"{quoted(sample[0])} could be split at the comma or at the space. "
@@ -128,13 +136,13 @@ def _best_delimiter(sample: list[str], place: Place, options: ReadOptions) -> st
         )
     if best == " " and not weighted and min(map(len, words)) == 1:
         return "none"
-    return best if scores[best] >= 0.5 else "none"
+    return best if scores[best] >= _LEAST_SCORE else "none"
 
 
 def _that_part_fields(
     splits: dict[str, list[Row]], words: list[Row], options: ReadOptions
 ) -> dict[str, list[Row]]:
-    """Without the delimiters that only turn up inside one field, such as a log's message."""
+    """The splits whose delimiter does not only turn up inside one field, such as a message."""
     asked = [column for column in options.columns if not str(column).isdecimal()]
     widest = max((int(c) for c in options.columns if c not in asked), default=0)
 
@@ -161,6 +169,7 @@ def _sets_time_apart(rows: list[Row], delimiter: str) -> bool:
 
 
 def _is_weighted(line: str, rivals: list[str]) -> bool:
+    """Whether a number stands at one end of the line, and no rival delimiter in its text."""
     words = _WORDS.findall(line)
     text = "".join(word for word in words[:50] if not is_number(word))
     if "\t" in line:
@@ -187,17 +196,17 @@ def _split(sample: list[str], delimiter: str) -> list[Row]:
 
 
 def _score(rows: list[Row]) -> float:
-    """Rewards rows of one width, and rows that hold a number."""
+    """How well a delimiter split these rows: into one width, and with numbers set apart."""
     widths = Counter(len(row) for row in rows if len(row) > 1)
     if not widths:
         return 0
     width = max(widths, key=widths.__getitem__)
     alike = sum(len(row) >= width for row in rows)
-    return (alike + sum(map(_has_number, rows)) / 2) / len(rows)
+    return (alike + _NUMBER_BONUS * sum(map(_has_number, rows))) / len(rows)
 
 
 def _is_one_column_of_numbers(sample: list[str]) -> bool:
-    """Decimal or thousands commas, unless each line could as well be a symbol and a weight."""
+    """Whether each line is one number, and could not as well be a symbol and a weight."""
     body = sample if is_number(sample[0]) else sample[1:]
     if not all(map(is_number, body)) or (body != sample and re.search(r"[,;\t]", sample[0])):
         return False
@@ -224,7 +233,7 @@ def _is_padded(sample: list[str], delimiter: str) -> bool:
 
 
 def _is_counted(sample: list[str]) -> bool:
-    """The output of `uniq -c`: counts right-aligned in seven places, or four on BSD."""
+    """Whether this is from `uniq -c`, which aligns counts in seven places, or four on BSD."""
     counts = [match[1] for line in sample if (match := _COUNTED.match(line))]
     widths = {len(count) for count in counts if count[0] == " "}
     if len(counts) < len(sample) or widths not in ({7}, {4}):
@@ -235,7 +244,7 @@ def _is_counted(sample: list[str]) -> bool:
 
 
 def _whitespace_splitter(sample: list[str], place: Place) -> Splitter:
-    """Columns of words, or a symbol that may hold spaces with a number on one side."""
+    """How to split at spaces: into words, or into a number and a symbol that may hold spaces."""
     words = [_WORDS.findall(line) for line in sample]
     body = [row for row in words if any(map(is_number, row))] or words
     first, last = (sum(is_number(row[end]) for row in body) for end in (0, -1))

@@ -46,7 +46,7 @@ def matching_columns(header: Row, column: Column) -> list[int]:
 
 
 class _Top:
-    """The first rows. The data starts at `first`, which is None if no row looks like data."""
+    """A table's first rows. The data starts at `first`, or that is None if none looks like it."""
 
     def __init__(self, head: Chunk, shape: Shape, place: Place, options: ReadOptions) -> None:
         self.place = place
@@ -58,7 +58,7 @@ class _Top:
         self.first = self._first_of_data()
 
     def _first_of_data(self) -> int | None:
-        """A short line with a date in it is a preamble, if a header comes before a full row."""
+        """The first row of data. A short line with a date is none, if a header comes after it."""
         data = [at for at, row in enumerate(self.rows) if self.shape.is_data(row)]
         first = min(data, default=None)
         first_full = next((at for at in data if filled_width(self.rows[at]) >= self.width), 0)
@@ -70,14 +70,14 @@ class _Top:
         return first
 
     def _unmarked(self, row: Row) -> Row:
-        """Spaces cut a comment mark off the names behind it, but it is no column."""
+        """The row without a comment mark that spaces have cut off the names behind it."""
         is_extra = row[0].endswith(":") or len(row) == self.width + 1
         is_names = row[1:] and not any(map(is_value, row))
         is_mark = _MARK.fullmatch(row[0]) or row[0].lower() in ("#fields", "#columns")
         return row[1:] if is_extra and is_mark and is_names else row
 
     def has_row_names(self) -> bool:
-        """R numbers its rows, and gives that column no name."""
+        """Whether the rows are numbered as R does it, in a column that the header lacks."""
         header, *body = self.rows
         numbered = all(row[0] == str(at) for at, row in enumerate(body, 1))
         return len(header) == self.width - 1 > 1 and numbered and not any(map(is_value, header))
@@ -117,7 +117,7 @@ class _Top:
         return above[-1] if self._follows_gap(above[-1]) else above[0]
 
     def _first_wide_row(self) -> int | None:
-        """Where no numbers set the data apart, it takes the user's word or a telling name."""
+        """The header where no numbers set the data apart: by --header, or by a telling name."""
         at = next((at for at, row in enumerate(self.rows) if len(row) >= self.width), 0)
         row = self.rows[at]
         is_telling = any(names.is_symbol(cell) or names.is_time(cell) for cell in row[:200])
@@ -125,7 +125,7 @@ class _Top:
         return at if is_header else None
 
     def _is_numbered_by_pandas(self, at: int) -> bool:
-        """It numbers the columns that have no name, after an empty cell if it writes its index."""
+        """Whether a row is the numbers that pandas writes for columns without names."""
         row = self.rows[at]
         numbers = list(map(str, range(len(row))))
         if len(row) < 2:
@@ -160,7 +160,7 @@ class _Top:
         return known and filled_width(row) >= min(self.width, 2) and not self.shape.is_data(row)
 
     def _could_be_header(self, row: Row, data: Row) -> bool:
-        """A missing or mistyped number does not make a row a header, and nor does a log's value."""
+        """Whether a row has names over the data's values, and not just missing or mistyped ones."""
         over_values = [cell for cell, below in zip(row, data, strict=False) if is_value(below)]
         return (
             filled_width(row) >= self.width
@@ -181,7 +181,7 @@ class _Top:
 
 
 def _is_symbol_and_years(row: Row) -> bool:
-    """Like "word, 2023, 2024", whose years could as well be counts."""
+    """Whether a row is like "word, 2023, 2024", whose years could as well be counts."""
     are_years = all(re.fullmatch(r"(19|20)\d\d", cell.strip()) for cell in row[1:])
     return len(row) > 1 and are_years and names.is_symbol(row[0])
 

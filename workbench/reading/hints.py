@@ -80,7 +80,7 @@ def time_choices(table: Table, beyond: Sequence[int] = ()) -> list[list[int]]:
 
 
 def _faults(table: Table, columns: list[int]) -> int:
-    """Two if the sample's times cannot be read so. One if they stand still, or are in no order."""
+    """How badly these columns serve as times: 2 if unreadable, 1 if still or in no order."""
     cells = _joined(table, columns, len(table.sample))
     name = table.name(columns[0])
     try:
@@ -149,7 +149,7 @@ def _with_a_date(clock: int, kinds: dict[int, str | None], table: Table) -> Iter
 
 
 def _may_be_in_a_date(table: Table, column: int) -> bool:
-    """Any number could pass for a day, so one with a name needs the name of a part of a date."""
+    """Whether a column may be part of a date. Any number could be a day, so names count."""
     name = table.name(column)
     return not name or names.is_date_part(name) or not is_number(table.sample[-1][column])
 

@@ -1,7 +1,8 @@
-"""Numbers as people write them. A column has one style, which its cells must settle."""
+"""Numbers as people write them: with either decimal mark, thousands, or a unit after them."""
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -24,6 +25,9 @@ def _style(point: str, group: str) -> re.Pattern[str]:
 _STYLES = {".": _style(".", ","), ",": _style(",", ".")}
 _DECIMALS = re.compile(r"[.,](\d+)(?:[eE]([+-]?\d{1,2}))?\s*%?\s*$")
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+# A unit begins with a letter or a sign, and has a digit only as a power, as in m3/h.
+_UNIT = r"(?:[^\W\d_]|[%°℃℉‰/])\D*?(?:(?<=\S)\d(?:/\w+)?)?"
+_NUMBER_AND_UNIT = re.compile(rf"(.*?\d)\s*({_UNIT})\s*")
 
 
 def is_number(cell: str) -> bool:
@@ -43,6 +47,23 @@ def loose_number(cell: str) -> float | None:
         return None
 
 
+def unit_of(cell: str) -> str:
+    """The unit after a cell's number. It is empty for a bare number, and for any other text."""
+    found = None if len(cell) > 100 or is_number(cell) else _NUMBER_AND_UNIT.fullmatch(cell)
+    return found[2] if found and is_number(found[1]) else ""
+
+
+def shared_unit(cells: Iterable[str]) -> str:
+    """The unit of most of the different cells that hold a digit, or an empty text."""
+    units = Counter(unit_of(cell) for cell in set(cells) if re.search(r"\d", cell))
+    return next((unit for unit, count in units.items() if count > units.total() / 2), "")
+
+
+def without_unit(cell: str, unit: str) -> str:
+    has_it = unit and unit_of(cell) == unit
+    return cell.rstrip().removesuffix(unit).rstrip() if has_it else cell
+
+
 def rounding(cells: Iterable[str]) -> float:
     """About the worth of the last digit written: how finely the numbers were rounded."""
     found = map(_DECIMALS.search, islice(cells, 1000))
@@ -51,8 +72,9 @@ def rounding(cells: Iterable[str]) -> float:
 
 @dataclass(frozen=True)
 class NumberReader:
-    """`what` names the numbers in messages; `counts` says that they are expected to be whole.
+    """Reads a column of numbers, which has one style that its cells must settle.
 
+    `what` names the numbers in messages, and `counts` says that they are expected to be whole.
     `are_readings` says that they are a log's values, which may be negative.
     """
 
@@ -78,7 +100,7 @@ class NumberReader:
         return values
 
     def _plain(self, parts: Iterable[Sequence[str]]) -> Floats | None:
-        """The quick way, for columns that Python's own reading cannot get wrong."""
+        """The values of a column that Python's own reading cannot get wrong, or else None."""
         values = []
         has_point = False
         is_settled = self.decimal == "."

@@ -22,7 +22,7 @@ Column = str | int  # a name, or a position from 1
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """None always means: work it out from the file, or ask."""
+    """How to read a file. None always means: work it out from the file, or ask."""
 
     symbol: Column | None = None
     weight: Column | None = None
@@ -85,7 +85,7 @@ class ReadOptions:
 
     @property
     def skipped(self) -> list[range]:
-        """A range is empty where the text gives none."""
+        """The lines that --skip-lines names. A range is empty where its text gives none."""
         parts = [] if self.skip_lines is None else str(self.skip_lines).strip("[](,)").split(",")
         found = (re.fullmatch(r" *([1-9]\d{0,17})(?:-(\d{1,18}))? *", part) for part in parts)
         return [range(int(m[1]), int(m[2] or m[1]) + 1) if m else range(0) for m in found]

@@ -59,7 +59,7 @@ def parquet_rows(file: IO[bytes], place: Place, options: ReadOptions) -> Rows:
 
 
 def _time_unit(field: Any) -> str | None:
-    """Durations become seconds. A period of pandas is a count of its unit, which may be any."""
+    """The unit that a column's type gives: seconds for a duration, and a period's own."""
     from pyarrow import types
 
     if types.is_duration(field.type):
@@ -85,7 +85,7 @@ def _is_delta_encoded(part: Any) -> bool:
 
 
 def _needed(header: list[str], kinds: list[Any], options: ReadOptions) -> Iterator[int]:
-    """Those named; and of the flat ones, any that a choice or a hint is still to be made among."""
+    """The columns to read: those named, and flat ones that a choice or a hint may need."""
     is_named = options.events is not None or None not in (options.symbol, options.weight)
     named = {at for column in options.columns for at in matching_columns(header, column)}
     named |= {int(column) - 1 for column in options.columns if str(column).isdecimal()}
@@ -97,7 +97,7 @@ def _needed(header: list[str], kinds: list[Any], options: ReadOptions) -> Iterat
 
 
 def _size(part: Any, needed: dict[int, str]) -> int:
-    """About what it unpacks to. Each text in a list may be the longest, and is held twice."""
+    """About what a column's part unpacks to. A list's texts count as its longest, twice."""
     path = part.path_in_schema
     stored = part.total_uncompressed_size
     if path in needed.values():

@@ -10,12 +10,11 @@ from agecode.formulations.device import Bins
 from agecode.formulations.errors import AgecodeWarning, InputError
 from agecode.formulations.numerics import Floats
 from agecode.reading.far_readings import FarReadings
-from agecode.reading.numbers import NumberReader, is_number
-from agecode.reading.units import without_unit
+from agecode.reading.numbers import NumberReader, is_number, without_unit
 
 
 class ReadingsColumn:
-    """It warns of a guess at the decimal mark only once."""
+    """Reads a log's values as numbers, and groups them into any `bins`. `words` stay text."""
 
     def __init__(self, reader: NumberReader, bins: Bins | None, words: tuple[str, ...]) -> None:
         self.reader = replace(reader, are_readings=True, counts=False)

@@ -12,6 +12,7 @@ from agecode.formulations.symbols import printable
 
 Row = list[str]
 CHUNK_ROWS = 5000
+_LISTED = 4  # lines
 
 
 class Exact(str):
@@ -56,7 +57,7 @@ class Place:
         return kind(self._about(message, line))
 
     def row_error(self, message: str, line: int, is_unreadable: bool = False) -> InputError:
-        """For a fault that may only mean that the row is no data.
+        """The error for a fault that may only mean that the row is no data.
 
         `is_unreadable` says that --skip-unreadable would leave the row out.
         """
@@ -96,6 +97,36 @@ class Rows:
     time_units: Mapping[int, str] = field(default_factory=dict)
     ends_midline: bool = False
     may_have_formulas: bool = False
+
+
+class LeftOut:
+    """The rows that are no data: their count, and the first few, for one warning."""
+
+    def __init__(self, place: Place) -> None:
+        self.place = place
+        self.count = 0
+        self.latest_line = -1
+        self._first: dict[int, str] = {}
+
+    def add(self, line: int, text: str, fault: str = "does not look like data") -> None:
+        self.count += 1
+        self.latest_line = line
+        if len(self._first) < _LISTED or line < max(self._first):
+            self._first[line] = f"{quoted(text)} {fault}" if text.strip() else f"this row {fault}"
+            self._first = dict(sorted(self._first.items())[:_LISTED])
+
+    def warn(self) -> None:
+        if not self.count:
+            return
+        first, *others = self._first
+        more = ""
+        if others:
+            lines = ", ".join(map(str, others))
+            if self.count > _LISTED:
+                lines += ", ..."
+            plural = "s" if others[1:] else ""
+            more = f", like {self.count - 1:,} more ({self.place.unit}{plural} {lines})"
+        self.place.warn(f"{self._first[first]}, and is left out{more}.", first)
 
 
 def quoted(cell: str) -> str:

@@ -18,8 +18,9 @@ _WORD = re.compile(r"[^\W\d_]{3,}")
 
 
 class Shape:
-    """`typed` columns hold numbers or dates. Each maps to the most words that its cells have.
+    """What the rows of data look like, as the later rows of a sample show.
 
+    `typed` columns hold numbers or dates. Each maps to the most words that its cells have.
     `is_mostly_other_rows` says that the data are the rows that begin with a time, though most
     rows do not. `time_is_first` says that the user has named the first column as the time.
     """
@@ -55,23 +56,23 @@ class Shape:
         return has_value and not self.is_comment(row)
 
     def _is_usual(self, cell: str, column: int) -> bool:
-        """A heading such as "Date Time, GMT+01:00" holds a clock too, but among more words."""
+        """Whether a cell is like its column's values. "Date Time, GMT+01:00" has more words."""
         if column in self._stamps and not is_dated(cell):
             return False
         return is_value(cell) and len(_WORD.findall(cell[:200])) <= self.typed[column] + 1
 
     def is_comment(self, row: Row) -> bool:
-        """Where a time is due, the mark alone shows it."""
+        """Whether a row is a comment. Where a time is due, the mark alone shows it."""
         is_marked = row[0].startswith(("#", ";", "%", "//")) and not MISSING.fullmatch(row[0])
         return is_comment(row) or (is_marked and 0 in self._clocks and not is_value(row[0]))
 
     def is_foreign(self, row: Row) -> bool:
-        """Whether it has no value where the data has one, and no cell that the data has too."""
+        """Whether a row has no value where the data has one, and no cell that the data has."""
         recurs = any(cell and (at, cell) in self._seen for at, cell in enumerate(row))
         return bool(self.typed) and not (recurs or self.is_data(row))
 
     def is_update(self, row: Row, is_on_top: bool, follows_other: bool) -> bool:
-        """Below a log's top it takes a time or a row number to tell: a sensor may write a word."""
+        """Whether a log's row is data. A sensor may write a word, so it takes a time to tell."""
         if self.is_comment(row):
             return 0 not in self.typed and self.is_data(["", *row[1:]])
         can_tell = self.width > 1 and (bool(self._clocks) or is_on_top)
@@ -103,7 +104,7 @@ def are_stamps_the_data(rows: list[Row], time_is_first: bool) -> bool:
 
 
 def is_stamped(text: str) -> bool:
-    """Whether it begins with a date or a clock."""
+    """Whether the text begins with a date or a clock."""
     return bool(_STAMP.match(text))
 
 

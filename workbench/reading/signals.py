@@ -8,11 +8,10 @@ from itertools import pairwise
 from agecode.reading import names
 from agecode.reading.bulk import tally
 from agecode.reading.hints import option_name
-from agecode.reading.numbers import loose_number
+from agecode.reading.numbers import loose_number, without_unit
 from agecode.reading.rows import first_quoted
 from agecode.reading.table import Table
 from agecode.reading.times.track import Track
-from agecode.reading.units import without_unit
 from agecode.reading.updates import Updates
 
 _FEW = 100  # values

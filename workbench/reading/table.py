@@ -7,10 +7,9 @@ from operator import itemgetter
 
 from agecode.reading.bulk import all_match, plain_numbers
 from agecode.reading.header import find_header, matching_columns
-from agecode.reading.left_out import LeftOut
 from agecode.reading.numbers import is_number
 from agecode.reading.options import Column, ReadOptions
-from agecode.reading.rows import Chunk, Grid, Row, Rows, Uncalculated, filled_width, quoted
+from agecode.reading.rows import Chunk, Grid, LeftOut, Row, Rows, Uncalculated, filled_width, quoted
 from agecode.reading.shape import Shape, is_comment, is_rule, usual_width
 
 _SAMPLE = 1000
@@ -19,7 +18,7 @@ _TEXT = r"^\s*[^\s#]"
 
 
 class Table:
-    """`sample` holds the first rows of data; `columns()` yields all of them, once."""
+    """A file's header and data. `sample` holds the first rows; `columns()` yields all, once."""
 
     def __init__(self, rows: Rows, options: ReadOptions) -> None:
         self.rows = rows
@@ -80,7 +79,7 @@ class Table:
         return all(map(is_number, self.cells(column)))
 
     def variety(self, column: int) -> float:
-        """One if no cell of the sample recurs."""
+        """The share of a column's cells in the sample that are distinct."""
         return len(set(self.cells(column))) / len(self.sample)
 
     def find(self, column: Column) -> int:
@@ -161,7 +160,7 @@ class Table:
         return (self.rows.delimiter or ",").join(row[: filled_width(row)])
 
     def refuse_formulas(self, columns: list[int], rows: Chunk | None = None) -> None:
-        """In the sample, unless other rows are given."""
+        """Refuse a formula that was never calculated, in these rows or else in the sample."""
         for line, row in zip(*(rows or (self._head.lines, self.sample)), strict=False):
             for cell in (row[at] for at in columns if isinstance(row[at], Uncalculated)):
                 raise self.place.error(

@@ -94,7 +94,7 @@ class Text:
 
 
 def split_lines(passage: str) -> list[str]:
-    """Its lines, each with its line end."""
+    """A passage's lines, each with its line end."""
     return io.StringIO(passage, newline="").readlines()
 
 
@@ -141,7 +141,7 @@ def _blocks(file: IO[bytes]) -> Iterator[bytes]:
 
 
 def _with_line_ends(blocks: Iterable[bytes], place: Place) -> Iterator[bytes]:
-    """Stops an endless line early, with room for any encoding, and for JSON."""
+    """The blocks, up to an endless line. The limit has room for any encoding, and for JSON."""
     unbroken = 0
     for block in blocks:
         unbroken = 0 if b"\n" in block or b"\r" in block else unbroken + len(block)

@@ -6,13 +6,11 @@ from itertools import compress, islice
 from typing import NamedTuple
 
 from agecode.reading.bulk import all_match, tally
-from agecode.reading.conditions import Condition
-from agecode.reading.missing import MissingValues
-from agecode.reading.numbers import is_number
+from agecode.reading.numbers import is_number, shared_unit, unit_of, without_unit
+from agecode.reading.picking import Condition, MissingValues
 from agecode.reading.rows import quoted
 from agecode.reading.table import Table
 from agecode.reading.times.column import TimeColumn
-from agecode.reading.units import shared_unit, unit_of, without_unit
 
 _DIGIT = r"\d"
 _DIGIT_OF_A_READING = r"^[^#]*\d"  # and not that of a spreadsheet's #DIV/0!
@@ -155,9 +153,9 @@ def _are_numbers(cells: Sequence[str]) -> list[bool]:
 
 
 class _Due:
-    """Cells that must hold a time or a reading.
+    """Checks the cells that must hold a time or a reading.
 
-    One without any digit holds neither. One with a digit that cannot be read may be a mistyped
+    A cell without any digit holds neither. One with a digit that cannot be read may be a mistyped
     one, or one in another format, so only the user can have it left out.
     """
 
@@ -199,7 +197,7 @@ class _Due:
         return updates.where(is_kept)
 
     def require_most(self) -> None:
-        """Where most rows lack one, it is more likely that the wrong column was named."""
+        """Refuse a column in which most rows lack a value: it is likely the wrong one."""
         if self.first is None or self.lacking <= self.rows / 2:
             return
         some_have_one = self.lacking < self.rows

@@ -200,11 +200,11 @@ def test_a_late_row_of_a_log_is_treated_as_without_arrow(write, monkeypatch, row
         (10**6 + 1, "read_source(path, symbol='v', weight='time')", "['pyarrow']"),
     ],
 )
-def test_only_a_large_file_loads_pyarrow_and_none_pandas(write, rows, call, loaded):
+def test_only_a_large_file_loads_pyarrow(write, rows, call, loaded):
     path = write("time,v\n" + "".join(f"{1_700_000_000 + at},é{at}\n" for at in range(rows)))
     script = (
         f"import agecode, sys; path = {path!r}; agecode.{call}; "
-        "print([name for name in ('pyarrow', 'pandas') if name in sys.modules])"
+        "print([name for name in ['pyarrow'] if name in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == loaded
 

@@ -139,7 +139,7 @@ def readable_among(sample: list[str], place: Place, options: ReadOptions, name: 
 
 
 def _gives_way(track: Track, other: Track) -> bool:
-    """To a usual format with the same gaps, or to one that finds days where this finds years."""
+    """Whether `other` is a usual format with the same gaps, or with days for these years."""
     if track.format.is_elapsed:  # to any clock
         return not other.format.is_elapsed
     if track.format.usual or not other.format.usual:

@@ -18,8 +18,7 @@ from agecode.reading.bulk import plain_numbers
 from agecode.reading.numbers import is_number
 from agecode.reading.options import SECONDS_PER, ReadOptions
 from agecode.reading.rows import Place, quoted
-from agecode.reading.times.respelling import respellings
-from agecode.reading.times.stamps import read_stamps
+from agecode.reading.times.stamps import read_stamps, respellings
 from agecode.reading.times.written import BRACKETS, CLOCKS, DAY, EPOCH, Notation, unwrapped
 from agecode.reading.times.zones import Zones
 
@@ -39,6 +38,9 @@ _ELAPSED = {
     "%H:%M": (3600, r"(\d+):([0-5]\d)"),
     "%M:%S": (60, r"(\d+):([0-5]\d(?:[.,]\d+)?)"),
 }
+_ISO_DATE = re.compile(r"\d{4}-\d\d-")
+# A packed date whose year has four digits: 20240131, 202401311000, or 31012024100000.
+_WITH_CENTURY = re.compile(r"(19|20)\d{6}(\d{4}|$)|\d{14}$")
 _UNIX = (1e9, 1e11)  # seconds: from 2001 on
 
 Parser = Callable[[Sequence[str]], Floats]
@@ -50,7 +52,7 @@ class UnitQuestion(InputError):
 
 @dataclass(frozen=True)
 class TimeFormat:
-    """`parse` gives seconds, and NaN for a cell that is not in this format.
+    """One way to read times. `parse` gives seconds, and NaN for a cell in another format.
 
     `option` with `choice` chooses it. Times without a date or a year repeat after `period`.
     `unit` is set for numbers that are no Unix times. A format that is not `usual` gives way to one
@@ -90,7 +92,7 @@ class TimeFormat:
 def candidates(
     place: Place, options: ReadOptions, name: str, sample: list[str], zones: Zones
 ) -> list[TimeFormat]:
-    """Those that read the first cell. The rest of the column decides among them."""
+    """The formats that a column's first cells allow. Its other cells decide among them."""
     needed = respellings(sample, options.time_format)
     if not needed:
         return _candidates(place, options, name, sample, zones)
@@ -110,28 +112,47 @@ def candidates(
 def _candidates(
     place: Place, options: ReadOptions, name: str, sample: list[str], zones: Zones
 ) -> list[TimeFormat]:
-    pattern = options.time_format
-    first = unwrapped(sample[0])
-    elapsed = [_elapsed(each) for each in _ELAPSED if pattern in (None, each)]
-    if pattern in _PACKED:
-        return [_packed(pattern, zones)]
-    if pattern is not None:
-        return elapsed if pattern == "%M:%S" else [*_by_pattern(pattern, zones), *elapsed]
     orders = (options.date_order,) if options.date_order else _ORDERS
+    if options.time_format is not None:
+        return _given_formats(options.time_format, zones)
     if options.time_unit is not None:
         return [_number(options.time_unit, sample, is_given=True)]
-    if not is_number(first) or first.count(".") > 1:
-        if len(sample) >= _MANY and all(map(re.compile(r"\d{4}-\d\d-").match, sample)):
-            orders = ("iso",)  # the three orders would each read every row, and agree
-        written = _written(orders, sample, zones)
-        # 10.01.02 is a date, but in a column called time it could be a clock as well.
-        if written and names.is_time(name) and not names.is_date(name) and first.count(".") == 2:
-            written += _by_pattern("%H.%M.%S", zones)
-        return [*written, *elapsed]
+    first = unwrapped(sample[0])
+    if is_number(first) and first.count(".") <= 1:
+        return _numeric_formats(place, orders, name, sample, zones)
+    return _text_formats(orders, name, sample, zones)
+
+
+def _given_formats(pattern: str, zones: Zones) -> list[TimeFormat]:
+    """The formats that --time-format stands for. %H:%M may be a clock or an elapsed time."""
+    if pattern in _PACKED:
+        return [_packed(pattern, zones)]
+    clocks = [] if pattern == "%M:%S" else _by_pattern(pattern, zones)
+    return [*clocks, _elapsed(pattern)] if pattern in _ELAPSED else clocks
+
+
+def _text_formats(
+    orders: tuple[str, ...], name: str, sample: list[str], zones: Zones
+) -> list[TimeFormat]:
+    """The formats of times that are no plain numbers: dates, clocks and elapsed times."""
+    if len(sample) >= _MANY and all(map(_ISO_DATE.match, sample)):
+        orders = ("iso",)  # the three orders would each read every row, and agree
+    formats = _written(orders, sample, zones)
+    # 10.01.02 is a date, but in a column called time it could be a clock as well.
+    if formats and names.is_time(name) and not names.is_date(name) and sample[0].count(".") == 2:
+        formats += _by_pattern("%H.%M.%S", zones)
+    return [*formats, *map(_elapsed, _ELAPSED)]
+
+
+def _numeric_formats(
+    place: Place, orders: tuple[str, ...], name: str, sample: list[str], zones: Zones
+) -> list[TimeFormat]:
+    """The formats of times that are numbers: packed dates and clocks, or counts of a unit."""
     packed = _packed_formats(orders, sample, zones)
     dated = [each for each in packed if each.period is None]
-    has_century = re.match(r"(19|20)\d{6}(\d{4}|$)", first) or len(first) == 14
-    if dated and (has_century or options.date_order or names.is_date(name)):
+    is_order_given = len(orders) == 1
+    has_century = _WITH_CENTURY.match(unwrapped(sample[0]))
+    if dated and (has_century or is_order_given or names.is_date(name)):
         return dated
     if unit := names.time_unit(name):
         return [_number(unit, sample)]

@@ -47,7 +47,7 @@ _OLDEST_YEAR = 1600  # unless it comes first, a smaller number is more likely so
 
 
 def unwrapped(cell: str) -> str:
-    """Without its brackets, or the colon that may follow a number at the start of a line."""
+    """A cell without its brackets, or the colon that may follow a number that starts a line."""
     cell = cell.strip(BRACKETS)
     return cell[:-1] if cell.endswith(":") and ":" not in cell[:-1] else cell
 
@@ -64,7 +64,7 @@ class Notation:
     year: int | None = None
 
     def seconds(self, cell: str, zones: Zones) -> float:
-        """Since 1970 in UTC, or ValueError. A date without a clock is its midnight."""
+        """A cell's seconds since 1970 in UTC, or ValueError. A bare date is its midnight."""
         cell = cell.strip(BRACKETS)
         clock = re.search(CLOCKS[self.clock], cell, re.ASCII)
         if self.order and (clock is None or ":" not in self.clock):
@@ -83,7 +83,7 @@ class Notation:
         return day + _minute(hour, minute or "00", after["half"]) + seconds - zones.offset(zone)
 
     def _midnight(self, date: str) -> float | None:
-        """Of what is left around the clock. For times without a date, nothing may be."""
+        """The start of the day that the text around a clock gives, or None if it gives none."""
         if self.order is not None:
             return _day(date, self.order, self.year)
         return None if date.strip(" T") else 0.0

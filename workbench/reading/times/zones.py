@@ -25,7 +25,7 @@ class Zones:
         self.seen: set[str] = set()
 
     def offset(self, zone: str) -> float:
-        """`zone` is a name, an offset such as +01:00, or empty."""
+        """The offset of a zone, which is a name, an offset such as +01:00, or empty."""
         self.seen.add(zone)
         if zone[:1] in ("+", "-"):
             return _seconds(zone)

@@ -1,10 +1,11 @@
-"""What --where asks of a row: one value in one column."""
+"""The rows of a log that the user picks with --where, or leaves out with --missing."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from agecode.reading.bulk import tally
 from agecode.reading.lookalikes import gist
+from agecode.reading.numbers import loose_number, without_unit
 from agecode.reading.options import Column
 from agecode.reading.rows import first_quoted, quoted
 from agecode.reading.table import Table
@@ -58,3 +59,25 @@ class Condition:
                 f"{self._lookalikes.total():,} in all, since --where asks for exactly {self}. "
                 "If they belong, spell them alike."
             )
+
+
+class MissingValues:
+    """The values that stand for no reading. A cell matches as text, or as a number: 99.00 is 99."""
+
+    def __init__(self, values: Iterable[str]) -> None:
+        self.texts = {value.strip() for value in values}
+        self.numbers = set(map(loose_number, self.texts)) - {None}
+
+    def matches(self, cell: str) -> bool:
+        if cell.strip() in self.texts:
+            return True
+        return bool(self.numbers) and loose_number(cell) in self.numbers
+
+    def found_in(self, cells: Sequence[str], unit: str) -> list[bool]:
+        """For each cell, whether it has one of the values, with or without `unit` after it."""
+        matching = {
+            cell
+            for cell in tally(cells)
+            if self.matches(cell) or self.matches(without_unit(cell, unit))
+        }
+        return [cell in matching for cell in cells]
