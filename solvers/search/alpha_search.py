@@ -8,16 +8,8 @@ import numpy as np
 
 from agecode.formulations import checks
 from agecode.formulations.choice import COVERAGE_ROUNDING
-from agecode.formulations.errors import (
-    AgecodeError,
-    InfeasibleError,
-    InputError,
-    NotSentError,
-    SolverError,
-    UndefinedError,
-)
+from agecode.formulations.errors import InfeasibleError, InputError, SolverError
 from agecode.formulations.limits import Limit
-from agecode.formulations.numerics import Floats
 from agecode.formulations.objectives import Goal
 from agecode.formulations.policies import Randomized
 from agecode.formulations.problem import Problem, keywords_among
@@ -25,15 +17,16 @@ from agecode.formulations.source import Source
 from agecode.formulations.streams import refuse_streams
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
-from agecode.solvers.search.k_scan import LATE
+from agecode.solvers.search.scan import LATE, Budget, CodeScan
 from agecode.solvers.solution import Solution, handed_over
-from agecode.solvers.sweep import Points, Progress, Sweep, assembled, no_progress
+from agecode.solvers.sweep import Progress, Sweep, no_progress
 
 _A_SEARCH = (
     "The status and the gap speak of the lengths at this alpha. solve_policy, with the other "
     "symbols as one group, bounds every alpha."
 )
 _MAX_POINTS = 10**5
+_NO_VALUE = 1e100  # for an alpha without a code: the minimiser cannot take infinity
 
 
 def sweep_alpha(
@@ -117,16 +110,25 @@ def sweep_alpha(
     policy = Randomized(k, 0, send=send)
     base = Problem(source, rate, policy)
     grid = _grid(alpha_range, points, base, min_coverage)
-    search = _AlphaSearch(base, policy, design, solver, Deadline(time_limit))
-    ends_first = np.append(grid[-1], grid[:-1])
-    for done, alpha in enumerate(ends_first.tolist()):
-        progress(done, grid.size)
-        search.value_at(alpha)
-    search.refine_dips(grid)
-    return search.as_sweep(grid)
+    deadline = Deadline(time_limit)
+    coverage: dict[float, float] = {}
+
+    def solve_at(alpha: float) -> Solution:
+        problem = replace(base, policy=replace(policy, alpha=alpha), **design)
+        coverage[alpha] = problem.coverage
+        return solve_by(problem, solver, deadline)
+
+    scan = CodeScan(solve_at, Budget(deadline, progress), tries=2)  # both ends, however late
+    scan.visit([grid[-1], *grid])
+    _refine_dips(scan, grid)
+    reasons = dict.fromkeys(scan.late, LATE) | {at: str(why) for at, why in scan.errors.items()}
+    omitted = [(reasons[alpha], np.array([alpha])) for alpha in grid if alpha in reasons]
+    return scan.as_sweep(
+        "alpha", [scan.best_at, *grid], coverage.__getitem__, _best_of(scan), omitted
+    )
 
 
-def _grid(alpha_range: Any, points: int, base: Problem, min_coverage: float) -> Floats:
+def _grid(alpha_range: Any, points: int, base: Problem, min_coverage: float) -> list[float]:
     if np.shape(alpha_range) != (2,):
         raise InputError(f"alpha_range must be a pair such as (0.1, 1), not {alpha_range!r}.")
     low = checks.number("The start of the range of alpha", alpha_range[0], 0, 1)
@@ -146,81 +148,38 @@ def _grid(alpha_range: Any, points: int, base: Problem, min_coverage: float) -> 
                 f"A coverage of {wanted:g} needs an alpha of at least {needed:.4g}."
             )
         low = min(needed, high)
-    return np.unique(np.linspace(low, high, checks.whole("points", points, 2, _MAX_POINTS)))
+    count = checks.whole("points", points, 2, _MAX_POINTS)
+    return sorted(set(np.linspace(low, high, count).tolist()))
 
 
-class _AlphaSearch:
-    def __init__(
-        self,
-        base: Problem,
-        policy: Randomized,
-        design: dict[str, Any],
-        solver: str,
-        deadline: Deadline,
-    ) -> None:
-        self.base = base
-        self.policy = policy
-        self.design = design
-        self.solver = solver
-        self.deadline = deadline
-        self.points: dict[float, tuple[float, ...]] = {}  # value, age, coverage, proven
-        self.reasons: dict[float, str] = {}
-        self.best: Solution | None = None
-        self.best_alpha = 0.0
-        self.error: AgecodeError | None = None
-        self.incomplete = False
+def _refine_dips(scan: CodeScan[float], grid: list[float]) -> None:
+    """Search between the neighbours of each point of the grid that is lower than both."""
+    from scipy.optimize import minimize_scalar
 
-    def value_at(self, alpha: float) -> float:
-        if self.deadline.passed and (self.best is not None or len(self.reasons) > 1):
-            self.reasons[alpha] = LATE
-            self.incomplete = True
-            return np.inf
-        try:
-            problem = replace(self.base, policy=replace(self.policy, alpha=alpha), **self.design)
-            solution = solve_by(problem, self.solver, self.deadline)
-        except (InfeasibleError, NotSentError, SolverError, UndefinedError) as error:
-            self.reasons[alpha] = str(error)
-            self.error = self.error if isinstance(self.error, SolverError) else error
-            self.incomplete |= isinstance(error, SolverError)
-            return np.inf
-        proven = solution.status == "optimal"
-        self.points[alpha] = solution.value, solution.age, solution.coverage, proven
-        if self.best is None or (solution.value, alpha) < (self.best.value, self.best_alpha):
-            self.best = solution
-            self.best_alpha = alpha
-        return solution.value
+    def value_at(alpha: float) -> float:
+        return scan.results[alpha].value if scan.visit([float(alpha)]) else _NO_VALUE
 
-    def refine_dips(self, grid: Floats) -> None:
-        from scipy.optimize import minimize_scalar
+    known = [alpha for alpha in grid if alpha in scan.results]
+    values = np.array([np.inf, *(scan.results[alpha].value for alpha in known), np.inf])
+    dips = (values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:])
+    for at in np.flatnonzero(dips).tolist():
+        around = known[max(at - 1, 0)], known[min(at + 1, len(known) - 1)]
+        if around[0] < around[1] and not scan.is_out_of_time:
+            minimize_scalar(value_at, bounds=around, method="bounded", options={"xatol": 1e-6})
 
-        known = [alpha for alpha in grid.tolist() if alpha in self.points]
-        values = np.array([np.inf, *(self.points[alpha][0] for alpha in known), np.inf])
-        dips = (values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:])
-        for at in np.flatnonzero(dips).tolist():
-            around = known[max(at - 1, 0)], known[min(at + 1, len(known) - 1)]
-            if around[0] < around[1] and not self.deadline.passed:
-                minimize_scalar(
-                    lambda alpha: min(self.value_at(float(alpha)), 1e100),
-                    bounds=around,
-                    method="bounded",
-                    options={"xatol": 1e-6},
-                )
 
-    def as_sweep(self, grid: Floats) -> Sweep:
-        if self.best is None:
-            if self.incomplete or self.error is None:
-                cause = "Allow more time." if self.deadline.passed else self.error
-                raise SolverError(f"No value of alpha was solved. {cause}")
-            raise type(self.error)(f"No value of alpha works. {self.error}")
-        best = handed_over(replace(self.best, notes=(*self.best.notes, _A_SEARCH)))
-        if self.incomplete:
-            note = "Some values of alpha were not solved, so another could be better."
-            stopped = self.deadline.passed
-            best = replace(best, status="feasible", notes=(*best.notes, note), timed_out=stopped)
-        on_grid = [alpha for alpha in grid.tolist() if alpha in self.points]
-        alphas = sorted({self.best_alpha, *on_grid})
-        value, age, coverage, proven = np.array([self.points[alpha] for alpha in alphas]).T
-        points = Points(np.array(alphas), age, value, coverage, proven != 0)
-        missing = [alpha for alpha in grid.tolist() if alpha in self.reasons]
-        omitted = [(self.reasons[alpha], np.array([alpha])) for alpha in missing]
-        return assembled("alpha", points, best, omitted)
+def _best_of(scan: CodeScan[float]) -> Solution:
+    """The best solution, with notes on what the search left open. Raises if there is none."""
+    error = scan.most_telling_error()
+    is_incomplete = bool(scan.late) or isinstance(error, SolverError)
+    stopped = scan.budget.deadline.passed
+    if scan.best is None:
+        if is_incomplete or error is None:
+            cause = "Allow more time." if stopped else error
+            raise SolverError(f"No value of alpha was solved. {cause}")
+        raise type(error)(f"No value of alpha works. {error}")
+    best = handed_over(replace(scan.best, notes=(*scan.best.notes, _A_SEARCH)))
+    if not is_incomplete:
+        return best
+    note = "Some values of alpha were not solved, so another could be better."
+    return replace(best, status="feasible", notes=(*best.notes, note), timed_out=stopped)

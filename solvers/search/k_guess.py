@@ -1,5 +1,7 @@
-"""A first guess at the best k, from a sketch of the source and without length limits."""
+"""Finding k with few solves: a first guess, and the search outwards from it."""
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,13 +12,13 @@ from agecode.solvers.bounds.entropy import entropy_bounds
 from agecode.solvers.bounds.selection import SendingCost
 from agecode.solvers.lambert import kkt
 from agecode.solvers.lambert.sketch import Sketch
-from agecode.solvers.search.first_true import first_true
 
 _EXACT = 256  # symbols that stay as they are
+_GALLOP = 4
 
 
 def guess_k(choice: Choice) -> int:
-    """The first k at which the next symbol is not worth sending."""
+    """The first k at which the next symbol is not worth sending, by a sketch without limits."""
     base = choice.in_bits
     p = np.maximum(choice.probabilities[: choice.last], TINY)
     if base.form.age.is_linear:  # Shannon's lengths are optimal
@@ -44,3 +46,24 @@ def guess_k(choice: Choice) -> int:
 
     with np.errstate(all="ignore"):
         return first_true(is_enough, choice.first, choice.last)
+
+
+def first_true(test: Callable[[int], bool], low: int, high: int, guess: int | None = None) -> int:
+    """A k from `low` to `high` at which `test` holds, while it fails at k − 1 or k is `low`.
+
+    `test` is taken to hold at `high`. Steps grow from `guess`; without one they halve ln k.
+    """
+    step = 1
+    k = guess
+    while low < high:
+        middle = min(max(math.isqrt(low * high), low), high - 1)
+        k = middle if k is None else min(max(k, low), high - 1)
+        if test(k):
+            high = k
+            k -= step
+        else:
+            low = k + 1
+            k += step
+        step *= _GALLOP
+        k = k if guess is not None and low <= k <= high else None
+    return low

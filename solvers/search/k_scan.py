@@ -1,7 +1,5 @@
 """Solving one k after another: the search that suits every problem, and a sweep's points."""
 
-import enum
-import logging
 from collections import defaultdict
 from dataclasses import replace
 from itertools import islice
@@ -18,166 +16,142 @@ from agecode.formulations.errors import (
     UndefinedError,
     and_more,
 )
-from agecode.formulations.numerics import Floats
+from agecode.formulations.numerics import Floats, Mask
 from agecode.solvers.answer import unit_of
-from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
-from agecode.solvers.search.verdict import TIE, Finding, is_better, no_gain
+from agecode.solvers.search.scan import LATE, Budget, CodeScan
+from agecode.solvers.search.verdict import TIE, Finding, no_gain
 from agecode.solvers.solution import Solution
-from agecode.solvers.sweep import Omission, Points, Progress, Sweep, assembled
+from agecode.solvers.sweep import Omission, Sweep
 
-_log = logging.getLogger(__name__)
-
-LATE = "the time limit was reached"
 _LISTED = 5
+_PRUNED = "a bound shows that it cannot beat the best code"
 
 
-class _Outcome(enum.IntEnum):
-    SOLVED = enum.auto()
-    OPEN = enum.auto()
-    PRUNED = enum.auto()
-    NOT_SENT = enum.auto()
-    INFEASIBLE = enum.auto()
-    FAILED = enum.auto()
-    UNDEFINED = enum.auto()  # each such k has its own reason
+class BoundsOnK:
+    """Leads a scan over k by a `bound` below the optimum at each k, which the solves raise.
 
+    A k `is_pruned` once its bound shows that it cannot win.
+    """
 
-_REASONS = {
-    _Outcome.OPEN: LATE,
-    _Outcome.PRUNED: "a bound shows that it cannot beat the best code",
-    _Outcome.NOT_SENT: NOT_SENT,
-    _Outcome.INFEASIBLE: "the constraints are infeasible",
-    _Outcome.FAILED: "the solver failed",
-}
-
-
-class KScan:
-    """Solves values of k in the order of `bounds`, which are below their optima."""
-
-    def __init__(
-        self, choice: Choice, bounds: Floats, deadline: Deadline, progress: Progress
-    ) -> None:
+    def __init__(self, choice: Choice, bounds: Floats, budget: Budget) -> None:
         self.choice = choice
-        self.deadline = deadline
-        self.progress = progress
         self.k = choice.k
-        self.outcome = np.full(self.k.size, _Outcome.OPEN)
         self.bound = bounds.copy()
-        self.age, self.value = np.full((2, self.k.size), np.inf)
-        self.proven = np.zeros(self.k.size, dtype=bool)
-        self.best: Solution | None = None
-        self.error: AgecodeError | None = None
-        self.undefined: dict[str, list[int]] = defaultdict(list)
+        self.is_pruned = np.zeros(self.k.size, dtype=bool)
+        self.scan = CodeScan(self._solve, budget, tie=TIE)
 
     def find_best(self) -> Finding:
-        """Solve each k that could still win."""
+        """Solve each k that could still win, from the lowest bound up."""
+        scan = self.scan
         order = np.argsort(self.bound, kind="stable")
-        later_bounds = self.bound[order]
+        sorted_bounds = self.bound[order]
         for done, at in enumerate(order):
-            hopeful = int(np.searchsorted(later_bounds, self._to_beat()))
-            if done >= hopeful or (done and self.deadline.passed):
+            hopeful = int(np.searchsorted(sorted_bounds, self._to_beat()))
+            if done >= hopeful or scan.is_out_of_time:
                 break
-            self.progress(done, hopeful)
-            if self.outcome[at] == _Outcome.OPEN and self.bound[at] < self._to_beat():
-                self._solve(int(at))
-        if self.best is None:
+            scan.budget.progress(done, hopeful)
+            if self.bound[at] < self._to_beat():
+                scan.result_at(int(self.k[at]))
+        if scan.best is None:
             raise self._why_none()
-        self._prune()
-        bound_at_other_k = self.bound[self.k != self.best.k].min(initial=np.inf)
-        notes = map(_passed_over, islice(self.undefined.items(), _LISTED))
-        best = replace(self.best, notes=(*self.best.notes, *notes))
+        self.is_pruned = self.bound >= self._to_beat()
+        bound_at_other_k = self.bound[self.k != scan.best.k].min(initial=np.inf)
+        notes = map(_passed_over, islice(self._undefined().items(), _LISTED))
+        best = replace(scan.best, notes=(*scan.best.notes, *notes))
         return Finding(
             best, float(bound_at_other_k), "the real-length optimum at other values of k"
         )
 
     def adopt(self, finding: Finding) -> None:
         """Take over what another search found, so that only `fill_in` is left to do."""
-        self.bound = np.maximum(self.bound, min(finding.bound_at_other_k, finding.best.lower_bound))
-        self._record(finding.best)
-        settled = finding.bound_at_other_k >= self._to_beat()
-        self.outcome[(self.outcome == _Outcome.OPEN) & settled] = _Outcome.PRUNED
-        self._prune()
+        self.scan.offer(finding.best.k, finding.best)
+        self.is_pruned = np.maximum(self.bound, finding.bound_at_other_k) >= self._to_beat()
 
     def fill_in(self, points: int) -> None:
         """Solve `points` more values of k, spread evenly on a linear and on a logarithmic axis."""
-        has_codes = np.isin(self.outcome, [_Outcome.SOLVED, _Outcome.OPEN, _Outcome.PRUNED])
-        possible = np.flatnonzero(has_codes)
+        may_have_code = self._is_open() | np.isin(self.k, list(self.scan.results))
+        possible = np.flatnonzero(may_have_code)
         if possible.size > points:
             spreads = (
                 space(1, possible.size, points // 2) for space in (np.geomspace, np.linspace)
             )
             possible = possible[np.unique(np.concatenate([*spreads]).round().astype(int)) - 1]
-        for done, at in enumerate(possible):
-            if self.outcome[at] == _Outcome.PRUNED and not self.deadline.passed:
-                self.progress(done, possible.size)
-                self._solve(int(at))
+        self.scan.visit(self.k[possible[self.is_pruned[possible]]].tolist())
 
     def as_sweep(self, best: Solution) -> Sweep:
-        omitted: list[Omission] = [*self.choice.omitted.items()]
-        omitted += [(why, np.array(k)) for why, k in self.undefined.items()]
-        omitted += [(why, self.k[self.outcome == outcome]) for outcome, why in _REASONS.items()]
-        solved = self.outcome == _Outcome.SOLVED
-        points = Points(
-            values=self.k[solved],
-            age=self.age[solved],
-            value=self.value[solved],
-            coverage=self.choice.coverage[solved],
-            is_proven=self.proven[solved],
-        )
-        return assembled("k", points, best, omitted)
+        is_open = self._is_open()
+        is_pruned = is_open & self.is_pruned
+        is_not_sent = self._is_not_sent()
+        is_infeasible = self._has_error(InfeasibleError) & ~is_not_sent
+        has_failed = self._has_error(SolverError) & ~is_not_sent & ~is_open
+        omitted: list[Omission] = [
+            *self.choice.omitted.items(),
+            *((why, np.array(k)) for why, k in self._undefined().items()),
+            (LATE, self.k[is_open & ~is_pruned]),
+            (_PRUNED, self.k[is_pruned]),
+            (NOT_SENT, self.k[is_not_sent]),
+            ("the constraints are infeasible", self.k[is_infeasible]),
+            ("the solver failed", self.k[has_failed]),
+        ]
+        return self.scan.as_sweep("k", self.scan.results, self.choice.coverage_at, best, omitted)
+
+    def _solve(self, k: int) -> Solution:
+        """The solution at k. The bounds learn from it, or from the reason why there is none."""
+        at = k - self.choice.first
+        deadline = self.scan.budget.deadline
+        try:
+            solution = solve_by(self.choice.at(k), "auto", deadline)
+        except (SolverError, TooManyCodewordsError) as error:  # the bound at k still stands
+            if deadline.passed:
+                self.scan.late.add(k)
+            raise SolverError(str(error)) from None
+        except NotSentError:  # a smaller k does not send that symbol either
+            self.bound[(self.k <= k) & ~np.isin(self.k, list(self.scan.results))] = np.inf
+            raise
+        except (InfeasibleError, UndefinedError):
+            self.bound[at] = np.inf
+            raise
+        self.bound[at] = max(self.bound[at], solution.value - solution.gap)
+        return solution
 
     def _to_beat(self) -> float:
-        if self.best is None:
+        best = self.scan.best
+        if best is None:
             return np.inf
-        return self.best.value - TIE * abs(self.best.value) - no_gain(unit_of(self.best))
+        return best.value - TIE * abs(best.value) - no_gain(unit_of(best))
 
-    def _prune(self) -> None:
-        self.outcome[(self.outcome == _Outcome.OPEN) & (self.bound >= self._to_beat())] = (
-            _Outcome.PRUNED
-        )
+    def _has_error(self, kind: type[AgecodeError]) -> Mask:
+        errors = self.scan.errors
+        return np.isin(self.k, [k for k in errors if isinstance(errors[k], kind)])
 
-    def _solve(self, at: int) -> None:
-        try:
-            self._record(solve_by(self.choice.at(int(self.k[at])), "auto", self.deadline))
-        except TooManyCodewordsError as error:  # a smaller k may still be solved
-            self._rule_out(at, SolverError(str(error)))
-        except (InfeasibleError, NotSentError, UndefinedError, SolverError) as error:
-            _log.info("k = %d: %s", self.k[at], error)
-            self._rule_out(at, error)
+    def _is_not_sent(self) -> Mask:
+        """Where a symbol that the user's terms name gets no codeword."""
+        last = self.k[self._has_error(NotSentError)].max(initial=0)
+        is_known = np.isin(self.k, list(self.scan.results)) | self._has_error(UndefinedError)
+        return np.asarray((self.k <= last) & ~is_known)
 
-    def _record(self, solution: Solution) -> None:
-        at = solution.k - self.choice.first
-        best = self.best
-        self.outcome[at] = _Outcome.SOLVED
-        self.age[at] = solution.age
-        self.value[at] = solution.value
-        self.bound[at] = max(self.bound[at], solution.value - solution.gap)
-        self.proven[at] = solution.status == "optimal"
-        if best is None or is_better(solution.value, solution.k, best.value, best.k):
-            self.best = solution
+    def _is_open(self) -> Mask:
+        """Where no solve has run to its end, and none at another k has ruled a code out."""
+        scan = self.scan
+        settled = [*scan.results, *(scan.errors.keys() - scan.late)]
+        return ~np.isin(self.k, settled) & ~self._is_not_sent()
 
-    def _rule_out(self, at: int, error: AgecodeError) -> None:
-        if isinstance(error, SolverError):  # which shows nothing, so the bound at k still counts
-            self.outcome[at] = _Outcome.OPEN if self.deadline.passed else _Outcome.FAILED
-            self.error = error
-            return
-        if not isinstance(self.error, SolverError | InfeasibleError):
-            self.error = error
-        where = slice(None, at + 1) if isinstance(error, NotSentError) else slice(at, at + 1)
-        outcome = _Outcome.INFEASIBLE if isinstance(error, InfeasibleError) else _Outcome.NOT_SENT
-        if isinstance(error, UndefinedError):
-            outcome = _Outcome.UNDEFINED
-            self.undefined[str(error)].append(int(self.k[at]))
-        unsolved = ~np.isin(self.outcome[where], [_Outcome.SOLVED, _Outcome.UNDEFINED])
-        self.outcome[where][unsolved] = outcome
-        self.bound[where][unsolved] = np.inf
+    def _undefined(self) -> dict[str, list[int]]:
+        """The values of k at which the user's terms have no meaning, by the reason."""
+        by_reason = defaultdict(list)
+        for k, error in self.scan.errors.items():
+            if isinstance(error, UndefinedError):
+                by_reason[str(error)].append(k)
+        return by_reason
 
     def _why_none(self) -> AgecodeError:
-        if self.error is None or (self.outcome == _Outcome.OPEN).any():
+        error = self.scan.most_telling_error()
+        if error is None or self._is_open().any():
             return SolverError("No code was found within the time limit. Allow more time.")
-        if isinstance(self.error, SolverError):
-            return SolverError(f"No value of k was solved. {self.error}")
-        return type(self.error)(f"No value of k works. {self.error}")
+        if isinstance(error, SolverError):
+            return SolverError(f"No value of k was solved. {error}")
+        return type(error)(f"No value of k works. {error}")
 
 
 def _passed_over(entry: tuple[str, list[int]]) -> str:

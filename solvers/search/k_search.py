@@ -20,8 +20,9 @@ from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
 from agecode.solvers.lambert.k_curve import least_ages
 from agecode.solvers.search.integer_k import best_integer_k
-from agecode.solvers.search.k_scan import LATE, KScan
+from agecode.solvers.search.k_scan import BoundsOnK
 from agecode.solvers.search.real_k import best_real_k
+from agecode.solvers.search.scan import LATE, Budget
 from agecode.solvers.search.verdict import TIE, Finding, verdict
 from agecode.solvers.solution import Solution, handed_over
 from agecode.solvers.sweep import Points, Progress, Sweep, assembled, no_progress
@@ -232,7 +233,7 @@ def _over_curve(
     if choice.is_relaxed:
         best = verdict(choice, _least_of_curve(choice, curve, deadline), solver, deadline)
         return _whole_curve(choice, curve, best)
-    scan = KScan(choice, _bounds(choice, curve), deadline, progress)
+    scan = BoundsOnK(choice, _bounds(choice, curve), Budget(deadline, progress))
     if finding is not None:
         scan.adopt(finding)
     best = verdict(choice, finding or scan.find_best(), solver, deadline)

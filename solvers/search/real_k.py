@@ -12,8 +12,7 @@ from agecode.solvers.bounds.entropy import entropy_bounds
 from agecode.solvers.bounds.selection import Cut
 from agecode.solvers.deadline import Deadline, OutOfTime
 from agecode.solvers.dispatch import solve_by
-from agecode.solvers.search.first_true import first_true
-from agecode.solvers.search.k_guess import guess_k
+from agecode.solvers.search.k_guess import first_true, guess_k
 from agecode.solvers.search.verdict import TIE, Finding
 from agecode.solvers.solution import Solution
 

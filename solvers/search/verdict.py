@@ -27,12 +27,6 @@ class Finding:
     basis: str
 
 
-def is_better(value: float, k: int, best_value: float, best_k: int) -> bool:
-    """Whether this value and k beat the best so far. A tie goes to the smaller k."""
-    slack = TIE * abs(best_value)
-    return value < best_value - slack or (value <= best_value + slack and k < best_k)
-
-
 def no_gain(unit: float) -> float:
     """A gain too small to search for: a tenth of what `optimal` allows on the fast paths."""
     return 1e-11 * unit

@@ -1,29 +1,52 @@
-"""What `solve` says after its replay of a log: a warning if one is due, and how to tune."""
+"""What `solve` says of a log: its replays, a warning if one is due, and how to tune."""
 
 import shlex
 from collections.abc import Iterator
 from dataclasses import fields
 from typing import Any
 
-from agecode.cli.log_check import LogCheck
 from agecode.cli.options import Design, File, TuneChoices
+from agecode.cli.terminal import columns
 from agecode.formulations.symbols import rough_share_text, seconds_text
 from agecode.measuring.raw_readings import RAW_READINGS, look_like_readings
 from agecode.reading.events import Reading
-from agecode.tuning.goals import TIE
 from agecode.tuning.k_sweep import measured_value
+from agecode.tuning.log_check import LogCheck
+
+
+def replay_record(check: LogCheck) -> dict[str, Any]:
+    """The replays as `solve --json` has them."""
+    return {
+        "age": check.own.age,
+        "age_all": check.everything.age if check.everything else None,
+        "peak_age": check.own.peak_age,
+        "rows": check.own.updates,
+        "rivals": [row.record for row in check.rows],
+    }
+
+
+def replay_lines(check: LogCheck, reading: Reading) -> list[str]:
+    """The table of the replays, which may cover only the log's earliest rows."""
+    count = check.own.updates
+    part = "the log" if count == reading.rows else f"the log's earliest {count:,} rows"
+    titles = ["age", "peak age"] if check.own.solution.problem.objective == "peak" else ["age"]
+    table = [[f"replayed on {part}", "sender", "k", *titles, "value wrong", "on air"]]
+    for row in check.rows:
+        if row is check.everything and check.sends_everything:
+            continue  # it would repeat the first row
+        ages = map(seconds_text, [row.age, row.peak_age][: len(titles)])
+        shares = map(rough_share_text, (row.wrong_share, row.airtime_share))
+        table.append([row.name, row.sender or "", f"{row.k:,}", *ages, *shares])
+    return columns(table, "<<>>>" + ">" * len(titles))
 
 
 def drop_warning(check: LogCheck, design: Design) -> str | None:
-    """If the code drops symbols, and the log does not reward that."""
-    own = check.own
+    """The warning for a code that drops symbols, where the log does not reward that."""
     everything = check.everything
-    if everything is None or everything is own:
+    if everything is None or not check.drops_in_vain:
         return None
-    problem = own.solution.problem
+    problem = check.own.solution.problem
     value = measured_value(problem, everything)
-    if measured_value(problem, own) <= (1 - TIE) * value:
-        return None
     instead = " in place of --only" if design.only else ""
     return (
         f"Do not drop symbols: this log does not reward it. Use --k all{instead}, for "

@@ -9,9 +9,14 @@ import typer
 
 from agecode import plots
 from agecode.cli import report
-from agecode.cli.advice import drop_warning, readings_notes, tune_command
+from agecode.cli.advice import (
+    drop_warning,
+    readings_notes,
+    replay_lines,
+    replay_record,
+    tune_command,
+)
 from agecode.cli.gains import comparison_lines, comparisons, side_seconds, small_gain_notes
-from agecode.cli.log_check import check_on_log
 from agecode.cli.options import (
     Json,
     Rate,
@@ -24,6 +29,7 @@ from agecode.cli.options import (
 from agecode.cli.request import (
     Request,
     check_output,
+    log_of,
     rate_or_logs,
     read_input,
     warn_of_assumed_bit_rate,
@@ -33,6 +39,7 @@ from agecode.formulations.errors import InputError
 from agecode.measuring.misfit import CHECKED_ROWS
 from agecode.solvers.proofs.proof import Proof, prove
 from agecode.storage import saved
+from agecode.tuning.log_check import check_on_log
 
 _ROWS_ON_A_LOG = 8
 _TO_TUNE = "To choose the sender, the symbols and the lengths by measuring them on this log:"
@@ -70,7 +77,10 @@ def solve(
     solution = request.solve(solver, time_limit)
     limit = request.limit(time_limit)
     seconds = side_seconds(limit)
-    check = check_on_log(request, solution, seconds)
+    check = None
+    if reading.times is not None and reading.times.min() < reading.times.max():
+        with progress_bar("Replaying the log"):
+            check = check_on_log(solution, log_of(reading), seconds)
     others = []
     if check is None or as_json:
         with progress_bar("Comparing"):
@@ -96,13 +106,13 @@ def solve(
         notes += report.reserved_notes(reading)
         record |= {"read": reading.summary, "comparisons": list(map(asdict, others))}
         record |= {"blocked_share": solution.blocked_share}
-        print_json(record | ({"replayed": check.record} if check else {}), notes)
+        print_json(record | ({"replayed": replay_record(check)} if check else {}), notes)
         if unrewarded:
             complain("warning", unrewarded)
     else:
         lines = [f"Read {reading.summary}", ""]
         if check:
-            lines += [*check.lines(solution), ""]
+            lines += [*replay_lines(check, reading), ""]
             lines += [*wrapped([unrewarded]), ""] if unrewarded else []
             lines += [*columns(report.model_rows(solution, request), "<<"), ""]
             lines += report.length_lines(solution, _ROWS_ON_A_LOG)

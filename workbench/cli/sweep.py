@@ -28,7 +28,7 @@ from agecode.formulations.symbols import rough_share_text, seconds_text, share_t
 from agecode.measuring.replay import replay_log
 from agecode.solvers.caveats import caveats_of
 from agecode.solvers.search.alpha_search import sweep_alpha
-from agecode.solvers.search.k_scan import LATE
+from agecode.solvers.search.scan import LATE
 from agecode.solvers.sweep import Sweep
 from agecode.storage import saved, sweep_files
 

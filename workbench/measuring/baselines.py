@@ -11,7 +11,6 @@ from agecode.formulations.problem import Problem
 from agecode.measuring.figures import FIGURES, Figures
 from agecode.measuring.log import Timeline
 from agecode.measuring.receiver import rms_over_time
-from agecode.measuring.scheme import Scheme
 from agecode.solvers.integer.textbook import textbook_codes
 
 HUFFMAN = "Huffman"
@@ -60,10 +59,6 @@ class Measured(Figures, HasDevice):
         """The row as JSON has it."""
         names = "name", "sender", "k", "bin", *FIGURES, *SETTINGS
         return {name: getattr(self, name) for name in names}
-
-
-def measured(name: str, scheme: Scheme, figures: Figures) -> Measured:
-    return Measured(name, scheme.problem.k, scheme.device, **vars(figures))
 
 
 def never_listening(timeline: Timeline, earlier: Timeline | None = None) -> Measured:

@@ -7,7 +7,8 @@ import numpy as np
 
 from agecode.formulations.device import Bins
 from agecode.formulations.source import Source
-from agecode.measuring.log import Log, Timeline
+from agecode.measuring.log import Timeline
+from agecode.tuning.scoring import Scorer
 
 _UNSEEN_WEIGHT = 0.5  # updates, for a bin that the log never reached
 _UNSEEN_SHARE = 0.01  # of the log, for all such bins together
@@ -25,19 +26,21 @@ class Alphabet:
         return value if self.bins is None else self.bins.symbol_of(value)
 
 
-def own_values(log: Log, reserve: tuple[Hashable, ...]) -> Alphabet:
-    source = log.source.with_symbols(reserve)
-    return Alphabet(source, log.timeline(source))
+def own_values(rows: Scorer, reserve: tuple[Hashable, ...]) -> Alphabet:
+    """An alphabet of the values in these rows, and the reserved ones."""
+    source = rows.log.source.with_symbols(reserve)
+    return Alphabet(source, rows.timeline(source, None))
 
 
-def binned(log: Log, bins: Bins) -> Alphabet:
+def binned(rows: Scorer, bins: Bins) -> Alphabet:
     """An alphabet of every bin and word, whether the log has reached it or not."""
     assert bins.ends is not None
     first, last = bins.ends
+    log = rows.log
     readings = log._numbers[~np.isnan(log._numbers)]
     in_bins = np.bincount(bins.indices(readings) - first, minlength=last - first + 1)
     counts = np.append(in_bins, [log.values.count(word) for word in bins.words]).astype(float)
     is_unseen = counts == 0
     counts[is_unseen] = min(_UNSEEN_WEIGHT, _UNSEEN_SHARE * len(log) / max(1, is_unseen.sum()))
     source = Source(counts, [*map(bins.name, range(first, last + 1)), *bins.words])
-    return Alphabet(source, log.timeline(source, bins), bins)
+    return Alphabet(source, rows.timeline(source, bins), bins)

@@ -13,7 +13,7 @@ from agecode.formulations.numerics import Floats
 from agecode.formulations.policies import HighestK
 from agecode.formulations.problem import Problem
 from agecode.measuring.baselines import FIXED_LENGTH, textbook_baselines
-from agecode.measuring.log import Log, Timeline
+from agecode.measuring.log import Timeline
 from agecode.measuring.scheme import Scheme
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
@@ -22,6 +22,7 @@ from agecode.tuning import alphabets
 from agecode.tuning.alphabets import Alphabet
 from agecode.tuning.binning import ReadingRange
 from agecode.tuning.requirements import Requirements
+from agecode.tuning.scoring import Scorer
 
 OURS = "ours"
 OURS_FOR_CHANGES = "ours, for the changes"
@@ -58,9 +59,10 @@ class Fitter:
     """
 
     def __init__(
-        self, log: Log, requirements: Requirements, deadline: Deadline, is_part: bool = False
+        self, rows: Scorer, requirements: Requirements, deadline: Deadline, is_part: bool = False
     ) -> None:
-        self.log = log
+        self.rows = rows
+        self.log = rows.log
         self.requirements = requirements
         self.deadline = deadline
         self.is_part = is_part
@@ -91,11 +93,11 @@ class Fitter:
     def _alphabet(self, bin_count: int | None) -> Alphabet:
         requirements = self.requirements
         if bin_count is not None:
-            return alphabets.binned(self.log, self.reading_range.bins_of_count(bin_count))
+            return alphabets.binned(self.rows, self.reading_range.bins_of_count(bin_count))
         if requirements.bin is not None:
-            return alphabets.binned(self.log, self.reading_range.bins_of_width(requirements.bin))
+            return alphabets.binned(self.rows, self.reading_range.bins_of_width(requirements.bin))
         named = named_symbols(requirements.send, requirements.design) if self.is_part else ()
-        return alphabets.own_values(self.log, (*requirements.reserve, *named))
+        return alphabets.own_values(self.rows, (*requirements.reserve, *named))
 
     def _choice(self, bin_count: int | None) -> Choice:
         """The problems that differ in k, on one alphabet."""

@@ -8,9 +8,7 @@ import numpy as np
 from agecode.formulations.errors import InputError
 from agecode.measuring import baselines
 from agecode.measuring.baselines import FIXED_LENGTH, Measured
-from agecode.measuring.figures import mean_over_losses
-from agecode.measuring.playback import Playback
-from agecode.measuring.scheme import Scheme
+from agecode.measuring.figures import figure_of
 from agecode.tuning.candidates import Candidate
 from agecode.tuning.goals import TIE, TuningGoal
 from agecode.tuning.hold_out import HeldOut, SecondHalf
@@ -44,50 +42,45 @@ class Findings:
 
     def __init__(self, search: Search) -> None:
         self.search = search
-        self.scorer = scorer = search.scorer
-        self.goal = goal = scorer.requirements.goal
+        self.trials = trials = search.trials
+        self.goal = trials.requirements.goal
         self.chosen = chosen = search.chosen
         self.is_plain = chosen == search.plain
         self.has_fixed_length = search.plain.lengths == FIXED_LENGTH
-        self.scheme: Scheme = scorer.whole.scheme(chosen)
-        self.alphabet = scorer.whole.alphabet(chosen.bin_count)
-        draws = self._playbacks(chosen)
-        runs = [each.figures() for each in draws]
-        figures = [each.score(goal) for each in runs]
-        self.playback = draws[0]
-        self.spread = (min(figures), max(figures)) if scorer.draws > 1 else None
-        self.choice = baselines.measured(CHOICE, self.scheme, mean_over_losses(runs))
+        self.playback = trials.playback(chosen)
+        self.scheme = self.playback.scheme
+        self.alphabet = trials.whole.alphabet(chosen.bin_count)
+        self.spread = self._spread()
+        self.choice = trials.scorer.row(CHOICE, self.playback)
         self.constant = baselines.never_listening(self.alphabet.timeline)
         self.instant = baselines.infinitely_fast(
             self.alphabet.timeline, len(self.alphabet.source), self.alphabet.bins
         )
         self.runner_up = self._runner_up() if self.is_plain else None
         self.held_out = self._held_out()
-        self.unseen_shares = scorer.unseen_shares(chosen) if self.held_out else []
+        self.unseen_shares = trials.unseen_shares(chosen) if self.held_out else []
 
-    def _playbacks(self, candidate: Candidate) -> list[Playback]:
-        whole = self.scorer.whole
-        timeline = whole.alphabet(candidate.bin_count).timeline
-        return list(self.scorer.playbacks(whole.scheme(candidate), timeline))
-
-    def _row(self, name: str, candidate: Candidate) -> Measured:
-        draws = self._playbacks(candidate)
-        figures = mean_over_losses([each.figures() for each in draws])
-        return baselines.measured(name, draws[0].scheme, figures)
+    def _spread(self) -> tuple[float, float] | None:
+        """The choice's least and greatest figure among the draws of the losses, if it has many."""
+        scorer = self.trials.scorer
+        if scorer.draws == 1:
+            return None
+        figures = [figure_of(each, self.goal) for each in scorer.each_draw(self.playback)]
+        return min(figures), max(figures)
 
     def _runner_up(self) -> Candidate | None:
         search = self.search
         best = search.held_out.least(search.challengers)
-        return best if best and search.whole_log.score_of(best) else None
+        return best if best and search.whole_log.result_at(best) else None
 
     def _held_out(self) -> HeldOut | None:
-        scores = self.search.held_out.scores
+        scores = self.search.held_out.results
         if self.chosen not in scores:
             return None
         return HeldOut(
             choice=scores[self.chosen].figure,
             fixed_length=scores[self.search.plain].figure if self.has_fixed_length else None,
-            constant=self.scorer.held_out_constant(self.chosen, self.goal),
+            constant=self.trials.held_out_constant(self.chosen, self.goal),
         )
 
     def baseline_rows(self) -> list[Measured]:
@@ -102,7 +95,7 @@ class Findings:
             others.append((FIXED_LENGTH, search.plain))
         if self.runner_up is not None:
             others.append((OTHER_CODE, self.runner_up))
-        rows = [self._row(name, each) for name, each in others]
+        rows = [self.trials.scorer.row(name, self.trials.playback(each)) for name, each in others]
         return [*rows, self.constant, self.instant]
 
     def held_out_by_row(self) -> dict[str, float]:
@@ -113,12 +106,12 @@ class Findings:
         if self.held_out.fixed_length is not None:
             figures[FIXED_LENGTH] = self.held_out.fixed_length
         if self.runner_up is not None:
-            figures[OTHER_CODE] = self.search.held_out.scores[self.runner_up].figure
+            figures[OTHER_CODE] = self.search.held_out.results[self.runner_up].figure
         return figures
 
     def second_half(self) -> SecondHalf | None:
         with suppress(InputError):
-            return self.scorer.second_half(self.chosen)
+            return self.trials.second_half(self.chosen)
         return None
 
     def against_constant(self) -> list[AgainstConstant]:
@@ -135,14 +128,14 @@ class Findings:
             return [whole]
         own = self.held_out.choice
         if goal != self.goal:
-            own = self.scorer.held_out(self.chosen, goal).figure
-        constant = self.scorer.held_out_constant(self.chosen, goal)
+            own = self.trials.held_out(self.chosen, goal).figure
+        constant = self.trials.held_out_constant(self.chosen, goal)
         return [AgainstConstant("held-out rows", goal, own, constant), whole]
 
     def least_figure(self, is_held_out: bool) -> float:
         """The least of any candidate, on held-out rows or on the whole log."""
         board = self.search.held_out if is_held_out else self.search.whole_log
-        return min(score.figure for score in board.scores.values())
+        return min(score.figure for score in board.results.values())
 
     @property
     def speed_may_help(self) -> bool:

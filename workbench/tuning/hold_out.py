@@ -8,52 +8,70 @@ import numpy as np
 from agecode.formulations.device import SenderName
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Ints
-from agecode.measuring.log import Log, Timeline
+from agecode.measuring.baselines import Measured, never_listening
+from agecode.measuring.log import Timeline
+from agecode.measuring.playback import Playback
+from agecode.measuring.scheme import Scheme
 from agecode.tuning.alphabets import Alphabet
+from agecode.tuning.scoring import Scorer
 
 _LEAST_ROWS = 5  # in a part
 
 
 @dataclass(frozen=True, eq=False)
 class Split:
-    """A log's rows up to some time, and the held-out part that comes next."""
+    """The scorers of a log's rows up to some time, and of the held-out part that comes next."""
 
-    earlier: Log
-    later: Log
+    earlier: Scorer
+    later: Scorer
 
     @property
     def span(self) -> float:
         """The duration of the held-out part."""
-        return float(np.ptp(self.later.times))
+        return float(np.ptp(self.later.log.times))
+
+    def fair_playback(self, scheme: Scheme) -> Playback:
+        """The replay of the held-out part, in which the receiver starts with a value it can get."""
+        later = self.later.timeline_for(scheme)
+        earlier = self.earlier.timeline_for(scheme)
+        return self.later.playback(scheme, _with_fair_start(later, earlier, scheme.problem.ranks))
+
+    def constant(self, alphabet: Alphabet) -> Measured:
+        """The row of a receiver that holds the earlier rows' constant through the held-out part."""
+        timeline = self.later.timeline(alphabet.source, alphabet.bins)
+        return never_listening(timeline, earlier=alphabet.timeline)
 
     def unseen_share(self, alphabet: Alphabet) -> float:
         """The share of the held-out updates that the earlier rows' alphabet lacks or clamps."""
+        later = self.later.log
         bins = alphabet.bins
         if bins is None:
             known = alphabet.source.ranks
-            return sum(value not in known for value in self.later.values) / len(self.later)
-        readings = self.later._numbers[~np.isnan(self.later._numbers)]
+            return sum(value not in known for value in later.values) / len(later)
+        readings = later._numbers[~np.isnan(later._numbers)]
         first, last = bins.ends or (0, 0)
         one_more = replace(bins, ends=(first - 1, last + 1))
-        return int((one_more.indices(readings) != bins.indices(readings)).sum()) / len(self.later)
+        return int((one_more.indices(readings) != bins.indices(readings)).sum()) / len(later)
 
 
-def splits_of(log: Log, parts: int) -> list[Split]:
+def splits_of(whole: Scorer, parts: int) -> list[Split]:
     """Cut a log into parts with equal numbers of rows, and hold out each but the first.
 
     The list is empty if the log is too short for that.
     """
+    log = whole.log
     if len(log) < parts * _LEAST_ROWS:
         return []
     order = np.argsort(log.times, kind="stable")
     cuts = [len(log) * part // parts for part in range(1, parts + 1)]
     try:
-        return [Split(log.part(order[:a]), log.part(order[a:b])) for a, b in pairwise(cuts)]
+        pairs = [(log.part(order[:a]), log.part(order[a:b])) for a, b in pairwise(cuts)]
     except InputError:  # no time passes in one of them
         return []
+    return [Split(whole.on_rows(earlier), whole.on_rows(later)) for earlier, later in pairs]
 
 
-def with_fair_start(later: Timeline, earlier: Timeline, sent: Ints) -> Timeline:
+def _with_fair_start(later: Timeline, earlier: Timeline, sent: Ints) -> Timeline:
     """Held-out rows, led by the last earlier value with a codeword if their first has none.
 
     A replay gives the receiver its first value, which must not be one that cannot be sent.

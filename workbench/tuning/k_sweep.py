@@ -1,7 +1,7 @@
 """Choosing k by replaying a log, where the model's best k may not be the log's."""
 
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -13,20 +13,21 @@ from agecode.formulations.limits import Limit
 from agecode.formulations.problem import Problem, keywords_among
 from agecode.formulations.symbols import EMPTY
 from agecode.measuring.arguments import checked_seed
+from agecode.measuring.figures import Figures
 from agecode.measuring.log import Log
 from agecode.measuring.playback import Playback
 from agecode.measuring.receiver import AgeTotals
 from agecode.measuring.scheme import Scheme
-from agecode.measuring.simulation import Simulation
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
-from agecode.solvers.search.k_scan import LATE
 from agecode.solvers.search.k_search import best_of
+from agecode.solvers.search.scan import LATE, Budget, CodeScan, Trial
 from agecode.solvers.solution import Solution, handed_over
-from agecode.solvers.sweep import Points, Progress, Sweep, assembled, no_progress
+from agecode.solvers.sweep import Progress, Sweep, no_progress
 from agecode.tuning import ladders
 from agecode.tuning.candidates import named_symbols
 from agecode.tuning.hold_out import splits_of
+from agecode.tuning.scoring import Scorer
 
 _EVERY_K_UP_TO = 200
 # With the model's k and the last, these make about 50 replays.
@@ -138,150 +139,99 @@ def measured_sweep(
     progress: Progress,
 ) -> Sweep:
     """The sweep of `sweep_log`. The log's values are symbols, so the device's bins are not used."""
-    method = _Method(solver, deadline, checked_seed(seed), device)
-    search = _KSearch(choice, log, method)
-    search.run(progress)
-    return search.as_sweep(_hold_out_notes(choice, log, method))
+    scorer = Scorer(log, checked_seed(seed), is_binned=True)
+    measured: dict[int, tuple[float, float | None]] = {}  # the share wrong and the model's age
+
+    def judge(solution: Solution) -> Trial:
+        playback = scorer.playback(Scheme.of(solution, device))
+        measured[solution.k] = playback.wrong_share, playback.scheme.predicted_age
+        return _trial_of(solution, playback)
+
+    scan, _ = _scan_of(choice, judge, solver, Budget(deadline, progress))
+    assert scan.best is not None
+    notes = [*scan.best.notes, _how_chosen(scan, choice.k.size)]
+    notes += _hold_out_notes(choice, scorer, device, solver, deadline)
+    best = replace(scan.best, notes=tuple(notes), timed_out=scan.best.timed_out or bool(scan.late))
+    late = np.array(sorted(scan.late), dtype=np.int64)
+    untried = np.setdiff1d(choice.k, [*scan.results, *late])
+    omitted = [*choice.omitted.items(), (LATE, late), (_NOT_TRIED, untried)]
+    sweep = scan.as_sweep("k", scan.results, choice.coverage_at, best, omitted)
+    wrong_share, predicted_age = np.array([measured[k] for k in sweep.k.tolist()], dtype=float).T
+    return replace(sweep, wrong_share=wrong_share, predicted_age=predicted_age)
 
 
-def measured_value(problem: Problem, run: AgeTotals | Simulation) -> float:
+def measured_value(problem: Problem, run: AgeTotals | Figures) -> float:
     """The measured figure that is the problem's objective."""
     return float(getattr(run, problem.goal.attribute))
 
 
-@dataclass(frozen=True)
-class _Method:
-    """How the code at each k is designed and replayed."""
-
-    solver: str
-    deadline: Deadline
-    seed: int
-    device: Device
+def _trial_of(solution: Solution, playback: Playback) -> Trial:
+    """A solution's trial, with the age and the objective that its replay measured."""
+    totals = playback.totals()
+    value = measured_value(solution.problem, totals)
+    return replace(Trial.of(solution), value=value, age=totals.age)
 
 
-@dataclass(frozen=True)
-class _Point:
-    """The figures at one k. `value` is the objective, and `held_out` is that on later rows."""
+def _scan_of(
+    choice: Choice, judge: Callable[[Solution], Trial], solver: str, budget: Budget
+) -> tuple[CodeScan[int], int]:
+    """The scan along a ladder of k and then around the best, and the model's own best k."""
+    deadline = budget.deadline
+    seconds = min(deadline.remaining / 4, _MODEL_SECONDS)
+    model_k = best_of(choice, "auto", Deadline(seconds), no_progress).k
 
-    age: float
-    value: float
-    wrong_share: float
-    predicted_age: float | None
-    is_proven: bool
-    held_out: float
+    def solve_at(k: int) -> Solution:
+        return solve_by(choice.at(k), solver, deadline)
+
+    scan = CodeScan(solve_at, budget, refusals=(), judge=judge)
+    ladder = ladders.values_of_k(choice.first, choice.last, _EVERY_K_UP_TO, _SPREAD)
+    scan.visit([model_k, ladder[0], *reversed(ladder)])
+    if not scan.late:
+        scan.visit(ladders.values_of_k_around(scan.best_at, scan.results, _NEARBY))
+    return scan, model_k
 
 
-class _KSearch:
-    """Designs a code for each k on a ladder, and replays it on a log and on any `later` rows."""
-
-    def __init__(self, choice: Choice, log: Log, method: _Method, later: Log | None = None) -> None:
-        self.choice = choice
-        self.method = method
-        self.timeline = log.timeline(choice.source)
-        self.later = None if later is None else later.timeline(choice.source)
-        self.points: dict[int, _Point] = {}
-        self.late: list[int] = []
-        self.best: Solution | None = None
-        seconds = min(method.deadline.remaining / 4, _MODEL_SECONDS)
-        self.model_k = best_of(choice, "auto", Deadline(seconds), no_progress).k
-
-    def run(self, progress: Progress) -> None:
-        ladder = ladders.values_of_k(self.choice.first, self.choice.last, _EVERY_K_UP_TO, _SPREAD)
-        self._measure([self.model_k, ladder[0], *reversed(ladder)], progress)
-        if not self.late:
-            self._measure(ladders.values_of_k_around(self.best_k, self.points, _NEARBY), progress)
-
-    @property
-    def best_k(self) -> int:
-        return min(self.points, key=lambda k: (self.points[k].value, k))
-
-    def _measure(self, values: list[int], progress: Progress) -> None:
-        method = self.method
-        new = [k for k in dict.fromkeys(values) if k not in self.points and k >= self.choice.first]
-        total = len(self.points) + len(new)
-        for k in new:
-            if self.points and method.deadline.passed:
-                self.late.append(k)
-                continue
-            progress(len(self.points), total)
-            solution = solve_by(self.choice.at(k), method.solver, method.deadline)
-            self.points[k] = self._point_of(solution)
-            if k == self.best_k:
-                self.best = solution
-
-    def _point_of(self, solution: Solution) -> _Point:
-        scheme = Scheme.of(solution, self.method.device)
-        playback = Playback(scheme, self.timeline, self.method.seed)
-        totals = playback.totals()
-        held_out = np.nan
-        if self.later is not None:
-            later = Playback(scheme, self.later, self.method.seed).totals()
-            held_out = measured_value(solution.problem, later)
-        return _Point(
-            age=totals.age,
-            value=measured_value(solution.problem, totals),
-            wrong_share=playback.wrong_share if self.later is None else np.nan,
-            predicted_age=scheme.predicted_age,
-            is_proven=solution.status == "optimal",
-            held_out=held_out,
+def _how_chosen(scan: CodeScan[int], count: int) -> str:
+    """The note on how many of the `count` allowed values of k were replayed."""
+    tried = len(scan.results)
+    how = f"all {count:,} allowed values of k were replayed"
+    if scan.late:
+        how = f"the time limit allowed replays of {tried:,} of the {count:,} values of k"
+    elif tried < count:
+        how = (
+            f"{tried} of the {count:,} values of k were replayed, first spread on a "
+            "logarithmic scale and then around the best"
         )
-
-    def as_sweep(self, more_notes: list[str]) -> Sweep:
-        assert self.best is not None
-        choice = self.choice
-        k = np.array(sorted(self.points))
-        measured = [self.points[each] for each in k.tolist()]
-        points = Points(
-            values=k,
-            age=np.array([point.age for point in measured]),
-            value=np.array([point.value for point in measured]),
-            coverage=choice.coverage[k - choice.first],
-            is_proven=np.array([point.is_proven for point in measured]),
-            predicted_age=np.array([point.predicted_age for point in measured], dtype=float),
-        )
-        late = np.unique(np.array(self.late, dtype=np.int64))
-        untried = np.setdiff1d(choice.k, [*k, *late])
-        notes = (*self.best.notes, self._how_chosen(), *more_notes)
-        best = replace(self.best, notes=notes, timed_out=self.best.timed_out or bool(self.late))
-        omitted = [*choice.omitted.items(), (LATE, late), (_NOT_TRIED, untried)]
-        wrong_share = np.array([point.wrong_share for point in measured])
-        return replace(assembled("k", points, best, omitted), wrong_share=wrong_share)
-
-    def _how_chosen(self) -> str:
-        tried = len(self.points)
-        count = self.choice.k.size
-        how = f"all {count:,} allowed values of k were replayed"
-        if self.late:
-            how = f"the time limit allowed replays of {tried:,} of the {count:,} values of k"
-        elif tried < count:
-            how = (
-                f"{tried} of the {count:,} values of k were replayed, first spread on a "
-                "logarithmic scale and then around the best"
-            )
-        return f"This k is measured on the log, not proven: {how}."
+    return f"This k is measured on the log, not proven: {how}."
 
 
-def _hold_out_notes(choice: Choice, log: Log, method: _Method) -> list[str]:
+def _hold_out_notes(
+    choice: Choice, scorer: Scorer, device: Device, solver: str, deadline: Deadline
+) -> list[str]:
     """A note on how the search fares on a log's second half, if it sees only the first."""
-    halves = splits_of(log, 2)
-    if not halves or method.deadline.passed:
+    halves = splits_of(scorer, 2)
+    if not halves or deadline.passed:
         return []
     (split,) = halves
+    held_out: dict[int, float] = {}
+
+    def judge(solution: Solution) -> Trial:
+        scheme = Scheme.of(solution, device)
+        held_out[solution.k] = _trial_of(solution, split.later.playback(scheme)).value
+        return _trial_of(solution, split.earlier.playback(scheme))
+
     try:
-        search = _KSearch(
-            _choice_on(split.earlier, choice, log), split.earlier, method, split.later
-        )
-        search.run(no_progress)
+        earlier = _choice_on(split.earlier.log, choice, scorer.log)
+        scan, model_k = _scan_of(earlier, judge, solver, Budget(deadline, no_progress))
     except AgecodeError:  # the first half alone may not meet the request
         return []
-    if search.late:
+    if scan.late:
         return []
-    held_out = {k: point.held_out for k, point in sorted(search.points.items())}
-    hindsight = min(held_out, key=held_out.__getitem__)
+    hindsight = min(sorted(held_out), key=held_out.__getitem__)
     return [
-        f"The first half of the log alone chooses k = {search.best_k}. On the second half that "
-        f"gives {held_out[search.best_k]:.4g} s, the model's k = {search.model_k} gives "
-        f"{held_out[search.model_k]:.4g} s, and the best there, k = {hindsight}, gives "
+        f"The first half of the log alone chooses k = {scan.best_at}. On the second half that "
+        f"gives {held_out[scan.best_at]:.4g} s, the model's k = {model_k} gives "
+        f"{held_out[model_k]:.4g} s, and the best there, k = {hindsight}, gives "
         f"{held_out[hindsight]:.4g} s. All three codes are made from the first half."
     ]
 

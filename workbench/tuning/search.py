@@ -8,10 +8,10 @@ import numpy as np
 
 from agecode.formulations.errors import InfeasibleError
 from agecode.measuring.baselines import FIXED_LENGTH, HUFFMAN
+from agecode.solvers.search.scan import Budget
 from agecode.tuning import ladders
 from agecode.tuning.candidates import OURS, OURS_FOR_CHANGES, Candidate
-from agecode.tuning.scoreboard import Budget, Scoreboard
-from agecode.tuning.scoring import Scorer
+from agecode.tuning.ranking import Ranking, Trials
 
 _EVERY_K_UP_TO = 16
 _SPREAD = 10
@@ -28,22 +28,27 @@ class Search:
     code is one of the `challengers`, and is judged on held-out rows.
     """
 
-    def __init__(self, scorer: Scorer, budget: Budget) -> None:
-        self.scorer = scorer
-        self.requirements = requirements = scorer.requirements
-        self.whole_log = Scoreboard(scorer.on_whole_log, budget, requirements.max_airtime)
-        self.held_out = Scoreboard(scorer.held_out, budget, requirements.max_airtime)
+    def __init__(self, trials: Trials, budget: Budget) -> None:
+        self.trials = trials
+        self.requirements = requirements = trials.requirements
+        self.whole_log = Ranking(trials.on_whole_log, budget, requirements.max_airtime)
+        self.held_out = Ranking(trials.held_out, budget, requirements.max_airtime)
         self._bin_counts = self._counts_of_bins()
         self.plain = self._best_plain()
-        self.challengers = self._challengers() if self.held_out.score_of(self.plain) else []
+        self.challengers = self._challengers() if self.held_out.result_at(self.plain) else []
         self.chosen = self._winner() or self.plain
         if self.whole_log.excess_airtime(self.chosen):
-            least = min(score.airtime_share for score in self.whole_log.scores.values())
+            least = min(score.airtime_share for score in self.whole_log.results.values())
             raise InfeasibleError(
                 f"No candidate is on air for at most {requirements.max_airtime:g} of the time. The "
                 f"least is {_rounded_up(least):g}. Allow that much, or give duty_cycle "
                 "(--duty-cycle) in place of this limit, for a silence after every packet."
             )
+
+    @property
+    def is_cut_short(self) -> bool:
+        """Whether the time limit left a candidate untried."""
+        return bool(self.whole_log.late or self.held_out.late)
 
     def variants_of(self, candidate: Candidate) -> list[Candidate]:
         """The candidates that were replayed on the whole log with the same code as this one."""
@@ -53,14 +58,14 @@ class Search:
             is_plain = each.lengths == FIXED_LENGTH and not each.by_duration
             return replace(bare, bin_count=None) if is_plain else bare
 
-        return [each for each in self.whole_log.scores if code(each) == code(candidate)]
+        return [each for each in self.whole_log.results if code(each) == code(candidate)]
 
     # The plain device, and the best sender for a code.
 
     def _counts_of_bins(self) -> list[int | None]:
         if not self.requirements.chooses_bins:
             return [None]
-        readings = self.scorer.whole.reading_range
+        readings = self.trials.whole.reading_range
         radix = self.requirements.design["radix"]
         return [*ladders.bin_counts(radix, len(readings.words), readings.most_bins)]
 
@@ -119,11 +124,11 @@ class Search:
     def _heartbeats(self, candidate: Candidate) -> list[Candidate]:
         if not (self.requirements.loss and self._is_free("heartbeat", candidate)):
             return []
-        scheme = self.scorer.whole.scheme(candidate)
+        scheme = self.trials.whole.scheme(candidate)
         problem = scheme.problem
         mean_length = float(problem.probabilities @ scheme.lengths)
         packet = (mean_length + problem.overhead) / problem.throughput
-        periods = ladders.heartbeats(packet, float(np.ptp(self.scorer.log.times)))
+        periods = ladders.heartbeats(packet, float(np.ptp(self.trials.scorer.log.times)))
         return [replace(candidate, heartbeat=period) for period in periods]
 
     # Other codes.
@@ -139,12 +144,12 @@ class Search:
             self._challenge_from(start)
         best = self.held_out.least(self._held_out_codes())
         # Shorter codewords leave more of the airtime for repeats, or for a narrower deadband.
-        if best and self.requirements.max_airtime < 1 and self.whole_log.scored([best]):
-            self.held_out.scored([self._with_best_sender(best)])
+        if best and self.requirements.max_airtime < 1 and self.whole_log.visit([best]):
+            self.held_out.visit([self._with_best_sender(best)])
         return self._held_out_codes()
 
     def _held_out_codes(self) -> list[Candidate]:
-        return [each for each in self.held_out.scores if each != self.plain]
+        return [each for each in self.held_out.results if each != self.plain]
 
     def _challenge_from(self, start: Candidate) -> None:
         """Find the best symbols with one kind of lengths, and then try the other kinds on those."""
@@ -163,7 +168,7 @@ class Search:
         others = [replace(each, lengths=kind) for each in (first, best) for kind in kinds]
         if (best.k, best.by_duration) != (start.k, False):
             others.append(replace(best, lengths=FIXED_LENGTH))
-        self.held_out.scored(others)
+        self.held_out.visit(others)
 
     def _finer_bins(self, code: Candidate) -> list[Candidate]:
         if code.bin_count is None:
@@ -177,7 +182,7 @@ class Search:
             return [requirements.k]
         if requirements.sends_all:
             return []
-        choice = self.scorer.whole.choice(None)
+        choice = self.trials.whole.choice(None)
         return ladders.values_of_k(max(2, choice.first), choice.last, _EVERY_K_UP_TO, _SPREAD)
 
     def _with_k(self, code: Candidate, values: list[int]) -> Iterator[Candidate]:
@@ -192,7 +197,7 @@ class Search:
         while contenders:
             best = self.held_out.preferred(contenders)
             contenders.remove(best)
-            if self.whole_log.score_of(best) is None:
+            if self.whole_log.result_at(best) is None:
                 continue
             for variant in (self._with_best_sender(best), best):
                 if self._wins_held_out(variant) and self._wins_on_whole_log(variant):
@@ -201,11 +206,11 @@ class Search:
 
     def _wins_held_out(self, candidate: Candidate) -> bool:
         """A plain device that is too long on air is beaten by anything that is not."""
-        score = self.held_out.score_of(candidate)
+        score = self.held_out.result_at(candidate)
         if score is None:
             return False
         is_walkover = self.whole_log.excess_airtime(self.plain) > 0
-        return is_walkover or score.clearly_beats(self.held_out.scores[self.plain])
+        return is_walkover or score.clearly_beats(self.held_out.results[self.plain])
 
     def _wins_on_whole_log(self, candidate: Candidate) -> bool:
         is_better = self.whole_log.least([self.plain, candidate]) == candidate

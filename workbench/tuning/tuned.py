@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from types import SimpleNamespace
 from typing import Literal
 
 import numpy as np
@@ -14,7 +13,6 @@ from agecode.formulations.device import PLAIN, Device, HasDevice, SenderName
 from agecode.formulations.errors import AgecodeWarning, InputError
 from agecode.formulations.limits import Limit
 from agecode.formulations.link import Link
-from agecode.formulations.problem import keywords_among
 from agecode.formulations.symbols import distinct_symbols
 from agecode.measuring.arguments import checked_seed
 from agecode.measuring.baselines import Measured
@@ -27,14 +25,15 @@ from agecode.measuring.simulation import Simulation
 from agecode.solvers.certificate import solution_with
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
+from agecode.solvers.search.scan import Budget
 from agecode.solvers.solution import Solution
 from agecode.solvers.sweep import Progress, no_progress
 from agecode.tuning.findings import Findings
 from agecode.tuning.goals import FIGURE_NAMES, TuningGoal, checked_goal, figure_text
 from agecode.tuning.hold_out import HeldOut, SecondHalf
+from agecode.tuning.ranking import Trials
 from agecode.tuning.requirements import Requirements
-from agecode.tuning.scoreboard import Budget
-from agecode.tuning.scoring import Scorer
+from agecode.tuning.scoring import Scorer, draws_of_losses
 from agecode.tuning.search import Search
 from agecode.tuning.verdict import Outcome, notes_on, verdict_on
 
@@ -201,10 +200,9 @@ def tune(
     >>> tuned.run.rms_error < 0.25
     True
     """
-    design = keywords_among(locals())
     if not isinstance(log, Log):
         raise InputError(f"Expected a Log from read_log or Log(), not a {type(log).__name__}.")
-    design |= vars(Link.checked(SimpleNamespace(**design)))
+    link = Link.checked(Link(bit_rate, overhead, loss, duty_cycle, radix, digit_rate))
     given = {"repeats": repeats, "heartbeat": heartbeat, "deadband": deadband}
     settings = checked_settings(**given)
     device = device_with(PLAIN, sender, **given)
@@ -220,18 +218,20 @@ def tune(
         min_coverage=checks.number("The minimum coverage", min_coverage, 0, 1),
         max_airtime=checks.number("The maximum airtime", airtime_limit, 0, 1),
         seed=checked_seed(seed),
-        design=design,
+        design={"min_length": min_length, "max_length": max_length, **vars(link)},
     )
     if goal != "error" and bin is None and look_like_readings(log.readings):
         remedy = 'Use goal="error" (--goal error), which also chooses a bin width.'
         warnings.warn(f"{RAW_READINGS} {remedy}", AgecodeWarning, stacklevel=2)
     deadline = Deadline(time_limit)
-    budget = Budget(deadline, progress)
-    return _as_tuned(Findings(Search(Scorer(log, requirements, deadline), budget)), budget)
+    scorer = Scorer(log, requirements.seed, draws_of_losses(log) if link.loss else 1)
+    trials = Trials(scorer, requirements, deadline)
+    search = Search(trials, Budget(deadline, progress))
+    return _as_tuned(Findings(search), deadline)
 
 
-def _as_tuned(found: Findings, budget: Budget) -> Tuned:
-    solution = _solution_of(found.scheme, budget.deadline)
+def _as_tuned(found: Findings, deadline: Deadline) -> Tuned:
+    solution = _solution_of(found.scheme, deadline)
     verdict = verdict_on(found)
     return Tuned(
         solution=solution,
@@ -240,7 +240,7 @@ def _as_tuned(found: Findings, budget: Budget) -> Tuned:
         measured=found.choice,
         rivals=found.baseline_rows(),
         verdict=verdict.text,
-        notes=notes_on(found, budget.is_spent),
+        notes=notes_on(found),
         held_out=found.held_out,
         spread=found.spread,
         _lengths_kind=found.chosen.lengths,

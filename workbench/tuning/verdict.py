@@ -46,14 +46,14 @@ def verdict_on(found: Findings) -> Verdict:
     return Verdict("usable", _joined([_advice(found), *remarks]))
 
 
-def notes_on(found: Findings, is_cut_short: bool) -> tuple[str, ...]:
+def notes_on(found: Findings) -> tuple[str, ...]:
     notes = []
     if found.spread is not None:
         low, high = (figure_text(each, found.goal) for each in found.spread)
-        draws = found.scorer.draws
+        draws = found.trials.scorer.draws
         notes.append(f"Losses are averaged over {draws} draws, which gave from {low} to {high}.")
     notes.append(_MEASURED)
-    return (*notes, _CUT_SHORT) if is_cut_short else tuple(notes)
+    return (*notes, _CUT_SHORT) if found.search.is_cut_short else tuple(notes)
 
 
 def _joined(sentences: list[str | None]) -> str:
@@ -84,7 +84,7 @@ def _advice(found: Findings) -> str:
         return f"Use this code: on held-out rows {own}. The limits allow no fixed length."
     if found.is_plain:
         return f"Use a fixed length: on held-out rows {own}. {_on_other_codes(found)}".rstrip()
-    scores = found.search.whole_log.scores
+    scores = found.search.whole_log.results
     drops = scores[found.search.plain].sends_all and not scores[found.chosen].sends_all
     baseline = "fixed length that sends every value" if drops else "fixed length"
     if found.search.whole_log.excess_airtime(found.search.plain):
@@ -98,7 +98,7 @@ def _on_other_codes(found: Findings) -> str:
     if found.runner_up is None:
         return ""
     search = found.search
-    scores = search.held_out.scores
+    scores = search.held_out.results
     if any(scores[each].clearly_beats(scores[search.plain]) for each in search.challengers):
         return "Codes that beat it there did worse on the whole log, or were on air for too long."
     if scores[found.runner_up].figure < (1 - TIE) * scores[search.plain].figure:
@@ -147,7 +147,7 @@ def _on_ours(found: Findings) -> str | None:
 
 def _on_idleness(found: Findings) -> str | None:
     """Whether even the plain device leaves the link idle, and little is won or lost by a code."""
-    scores = found.search.whole_log.scores
+    scores = found.search.whole_log.results
     plain = scores[found.search.plain]
     own = scores[found.chosen]
     allowed = min(found.scheme.problem.duty_cycle, found.search.requirements.max_airtime)
@@ -164,14 +164,14 @@ def _on_tie(found: Findings) -> str | None:
     search = found.search
     chosen = found.chosen
     if not found.is_plain:
-        scores = search.held_out.scores
+        scores = search.held_out.results
         own = scores[chosen]
         better = [
             each for each in scores.values() if own.figure / (1 + TIE) <= each.figure < own.figure
         ]
         if own.sends_all and any(not each.sends_all for each in better):
             return f"A code that drops values was under {TIE:.0%} better, so this one sends all."
-    scores = search.whole_log.scores
+    scores = search.whole_log.results
     tied = search.whole_log.tied(search.variants_of(chosen))
     if chosen not in tied:
         return "Another sender did better on the whole log, but not on every held-out part."

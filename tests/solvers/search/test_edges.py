@@ -43,7 +43,7 @@ def test_a_limit_on_the_empty_codeword(design):
 
 
 def test_a_named_solver_out_of_time_does_not_replace_a_better_code(monkeypatch):
-    find_best = k_scan.KScan.find_best
+    find_best = k_scan.BoundsOnK.find_best
 
     def and_then_time_is_up(*arguments):
         found = find_best(*arguments)
@@ -52,7 +52,7 @@ def test_a_named_solver_out_of_time_does_not_replace_a_better_code(monkeypatch):
 
     source, design = ac.Source.zipf(60, 1), {"integer": True, "alpha": 0.5, "points": 0}
     expected = ac.sweep_k(source, 0.3, **design).best
-    monkeypatch.setattr(k_scan.KScan, "find_best", and_then_time_is_up)
+    monkeypatch.setattr(k_scan.BoundsOnK, "find_best", and_then_time_is_up)
     best = ac.sweep_k(source, 0.3, solver="highs", **design).best
     assert (best.age, best.solver) == (expected.age, "package-merge")
     assert "stopped 'highs'" in best.notes[-1]

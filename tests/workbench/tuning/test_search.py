@@ -12,7 +12,7 @@ from agecode.formulations.device import SENDERS
 from agecode.solvers.deadline import Deadline
 from agecode.tuning import ladders
 from agecode.tuning.candidates import lengths_for_changes
-from agecode.tuning.scoring import Score
+from agecode.tuning.ranking import Score
 
 from made_up_logs import door, long_rests, readings, states
 
