@@ -12,9 +12,9 @@ from typing import Any
 
 import cvxpy as cp
 
+from agecode.formulations.cvx.compiled import Run
+from agecode.formulations.cvx.compiling import Compiled, calling_cvxpy
 from agecode.formulations.errors import AgecodeError, InputError, SolverError
-from agecode.formulations.terms.users_terms import calling_cvxpy
-from agecode.solvers.compiled import Run, coefficient_count, cone_sizes, objective_constant
 from agecode.solvers.settings import Options, Settings
 
 _log = logging.getLogger(__name__)
@@ -82,21 +82,17 @@ def run(program: cp.Problem, settings: Settings) -> Run:
     verbose = bool(options.pop("verbose", False))
     try:
         with calling_cvxpy():
-            data, chain, inverse = program.get_problem_data(
-                solver.upper(),
-                ignore_dpp=solver in ("highs", "scip") or not program.is_dpp(),
-                solver_opts=options,
-            )
-            _check_size(solver, data)
+            compiled = Compiled(program, solver, options)
+            _check_size(solver, compiled)
             _add_time_limit(options, settings)  # only now, because compiling took time too
             if solver == "scip":
-                from agecode.solvers.scip_interface import PoliteScip  # which imports SCIP
+                from agecode.solvers.scip_interface import politely  # which imports SCIP
 
-                chain.solver = PoliteScip()
+                compiled.wrap_scip(politely)
             with _SIGNAL_HANDLER if solver in _CTRL_C else nullcontext():
-                raw = chain.solve_via_data(program, data, True, verbose, options)
+                raw = compiled.output(options, verbose)
                 _pass_on_ctrl_c(solver, raw)
-            result = chain.invert(raw, inverse)
+            finished = compiled.run_of(raw)
     except (AgecodeError, MemoryError, RecursionError):
         raise
     except Exception as error:  # CVXPY, its atoms and its solvers each fail in their own way
@@ -104,11 +100,11 @@ def run(program: cp.Problem, settings: Settings) -> Run:
         if _blames_options(message, settings.options):
             raise InputError(f"The solver '{solver}' refuses solver_options: {error}") from error
         raise Failure(solver, f"it refused the program ({message[:200]})") from error
-    _log.debug("%s says: %s", solver, result.status)
-    if result.status in cp.settings.ERROR:
+    _log.debug("%s says: %s", solver, finished.status)
+    if finished.says_failed:
         is_late = settings.deadline.passed
         raise Failure(solver, "time ran out" if is_late else "it reported a numerical failure")
-    return Run(result, data, objective_constant(inverse), raw)
+    return finished
 
 
 def _add_time_limit(options: dict[str, Any], settings: Settings) -> None:
@@ -118,14 +114,14 @@ def _add_time_limit(options: dict[str, Any], settings: Settings) -> None:
         options[name] = min(max(remaining, 0.01), options.get(name) or math.inf)
 
 
-def _check_size(solver: str, data: dict[str, Any]) -> None:
+def _check_size(solver: str, compiled: Compiled) -> None:
     """Raise SolverError if the compiled program is too large for this solver.
 
     Clarabel holds a number for each pair of a semidefinite matrix's entries, or it aborts.
     """
-    sizes = cone_sizes(data)
+    sizes = compiled.cones
     cones = len(sizes.second_order)
-    if solver == "scip" and cones * coefficient_count(data) > _MAX_SCIP_WORK:
+    if solver == "scip" and cones * compiled.matrix.nnz > _MAX_SCIP_WORK:
         raise SolverError(f"These {cones:,} cones are too many to hand to 'scip'. Use 'highs'.")
     side = max(sizes.semidefinite, default=0)
     if solver == "clarabel" and side > _MAX_MATRIX_SIDE:

@@ -1,4 +1,4 @@
-"""CVXPY's interface to SCIP, made to share the process with the rest of a Python program.
+"""SCIP, made to share the process with the rest of a Python program.
 
 Left alone, SCIP takes Ctrl-C for itself, even from a worker thread, and announces that on standard
 output. It also holds Python's global lock for a whole solve.
@@ -10,7 +10,6 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from cvxpy.reductions.solvers.conic_solvers.scip_conif import SCIP
 from pyscipopt.scip import PY_SCIP_EVENTTYPE as EVENT
 from pyscipopt.scip import Eventhdlr, Model
 
@@ -19,14 +18,13 @@ from agecode.formulations.errors import InputError
 _EVENTS = (EVENT.PRESOLVEROUND, EVENT.LPSOLVED, EVENT.NODEFOCUSED)
 
 
-class PoliteScip(SCIP):  # type: ignore[misc]
-    """Leaves signals to Python, and lets other threads run between its steps."""
-
-    def _solve(self, model: Model, *arguments: Any) -> Any:
-        model.setParam("misc/catchctrlc", False)
-        model.includeEventhdlr(_Pauses(), "pauses", "returns to Python between steps")
-        with _stopping_on_ctrl_c(model):
-            return super()._solve(model, *arguments)
+@contextmanager
+def politely(model: Model) -> Iterator[None]:
+    """Within this, SCIP leaves signals to Python, and lets other threads run between its steps."""
+    model.setParam("misc/catchctrlc", False)
+    model.includeEventhdlr(_Pauses(), "pauses", "returns to Python between steps")
+    with _stopping_on_ctrl_c(model):
+        yield
 
 
 class _Pauses(Eventhdlr):

@@ -193,8 +193,9 @@ class Solution:
 def handed_over(solution: Solution) -> Solution:
     """The solution as a user gets it, with its caveats, and their own variables set."""
     for variable, value in solution._own_values:
-        is_diagonal = variable.attributes["diag"]  # which CVXPY keeps as a sparse matrix
-        variable.save_value(variable.project(value) if is_diagonal else value)
+        from agecode.formulations.cvx.variables import assign  # which imports CVXPY
+
+        assign(variable, value)
     notes = dict.fromkeys([*solution.notes, *caveats_of(solution.problem)])
     return replace(solution, notes=tuple(notes), _own_values=())
 

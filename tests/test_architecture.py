@@ -68,6 +68,7 @@ LAYERS = {
     "formulations": [
         "",
         "sending",
+        "cvx",
         "terms",
         "scaling",
         "structure",
@@ -76,7 +77,7 @@ LAYERS = {
     ],
     "solvers": [
         *("deadline", "settings", "dinkelbach", "display", "caveats", "solution", "answer"),
-        *("sweep", "catalog", "compiled", "scip_interface", "backend"),
+        *("sweep", "catalog", "scip_interface", "backend"),
         *("bounds", "lambert", "incumbent", "integer", "cone", "milp", "fast", "constrained"),
         *("dispatch", "certificate", "verification", "policy", "search", "proofs"),
     ],

@@ -2,8 +2,8 @@
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.constraints import Inequality
 
+from agecode.formulations.cvx.constraints import is_inequality
 from agecode.formulations.numerics import LN2
 from agecode.formulations.problem import Problem
 from agecode.formulations.reduced import ReducedForm
@@ -129,6 +129,6 @@ def _real_entries(variable: cp.Variable) -> cp.Expression:
 
 
 def _tightened(constraint: cp.Constraint, margin: float) -> cp.Constraint:
-    if margin and isinstance(constraint, Inequality):
+    if margin and is_inequality(constraint):
         return constraint.expr + margin <= 0
     return constraint

@@ -12,13 +12,13 @@ from dataclasses import dataclass, replace
 import cvxpy as cp
 import numpy as np
 
+from agecode.formulations.cvx.trees import Values
 from agecode.formulations.kraft import MAX_LENGTH, widths
 from agecode.formulations.numerics import TINY, Floats, Ints
 from agecode.formulations.sending.box import Box
 from agecode.formulations.sending.bundles import Bundles, bundles_in
 from agecode.formulations.sending.prices import Prices
 from agecode.formulations.sending.rows import Matrix, Range
-from agecode.formulations.terms.point import Values
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,7 +36,7 @@ class SelectionProgram:
         rules = [
             x >= choice.required_shares(count, coverage=0),
             x <= 1,
-            cp.constraints.ExpCone(-form.log_radix * offset, x, width),
+            cp.ExpCone(-form.log_radix * offset, x, width),
             form.widths(reference) @ width <= 1,
             offset >= cp.multiply(lower - reference, x),
         ]

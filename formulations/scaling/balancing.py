@@ -7,56 +7,51 @@ and the factor e^21 then cancels against the scale of the whole term.
 import cvxpy as cp
 import numpy as np
 
+from agecode.formulations.cvx.atoms import exponent_of
+from agecode.formulations.cvx.curvature import is_affine
+from agecode.formulations.cvx.kinds import HOMOGENEOUS, Kind, kind_of
+from agecode.formulations.cvx.trees import Term, arguments_of, rebuilt, rewritten
 from agecode.formulations.terms.evaluation import entries_of, evaluated
 from agecode.formulations.terms.point import Point, Unknowns
-from agecode.formulations.terms.walking import Term, rewritten
 
 _FINE = 1e3  # sizes within this factor of one are left alone
 _STEP = 0.01  # bits
 _LARGEST_EXPONENT = 600
-# f(s x) = s f(x) for these. CVXPY's releases differ in their classes, so they go by name.
-_HOMOGENEOUS = {"abs", "max", "min", "maximum", "minimum", "norm1", "norm_inf", "pnorm"}
-_HOMOGENEOUS |= {"sum_largest", "geo_mean", "geomean", "lambda_max", "sigma_max", "normnuc"}
 
 
 def balanced(term: Term, unknowns: Unknowns, centre: Point) -> Term:
     """The term, rewritten so that its cones hold numbers near one around `centre`."""
-    return rewritten(term, lambda part: _balanced_part(part, unknowns, centre), _is_affine)
-
-
-def _is_affine(part: Term) -> bool:
-    return isinstance(part, cp.Expression) and part.is_affine()
+    return rewritten(term, lambda part: _balanced_part(part, unknowns, centre), is_affine)
 
 
 def _balanced_part(term: Term, unknowns: Unknowns, centre: Point) -> Term:
     """One function, with its arguments divided by their size near `centre`."""
-    if _is_affine(term):
+    if is_affine(term):
         return term
-    kinds = {kind.__name__.lower() for kind in type(term).__mro__}
-    if "power" in kinds and getattr(term, "approx_error", 0) > 1e-12:
-        term = cp.power(term.args[0], term.p.value, approx=False)  # or it solves another power
-    if "exp" in kinds:
+    kind = kind_of(term)
+    arguments = arguments_of(term)
+    if kind is Kind.EXP:
         return _shifted(term, unknowns, centre)
-    if "quad_over_lin" in kinds:
-        top, bottom = (_size([argument], unknowns, centre) for argument in term.args)
+    if kind is Kind.QUAD_OVER_LIN:
+        top, bottom = (_size([argument], unknowns, centre) for argument in arguments)
         scales = [top, bottom]
         factor = top * top / bottom
-    elif "power" in kinds or kinds & _HOMOGENEOUS:
-        size = _size(term.args, unknowns, centre)
-        degree = float(term.p.value) if "power" in kinds else 1.0
-        scales = [size] * len(term.args)
+    elif kind is Kind.POWER or kind in HOMOGENEOUS:
+        size = _size(arguments, unknowns, centre)
+        degree = exponent_of(term) if kind is Kind.POWER else 1.0
+        scales = [size] * len(arguments)
         factor = float(np.power(size, degree))
     else:
         return term
     is_fine = all(1 / _FINE < each < _FINE for each in (*scales, factor))
     if is_fine or not 0 < factor < np.inf:
         return term
-    pairs = zip(term.args, scales, strict=True)
-    return factor * term.copy([argument / scale for argument, scale in pairs])
+    pairs = zip(arguments, scales, strict=True)
+    return factor * rebuilt(term, [argument / scale for argument, scale in pairs])
 
 
 def _shifted(term: cp.Expression, unknowns: Unknowns, centre: Point) -> cp.Expression:
-    (argument,) = term.args
+    (argument,) = arguments_of(term)
     exponent = np.nan_to_num(evaluated(argument, unknowns.values_at(centre)).value)
     exponent = np.clip(exponent, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
     if abs(exponent.max()) < np.log(_FINE):

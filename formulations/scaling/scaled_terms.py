@@ -9,8 +9,10 @@ from dataclasses import dataclass, replace
 import cvxpy as cp
 import numpy as np
 import scipy.sparse
-from cvxpy.constraints import PSD, SOC, ExpCone, PowCone3D
 
+from agecode.formulations.cvx.constraints import is_cone
+from agecode.formulations.cvx.trees import Term, with_arguments
+from agecode.formulations.cvx.variables import copy_of
 from agecode.formulations.errors import InfeasibleError
 from agecode.formulations.kraft import MAX_LENGTH
 from agecode.formulations.limits import tightened
@@ -22,9 +24,6 @@ from agecode.formulations.terms.point import Point
 from agecode.formulations.terms.rewriting import entries_under_max, substituted
 from agecode.formulations.terms.rules import Rule
 from agecode.formulations.terms.slopes import jacobian
-from agecode.formulations.terms.walking import Term
-
-_CONES = (SOC, ExpCone, PowCone3D, PSD)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +43,9 @@ class Part:
     def scaled(self, constraint: cp.Constraint) -> cp.Constraint:
         """`constraint`, which is this rule written on other variables, in bits."""
         if not self.rule.has_rows:
-            if not isinstance(constraint, _CONES):
+            if not is_cone(constraint):
                 return constraint
-            return constraint.copy([side / self.units[0] for side in constraint.args])
+            return with_arguments(constraint, lambda side: side / self.units[0])
         entries = cp.vec(constraint.expr, order="F")
         if self.rows.size < entries.size:
             entries = entries[self.rows]
@@ -74,7 +73,7 @@ class ScaledTerms:
         self.model = model
         self.problem = model.problem
         own = model.unknowns.own
-        self.own = tuple(map(_copy_of, own)) if copy_own else own
+        self.own = tuple(map(copy_of, own)) if copy_own else own
         self.rules = [
             rule for rule in model.rules if only is None or rule.index is None or rule.index in only
         ]
@@ -175,8 +174,3 @@ def _plain(rule: Rule) -> Rule:
     if rule.is_affine or not rule.is_inequality:
         return rule
     return replace(rule, constraint=entries_under_max(rule.constraint.expr) <= 0)
-
-
-def _copy_of(variable: cp.Variable) -> cp.Variable:
-    attributes = {name: value for name, value in variable.attributes.items() if value is not False}
-    return cp.Variable(variable.shape, name=variable.name(), **attributes)

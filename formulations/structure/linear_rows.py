@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
+from agecode.formulations.cvx.trees import with_arguments
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats, Ints
 from agecode.formulations.scaling.scaled_terms import Part, ScaledTerms
@@ -12,7 +13,6 @@ from agecode.formulations.terms.evaluation import values_of
 from agecode.formulations.terms.expressions import RealLengths
 from agecode.formulations.terms.model import Model
 from agecode.formulations.terms.slopes import jacobian
-from agecode.formulations.terms.walking import with_arguments
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ def _rows_of(part: Part, model: Model) -> list[LinearRow]:
     # One variable holds the lengths and then their two moments, so that one Jacobian has them all.
     stacked = cp.Variable(count + 2)
     expression = _on_stacked(rule.constraint.expr, code, stacked)
-    slopes = jacobian(expression, stacked) if expression.is_affine() else None
+    slopes = jacobian(expression, stacked)
     if slopes is None:
         raise _not_linear(rule.name, "it is not linear in the lengths and their second moment")
     constants = values_of(expression, {stacked.id: np.zeros(stacked.size)})

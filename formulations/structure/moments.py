@@ -7,21 +7,21 @@ longest and the shortest length. It cannot fall as the first grows, or as the se
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.affine.affine_atom import AffAtom
-from cvxpy.atoms.affine.binary_operators import MulExpression
-from cvxpy.atoms.elementwise.elementwise import Elementwise
 
+from agecode.formulations.cvx.atoms import atom_value, never_falls, never_rises
+from agecode.formulations.cvx.curvature import is_affine, is_quadratic
+from agecode.formulations.cvx.kinds import ARITHMETIC, ELEMENTWISE, REARRANGING, Kind, kind_of
+from agecode.formulations.cvx.trees import arguments_of, parts_of
 from agecode.formulations.numerics import Floats
 from agecode.formulations.reduced import ReducedForm
 from agecode.formulations.scaling.scaled_terms import Part, ScaledTerms
 from agecode.formulations.terms.evaluation import entries_of
 from agecode.formulations.terms.expressions import RealLengths
-from agecode.formulations.terms.rewriting import ARITHMETIC
-from agecode.formulations.terms.walking import parts_of
 
 _SPACING = 16.0  # of the flat codes that a polynomial is fitted to
 _FITS = 1e-13  # of a term's size
@@ -92,8 +92,8 @@ def moment_terms(terms: ScaledTerms) -> MomentTerms | None:
     except _NotOfMoments:
         return None
     written = [part.rule.constraint for part in parts] + model.ratio.numerators
-    kinds = {type(part) for term in written for part in parts_of(term)}
-    return MomentTerms(top, bottom, rules, domain, cp.max in kinds, cp.min in kinds)
+    kinds = {kind_of(part) for term in written for part in parts_of(term)}
+    return MomentTerms(top, bottom, rules, domain, Kind.MAX in kinds, Kind.MIN in kinds)
 
 
 def _is_one_row(part: Part) -> bool:
@@ -130,22 +130,23 @@ def _function(term: cp.Expression, code: RealLengths) -> Function:
     polynomial = _fitted(term, code)
     if polynomial is not None:
         return polynomial
-    if isinstance(term, cp.quad_over_lin):
+    kind = kind_of(term)
+    if kind is Kind.QUAD_OVER_LIN:
         return _quotient(term, code)
-    if isinstance(term, cp.max | cp.min):
+    if kind in (Kind.MAX, Kind.MIN):
         return _extreme(term, code)
-    arguments = [_function(argument, code) for argument in term.args]
-    if isinstance(term, Elementwise) or type(term) in ARITHMETIC:
-        return _composed(term, term.numeric, arguments)
-    if isinstance(term, MulExpression):
+    arguments = [_function(argument, code) for argument in arguments_of(term)]
+    if kind in ELEMENTWISE | ARITHMETIC:
+        return _composed(term, partial(atom_value, term), arguments)
+    if kind is Kind.MATRIX_PRODUCT:
         return _composed(term, lambda values: values[0] * values[1], arguments)
-    if isinstance(term, AffAtom) and len(arguments) == 1:  # a sum or a reshaping of one number
+    if kind in REARRANGING and len(arguments) == 1:  # a sum or a reshaping of one number
         return arguments[0]
     raise _NotOfMoments
 
 
-def _quotient(term: cp.quad_over_lin, code: RealLengths) -> Function:
-    entries, divisor = term.args
+def _quotient(term: cp.Expression, code: RealLengths) -> Function:
+    entries, divisor = arguments_of(term)
     if entries.size == 1:
         squares = _function(cp.square(entries), code)
     elif (fitted := _fitted(cp.sum_squares(entries), code)) is not None:
@@ -160,11 +161,11 @@ def _quotient(term: cp.quad_over_lin, code: RealLengths) -> Function:
     )
 
 
-def _extreme(term: cp.max | cp.min, code: RealLengths) -> Function:
+def _extreme(term: cp.Expression, code: RealLengths) -> Function:
     """The max or min of a · length + b, for one positive a and one b, as a function."""
-    (entries,) = term.args
+    (entries,) = arguments_of(term)
     count = code.probabilities.size
-    if not (entries.is_affine() and entries.shape == (count,)):
+    if not (is_affine(entries) and entries.shape == (count,)):
         raise _NotOfMoments
     lengths = np.random.default_rng(0).uniform(1, 2 * _SPACING, count)
     at_zero, at_spacing, at_random = (
@@ -175,7 +176,7 @@ def _extreme(term: cp.max | cp.min, code: RealLengths) -> Function:
     a = (at_spacing.values[0] - b) / _SPACING
     if not (a > 0 and (np.abs(a * lengths + b - at_random.values) <= _FITS * at_random.size).all()):
         raise _NotOfMoments
-    if isinstance(term, cp.max):
+    if kind_of(term) is Kind.MAX:
         return Function(lambda codes: a * codes.longest + b, False, False)
     return Function(lambda codes: a * codes.shortest + b, False, False)
 
@@ -185,10 +186,10 @@ def _composed(
 ) -> Function:
     may_raise = may_lower = False
     for position, argument in enumerate(arguments):
-        if not atom.is_decr(position):
+        if not never_rises(atom, position):
             may_raise |= argument.sorting_may_raise
             may_lower |= argument.sorting_may_lower
-        if not atom.is_incr(position):
+        if not never_falls(atom, position):
             may_raise |= argument.sorting_may_lower
             may_lower |= argument.sorting_may_raise
     return Function(
@@ -201,7 +202,7 @@ def _fitted(term: cp.Expression, code: RealLengths) -> Function | None:
 
     Two polynomials that differ do so at almost every point, so random lengths settle it.
     """
-    if not (term.is_quadratic() and all(map(_is_polynomial, parts_of(term)))):
+    if not is_quadratic(term):
         return None
     p = code.probabilities
 
@@ -210,18 +211,13 @@ def _fitted(term: cp.Expression, code: RealLengths) -> Function | None:
         return float(entries.values[0]), float(entries.size[0])
 
     c, middle, far = (at(np.full(p.size, step * _SPACING))[0] for step in range(3))
-    a = 0.0 if term.is_affine() else (far - 2 * middle + c) / (2 * _SPACING**2)
+    a = 0.0 if is_affine(term) else (far - 2 * middle + c) / (2 * _SPACING**2)
     b = (middle - c) / _SPACING - a * _SPACING
     for lengths in np.random.default_rng(0).uniform(1, 2 * _SPACING, (2, p.size)):
         value, size = at(lengths)
         if not abs(a * (p @ lengths**2) + b * (p @ lengths) + c - value) <= _FITS * size:
             return None
     return _polynomial(a, b, c)
-
-
-def _is_polynomial(part: cp.Expression) -> bool:
-    """Whether a part that CVXPY calls quadratic is so. Huber's function is not."""
-    return not isinstance(part, cp.huber)
 
 
 def _polynomial(a: float, b: float, c: float) -> Function:

@@ -5,12 +5,12 @@ The user's function may give other constraints later, if a Parameter or a loop v
 
 from typing import Any
 
+from agecode.formulations.cvx.compiling import calling_cvxpy
 from agecode.formulations.errors import AgecodeError
 from agecode.formulations.reduced import ReducedForm
 from agecode.formulations.scaling.scaled_terms import ScaledTerms
 from agecode.formulations.structure.linear_rows import LinearRow, linear_rows
 from agecode.formulations.terms.model import Model
-from agecode.formulations.terms.users_terms import calling_cvxpy
 
 LinearTerms = tuple[ReducedForm, list[LinearRow]]
 

@@ -8,11 +8,18 @@ from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.affine.affine_atom import AffAtom
 
+from agecode.formulations.cvx.atoms import atom_value
+from agecode.formulations.cvx.kinds import LINEAR, Kind, kind_of
+from agecode.formulations.cvx.trees import (
+    Array,
+    Values,
+    arguments_of,
+    dense,
+    is_constant,
+    results_for_parts,
+)
 from agecode.formulations.numerics import EPS, Floats
-from agecode.formulations.terms.point import Values
-from agecode.formulations.terms.walking import Array, dense, results_for_parts
 
 ROUNDING = 16 * EPS  # of the terms that were summed
 _PROBE = 1e-9  # the relative move by which a curved function's sensitivity is measured
@@ -64,17 +71,18 @@ def evaluated_parts(term: cp.Expression, values: Values) -> dict[int, Evaluated]
     """The value and size of each part of the term, by the part's `id`."""
 
     def combine(part: cp.Expression, arguments: list[Evaluated]) -> Evaluated:
-        if isinstance(part, cp.Variable):
+        kind = kind_of(part)
+        if kind is Kind.VARIABLE:
             return Evaluated(values[part.id], np.abs(values[part.id]))
         if not arguments:
             constant = part.value
             return Evaluated(constant, abs(constant))
-        if isinstance(part, AffAtom):
-            value = part.numeric([each.value for each in arguments])
-            return Evaluated(value, abs(part.numeric([each.size for each in arguments])))
+        if kind in LINEAR:
+            value = atom_value(part, [each.value for each in arguments])
+            return Evaluated(value, abs(atom_value(part, [each.size for each in arguments])))
         return _curved(part, arguments)
 
-    return results_for_parts(term, combine, is_leaf=lambda part: part.is_constant())
+    return results_for_parts(term, combine, is_leaf=is_constant)
 
 
 def _curved(term: cp.Expression, arguments: list[Evaluated]) -> Evaluated:
@@ -84,7 +92,7 @@ def _curved(term: cp.Expression, arguments: list[Evaluated]) -> Evaluated:
     """
     exact = []
     moved = []
-    for argument, result in zip(term.args, arguments, strict=True):
+    for argument, result in zip(arguments_of(term), arguments, strict=True):
         value = dense(result.value)
         if argument.is_constant():
             exact.append(value)
@@ -95,8 +103,8 @@ def _curved(term: cp.Expression, arguments: list[Evaluated]) -> Evaluated:
         value = np.where(np.abs(value) <= ROUNDING * size, 0.0, value)
         exact.append(value)
         moved.append(value + _PROBE * size)
-    value = term.numeric(exact)
-    passed_on = np.abs(term.numeric(moved) - value) / _PROBE
+    value = atom_value(term, exact)
+    passed_on = np.abs(atom_value(term, moved) - value) / _PROBE
     return Evaluated(value, np.abs(value) + _finite(passed_on))
 
 

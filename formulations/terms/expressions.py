@@ -5,8 +5,8 @@ from functools import cached_property
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.affine.wraps import nonneg_wrap
 
+from agecode.formulations.cvx.atoms import declared_nonneg
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats
 from agecode.formulations.problem import Problem
@@ -26,7 +26,7 @@ class RealLengths:
         self.reference = np.zeros(p.size) if reference is None else reference
         self.offset = cp.Variable(p.size, name="offset")
         # Kraft's inequality allows no negative length. CVXPY's rules of convexity need that sign.
-        self.lengths = nonneg_wrap(self.reference + self.offset)
+        self.lengths = declared_nonneg(self.reference + self.offset)
         self.mean = p @ self.lengths
         self.second_moment = cp.sum_squares(cp.multiply(np.sqrt(p), self.lengths))
 

@@ -12,6 +12,7 @@ from functools import cached_property, partial
 import cvxpy as cp
 import numpy as np
 
+from agecode.formulations.cvx.trees import Term, Values
 from agecode.formulations.errors import InputError
 from agecode.formulations.kraft import MAX_LENGTH, fit_in_a_tree, kraft_overflow
 from agecode.formulations.numerics import EPS, Floats, Ints
@@ -19,7 +20,7 @@ from agecode.formulations.objectives import OWN
 from agecode.formulations.problem import Problem
 from agecode.formulations.terms.evaluation import Entries, entries_of
 from agecode.formulations.terms.expressions import RealLengths
-from agecode.formulations.terms.point import Point, Unknowns, Values
+from agecode.formulations.terms.point import Point, Unknowns
 from agecode.formulations.terms.ratios import AgeRatio, OwnRatio, Ratio
 from agecode.formulations.terms.rewriting import without_indicators
 from agecode.formulations.terms.rules import Rule, domain_rules, rules_of
@@ -35,7 +36,6 @@ from agecode.formulations.terms.users_terms import (
     users_constraints,
     users_objective,
 )
-from agecode.formulations.terms.walking import Term
 
 # Bits by which a point may miss a constraint that cannot be met strictly, like an equality.
 REAL_TOLERANCE = 1e-7

@@ -6,11 +6,9 @@ from functools import cached_property
 import cvxpy as cp
 import numpy as np
 
+from agecode.formulations.cvx.trees import Array, Values
+from agecode.formulations.cvx.variables import Attributes
 from agecode.formulations.numerics import Floats
-from agecode.formulations.terms.attributes import Attributes
-from agecode.formulations.terms.walking import Array
-
-Values = dict[int, Array]  # for each variable's id
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,16 +47,16 @@ class Unknowns:
         """
         if own is None:
             own = [np.ones(variable.shape) for variable in self.own]
-        pairs = zip(self.attributes, own, strict=True)
+        pairs = zip(self._attributes, own, strict=True)
         return Point(lengths, tuple(attributes.nearest(value) for attributes, value in pairs))
 
     def attributes_allow(self, point: Point) -> bool:
         """Whether the point's values are ones that the user's variables may take."""
-        pairs = zip(self.attributes, point.own, strict=True)
+        pairs = zip(self._attributes, point.own, strict=True)
         return all(attributes.allow(value) for attributes, value in pairs)
 
     @cached_property
-    def attributes(self) -> list[Attributes]:
+    def _attributes(self) -> list[Attributes]:
         """The attributes of each of the user's variables."""
         return [Attributes.of(variable) for variable in self.own]
 

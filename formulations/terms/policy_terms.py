@@ -7,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from agecode.formulations import checks
+from agecode.formulations.cvx.compiling import Compiled, calling_cvxpy, compiling
 from agecode.formulations.errors import InfeasibleError, InputError
 from agecode.formulations.numerics import Floats, Mask
 from agecode.formulations.sending.rows import Matrix, Range, Rows, with_limits_read_off
@@ -16,7 +17,7 @@ from agecode.formulations.terms.evaluation import Entries, entries_of
 from agecode.formulations.terms.rewriting import sparse_form
 from agecode.formulations.terms.rules import Rule, rules_of
 from agecode.formulations.terms.slopes import jacobian
-from agecode.formulations.terms.users_terms import checked_constraint, compiling, users_code
+from agecode.formulations.terms.users_terms import checked_constraint, users_code
 
 # By these shares of the size of its terms, a valid policy may miss a row.
 _INEQUALITY_TOLERANCE = 1e-12
@@ -167,10 +168,10 @@ class PolicyModel:
 
 def _coefficients(rows: cp.Expression, variable: cp.Variable) -> Matrix:
     """The matrix of an affine vector. CVXPY's compiler is quickest, unless it adds variables."""
-    with compiling():
-        data, _, _ = cp.Problem(cp.Minimize(0), [rows <= 0]).get_problem_data(cp.CLARABEL)
-    if data["A"].shape == (rows.size, variable.size):
-        return Matrix(data["A"])
+    with calling_cvxpy(), compiling():
+        matrix = Compiled(cp.Problem(cp.Minimize(0), [rows <= 0]), "clarabel", {}).matrix
+    if matrix.shape == (rows.size, variable.size):
+        return matrix
     slopes = jacobian(rows, variable)
     if slopes is None:
         raise InputError(

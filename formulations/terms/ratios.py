@@ -11,8 +11,10 @@ from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.affine.add_expr import AddExpression
 
+from agecode.formulations.cvx.curvature import seems_piecewise_linear
+from agecode.formulations.cvx.kinds import Kind, kind_of
+from agecode.formulations.cvx.trees import arguments_of
 from agecode.formulations.numerics import Floats, Mask
 from agecode.formulations.reduced import ReducedForm
 from agecode.formulations.terms.evaluation import Entries, entries_of, values_of
@@ -286,8 +288,8 @@ class OwnRatio(Ratio):
         unit = self.scale_at(centre)
         scale = unit * (abs(self.denominator(centre)) or 1.0)
         top = self.top
-        if isinstance(top, AddExpression):
-            top = sum(self._gentler(term, centre, _STEEPEST * scale) for term in top.args)
+        if kind_of(top) is Kind.SUM:
+            top = sum(self._gentler(term, centre, _STEEPEST * scale) for term in arguments_of(top))
         return Inner((move(top) - cost * move(self.bottom)) / scale, scale, unit)
 
     def _gentler(self, term: cp.Expression, centre: Point, steepest: float) -> cp.Expression:
@@ -296,7 +298,9 @@ class OwnRatio(Ratio):
         def penalty(point: Point) -> Entries:
             return entries_of([term], self.unknowns.values_at(point))
 
-        if not term.is_nonneg() or not (term.is_pwl() or penalty(centre).values[0] == 0):
+        if not term.is_nonneg():
+            return term
+        if not seems_piecewise_linear(term) and penalty(centre).values[0] != 0:
             return term
         steepness = _change_per_bit(penalty, centre) / steepest
         return term / steepness if steepness > 1 else term

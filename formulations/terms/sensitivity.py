@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
+from agecode.formulations.cvx.trees import Array
 from agecode.formulations.numerics import Floats, Ints
 from agecode.formulations.reduced import ReducedForm
 from agecode.formulations.terms.evaluation import Entries
-from agecode.formulations.terms.walking import Array
 
 _DIRECTIONS = 3  # besides all lengths together, which a difference of two would not notice
 _STEPS = (1, 4, 32)  # bits; the longer ones find a slope past a flat stretch

@@ -4,12 +4,13 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse
 
+from agecode.formulations.cvx.atoms import atom_slopes
+from agecode.formulations.cvx.curvature import is_affine
+from agecode.formulations.cvx.kinds import Kind, kind_of
+from agecode.formulations.cvx.trees import Values, arguments_of, dense, is_constant, parts_of
 from agecode.formulations.numerics import Floats
-from agecode.formulations.terms.cvxpy_internals import atom_slopes
 from agecode.formulations.terms.evaluation import entries_of, evaluated_parts, values_of
-from agecode.formulations.terms.point import Values
 from agecode.formulations.terms.rewriting import sparse_form, substituted
-from agecode.formulations.terms.walking import dense, parts_of
 
 _STEP = 1e-6  # bits: short enough that curvature hides no error in a slope
 _PROBES = 2
@@ -48,12 +49,12 @@ def checked_gradient(
 def jacobian(expression: cp.Expression, variable: cp.Variable) -> scipy.sparse.csc_array | None:
     """An affine expression's slopes: a row for each length, and a column for each entry.
 
-    None if it has other variables, or repeats a long sum, or if CVXPY gets it wrong.
+    None if it is not affine, has other variables or repeats a long sum, or if CVXPY gets it wrong.
     """
     shape = variable.size, expression.size
     if expression.is_constant():
         return scipy.sparse.csc_array(shape)
-    if any(each is not variable for each in expression.variables()):
+    if any(each is not variable for each in expression.variables()) or not is_affine(expression):
         return None
     single = _of_one_length(expression, variable)
     if single is not None:
@@ -117,15 +118,15 @@ def _pulled_back(term: cp.Expression, weights: Floats, values: Values, count: in
     known = evaluated_parts(term, values)
     pulls = {id(term): weights}
     gradient = np.zeros(count)
-    for part in reversed(parts_of(term, is_leaf=lambda part: part.is_constant())):
+    for part in reversed(parts_of(term, is_leaf=is_constant)):
         if part.is_constant():
             continue
         pull = pulls.pop(id(part))
-        if isinstance(part, cp.Variable):
+        if kind_of(part) is Kind.VARIABLE:
             gradient += pull
             continue
-        arguments = [dense(known[id(argument)].value) for argument in part.args]
+        arguments = [dense(known[id(argument)].value) for argument in arguments_of(part)]
         for position, slopes in atom_slopes(part, arguments).items():
-            argument = part.args[position]
+            argument = arguments_of(part)[position]
             pulls[id(argument)] = pulls.get(id(argument), 0) + np.ravel(slopes @ pull)
     return gradient

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from agecode.formulations.cvx.trees import Term, Values
 from agecode.formulations.numerics import Floats, Mask
 from agecode.formulations.terms.evaluation import Entries
-from agecode.formulations.terms.point import Point, Unknowns, Values
+from agecode.formulations.terms.point import Point, Unknowns
 from agecode.formulations.terms.rules import Rule
 from agecode.formulations.terms.sensitivity import change_per_bit, change_per_own_unit
-from agecode.formulations.terms.walking import Term
 
 
 @dataclass(frozen=True, eq=False)

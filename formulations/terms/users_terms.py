@@ -1,18 +1,26 @@
 """Calling the functions that a user gave, and checking each term that they return."""
 
-import re
-import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.affine.binary_operators import DivExpression
-from cvxpy.atoms.atom import Atom
-from cvxpy.atoms.suppfunc import SuppFuncAtom
-from cvxpy.expressions.leaf import Leaf
 
+from agecode.formulations.cvx.atoms import own_domain, settings_of
+from agecode.formulations.cvx.curvature import is_affine, is_falsely_called_affine
+from agecode.formulations.cvx.kinds import (
+    LEAVES,
+    ConstraintKind,
+    Kind,
+    class_name,
+    constraint_kind,
+    is_constraint,
+    is_expression,
+    kind_of,
+)
+from agecode.formulations.cvx.trees import Term, arguments_of, dense, is_constant, parts_of
+from agecode.formulations.cvx.variables import check_attributes, is_whole_variable
 from agecode.formulations.errors import (
     AgecodeError,
     InfeasibleError,
@@ -20,26 +28,21 @@ from agecode.formulations.errors import (
     SolverError,
     UndefinedError,
 )
-from agecode.formulations.terms.attributes import check_attributes, is_whole_variable
 from agecode.formulations.terms.expressions import RealLengths
 from agecode.formulations.terms.rewriting import (
     domain_of,
     folded,
-    is_constant_part,
-    own_domain,
     with_convex_domains,
+    with_exact_functions,
 )
 from agecode.formulations.terms.rules import Rule
-from agecode.formulations.terms.walking import Term, dense, parts_of
 
 MAX_ENTRIES = 10**6  # of one expression; CVXPY takes about a kilobyte for each
-# These keep a term of their own out of sight, where it cannot be evaluated or rewritten.
-_OPAQUE = (cp.perspective, SuppFuncAtom)
-_CALLERS_OF_CVXPY = re.compile(
-    r"cvxpy"
-    r"|agecode\.formulations\.(programs|scaling|structure|terms)"
-    r"|agecode\.solvers\.(backend|compiled|cone|constrained|incumbent|milp|policy)"
-)
+_FUNCTION_NAMES = {
+    Kind.QUAD_OVER_LIN: "the division in second_moment_over or quad_over_lin",
+    Kind.QUOTIENT: "a division",
+    Kind.POWER: "a power such as inv_pos or sqrt",
+}
 
 
 def users_constraints(code: RealLengths, keep_parameters: bool) -> list[cp.Constraint]:
@@ -67,7 +70,7 @@ def checked_constraint(
                 "lengths."
             )
         return cp.Constant(0) <= 0
-    if not isinstance(constraint, cp.Constraint):
+    if not is_constraint(constraint):
         raise InputError(
             f"{name} is {constraint!r}, not a CVXPY constraint. Return a list such as {example}."
         )
@@ -106,7 +109,7 @@ def users_objective(
     if not numerator.is_convex():
         raise UndefinedError(_why_not_convex(numerator, is_pair))
     has_own_variable = any(each is not code.offset for each in denominator.variables())
-    if has_own_variable or not denominator.is_affine():
+    if has_own_variable or not is_affine(denominator):
         raise InputError(
             "The objective's denominator must be affine in the lengths alone, like code.mean + 1."
         )
@@ -139,67 +142,35 @@ def users_code(
         raise InputError(f"The {name} callable failed: {error!r}.") from error
 
 
-@contextmanager
-def compiling() -> Iterator[None]:
-    """Turns CVXPY's failure to compile a term into our error."""
-    try:
-        yield
-    except (AgecodeError, MemoryError, RecursionError):
-        raise
-    except Exception as error:  # each atom fails in its own way
-        raise SolverError(
-            f"CVXPY cannot compile the constraints or the objective: {error!r}. Write the term "
-            "with other functions."
-        ) from error
-
-
-@contextmanager
-def calling_cvxpy() -> Iterator[None]:
-    """Silences CVXPY's warnings, and turns its running out of stack into our error.
-
-    The warnings speak of programs that we built, and of accuracy that our own bounds measure.
-    `catch_warnings` would put back a whole list of filters, and so undo other threads' changes.
-    """
-    entry = ("ignore", None, Warning, _CALLERS_OF_CVXPY, 0)
-    filters = warnings.filters
-    assert isinstance(filters, list)
-    filters.insert(0, entry)
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    except RecursionError:
-        raise InputError(
-            "The constraints or the objective are nested too deeply for CVXPY, as when a loop "
-            "feeds each step's expression into the next. Make the steps one vector variable, "
-            "tied by constraints such as w[1:] >= w[:-1] + code.lengths - 7."
-        ) from None
-    finally:
-        with suppress(ValueError):  # the user's own code may have reset the filters
-            filters.remove(entry)
-
-
 def check_continuous(name: str, term: Term) -> None:
     """Raise InputError if the term limits anything to separate values, which is not convex."""
     if any(map(is_whole_variable, term.variables())):
         raise InputError(f"{name} has an integer variable, so it is not convex. Use integer=True.")
-    if any(isinstance(part, cp.FiniteSet) for part in parts_of(term)):
+    if ConstraintKind.FINITE_SET in map(constraint_kind, parts_of(term)):
         raise InputError(f"{name} has a FiniteSet, so it is not convex. Use integer=True.")
 
 
-def _is_one_number(part: object) -> bool:
-    return isinstance(part, cp.Expression) and part.size == 1
+def _is_one_number(part: Any) -> bool:
+    return is_expression(part) and part.size == 1
 
 
 def checked_term(name: str, term: Term, keep_parameters: bool = False) -> Term:
     """The term with a number for each constant part, or an error if we cannot judge it."""
     for part in parts_of(term):
         _check_kind(name, part)
-        if isinstance(part, cp.Variable):
+        kind = kind_of(part)
+        if kind is Kind.VARIABLE:
             check_attributes(part)
-        elif isinstance(part, Leaf):
+        elif kind in LEAVES:
             _check_number(name, part)
-        elif isinstance(part, Atom):
+        elif kind not in (Kind.CONSTRAINT, Kind.INDICATOR):
             _check_constant_arguments(name, part)
+    term = with_exact_functions(term)
+    for part in filter(is_falsely_called_affine, parts_of(term)):
+        raise InputError(
+            f"{name} uses {class_name(part)}, which CVXPY takes to be affine, though its values "
+            "are not. Write it with other functions."
+        )
     term = with_convex_domains(term if keep_parameters else folded(term))
     if term.is_dcp() and not all(rule.is_dcp() for rule in domain_of(term)):
         raise UndefinedError(
@@ -210,57 +181,56 @@ def checked_term(name: str, term: Term, keep_parameters: bool = False) -> Term:
 
 
 def _check_kind(name: str, part: Term) -> None:
-    is_known = isinstance(part, Atom | Leaf | cp.Constraint | cp.transforms.indicator)
-    if isinstance(part, _OPAQUE) or not is_known:
+    kind = kind_of(part)
+    if kind is Kind.CONSTRAINT and constraint_kind(part) is ConstraintKind.UNKNOWN:
         raise InputError(
-            f"{name} uses CVXPY's {type(part).__name__}, which we cannot evaluate. Write it "
+            f"{name} is a constraint of the class {class_name(part)}, which we cannot check. "
+            "Write it with <= or ==, or as one of CVXPY's standard cones."
+        )
+    if kind is Kind.OPAQUE:
+        raise InputError(
+            f"{name} uses CVXPY's {class_name(part).lower()}, which we cannot evaluate. Write it "
             "with other functions, such as quad_over_lin or rel_entr, or with a variable of "
             "your own."
         )
-    if isinstance(part, Atom | cp.Variable) and part.size > MAX_ENTRIES and part.variables():
+    if kind is not Kind.CONSTRAINT and part.size > MAX_ENTRIES and part.variables():
         raise SolverError(
             f"{name} is too large to build: a part of it has {part.size:,} entries, and the "
             f"limit is {MAX_ENTRIES:,}. Send fewer symbols, or write it in a smaller form."
         )
 
 
-def _check_number(name: str, leaf: Leaf) -> None:
+def _check_number(name: str, leaf: cp.Expression) -> None:
     if leaf.value is None:
         raise InputError(f"{name} has the parameter {leaf.name()}, which has no value. Set it.")
     if np.isnan(np.sum(abs(leaf.value))):
         raise UndefinedError(f"{name} holds a NaN. Replace it with a number.")
 
 
-def _check_constant_arguments(name: str, atom: Atom) -> None:
+def _check_constant_arguments(name: str, atom: cp.Expression) -> None:
     """Raise UndefinedError if a constant lies outside the atom's domain, or on an open edge of it.
 
     No code can mend that, and CVXPY would go on with a wrong number, such as 1 / −4 for `inv_pos`.
     """
-    for leaf in atom.get_data() or ():
-        if isinstance(leaf, cp.Parameter):  # such as an exponent, which is no argument
-            _check_number(name, leaf)
+    for parameter in settings_of(atom):
+        _check_number(name, parameter)
+    arguments = arguments_of(atom)
     fixed = [rule for rule in own_domain(atom) if not rule.variables()]
     is_inside = all(Rule(rule, None).holds({}) for rule in fixed)
-    if isinstance(atom, cp.quad_over_lin | DivExpression) and is_constant_part(atom.args[1]):
-        is_inside &= bool(dense(atom.args[1].value).all())
-    if is_inside and is_constant_part(atom):
+    if kind_of(atom) in (Kind.QUAD_OVER_LIN, Kind.QUOTIENT) and not arguments[1].variables():
+        is_inside &= bool(dense(arguments[1].value).all())
+    if is_inside and not atom.variables():
         value = dense(atom.value)
         is_inside = bool((np.isfinite(value) if fixed else ~np.isnan(value)).all())
     if not is_inside:
-        arguments = [each for each in atom.args if is_constant_part(each)]
-        shown = " and ".join(map(_with_value, arguments))
+        shown = " and ".join(map(_with_value, filter(is_constant, arguments)))
         raise UndefinedError(
             f"{name} has no value: {_function_name(atom)} is not defined where it is given {shown}."
         )
 
 
-def _function_name(atom: Atom) -> str:
-    if isinstance(atom, cp.quad_over_lin):
-        return "the division in second_moment_over or quad_over_lin"
-    if isinstance(atom, DivExpression):
-        return "a division"
-    name = type(atom).__name__.lower().removesuffix("approx")
-    return "a power such as inv_pos or sqrt" if name == "power" else name
+def _function_name(atom: cp.Expression) -> str:
+    return _FUNCTION_NAMES.get(kind_of(atom)) or class_name(atom).lower()
 
 
 def _with_value(constant: cp.Expression) -> str:

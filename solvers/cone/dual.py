@@ -17,11 +17,11 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
+from agecode.formulations.cvx.compiled import Run
 from agecode.formulations.numerics import EPS, TINY, Floats, Mask
 from agecode.formulations.programs.cone_program import Code
 from agecode.formulations.reduced import ReducedForm
 from agecode.solvers.bounds.closed_form import LinearGap, linear_gap
-from agecode.solvers.compiled import Run
 from agecode.solvers.cone.dual_cone import DualCone
 
 RANGE = 10  # times a variable's size, or its unit if that is more

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
+from agecode.formulations.cvx.compiled import ConeSizes
 from agecode.formulations.numerics import Floats, Mask
-from agecode.solvers.compiled import ConeSizes
 
 Repair = Callable[[Floats], None]  # moves its rows into their cones, in place
 

@@ -2,8 +2,8 @@
 
 import warnings
 
+from agecode.formulations.cvx.compiling import calling_cvxpy
 from agecode.formulations.errors import AgecodeWarning, SolverError
-from agecode.formulations.terms.users_terms import calling_cvxpy
 from agecode.solvers import backend
 from agecode.solvers.cone.attempts import attempts
 from agecode.solvers.cone.multipliers import weighted_sum

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.constraints import Inequality
 
+from agecode.formulations.cvx.compiled import Run
+from agecode.formulations.cvx.constraints import is_inequality
 from agecode.formulations.numerics import Floats
 from agecode.formulations.scaling.scaled_terms import ScaledTerms
 from agecode.formulations.terms.model import Model
 from agecode.formulations.terms.point import Point
 from agecode.formulations.terms.slopes import checked_gradient
 from agecode.solvers.bounds.closed_form import Tangent
-from agecode.solvers.compiled import Run
 from agecode.solvers.solution import Multiplier
 
 Dual = list[Floats]  # one array for a constraint with rows, and one for each side of a cone
@@ -37,7 +37,7 @@ def duals_of(run: Run, solved: list[cp.Constraint], factor: float) -> list[Dual]
     duals = []
     for constraint in solved:
         sides = [side * factor for side in run.duals_of(constraint)]
-        duals.append([np.maximum(sides[0], 0)] if isinstance(constraint, Inequality) else sides)
+        duals.append([np.maximum(sides[0], 0)] if is_inequality(constraint) else sides)
     return duals
 
 

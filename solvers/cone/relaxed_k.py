@@ -67,7 +67,7 @@ def _solve(choice: Choice, program: SelectionProgram, settings: Settings) -> Rel
         run = backend.run(program.problem, settings)
         if not run.values:
             raise backend.Failure(settings.solver, run.unconfirmed)
-        program.problem.unpack(run.result)
+        run.assign_to(program.problem)
         return Minimiser(program.reached()[0], closed=True)
 
     theta = program.form.floor + root_of(p, program.start, settings.deadline)

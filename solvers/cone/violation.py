@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
+from agecode.formulations.cvx.compiled import Run
+from agecode.formulations.cvx.constraints import loosened
 from agecode.formulations.errors import SolverError
 from agecode.formulations.programs.cone_program import Code
 from agecode.formulations.reduced import ReducedForm
 from agecode.formulations.scaling.scaled_terms import Part, ScaledTerms
 from agecode.formulations.terms.point import Point
-from agecode.formulations.terms.rewriting import loosened
 from agecode.formulations.terms.sensitivity import middling_lengths
 from agecode.solvers import backend
 from agecode.solvers.bounds.closed_form import LinearGap, linear_gap
-from agecode.solvers.compiled import Run
 from agecode.solvers.cone.dual import least_objective
 from agecode.solvers.cone.multipliers import Dual
 from agecode.solvers.deadline import Deadline

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
+from agecode.formulations.cvx.compiling import calling_cvxpy
 from agecode.formulations.errors import InfeasibleError
 from agecode.formulations.objectives import OWN
 from agecode.formulations.problem import Problem
 from agecode.formulations.scaling.scaled_terms import ScaledTerms
 from agecode.formulations.structure.solved_terms import SolvedTerms
 from agecode.formulations.terms.model import Model
-from agecode.formulations.terms.users_terms import calling_cvxpy
 from agecode.solvers.answer import Answer
 from agecode.solvers.catalog import Solver, named_solver, ready_solver
 from agecode.solvers.cone.multipliers import zero_multipliers

@@ -7,10 +7,10 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
+from agecode.formulations.cvx.variables import is_whole_variable
 from agecode.formulations.errors import SolverError, UnboundedError, UndefinedError
 from agecode.formulations.problem import Problem
 from agecode.formulations.scaling.scaled_terms import ScaledTerms
-from agecode.formulations.terms.attributes import is_whole_variable
 from agecode.formulations.terms.expressions import RealLengths
 from agecode.formulations.terms.rewriting import substituted
 from agecode.formulations.terms.slopes import checked_gradient

@@ -3,13 +3,13 @@
 from contextlib import suppress
 from dataclasses import replace
 
+from agecode.formulations.cvx.compiling import calling_cvxpy
 from agecode.formulations.errors import InfeasibleError, RelaxationError, SolverError
 from agecode.formulations.objectives import PEAK_AGE
 from agecode.formulations.problem import Problem
 from agecode.formulations.scaling.scaled_terms import ScaledTerms
 from agecode.formulations.structure.solved_terms import SolvedTerms
 from agecode.formulations.terms.model import Model
-from agecode.formulations.terms.users_terms import calling_cvxpy
 from agecode.solvers import backend
 from agecode.solvers.answer import Answer
 from agecode.solvers.bounds.closed_form import LinearGap, linear_gap

@@ -5,17 +5,18 @@ from contextlib import suppress
 
 import cvxpy as cp
 
+from agecode.formulations.cvx.compiled import Run
+from agecode.formulations.cvx.compiling import calling_cvxpy
+from agecode.formulations.cvx.constraints import loosened
+from agecode.formulations.cvx.trees import Term
 from agecode.formulations.errors import InputError, SolverError
 from agecode.formulations.numerics import Floats
 from agecode.formulations.problem import Problem
 from agecode.formulations.scaling.scaled_terms import ScaledTerms
 from agecode.formulations.terms.model import Model
 from agecode.formulations.terms.point import Point
-from agecode.formulations.terms.rewriting import folded, loosened
-from agecode.formulations.terms.users_terms import calling_cvxpy
-from agecode.formulations.terms.walking import Term
+from agecode.formulations.terms.rewriting import folded
 from agecode.solvers import backend
-from agecode.solvers.compiled import Run
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.incumbent.remedies import rescaling
 from agecode.solvers.incumbent.state import SearchState

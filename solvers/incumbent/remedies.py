@@ -1,11 +1,10 @@
 """What a user can do about a solve that fell short. Only what can help is advised."""
 
-import cvxpy as cp
 import numpy as np
 
+from agecode.formulations.cvx.variables import bounds_of
 from agecode.formulations.errors import SolverError, and_more
 from agecode.formulations.terms.model import MILD_SCALE, Model
-from agecode.formulations.terms.walking import dense
 from agecode.solvers import backend
 from agecode.solvers.incumbent.state import SearchState
 from agecode.solvers.settings import Settings
@@ -42,10 +41,8 @@ def _remedy(state: SearchState, settings: Settings) -> str:
 def _about_a_far_bound(model: Model) -> str | None:
     """Advice on a variable with a bound so far out that solvers lose the lengths, or None."""
     for variable in model.unknowns.own:
-        # A bound can also be a parameter, or stand for no bound by being infinite.
-        for bound in variable.bounds or ():
-            sizes = np.abs(dense(bound.value if isinstance(bound, cp.Expression) else bound))
-            farthest = sizes[np.isfinite(sizes)].max(initial=0)
+        for sizes in map(np.abs, bounds_of(variable)):
+            farthest = sizes[np.isfinite(sizes)].max(initial=0)  # an infinite one is no bound
             if farthest > MILD_SCALE:
                 return (
                     f"The variable '{variable.name()}' has a bound as far out as {farthest:.0e}. "

@@ -5,12 +5,12 @@ It gets no tangent, table or thinning of ours, so that its agreement with HiGHS 
 
 import math
 
+from agecode.formulations.cvx.compiled import Run
 from agecode.formulations.errors import SolverError
 from agecode.formulations.limits import fits_under
 from agecode.formulations.programs.integer.code_tree import with_room
 from agecode.formulations.programs.integer.conic_integer_program import ConicIntegerProgram
 from agecode.solvers import backend
-from agecode.solvers.compiled import Run
 from agecode.solvers.dinkelbach import Minimiser, root_of
 from agecode.solvers.incumbent.state import Basis
 from agecode.solvers.incumbent.task import Task

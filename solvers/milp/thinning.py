@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from agecode.formulations.cvx.compiled import Run
+from agecode.formulations.cvx.trees import Values
 from agecode.formulations.numerics import Floats, Mask
 from agecode.formulations.programs.integer.integer_program import MAGNIFY, IntegerProgram
-from agecode.formulations.terms.point import Values
 from agecode.solvers import backend
-from agecode.solvers.compiled import Run
 from agecode.solvers.settings import Settings
 
 _log = logging.getLogger(__name__)
@@ -112,10 +112,10 @@ class ThinnedProgram:
             if built.problem.is_mixed_integer():
                 break  # a user's own whole variables leave no dual
             run = backend.run(built.problem, settings)
-            if run.result.status != "optimal":
+            if run.status != "optimal":
                 break
-            rise = run.result.opt_val - floor
-            floor = run.result.opt_val
+            rise = run.objective - floor
+            floor = run.objective
             duals = run.highs_reduced_costs(built.tree.chosen)
             reduced_costs[program.pairs] = duals.clip(0)
             is_refined = program.refine(run.values)
@@ -137,7 +137,7 @@ class ThinnedProgram:
             if is_last or not run.says_infeasible:
                 raise backend.Failure("highs", run.unconfirmed)
             return None, math.inf
-        value = run.result.opt_val
+        value = run.objective
         least = run.highs_bound
         least_p = least * self.program.scale if math.isfinite(least) else -math.inf
         return Outcome(lengths, run.values, least_p, self._has_tiny_coefficients(run)), value

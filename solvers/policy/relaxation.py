@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from agecode.formulations.cvx.compiled import Run
 from agecode.formulations.errors import SolverError
 from agecode.formulations.numerics import Floats
 from agecode.formulations.programs.corner_program import CornerProgram, Guess
@@ -12,7 +13,6 @@ from agecode.formulations.sending.box import Box
 from agecode.formulations.sending.prices import Multipliers
 from agecode.solvers import backend
 from agecode.solvers.bounds.corners import least_age_in, prices_at
-from agecode.solvers.compiled import Run
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.settings import Settings
 
@@ -106,7 +106,7 @@ def _solved(program: CornerProgram, settings: Settings) -> Mixture | None:
     ages = program.guess.ages * np.clip(run.values[program.ages.id], 1e-3, 1e3)
     return Mixture(
         box=box,
-        value=float(run.result.opt_val) * program.scale,
+        value=run.objective * program.scale,
         has_missed=bool(run.values[program.miss.id] > _MISSED),
         weights=weights,
         levels=program.lengths.levels(run.values),

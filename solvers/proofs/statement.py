@@ -94,9 +94,9 @@ def _read_constraints(solution: Solution) -> tuple[ReducedForm, "list[LinearRow]
         return problem.form, []
     if solution._terms is not None and solution._terms.problem is problem:
         return solution._terms.as_linear()
+    from agecode.formulations.cvx.compiling import calling_cvxpy
     from agecode.formulations.structure.solved_terms import SolvedTerms
     from agecode.formulations.terms.model import Model  # these import CVXPY
-    from agecode.formulations.terms.users_terms import calling_cvxpy
 
     with calling_cvxpy():
         model = Model(problem)

@@ -97,9 +97,9 @@ def solve_policy(
     keywords = keywords_among(locals()) | {"constraints": None}
     deadline = Deadline(time_limit)
     send = distinct_symbols("send", send)
+    from agecode.formulations.cvx.compiling import calling_cvxpy
     from agecode.formulations.sending.space import PolicySpace  # these import CVXPY and SciPy
     from agecode.formulations.terms.policy_terms import PolicyModel
-    from agecode.formulations.terms.users_terms import calling_cvxpy
     from agecode.solvers.policy.solve import best_policy
 
     space = PolicySpace(source, rate, groups, partial, keywords)

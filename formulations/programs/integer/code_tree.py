@@ -4,10 +4,10 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse
 
+from agecode.formulations.cvx.trees import Values
 from agecode.formulations.kraft import MAX_LENGTH, digits_for
 from agecode.formulations.numerics import Floats, Ints, Mask
 from agecode.formulations.reduced import ReducedForm
-from agecode.formulations.terms.point import Values
 
 # A count's error grows at each level, so some must be whole. All of them would slow the search.
 _EXACT_BITS = 14

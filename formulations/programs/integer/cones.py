@@ -1,20 +1,21 @@
 """Which kinds of curvature a user's terms have. That decides which solver can take them."""
 
 import cvxpy as cp
-from cvxpy.constraints import PSD, ExpCone, PowCone3D, PowConeND
 
+from agecode.formulations.cvx.compiling import compiling, conic_form
+from agecode.formulations.cvx.constraints import has_rows
+from agecode.formulations.cvx.curvature import seems_piecewise_linear
+from agecode.formulations.cvx.kinds import ConstraintKind, constraint_kind
 from agecode.formulations.programs.integer.tables import tabulated
 from agecode.formulations.scaling.scaled_terms import ScaledTerms
-from agecode.formulations.terms.cvxpy_internals import conic_form
 from agecode.formulations.terms.expressions import RealLengths
 from agecode.formulations.terms.point import Point
-from agecode.formulations.terms.users_terms import compiling
 
 _BEYOND_SECOND_ORDER = {
-    ExpCone: "an exponential cone",
-    PowCone3D: "a power cone",
-    PowConeND: "a power cone",
-    PSD: "a semidefinite cone",
+    ConstraintKind.EXPONENTIAL: "an exponential cone",
+    ConstraintKind.POWER: "a power cone",
+    ConstraintKind.MANY_POWERS: "a power cone",
+    ConstraintKind.SEMIDEFINITE: "a semidefinite cone",
 }
 _LEVELS = 3  # enough to see whether a term has a table
 
@@ -24,10 +25,9 @@ def beyond_second_order(terms: ScaledTerms, centre: Point) -> str | None:
     for name, constraint in _named_constraints(terms, RealLengths(terms.problem), centre):
         with compiling():
             conic = conic_form(cp.Problem(cp.Minimize(0), [constraint]))
-        for cone in conic.constraints:
-            for kind, description in _BEYOND_SECOND_ORDER.items():
-                if isinstance(cone, kind):
-                    return f"{name}, which needs {description}"
+        for kind in map(constraint_kind, conic.constraints):
+            if kind in _BEYOND_SECOND_ORDER:
+                return f"{name}, which needs {_BEYOND_SECOND_ORDER[kind]}"
     return None
 
 
@@ -37,10 +37,7 @@ def is_linear_in_levels(terms: ScaledTerms, centre: Point) -> bool:
     constraints = [constraint for _, constraint in _named_constraints(terms, code, centre)]
     with compiling():
         linear = [tabulated(each, code, _LEVELS, []) for each in constraints]
-    return all(
-        isinstance(each, cp.constraints.Inequality | cp.constraints.Equality) and each.expr.is_pwl()
-        for each in linear
-    )
+    return all(has_rows(each) and seems_piecewise_linear(each.expr) for each in linear)
 
 
 def _named_constraints(

@@ -3,12 +3,13 @@
 import cvxpy as cp
 import numpy as np
 
+from agecode.formulations.cvx.constraints import loosened
 from agecode.formulations.programs.integer.code_tree import CodeTree, allowed_pairs
 from agecode.formulations.scaling.scaled_terms import ScaledTerms
 from agecode.formulations.terms.expressions import RealLengths
 from agecode.formulations.terms.model import INTEGER_TOLERANCE
 from agecode.formulations.terms.point import Point
-from agecode.formulations.terms.rewriting import loosened, sparse_form
+from agecode.formulations.terms.rewriting import sparse_form
 
 # The objective is magnified, so that the solver's absolute tolerances matter that much less.
 _MAGNIFY = 1e3

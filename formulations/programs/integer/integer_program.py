@@ -9,19 +9,19 @@ from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.constraints import Equality, Inequality
 
+from agecode.formulations.cvx.compiling import compiling, conic_form
+from agecode.formulations.cvx.constraints import has_rows
+from agecode.formulations.cvx.trees import Values, rebuilt
 from agecode.formulations.numerics import Floats, Mask
 from agecode.formulations.programs.integer.code_tree import CodeTree, allowed_pairs
 from agecode.formulations.programs.integer.tables import Table, tabulated
 from agecode.formulations.programs.integer.tangents import Tangents, as_tangents
 from agecode.formulations.scaling.scaled_terms import Part, ScaledTerms
-from agecode.formulations.terms.cvxpy_internals import conic_form
 from agecode.formulations.terms.expressions import RealLengths
 from agecode.formulations.terms.model import INTEGER_TOLERANCE
-from agecode.formulations.terms.point import Point, Values
+from agecode.formulations.terms.point import Point
 from agecode.formulations.terms.rewriting import sparse_form, substituted
-from agecode.formulations.terms.users_terms import compiling
 
 # Costs and rows are magnified, so that the solver's absolute tolerances matter that much less.
 MAGNIFY = 1e4
@@ -133,6 +133,6 @@ def _without_limits(part: Part, constraint: cp.Constraint) -> cp.Constraint:
 
 
 def _magnified(rule: cp.Constraint) -> cp.Constraint:
-    if isinstance(rule, Equality | Inequality):
-        return type(rule)(MAGNIFY * rule.expr, cp.Constant(0))
+    if has_rows(rule):
+        return rebuilt(rule, [MAGNIFY * rule.expr, cp.Constant(0)])
     return rule

@@ -5,18 +5,17 @@ from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.affine.promote import Promote
-from cvxpy.atoms.elementwise.elementwise import Elementwise
 
+from agecode.formulations.cvx.atoms import with_sign_of
+from agecode.formulations.cvx.curvature import is_affine
+from agecode.formulations.cvx.kinds import ARITHMETIC, ELEMENTWISE, Kind, class_name, kind_of
+from agecode.formulations.cvx.trees import Term, Values, arguments_of, with_arguments
 from agecode.formulations.errors import RelaxationError
 from agecode.formulations.numerics import Floats, Ints
 from agecode.formulations.terms.evaluation import values_of
 from agecode.formulations.terms.expressions import RealLengths
-from agecode.formulations.terms.point import Values
-from agecode.formulations.terms.rewriting import ARITHMETIC, with_sign_of
 from agecode.formulations.terms.rules import domain_rules
 from agecode.formulations.terms.slopes import jacobian
-from agecode.formulations.terms.walking import Term, with_arguments
 
 _STEEPEST = 1e6  # a greater entry is lowered to this, which relaxes the program
 _GENTLE_FALL = 1e3  # for each level; a solver resolves no steeper secant beside its tolerances
@@ -83,7 +82,7 @@ class Table:
         sizes = [np.abs(each.start) + np.abs(each.slope) * further for each in self.secants]
         size = 1 + np.abs(true) + np.abs(self.values[:, -1]) * (1 + further) + np.max(sizes, axis=0)
         if (self._stated(lengths) > true + 1e-9 * size).any():
-            raise RelaxationError(f"a table or secant exceeds {type(self.term).__name__}")
+            raise RelaxationError(f"a table or secant exceeds {class_name(self.term)}")
 
     def _stated(self, lengths: Floats) -> Floats:
         """What the program takes each entry to be at these lengths."""
@@ -126,13 +125,15 @@ class Table:
 
 def tabulated(term: Term, code: RealLengths, levels: int, tables: list[Table]) -> Term:
     """`term` with a variable for each part that has a table. The tables are appended."""
-    if isinstance(term, cp.Expression) and term.is_affine():
+    if is_affine(term):
         return term
-    if isinstance(term, cp.quad_over_lin) and term.args[1].is_constant() and term.size == 1:
-        squares = cp.square(term.args[0])
+    kind = kind_of(term)
+    arguments = arguments_of(term)
+    if kind is Kind.QUAD_OVER_LIN and arguments[1].is_constant() and term.size == 1:
+        squares = cp.square(arguments[0])
         if _table_owners(squares, code, levels) is not None:
-            return cp.sum(tabulated(squares, code, levels, tables)) / term.args[1]
-    owners = _table_owners(term, code, levels) if isinstance(term, Elementwise) else None
+            return cp.sum(tabulated(squares, code, levels, tables)) / arguments[1]
+    owners = _table_owners(term, code, levels) if kind in ELEMENTWISE else None
     if owners is None:
         return with_arguments(term, lambda argument: tabulated(argument, code, levels, tables))
     tables.append(Table(term, owners, code, levels))
@@ -164,17 +165,17 @@ def _owners(term: cp.Expression, code: RealLengths) -> Ints:
     """For each entry, the one symbol whose length it depends on, or _CONSTANT or _MIXED."""
     if term.is_constant():
         return np.full(term.shape, _CONSTANT)
-    if term.is_affine():
+    if is_affine(term):
         slopes = jacobian(term, code.offset)
         if slopes is None:
             return np.full(term.shape, _MIXED)
         counts = np.diff(slopes.indptr)
-        first = np.append(slopes.indices, _CONSTANT)[slopes.indptr[:-1]]
+        first = np.append(slopes.indices.astype(np.int64), _CONSTANT)[slopes.indptr[:-1]]
         owners = np.select([counts == 0, counts == 1], [_CONSTANT, first], _MIXED)
         return owners.reshape(term.shape, order="F")
-    if not (isinstance(term, Elementwise | Promote) or type(term) in ARITHMETIC):
+    if kind_of(term) not in ELEMENTWISE | ARITHMETIC | {Kind.BROADCAST}:
         return np.full(term.shape, _MIXED)
-    of_arguments = (_owners(argument, code) for argument in term.args)
+    of_arguments = (_owners(argument, code) for argument in arguments_of(term))
     return reduce(_joined, of_arguments, np.full(term.shape, _CONSTANT))
 
 

@@ -7,11 +7,12 @@ from abc import ABC, abstractmethod
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.constraints import PSD, SOC, ExpCone, PowCone3D, PowConeND
 
+from agecode.formulations.cvx.constraints import power_sides, second_order_sides
+from agecode.formulations.cvx.kinds import ConstraintKind, constraint_kind
+from agecode.formulations.cvx.trees import Values, arguments_of
 from agecode.formulations.errors import RelaxationError, SolverError
 from agecode.formulations.numerics import TINY, Floats, Mask
-from agecode.formulations.terms.point import Values
 
 _WIDEST = 25.0  # the logarithm of the greatest ratio of a plane's coefficients
 _ROUNDING = 1e-11
@@ -161,28 +162,25 @@ class MatrixTangents(Tangents):
 
 def as_tangents(constraint: cp.Constraint) -> tuple[list[Tangents], list[cp.Constraint]]:
     """A constraint of a cone program as tangents, with any linear constraints that they need."""
-    if isinstance(constraint, ExpCone):
-        return [ExponentialTangents(*constraint.args)], []
-    if isinstance(constraint, PowCone3D):
-        x, y, z = constraint.args
-        return [PowerTangents(x, y, z, np.ravel(constraint.alpha.value, order="F"))], []
-    if isinstance(constraint, PSD):
-        return [MatrixTangents(constraint.args[0])], []
-    if isinstance(constraint, PowConeND):
+    kind = constraint_kind(constraint)
+    if kind is ConstraintKind.EXPONENTIAL:
+        return [ExponentialTangents(*arguments_of(constraint))], []
+    if kind is ConstraintKind.SEMIDEFINITE:
+        return [MatrixTangents(*arguments_of(constraint))], []
+    if kind in (ConstraintKind.POWER, ConstraintKind.MANY_POWERS):
         return _chained_means(constraint), []
-    if isinstance(constraint, SOC):
+    if kind in (ConstraintKind.SECOND_ORDER, ConstraintKind.ROTATED):
         return _split_norm(constraint)
     return [], [constraint]
 
 
-def _split_norm(cone: SOC) -> tuple[list[Tangents], list[cp.Constraint]]:
+def _split_norm(cone: cp.Constraint) -> tuple[list[Tangents], list[cp.Constraint]]:
     """A second-order cone as tangents, with the linear constraints that they need.
 
     |x| <= t says that the other entries' squares sum to at most (t + x_0) (t − x_0). With a cone
     for each square, far fewer planes are needed than for the whole norm.
     """
-    top = cp.vec(cone.args[0], order="F")
-    rows = _by_columns(cone.args[1], cone.axis)
+    top, rows = second_order_sides(cone)
     more = top + rows[0]
     less = top - rows[0]
     others = rows.shape[0] - 1
@@ -194,25 +192,19 @@ def _split_norm(cone: SOC) -> tuple[list[Tangents], list[cp.Constraint]]:
     return [tangents], [shared[0] == more, cp.sum(shares, axis=0) <= less]
 
 
-def _chained_means(cone: PowConeND) -> list[Tangents]:
-    """A power cone of many sides as a chain of those with three.
+def _chained_means(cone: cp.Constraint) -> list[Tangents]:
+    """A power cone as a chain of those with three sides.
 
     A geometric mean of many is a mean of the last and of the mean of the others.
     """
-    rows = _by_columns(cone.args[0], cone.axis)
+    rows, exponents, mean = power_sides(cone)
     count, cones = rows.shape
-    means = [rows[0], *(cp.Variable(cones) for _ in range(count - 2)), cone.args[1]]
-    total = np.cumsum(_by_columns(cone.alpha, cone.axis).value, axis=0)
+    means = [rows[0], *(cp.Variable(cones) for _ in range(count - 2)), mean]
+    total = np.cumsum(exponents, axis=0)
     return [
         PowerTangents(means[at - 1], rows[at], means[at], total[at - 1] / total[at])
         for at in range(1, count)
     ]
-
-
-def _by_columns(matrix: cp.Expression, axis: int) -> cp.Expression:
-    if matrix.ndim < 2:
-        return cp.reshape(matrix, (matrix.size, 1), order="F")
-    return matrix.T if axis else matrix
 
 
 def _spread(cones: int, reach: float) -> Floats:

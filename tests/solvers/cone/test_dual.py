@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import agecode as ac
+from agecode.formulations.cvx.compiled import Run, cone_sizes
 from agecode.solvers import backend
-from agecode.solvers.compiled import Run, cone_sizes
 from agecode.solvers.cone import dual
 from agecode.solvers.cone.dual_cone import DualCone
 from agecode.solvers.deadline import Deadline

@@ -9,7 +9,7 @@ import pytest
 import scipy.sparse
 
 import agecode as ac
-from agecode.formulations.terms.attributes import Attributes
+from agecode.formulations.cvx.variables import Attributes
 from agecode.formulations.terms.model import Model
 from agecode.formulations.terms.point import Point
 from agecode.solvers.incumbent.state import SearchState
@@ -72,7 +72,7 @@ def test_variables_with_two_attributes(name, integer):
         (cp.Variable((2, 2), diag=True, integer=True, name="v"), "diag and integer, which we"),
         (cp.Variable(2, complex=True, boolean=True, name="v"), "boolean and complex, which we"),
         (cp.Variable(integer=True, bounds=[0.2, 0.8], name="v"), "no value meets"),
-        (cp.Variable(3, integer=[(0,), (2,)], name="v"), "one list of indices for each axis"),
+        (cp.Variable(3, integer=[(0, 2)], name="v"), "list of coordinates"),
         (cp.Variable(bounds=[0, cp.Parameter()], name="v"), "has no value"),
     ],
 )

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import agecode as ac
+from agecode.formulations.cvx.compiling import calling_cvxpy
 from agecode.formulations.errors import RelaxationError
 from agecode.formulations.programs.integer import tables, tangents
 from agecode.formulations.programs.integer.integer_program import IntegerProgram
@@ -15,7 +16,6 @@ from agecode.formulations.scaling.scaled_terms import ScaledTerms
 from agecode.formulations.terms.expressions import RealLengths
 from agecode.formulations.terms.model import Model
 from agecode.formulations.terms.point import Point
-from agecode.formulations.terms.users_terms import calling_cvxpy
 from agecode.solvers.cone import attempts, path
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dinkelbach import InnerBound

@@ -333,8 +333,8 @@ def test_a_row_that_cancels_but_for_rounding_rules_out_nothing(rule):
 
 
 def test_a_run_without_a_point_is_a_failure(monkeypatch):
-    monkeypatch.setattr("agecode.solvers.compiled.Run.values", {})
-    monkeypatch.setattr("agecode.solvers.compiled.Run.says_solved", False)
+    monkeypatch.setattr("agecode.formulations.cvx.compiled.Run.values", {})
+    monkeypatch.setattr("agecode.formulations.cvx.compiled.Run.says_solved", False)
     monkeypatch.setattr("agecode.solvers.policy.branching._MOST_FAILURES", 0)
     assert ac.solve_policy(PUMP, 2, min_coverage=0.95).status == "feasible"
 

@@ -1,6 +1,6 @@
 """What the attributes of a user's variable, such as `nonneg` or `integer`, allow it to be.
 
-CVXPY's own `Variable.project` does nothing where a variable has two attributes, so we read them.
+CVXPY's own `Variable.project` refuses some pairs of attributes, so we read them.
 """
 
 from dataclasses import dataclass
@@ -8,10 +8,11 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+import scipy.sparse
 
+from agecode.formulations.cvx.trees import Array, dense
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats, Mask
-from agecode.formulations.terms.walking import Array, dense
 
 _LIMITING = {"nonneg", "pos", "nonpos", "neg", "bounds"}
 _WHOLE = {"integer", "boolean"}
@@ -94,22 +95,45 @@ def is_whole_variable(variable: cp.Variable) -> bool:
     return any(_is_set(variable.attributes[name]) for name in _WHOLE)
 
 
+def bounds_of(variable: cp.Variable) -> list[Array]:
+    """The variable's lower and upper `bounds` as numbers. The list is empty if it has none."""
+    return [_bound(variable, each) for each in variable.bounds or ()]
+
+
+def copy_of(variable: cp.Variable) -> cp.Variable:
+    """Another variable with the same name, shape and attributes."""
+    attributes = {name: value for name, value in variable.attributes.items() if value is not False}
+    return cp.Variable(variable.shape, name=variable.name(), **attributes)
+
+
+def assign(variable: cp.Variable, value: Array) -> None:
+    """Give the variable a value that we have checked, as a solve in CVXPY would."""
+    is_diagonal = variable.attributes["diag"]  # which CVXPY keeps as a sparse matrix
+    variable.save_value(scipy.sparse.diags_array(np.diag(value)) if is_diagonal else value)
+
+
 def _is_set(attribute: Any) -> bool:
     return attribute is not None and attribute is not False
 
 
 def _entries(variable: cp.Variable, name: str) -> Mask:
-    """Where the attribute `name` applies. It is a truth value, or the indices along each axis."""
+    """Where the attribute `name` applies. It is a truth value, or it lists the entries.
+
+    `sparsity` and any tuple give the indices along each axis. Another list gives coordinates.
+    """
     attribute = variable.attributes[name]
     if attribute is None or isinstance(attribute, bool | np.bool_):
         return np.full(variable.shape, bool(attribute))
     applies = np.zeros(variable.shape or 1, bool)
-    if len(attribute) != applies.ndim:
+    is_by_axis = name == "sparsity" or isinstance(attribute, tuple)
+    by_axis = attribute if is_by_axis else np.asarray(attribute, int).T
+    if len(attribute) and len(by_axis) != applies.ndim:
         raise InputError(
-            f"The variable '{variable.name()}' must give its attribute {name} as True, or as one "
-            "list of indices for each axis."
+            f"The variable '{variable.name()}' must give its attribute {name} as True, or as a "
+            "list of coordinates such as [(0,), (2,)]."
         )
-    applies[tuple(map(np.asarray, attribute))] = True
+    if len(attribute):
+        applies[tuple(np.asarray(indices, int) for indices in by_axis)] = True
     return applies.reshape(variable.shape)
 
 
@@ -118,7 +142,7 @@ def _limits(variable: cp.Variable, names: frozenset[str]) -> tuple[Floats, Float
     lower = np.full(variable.shape, -np.inf)
     upper = np.full(variable.shape, np.inf)
     if "bounds" in names:
-        low, high = (_bound(variable, each) for each in variable.bounds)
+        low, high = bounds_of(variable)
         lower = np.maximum(lower, low)
         upper = np.minimum(upper, high)
     is_boolean = _entries(variable, "boolean")

@@ -11,8 +11,9 @@ import numpy as np
 import scipy.sparse
 from cvxpy.reductions.solution import Solution
 
+from agecode.formulations.cvx.kinds import ConstraintKind, constraint_kind
+from agecode.formulations.cvx.trees import Values
 from agecode.formulations.numerics import Floats, Mask
-from agecode.formulations.terms.point import Values
 
 
 class ConeSizes(NamedTuple):
@@ -46,16 +47,6 @@ def cone_sizes(data: dict[str, Any]) -> ConeSizes:
     return ConeSizes(dims.zero, dims.nonneg, dims.soc, dims.psd, dims.exp, powers)
 
 
-def coefficient_count(data: dict[str, Any]) -> int:
-    """How many coefficients the rows have, in the data that CVXPY hands to a solver."""
-    return int(data["A"].nnz)
-
-
-def objective_constant(inverse_data: list[Any]) -> float:
-    """The constant term of a compiled objective, which the solver does not see."""
-    return float(inverse_data[-1][cp.settings.OFFSET])
-
-
 @dataclass(frozen=True, eq=False)
 class Run:
     """One solve: CVXPY's `result`, whose status is only a hint, and the solver's input and output.
@@ -73,6 +64,10 @@ class Run:
         """The solver's point. It is empty if there is none."""
         return self.result.primal_vars or {}
 
+    def assign_to(self, program: cp.Problem) -> None:
+        """Give the program's variables and constraints their values, as its own solve would."""
+        program.unpack(self.result)
+
     def has_dual(self, constraint: cp.Constraint) -> bool:
         """Whether the solver gave a dual for this constraint."""
         return constraint.id in self.result.dual_vars
@@ -83,6 +78,20 @@ class Run:
             return [np.zeros(constraint.shape)]
         constraint.save_dual_value(self.result.dual_vars[constraint.id])
         return [np.asarray(np.real(each.value), dtype=float) for each in constraint.dual_variables]
+
+    @property
+    def objective(self) -> float:
+        """The objective's value, as the solver gives it."""
+        return float(self.result.opt_val)
+
+    @property
+    def status(self) -> str:
+        """The solver's word for how it ended."""
+        return str(self.result.status)
+
+    @property
+    def says_failed(self) -> bool:
+        return self.result.status in cp.settings.ERROR
 
     @property
     def says_solved(self) -> bool:
@@ -127,7 +136,8 @@ class Run:
     @property
     def exponential_rows(self) -> Mask:
         """Which rows of A belong to exponential cones."""
-        return self._rows_where([isinstance(each, cp.ExpCone) for each in self._constraints])
+        kinds = map(constraint_kind, self._constraints)
+        return self._rows_where([kind is ConstraintKind.EXPONENTIAL for kind in kinds])
 
     def has_tiny_coefficients(self, columns: Mask, tiny: float) -> bool:
         """Whether any coefficient in these columns is below `tiny` without being zero."""

@@ -10,11 +10,22 @@ from numpy.typing import NDArray
 
 Term: TypeAlias = cp.Expression | cp.Constraint
 Array = NDArray[Any]  # of any shape, and real or complex
+Values = dict[int, Array]  # for each variable's id
 Result = TypeVar("Result")
 
 
 def _never(part: Term) -> bool:
     return False
+
+
+def is_constant(part: Term) -> bool:
+    """Whether the part is an expression that no variable can move."""
+    return isinstance(part, cp.Expression) and bool(part.is_constant())
+
+
+def arguments_of(part: Term) -> list[Term]:
+    """What a function is applied to, or the sides of a constraint. A leaf has none."""
+    return list(part.args)
 
 
 def parts_of(term: Term, is_leaf: Callable[[Term], bool] = _never) -> list[Term]:
@@ -53,14 +64,14 @@ def rewritten(
     """The term with `change` applied to each part, from the inside out. Shared parts stay so."""
 
     def combine(part: Term, arguments: list[Term]) -> Term:
-        return change(_rebuilt(part, arguments))
+        return change(rebuilt(part, arguments))
 
     return results_for_parts(term, combine, is_leaf)[id(term)]
 
 
 def with_arguments(term: Term, change: Callable[[Term], Term]) -> Term:
     """The term with `change` applied to each of its own arguments."""
-    return _rebuilt(term, list(map(change, term.args)))
+    return rebuilt(term, list(map(change, term.args)))
 
 
 def dense(value: Any) -> Array:
@@ -69,6 +80,7 @@ def dense(value: Any) -> Array:
     return np.asarray(value.toarray() if is_sparse else value)
 
 
-def _rebuilt(term: Term, arguments: list[Term]) -> Term:
+def rebuilt(term: Term, arguments: list[Term]) -> Term:
+    """The same function or kind of constraint, on these arguments."""
     is_unchanged = all(map(operator.is_, arguments, term.args))
     return term if is_unchanged else term.copy(arguments)
