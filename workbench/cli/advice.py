@@ -62,7 +62,7 @@ def readings_notes(reading: Reading, file: File) -> list[str]:
 
 
 def tune_command(source: str, reading: Reading, design: Design, file: File) -> str:
-    """The same log, link and limits. What `tune` chooses is left to it."""
+    """The `agecode tune` command for the same log, link and limits, with all choices left open."""
     has_readings = file.bin is not None or look_like_readings(reading.readings)
     kept = {each.name for each in fields(TuneChoices)} - {"k", "sender"}
     options = vars(file) | {"bin": None} | dict(design.link)

@@ -5,13 +5,15 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
+from dataclasses import fields
+from functools import wraps
+from inspect import Parameter, Signature, signature
 from typing import Any
 
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from agecode.cli.options import Choices, Design, File, LinkOptions, TuneChoices, Verbose
+from agecode.cli.options import Design, File, LinkOptions, Verbose
 from agecode.cli.terminal import ErrorStreamHandler, complain
 from agecode.formulations.errors import AgecodeError, AgecodeWarning, InputError
 
@@ -22,11 +24,7 @@ class Program(TyperGroup):
 
 
 class Command(TyperCommand):
-    """Takes --verbose, and turns a failure into one line and an exit status."""
-
-    def __init__(self, *args: Any, **keywords: Any) -> None:
-        super().__init__(*args, **keywords)
-        self.params += _options_of(_verbosity).params
+    """A command that refuses a repeated option, and turns a failure into one line and a status."""
 
     def get_help_option(self, ctx: Any) -> Any:
         return _as_switch(super().get_help_option(ctx))
@@ -39,56 +37,47 @@ class Command(TyperCommand):
         return rest
 
     def invoke(self, ctx: Any) -> Any:
-        with _reporting_failures(), _logging(_take(_verbosity, ctx)):
+        with _reporting_failures():
             return super().invoke(ctx)
 
 
-class DesignCommand(Command):
-    """Also takes the options of `Design` and `File`, which `shared_options` hands over."""
+def with_shared_options(command: Callable[..., None], choices: type | None) -> Callable[..., None]:
+    """A command with --verbose, and given its `choices` with the link's and the file's options.
 
-    choices: Callable[..., Any] = Choices
+    Typer reads options from a signature, so each group's fields are added to that. The command
+    gets their values from `shared_options`.
+    """
+    groups = [] if choices is None else [choices, LinkOptions, File]
 
-    def __init__(self, *args: Any, **keywords: Any) -> None:
-        super().__init__(*args, **keywords)
-        for group in (self.choices, LinkOptions, File):
-            self.params += _options_of(group).params
+    @wraps(command)
+    def run(verbose: bool, **given: Any) -> None:
+        def taken(group: type) -> Any:
+            return group(**{each.name: given.pop(each.name) for each in fields(group)})
 
-    def invoke(self, ctx: Any) -> Any:
-        with _reporting_failures():
-            file = _take(File, ctx)
-            ctx.obj = Design.of(_take(self.choices, ctx), _take(LinkOptions, ctx), file.bin), file
-        return super().invoke(ctx)
+        if groups:
+            chosen, link, file = map(taken, groups)
+            given["context"].obj = Design.of(chosen, link, file.bin), file
+        with _logging(verbose):
+            command(**given)
 
-
-class TuneCommand(DesignCommand):
-    choices = TuneChoices
+    parameters = [
+        *signature(command).parameters.values(),
+        Parameter("verbose", Parameter.KEYWORD_ONLY, default=False, annotation=Verbose),
+    ]
+    for group in groups:
+        own = signature(group).parameters.values()
+        parameters += [each.replace(kind=Parameter.KEYWORD_ONLY) for each in own]
+    vars(run)["__signature__"] = Signature(parameters)
+    return run
 
 
 def _refuse_repeats(given: list[Any]) -> None:
-    """Typer would keep an option's last value, and drop the others in silence."""
+    """Refuse an option that is given twice. Typer would keep its last value in silence."""
     for option, count in Counter(given).items():
         if count > 1 and not (option.multiple or option.is_flag):
             raise InputError(
                 f"{option.opts[0]} takes one value, but is given {count} times. Give it once."
             )
-
-
-def _verbosity(verbose: Verbose = False) -> bool:
-    return verbose
-
-
-@cache
-def _options_of(group: Callable[..., Any]) -> Any:
-    """Typer cannot share options, so a group is made a command of its own, which lends them."""
-    lender = typer.Typer(add_completion=False)
-    lender.command()(group)
-    return typer.main.get_command(lender)
-
-
-def _take(group: Callable[..., Any], ctx: Any) -> Any:
-    """Call `group` with its options, and remove them from those that the command gets."""
-    lender = _options_of(group)
-    return lender.callback(**{p.name: ctx.params.pop(p.name) for p in lender.params})
 
 
 def _as_switch(help_option: Any) -> Any:

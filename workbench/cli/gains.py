@@ -11,7 +11,7 @@ _SMALL_GAIN = 0.01
 
 
 def side_seconds(limit: float | None) -> float:
-    """For work beside the main solve, whose time limit is `limit`."""
+    """The seconds allowed for work beside the main solve, whose time limit is `limit`."""
     return _SECONDS if limit is None or limit > 60 else min(_SECONDS, limit / 4)
 
 
@@ -42,7 +42,7 @@ def comparison_lines(others: list[Comparison], solution: Solution) -> list[str]:
 def small_gain_notes(
     solution: Solution, seconds: float, others: list[Comparison] | None = None
 ) -> list[str]:
-    """Says so if symbols are dropped for next to nothing. `others` spares a solve."""
+    """A note if symbols are dropped for next to nothing. The rows in `others` spare a solve."""
     if solution.problem.send_probabilities.min() == 1:
         return []
     everything = (

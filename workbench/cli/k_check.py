@@ -11,7 +11,10 @@ from agecode.solvers.solution import Solution
 
 @dataclass(frozen=True)
 class KCheck:
-    """`relaxed_k` and `bound` are None where the cone solver failed, and `failure` says why."""
+    """The best k beside the relaxed one, with a `bound` on every policy.
+
+    `relaxed_k` and `bound` are None where the cone solver failed, and `failure` says why.
+    """
 
     best: Solution
     relaxed_k: float | None = None
@@ -50,7 +53,7 @@ class KCheck:
 
 
 def check_k(request: Request, best: Solution, seconds: float) -> KCheck | None:
-    """None where k was not the model's choice, or the choice is not convex."""
+    """The cone path's check of k. None unless the model chose k, in a convex choice."""
     if request.design.replays or not request.choice.is_convex:
         return None
     from agecode.solvers.cone.relaxed_k import relaxed_choice  # importing CVXPY takes a second

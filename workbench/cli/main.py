@@ -11,8 +11,9 @@ import typer
 
 from agecode import __version__
 from agecode.cli.check import check
-from agecode.cli.command import Command, DesignCommand, Program, TuneCommand
+from agecode.cli.command import Command, Program, with_shared_options
 from agecode.cli.export import export
+from agecode.cli.options import Choices, TuneChoices
 from agecode.cli.paper import paper
 from agecode.cli.simulate import simulate
 from agecode.cli.solve import solve
@@ -40,21 +41,22 @@ EXAMPLES = {
 }
 
 
-def _add(command: Callable[..., None], kind: type[Command]) -> None:
-    """The examples follow the summary, where a long list of options cannot hide them."""
+def _add(command: Callable[..., None], choices: type | None = None) -> None:
+    """Add a command. Its examples follow its summary, where no list of options can hide them."""
     name = command.__name__
     examples = "\n".join(f"  agecode {name} {arguments}" for arguments in EXAMPLES[name])
-    app.command(cls=kind, help=f"{inspect.getdoc(command)}\n\nFor example:\n{examples}")(command)
+    text = f"{inspect.getdoc(command)}\n\nFor example:\n{examples}"
+    app.command(cls=Command, help=text)(with_shared_options(command, choices))
 
 
-_add(solve, DesignCommand)
-_add(tune, TuneCommand)
-_add(verify, DesignCommand)
-_add(sweep, DesignCommand)
-_add(simulate, DesignCommand)
-_add(check, Command)
-_add(export, Command)
-_add(paper, Command)
+_add(solve, Choices)
+_add(tune, TuneChoices)
+_add(verify, Choices)
+_add(sweep, Choices)
+_add(simulate, Choices)
+_add(check)
+_add(export)
+_add(paper)
 
 
 def main() -> None:

@@ -46,7 +46,7 @@ def options_with_saved(
 
 
 def _saved_record(path: Path) -> saved.Record:
-    """Empty if the file is a table."""
+    """The saved code in a file, or an empty record if the file is a table."""
     return saved.load(path) if path.is_file() and saved.is_saved(path) else {}
 
 
@@ -78,8 +78,9 @@ def own_code(
     design: Design,
     allow_absent: bool = False,
 ) -> tuple[Problem, Lengths]:
-    """What the options leave open comes from a saved file, or else from the symbols listed.
+    """The problem on which to judge the code in a file, and its lengths.
 
+    What the options leave open comes from a saved file, or else from the symbols listed.
     `allow_absent` is for a code in use, which may have codewords that today's data lacks.
     """
     place = Place(str(path))
@@ -129,8 +130,10 @@ def own_code(
 
 
 def _as_in(source: Source, symbols: list[Hashable]) -> list[Hashable]:
-    """A file's symbols are text, but those saved from Python may be numbers, and a list of
-    codewords may put a colon after each.
+    """A code's symbols, as the source spells them.
+
+    A file's symbols are text, but those saved from Python may be numbers, and a list of codewords
+    may put a colon after each.
     """
     known = source.ranks
 

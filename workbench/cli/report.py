@@ -51,7 +51,7 @@ def unit_text(problem: Problem, reading: Reading | None) -> str:
 
 
 def problem_rows(problem: Problem, reading: Reading | None, chosen: str = "") -> list[list[str]]:
-    """The link and what is sent. `chosen` says how k came about."""
+    """The report's rows on the link and on what is sent. `chosen` says how k came about."""
     digit = problem.link.digit
     link = f"rate {problem.rate:.6g}, {digit} rate {problem.speed:g}"
     if reading is not None and reading.rate is not None:
@@ -82,7 +82,7 @@ def reserved_rows(reading: Reading | None) -> list[list[str]]:
 
 
 def reserved_notes(reading: Reading | None) -> list[str]:
-    """The same, where there is no report to hold the row."""
+    """The reserved symbols as a note, for output that has no report to hold their row."""
     return [" ".join(row) for row in reserved_rows(reading)]
 
 
@@ -109,7 +109,7 @@ def given_up_rows(solution: Solution, run: Simulation | None = None) -> list[lis
 
 
 def design_rows(solution: Solution, request: Request) -> list[list[str]]:
-    """The link, what is sent, and how its k came about."""
+    """The report's rows on the link, on what is sent, and on how its k came about."""
     if not request.searches:
         chosen = ""
     elif request.design.replays:
@@ -158,7 +158,7 @@ def length_lines(solution: Solution, count: int = _ROWS) -> list[str]:
 
 
 def model_rows(solution: Solution, request: Request) -> list[list[str]]:
-    """The design in short, where a measurement has come first."""
+    """The report's rows on the design, in short, for when a measurement has come first."""
     scope = " at this k" if request.design.replays else ""
     optimum = (
         f"{solution.problem.goal.name} {seconds_text(solution.value)} with the blocking sender: "

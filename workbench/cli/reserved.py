@@ -19,7 +19,7 @@ def own_symbols(source: Source, names: Iterable[Hashable]) -> list[Hashable]:
 
 
 def demanded_symbols(source: Source, flag: str, names: Iterable[str]) -> list[Hashable]:
-    """The same, or an error that says how to send a value that the source lacks."""
+    """The source's symbols for a flag's names. For one that it lacks, the error shows a remedy."""
     symbols = own_symbols(source, names)
     for symbol in symbols:
         try:

@@ -128,7 +128,7 @@ def solve(
 
 
 def _proof_notes(proven: Proof, path: Path) -> list[str]:
-    """The note that asks for --unlimited gives way to a command that has it."""
+    """A proof's notes, led by the command that checks it, with --unlimited if it needs that."""
     notes = [note for note in proven.notes if "--unlimited" not in note]
     flags = ["--unlimited"] if len(notes) < len(proven.notes) else []
     command = shlex.join(["agecode", "check", str(path), *flags])

@@ -152,7 +152,7 @@ def _check_choices(over: str, alpha_range: object, design: Design) -> None:
 
 
 def _over_alpha(request: Request, solver: str, limit: float | None, grid: dict[str, Any]) -> Sweep:
-    """Without --k, at the k that is best for alpha = 0."""
+    """The sweep over alpha. Without --k, it is at the k that is best for alpha = 0."""
     k = request.k
     if k is None:
         k = request.changed(min_coverage=None).solve(time_limit=limit).k

@@ -5,7 +5,6 @@ import logging
 import shutil
 import sys
 import textwrap
-import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
@@ -74,43 +73,49 @@ def columns(rows: Sequence[Sequence[str]], align: str) -> list[str]:
 
 @contextmanager
 def progress_bar(task: str) -> Iterator[Progress]:
-    """A callback whose bar appears only if the work takes a while. In a log it prints lines."""
-    state = [0, 0]
-    finished = threading.Event()
+    """Gives a callback for a task's progress, which is shown only if the task takes a while."""
+    display = _bar if sys.stderr.isatty() else _progress_lines
+    # SCS prints, which would spoil --json.
+    with display(task) as update, redirect_stdout(_LoggedOutput()):
+        yield update
+
+
+def _counts(done: float, total: float | None, seconds: float) -> str:
+    return f"{done:,} of {total:,}, {seconds:.0f} s" if total else f"{seconds:.0f} s"
+
+
+@contextmanager
+def _bar(task: str) -> Iterator[Progress]:
+    """Progress on a terminal. Rich redraws it, even while the task reports nothing."""
+    from rich import console, progress
+
+    class DelayedBar(progress.Progress):
+        def get_renderables(self) -> Iterator[console.RenderableType]:
+            for row in self.tasks:
+                if row.elapsed is not None and row.elapsed > _QUIET_SECONDS:
+                    row.description = _counts(row.completed, row.total, row.elapsed)
+                    yield self.make_tasks_table([row])
+                else:
+                    yield ""  # a line of its own, which Rich then takes back
+
+    parts = task, progress.BarColumn(), "{task.description}"
+    errors = console.Console(stderr=True, soft_wrap=True)
+    with DelayedBar(*parts, console=errors, transient=True, redirect_stdout=False) as bar:
+        row = bar.add_task("", total=None)
+        yield lambda done, total: bar.update(row, completed=done, total=total or None)
+
+
+@contextmanager
+def _progress_lines(task: str) -> Iterator[Progress]:
+    """Progress where standard error is a file or a pipe: a line every few seconds."""
     started = time.monotonic()
+    due = _QUIET_SECONDS
 
     def update(done: int, total: int) -> None:
-        state[:] = done, total
+        nonlocal due
+        seconds = time.monotonic() - started
+        if seconds > due:
+            due = seconds + _LOG_EVERY
+            print(f"{task}: {_counts(done, total, seconds)}", file=sys.stderr, flush=True)
 
-    def counts() -> str:
-        done, total = state
-        elapsed = f"{time.monotonic() - started:.0f} s"
-        return f"{done:,} of {total:,}, {elapsed}" if total else elapsed
-
-    def display() -> None:
-        if finished.wait(_QUIET_SECONDS):
-            return
-        if not sys.stderr.isatty():
-            while not finished.is_set():
-                print(f"{task}: {counts()}", file=sys.stderr, flush=True)
-                finished.wait(_LOG_EVERY)
-            return
-        from rich import console, progress
-
-        parts = task, progress.BarColumn(), "{task.description}"
-        errors = console.Console(stderr=True)
-        with progress.Progress(
-            *parts, console=errors, transient=True, redirect_stdout=False
-        ) as bar:
-            row = bar.add_task("", total=None)
-            while not finished.wait(0.1):
-                bar.update(row, description=counts(), completed=state[0], total=state[1] or None)
-
-    thread = threading.Thread(target=display, daemon=True)
-    thread.start()
-    try:
-        with redirect_stdout(_LoggedOutput()):  # SCS prints, which would spoil --json
-            yield update
-    finally:
-        finished.set()
-        thread.join()
+    yield update

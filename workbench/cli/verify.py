@@ -29,7 +29,10 @@ _CERTIFIED = ("age", "value", "lower_bound", "upper_bound", "gap", "rigorous", "
 
 @dataclass(frozen=True)
 class _Judged:
-    """Some lengths' certificate. If they are whole and the problem's are not, the best such too."""
+    """The certificate of a user's lengths.
+
+    If they are whole and the problem's are not, `whole` is the best code with whole lengths.
+    """
 
     certificate: Certificate
     whole: Solution | None = None

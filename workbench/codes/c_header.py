@@ -32,7 +32,7 @@ def prefix_for(stem: str) -> str:
 
 @dataclass(frozen=True)
 class Header:
-    """Its text, what it defines, and the bytes of its tables on AVR by what they are for."""
+    """A C header: its text, what it defines, and its tables' bytes on AVR by what they are for."""
 
     text: str
     functions: list[str]
@@ -48,7 +48,10 @@ def header_of(
     device: Device,
     chances: list[float],
 ) -> Header:
-    """A symbol's number is its position in `codewords`. `chances` are those of being sent."""
+    """The C header of a code, in which a symbol's number is its position in `codewords`.
+
+    `chances` are those of being sent.
+    """
     symbols = list(codewords)
     count = len(symbols)
     longest = max(map(len, codewords.values()))
@@ -141,7 +144,7 @@ def _device_parts(
 
 
 def macro_names(symbols: Iterable[Hashable], prefix: str) -> list[str]:
-    """PREFIX_SYM_NAME. Where that is empty or not unique, the symbol's number follows SYM."""
+    """Each symbol's macro, PREFIX_SYM_NAME. If NAME is empty or shared, its number follows SYM."""
     start = f"{prefix.upper()}_SYM"
     listed = list(symbols)
     room = _SIGNIFICANT - len(start) - 1
@@ -159,7 +162,7 @@ def macro_names(symbols: Iterable[Hashable], prefix: str) -> list[str]:
 
 
 def _identifier(text: str) -> str:
-    """Capitals and digits, joined by single underscores."""
+    """Text as part of a C name: capitals and digits, joined by single underscores."""
     letters = "".join(
         c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)
     )
@@ -168,7 +171,7 @@ def _identifier(text: str) -> str:
 
 
 def _name_of(symbol: Hashable) -> bytes:
-    """A NUL would end the string, so it is spelled out."""
+    """A symbol's name for C. A NUL would end the string, so it is spelled out."""
     return str(symbol).replace("\0", r"\x00").encode("utf-8", "backslashreplace")
 
 
@@ -177,6 +180,6 @@ def _escaped(byte: int) -> str:
 
 
 def _quoted(name: bytes) -> str:
-    """Safe inside a comment, and short enough for a line."""
+    """A name in quotes, safe inside a C comment and short enough for a line."""
     start = "".join(map(_escaped, name[:_COMMENTED]))
     return f'"{start}"...' if len(name) > _COMMENTED else f'"{start}"'

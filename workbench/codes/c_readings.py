@@ -59,7 +59,7 @@ def is_in_bin_order(symbols: list[Hashable], bins: Bins | None) -> bool:
 
 
 def to_symbols(symbols: list[Hashable], bins: Bins | None, names: Names) -> Iterator[Part]:
-    """`of_value` where symbols are whole numbers, and with bins `of_reading` too."""
+    """The C function `of_value` where symbols are whole numbers, and with bins `of_reading` too."""
     if bins is None:
         if values := _whole_values(symbols):
             lookup, tables = _lookup(values, len(symbols), names | text.OF_VALUE)
@@ -108,7 +108,7 @@ def _of_reading(bins: Bins, first: int, edges: _Edges, names: Names) -> str:
 
 
 def _of_whole_reading(edges: _Edges, names: Names) -> tuple[str, list[str]]:
-    """`of_value` with bins, and a note on it. In integers it is exact on every chip."""
+    """The C function `of_value` with bins, and a note on it. It is exact on every chip."""
     if edges.largest < _EXACT_EDGE and edges.scale < _EXACT_EDGE:
         least = math.ceil(edges.lowest / edges.scale)
         function = text.OF_VALUE_IN_INTEGERS.substitute(
@@ -150,7 +150,7 @@ def _whole_values(symbols: list[Hashable]) -> dict[int, int]:
 
 
 def to_readings(symbols: list[Hashable], device: Device, names: Names) -> Iterator[Part]:
-    """`reading`, if the symbols are bins or numbers that a float of 32 bits can hold."""
+    """The C function `reading`, if the symbols are bins or numbers that fit a 32-bit float."""
     bins = device.bins
     readings = list(map(device.reading_of, symbols))
     words = [at for at, reading in enumerate(readings) if reading is None]

@@ -174,7 +174,7 @@ def sender_part(
 
 
 def chance_part(chances: list[float], names: Names, has_empty: bool) -> Part:
-    """`chances` are by symbol number."""
+    """The C function `chance`, from each symbol's chance of being sent, by its number."""
     # A compiler warns of a constant that it must round to zero, and on AVR that is at 1e-45.
     entries = [repr(max(chance, 1e-37)) for chance in chances]
     otherwise = f", or else {names['NAME']}_EMPTY" if has_empty else ""

@@ -9,7 +9,7 @@ AVR_DOUBLE = 4  # bytes
 
 @dataclass(frozen=True)
 class Part:
-    """Some functions, and the bytes of each of their tables, which serve the first of them.
+    """A part of a header: C functions, and the bytes of each table, which serve the first one.
 
     `notes` are what a user should know before relying on them.
     """
@@ -26,7 +26,7 @@ def least_bytes(largest: int) -> int:
 
 
 def signed_type(largest: int) -> str:
-    """`long` if that holds this number everywhere. On AVR, 64 bits take far more flash."""
+    """The C type for a number: `long` if it fits, since on AVR 64 bits take far more flash."""
     return "long" if largest < 2**31 else "int64_t"
 
 

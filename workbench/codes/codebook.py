@@ -215,7 +215,7 @@ class Codebook(HasDevice):
         return None if deep else decodetree(self._code)
 
     def _decode_slowly(self, bits: str) -> list[Hashable]:
-        """Of sorted codewords, only the last that is not above some bits can begin them."""
+        """Decode by bisection: only the last codeword not above some bits can begin them."""
         symbol_of = {word: symbol for symbol, word in self._codewords.items()}
         words = sorted(symbol_of)
         longest = max(map(len, symbol_of))

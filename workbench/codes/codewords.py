@@ -58,7 +58,7 @@ def listing_order(solution: Solution) -> Ints:
 
 
 def canonical_codewords(lengths: Ints | Floats, radix: int = 2) -> list[str]:
-    """Strings aligned with `lengths`, which must meet Kraft's inequality.
+    """The canonical codewords, aligned with `lengths`, which must meet Kraft's inequality.
 
     Shorter codewords come first in numerical order, and those of one length follow their positions.
     """

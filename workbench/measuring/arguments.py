@@ -12,7 +12,7 @@ from agecode.solvers.solution import Solution, check_solution
 
 
 class _Unchosen(str):
-    """Reads as "blocking", but is known by its identity from a caller's own choice of that."""
+    """A default sender, which reads as "blocking" but is told by identity from a choice of that."""
 
 
 #: The default sender: the solution's own, which is "blocking" unless it comes from `tune`.

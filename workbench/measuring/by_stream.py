@@ -40,7 +40,7 @@ class Grouping:
         return [deliveries[own] for own in self.members(deliveries.carried)]
 
     def mean(self, values: Sequence[float]) -> float:
-        """Weighted by importance."""
+        """The mean of one figure for each stream, weighted by the streams' importance."""
         return math.fsum(w * value for w, value in zip(self.weights, values, strict=True))
 
     def mean_totals(self, totals: Sequence[AgeTotals]) -> AgeTotals:

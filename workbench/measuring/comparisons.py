@@ -92,7 +92,7 @@ def sending_everything(solution: Solution, time_limit: float | None) -> Solution
 
 
 def _solved(problem: Problem, time_limit: float | None) -> Solution:
-    """Unlike `solve`, this leaves a user's own variables at the values of their own solution."""
+    """A problem's solution. Unlike `solve`, this leaves the values of a user's variables alone."""
     return solve_by(problem, "auto", Deadline(time_limit))
 
 

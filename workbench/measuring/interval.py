@@ -15,7 +15,7 @@ _NEGLIGIBLE = 1e-6  # of the age
 
 
 def interval_of(batches: list[list[AgeTotals]], grouping: Grouping) -> tuple[float, float]:
-    """That of a ratio of batch means. Each batch has the totals of each stream."""
+    """The age's 95% interval, from a ratio of batch means. A batch has each stream's totals."""
     from scipy.special import stdtrit
 
     totals = summed(batches)
@@ -39,7 +39,7 @@ def summed(parts: list[list[AgeTotals]]) -> list[AgeTotals]:
 
 
 def interval_notes(solution: Solution, total: AgeTotals, half_width: float) -> list[str]:
-    """The batches show only what happened in them, so what is rare can be missing from all."""
+    """Notes on why an interval may mislead: what is rare can be missing from every batch."""
     if total.deliveries < _FEW_DELIVERIES:
         return [
             f"With only {total.deliveries + 1} deliveries the interval is rough. Simulate more."

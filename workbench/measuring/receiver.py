@@ -154,7 +154,7 @@ def rms_error(timeline: Timeline, deliveries: Deliveries) -> float | None:
 
 
 def rms_over_time(errors: Floats, times: Floats) -> float | None:
-    """Each error holds from its own time to the next. Time with an error of NaN is left out."""
+    """The RMS of errors that each hold from their own time to the next. NaN time is left out."""
     counts = ~np.isnan(errors[:-1])
     gaps = np.diff(times)[counts]
     span = gaps.sum()

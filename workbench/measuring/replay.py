@@ -17,8 +17,7 @@ from agecode.measuring.log import Log
 from agecode.measuring.misfit import misfit_notes
 from agecode.measuring.playback import Playback
 from agecode.measuring.scheme import Scheme
-from agecode.measuring.simulation import Course, Simulation, StreamRun
-from agecode.measuring.traffic import count_traffic, traced
+from agecode.measuring.simulation import Course, Simulation, StreamRun, count_traffic, traced
 from agecode.solvers.solution import Solution
 
 

@@ -5,13 +5,18 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from agecode.formulations.device import Device, HasDevice
 from agecode.formulations.numerics import Floats, Ints
+from agecode.formulations.problem import EMPTY_RANK
 from agecode.measuring.figures import Figures
 from agecode.measuring.log import Timeline
 from agecode.measuring.scheme import Scheme
 from agecode.measuring.transmitter import Deliveries
 from agecode.solvers.solution import Solution
+
+TRACED = 200  # deliveries that a run keeps in full
 
 
 class Traffic(NamedTuple):
@@ -116,3 +121,14 @@ class Simulation(Figures, HasDevice):
             return {}
         symbols = (*self.solution.problem.source.symbols, *self._unknown)
         return dict(zip(symbols, map(Traffic, *self._counts.tolist()), strict=True))
+
+
+def count_traffic(counts: Ints, ranks: Ints, deliveries: Deliveries) -> None:
+    """Add each value's arrivals to the first row of `counts`, and its deliveries to the second."""
+    np.add.at(counts[0], ranks, 1)
+    np.add.at(counts[1], deliveries.carried[deliveries.carried != EMPTY_RANK], 1)
+
+
+def traced(deliveries: Deliveries) -> Floats:
+    """Rows of a delivery's time and its update's birth, for the first few."""
+    return np.column_stack([deliveries.times[:TRACED], deliveries.born[:TRACED]])

@@ -21,8 +21,7 @@ from agecode.measuring.interval import interval_notes, interval_of, summed
 from agecode.measuring.receiver import AgeMeter, AgeTotals
 from agecode.measuring.scheme import Scheme
 from agecode.measuring.senders.base import Stretch
-from agecode.measuring.simulation import Simulation, StreamRun
-from agecode.measuring.traffic import TRACED, count_traffic, traced
+from agecode.measuring.simulation import TRACED, Simulation, StreamRun, count_traffic, traced
 from agecode.measuring.transmitter import Deliveries, Transmitter
 from agecode.solvers.solution import Solution
 from agecode.solvers.sweep import Progress, no_progress
@@ -137,7 +136,7 @@ def simulate(
 
 
 class _PoissonRun:
-    """Draws arrivals a chunk at a time. Each chunk's times count from the end of the last."""
+    """A simulation that draws arrivals a chunk at a time, each timed from the end of the last."""
 
     def __init__(self, scheme: Scheme, seed: int, threshold: float | None) -> None:
         problem = scheme.problem
@@ -194,7 +193,7 @@ class _PoissonRun:
         return self.wrong.share if self.wrong.has_run else 1 - self.link.problem.coverage
 
     def _draw_ranks(self, count: int) -> Ints:
-        """Looking up sorted draws and shuffling after is several times faster on a large source."""
+        """Draw values by rank. On a large source, sorting and shuffling after is far faster."""
         draws = np.sort(self.rng.random(count)) * self.cumulative[-1]
         ranks = np.searchsorted(self.cumulative[:-1], draws, side="right")
         self.rng.shuffle(ranks)
@@ -212,7 +211,7 @@ class _PoissonRun:
         return np.concatenate([trace, traced(deliveries) + self.origin])
 
     def _move_origin(self, by: float) -> None:
-        """So that a long run does not lose digits."""
+        """Count time from a later origin, so that a long run does not lose digits."""
         self.link.move_origin(by)
         for meter in self.ages:
             meter.move_origin(by)

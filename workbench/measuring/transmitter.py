@@ -81,7 +81,7 @@ class Transmitter:
         self._last_starts = self._last_service = np.empty(0)
 
     def offers(self, ranks: Ints) -> Offers:
-        """Those of these updates that the policy passes. Each reading is its symbol's own."""
+        """The offers of the updates that the policy passes. Each reading is its symbol's own."""
         offers = self._passed(ranks)
         if not self.device.deadband:
             return offers
@@ -89,7 +89,7 @@ class Transmitter:
         return replace(offers, readings=middles, middles=middles)
 
     def offers_of_log(self, timeline: Timeline) -> Offers:
-        """The same for a log's updates, whose first value the receiver has from the start."""
+        """The offers of a log's updates, whose first value the receiver has from the start."""
         if timeline.readings is None or timeline.middles is None or not self.device.deadband:
             offers = self.offers(timeline.ranks)
         else:

@@ -127,18 +127,18 @@ def _upright(label: str, ax: "Axes") -> str:
 
 
 def _wrapped(text: str, width: int) -> str:
-    """An equation such as "k = 6" stays on one line."""
+    """Text wrapped so that an equation such as "k = 6" stays on one line."""
     glued = text.replace(" = ", _GLUED_EQUALS)
     return textwrap.fill(glued, width, break_long_words=False).replace(_GLUED_EQUALS, " = ")
 
 
 def scale_of(ax: "Axes") -> float:
-    """Below one where the Axes are narrower than ours, as in one column of a paper or a panel."""
+    """The Axes' width as a share of ours. It is below one in a paper's column or a panel."""
     return float(np.clip(_relative_width(ax), _NARROW, 1))
 
 
 def shrinkage_of(ax: "Axes") -> float:
-    """Below one where the Axes are so narrow that text and markers must be smaller."""
+    """The factor for text and markers. It is below one where the Axes are very narrow."""
     return float(np.clip(_relative_width(ax) / _NARROW, _MOST_SHRINKAGE, 1))
 
 

@@ -17,7 +17,7 @@ _PLAIN = {
 
 
 def curve_names(sweeps: list[Sweep]) -> list[str]:
-    """One sweep alone is named by its rate, and by what is not usual in its policy and link."""
+    """The sweeps' names. One alone is named by its rate, and its unusual policy and link."""
     traits = list(map(_traits, sweeps))
     if len(traits) == 1:
         shown = [key for key in traits[0] if key not in ("source", "integer", "speed", "k")]
@@ -35,7 +35,7 @@ def _name(traits: Mapping[str, str], keys: list[str]) -> str:
 
 
 def _traits(sweep: Sweep) -> dict[str, str]:
-    """Each in words, and empty where it is at its default."""
+    """A sweep's traits in words. One that is at its default is empty."""
     problem = sweep.best.problem
     link = problem.link
     is_over_k = sweep.over == "k"

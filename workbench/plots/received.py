@@ -74,7 +74,7 @@ def plot_received(run: Simulation, goal: str, column: str) -> "Axes":
 
 
 def _typical_stretch(timeline: Timeline, times: Floats, losses: Floats) -> slice:
-    """`losses` holds from each of `times` to the next."""
+    """The stretch whose mean loss is nearest the log's. Each loss holds until the next time."""
     if timeline.times.size <= _UPDATES:
         return slice(None)
     totals = np.append(0, np.cumsum(np.diff(times) * losses[:-1]))

@@ -240,12 +240,12 @@ def chances_of(record: Record) -> list[float]:
 
 
 def finite(number: float) -> float | str:
-    """Strict JSON has no infinity."""
+    """A number for strict JSON, in which infinity must be text."""
     return number if math.isfinite(number) else str(float(number))
 
 
 def _streams_record(source: Source) -> Record | None:
-    """Their shares are in the weights of the symbols, which are pairs (stream, value)."""
+    """The streams' names and importance. Their shares are in the weights of the symbols."""
     if not isinstance(source, Streams):
         return None
     return {"names": list(map(_tagged, source.names)), "importance": [*source.importance.values()]}

@@ -26,7 +26,7 @@ def unescaped(cell: str) -> Hashable:
 
 
 def as_csv(columns: Mapping[str, Sequence[Any]]) -> bytes:
-    """UTF-8, with a byte-order mark only where a spreadsheet needs it to see that."""
+    """Columns as CSV in UTF-8, with a byte-order mark only where a spreadsheet needs one."""
     text = io.StringIO(newline="")
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
     text.write(",".join(columns) + "\r\n")

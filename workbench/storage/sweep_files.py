@@ -27,7 +27,7 @@ def save(sweeps: list[Sweep], path: str | os.PathLike[str]) -> None:
 
 
 def _listed(values: Any) -> list[Any]:
-    """Strict JSON has no NaN."""
+    """An array as a list for strict JSON, with None in place of NaN."""
     return [None if value != value else value for value in values.tolist()]
 
 

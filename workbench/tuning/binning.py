@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
 import numpy as np
@@ -11,13 +11,52 @@ from agecode.formulations.device import Bins, as_decimal, as_reading, words_amon
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats
 from agecode.measuring.log import Log
-from agecode.tuning.steps import steps_of
 
 _MARGIN = Decimal("0.1")  # of the readings' range, on each side of it
 _MOST_BINS = 100_000
 _MANY_STEPS = 100  # in one bin; from here on, it does not matter where among them an edge lies
 _FINEST = 1e-12  # of the readings' size: the least range that floats can cut into bins
 _LARGEST = 1e100  # so that squared errors stay within floats
+_DIGITS = 10  # readings with more significant digits than this come in no steps
+_ROUNDING = 1e-14  # of the largest reading
+
+
+@dataclass(frozen=True)
+class Steps:
+    """The steps in which a sensor reads: each reading is `base` plus a whole number of `size`."""
+
+    size: Decimal
+    base: Decimal
+
+    def shared_with(self, width: Decimal) -> "Steps":
+        """The largest steps of which both these and a bin's width are made."""
+        size = self.size
+        while width:
+            size, width = width, size % width
+        return Steps(size, self.base)
+
+    @property
+    def halfway(self) -> Decimal:
+        """The point that is halfway between two steps and nearest to zero."""
+        above_zero = self.base - math.floor(self.base / self.size) * self.size
+        return above_zero - self.size / 2
+
+
+def steps_of(readings: Floats) -> Steps | None:
+    """The largest steps that fit the readings. None if they have none, or are all the same."""
+    distinct = np.unique(readings)
+    largest = float(np.abs(distinct).max())
+    if distinct.size < 2 or largest < 1e-100:
+        return None
+    leading = math.floor(math.log10(largest))
+    for exponent in range(leading, leading - _DIGITS, -1):
+        scaled = distinct / 10.0**exponent
+        whole = np.round(scaled)
+        if np.abs(scaled - whole).max() <= _ROUNDING * np.abs(scaled).max():
+            size = int(np.gcd.reduce(np.diff(whole.astype(np.int64))))
+            unit = Decimal(10) ** exponent
+            return Steps(size * unit, int(whole[0]) * unit) if size else None
+    return None
 
 
 class ReadingRange:

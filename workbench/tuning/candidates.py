@@ -21,7 +21,7 @@ from agecode.solvers.integer.hull_search import least_age
 from agecode.tuning import alphabets
 from agecode.tuning.alphabets import Alphabet
 from agecode.tuning.binning import ReadingRange
-from agecode.tuning.requirements import Requirements
+from agecode.tuning.goals import Requirements
 from agecode.tuning.scoring import Scorer
 
 OURS = "ours"

@@ -11,9 +11,8 @@ from agecode.measuring.playback import Playback
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.search.scan import Budget, Scan
 from agecode.tuning.candidates import Candidate, Fitter
-from agecode.tuning.goals import CLEAR_WIN, TIE, TuningGoal, pooled
+from agecode.tuning.goals import CLEAR_WIN, TIE, Requirements, TuningGoal, pooled
 from agecode.tuning.hold_out import SecondHalf, splits_of
-from agecode.tuning.requirements import Requirements
 from agecode.tuning.scoring import Scorer
 
 HELD_OUT_PARTS = 3

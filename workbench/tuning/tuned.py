@@ -29,10 +29,9 @@ from agecode.solvers.search.scan import Budget
 from agecode.solvers.solution import Solution
 from agecode.solvers.sweep import Progress, no_progress
 from agecode.tuning.findings import Findings
-from agecode.tuning.goals import FIGURE_NAMES, TuningGoal, checked_goal, figure_text
+from agecode.tuning.goals import FIGURE_NAMES, Requirements, TuningGoal, checked_goal, figure_text
 from agecode.tuning.hold_out import HeldOut, SecondHalf
 from agecode.tuning.ranking import Trials
-from agecode.tuning.requirements import Requirements
 from agecode.tuning.scoring import Scorer, draws_of_losses
 from agecode.tuning.search import Search
 from agecode.tuning.verdict import Outcome, notes_on, verdict_on

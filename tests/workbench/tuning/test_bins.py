@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 import agecode as ac
-from agecode.tuning.binning import ReadingRange
-from agecode.tuning.steps import steps_of
+from agecode.tuning.binning import ReadingRange, steps_of
 
 LOG = "log.csv --events v --time t --bit-rate 1"
 WAVE = np.sin(np.arange(300) / 20)

@@ -11,7 +11,7 @@ from agecode.measuring.senders.base import LinkState, Offers, Schedule, Sender, 
 
 @dataclass(frozen=True)
 class Blocking(Sender):
-    """An update that finds the link busy is lost. One that comes as it falls idle is sent."""
+    """The sender that loses an update on a busy link. One that comes as it falls idle is sent."""
 
     name = "blocking"
     blocked_phrase = "found the link busy"

@@ -17,7 +17,7 @@ _ROUNDING = 1e-9  # of the deadband: in floats, 20.2 is more than 0.1 from 20.1
 
 @dataclass(frozen=True)
 class Changes(Sender):
-    """When the link is idle, it sends the latest value if one of these holds.
+    """The sender that sends the latest value on an idle link, if one of these holds.
 
     - The value is not the last one sent, and its reading is more than `deadband` from that.
     - The last such change has been sent again fewer than `repeats` times.

@@ -12,7 +12,7 @@ from agecode.measuring.senders.base import LinkState, Offers, Schedule, Sender, 
 
 @dataclass(frozen=True)
 class Latest(Sender):
-    """The newest update waits for the link. It goes before one that comes as that falls idle."""
+    """The sender whose newest update waits, and goes before one that comes as the link frees."""
 
     name = "latest"
 
