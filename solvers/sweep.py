@@ -1,12 +1,12 @@
 """The result of a sweep."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
-from agecode.formulations.numerics import Floats, Ints, Mask
+from agecode.formulations.numerics import Floats, Ints
 from agecode.solvers.display import SHOWN, data_frame, html_table
 from agecode.solvers.solution import Solution
 
@@ -51,8 +51,8 @@ class Sweep:
     age: Floats
     coverage: Floats
     best: Solution
-    omitted: Mapping[str, Ints | Floats] = field(default_factory=dict)
-    unproven: Ints | Floats = field(default_factory=lambda: np.empty(0))
+    omitted: Mapping[str, Ints | Floats]
+    unproven: Ints | Floats
     predicted_age: Floats | None = None
     _value: Floats | None = None
     wrong_share: Floats | None = None
@@ -115,44 +115,32 @@ class Sweep:
         return [*lines, repr(self.best)]
 
 
-@dataclass(frozen=True, eq=False)
-class Points:
-    """What a search found at each of `values`, which are those of k or of alpha."""
-
-    values: Ints | Floats
-    age: Floats
-    value: Floats
-    coverage: Floats
-    is_proven: Mask | bool = True
-    predicted_age: Floats | None = None
-
-
 def assembled(
-    over: Literal["k", "alpha"], points: Points, best: Solution, omitted: Iterable[Omission]
+    over: Literal["k", "alpha"],
+    values: Ints | Floats,
+    best: Solution,
+    omitted: Iterable[Omission],
+    **columns: Any,
 ) -> Sweep:
-    """The sweep with these points.
+    """The sweep over these values of k or alpha, whose other fields are the `columns`.
 
     The one of k and alpha that is not swept is the best solution's, at every point.
     """
-    count = points.values.size
+    count = values.size
     k = np.broadcast_to(best.k, count)
     alpha = np.broadcast_to(getattr(best.problem.policy, "alpha", 0.0), count)
     by_reason: dict[str, Ints | Floats] = {}
-    for why, values in omitted:
-        if values.size:
-            earlier = by_reason.get(why, values[:0])
-            by_reason[why] = np.sort(np.concatenate([earlier, values]))
+    for why, missing in omitted:
+        if missing.size:
+            earlier = by_reason.get(why, missing[:0])
+            by_reason[why] = np.sort(np.concatenate([earlier, missing]))
     return Sweep(
         over=over,
-        k=np.asarray(points.values if over == "k" else k, np.int64),
-        alpha=np.asarray(points.values if over == "alpha" else alpha, np.float64),
-        age=points.age,
-        coverage=points.coverage,
+        k=np.asarray(values if over == "k" else k, np.int64),
+        alpha=np.asarray(values if over == "alpha" else alpha, np.float64),
         best=best,
         omitted=by_reason,
-        unproven=points.values[~np.broadcast_to(points.is_proven, count)],
-        predicted_age=points.predicted_age,
-        _value=points.value,
+        **columns,
     )
 
 

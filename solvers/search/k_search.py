@@ -25,7 +25,7 @@ from agecode.solvers.search.real_k import best_real_k
 from agecode.solvers.search.scan import LATE, Budget
 from agecode.solvers.search.verdict import TIE, Finding, verdict
 from agecode.solvers.solution import Solution, handed_over
-from agecode.solvers.sweep import Points, Progress, Sweep, assembled, no_progress
+from agecode.solvers.sweep import Progress, Sweep, assembled, no_progress
 
 
 def solve_best(
@@ -137,18 +137,8 @@ def sweep_k(
         Or any weights that `Source` takes.
     rate : float
         Updates per unit of time.
-    alpha : float, optional
-        Also send each other symbol, with this chance.
-    empty_symbol : {"reset", "no-reset"}, optional
-        Send one shared codeword for all other symbols, which resets the age or does not.
-    send : list of symbols, optional
-        Symbols that are among the k however rare they are.
-    min_coverage : float, default 0
-        The least share of the updates, from 0 to 1, whose values must be sent.
-    solver : str, default "auto"
-        The solver for the code at the best k. The search itself uses the default solver.
-    time_limit : float, optional
-        Seconds after which the best code so far is returned, with its true gap.
+    alpha, empty_symbol, send, min_coverage, solver, time_limit
+        As in `solve_best`.
     points : int, default 200
         Under integer lengths, limits or constraints each k takes a solve of its own. This many
         are then drawn, besides those that the search needs. Otherwise every k has a point.
@@ -252,8 +242,12 @@ def _whole_curve(choice: Choice, curve: Floats, best: Solution) -> Sweep:
     known = ~np.isnan(curve)
     value = curve[known]
     age = value if choice.base.goal is AVERAGE_AGE else shannon_ages(choice)
-    points = Points(choice.k[known], age, value, choice.coverage[known])
-    return assembled("k", points, best, [*choice.omitted.items(), (LATE, choice.k[~known])])
+    k = choice.k[known]
+    omitted = [*choice.omitted.items(), (LATE, choice.k[~known])]
+    coverage = choice.coverage[known]
+    return assembled(
+        "k", k, best, omitted, age=age, _value=value, coverage=coverage, unproven=k[:0]
+    )
 
 
 def _least_of_curve(choice: Choice, curve: Floats, deadline: Deadline) -> Finding:

@@ -17,7 +17,7 @@ from agecode.formulations.errors import (
 )
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.solution import Solution
-from agecode.solvers.sweep import Omission, Points, Progress, Sweep, assembled
+from agecode.solvers.sweep import Omission, Progress, Sweep, assembled
 
 _log = logging.getLogger(__name__)
 
@@ -145,7 +145,7 @@ class CodeScan(Scan[Value, Trial]):
         return value < least - slack or (value <= least + slack and at < self.best_at)
 
     def most_telling_error(self) -> AgecodeError | None:
-        """A solver's failure leaves the question open, so it comes before infeasibility."""
+        """The error to report: a solver's failure, which leaves all open, before infeasibility."""
 
         def rank(error: AgecodeError) -> tuple[bool, bool]:
             return isinstance(error, SolverError), isinstance(error, InfeasibleError)
@@ -163,11 +163,13 @@ class CodeScan(Scan[Value, Trial]):
         """The sweep with a point for each of the values `shown` that has a result."""
         values = sorted(self.results.keys() & shown)
         trials = [self.results[at] for at in values]
-        points = Points(
-            values=np.array(values),
+        return assembled(
+            over,
+            np.array(values),
+            best,
+            omitted,
             age=np.array([trial.age for trial in trials]),
-            value=np.array([trial.value for trial in trials]),
+            _value=np.array([trial.value for trial in trials]),
             coverage=np.array(list(map(coverage_at, values))),
-            is_proven=np.array([trial.is_proven for trial in trials]),
+            unproven=np.array(values)[[not trial.is_proven for trial in trials]],
         )
-        return assembled(over, points, best, omitted)

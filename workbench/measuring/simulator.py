@@ -55,19 +55,8 @@ def simulate(
         The same seed gives the same run.
     threshold : float, optional
         Also measure the share of the time that the age exceeds this.
-    sender : {"blocking", "latest", "changes"}, default "blocking"
-        An update that finds the link busy is lost, as in the paper, or the latest one waits.
-        "changes" lets it wait too, and does not send a value that it has just sent. For a code
-        from `tune`, the default is its own sender, with its own settings.
-    repeats : int, optional
-        How many more times each change is sent. Like the next two, it implies "changes".
-    heartbeat : float, optional
-        The latest value is sent again this long after the last packet began. inf is never.
-    deadband : float, optional
-        A change is sent only if its reading is further than this from the last value sent.
-    lengths : mapping or list, optional
-        Measure these in place of the solution's, on the same link. They are given as to `certify`,
-        and a mapping may also list symbols that the solution drops.
+    sender, repeats, heartbeat, deadband, lengths
+        As in `replay`.
     progress : callable, optional
         Called with the number of updates done and their total.
 

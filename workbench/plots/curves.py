@@ -75,14 +75,8 @@ def plot_coverage(
 
     Parameters
     ----------
-    sweeps : Sweep or list of Sweep
-        One curve is drawn for each, with a star at its best point.
-    ax : matplotlib Axes, optional
-        Where to draw. By default that is a new figure.
-    label : str or list of str, optional
-        Each curve's name in the legend. By default that says how the sweeps differ.
-    unit : str, optional
-        The unit of time to name on the axes.
+    sweeps, ax, label, unit
+        As in `plot_sweep`.
 
     Returns
     -------

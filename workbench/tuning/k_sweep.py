@@ -69,14 +69,8 @@ def sweep_log(
     ----------
     log : Log
         From `read_log`, or `Log(times, values)`.
-    alpha : float, optional
-        Also send each other symbol, with this chance.
-    empty_symbol : {"reset", "no-reset"}, optional
-        Send one shared codeword for all other symbols, which resets the age or does not.
-    send : list of symbols, optional
-        Symbols that are among the k however rare they are.
-    min_coverage : float, default 0
-        The least share of the updates, from 0 to 1, whose values must be sent.
+    alpha, empty_symbol, send, min_coverage
+        As in `solve_best`.
     solver : str, default "auto"
         As in `solve`.
     time_limit : float, optional

@@ -57,8 +57,9 @@ class Tuned(HasDevice):
         than they were made from. It is None if no rows could be held out.
     measured, rivals
         The figures of the choice on the whole log, and a list of those of its baselines. Each has
-        `name`, `sender`, `repeats`, `heartbeat`, `deadband`, `k`, `bin`, `age`, `wrong_share`,
-        `rms_error`, `airtime_share`, `packets` and `delivered`. With loss they are means.
+        `name`, `sender`, `repeats`, `heartbeat`, `deadband`, `k`, `bin`, `age`, `peak_age`,
+        `wrong_share`, `rms_error`, `airtime_share`, `packets` and `delivered`. With loss they are
+        means.
     spread : pair of floats, or None
         With loss, the least and the greatest figure that one draw of the losses gave the choice.
     run : Simulation

@@ -17,7 +17,8 @@ from agecode.storage import pickles
 
 import pin
 
-RELEASED = sorted((Path(__file__).parents[2] / "fixtures").glob("release-*/objects.pickle"))
+FIXTURES = Path(__file__).parents[2] / "fixtures"
+RELEASED = sorted(FIXTURES.glob("release-*/objects.pickle"))
 # These are pickled by their paths, so each needs a row of MOVED if its module moves.
 BY_PATH = {"InputError", "Marker", "Traffic", "LinearRow", "SolvedTerms"}
 
@@ -106,3 +107,15 @@ def test_copies_are_shallow_or_deep():
     deep = copy.deepcopy(solution)
     assert deep.lengths is not solution.lengths
     assert deep.ages == solution.ages
+
+
+def test_released_results_keep_their_devices():
+    old = pickle.loads((FIXTURES / "release-d9246b5" / "objects.pickle").read_bytes())
+    for each in (old["resending replay"], old["tuned resending"], old["tuned resending"].measured):
+        assert (each.sender, each.repeats, each.heartbeat) == ("changes", 1, 20)
+    banded = old["tuned deadband"]
+    assert banded.run.device.bins == banded.device.bins == old["deadband codebook"].device.bins
+    assert (banded.measured.bin, banded.measured.deadband) == (banded.bin, 0.3)
+    never, instant = banded.rivals[-2:]
+    assert (never.sender, never.bin, instant.sender, instant.bin) == (None, None, None, banded.bin)
+    assert old["latest replay"].sender == "latest"
