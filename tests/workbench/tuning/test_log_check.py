@@ -26,6 +26,6 @@ def test_a_log_that_is_already_binned_is_not_binned_again():
     tuned = ac.tune(readings, bin=1, bit_rate=10)
     scheme = Scheme.of(tuned.solution)
     assert Scorer(readings).playback(scheme).rms_error == tuned.run.rms_error > 0
-    symbols = ac.Log(readings.times, ["0", "1", "1", "2", "0", "1"])
+    symbols = ac.Log(readings.times, tuned.device.bins.names(readings.readings))
     playback = Scorer(symbols, is_binned=True).playback(scheme)
     assert (playback.wrong_share, playback.rms_error) == (tuned.run.wrong_share, None)
