@@ -146,7 +146,8 @@ def test_every_program_runs_under_the_one_loop(user):
 )
 def test_every_option_of_the_link_is_a_keyword(taker):
     parameters = inspect.signature(getattr(ac, taker)).parameters
-    assert {name: parameters[name].default for name in OPTIONS} == vars(Link())
+    required = {"bit_rate": None} if taker == "tune" else {}
+    assert {name: parameters[name].default for name in OPTIONS} == vars(Link()) | required
 
 
 def test_a_fast_solve_loads_nothing_heavy():

@@ -88,7 +88,7 @@ def leads_somewhere(page, link):
 
 
 def test_the_examples_in_each_help_run(run):
-    rows = (f"{t},{'ab'[t // 7 % 2]},{20 + t / 50}\n" for t in range(200))
+    rows = (f"{1_700_000_000 + t},{'ab'[t // 7 % 2]},{20 + t / 50}\n" for t in range(200))
     Path("log.csv").write_text("time,state,celsius\n" + "".join(rows))
     assert EXAMPLES.keys() == typer.main.get_command(app).commands.keys()
     for name, examples in EXAMPLES.items():

@@ -30,8 +30,8 @@ UNDOCUMENTED = {
     *("packets_per_delivery", "position", "rank", "ranks", "speed", "stream_of", "symbols_at"),
     *("throughput", "timeline", "totals", "weightless", "with_symbols"),
 }
-# Documented arguments that are gone. CHANGELOG.md has the upgrade step for each.
-REMOVED = {("solve_best", "points")}
+# Documented arguments that are gone, or lost their default. CHANGELOG.md has the upgrade steps.
+REMOVED = {("tune", "bit_rate"), ("tune", "goal"), ("solve_best", "points")}
 
 
 @pytest.fixture(params=FOLDERS, ids=lambda folder: folder.name)
@@ -80,7 +80,8 @@ def test_arguments_keep_their_names_places_and_defaults(name, then):
 @pytest.mark.parametrize(("command", "then"), pinned("flags"))
 def test_flags_stay(command, then):
     now = pin.flags()[command]
-    assert {flag: now.get(flag) for flag in then} == then
+    for flag, (values, may_repeat, is_switch) in then.items():
+        assert now[flag] in ([values, may_repeat, is_switch], [values, True, is_switch]), flag
 
 
 @pytest.mark.long

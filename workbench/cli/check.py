@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from agecode.cli.options import option
+from agecode.cli.options import Force, option
 from agecode.cli.request import check_output
 from agecode.cli.terminal import say
 from agecode.formulations.errors import InputError
@@ -28,6 +28,7 @@ def check(
     code: Annotated[Path | None, option("Options", "SAVED", _CODE)] = None,
     unlimited: Annotated[bool, option("Options", None, _UNLIMITED, "--unlimited")] = False,
     script: Annotated[Path | None, option("Options", "NAME.py", _SCRIPT)] = None,
+    force: Force = False,
 ) -> None:
     """Check a proof of optimality in exact arithmetic, and say what it proves."""
     if proof is None and script is None:
@@ -35,7 +36,7 @@ def check(
     if proof is None and code is not None:
         raise InputError("--code is compared with a PROOF, so give that too.")
     if script is not None:
-        check_output(script, (".py",), None if proof is None else str(proof))
+        check_output(script, (".py",), None if proof is None else str(proof), force)
         with replacing(script) as file:
             file.write(Path(checker.__file__).read_bytes())
         say([f"Wrote {script}"])

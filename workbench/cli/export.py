@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from agecode.cli.options import option
+from agecode.cli.options import Force, option
 from agecode.cli.request import check_output
 from agecode.cli.terminal import columns, complain, say, wrapped
 from agecode.codes import c_header
@@ -30,9 +30,10 @@ def export(
             "Options", "NAME.h", "The header to write. Its functions and macros start with NAME."
         ),
     ],
+    force: Force = False,
 ) -> None:
     """Write a saved code as a C99 header, with its sender and its bins."""
-    check_output(output, (".h",), str(code))
+    check_output(output, (".h",), str(code), force)
     record = saved.load(code)
     require_bits(record["radix"], "The C header")
     codewords = Codebook(saved.codewords_of(record, code)).codewords

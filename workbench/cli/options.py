@@ -9,6 +9,7 @@ import typer
 from agecode.formulations.device import Bins, Device, SenderName, checked_sender, words_among
 from agecode.formulations.link import OPTIONS, Link
 from agecode.formulations.problem import Problem
+from agecode.reading.doubts.report import KINDS
 from agecode.reading.options import ReadOptions
 
 SEARCH_SECONDS = 10
@@ -56,6 +57,9 @@ TimeLimit = Annotated[
     ),
 ]
 Json = Annotated[bool, option("Options", None, "Print one JSON object, not a report.", "--json")]
+Force = Annotated[
+    bool, option("Options", None, "Replace a file even if agecode did not write it.", "--force")
+]
 Verbose = Annotated[
     bool,
     option("Options", None, "Show each solver attempt and step on standard error.", "--verbose"),
@@ -247,10 +251,19 @@ class File:
     encoding: Annotated[str | None, option(_FILE, "NAME", "Such as utf-8 or cp1252.")] = None
     sheet: Annotated[str | None, option(_FILE, "NAME", "The workbook's sheet.")] = None
     skip_lines: Annotated[
-        str | None, option(_FILE, "N,N-M", "Lines of a text file to leave out, as in 1,3-4.")
+        list[str] | None,
+        option(_FILE, "N,N-M", "Lines of a text file to leave out, as in 1,3-4. May be repeated."),
     ] = None
     records: Annotated[
         str | None, option(_FILE, "KEY", "Where a JSON document keeps its rows, as in data.items.")
+    ] = None
+    accept: Annotated[
+        list[str] | None,
+        option(
+            _FILE,
+            "KIND",
+            f"Take the data as they stand despite a doubt: {', '.join(KINDS)}. May be repeated.",
+        ),
     ] = None
     events: Annotated[
         str | None, option(_LOG, "COL", "Read a raw log, and count this column's values.")
@@ -268,7 +281,10 @@ class File:
         str | None, option(_LOG, "dmy|mdy|ymd", "The order in dates such as 01/02/2024.")
     ] = None
     time_unit: Annotated[
-        str | None, option(_LOG, "UNIT", "The unit of numeric times: s, ms, us, ns, min, h or d.")
+        str | None,
+        option(
+            _LOG, "UNIT", "The unit of times that are bare numbers: s, ms, us, ns, min, h or d."
+        ),
     ] = None
     time_format: Annotated[
         str | None, option(_LOG, "PATTERN", "A strptime pattern for any other times.")
@@ -276,7 +292,10 @@ class File:
     zone: Annotated[
         list[str] | None,
         option(
-            _LOG, "NAME=+HH:MM", "A time zone's offset from UTC, as in IST=+05:30. May be repeated."
+            _LOG,
+            "NAME=+HH:MM",
+            "A time zone's offset from UTC, as in IST=+05:30. Without a name, that of the times "
+            "that have no zone. May be repeated.",
         ),
     ] = None
     join_runs: Annotated[
@@ -284,9 +303,18 @@ class File:
         option(
             _LOG,
             None,
-            "Where the clock steps back, as after a restart, go on one median gap after the row "
-            "before. Without it, rows are sorted by time.",
+            "Where the clock steps back, leaps or pauses, as after a restart, go on one median "
+            "gap after the row before.",
             "--join-runs",
+        ),
+    ] = False
+    spread: Annotated[
+        bool,
+        option(
+            _LOG,
+            None,
+            "Space the rows that share a time evenly within one step of the clock.",
+            "--spread",
         ),
     ] = False
     skip_unreadable: Annotated[

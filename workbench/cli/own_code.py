@@ -50,6 +50,11 @@ def _saved_record(path: Path) -> saved.Record:
     return saved.load(path) if path.is_file() and saved.is_saved(path) else {}
 
 
+def is_saved_code(path: Path | None) -> bool:
+    """Whether --lengths names a saved code, which brings its own link."""
+    return path is not None and bool(_saved_record(path))
+
+
 def saved_codeword_count(path: Path) -> int:
     """How many codewords a saved code has, whether or not today's data has them. 0 for a table."""
     return len(_saved_record(path).get("lengths", ()))

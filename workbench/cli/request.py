@@ -10,7 +10,7 @@ from typing import Any
 
 from agecode.cli.options import SEARCH_SECONDS, Design, File
 from agecode.cli.reserved import demanded_symbols, with_reserved
-from agecode.cli.terminal import complain, progress_bar
+from agecode.cli.terminal import progress_bar
 from agecode.formulations import checks
 from agecode.formulations.choice import COVERAGE_ROUNDING, Choice
 from agecode.formulations.errors import InfeasibleError, InputError
@@ -27,6 +27,7 @@ from agecode.solvers.search.k_search import best_of, sweep_of
 from agecode.solvers.solution import Solution
 from agecode.solvers.sweep import Sweep
 from agecode.storage.atomic import checked_ending
+from agecode.storage.own_files import may_be_replaced
 from agecode.tuning.k_sweep import measured_sweep
 
 NO_RATE = "Give the rate of updates with --rate, or a log's times with --time."
@@ -163,16 +164,14 @@ def read_input(
     return with_reserved(reading, design.reserve) if design.reserve else reading
 
 
-def warn_of_assumed_bit_rate(reading: Reading | None, design: Design) -> None:
-    if (
-        reading is not None
-        and reading.rate is not None
-        and not design.link.keys() & {"bit_rate", "digit_rate"}
-    ):
+def require_bit_rate(reading: Reading | None, design: Design) -> None:
+    """A timed log is in seconds, and no speed of the link in bit/s is a safe default."""
+    is_timed = reading is not None and reading.rate is not None
+    if is_timed and not design.link.keys() & {"bit_rate", "digit_rate"}:
         digit = digit_name(design.link.get("radix", 2))
-        complain(
-            "warning",
-            f"the link is assumed to carry 1 {digit}/s. Give its speed with --{digit}-rate.",
+        raise InputError(
+            f"The log's times are in seconds, so give the link's speed in {digit}/s with "
+            f"--{digit}-rate."
         )
 
 
@@ -184,7 +183,9 @@ def rate_or_logs(rate: float | None, reading: Reading) -> float:
     return (reading.rate or 0) if rate is None else rate
 
 
-def check_output(path: Path | None, endings: tuple[str, ...], source: str | None) -> None:
+def check_output(
+    path: Path | None, endings: tuple[str, ...], source: str | None, force: bool = False
+) -> None:
     """Refuse an output before the work, not after it."""
     if path is None:
         return
@@ -195,3 +196,8 @@ def check_output(path: Path | None, endings: tuple[str, ...], source: str | None
         is_input = False
     if is_input:
         raise InputError(f"{path} is the input, and would be overwritten. Choose another name.")
+    if not (force or may_be_replaced(path)):
+        raise InputError(
+            f"{path} was not written by agecode, and would be overwritten. Choose another name, "
+            "or use --force."
+        )

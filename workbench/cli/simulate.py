@@ -19,14 +19,19 @@ from agecode.cli.options import (
     TimeLimit,
     option,
 )
-from agecode.cli.own_code import options_with_saved, own_solution, saved_codeword_count
+from agecode.cli.own_code import (
+    is_saved_code,
+    options_with_saved,
+    own_solution,
+    saved_codeword_count,
+)
 from agecode.cli.request import (
     Request,
     check_output,
     log_of,
     rate_or_logs,
     read_input,
-    warn_of_assumed_bit_rate,
+    require_bit_rate,
 )
 from agecode.cli.terminal import columns, complain, print_json, progress_bar, say
 from agecode.formulations.device import SETTINGS
@@ -104,7 +109,8 @@ def simulate(
         theirs = own_solution(lengths, reading, rate, design)
         rate = theirs.problem.rate
         design = design.on_link_of(theirs.problem)
-    warn_of_assumed_bit_rate(reading, design)
+    if not is_saved_code(lengths):
+        require_bit_rate(reading, design)
     request = Request(reading, rate_or_logs(rate, reading), design)
     device = design.device
     limit = request.limit(time_limit)

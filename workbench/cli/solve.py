@@ -18,6 +18,7 @@ from agecode.cli.advice import (
 )
 from agecode.cli.gains import comparison_lines, comparisons, side_seconds, small_gain_notes
 from agecode.cli.options import (
+    Force,
     Json,
     Rate,
     Solver,
@@ -32,7 +33,7 @@ from agecode.cli.request import (
     log_of,
     rate_or_logs,
     read_input,
-    warn_of_assumed_bit_rate,
+    require_bit_rate,
 )
 from agecode.cli.terminal import columns, complain, print_json, progress_bar, say, wrapped
 from agecode.formulations.errors import InputError
@@ -62,17 +63,18 @@ def solve(
         Path | None,
         option("Options", "FILE", "Also prove the answer, in a .json file for agecode check."),
     ] = None,
+    force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Find which symbols to send, and the codeword lengths of least age."""
     design, file = shared_options(context)
-    check_output(output, saved.ENDINGS, source)
+    check_output(output, saved.ENDINGS, source, force)
     check_output(plot, plots.ENDINGS, source)
-    check_output(proof, (".json",), source)
+    check_output(proof, (".json",), source, force)
     if proof is not None and output is not None and proof.resolve() == output.resolve():
         raise InputError("--proof and --output name the same file. Give each its own.")
     reading = read_input(source, file, design, rate is not None, keep_rows=CHECKED_ROWS)
-    warn_of_assumed_bit_rate(reading, design)
+    require_bit_rate(reading, design)
     request = Request(reading, rate_or_logs(rate, reading), design)
     solution = request.solve(solver, time_limit)
     limit = request.limit(time_limit)

@@ -12,14 +12,23 @@ import typer
 from agecode import plots
 from agecode.cli import report
 from agecode.cli.gains import side_seconds, small_gain_notes
-from agecode.cli.options import Design, Json, Solver, SourceName, TimeLimit, option, shared_options
+from agecode.cli.options import (
+    Design,
+    Force,
+    Json,
+    Solver,
+    SourceName,
+    TimeLimit,
+    option,
+    shared_options,
+)
 from agecode.cli.request import (
     Request,
     check_output,
     log_of,
     rate_or_logs,
     read_input,
-    warn_of_assumed_bit_rate,
+    require_bit_rate,
 )
 from agecode.cli.terminal import columns, complain, print_json, progress_bar, say
 from agecode.formulations.errors import InputError
@@ -78,6 +87,7 @@ def sweep(
     plot_coverage: Annotated[
         Path | None, option("Options", "FILE", "Plot the age against coverage.")
     ] = None,
+    force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Show how the age changes with k or alpha, at one or more rates."""
@@ -90,11 +100,11 @@ def sweep(
             "--replay varies k at the log's own rate, so it goes without --rate, --points and "
             "--over alpha."
         )
-    check_output(output, saved.ENDINGS, source)
+    check_output(output, saved.ENDINGS, source, force)
     for path in (plot, plot_coverage):
         check_output(path, plots.ENDINGS, source)
     reading = read_input(source, file, design, bool(rate))
-    warn_of_assumed_bit_rate(reading, design)
+    require_bit_rate(reading, design)
     requests = [Request(reading, each, design) for each in rate or [rate_or_logs(None, reading)]]
     if over == "k":
         sweeps = [r.sweep(solver, time_limit, 200 if points is None else points) for r in requests]

@@ -43,7 +43,8 @@ def print_json(record: saved.Record, notes: Iterable[str] = ()) -> None:
 
 
 def complain(kind: str, message: object) -> None:
-    print(f"{kind}: {printable(str(message))}", file=sys.stderr)
+    for line in str(message).split("\n"):
+        print(f"{kind}: {printable(line)}", file=sys.stderr)
 
 
 class ErrorStreamHandler(logging.Handler):

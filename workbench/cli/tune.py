@@ -9,8 +9,8 @@ import typer
 
 from agecode import plots
 from agecode.cli.device_options import Deadband, Heartbeat, Repeats
-from agecode.cli.options import Json, option, shared_options
-from agecode.cli.request import check_output, log_of, warn_of_assumed_bit_rate
+from agecode.cli.options import Force, Json, option, shared_options
+from agecode.cli.request import check_output, log_of, require_bit_rate
 from agecode.cli.reserved import demanded_symbols
 from agecode.cli.terminal import print_json, progress_bar, say
 from agecode.cli.tune_report import report_lines
@@ -57,6 +57,7 @@ def tune(
     repeats: Repeats = None,
     heartbeat: Heartbeat = None,
     deadband: Deadband = None,
+    force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Choose a code, bins and a sender for a log, and test them on rows held out."""
@@ -65,7 +66,7 @@ def tune(
         raise InputError("tune needs a raw log: name its columns with --events and --time.")
     chosen_goal = checked_goal(goal or "wrong")
     k = _fixed_k(design.k)
-    check_output(output, (".json",), log)
+    check_output(output, (".json",), log, force)
     check_output(plot, plots.ENDINGS, log)
     has_bins = goal == "error" or file.bin is not None
     words = words_among(design.reserve or ()) if has_bins else ()
@@ -77,7 +78,7 @@ def tune(
             f"{RAW_READINGS} Use --goal error, which also chooses a bin width. If they are the "
             "numbers of states, use --goal wrong."
         )
-    warn_of_assumed_bit_rate(reading, design)
+    require_bit_rate(reading, design)
     send = design.send or []
     with progress_bar("Tuning") as progress:
         tuned = tuning.tune(

@@ -11,8 +11,8 @@ from agecode.cli import report
 from agecode.cli.gains import side_seconds, small_gain_notes
 from agecode.cli.k_check import KCheck, check_k
 from agecode.cli.options import Json, OptionalSource, Rate, option
-from agecode.cli.own_code import Lengths, are_whole, options_with_saved, own_code
-from agecode.cli.request import Request, rate_or_logs, read_input, warn_of_assumed_bit_rate
+from agecode.cli.own_code import Lengths, are_whole, is_saved_code, options_with_saved, own_code
+from agecode.cli.request import Request, rate_or_logs, read_input, require_bit_rate
 from agecode.cli.terminal import columns, complain, print_json, progress_bar, say
 from agecode.formulations.errors import InputError, SolverError
 from agecode.formulations.problem import Problem
@@ -86,10 +86,11 @@ def verify(
         rate = logs_rate if rate is None else rate
         has_margin = design.bins is not None  # of bins that the log never reached
         problem, own = own_code(lengths, reading, rate, design, allow_absent=has_margin)
-        warn_of_assumed_bit_rate(reading, design.on_link_of(problem))
+        if not is_saved_code(lengths):
+            require_bit_rate(reading, design)
         judged = _judge(problem, own, Place(str(lengths)), rigorous, limit)
     elif reading is not None:
-        warn_of_assumed_bit_rate(reading, design)
+        require_bit_rate(reading, design)
         request = Request(reading, rate_or_logs(rate, reading), design)
         best = request.solve(time_limit=time_limit) if request.searches else None
         problem = best.problem if best else request.fixed_problem()

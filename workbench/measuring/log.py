@@ -1,7 +1,9 @@
 """A log's updates, from a file or from Python objects."""
 
 import datetime
-from collections.abc import Hashable, Iterable, Sequence
+import warnings
+from collections import Counter
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,13 +11,20 @@ from typing import Any
 import numpy as np
 
 from agecode.formulations.device import Bins, as_reading
-from agecode.formulations.errors import InputError
+from agecode.formulations.errors import AgecodeWarning, InputError
 from agecode.formulations.numerics import Floats, Ints
 from agecode.formulations.samples import is_missing, listed_values, one_column
 from agecode.formulations.source import Source
 from agecode.formulations.symbols import Lookalikes
+from agecode.reading.doubts.far_readings import FarReadings, are_measured
+from agecode.reading.doubts.report import KINDS, Doubt, checked_kinds, refuse
+from agecode.reading.doubts.timing import Timing
+from agecode.reading.doubts.twins import MOST_SYMBOLS, twins
+from agecode.reading.rows import Place
 
 _NUMPY_TIMES = {np.datetime64, np.timedelta64}
+_PLACE = Place("The log", "position")
+_UNIX_SECONDS = (1e9, 2.5e9)  # from 2001 to 2049
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +59,12 @@ class Log:
     Parameters
     ----------
     times : list, array or pandas column
-        Numbers, datetimes or durations, in any order. The last two are counted in seconds.
+        Numbers, datetimes or durations, in any order. The last two are counted in seconds, and
+        numbers keep your own unit.
     values : list, array or pandas column
-        The value at each time.
+        The value at each time. A row whose value is missing, as NaN is, is left out.
+    accept : list of str, optional
+        Kinds of doubt for which the data are taken as they stand, as in `["far-readings"]`.
 
     Attributes
     ----------
@@ -68,7 +80,7 @@ class Log:
     Raises
     ------
     InputError
-        If a time is missing, the lengths differ, or no time passes.
+        If a time is missing, the lengths differ, no time passes, or the data raise a doubt.
 
     Examples
     --------
@@ -78,29 +90,66 @@ class Log:
     (0.5, ('ok', 'hot'))
     """
 
-    def __init__(self, times: Any, values: Iterable[Hashable]) -> None:
-        self.times = _seconds(times)
-        self.values = listed_values(values)
-        if self.times.shape != (len(self.values),) or not self.values:
-            raise InputError(
-                f"A log needs one time for each value; there are {self.times.size} times "
-                f"and {len(self.values)} values."
-            )
-        if not np.isfinite(self.times).all():
-            raise InputError(f"The time at position {np.isfinite(self.times).argmin()} is missing.")
-        if self.times.min() == self.times.max():
-            raise InputError(
-                "All the log's times are the same, so no time passes. Use a longer log."
-            )
+    def __init__(
+        self, times: Any, values: Iterable[Hashable], accept: str | Iterable[str] = ()
+    ) -> None:
+        self._accepted = checked_kinds(accept)
+        seconds = _seconds(times)
+        listed = listed_values(values)
+        _require_pairs(seconds, listed)
+        rows = _rows_with_values(listed)
+        if not np.isfinite(seconds[rows]).all():
+            missing = rows[int(np.isfinite(seconds[rows]).argmin())]
+            raise InputError(f"The time at position {missing} is missing.")
+        self._hold(seconds[rows], _stripped([listed[at] for at in rows]))
+        refuse(self._doubts(rows), _PLACE, self._accepted, is_file=False)
 
     @classmethod
-    def of_reading(cls, times: Any, values: list[Any], readings: Floats | None) -> "Log":
-        """A file's log, with the numbers that its reader found. NaN stands for a word."""
-        log = cls(times, values)
-        vars(log).update(readings=readings)
+    def of_reading(
+        cls, times: Any, values: list[Any], readings: Floats | None, accept: Iterable[str] = KINDS
+    ) -> "Log":
+        """A log that was checked as it was read, with its numbers. NaN stands for a word."""
+        log = cls.__new__(cls)
+        log._hold(_seconds(times), values)
+        vars(log).update(readings=readings, _accepted=tuple(accept))
         if readings is not None and np.isnan(readings).any():
             vars(log).update(readings=None, _numbers=readings)
         return log
+
+    def _hold(self, times: Floats, values: list[Hashable]) -> None:
+        _require_pairs(times, values)
+        if times.min() == times.max():
+            raise InputError(
+                "All the log's times are the same, so no time passes. Use a longer log."
+            )
+        self.times = times
+        self.values = values
+
+    def _doubts(self, rows: list[int]) -> Iterator[Doubt]:
+        """The reader's doubts, at the positions of the `rows` that the caller gave."""
+        timing = Timing()
+        timing.add(self.times, rows)
+        yield from timing.doubts(_PLACE)
+        for per_second in (1e3, 1e6, 1e9):
+            if _UNIX_SECONDS[0] < np.median(self.times) / per_second < _UNIX_SECONDS[1]:
+                sign = f"the times look like Unix time in steps of {1 / per_second:g} s"
+                yield Doubt("clock", f"{sign}, which would be the unit of every rate.", "")
+        if self.readings is not None and are_measured(self.readings):
+            yield from self._far_readings(rows)
+        counts = Counter(value for value in self.values if isinstance(value, str))
+        if len(counts) <= MOST_SYMBOLS:
+            pairs = zip(self.values[::-1], rows[::-1], strict=True)
+            firsts = {value: row for value, row in pairs if isinstance(value, str)}
+            yield from twins(counts, firsts, _PLACE)
+
+    def _far_readings(self, rows: Sequence[int]) -> Iterator[Doubt]:
+        far = FarReadings()
+        far.add(self._numbers, self.values, rows)
+        return far.doubts()
+
+    def check_as_readings(self) -> None:
+        """Doubt far values before they are binned, though they could have passed for states."""
+        refuse(self._far_readings(range(len(self))), _PLACE, self._accepted, is_file=False)
 
     def part(self, rows: Ints) -> "Log":
         """The updates at these positions."""
@@ -157,6 +206,32 @@ class Log:
 
     def __repr__(self) -> str:
         return f"Log({len(self):,} updates in {np.ptp(self.times):.6g} s, rate {self.rate:.4g})"
+
+
+def _require_pairs(times: Floats, values: list[Hashable]) -> None:
+    if times.shape != (len(values),) or not values:
+        raise InputError(
+            f"A log needs one time for each value; there are {times.size} times "
+            f"and {len(values)} values."
+        )
+
+
+def _rows_with_values(values: list[Hashable]) -> list[int]:
+    rows = [at for at, value in enumerate(values) if not is_missing(value)]
+    if not rows:
+        raise InputError("All the log's values are missing.")
+    if missing := len(values) - len(rows):
+        message = f"Rows with a missing value, such as NaN, are left out: {missing:,} in all."
+        warnings.warn(message, AgecodeWarning, stacklevel=3)
+    return rows
+
+
+def _stripped(values: list[Hashable]) -> list[Hashable]:
+    """The values without the spaces around them, if those alone tell two of them apart."""
+    texts = {value for value in values if isinstance(value, str) and value.strip()}
+    if len(set(map(str.strip, texts))) == len(texts):
+        return values
+    return [value.strip() or value if isinstance(value, str) else value for value in values]
 
 
 def _ranks(values: Sequence[Hashable], source: Source) -> tuple[Ints, tuple[Hashable, ...]]:

@@ -8,7 +8,7 @@ RAW_READINGS = (
     "These values look like raw readings. Two readings are hardly ever the same, so neither the "
     "share of the time wrong nor the age can judge a code for them."
 )
-_MANY_VALUES = 30
+MANY_VALUES = 30
 
 
 def look_like_readings(readings: Floats | None) -> bool:
@@ -20,7 +20,7 @@ def look_like_readings(readings: Floats | None) -> bool:
     if readings is None:
         return False
     distinct = np.unique(readings)
-    if distinct.size < _MANY_VALUES:
+    if distinct.size < MANY_VALUES:
         return False
     if (distinct != np.floor(distinct)).any():
         return True

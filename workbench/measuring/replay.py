@@ -33,6 +33,7 @@ def replay(
     heartbeat: float | None = None,
     deadband: float | None = None,
     lengths: Any = None,
+    accept: str | Iterable[str] = (),
 ) -> Simulation:
     """Send a log's own updates over the link, and measure the age.
 
@@ -62,6 +63,8 @@ def replay(
     lengths : mapping or list, optional
         Measure these in place of the solution's, on the same link. They are given as to `certify`,
         and a mapping may also list symbols that the solution drops.
+    accept : list of str, optional
+        Kinds of doubt for which the data are taken as they stand, as for `Log`.
 
     Returns
     -------
@@ -71,7 +74,7 @@ def replay(
     Raises
     ------
     InputError
-        If the times cannot be used, or the values are numbers where the symbols are their text.
+        If `Log` refuses the data, or the values are numbers where the symbols are their text.
 
     Examples
     --------
@@ -84,7 +87,7 @@ def replay(
     device = device_to_measure(
         solution, sender, repeats=repeats, heartbeat=heartbeat, deadband=deadband
     )
-    return replay_log(solution, Log(times, values), device, seed, threshold)
+    return replay_log(solution, Log(times, values, accept), device, seed, threshold)
 
 
 def replay_log(

@@ -25,9 +25,13 @@ class Cells(Sequence[Any]):
         self.parts.append(cells)
         self._starts.append(self._starts[-1] + len(cells))
 
-    def drop_last(self) -> None:
-        self.parts[-1] = self.parts[-1][:-1]
-        self._starts[-1] -= 1
+    def without(self, rows: list[int]) -> "Cells":
+        kept = Cells()
+        for start, part in zip(self._starts, self.parts, strict=False):
+            if gone := {at - start for at in rows if 0 <= at - start < len(part)}:
+                part = [cell for at, cell in enumerate(part) if at not in gone]
+            kept.add(part)
+        return kept
 
     def __len__(self) -> int:
         return self._starts[-1]

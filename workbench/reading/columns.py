@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -52,11 +51,7 @@ def choose_columns(
     if options.weight is None and not is_named and _is_log(table, symbol, used):
         raise _log_error(table, weights)
     if options.weight is None and timed and symbol is not None and table.variety(symbol) < 1:
-        # Beside times, a name such as humidity_% or people_count does not make a table.
-        is_reading = table.is_numeric(symbol) or names.is_share(table.name(weights[0]))
-        if is_reading and not names.is_symbol(table.name(symbol)):
-            raise _log_error(table, weights)
-        table.place.warn(f"this is read as a table, but may be a raw log. {log_hint(table)}")
+        raise _log_error(table, weights)  # a name such as frequency does not make it a table
     # Columns without repeats give the same source under other names, so the first will do.
     if options.symbol is None and len(symbols) > 1 and table.variety(symbols[0]) < 1:
         labels = ", ".join(map(table.label, symbols))
@@ -67,7 +62,7 @@ def choose_columns(
 def agreed_column(table: Table, columns: dict[int, Cells]) -> int:
     """The most precise of these columns, if all are in proportion up to their rounding."""
     try:
-        readers = {c: replace(number_reader(table, c), warns=False) for c in columns}
+        readers = {c: number_reader(table, c) for c in columns}
         values = {c: readers[c].read(cells.parts, int) for c, cells in columns.items()}
     except InputError:
         values = {}

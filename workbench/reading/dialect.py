@@ -78,7 +78,7 @@ def text_rows(text: Text, options: ReadOptions) -> Rows:
         kind = f"{name}-separated"
         is_padded = _is_padded(sample, delimiter)
         chunks = Delimited(delimiter, is_padded).chunks(batches, first, is_large and not is_padded)
-    if text.encoding != "utf-8":
+    if text.encoding not in ("utf-8", "utf-8-sig"):
         kind += f", {text.encoding}"
     return Rows(text.place, kind, chunks, None, delimiter, text.line_count, {}, text.ends_midline)
 
@@ -134,7 +134,8 @@ def _best_delimiter(sample: list[str], place: Place, options: ReadOptions) -> st
             f"{quoted(sample[0])} could be split at the comma or at the space. "
             "Use --delimiter comma or --delimiter space."
         )
-    if best == " " and not weighted and min(map(len, words)) == 1:
+    is_timed_text = begin_with_times([" ".join(row) if row[2:] else "" for row in words])
+    if best == " " and not (weighted or is_timed_text) and min(map(len, words)) == 1:
         return "none"
     return best if scores[best] >= _LEAST_SCORE else "none"
 
@@ -161,6 +162,7 @@ def _that_part_fields(
 
 def _sets_time_apart(rows: list[Row], delimiter: str) -> bool:
     """Whether lines begin with a time that is whole cells, and has nothing else in them."""
+    rows = [row for row in rows if row and is_stamped(row[0])] or rows  # and no stack trace
     row = rows[len(rows) // 2]
     if delimiter == "," and len(row) > 1 and re.match(r"\d{3}\]? \D", row[1]):
         return False  # it is the decimal mark in 10:00:00,123 INFO

@@ -1,24 +1,28 @@
 """A raw log as a source and a rate, streamed so that memory is set by its distinct values."""
 
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from operator import itemgetter
+
+import numpy as np
 
 from agecode.formulations.numerics import Floats
 from agecode.formulations.source import MAX_SYMBOLS, Source
 from agecode.formulations.symbols import counted
-from agecode.measuring.raw_readings import look_like_readings
+from agecode.reading import names
 from agecode.reading.bulk import tally
 from agecode.reading.cells import too_many_symbols
 from agecode.reading.columns import number_reader
-from agecode.reading.hints import flags_for, time_choices, with_time_of_day
-from agecode.reading.lookalikes import warn_of_lookalikes
+from agecode.reading.doubts.far_readings import are_measured
+from agecode.reading.doubts.report import Doubt, refuse
+from agecode.reading.doubts.signals import Signals
+from agecode.reading.doubts.twins import MOST_SYMBOLS, torn_rows, twins
+from agecode.reading.hints import time_choices, with_time_of_day
 from agecode.reading.options import SECONDS_PER, Column
 from agecode.reading.readings import ReadingsColumn
-from agecode.reading.rows import Place, quoted
+from agecode.reading.rows import quoted
 from agecode.reading.shape import is_value
-from agecode.reading.signals import Signals, columns_of_few_values
 from agecode.reading.table import Table
 from agecode.reading.times.column import TimeColumn, readable_among
 from agecode.reading.updates import LogRows, has_digit
@@ -45,7 +49,6 @@ class Reading:
 
 def read_events(table: Table, events: Column, keep: float) -> Reading:
     """Count the values of one column, and keep the `keep` earliest rows if there are times."""
-    place = table.place
     options = table.options
     column = table.find(events)
     log = LogRows(table, column, _time_columns(table))
@@ -53,64 +56,96 @@ def read_events(table: Table, events: Column, keep: float) -> Reading:
     numbers = ReadingsColumn(number_reader(table, column, "reading"), options.bins, options.words)
     is_numeric = options.numeric or numbers.bins is not None
     used = [column, *log.stamped, *log.picked_by]
-    signals = Signals(table, columns_of_few_values(table, used) if times or is_numeric else [])
-    counts: Counter[str] = Counter()
-    last_line = 0
-    last_value = ""
+    signals = Signals(table, used if times or is_numeric else range(table.width))
+    values = _Values(table)
     for updates in log.updates(times, is_numeric, signals.columns):
-        lines, values, stamps, _ = updates
-        counts.update(tally(numbers.symbols(values, lines) if is_numeric else values))
-        if len(counts) > MAX_SYMBOLS:
-            raise too_many_symbols(place)
-        if times:
-            times.add(stamps, lines, values)
-        signals.add(updates)
-        last_line = lines[-1]
-        last_value = values[-1]
+        lines, cells, stamps, _ = updates
+        values.add(numbers.symbols(cells, lines) if is_numeric else cells, lines)
+        signals.add(updates, times.add(stamps, lines, cells) if times else lines)
+    counts = values.counts
     if not counts:
         others = " other than those that --missing names" if log.missing else ""
-        raise place.error(f"{table.label(column)} has no values{others}.")
-    warn_of_lookalikes(counts, place, is_log=True)
-    _warn_of_counted_header(table, column, counts)
-    if table.rows.ends_midline and not is_numeric:
-        _warn_of_torn_value(place, last_value, last_line, counts)
+        raise table.place.error(f"{table.label(column)} has no values{others}.")
 
     total = counts.total()
     summary = f"{_origin(log, is_numeric)}; {counted(len(counts), 'symbol')}, total {total:,}"
     name = table.name(column) or table.label(column)
     reading = Reading(Source._of_counts(counts), summary, rows=total, column=name)
-    are_readings = is_numeric
-    in_blocks = None
     if times is not None:
-        track = times.settled()
-        in_blocks = signals.one_after_another(track)
-        times.warn(track, of_step_back=in_blocks is None)
-        labels = " and ".join(map(table.label, log.stamped))
-        summary += f" in {round(track.span, 6):,.10g} s by {labels}{times.extent(track)}"
-        rate = (total - 1) / track.span if track.span else None
-        reading = replace(reading, summary=summary, rate=rate)
-        if keep:
-            kept_times, kept = track.kept()
-            readings = numbers.numbers(kept, log.unit)
-            if readings is not None and not is_numeric and _are_measured(readings):
+        reading = _with_times(reading, times, log)
+    are_readings = is_numeric
+    if reading.values is not None:
+        lines_of = {cell: values.first_lines.get(cell, 0) for cell in dict.fromkeys(reading.values)}
+        if number_of := numbers.numbers(lines_of, log.unit):
+            readings = np.fromiter(map(number_of.__getitem__, reading.values), float)
+            symbols = numbers.binned(reading.values, readings)
+            reading = replace(reading, values=symbols, readings=readings)
+            if not is_numeric and are_measured(readings):
                 are_readings = True
-                numbers.far.add(readings, kept)
-            if readings is not None:
-                kept = numbers.binned(kept, readings)
-            reading = replace(reading, times=kept_times, values=kept, readings=readings)
+                distinct = np.array([number_of[cell] for cell in lines_of])
+                numbers.far.add(distinct, list(lines_of), list(lines_of.values()))
 
-    if in_blocks is not None:
-        signals.warn(in_blocks, may_be_restart=True)
-    elif are_readings and (in_turns := signals.taking_turns(log.unit)) is not None:
-        signals.warn(in_turns, may_be_restart=False)
-    else:  # among several signals, one's readings may well lie far from the others
-        numbers.far.warn(place)
+    table.doubts += signals.doubts(log.unit, are_readings, numbers.far.found())
+    if times is not None:
+        table.doubts += times.doubts(signals.starts)
+    table.doubts += numbers.far.doubts()
+    if not is_numeric:
+        table.doubts += values.doubts(column)
+    refuse(table.doubts, table.place, options.accept)
     return reading
 
 
-def _are_measured(readings: Floats) -> bool:
-    """The numbers of states are whole, and may lie anywhere."""
-    return bool((readings % 1 > 0).any()) or look_like_readings(readings)
+class _Values:
+    """A log's values, counted. Those seen first keep their first lines, for the doubts."""
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        self.counts: Counter[str] = Counter()
+        self.first_lines: dict[str, int] = {}
+        self._last = ""
+
+    def add(self, values: Sequence[str], lines: Sequence[int]) -> None:
+        known = len(self.counts)
+        self.counts.update(tally(values))
+        self._last = values[-1]
+        if len(self.counts) > MAX_SYMBOLS:
+            raise too_many_symbols(self.table.place)
+        if known < min(len(self.counts), MOST_SYMBOLS):
+            firsts = dict(zip(list(values)[::-1], reversed(lines), strict=True))
+            self.first_lines = firsts | self.first_lines
+
+    def doubts(self, column: int) -> Iterator[Doubt]:
+        table = self.table
+        if len(self.counts) <= MOST_SYMBOLS:
+            yield from twins(self.counts, self.first_lines, table.place)
+        if table.rows.delimiter:
+            last = self._last if table.rows.ends_midline else None
+            yield from torn_rows(self.counts, self.first_lines, last, table.place)
+        if self._may_count_header(column):
+            sign = f"{quoted(table.sample[0][column])} could be a value or a header."
+            yield Doubt(None, sign, "Use --header or --no-header.", [table.first_line])
+
+    def _may_count_header(self, column: int) -> bool:
+        """Whether the first row is words that never come again, though other values do."""
+        table = self.table
+        if table.header or table.options.header is not None or table.rows.header is not None:
+            return False
+        first, *rest = table.sample
+        recurs = any(first[at] in map(itemgetter(at), rest) for at in range(table.width))
+        is_alone = self.counts[first[column]] == 1 and len(self.counts) < self.counts.total()
+        return is_alone and not (recurs or any(map(is_value, first)))
+
+
+def _with_times(reading: Reading, times: TimeColumn, log: LogRows) -> Reading:
+    """The reading with its rate, and with the rows that were kept."""
+    span = times.span()
+    labels = " and ".join(map(log.table.label, log.stamped))
+    summary = f"{reading.summary} in {round(span, 6):,.10g} s by {labels}{times.extent()}"
+    reading = replace(reading, summary=summary, rate=(reading.rows - 1) / span if span else None)
+    if not times.track.keep:
+        return reading
+    seconds, values = times.track.kept()
+    return replace(reading, times=times.mended(seconds), values=values)
 
 
 def _origin(log: LogRows, is_numeric: bool) -> str:
@@ -163,36 +198,20 @@ def _time_columns(table: Table) -> list[int]:
         columns.append(last + 1)
     if table.options.time_format is None:
         columns = with_time_of_day(table, columns)
-    for fuller in time_choices(table, beyond=columns)[:1]:
-        unused = " and ".join(table.label(column) for column in fuller if column not in columns)
-        table.place.warn(
-            f"{unused} seems to be part of the time, but is not used. To use it, give "
-            f"{flags_for(table, '--time', fuller)}."
-        )
-    return columns
+    return _with_the_rest_of_the_time(table, columns)
 
 
-def _warn_of_torn_value(place: Place, value: str, line: int, counts: Counter[str]) -> None:
-    """The last of a file that ends in the middle of a line."""
-    whole = next((each for each in counts if each != value and each.startswith(value)), None)
-    if counts[value] == 1 and whole is not None:
-        place.warn(
-            f"the file ends here without a line end, so {quoted(value)} may be {quoted(whole)} "
-            f"cut short. If so, use {place.skipping(line)}.",
-            line,
-        )
+def _with_the_rest_of_the_time(table: Table, columns: list[int]) -> list[int]:
+    """These columns, with the nearest dates beside a clock, or the clock beside a date."""
 
+    def is_part(column: int) -> bool:
+        name = table.name(column)
+        is_named = names.is_part_of_a_time(name) or not name
+        return is_named or column < columns[-1]  # a date comes first; a duration may follow it
 
-def _warn_of_counted_header(table: Table, column: int, counts: Counter[str]) -> None:
-    """A first row of words that never come again, in a column whose other values do."""
-    if table.header or table.options.header is not None or table.rows.header is not None:
-        return
-    first, *rest = table.sample
-    has_value = any(map(is_value, first))
-    recurs = any(cell in map(itemgetter(at), rest) for at, cell in enumerate(first[: table.width]))
-    if counts[first[column]] == 1 and len(counts) < counts.total() and not (has_value or recurs):
-        table.place.warn(
-            f"{quoted(first[column])} is counted as an event, but its row may be a header. If so, "
-            "use --header; if not, --no-header.",
-            table.first_line,
-        )
+    fuller = [
+        each
+        for each in time_choices(table, beyond=columns)
+        if all(map(is_part, {*each} - {*columns}))
+    ]
+    return min(fuller, key=lambda each: (max(each) - min(each)) / (len(each) - 1), default=columns)

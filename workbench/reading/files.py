@@ -15,12 +15,13 @@ from agecode.formulations.symbols import counted
 from agecode.reading import binary, compressed
 from agecode.reading.bulk import plain_numbers
 from agecode.reading.dialect import text_rows
+from agecode.reading.doubts.report import refuse
 from agecode.reading.events import Reading, read_events
 from agecode.reading.hints import LooksLikeLog, WhichWeight, log_hint, time_choices
 from agecode.reading.json_rows import is_json, json_rows
 from agecode.reading.options import ReadOptions
 from agecode.reading.parquet import parquet_rows
-from agecode.reading.rows import Place, quoted
+from agecode.reading.rows import Place, as_typed, quoted
 from agecode.reading.table import Table
 from agecode.reading.text import as_text, opened
 from agecode.reading.weights import make_source, table_source
@@ -54,6 +55,7 @@ def read(path: FilePath, options: ReadOptions, keep_rows: float = 0) -> Reading:
             if isinstance(error, LooksLikeLog) or not may_be_log:
                 raise
             raise InputError(f"{error} Or is this a raw log? {log_hint(table)}") from None
+        refuse(table.doubts, table.place, options.accept)
         symbols = counted(len(source), "symbol")
         return Reading(source, f"{origin}: {used}; {symbols}, total {total:,.15g}")
 
@@ -73,17 +75,13 @@ def table_of(file: IO[bytes], place: Place, kind: str | None, options: ReadOptio
         return Table(binary.workbook_rows(file, place.name, options.sheet), options)
     if kind == "parquet":
         return Table(parquet_rows(file, place, options), options)
-    place = replace(place, skipped=",".join(map(_as_typed, options.skipped)))
+    place = replace(place, skipped=",".join(map(as_typed, options.skipped)))
     text = as_text(file, place, options.encoding, options.skipped)
     name = Path(place.name.lower())
     ending = Path(name.stem).suffix if name.suffix in compressed.ENDINGS else name.suffix
     if options.records is not None or (options.delimiter is None and is_json(text, ending)):
         return Table(json_rows(text, options), options)
     return Table(text_rows(text, options), options)
-
-
-def _as_typed(lines: range) -> str:
-    return f"{lines[0]}-{lines[-1]}" if lines[1:] else str(lines[0])
 
 
 def _read_vector(file: IO[bytes], place: Place, kind: str, options: ReadOptions) -> Reading:

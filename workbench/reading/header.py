@@ -135,9 +135,8 @@ class _Top:
         has_text_below = len(self.rows) > 1 and len(self.shape.typed) < len(row)
         if not (at == 0 and row == numbers and has_text_below):
             return False
-        message = f"{quoted(','.join(row))} is taken for the column numbers that pandas writes."
-        self.place.warn(f"{message} If it is data, use --no-header.", self.lines[0])
-        return True
+        message = f"{quoted(','.join(row))} could be a header. Use --header or --no-header."
+        raise self.place.error(message, self.lines[0])
 
     def past_title(self) -> int:
         """The first row of a table without a header."""

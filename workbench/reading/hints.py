@@ -11,7 +11,7 @@ from agecode.reading.numbers import is_number
 from agecode.reading.shape import is_dated
 from agecode.reading.table import Table, narrowed
 from agecode.reading.times.column import TimeColumn
-from agecode.reading.times.formats import UnitQuestion, written_formats
+from agecode.reading.times.formats import written_formats
 from agecode.reading.times.written import DAY, unwrapped
 
 _CELLS = 20
@@ -86,11 +86,9 @@ def _faults(table: Table, columns: list[int]) -> int:
     try:
         times = TimeColumn(table.place, table.options, name, cells, 0)
         times.add(cells, range(len(cells)), cells)
-    except UnitQuestion:
-        return 0
     except InputError:
         return 2
-    return int(not any(track.span and track.clock.direction for track in times.tracks))
+    return int(not any(track.timing.span and track.timing.direction for track in times.tracks))
 
 
 def holds_times(table: Table, column: int) -> bool:

@@ -12,7 +12,10 @@ _SYMBOLS = (
     "symbol symbols word token char character letter ngram event status state label name key "
     "code category class type level message item term value opcode port byte"
 )
-_TOTALS = "total totals sum subtotal overall gesamt summe totale totaal somme итого 合计 合計"
+_TOTALS = (
+    "total totals sum subtotal subtotals overall gesamt summe zwischensumme totale totaal somme "
+    "итого 合计 合計"
+)
 _UNITS = {"s": "s|secs?|seconds?", "min": "mins?|minutes", "h": "h|hrs?|hours", "d": "d|days"} | {
     unit: f"[{letters}](s|secs?)|{prefix}(s|secs?|seconds?)?"
     for unit, letters, prefix in [("ms", "m", "milli"), ("us", "uμ", "micro"), ("ns", "n", "nano")]
@@ -49,12 +52,18 @@ is_index = _named("id index idx rank no nr # row line unnamed", is_weight)
 is_time = _named("time timestamp date datetime ts epoch datum zeit uhrzeit", is_weight)
 is_date = _named("date datum day", _named("time timestamp"))
 is_clock_part = _named("hour hr hh minute min mn sec ss")
-is_date_part = _named("year yr yy yyyy month mon mm day dd date jahr monat tag datum")
+is_date_part = _named("year yr yy yyyy month mon mm day dd weekday dow date jahr monat tag datum")
 is_origin = _named("id entity sensor device node channel station probe source tag topic name")
 
 
 def is_part_of_a_time(name: str) -> bool:
     return is_time(name) or is_date_part(name) or is_clock_part(name)
+
+
+def is_device(name: str) -> bool:
+    """Whether a column's whole name says that it names devices, as sensor_id does."""
+    words = [word for word in _words(name) if word not in ("id", "name", "no", "nr", "number")]
+    return len(words) == 1 and words[0] in ("sensor", "device", "entity", "probe", "station")
 
 
 def is_total(label: str) -> bool:

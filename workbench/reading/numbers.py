@@ -9,6 +9,7 @@ from itertools import chain, islice
 
 import numpy as np
 
+from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats
 from agecode.reading.bulk import Packed, plain_numbers
 from agecode.reading.rows import Exact, Place, quoted
@@ -26,7 +27,7 @@ _STYLES = {".": _style(".", ","), ",": _style(",", ".")}
 _DECIMALS = re.compile(r"[.,](\d+)(?:[eE]([+-]?\d{1,2}))?\s*%?\s*$")
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 # A unit begins with a letter or a sign, and has a digit only as a power, as in m3/h.
-_UNIT = r"(?:[^\W\d_]|[%°℃℉‰/])\D*?(?:(?<=\S)\d(?:/\w+)?)?"
+_UNIT = r"(?:[^\W\d_]|[%°℃℉‰/*])\D*?(?:(?<=\S)\d(?:/\w+)?)?"
 _NUMBER_AND_UNIT = re.compile(rf"(.*?\d)\s*({_UNIT})\s*")
 
 
@@ -70,12 +71,17 @@ def rounding(cells: Iterable[str]) -> float:
     return min(10.0 ** (int(each[2] or 0) - len(each[1])) if each else 1.0 for each in found)
 
 
-@dataclass(frozen=True)
+class DecimalQuestion(InputError):
+    """The cells are numbers, but only the user can say what their mark means."""
+
+
+@dataclass
 class NumberReader:
     """Reads a column of numbers, which has one style that its cells must settle.
 
     `what` names the numbers in messages, and `counts` says that they are expected to be whole.
-    `are_readings` says that they are a log's values, which may be negative.
+    `are_readings` says that they are a log's values, which may be negative. The `decimal`
+    mark is kept once a cell has settled it, for the log's later rows.
     """
 
     place: Place
@@ -83,7 +89,6 @@ class NumberReader:
     decimal: str | None
     delimiter: str | None
     counts: bool = False
-    warns: bool = True
     are_readings: bool = False
 
     def read(self, parts: list[Sequence[str]], line_of: Callable[[int], int]) -> Floats:
@@ -114,6 +119,8 @@ class NumberReader:
             if pointed := [cell.strip() for cell in cells if "." in cell]:
                 has_point = True
                 is_settled = not self.decimal and not all(map(_TWO_WAYS.fullmatch, pointed))
+        if is_settled:
+            self.decimal = "."
         return np.concatenate(values) if is_settled or not has_point else None
 
     def _styled(self, cells: Sequence[str], line_of: Callable[[int], int]) -> Floats:
@@ -150,6 +157,7 @@ class NumberReader:
             if ("." in text or "," in text) and not isinstance(cells[at], Exact):
                 fits = [mark for mark, style in _STYLES.items() if style.fullmatch(text)]
                 if len(fits) == 1:
+                    self.decimal = fits[0]
                     return fits[0]
                 if fits:
                     unsettled.append(at)
@@ -161,23 +169,16 @@ class NumberReader:
         usual = "," if self.delimiter == ";" else "."
         if text.endswith("%") or any(len(each) > 3 and each.isdigit() for each in texts):
             return mark  # a column that groups thousands does so throughout
-        if len(unsettled) == len(texts):
-            return usual  # both readings give the same proportions
+        is_usual = mark == usual or self.delimiter == ","
+        if len(unsettled) == len(texts) and (is_usual or not self.are_readings):
+            return usual  # weights have the same proportions either way
         if mark != usual and (self.counts or self.delimiter == ","):
             return other
-        if mark == usual == "." and not self.counts:
-            if self.warns:
-                self.place.warn(
-                    f"{quoted(text)} is read with a decimal point. If it groups thousands, "
-                    f"use --decimal ','.",
-                    line,
-                )
-            return mark
         raise self.place.error(
             f"the {self.what} {quoted(text)} could have a decimal mark or a thousands separator. "
-            f"Use --decimal '{mark}' for the first or --decimal '{other}' for the "
-            "second.",
+            f"Use --decimal '{mark}' for the first or --decimal '{other}' for the second.",
             line,
+            DecimalQuestion,
         )
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from agecode.formulations import checks
 from agecode.formulations.device import Bins
 from agecode.formulations.errors import InputError
+from agecode.reading.doubts.report import checked_kinds
 
 MAX_LINE = 25_000_000  # characters: a million numbers on one row
 MAX_WORKBOOK_BYTES = 256 * 2**20
@@ -38,9 +39,11 @@ class ReadOptions:
     time_format: str | None = None
     zone: tuple[str, ...] = ()
     bin: float | None = None
-    skip_lines: str | int | Sequence[int] | None = None
+    skip_lines: str | int | Sequence[int | str] | None = None
     records: str | None = None
     join_runs: bool = False
+    spread: bool = False
+    accept: tuple[str, ...] = ()
     skip_unreadable: bool = False
     where: tuple[tuple[Column, str], ...] = ()  # a mapping, or texts like COL=VALUE, will do too
     missing: tuple[str, ...] = ()
@@ -52,7 +55,9 @@ class ReadOptions:
         time = (self.time,) if isinstance(self.time, str | int) else tuple(self.time or ())
         zone = (self.zone,) if isinstance(self.zone, str) else tuple(self.zone or ())
         delimiter = _DELIMITER_NAMES.get(self.delimiter or "", self.delimiter)
-        vars(self).update(time=time, delimiter=delimiter, zone=zone)
+        vars(self).update(
+            time=time, delimiter=delimiter, zone=zone, accept=checked_kinds(self.accept)
+        )
         vars(self).update(where=_conditions(self.where), missing=_texts(self.missing))
         if self.skip_lines is not None and not all(self.skipped):
             raise InputError(f"--skip-lines takes lines from 1, as 1,3-4, not {self.skip_lines!r}.")
@@ -74,8 +79,9 @@ class ReadOptions:
             )
         if self.bin is not None and self.events is None:
             raise InputError("--bin groups a log's readings, so it needs --events to name them.")
-        if self.join_runs and not time:
-            raise InputError("--join-runs mends a log's times, so it needs --time to name them.")
+        if (self.join_runs or self.spread) and not time:
+            flag = "--join-runs" if self.join_runs else "--spread"
+            raise InputError(f"{flag} mends a log's times, so it needs --time to name them.")
         for name in ("skip_unreadable", "where", "missing"):
             if getattr(self, name) and self.events is None:
                 flag = name.replace("_", "-")
@@ -86,7 +92,8 @@ class ReadOptions:
     @property
     def skipped(self) -> list[range]:
         """The lines that --skip-lines names. A range is empty where its text gives none."""
-        parts = [] if self.skip_lines is None else str(self.skip_lines).strip("[](,)").split(",")
+        texts = _texts(self.skip_lines)
+        parts = ",".join(texts).split(",") if texts else []
         found = (re.fullmatch(r" *([1-9]\d{0,17})(?:-(\d{1,18}))? *", part) for part in parts)
         return [range(int(m[1]), int(m[2] or m[1]) + 1) if m else range(0) for m in found]
 

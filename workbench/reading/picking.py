@@ -1,10 +1,10 @@
 """The rows of a log that the user picks with --where, or leaves out with --missing."""
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from agecode.reading.bulk import tally
-from agecode.reading.lookalikes import gist
+from agecode.reading.doubts.report import Doubt
+from agecode.reading.doubts.twins import gist
 from agecode.reading.numbers import loose_number, without_unit
 from agecode.reading.options import Column
 from agecode.reading.rows import first_quoted, quoted
@@ -25,7 +25,7 @@ class Condition:
         self.value = value
         self._was_met = False
         self._others: dict[str, None] = {}
-        self._lookalikes: Counter[str] = Counter()
+        self._twins: dict[str, int] = {}  # with their first lines
 
     def __str__(self) -> str:
         return f"{quoted(self.value)} in {self.table.label(self.column)}"
@@ -33,32 +33,31 @@ class Condition:
     def is_met(self, cell: str) -> bool:
         return cell.strip() == self.value
 
-    def met_by(self, cells: Sequence[str]) -> list[bool]:
-        for cell, count in tally(cells).items():
+    def met_by(self, cells: Sequence[str], lines: Sequence[int]) -> list[bool]:
+        for cell in tally(cells):
             if self.is_met(cell):
                 self._was_met = True
-            elif gist(cell) == gist(self.value):
-                self._lookalikes[cell] += count
+            elif gist(cell) == gist(self.value) and cell not in self._twins:
+                self._twins[cell] = lines[cells.index(cell)]
             elif len(self._others) <= _LISTED:
                 self._others[cell] = None
         return list(map(self.is_met, cells))
 
     def report(self, earlier: list["Condition"]) -> None:
-        """After the last row, raise an error if none met this, or warn of lookalikes left out.
+        """After the last row, raise an error if none met this, or doubt the twins left out.
 
         Only rows that met the `earlier` conditions came this far.
         """
         place = self.table.place
         if not self._was_met:
             asked = " and ".join(map(str, [*earlier, self]))
-            found = first_quoted([*self._lookalikes, *self._others], _LISTED)
+            found = first_quoted([*self._twins, *self._others], _LISTED)
             raise place.error(f"no row has {asked}. --where finds {found} in that column.")
-        if self._lookalikes:
-            place.warn(
-                f"rows with {first_quoted(list(self._lookalikes), _LISTED)} are left out, "
-                f"{self._lookalikes.total():,} in all, since --where asks for exactly {self}. "
-                "If they belong, spell them alike."
-            )
+        if self._twins:
+            listed = first_quoted(list(self._twins), _LISTED)
+            sign = f"rows with {listed} would be left out, since --where asks for exactly {self}."
+            remedy = "If they belong, spell them alike in the file."
+            self.table.doubts.append(Doubt("twins", sign, remedy, list(self._twins.values())))
 
 
 class MissingValues:

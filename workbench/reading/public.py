@@ -28,6 +28,7 @@ def read_source(
     skip_unreadable: bool = False,
     where: Mapping[Any, object] | None = None,
     missing: str | float | Sequence[str | float] = (),
+    accept: str | Sequence[str] = (),
 ) -> Source:
     r"""Read a source from a table of weights, or by counting the values in a log.
 
@@ -62,6 +63,8 @@ def read_source(
         `{"sensor": "hall"}`.
     missing : list of str or float, optional
         Values that stand for no reading, as in `[-999]`. Their rows are left out.
+    accept : list of str, optional
+        Kinds of doubt for which the data are taken as they stand, as in `["totals"]`.
 
     Returns
     -------
@@ -71,13 +74,13 @@ def read_source(
     Raises
     ------
     InputError
-        If the file is unreadable, or can be read in two ways. The message names the option that
-        settles it, as the command line spells it.
+        If the file is unreadable, can be read in two ways, or raises a doubt. The message names
+        the options that settle it, as the command line spells them.
 
     Warns
     -----
     AgecodeWarning
-        For each guess or repair.
+        For each repair, such as rows that are left out.
 
     Examples
     --------
@@ -109,13 +112,15 @@ def read_log(
     skip_lines: str | int | Sequence[int] | None = None,
     records: str | None = None,
     join_runs: bool = False,
+    spread: bool = False,
     skip_unreadable: bool = False,
     where: Mapping[Any, object] | None = None,
     missing: str | float | Sequence[str | float] = (),
+    accept: str | Sequence[str] = (),
 ) -> Log:
     r"""Read a log's times and values.
 
-    It works out what you leave out, and warns of each guess or repair, as `read_source` does.
+    It works out what you leave out, and refuses a doubtful file, as `read_source` does.
 
     Parameters
     ----------
@@ -127,18 +132,20 @@ def read_log(
         The column of times, or those of the date and the clock.
     header, delimiter, decimal, encoding, sheet, bin, skip_lines, records, skip_unreadable
         As for `read_source`.
-    where, missing
-        Which rows to read, and which values stand for no reading, as for `read_source`.
+    where, missing, accept
+        The rows to read, and the doubts to accept, as for `read_source`.
     date_order : {"dmy", "mdy", "ymd"}, optional
         The order in dates such as 01/02/03.
     time_unit : {"s", "ms", "us", "ns", "min", "h", "d"}, optional
-        The unit of times that are numbers.
+        The unit of times that are numbers. Bare whole numbers need it.
     time_format : str, optional
         A `strptime` pattern, for times in any other form.
     zone : str or list of str, optional
-        What a zone's name means, as in "IST=+05:30".
+        What a zone's name means, as in "IST=+05:30". A bare offset is that of times without one.
     join_runs : bool, optional
-        Where the clock steps back, go on one median gap after the row before.
+        Where the clock steps back, leaps or pauses, go on one median gap after the row before.
+    spread : bool, optional
+        Space the rows that share a time evenly within one step of the clock.
 
     Returns
     -------
@@ -162,7 +169,7 @@ def read_log(
     if not options.time:
         raise InputError("read_log needs the column of times. read_source counts values alone.")
     reading = read(path, options, keep_rows=math.inf)
-    return Log.of_reading(reading.times, reading.values or [], reading.readings)
+    return Log.of_reading(reading.times, reading.values or [], reading.readings, options.accept)
 
 
 def _options_among(arguments: Mapping[str, Any]) -> ReadOptions:

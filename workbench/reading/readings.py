@@ -1,16 +1,16 @@
 """A log's values as readings: numbers, which may be grouped into bins."""
 
-import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from agecode.formulations.device import Bins
-from agecode.formulations.errors import AgecodeWarning, InputError
+from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats
-from agecode.reading.far_readings import FarReadings
-from agecode.reading.numbers import NumberReader, is_number, without_unit
+from agecode.measuring.raw_readings import MANY_VALUES
+from agecode.reading.doubts.far_readings import FarReadings
+from agecode.reading.numbers import DecimalQuestion, NumberReader, is_number, without_unit
 
 
 class ReadingsColumn:
@@ -38,8 +38,7 @@ class ReadingsColumn:
 
     def _symbols_of_numbers(self, cells: Sequence[str], lines: Sequence[int]) -> Sequence[str]:
         readings = self.reader.read([cells], lines.__getitem__)
-        self.reader = replace(self.reader, warns=False)
-        self.far.add(readings, cells)
+        self.far.add(readings, cells, lines)
         if self.bins is None:
             return cells
         try:
@@ -58,21 +57,20 @@ class ReadingsColumn:
             symbols[at] = cells[at]
         return symbols
 
-    def numbers(self, cells: list[str], unit: str) -> Floats | None:
-        """None unless all are numbers, and can be read without a guess that nobody was told of.
+    def numbers(self, lines: Mapping[str, int], unit: str) -> dict[str, float] | None:
+        """The number of each of these cells, which map to their lines. None unless all have one.
 
         Each of the `words` gives NaN. A `unit` after a number is no part of it.
         """
-        distinct = [cell for cell in dict.fromkeys(cells) if cell not in self.words]
-        bare = [without_unit(cell, unit) for cell in distinct]
-        if not bare or (not is_number(bare[0]) and self.reader.warns):
+        cells = [cell for cell in lines if cell not in self.words]
+        bare = [without_unit(cell, unit) for cell in cells]
+        if not bare or not is_number(bare[0]):
             return None
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", AgecodeWarning)
-            try:
-                readings = self.reader.read([bare], lambda at: 0)
-            except (InputError, AgecodeWarning):
-                return None
-        reading_of = dict(zip(distinct, readings.tolist(), strict=True))
-        reading_of |= dict.fromkeys(self.words, np.nan)
-        return np.fromiter(map(reading_of.__getitem__, cells), float, len(cells))
+        try:
+            readings = self.reader.read([bare], lambda at: lines[cells[at]])
+        except InputError as error:
+            is_asked = isinstance(error, DecimalQuestion) and len(cells) >= MANY_VALUES
+            if is_asked and all(map(is_number, bare)):
+                raise
+            return None
+        return dict(zip(cells, readings.tolist(), strict=True)) | dict.fromkeys(self.words, np.nan)

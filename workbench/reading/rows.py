@@ -1,13 +1,12 @@
 """Rows of text cells: what every format is turned into."""
 
-import shlex
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import groupby, islice
 from typing import NamedTuple
 
-from agecode.formulations.errors import AgecodeWarning, InputError
+from agecode.formulations.errors import AgecodeWarning, InputError, and_more
 from agecode.formulations.symbols import printable
 
 Row = list[str]
@@ -54,7 +53,7 @@ class Place:
     def error(
         self, message: str, line: int | None = None, kind: type[InputError] = InputError
     ) -> InputError:
-        return kind(self._about(message, line))
+        return kind(self.about(message, *filter(None, [line])))
 
     def row_error(self, message: str, line: int, is_unreadable: bool = False) -> InputError:
         """The error for a fault that may only mean that the row is no data.
@@ -67,17 +66,30 @@ class Place:
             message += f" If this line is no data, use {self.skipping(line)}."
         return self.error(message, line)
 
-    def skipping(self, line: int) -> str:
-        """The option that leaves out this line too."""
-        lines = f"{self.skipped},{line}" if self.skipped else str(line)
-        return f"--skip-lines {shlex.quote(lines)}"
+    def skipping(self, *lines: int) -> str:
+        """The option that leaves out these lines too."""
+        runs = groupby(enumerate(sorted(lines)), lambda pair: pair[1] - pair[0])
+        typed = (as_typed([line for _, line in run]) for _, run in runs)
+        return f"--skip-lines {','.join(filter(None, [self.skipped, *typed]))}"
+
+    def leaving_out(self, *lines: int) -> str:
+        """How to leave out these lines. Only a text file has an option for it."""
+        return f"use {self.skipping(*lines)}" if self.unit == "line" else "remove it from the file"
 
     def warn(self, message: str, line: int | None = None) -> None:
-        warnings.warn(self._about(message, line), AgecodeWarning, stacklevel=2)
+        warnings.warn(self.about(message, *filter(None, [line])), AgecodeWarning, stacklevel=2)
 
-    def _about(self, message: str, line: int | None) -> str:
-        where = "" if line is None else f", {self.unit} {line}"
+    def about(self, message: str, *lines: int) -> str:
+        """The message, after the file's name and the first few of these lines."""
+        listed = ", ".join(map(str, sorted(lines)[:_LISTED])) + and_more(len(lines), _LISTED)
+        unit = self.unit.replace("entry", "entrie") + "s" if lines[1:] else self.unit
+        where = f", {unit} {listed}" if lines else ""
         return f"{printable(self.name)}{where}: {message}"
+
+
+def as_typed(lines: Sequence[int]) -> str:
+    """A run of lines as --skip-lines takes it."""
+    return f"{lines[0]}-{lines[-1]}" if lines[1:] else str(lines[0])
 
 
 @dataclass(frozen=True)

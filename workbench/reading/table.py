@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from itertools import chain, compress, repeat
+from itertools import chain, compress, pairwise, repeat
 from operator import itemgetter
 
 from agecode.reading.bulk import all_match, plain_numbers
+from agecode.reading.doubts.report import Doubt
 from agecode.reading.header import find_header, matching_columns
 from agecode.reading.numbers import is_number
 from agecode.reading.options import Column, ReadOptions
@@ -25,7 +26,7 @@ class Table:
         self.place = rows.place
         self.options = options
         self._is_log = options.events is not None
-        self._has_warned = False
+        self.doubts: list[Doubt] = []
         self.left_out = LeftOut(self.place)
         lines: list[int] = []
         head: list[Row] = []
@@ -115,7 +116,7 @@ class Table:
     ) -> Iterator[tuple[Sequence[int], list[Sequence[str]]]]:
         """Some lines at a time, with their cells in the columns wanted: a table's numbers first.
 
-        Those of the columns `glanced` at follow. They only feed warnings, so they may be faulty.
+        Those of the columns `glanced` at follow. They only feed doubts, so they may be faulty.
         Rows are looked at one by one only where the key column looks odd. That is a table's
         numbers, or a log's first column of times or numbers.
         """
@@ -131,7 +132,7 @@ class Table:
             rows = chunk.rows
             is_even = set(map(len, rows)) == {self.width}
             if not (is_even and self._is_data([row[key_column] for row in rows], key_column)):
-                keep = list(map(self._tidy, lines, rows, repeat(key_column)))
+                keep = list(map(self._tidy, lines, rows, repeat(key_column), repeat(wanted)))
                 lines = list(compress(lines, keep))
                 rows = list(compress(rows, keep))
             if self.rows.may_have_formulas:
@@ -169,8 +170,8 @@ class Table:
                     line,
                 )
 
-    def _tidy(self, line: int, row: Row, key_column: int) -> bool:
-        """Fill a short row, refuse a table's long one, and say whether the row holds data."""
+    def _tidy(self, line: int, row: Row, key_column: int, wanted: list[int]) -> bool:
+        """Fill a short row, refuse a long one if need be, and say whether the row holds data."""
         width = filled_width(row)
         if width == 0 or (len(row) < self.width and is_rule(row)):
             return False
@@ -186,13 +187,19 @@ class Table:
         if width > self.width and self.rows.delimiter == " " and self._is_log:
             row[self.width - 1 :] = [" ".join(row[self.width - 1 :])]  # a message ends the line
         elif width > self.width and self._is_log:
-            if self.header is not None and not self._has_warned:
-                self._has_warned = True
-                self.place.warn(
-                    f"this row has {width} cells, but the header names {self.width}. The extra "
-                    "cells of such rows are ignored; if one holds the delimiter, quote it.",
-                    line,
-                )
+            if self.header is None or self._ends_in_free_text(row, wanted):
+                return True
+            fault = f"has {width} cells, but the header names {self.width}"
+            if self.options.skip_unreadable:
+                self.left_out.add(line, self._text_of(row), fault)
+                return False
+            message = (
+                f"{quoted(self._text_of(row))} {fault}. Quote any cell that holds the delimiter, "
+                "such as a number with a decimal comma."
+            )
+            if usual_width(self.sample) > self.width:  # leaving rows out would not help
+                raise self.place.error(message, line)
+            raise self.place.row_error(message, line, is_unreadable=True)
         elif width > self.width:
             raise self.place.row_error(
                 f"{quoted((self.rows.delimiter or ', ').join(row[:20]))} has {width} cells where "
@@ -201,6 +208,14 @@ class Table:
                 line,
             )
         return True
+
+    def _ends_in_free_text(self, row: Row, wanted: list[int]) -> bool:
+        """Whether a long row's extra cells are part of a last column that is not read."""
+        may_be_decimal = self.rows.delimiter == "," and any(
+            is_number(f"{whole},{fraction}") and fraction.isdecimal()
+            for whole, fraction in pairwise(row[: self.width + 1])
+        )
+        return max(wanted) < self.width - 1 and not may_be_decimal
 
 
 def narrowed(columns: list[int], *preferences: Callable[[int], bool]) -> list[int]:

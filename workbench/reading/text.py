@@ -1,29 +1,27 @@
-"""From bytes to lines: opening a file, finding its encoding, and bounding a line's length."""
+"""From bytes to lines: opening a file, decoding it, and bounding a line's length."""
 
-import codecs
 import io
-import os
+import json
 import re
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO
-
-import numpy as np
 
 from agecode.formulations.errors import InputError
 from agecode.reading.compressed import unpacked
 from agecode.reading.options import MAX_LINE
-from agecode.reading.rows import Place
+from agecode.reading.rows import Place, quoted
 
 _BLOCK = 2**17
 _PASSAGES = (2**15, 2**19)  # characters in the first, which shows the format, and in the rest
-_MARKS = {"utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)}
-_MARKS["utf-16"] = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-_HOLE = bytes(8)
+_HOLE = "\0" * 8
+_TORN_BY_HOLE = re.compile(rf"[^\0\r\n]{_HOLE}\0*+[^\r\n]")
+_UNDECODED = re.compile("[\udc80-\udcff]")
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251")  # of western Europe, central Europe and Cyrillic
 _TOO_LONG = f"a line is longer than the limit of {MAX_LINE:,} characters."
 
 
@@ -57,11 +55,11 @@ class Text:
     file: IO[bytes]
     place: Place
     encoding: str
-    line_count: int
-    size: int
-    has_hole: bool
     skipped: Sequence[range]
-    ends_midline: bool
+    line_count: int = 0
+    size: int = 0
+    has_hole: bool = False
+    ends_midline: bool = False
 
     def passages(self, longest: int = MAX_LINE) -> Iterator[str]:
         """The text in pieces that end where a line does, with the skipped lines made blank."""
@@ -75,22 +73,20 @@ class Text:
             yield passage.replace("\0", "") if self.has_hole else passage
 
     def _decoded(self, longest: int) -> Iterator[str]:
-        with open(self.file.fileno(), encoding=self.encoding, newline="", closefd=False) as text:
-            try:
-                text.seek(0)
-                passage = text.read(_PASSAGES[0]).lstrip("\ufeff")
-                while passage:
-                    if len(rest := text.readline(longest + 1)) > longest:
-                        raise self.place.error(_TOO_LONG)
-                    yield passage + rest
-                    passage = text.read(_PASSAGES[1])
-            except UnicodeError as error:  # lines are counted only now: a good file does not pay
-                unread = len(getattr(error, "object", "")) - getattr(error, "start", 0)
-                size = os.lseek(text.fileno(), 0, os.SEEK_CUR) - unread
-                os.lseek(text.fileno(), 0, os.SEEK_SET)
-                line = 1 + os.read(text.fileno(), size).count(b"\n")
-                message = f"this is not valid {self.encoding}. Name the encoding with --encoding."
-                raise self.place.error(message, line) from None
+        with open(
+            self.file.fileno(),
+            encoding=self.encoding,
+            errors="surrogateescape",  # so that `as_text` can show the line
+            newline="",
+            closefd=False,
+        ) as text:
+            text.seek(0)
+            passage = text.read(_PASSAGES[0]).lstrip("\ufeff")
+            while passage:
+                if len(rest := text.readline(longest + 1)) > longest:
+                    raise self.place.error(_TOO_LONG)
+                yield passage + rest
+                passage = text.read(_PASSAGES[1])
 
 
 def split_lines(passage: str) -> list[str]:
@@ -101,39 +97,58 @@ def split_lines(passage: str) -> list[str]:
 def as_text(
     file: IO[bytes], place: Place, encoding: str | None, skipped: Sequence[range] = ()
 ) -> Text:
-    """Scan the file once, to count its lines and settle its encoding."""
-    head = re.sub(_HOLE + b"+", b"", file.read(4096))
-    file.seek(0)
-    feeds = returns = size = hole = 0
-    foreign: list[bytes] = []
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    is_utf8 = True
-    block = b""
-    for block in _with_line_ends(_blocks(file), place):
-        if not hole and b"\0" in block and (at := block.find(_HOLE)) >= 0:
-            hole = feeds + block.count(b"\n", 0, at) + 1
-        feeds += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
-        returns += 0 if feeds else block.count(b"\r")
-        size += len(block)
-        if block.isascii() and not decoder.getstate()[0]:
-            continue
-        if len(foreign) < 2000:
-            foreign += [line[:1000] for line in block.splitlines() if not line.isascii()]
-        try:
-            if is_utf8:
-                decoder.decode(block, final=len(block) < _BLOCK)
-        except UnicodeDecodeError:
-            is_utf8 = False
-    if encoding is None:
-        encoding = _marked_encoding(head, place)
-    else:
-        _check_encoding(encoding)
-    if encoding is None:
-        encoding = "utf-8" if is_utf8 else _guess(b"\n".join(foreign), place)
-    if hole:
-        place.warn("zero bytes, as a power cut leaves them, are left out. Check the line.", hole)
-    ends_midline = not block.rstrip(b"\0").endswith((b"\n", b"\r"))
-    return Text(file, place, encoding, feeds or returns, size, bool(hole), skipped, ends_midline)
+    """Scan the file once, to count its lines and to refuse what is not text in its encoding."""
+    encoding = encoding or json.detect_encoding(file.read(4))  # UTF-8, or another of Unicode's
+    text = Text(file, place, encoding, skipped)
+    lines = size = 0
+    has_hole = False
+    passage = ""
+    try:
+        for passage in text.passages(8 * MAX_LINE):
+            _check_decoding(passage, text, lines + 1)
+            if _HOLE in passage:
+                has_hole = True
+                _check_hole(passage, place, lines + 1)
+            lines += passage.count("\n") or passage.count("\r")
+            size += len(passage)
+    except LookupError:
+        raise InputError(f"There is no text encoding {encoding!r}. Try utf-8 or cp1252.") from None
+    except UnicodeError:
+        fault = f"this is not valid {encoding}, or not a text file"
+        raise place.error(f"{fault}. Name the file's encoding with --encoding.") from None
+    ends_midline = not passage.rstrip("\0").endswith(("\n", "\r"))
+    return replace(text, line_count=lines, size=size, has_hole=has_hole, ends_midline=ends_midline)
+
+
+def _check_decoding(passage: str, text: Text, first: int) -> None:
+    """Refuse bytes that did not decode, and show their line as some code pages would read it."""
+    if first == 1 and len(re.findall(r"[\x01-\x08\x0e-\x1a]", passage[:4096])) > 200:
+        raise text.place.error(
+            "this is not a text file, a workbook, a Parquet file, or a .npy or .mat vector."
+        )
+    if not passage.isascii() and (bad := _UNDECODED.search(passage)):
+        word = re.split(r"[\s,;]", passage[max(0, bad.start() - 20) : bad.start()])[-1]
+        word += re.split(r"[\s,;]", passage[bad.start() : bad.start() + 20])[0]
+        written = word.encode(text.encoding.removesuffix("-sig"), "surrogateescape")
+        choices = ", ".join(
+            f"--encoding {name} reads {quoted(written.decode(name, 'replace'))}"
+            for name in _CODE_PAGES
+        )
+        message = f"this is not valid {text.encoding}. Name the file's encoding: {choices}."
+        raise text.place.error(message, first + _line_at(passage, bad.start()))
+
+
+def _check_hole(passage: str, place: Place, first: int) -> None:
+    """Zero bytes, as a power cut leaves them, are no text. Within a line they join two rows."""
+    if torn := _TORN_BY_HOLE.search(passage):
+        line = first + _line_at(passage, torn.start())
+        raise place.row_error("zero bytes, as a power cut leaves them, tear this line.", line)
+    line = first + _line_at(passage, passage.index(_HOLE))
+    place.warn("zero bytes, as a power cut leaves them, are left out.", line)
+
+
+def _line_at(passage: str, position: int) -> int:
+    return len(split_lines(passage[: position + 1])) - 1
 
 
 def _blocks(file: IO[bytes]) -> Iterator[bytes]:
@@ -148,43 +163,3 @@ def _with_line_ends(blocks: Iterable[bytes], place: Place) -> Iterator[bytes]:
         if unbroken > 8 * MAX_LINE:
             raise place.error(_TOO_LONG)
         yield block
-
-
-def _check_encoding(encoding: str) -> None:
-    try:
-        "a".encode(encoding)
-    except (LookupError, UnicodeError):
-        raise InputError(f"There is no text encoding {encoding!r}. Try utf-8 or cp1252.") from None
-
-
-def _marked_encoding(head: bytes, place: Place) -> str | None:
-    for encoding, marks in _MARKS.items():
-        if head.startswith(marks):
-            return encoding
-    even = head[::2].count(0)
-    odd = head[1::2].count(0)
-    if max(even, odd) > max(len(head) / 10, 4 * min(even, odd), 2):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    if len(re.findall(rb"[\x00-\x08\x0e-\x1a]", head)) > max(len(head) / 20, 32):
-        raise place.error(
-            "this is not a text file, a workbook, a Parquet file, or a .npy or .mat vector."
-        )
-    return "utf-8" if head.startswith(codecs.BOM_UTF8) else None
-
-
-def _guess(sample: bytes, place: Place) -> str:
-    """A legacy code page, from the lines that are not ASCII."""
-    decoded = sample.decode("utf-8", "replace")
-    broken = decoded.count("\ufffd")
-    if len(re.findall(r"[^\x00-\x7f\ufffd]", decoded)) >= broken:
-        return "utf-8"  # with a stray byte, which decoding then points to
-    # Accents stand alone among ASCII letters, and then statistics mislead on short words.
-    runs = re.findall(rb"[\x80-\xff]+", sample)
-    guess = "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", sample) else "cp1252"
-    if sum(map(len, runs)) >= 2 * len(runs):
-        from charset_normalizer import from_bytes
-
-        match = from_bytes(sample).best()
-        guess = match.encoding if match and not match.encoding.startswith("utf") else guess
-    place.warn(f"not UTF-8, so the encoding {guess} is a guess. --encoding overrides it.")
-    return guess

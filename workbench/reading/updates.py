@@ -87,7 +87,8 @@ class LogRows:
             extra = {column: of[column] for column in [*self.picked_by, *others]}
             updates = Updates(lines, of[self.events], stamps, extra)
             for condition in self.conditions:
-                updates = updates.where(condition.met_by(updates.others[condition.column]))
+                labels = updates.others[condition.column]
+                updates = updates.where(condition.met_by(labels, updates.lines))
             if updates.lines:
                 yield updates
         for at, condition in enumerate(self.conditions):
@@ -97,15 +98,14 @@ class LogRows:
         place = self.table.place
         blanks = 0
         first_blank = None
-        is_open = False
+        # In a log of single characters, a space is one of them.
+        are_characters = all(len(cell) <= 1 for cell in self.table.cells(self.events))
         for updates in batches:
             lines = updates.lines
             values = updates.values
-            if self.table.rows.delimiter and not is_open and (cut := _open_quote(values)):
-                is_open = True
-                line = lines[list(values).index(cut)]
-                remedy = f"If the line was cut short, close it, or use {place.skipping(line)}."
-                place.warn(f"{quoted(cut)} opens a quote that is never closed. {remedy}", line)
+            if not are_characters and any(cell != cell.strip() for cell in tally(values)):
+                values = [cell.strip() for cell in values]
+                updates = updates._replace(values=values)
             if "" in values:
                 listed = list(values)
                 blanks += listed.count("")
@@ -215,7 +215,3 @@ class _Due:
 
 def _joined(parts: list[Sequence[str]]) -> Sequence[str]:
     return parts[0] if len(parts) == 1 else list(map(" ".join, zip(*parts, strict=True)))
-
-
-def _open_quote(values: Sequence[str]) -> str | None:
-    return next((v for v in tally(values) if v[:1] == '"' and v[1:] and v.count('"') == 1), None)

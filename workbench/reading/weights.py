@@ -1,7 +1,7 @@
 """A table of symbols and weights as a source."""
 
 import math
-import re
+from collections import Counter
 from collections.abc import Collection
 
 import numpy as np
@@ -13,12 +13,13 @@ from agecode.formulations.symbols import LazySymbols, has_repeats
 from agecode.reading import names
 from agecode.reading.cells import Cells, Columns, too_many_symbols
 from agecode.reading.columns import agreed_column, choose_columns, number_reader
-from agecode.reading.lookalikes import warn_of_lookalikes
-from agecode.reading.numbers import is_number, rounding
+from agecode.reading.doubts.report import Doubt
+from agecode.reading.doubts.totals import SHARES_ROUNDING, Totals
+from agecode.reading.doubts.twins import MOST_SYMBOLS, as_seen, twins
+from agecode.reading.hints import LooksLikeLog
+from agecode.reading.numbers import is_number
 from agecode.reading.rows import Place, quoted
 from agecode.reading.table import Table
-
-_FAR = 0.02  # rounding moves a sum of shares less than this
 
 
 def table_source(table: Table) -> tuple[Source, str, float]:
@@ -42,10 +43,13 @@ def table_source(table: Table) -> tuple[Source, str, float]:
     used = f"weights from {table.label(weight)}"
     if symbol is not None:
         used = f"symbols from {table.label(symbol)}, {used}"
-        symbols, values = _distinct_symbols(columns, values, cells, place)
-        warn_of_lookalikes(symbols, place, is_log=False)
-    elif not table.header and _looks_observed(values):
-        place.warn("each line is read as a weight. If they are observations, use --events 1.")
+        symbols, values = _distinct_symbols(columns, values, cells, table)
+    elif not table.header and table.options.weight is None and _looks_observed(values):
+        raise place.error(
+            "a few whole numbers recur, as in a raw log. Count its values with --events 1. If "
+            "each line is a weight, use --weight 1.",
+            kind=LooksLikeLog,
+        )
     elif table.width > 1:
         used = f"symbols are row positions from 0 (--symbol names a column), {used}"
     total = float(values.sum())
@@ -63,15 +67,23 @@ def make_source(place: Place, values: Floats, symbols: Collection[str] | None = 
 
 
 def _distinct_symbols(
-    columns: Columns, values: Floats, cells: Cells, place: Place
+    columns: Columns, values: Floats, cells: Cells, table: Table
 ) -> tuple[Collection[str], Floats]:
-    """The symbols and their weights, without a row of totals, and with repeats summed."""
+    """The symbols and their weights, without the rows of totals, and with repeats summed."""
+    place = table.place
+    totals = Totals(columns, values, cells)
+    table.doubts += totals.doubts(place)
+    for at in totals.exact:
+        label = quoted(columns.symbols[at])
+        place.warn(f"{label} equals the sum of other rows, and is left out.", columns.lines[at])
+    if totals.exact:
+        values = np.delete(values, totals.exact)
+        columns.symbols = columns.symbols.without(totals.exact)
+        columns.lines = columns.lines.without(totals.exact)
     symbols = columns.symbols
-    if _is_totals_row(symbols[-1], values, cells, place, columns.lines[-1]):
-        symbols.drop_last()
-        values = values[:-1]
-    if not _warn_of_count_among_shares(values, place, columns):
-        _warn_of_total_on_top(symbols[0], values, place, columns.lines[0])
+    if len(symbols) <= MOST_SYMBOLS:
+        lines = dict(zip(symbols, columns.lines, strict=True))
+        table.doubts += twins(Counter(symbols), lines, place, as_seen)
     if "" in symbols:
         missing = [at for at, symbol in enumerate(symbols) if not symbol]
         line = columns.lines[missing[0]]
@@ -96,57 +108,6 @@ def _looks_observed(values: Floats) -> bool:
     return 1 < distinct.size <= values.size / 10 and not (distinct % 1).any()
 
 
-def _is_totals_row(label: str, values: Floats, cells: Cells, place: Place, line: int) -> bool:
-    """The label must say so too: in a table of the counts 1, 1 and 2, the 2 is no total."""
-    if values.size < 2 or values[-1] > 1e300:
-        return False
-    rest = float((values[:-1] / 2**30).sum()) * 2**30
-    last = float(values[-1])
-    step = rounding(cells)
-    rounded_shares = last in (1, 100) and (step < 1 or "%" in cells[-1])
-    slack = min(step * values.size / 2, _FAR * last) if rounded_shares else 0
-    equal = abs(rest - last) <= slack + 1e-12 * last
-    labelled = names.is_total(label)
-    if equal and labelled:
-        place.warn(f"{quoted(label)} equals the sum of the rows above, and is left out.", line)
-    elif labelled and last > values[:-1].max():
-        place.warn(f"{quoted(label)} is not the sum of the rows above, so it is a symbol.", line)
-    elif equal and values.size > 3 and (np.diff(values[:-1]) < 0).any():
-        place.warn(f"{quoted(label)} equals the sum of the rows above, but is kept.", line)
-    return equal and labelled
-
-
-def _warn_of_total_on_top(label: str, values: Floats, place: Place, line: int) -> None:
-    words = re.findall(r"\w+", label)
-    if values.size <= 2 or not any(map(names.is_total, [label, *words[:1]])):
-        return
-    rest = values[1:].sum()
-    if values[0] == rest or (values[0] > rest and label.lower() not in ("", "all")):
-        size = "equals" if values[0] == rest else "exceeds"
-        remedy = _if_a_total(place, line)
-        place.warn(f"{quoted(label)} {size} the sum of the rows below, but is kept.{remedy}", line)
-
-
-def _warn_of_count_among_shares(values: Floats, place: Place, columns: Columns) -> bool:
-    """Whatever its label, a count beside shares that make a whole is the size of the sample."""
-    at = int(values.argmax())
-    shares = np.delete(values, at)
-    wholes = [whole for whole in (1, 100) if abs(shares.sum() / whole - 1) <= _FAR]
-    if not wholes or values[at] % 1 or values[at] < 10 * wholes[0] or not (shares % 1).any():
-        return False
-    line = columns.lines[at]
-    place.warn(
-        f"{quoted(columns.symbols[at])} has the weight {values[at]:,.0f}, but the other rows are "
-        f"shares that sum to {wholes[0]}. It is kept.{_if_a_total(place, line)}",
-        line,
-    )
-    return True
-
-
-def _if_a_total(place: Place, line: int) -> str:
-    return f" If it is a total, use {place.skipping(line)}." if place.unit == "line" else ""
-
-
 def _summed(values: Floats, place: Place, columns: Columns) -> tuple[list[str], Floats]:
     symbols = columns.symbols
     position: dict[str, int] = {}
@@ -160,9 +121,12 @@ def _summed(values: Floats, place: Place, columns: Columns) -> tuple[list[str], 
 
 
 def _check_shares(table: Table, column: int, values: Floats, total: float) -> None:
-    percent = "%" in table.cells(column)[0]
-    if percent or names.is_share(table.name(column)) or values.max() < 1:
-        wholes = [100] if percent else [1, 100]
-        if all(abs(total / whole - 1) > _FAR for whole in wholes):
-            whole = min(wholes, key=lambda whole: abs(math.log(total / whole)))
-            table.place.warn(f"the shares sum to {total:.6g}, not {whole}, and are normalised.")
+    """Shares that miss their whole show that rows are missing, or that one is no symbol."""
+    is_percent = "%" in table.cells(column)[0]
+    wholes = [100] if is_percent else [1, 100]
+    whole = min(wholes, key=lambda whole: abs(math.log(total / whole)))
+    are_shares = is_percent or names.is_share(table.name(column))
+    is_explained = any(doubt.kind == "totals" for doubt in table.doubts)
+    if are_shares and abs(total / whole - 1) > SHARES_ROUNDING and not is_explained:
+        sign = f"the shares sum to {total:.6g}, not {whole}."
+        table.doubts.append(Doubt("totals", sign, "If a row is missing or wrong, correct it."))

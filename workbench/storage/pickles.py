@@ -131,6 +131,7 @@ UPGRADES: list[tuple[int, type, Upgrade]] = [
     (1, Device, added(repeats=0, heartbeat=None, deadband=0.0, in_bin_order=False)),
     (1, Codebook, renamed("_device", "device")),
     (1, Codebook, added(radix=2, device=PLAIN)),
+    (1, Log, added(_accepted=())),
     (1, Simulation, _run_with_device),
     (1, Simulation, added(peak_age=math.nan, wrong_share=math.nan, airtime_share=math.nan)),
     (1, Simulation, added(above_threshold=None, rms_error=None, offered=0, packets=0)),

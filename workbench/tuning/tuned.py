@@ -1,6 +1,5 @@
 """From a log to a whole device."""
 
-import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -10,7 +9,7 @@ import numpy as np
 from agecode.codes.codebook import Codebook
 from agecode.formulations import checks
 from agecode.formulations.device import PLAIN, Device, HasDevice, SenderName
-from agecode.formulations.errors import AgecodeWarning, InputError
+from agecode.formulations.errors import InputError
 from agecode.formulations.limits import Limit
 from agecode.formulations.link import Link
 from agecode.formulations.symbols import distinct_symbols
@@ -113,7 +112,7 @@ class Tuned(HasDevice):
 def tune(
     log: Log,
     *,
-    goal: TuningGoal = "wrong",
+    goal: TuningGoal | None = None,
     k: int | Literal["all"] | None = None,
     sender: SenderName | None = None,
     repeats: int | None = None,
@@ -129,7 +128,7 @@ def tune(
     progress: Progress = no_progress,
     min_length: Limit = None,
     max_length: Limit = None,
-    bit_rate: float = 1,
+    bit_rate: float | None = None,
     overhead: float = 0,
     loss: float = 0,
     duty_cycle: float = 1,
@@ -146,9 +145,10 @@ def tune(
     ----------
     log : Log
         From `read_log`, or `Log(times, values)`.
-    goal : {"wrong", "error", "age"}, default "wrong"
+    goal : {"wrong", "error", "age"}, optional
         What to minimise: the share of the time that the receiver's value is wrong, the RMS error
-        of readings, or the average age. Only "error" chooses a bin width.
+        of readings, or the average age. Only "error" chooses a bin width. The default is "wrong",
+        but raw readings without a `bin` have none.
     k : int or "all", optional
         Fixes how many symbols get a codeword. With bins, all do unless you give it.
     sender : {"blocking", "latest", "changes"}, optional
@@ -173,7 +173,7 @@ def tune(
     progress : callable, optional
         Called with the number of candidates done and the number known to be needed.
     min_length, max_length, bit_rate, overhead, loss, duty_cycle, radix, digit_rate
-        As in `Problem`, with `bit_rate` and `digit_rate` per second.
+        As in `Problem`, with `bit_rate` and `digit_rate` per second. One of them is required.
 
     Returns
     -------
@@ -183,14 +183,10 @@ def tune(
     Raises
     ------
     InputError
-        If an argument is out of range, or bins are needed and a value is no number.
+        If an argument is missing or out of range, or bins are needed and a value is no number or
+        lies far from the rest.
     InfeasibleError
         If no code meets the request, or no candidate keeps to `max_airtime`.
-
-    Warns
-    -----
-    AgecodeWarning
-        If the values look like raw readings, and have neither the goal "error" nor a `bin`.
 
     Examples
     --------
@@ -202,13 +198,23 @@ def tune(
     """
     if not isinstance(log, Log):
         raise InputError(f"Expected a Log from read_log or Log(), not a {type(log).__name__}.")
-    link = Link.checked(Link(bit_rate, overhead, loss, duty_cycle, radix, digit_rate))
+    if bit_rate is None and digit_rate is None:
+        raise InputError("tune needs the link's speed, as bit_rate or digit_rate.")
+    if goal == "error" or bin is not None:
+        log.check_as_readings()
+    elif goal is None and look_like_readings(log.readings):
+        raise InputError(
+            f'{RAW_READINGS} Use goal="error", which also chooses a bin width. If they are the '
+            'numbers of states, use goal="wrong".'
+        )
+    speed = 1 if bit_rate is None else bit_rate
+    link = Link.checked(Link(speed, overhead, loss, duty_cycle, radix, digit_rate))
     given = {"repeats": repeats, "heartbeat": heartbeat, "deadband": deadband}
     settings = checked_settings(**given)
     device = device_with(PLAIN, sender, **given)
     airtime_limit = 1 if max_airtime is None else max_airtime
     requirements = Requirements(
-        goal=checked_goal(goal),
+        goal=checked_goal("wrong" if goal is None else goal),
         k=k if k is None or k == "all" else checks.whole("k", k, 1),
         sender=device.sender if sender is not None or settings else None,
         settings=settings,
@@ -220,9 +226,6 @@ def tune(
         seed=checked_seed(seed),
         design={"min_length": min_length, "max_length": max_length, **vars(link)},
     )
-    if goal != "error" and bin is None and look_like_readings(log.readings):
-        remedy = 'Use goal="error" (--goal error), which also chooses a bin width.'
-        warnings.warn(f"{RAW_READINGS} {remedy}", AgecodeWarning, stacklevel=2)
     deadline = Deadline(time_limit)
     scorer = Scorer(log, requirements.seed, draws_of_losses(log) if link.loss else 1)
     trials = Trials(scorer, requirements, deadline)

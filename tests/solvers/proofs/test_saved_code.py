@@ -196,7 +196,7 @@ def test_a_file_of_each_released_format_passes(version):
 
 def test_a_devices_settings_are_under_the_checksum_and_outside_the_proof():
     log = ac.Log(range(0, 60, 10), [26, 27, 27, "dead", 28, 27])
-    tuned = ac.tune(log, bin=1, reserve=["dead"], repeats=2, heartbeat=60)
+    tuned = ac.tune(log, bit_rate=1, bin=1, reserve=["dead"], repeats=2, heartbeat=60)
     proof, saved = files_of(tuned.solution)
     assert "settings are outside the proof too: repeats 2, heartbeat 60" in checker.check(
         proof, saved

@@ -92,7 +92,7 @@ def test_a_stopped_search_ends_by_saying_how_to_go_on(run):
 
 def test_a_stopped_search_is_not_called_best_when_it_is_replayed(run, write):
     write("t,v\n" + "".join(f"{i // 20 * 900 + i},s{i * i % 31}\n" for i in range(200)), "log.csv")
-    line = "simulate log.csv --events v --time t --integer --replay"
+    line = "simulate log.csv --events v --time t --time-unit s --bit-rate 1 --integer --replay"
     assert "the best k\n" in run(line).out
     out = run(f"{line} --time-limit 0").out
     assert "the best k found" in out
@@ -179,7 +179,9 @@ def test_simulate(run):
 
 def test_replay(run, write):
     write("t,v\n105,c\n100,b\n100,a\n102,a\n101,a\n", "log.csv")
-    line = "simulate log.csv --events v --time t --k all --integer --replay"
+    line = (
+        "simulate log.csv --events v --time t --time-unit s --bit-rate 1 --k all --integer --replay"
+    )
     record = run(f"{line} --json").json
     assert (record["age"], record["solution"]["problem"]["rate"]) == (1.7, 0.8)
     assert "measured age   1.7 " in run(line).out
@@ -219,7 +221,7 @@ def test_paper(run):
 )
 def test_a_mistake_is_one_line_and_touches_no_file(run, write, line, message):
     write("older", "out.json")
-    result = run(f"{line} --output out.json", status=2)
+    result = run(f"{line} --output out.json --force", status=2)
     assert (result.out, result.err.count("\n"), Path("out.json").read_text()) == ("", 1, "older")
     assert message in result.err
 
@@ -301,7 +303,7 @@ def test_long_work_shows_progress_and_ends_cleanly_on_ctrl_c():
 @pytest.mark.parametrize(
     ("text", "command"),
     [
-        ("t,v\n0,a\n1,a\n2,a\n", "tune one.csv --events v --time t --bit-rate 1"),
+        ("t,v\n0,a\n1,a\n2,a\n", "tune one.csv --events v --time t --time-unit s --bit-rate 1"),
         ("symbol,count\na,3\n", "solve one.csv --rate 1"),
     ],
 )

@@ -44,7 +44,8 @@ def test_a_log_is_searched_on_its_link_and_for_its_objective(run, write):
     measured = ac.replay(sweep.best, log.times, log.values)
     assert sweep.value.min() == pytest.approx(measured.peak_age)
     assert sweep.age[sweep.best_position] == pytest.approx(measured.age)
-    flags = "table.csv --events v --time t --integer --k replay " + LINK.removeprefix("--rate 0.2")
+    flags = "table.csv --events v --time t --time-unit s --integer --k replay --bit-rate 1"
+    flags += LINK.removeprefix("--rate 0.2")
     assert run(f"solve {flags} --json").json["k"] == sweep.best.k
 
 

@@ -12,7 +12,7 @@ SOLVE = "solve dyadic:20 --rate 1 --k all --integer --proof"
 def test_a_word_with_a_space_is_quoted(run, write):
     assert "agecode check 'my proof.json'\n" in run(SOLVE, "my proof.json").out
     assert "check 'my proof.json'" in run("verify --rate 1", "my proof.json", status=2).err
-    table = write("a,1.234\nb,5\n")
+    table = write("a,2\nb,5\n")
     assert "--reserve 'too hot'" in run(f"solve {table} --rate 1 --send", "too hot", status=2).err
 
 

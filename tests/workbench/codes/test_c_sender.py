@@ -141,7 +141,9 @@ def test_c_and_python_put_a_reading_in_the_same_bin(run, write, chip, command, w
     write("t,v\n" + "".join(f"{at},{value}\n" for at, value in enumerate(seen)))
     name, *options = command.split()
     run(
-        f"{name} table.csv --events v --time t --bit-rate 1 --bin {width} --output c.json", *options
+        f"{name} table.csv --events v --time t --time-unit s --bit-rate 1 --bin {width} "
+        "--output c.json",
+        *options,
     )
     book = ac.Codebook.load("c.json")
     exported(run, book)
@@ -164,7 +166,9 @@ def number_of(book, value):
 def saved_by(run, write, command, values):
     write("t,v\n" + "".join(f"{10 * at},{value}\n" for at, value in enumerate(values)))
     name, options = command.split(" ", 1)
-    run(f"{name} table.csv --events v --time t --bit-rate 1 --output c.json {options}")
+    run(
+        f"{name} table.csv --events v --time t --time-unit s --bit-rate 1 --output c.json {options}"
+    )
     return ac.Codebook.load("c.json")
 
 
@@ -227,7 +231,7 @@ def test_infinities_are_clamped_and_a_word_is_no_number(run, write, chip, length
 @pytest.mark.parametrize("chip", CHIPS)
 def test_a_deadband_on_numbers_without_bins(run, chip):
     values = ["20.2", "20.3", "20.1", "20.4", "20.3", "20.2"]
-    tuned = ac.tune(ac.Log(range(0, 60, 10), values), deadband=0.1, k="all")
+    tuned = ac.tune(ac.Log(range(0, 60, 10), values), bit_rate=1, deadband=0.1, k="all")
     book = tuned.codebook()
     exported(run, book)
     offers = (f"number(pump_offer(&sender, {number_of(book, each)}, 0));" for each in values)

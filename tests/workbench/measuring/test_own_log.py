@@ -10,7 +10,7 @@ import agecode as ac
 
 STATES = ["idle", "running", "filling", "draining", "warm", "alarm"]
 SHARES = [0.44, 0.28, 0.14, 0.08, 0.04, 0.02]
-LOG = "log.csv --events state --time time"
+LOG = "log.csv --events state --time time --time-unit s"
 
 
 def made_up(kind, count=4000, seed=0):
@@ -45,9 +45,9 @@ def as_file(write, times, values):
 )
 @pytest.mark.parametrize("seed", range(3))
 def test_only_the_cause_that_matters_is_named(kind, named, seed):
-    log = ac.Log(*made_up(kind, seed=seed))
+    log = ac.Log(*made_up(kind, seed=seed), accept="ties")
     solution = ac.solve(ac.Problem(log.source, log.rate, ac.HighestK(3), integer=True, bit_rate=4))
-    notes = " ".join(ac.replay(solution, log.times, log.values).notes)
+    notes = " ".join(ac.replay(solution, log.times, log.values, accept="ties").notes)
     assert [w for w in ("runs", "regular", "bursty", "clock", "own rate") if w in notes] == named
     assert ("fits this log badly" in notes) == bool(named)
 
@@ -156,9 +156,3 @@ def test_every_report_says_what_is_given_up(run, write, command):
     out = run(f"{command} table.csv --rate 0.1 --integer").out
     for part in ("hot (0.6%), fire (0.4%)", "of the values sent f", "dropping symbols gains only"):
         assert part in out
-
-
-def test_the_assumed_bit_rate_is_pointed_out(run, write):
-    as_file(write, *made_up("fits", 200))
-    assert "1 bit/s" in run(f"solve {LOG}").err
-    assert "1 bit/s" not in run(f"solve {LOG} --bit-rate 1").err

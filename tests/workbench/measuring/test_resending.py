@@ -23,7 +23,7 @@ from agecode.measuring.transmitter import Transmitter
 WIDTH = 4
 EDGES = [str(edge) for edge in range(-8, 12, WIDTH)]
 DOOR = ac.solve(ac.Problem({"shut": 3, "open": 1}, 1, integer=True))
-LOG = "log.csv --events v --time t --bit-rate 1"
+LOG = "log.csv --events v --time t --time-unit s --bit-rate 1"
 
 
 def binned_code(policy=None, **link):
@@ -218,7 +218,7 @@ def test_refusals(options, words):
     with pytest.raises(ac.InputError, match=words):
         ac.simulate(DOOR, 100, **options)
     with pytest.raises(ac.InputError, match=words):
-        ac.tune(ac.Log(range(4), ["shut", "shut", "open", "shut"]), **options)
+        ac.tune(ac.Log(range(4), ["shut", "shut", "open", "shut"]), bit_rate=1, **options)
 
 
 def test_settings_are_refused_where_they_have_no_meaning():

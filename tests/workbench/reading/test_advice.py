@@ -12,7 +12,7 @@ import pytest
 from scipy.io import savemat
 
 LOGS = Path(__file__).parents[2] / "fixtures" / "logs"
-TIMED = "--events v --time t"
+TIMED = "--events v --time t_s"
 
 
 def case(name):
@@ -20,11 +20,11 @@ def case(name):
 
 
 def log(*times):
-    return "t;v\n" + "".join(f"{time};{'ab'[at % 2]}\n" for at, time in enumerate(times))
+    return "t_s;v\n" + "".join(f"{time};{'ab'[at % 2]}\n" for at, time in enumerate(times))
 
 
 def readings(*cells):
-    return "t;v\n" + "".join(f"{at};{cell}\n" for at, cell in enumerate(cells))
+    return "t_s;v\n" + "".join(f"{at};{cell}\n" for at, cell in enumerate(cells))
 
 
 def two_sheets():
@@ -82,11 +82,10 @@ SPELLED_OUT = {
     ),
     "a log": (case("log-as-table.log"), "", "--events 5 --time 1 --time 2", "total 24 in 253 s"),
     "a total over shares": (case("total-over-shares.txt"), "", "--skip-lines 1", "4 symbols"),
-    "a total on top": ("total,4\na,3\nb,1\n", "", "--skip-lines 1", "2 symbols"),
     "a stray row": ("a,3\nb,1\nc,few\n", "", "--skip-lines 3", "total 4"),
     "a long row": ("a,3\nb,1\nc,1\nd,1,1\n", "", "--skip-lines 4", "total 5"),
-    "a torn line": ("t,v\n0,open\n1,shut\n2,op", TIMED, "--skip-lines 4", "total 2"),
-    "an open quote": ('t,v\n0,a\n1,b\n2,"a\n', TIMED, "--skip-lines 4", "total 2"),
+    "a torn line": ("t_s,v\n0,open\n1,shut\n2,op", TIMED, "--skip-lines 4", "total 2"),
+    "an open quote": ('t_s,v\n0,a\n1,b\n2,"a\n', TIMED, "--skip-lines 4", "total 2"),
     "few readings": (
         case("serial-monitor.txt"),
         "--events 5 --bin 1",
@@ -113,18 +112,11 @@ SPELLED_OUT = {
         "--time-unit us",
         "in 4.950004 s",
     ),
-    "a spreadsheet's days": (log(45000, 45000.5), TIMED, "--time-unit d", "in 43,200 s"),
-    "a short year": (
-        case("two-digit-year.log"),
-        "--events 3 --time 1 --time 2",
-        "--date-order ymd",
-        "from 2025-04-14",
-    ),
-    "a short year, confirmed": (
-        case("two-digit-year.log"),
-        "--events 3 --time 1 --time 2",
-        "--date-order dmy",
-        "from 2014-04-25",
+    "a spreadsheet's days": (
+        "t,v\n45000,a\n45000.5,b\n",
+        "--events v --time t",
+        "--time-unit d",
+        "in 43,200 s",
     ),
     "day or month": (log("01/02/2024", "01/03/2024"), TIMED, "--date-order mdy", "in 86,400 s"),
     "minutes": (log("01:50", "02:10"), TIMED, "--time-format %M:%S", "in 20 s"),
@@ -136,6 +128,7 @@ SPELLED_OUT = {
     "a counted header": ("how\nup\nup\ndown\n", "--events 1", "--header", "total 3"),
     "numbered columns": ("0,1\na,3\nb,1\n", "", "--no-header", "total 5"),
     "observations": ("200\n404\n" * 10, "", "--events 1", "2 symbols, total 20"),
+    "weights that recur": ("200\n404\n" * 10, "", "--weight 1", "20 symbols"),
     "like codewords": ("a,0\nb,10\nc,11\n", "", "--weight 2", "total 21"),
 }
 
@@ -184,23 +177,11 @@ def test_advice_whose_value_is_left_to_the_user(run, write, kind):
     assert expected in first_line_and_messages(run, path, f"{given} {advice}".split())[0]
 
 
-@pytest.mark.parametrize(
-    ("content", "given", "advice", "expected"),
-    [
-        ("junk\na,3\nb,1\nc,few\n", "--skip-lines 1", "--skip-lines 1,4", "total 4"),
-        (
-            "date,time,v\n2025-04-14,10:00:00,a\n2025-04-15,10:00:30,b\n",
-            "--events v --time date",
-            "--time date --time time",
-            "in 86,430 s",
-        ),
-    ],
-)
-def test_advice_that_replaces_an_option(run, write, content, given, advice, expected):
-    path = write(content)
-    assert advice in first_line_and_messages(run, path, given.split())[1]
-    kept = given.split()[:-2]
-    assert expected in first_line_and_messages(run, path, [*kept, *advice.split()])[0]
+@pytest.mark.parametrize("given", ["--skip-lines 1", ""])
+def test_advice_to_skip_lines_may_join_the_option_or_replace_it(run, write, given):
+    path = write("junk\na,3\nb,1\nc,few\n")
+    assert "--skip-lines 1,4" in first_line_and_messages(run, path, ["--skip-lines", "1"])[1]
+    assert "total 4" in first_line_and_messages(run, path, f"{given} --skip-lines 1,4".split())[0]
 
 
 @pytest.mark.parametrize(
@@ -214,5 +195,5 @@ def test_skipping_is_not_advised_where_no_row_would_be_left(run, write, content)
 @pytest.mark.parametrize(("name", "value"), [("sentinel-999.csv", -999), ("spike-85.csv", 85)])
 def test_tune_finds_narrow_bins_once_the_advice_is_followed(run, write, name, value):
     command = f"tune {write(case(name))} --events celsius --time time --bit-rate 1 --goal error"
-    assert f"--missing {value}" in run(command).err
+    assert f"--missing {value}" in run(command, status=2).err
     assert run(f"{command} --missing {value} --json").json["bin"] < 0.6

@@ -37,16 +37,16 @@ def test_the_symbols_are_the_right_column(write, text, options, expected):
 
 
 @pytest.mark.parametrize(
-    ("text", "options", "warning"),
+    ("text", "options", "question"),
     [
-        ("0,1\na,5\nb,3\n", {}, "column numbers that pandas writes"),
-        ("node,flag\nn1,off\nn2,off\nn1,on\n", {"events": 2}, "may be a header"),
-        ("id,s\n1,ok\n2,\x1b[32mok\x1b[0m\n", {"events": "s"}, "colour codes"),
-        ("s,count\nok,1\nok\x00,2\n", {}, "control characters"),
+        ("0,1\na,5\nb,3\n", {}, "could be a header"),
+        ("node,flag\nn1,off\nn2,off\nn1,on\n", {"events": 2}, "a value or a header"),
+        ("id,s\n1,ok\n2,\x1b[32mok\x1b[0m\n", {"events": "s"}, "look alike"),
+        ("s,count\nok,1\nok\x00,2\n", {}, "look alike"),
     ],
 )
-def test_a_guess_comes_with_a_warning(write, text, options, warning):
-    with pytest.warns(ac.AgecodeWarning, match=warning):
+def test_what_would_be_a_guess_is_refused(write, text, options, question):
+    with pytest.raises(ac.InputError, match=question):
         counts(write(text), **options)
 
 
@@ -128,6 +128,8 @@ def test_a_fault_far_down_is_given_its_line(write, fault):
         ac.read_log(write("time,state\n" + "".join(rows)), events="state", time="time")
 
 
-def test_a_table_warns_of_one_accent_written_in_two_ways(write):
-    with pytest.warns(ac.AgecodeWarning, match="look alike"):
-        assert len(ac.read_source(write("state,count\nok,5\ncafé,3\ncafe\u0301,1\n"))) == 3
+def test_a_table_doubts_one_accent_written_in_two_ways(write):
+    path = write("state,count\nok,5\ncafé,3\ncafe\u0301,1\n")
+    with pytest.raises(ac.InputError, match=r"line 4: .*look alike"):
+        ac.read_source(path)
+    assert len(ac.read_source(path, accept=["twins"])) == 3

@@ -44,7 +44,7 @@ def span(path, events="state", time="time", **options):
 @pytest.mark.parametrize(
     ("content", "line"),
     [
-        (lines("time,state", "s,code", rows("{s},{v}")), 2),
+        (lines("seconds,state", "s,code", rows("{s},{v}")), 2),
         (
             lines(
                 "TOA5,site,CR1000,1",
@@ -57,8 +57,8 @@ def span(path, events="state", time="time", **options):
         ),
         (lines("time,state", rows()[:6], "# restarted, sensor cleaned", rows()[6:]), 8),
         (lines("time,state", rows()[:6], "#2024-05-14 10:00:55,run", rows()[6:]), 8),
-        (lines("time;state", rows("{s};{v}"), "End of export;ready"), 14),
-        (lines("time state", rows("{s} {v}")[:3], "// power on", rows("{s} {v}")[3:]), 5),
+        (lines("seconds;state", rows("{s};{v}"), "End of export;ready"), 14),
+        (lines("seconds state", rows("{s} {v}")[:3], "// power on", rows("{s} {v}")[3:]), 5),
     ],
 )
 def test_a_row_that_is_no_data_is_left_out_and_named(write, content, line):
@@ -66,7 +66,7 @@ def test_a_row_that_is_no_data_is_left_out_and_named(write, content, line):
     with pytest.warns(ac.AgecodeWarning, match=said):
         assert counts(write(content), events="state") == COUNTS
     with pytest.warns(ac.AgecodeWarning, match=said):
-        assert span(write(content)) == 110
+        assert span(write(content), time="seconds" if "seconds" in content else "time") == 110
 
 
 @pytest.mark.parametrize(
@@ -121,8 +121,10 @@ def test_a_block_of_comments_does_not_choose_the_delimiter(write):
 def test_what_a_power_cut_leaves_is_named(write):
     with pytest.warns(ac.AgecodeWarning, match="line 7: zero bytes"):
         assert span(write(lines("time,state", rows()[:5]) + "\0" * 512 + lines(rows()[5:]))) == 110
+    with pytest.raises(ac.InputError, match=r"line 6: zero bytes.* tear .*--skip-lines 6"):
+        span(write(lines("time,state", rows()[:5])[:-3] + "\0" * 512 + lines(rows()[5:])))
     path = write(lines("time,state", rows('{s},"{v}"'), '120,"sto'))
-    with pytest.warns(ac.AgecodeWarning, match="never closed.*--skip-lines 14"):
+    with pytest.raises(ac.InputError, match=r"never closed.*--skip-lines 14"):
         counts(path, events="state")
     assert counts(path, events="state", skip_lines=14) == COUNTS
 
@@ -139,14 +141,17 @@ def test_what_a_power_cut_leaves_is_named(write):
 def test_a_clock_that_steps_back(write, monkeypatch, name, times, seconds, direction):
     monkeypatch.setattr(text, "_PASSAGES", (99, 99))
     path = write(lines(f"{name},state", [f"{time},ok" for time in times[::direction]]))
-    with pytest.warns(ac.AgecodeWarning, match="the time steps back here.*--join-runs"):
-        assert span(path, time=name) < seconds
+    with pytest.raises(ac.InputError, match=r"the time steps back .*--join-runs"):
+        span(path, time=name)
+    assert span(path, time=name, accept=["clock", "ties"]) < seconds
     assert span(path, time=name, join_runs=True) == pytest.approx(seconds)
 
 
 def test_rows_in_no_order_or_a_little_out_of_it_are_only_sorted(write):
     for times in (np.random.default_rng(0).permutation(101), [0, 10, 20.2, 20.1, 30, 40, 100]):
-        assert span(write(lines("time,state", [f"{time},ok" for time in times]))) == 100
+        assert (
+            span(write(lines("time,state", [f"{time},ok" for time in times])), time_unit="s") == 100
+        )
 
 
 @pytest.mark.parametrize(
@@ -165,15 +170,17 @@ def test_rows_in_no_order_or_a_little_out_of_it_are_only_sorted(write):
 def test_the_first_error_on_a_log_gives_options_that_read_it(run, write, content):
     error = " ".join(run("solve --rate 1", write(content), status=2).err.split())
     hint = re.search(r"Count its values with (.*?)\. Any", error)[1]
-    again = run("solve", write(content), *shlex.split(hint))
+    again = run("solve --bit-rate 1", write(content), *shlex.split(hint))
     assert " total 12 in 110 s " in again.out
     assert "part of the time" not in again.err
 
 
-def test_counts_by_day_are_still_a_table(write):
+def test_counts_by_day_are_a_table_once_its_columns_are_named(write):
     path = write("date,state,count\n2024-01-01,a,1\n2024-01-01,b,2\n2024-01-02,a,4\n")
-    with pytest.warns(ac.AgecodeWarning, match="is repeated|may be a raw log.*--events"):
-        assert counts(path) == {"a": 5, "b": 2}
+    with pytest.raises(ac.InputError, match=r"raw log.*--symbol and --weight"):
+        counts(path)
+    with pytest.warns(ac.AgecodeWarning, match="is repeated"):
+        assert counts(path, symbol="state", weight="count") == {"a": 5, "b": 2}
 
 
 @pytest.mark.parametrize(
@@ -189,8 +196,9 @@ def test_elapsed_times(write):
         times = [f"{cell.replace('_', ' ')};ok" for cell in cells.split()]
         assert span(write(lines("time;state", times))) == 198_000
     path = write("time,state\n00:00,a\n01:50,b\n")
-    with pytest.warns(ac.AgecodeWarning, match="minutes and seconds, use --time-format %M:%S"):
-        assert span(path) == 6600
+    with pytest.raises(ac.InputError, match="--time-format %H:%M or --time-format %M:%S"):
+        span(path)
+    assert span(path, time_format="%H:%M") == 6600
     assert span(path, time_format="%M:%S") == 110
     with pytest.raises(ac.InputError, match="--time-format %H:%M or --time-format %M:%S"):
         span(write("time,state\n00:00,a\n61:50,b\n"))
@@ -208,7 +216,7 @@ def test_a_pattern_that_python_lacks_is_named(write, pattern, directive):
         span(write(lines("time,state", rows())), time_format=pattern)
 
 
-RECORDS = [{"time": 10 * at, "state": state} for at, state in enumerate(STATES)]
+RECORDS = [{"time": 10 * at + 0.5, "state": state} for at, state in enumerate(STATES)]
 
 
 @pytest.mark.parametrize(

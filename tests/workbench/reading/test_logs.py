@@ -47,8 +47,8 @@ def test_values_with_spaces_stay_whole(write):
 def test_blank_and_lookalike_values_are_pointed_out(write):
     with pytest.warns(ac.AgecodeWarning, match="line 3.*left out: 1"):
         assert counts(ac.read_source(write("id,s\n1,ok\n2,\n"), events="s")) == {"ok": 1}
-    with pytest.warns(ac.AgecodeWarning, match="'ok' and 'OK' look alike"):
-        assert len(ac.read_source(write("id,s\n1,ok\n2,OK\n"), events="s")) == 2
+    with pytest.raises(ac.InputError, match="'ok' and 'OK'"):
+        ac.read_source(write("id,s\n1,ok\n2,OK\n"), events="s")
 
 
 @pytest.mark.parametrize(
@@ -124,7 +124,7 @@ def test_a_late_row_can_settle_the_order_of_dates(write):
         (["13/01/2024", "01/13/2024"], "line 3", None, None),
         (["2024-01-01", "", ""], "line 3.*Is that the right column", None, None),
         (["1700000000", "1700000000500"], "line 3.*unlike the others", None, None),
-        (["1700000000", "0"], "line 3", None, None),
+        (["1700000000", "1700000001", "0"], "line 4", None, None),
         (["1700000000", "nan", "nan"], "line 3.*'nan'", None, None),
         (["2024 031", "2024 032"], "--time-format", {"time_format": "%Y %j"}, DAY),
     ],

@@ -19,21 +19,27 @@ WAVE = [round(20 + 2 * math.sin(at / 9), 2) for at in range(60)]
 
 
 def reading_of(path, **options):
-    """What is read of a log with the columns t and v, and the warnings."""
-    options = {"events": "v", "time": "t", "numeric": True} | options
+    """What is read of a log with the columns t_s and v, and the warnings."""
+    options = {"events": "v", "time": "t_s", "numeric": True} | options
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         reading = read(path, ReadOptions(**options), math.inf)
     return reading, " ".join(str(each.message) for each in caught)
 
 
+def doubts_of(path, **options):
+    with pytest.raises(ac.InputError) as refusal:
+        reading_of(path, **options)
+    return str(refusal.value)
+
+
 def log_of(values, times=None):
     rows = zip(times or range(len(values)), values, strict=True)
-    return "t;v\n" + "".join(f"{time};{value}\n" for time, value in rows)
+    return "t_s;v\n" + "".join(f"{time};{value}\n" for time, value in rows)
 
 
 def labelled(rows):
-    return "t,who,v\n" + "".join(f"{time},{who},{value}\n" for time, who, value in rows)
+    return "t_s,who,v\n" + "".join(f"{time},{who},{value}\n" for time, who, value in rows)
 
 
 @pytest.mark.parametrize(
@@ -86,23 +92,21 @@ def test_banners_may_be_most_of_a_log(write):
     [
         ([-999], "--missing -999."),
         (["99.00"] * 300, "--missing 99.00."),
-        ([-127, 85, 85], "--missing 85 --missing -127."),
+        ([-127, 85, 85], "--missing -127 --missing 85."),
         ([85, 9999], "--missing 85 --missing 9999."),
     ],
 )
 @pytest.mark.parametrize("options", [{}, {"numeric": False}, {"bin": 0.5}])
-def test_far_readings_are_named_and_kept(write, far, flags, options):
-    reading, said = reading_of(write(log_of(WAVE + far)), **options)
-    assert said.endswith(f"use {flags}")
-    assert reading.rows == len(WAVE + far)
+def test_far_readings_are_named_and_can_be_kept(write, far, flags, options):
+    path = write(log_of(WAVE + far))
+    assert f"use {flags}" in doubts_of(path, **options)
+    assert reading_of(path, accept="far-readings", **options)[0].rows == len(WAVE + far)
 
 
-def test_far_readings_are_counted_through_a_long_log(write):
+def test_far_readings_are_found_in_a_long_log(write):
     values = np.random.default_rng(0).normal(20, 1, 30_000).round(4)
-    values[[5, 29_000]] = -999
-    _, said = reading_of(write(log_of(values.tolist())))
-    assert "'-999.0' lies far" in said
-    assert "those 2 rows" in said
+    values[29_000] = -999
+    assert "line 29002: '-999.0' lies far" in doubts_of(write(log_of(values.tolist())))
 
 
 @pytest.mark.parametrize(
@@ -116,7 +120,7 @@ def test_far_readings_are_counted_through_a_long_log(write):
     ],
     ids=["near", "two values", "few", "two levels", "skewed"],
 )
-def test_ordinary_readings_get_no_warning(write, values):
+def test_ordinary_readings_raise_no_doubt(write, values):
     assert reading_of(write(log_of(values)))[1] == ""
 
 
@@ -146,7 +150,7 @@ def test_a_missing_number_is_not_the_start_of_a_word(write):
 def test_a_shared_unit_is_no_part_of_the_reading(write, unit):
     path = write(log_of([f"{value}{unit}" for value in WAVE]))
     assert reading_of(path)[0].readings.tolist() == WAVE
-    log = ac.read_log(path, events="v", time="t")
+    log = ac.read_log(path, events="v", time="t_s")
     assert (log.readings.tolist(), log.values[0]) == (WAVE, f"20.0{unit}")
 
 
@@ -170,8 +174,8 @@ def test_where_picks_rows_far_down_with_their_own_unit(write, any_size):
 
 
 def test_where_takes_several_columns_and_exact_text(write):
-    path = write("t,id,kind,v\n0,7,a,1\n1,007,a,2\n2,7,b,3\n3,7,a,4\n")
-    log = ac.read_log(path, events="v", time="t", where={"id": 7, 3: "a"})
+    path = write("t_s,id,kind,v\n0,7,a,1\n1,007,a,2\n2,7,b,3\n3,7,a,4\n")
+    log = ac.read_log(path, events="v", time="t_s", where={"id": 7, 3: "a"})
     assert list(log.values) == ["1", "4"]
 
 
@@ -179,7 +183,7 @@ def test_where_takes_several_columns_and_exact_text(write):
     ("flags", "message"),
     [
         ("--events v --where who=attic", "no row has 'attic' in 'who'. --where finds 'a', 'b'"),
-        ("--events v --where who=a --where t=1", "--where finds '0', '2' in"),
+        ("--events v --where who=a --where t_s=1", "--where finds '0', '2' in"),
         ("--events v --where who=a --where 2=b", "one column twice"),
         ("--events v --where who", "a column and one value"),
         ("--events v --where room=a", "no column 'room'"),
@@ -195,12 +199,12 @@ def test_refusals(run, write, flags, message):
     assert message in run(f"solve {path} --rate 1 {flags}", status=2).err
 
 
-@pytest.mark.parametrize("odd", ["HALL", "hall.", "\uff48all", "\x1b[32mhall\x1b[0m", "ha\tll"])
-def test_where_warns_of_rows_that_it_only_just_leaves_out(write, odd):
+@pytest.mark.parametrize("odd", ["HALL", "hall.", "\uff48all", "\x1b[32mhall\x1b[0m", "ha\u200bll"])
+def test_where_doubts_rows_that_it_only_just_leaves_out(write, odd):
     rows = [(0, "hall", 1), (1, odd, 2), (2, "attic", 3), (3, "hall", 4), (4, odd, 5)]
-    reading, said = reading_of(write(labelled(rows)), where={"who": "hall"})
-    assert reading.rows == 2
-    assert f"rows with {odd!r} are left out, 2 in all" in said
+    path = write(labelled(rows))
+    assert f"rows with {odd!r} would be left out" in doubts_of(path, where={"who": "hall"})
+    assert reading_of(path, where={"who": "hall"}, accept=["twins"])[0].rows == 2
 
 
 def test_a_spreadsheets_error_is_no_reading(write, any_size):
@@ -222,16 +226,16 @@ def in_turns(rows=60, every=1):
 )
 @pytest.mark.parametrize("numeric", [True, False])
 def test_a_column_that_splits_the_signals_is_named(write, any_size, rows, numeric):
-    _, said = reading_of(write(labelled(rows)), numeric=numeric)
-    assert "'who' seems to split the rows into 2" in said
+    said = doubts_of(write(labelled(rows)), numeric=numeric)
+    assert "'who' splits the rows into 2" in said
     assert "--where who=hall" in said
     assert "steps back" not in said
 
 
 def test_signals_in_a_parquet_file(tmp_path):
     path = tmp_path / "log.parquet"
-    pd.DataFrame(in_turns(), columns=["t", "sensor", "v"]).to_parquet(path)
-    assert "--where sensor=hall" in reading_of(path)[1]
+    pd.DataFrame(in_turns(), columns=["t_s", "sensor", "v"]).to_parquet(path)
+    assert "--where sensor=hall" in doubts_of(path)
     assert reading_of(path, where={"sensor": "hall"})[0].rows == 60
 
 
@@ -246,45 +250,22 @@ def test_signals_in_a_parquet_file(tmp_path):
     ids=["a mode", "one signal", "a restart", "summer time"],
 )
 def test_other_columns_of_few_values_are_not_blamed(write, rows):
-    assert "--where" not in reading_of(write(labelled(rows)))[1]
+    assert reading_of(write(labelled(rows)), accept=["clock"])[0].rows == 60
 
 
 @pytest.mark.parametrize(
-    ("start", "gap", "is_doubted"),
+    ("date", "is_assumed"),
     [
-        *[(0, gap, False) for gap in (1, 10, 45, 120, 300, 3600, 86_400, 7 * 86_400, 100.5)],
-        *[(0, gap, True) for gap in (100, 500, 1000, 1012, 60_000)],
-        (1_700_000_000, 600, False),
-        (1_700_000_000, 50_000, True),
+        ("25/04/14", True),
+        ("14/04/25", True),
+        ("25/04/2014", False),
+        ("2014-04-25", False),
     ],
 )
-def test_seconds_are_said_to_be_assumed(write, start, gap, is_doubted):
-    path = write(log_of(WAVE, [start + at * gap for at in range(60)]))
-    reading, said = reading_of(path)
-    assert ("(taken as Unix time in s)" if start else "(taken as seconds)") in reading.summary
-    assert ("--time-unit ms" in said) == is_doubted
-    reading, said = reading_of(path, time_unit="s")
-    assert ("taken as" in reading.summary, said) == (False, "")
-
-
-@pytest.mark.parametrize(
-    ("date", "is_assumed", "is_doubted"),
-    [
-        ("25/04/14", True, True),
-        ("14/04/25", True, False),
-        ("25/04/2014", False, False),
-        ("2014-04-25", False, False),
-    ],
-)
-def test_an_order_is_said_to_be_assumed(write, date, is_assumed, is_doubted):
+def test_an_order_is_said_to_be_assumed(write, date, is_assumed):
     reading, said = reading_of(write(log_of([1, 2], [f"{date} 10:00", f"{date} 10:05"])))
     assert ("(taken as day-month-year)" in reading.summary) == is_assumed
-    assert ("--date-order ymd" in said) == is_doubted
-
-
-def test_a_date_in_the_future_is_no_rival(write, monkeypatch):
-    monkeypatch.setattr("time.time", lambda: 1.6e9)  # in 2020
-    assert reading_of(write(log_of([1, 2], ["25/04/14 10:00", "25/04/14 10:05"])))[1] == ""
+    assert said == ""
 
 
 @pytest.mark.parametrize(
@@ -304,7 +285,7 @@ def test_rows_that_begin_with_a_time_are_no_table(write, line):
 
 def test_a_number_is_a_position_unless_names_stand_beside_it(write):
     path = write("time,1,2\n0,a,x\n1,b,y\n")
-    assert list(ac.read_log(path, events="2", time="time").values) == ["x", "y"]
+    assert list(ac.read_log(path, events="2", time="time", time_unit="s").values) == ["x", "y"]
     with pytest.warns(ac.AgecodeWarning, match="2 is taken as a position.* give 3"):
         assert set(ac.read_source(path, events="2", header=True).symbols) == {"a", "b"}
 
@@ -314,18 +295,13 @@ def test_a_large_weight_is_not_always_a_total(write, table):
     assert len(ac.read_source(write(table))) == 3
 
 
-def test_a_count_over_percentages_is_doubted(write):
-    with pytest.warns(ac.AgecodeWarning, match="shares that sum to 100.* --skip-lines 3"):
-        ac.read_source(write("a,62.5\nb,37.5\nrespondents,4000\n"))
-
-
 def test_a_code_only_a_few_ranges_away_is_far(write):
-    assert "--missing 0." in reading_of(write(log_of([*WAVE, 0])))[1]
+    assert "--missing 0." in doubts_of(write(log_of([*WAVE, 0])))
 
 
-def test_many_different_spikes_are_counted(write):
-    _, said = reading_of(write(log_of([*WAVE, *range(500, 508)])))
-    assert "'505' and 2 more lie far" in said
+def test_many_different_spikes_are_all_named(write):
+    flags = " ".join(f"--missing {spike}" for spike in range(500, 508))
+    assert flags in doubts_of(write(log_of([*WAVE, *range(500, 508)])))
 
 
 def test_the_unit_and_the_count_of_missing_rows_last_through_a_long_log(write):
@@ -349,27 +325,24 @@ def test_a_label_that_comes_back_much_later_is_no_sensor(write, monkeypatch):
     monkeypatch.setattr("agecode.reading.text._PASSAGES", (1, 1))  # so that rows come one by one
     rows = [(at, "ok", 1) for at in range(1200)]
     rows += [(at, "ok" if at else "boot", 1) for at in range(100)]
-    assert "steps back" in reading_of(write(labelled(rows)))[1]
+    assert "steps back" in doubts_of(write(labelled(rows)))
 
 
 @pytest.mark.parametrize(("name", "advice"), [("unit", "unit=a"), ("id=", "3=a"), ("2", "3=a")])
 def test_the_column_that_splits_most_finely_is_named(write, name, advice):
     levels = [0, 20, 1, 21]
-    rows = [f"{at},{'xy'[at % 2]},{'abcd'[at % 4]},{levels[at % 4] + 0.5}\n" for at in range(60)]
-    path = write(f"t,room,{name},v\n" + "".join(rows))
-    assert f"--where {advice}." in reading_of(path)[1]
+    rows = [
+        f"{at},{'xy'[at % 2]},{'abcd'[at % 4]},{levels[at % 4] + WAVE[at] / 20:.2f}\n"
+        for at in range(60)
+    ]
+    path = write(f"t_s,room,{name},v\n" + "".join(rows))
+    assert f"--where {advice}." in doubts_of(path)
 
 
 def test_a_header_with_numbers_is_advised_by_positions(write):
     rows = "".join(f"2025-04-14 10:00:0{at},{'ab'[at % 2]},x\n" for at in range(8))
     with pytest.raises(ac.InputError, match="--events 2 --time 1"):
         ac.read_source(write("time,1,2\n" + rows), header=True)
-
-
-@pytest.mark.parametrize(("start", "is_doubted"), [(0, True), (1_700_000_000, False)])
-def test_long_uneven_gaps_are_doubted_unless_they_give_unix_times(write, start, is_doubted):
-    times = start + np.cumsum([9_000, 31_000, 70_000] * 20)
-    assert ("--time-unit ms" in reading_of(write(log_of(WAVE, times.tolist())))[1]) == is_doubted
 
 
 def test_an_order_that_would_spread_the_rows_over_years_is_not_suggested(write):
@@ -384,7 +357,7 @@ def test_the_rows_that_where_leaves_out_have_no_say_in_the_times(write):
 
 def test_a_formula_in_a_column_that_is_only_watched_does_no_harm(tmp_path):
     book = openpyxl.Workbook()
-    for row in [("t", "v", "site"), *((at, WAVE[at], "=A1") for at in range(9))]:
+    for row in [("t_s", "v", "site"), *((at, WAVE[at], "=A1") for at in range(9))]:
         book.active.append(row)
     book.save(tmp_path / "log.xlsx")
     assert reading_of(tmp_path / "log.xlsx")[0].rows == 9

@@ -130,10 +130,10 @@ def test_unicode_encodings(write, encoding):
         ("cp1251", ["температура", "давление", "влажность", "тревога", "нормально"]),
     ],
 )
-def test_a_code_page_is_guessed_with_a_warning(write, encoding, words):
+def test_a_code_page_is_asked_for(write, encoding, words):
     path = write("".join(f"{word},5\n" for word in words).encode(encoding))
-    with pytest.warns(ac.AgecodeWarning, match="is a guess.*--encoding"):
-        assert list(weights(path)) == words
+    with pytest.raises(ac.InputError, match=f"line 1: .*--encoding {encoding} reads '{words[0]}'"):
+        weights(path)
     assert list(weights(path, encoding=encoding)) == words
 
 
@@ -144,15 +144,12 @@ def test_a_code_page_is_guessed_with_a_warning(write, encoding, words):
         ("a,5\nb,3\nTotal,8\n", "line 3.*left out", {"a": 5, "b": 3}),
         ("a,5\nb,3\n,8\n", "left out", {"a": 5, "b": 3}),
         ("a,33.3%\nb,33.3%\nc,33.3%\nSum,100%\n", "left out", dict.fromkeys("abc", 33.3)),
-        ("a,5\nb,3\nTotal,9\n", "not the sum", {"a": 5, "b": 3, "Total": 9}),
-        ("a,5\nb,3\nc,1\nYhteensä,9\n", "is kept", {"a": 5, "b": 3, "c": 1, "Yhteensä": 9}),
-        ("Total,8\na,5\nb,3\n", "line 1.*is kept", {"Total": 8, "a": 5, "b": 3}),
-        ("a,5.0\nb,3.0\nTotal,8.1\n", "not the sum", {"a": 5, "b": 3, "Total": 8.1}),
-        ("a,0.5\nb,0.2\n", "sum to 0.7, not 1", {"a": 0.5, "b": 0.2}),
-        ("a,50%\nb,20%\n", "sum to 70, not 100", {"a": 50, "b": 20}),
+        ("Total,8\na,5\nb,3\n", "line 1.*left out", {"a": 5, "b": 3}),
+        ("a,5\nsum,8\nb,3\n", "line 2.*left out", {"a": 5, "b": 3}),
+        ("a,5\nsum,2\nb,3\nTotal,10\n", "line 4.*left out", {"a": 5, "b": 3, "sum": 2}),
+        ("Total A,8\na,5\nb,3\nTotal B,2\nc,2\n", "left out", {"a": 5, "b": 3, "c": 2}),
         ("My table\na,5\nb,3\n", "taken as a title", {"a": 5, "b": 3}),
         ("Counts for 2024\nword n\na 5\nb 3\n", "taken as a title", {"a": 5, "b": 3}),
-        ("a,1.125\nb,2\n", "decimal point", {"a": 1.125, "b": 2}),
         ("word,n\na,5\nword,n\nb,3\n", "repeats the header", {"a": 5, "b": 3}),
     ],
 )
@@ -171,6 +168,15 @@ def test_a_repair_comes_with_a_warning(write, text, warning, expected):
         ("0.5 0.3\n0.1 0.1\n", "column 1, column 2 could each", {"weight": 2}, 0.3),
         ("a;1.234\nb;567\n", "line 1.*'1.234'.*--decimal", {"decimal": ","}, 1234),
         ("a\t1,234\nb\t567\n", "'1,234'.*--decimal", {"decimal": ","}, 567),
+        ("a,1.125\nb,1\n", "'1.125'.*--decimal", {"decimal": "."}, 1.125),
+        ("a,5\nb,3\nTotal,9\n", "line 3.*--skip-lines 3", {"skip_lines": 3}, 5),
+        ("a,5\nb,3\nTotal,4\n", "line 3.*--accept totals", {"accept": "totals"}, 5),
+        ("a,5.0\nb,3.0\nsum,8.1\n", "line 3.*--accept totals", {"accept": "totals"}, 8.1),
+        ("a,5\nb,3\nSubtotal,8\nc,2\nTotal,11\n", "--skip-lines 3,5", {"skip_lines": "3,5"}, 5),
+        ("a,5\nb,3\nc,1\nYhteensä,9\n", "equals the sum", {"skip_lines": 4}, 5),
+        ("a,62.5\nb,37.5\nasked,4000\n", "sum to 100.*lines 3", {"skip_lines": 3}, 62.5),
+        ("a,50%\nb,20%\n", "sum to 70, not 100", {"accept": "totals"}, 50),
+        ("s,p\na,0.5\nb,0.2\n", "sum to 0.7, not 1", {"accept": "totals"}, 0.5),
         ("a 1,5\nb 2,5\n", "--delimiter", {"delimiter": "space"}, 2.5),
         ("symbol,2024\na,5\nb,3\n", "--header", {"header": True}, 5),
         ("x,y,n\na,p,1\na,q,2\nb,q,4\n", "'x', 'y' could each.*--symbol", {"symbol": "x"}, 4),

@@ -37,6 +37,13 @@ TWO_MINUTES = [
         log_of("13/05/2024;10.00.00", "13/05/2024;10.02.00", header="Date;Time", mark=";"),
         "--events state --time Date --time Time",
     ),
+    *(
+        (
+            log_of("2024-05-01,23:59:00", "2024-05-02,00:01:00", header="Date,Time"),
+            f"--events state --time {one}",
+        )
+        for one in ("Date", "Time")
+    ),
     ("(1700000000.000000) can0 101#01\n(1700000120.000000) can0 202#FF\n", "--events 3 --time 1"),
     (WEB.format(0, 200) + WEB.format(1, 404) + WEB.format(2, 200), "--events 8 --time 4"),
 ]
@@ -59,11 +66,6 @@ def test_these_span_two_minutes(run, write, text, options):
         (log_of("01/02/2024 23:59", "01/03/2024 00:01"), L, "--date-order mdy"),
         (log_of("24/01/30 23:59:00", "24/01/31 00:01:00"), L, "--date-order ymd"),
         (log_of(45300, 45300 + 120 / 86_400), L, "--time-unit d"),
-        (
-            log_of("2024-05-01,23:59:00", "2024-05-02,00:01:00", header="Date,Time"),
-            "--events state --time Date",
-            "--time Date --time Time",
-        ),
     ],
 )
 def test_a_hint_followed_as_given_gives_the_right_times(run, write, text, options, hint):
@@ -102,7 +104,7 @@ def test_the_read_line_shows_the_first_and_last_time(run, write):
 
 def test_a_stray_time_is_pointed_out(write):
     path = write(log_of(0, 1_700_000_000, 1_700_000_060, 1_700_000_120))
-    with pytest.warns(ac.AgecodeWarning, match="line 2: the time .* far from the rest"):
+    with pytest.raises(ac.InputError, match=r"line 2: the time .* far from the rest"):
         ac.read_log(path, events="state", time="time")
 
 

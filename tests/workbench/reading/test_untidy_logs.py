@@ -40,7 +40,7 @@ UNTIDY = {
     "headers": (rows("2024-03-14T{c}Z,{s},0", "time,state,x\n"), 2, [1], 12),
     "traces": (rows("2024-03-14 {c},000 - pump - {s}", TRACE), 6, [1, 2], 36),
     "traces with numbers": (rows("2024-03-14 {c} {s} ok", "Error: 3 is bad\n"), 3, [1, 2], 12),
-    "no time": ("t,v\n" + rows("{n},{s}") + ",idle\nNaN,run\n,run\n", 2, [1], 3),
+    "no time": ("t_s,v\n" + rows("{n},{s}") + ",idle\nNaN,run\n,run\n", 2, [1], 3),
 }
 
 
@@ -55,7 +55,7 @@ def test_rows_that_are_no_data_get_one_warning_that_counts_them(write, kind):
 
 def test_a_banner_with_a_clock_does_not_hide_that_the_times_rise(write):
     banner = "boot at 00:22:57\nload:0x3f,len:4\n"
-    text = "t,v\n" + rows("{n},{s}").replace("80,", f"{banner}80,")
+    text = "t_s,v\n" + rows("{n},{s}").replace("80,", f"{banner}80,")
     assert read(write(text), events="v")[0] == COUNTS
 
 
@@ -93,11 +93,6 @@ def test_an_unreadable_time_has_no_say_in_the_format(write):
     assert read(write(text), events="v", time="time", skip_unreadable=True)[1] == 120
 
 
-def test_one_time_that_could_be_a_spreadsheets_day_raises_no_question(write):
-    text = "time,v\n0,a\n45000,b\n90000,a\n"
-    assert read(write(text), events="v", time="time", skip_unreadable=True)[1:] == (90000, [])
-
-
 @pytest.mark.parametrize("skips", [False, True])
 def test_leaving_out_rows_never_settles_the_order_of_a_date(write, skips):
     text = "time,v\n02/01/2024,a\n01/13/2024,b\n13/01/2024,a\n03/01/2024,b\n"
@@ -106,8 +101,8 @@ def test_leaving_out_rows_never_settles_the_order_of_a_date(write, skips):
 
 
 def test_unreadable_readings_take_one_question(run, write):
-    path = write("t,v\n0,1.5\n1,E5\n2,2.5\n3,-1.#IND\n4,1.25\n")
-    command = f"solve {path} --events v --time t --bin 1 --k all"
+    path = write("t_s,v\n0,1.5\n1,E5\n2,2.5\n3,-1.#IND\n4,1.25\n")
+    command = f"solve {path} --events v --time t_s --bit-rate 1 --bin 1 --k all"
     assert "--skip-unreadable leaves out all" in run(command, status=2).err
     result = run(command, "--skip-unreadable")
     assert "2 symbols, total 3 in 4 s" in result.out
@@ -116,13 +111,13 @@ def test_unreadable_readings_take_one_question(run, write):
 
 
 def test_a_reading_with_the_other_decimal_mark_is_never_skipped(write):
-    path = write("t;v\n0;1,5\n1;2.5\n2;1,25\n")
+    path = write("t_s;v\n0;1,5\n1;2.5\n2;1,25\n")
     with pytest.raises(ac.InputError, match=r"decimal mark ','.*--skip-lines 3"):
         ac.read_source(path, events="v", bin=1, skip_unreadable=True)
 
 
 def test_skipping_is_refused_for_every_row_and_for_a_table(write):
-    path = write("t,v\n0,E4\n1,E5\n2,E6\n")
+    path = write("t_s,v\n0,E4\n1,E5\n2,E6\n")
     with pytest.raises(ac.InputError, match=r"3 of the 3 rows have none .* right column\?$"):
         ac.read_source(path, events="v", bin=1, skip_unreadable=True)
     with pytest.raises(ac.InputError, match="so it needs --events"):
@@ -136,14 +131,14 @@ def test_a_time_noted_now_and_then_does_not_displace_the_data(write):
 
 
 def test_words_among_readings_are_left_out_unless_they_are_most(write):
-    path = write("t,v\n0,1.5\n1,MM\n2,2.5\n3,---\n4,1.25\n")
-    counts, span, (warning,) = read(path, events="v", time="t", bin=1)
+    path = write("t_s,v\n0,1.5\n1,MM\n2,2.5\n3,---\n4,1.25\n")
+    counts, span, (warning,) = read(path, events="v", time="t_s", bin=1)
     assert (counts, span) == ({"1": 2, "2": 1}, 4)
     assert "line 3: 'MM' is no reading, and is left out, like 1 more (line 5)" in warning
     with pytest.raises(
         ac.InputError, match=r"2 of the 3 rows have none in 'v'\. Is that the right"
     ):
-        ac.read_source(write("t,v\n0,1.5\n1,on\n2,off\n"), events="v", bin=1)
+        ac.read_source(write("t_s,v\n0,1.5\n1,on\n2,off\n"), events="v", bin=1)
 
 
 @pytest.mark.parametrize(
@@ -151,7 +146,7 @@ def test_words_among_readings_are_left_out_unless_they_are_most(write):
     [
         (
             "#fields\tts\tunit\tstate\n" + rows("{n}\tu\t{s}"),
-            {"events": "state", "time": "ts"},
+            {"events": "state", "time": "ts", "time_unit": "s"},
             110,
         ),
         (rows("17104{n:05}: pump {s}"), {"events": 3, "time": 1}, 110),
@@ -166,7 +161,7 @@ def test_words_among_readings_are_left_out_unless_they_are_most(write):
                 f"3/14/2024 {h} {m} {s}\n"
                 for h, m, s in zip(["7:00:00"] * 12, ["AM"] * 11 + ["PM"], STATES, strict=True)
             ),
-            {"events": 4, "time": [1, 2]},
+            {"events": 4, "time": [1, 2], "accept": "ties"},
             43200,
         ),
         (
@@ -195,15 +190,16 @@ def test_periods_of_pandas(write, frequency, span):
 @pytest.mark.parametrize(
     ("text", "options", "line"),
     [
-        ("t,v\n" + rows("{n},{s}") + "120,id", {"events": "v"}, 14),
+        ("t_s,v\n" + rows("{n},{s}") + "120,id", {"events": "v"}, 14),
         ("Total seen: 500\n\nidle: 6\nrun: 3\nstop: 3\n", {}, 1),
     ],
     ids=["torn last row", "total on top"],
 )
 def test_a_doubtful_row_is_named_with_the_remedy(write, text, options, line):
-    (warning,) = read(write(text), **options)[2]
+    with pytest.raises(ac.InputError, match=f"line {line}: .*--skip-lines {line}"):
+        read(write(text), **options)
     counts, _, after = read(write(text), skip_lines=line, **options)
-    assert (f"--skip-lines {line}." in warning, [*counts.values()], after) == (True, [6, 3, 3], [])
+    assert ([*counts.values()], after) == ([6, 3, 3], [])
     assert not options or read(write(text + "\n"), **options)[2] == []
 
 
@@ -221,7 +217,7 @@ def test_a_doubtful_row_is_named_with_the_remedy(write, text, options, line):
 def test_a_hint_names_a_column_that_changes(run, write, text):
     hint = run(f"solve {write(text)} --rate 1", status=2).err
     options = shlex.split(hint.partition("Count its values with ")[2].partition(". ")[0])
-    found = run("solve table.csv --rate 1 --k all --json", *options).json["problem"]
+    found = run("solve table.csv --rate 1 --k all --bit-rate 1 --json", *options).json["problem"]
     assert (dict(zip(found["symbols"], found["weights"], strict=True)), "--time" in hint) == (
         COUNTS,
         True,
@@ -235,7 +231,7 @@ def test_a_large_file_takes_the_same_times_as_a_small_one(write, monkeypatch, od
 
     def outcome():
         try:
-            return read(path, events="v", time="time")
+            return read(path, events="v", time="time", accept=["clock", "pauses"])
         except ac.InputError as error:
             return str(error)
 

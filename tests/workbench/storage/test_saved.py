@@ -246,7 +246,7 @@ def test_settings_that_no_device_has_are_refused(write, edit):
     "options", [{}, {"repeats": 1}, {"heartbeat": 9}, {"deadband": 1}, {"bin": 1}], ids=str
 )
 def test_every_device_is_saved_in_the_newest_format(tmp_path, options):
-    tuned = ac.tune(ac.Log(range(4), [1, 2, 4, 1]), sender="changes", **options)
+    tuned = ac.tune(ac.Log(range(4), [1, 2, 4, 1]), bit_rate=1, sender="changes", **options)
     tuned.codebook().save(tmp_path / "a.json")
     assert json.loads((tmp_path / "a.json").read_text())["format"] == 6
     book = ac.Codebook.load(tmp_path / "a.json")

@@ -10,7 +10,7 @@ import pytest
 import agecode as ac
 from agecode.tuning.binning import ReadingRange, steps_of
 
-LOG = "log.csv --events v --time t --bit-rate 1"
+LOG = "log.csv --events v --time t --time-unit s --bit-rate 1"
 WAVE = np.sin(np.arange(300) / 20)
 
 
@@ -56,7 +56,7 @@ def test_on_a_fast_link_each_step_is_the_middle_of_a_bin(step):
 
 @pytest.mark.parametrize(("width", "edge"), [(5, "24.5"), (2.5, "24.75"), (0.5, "25.75")])
 def test_no_edge_of_a_given_width_is_on_a_step(width, edge):
-    book = ac.tune(log_of(28 + np.round(3 * WAVE)), bin=width).codebook()
+    book = ac.tune(log_of(28 + np.round(3 * WAVE)), bit_rate=1, bin=width).codebook()
     assert book.from_packet(book.to_packet(26)) == edge
 
 
@@ -68,7 +68,9 @@ def test_solve_keeps_its_edges_and_its_format(run, write):
 
 def test_the_error_leaves_out_the_time_of_a_word():
     log = ac.Log([0, 10, 20, 30, 40], [1, "dead", 3, 3, 3])
-    tuned = ac.tune(log, goal="error", bin=2, reserve=["dead"], min_length=4, sender="changes")
+    tuned = ac.tune(
+        log, bit_rate=1, goal="error", bin=2, reserve=["dead"], min_length=4, sender="changes"
+    )
     # From 20 to 24 the receiver's last reading is 1, and 30 of the 40 seconds count.
     assert tuned.run.rms_error == pytest.approx(math.sqrt(2**2 * 4 / 30))
     assert tuned.run.wrong_share == pytest.approx(8 / 40)
@@ -102,11 +104,13 @@ def test_rows_with_a_reserved_word_are_sent_as_it(run, write, command, word, mar
 )
 def test_refusals(values, reserve, words):
     with pytest.raises(ac.InputError, match=words):
-        ac.tune(log_of(values), goal="error", reserve=reserve)
+        ac.tune(log_of(values), bit_rate=1, goal="error", reserve=reserve)
 
 
 def test_a_fixed_length_counts_its_bins_from_the_lowest():
-    tuned = ac.tune(log_of(28 + np.round(3 * WAVE)), bin=1, min_length=4, reserve=["dead"])
+    tuned = ac.tune(
+        log_of(28 + np.round(3 * WAVE)), bit_rate=1, bin=1, min_length=4, reserve=["dead"]
+    )
     book = tuned.codebook()
     assert book.symbols == (*(f"{degree}.5" for degree in range(23, 32)), "dead")
     assert [int(word, 2) for word in book.codewords.values()] == list(range(10))

@@ -5,6 +5,7 @@ import json
 import math
 import pickle
 import shlex
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,9 @@ from agecode.measuring.raw_readings import look_like_readings
 
 from made_up_logs import as_file, readings, states
 
-LOG = "log.csv --events v --time t"
+tune = partial(ac.tune, bit_rate=1)
+
+LOG = "log.csv --events v --time t --time-unit s"
 
 
 def rms_by_hand(log, lengths, width, speed):
@@ -40,15 +43,15 @@ def rms_by_hand(log, lengths, width, speed):
 
 def test_the_error_is_from_the_raw_reading_to_the_middle_of_the_bin():
     log = readings()
-    tuned = ac.tune(log, bit_rate=3, goal="error", bin=4, sender="blocking")
+    tuned = tune(log, bit_rate=3, goal="error", bin=4, sender="blocking")
     lengths = dict(zip(tuned.solution.symbols, tuned.solution.lengths, strict=True))
     assert tuned.run.rms_error == pytest.approx(rms_by_hand(log, lengths, 4, 3))
-    assert ac.tune(states(), bit_rate=3).run.rms_error is None
+    assert tune(states(), bit_rate=3).run.rms_error is None
 
 
 def test_the_baselines():
     log = ac.Log([0, 1, 4, 6], [10.0, 14.0, 11.0, 10.0])
-    rivals = {each.name: each for each in ac.tune(log, bit_rate=9, goal="error", bin=2).rivals}
+    rivals = {each.name: each for each in tune(log, bit_rate=9, goal="error", bin=2).rivals}
     constant, instant = rivals["never listening"], rivals["infinitely fast link"]
     assert (constant.wrong_share, constant.age) == (0.5, 3)
     assert constant.rms_error == pytest.approx(np.std([10, 14, 14, 14, 11, 11]))
@@ -56,11 +59,11 @@ def test_the_baselines():
 
 
 def test_every_bin_and_a_margin_has_a_codeword_and_the_rest_are_clamped():
-    book = ac.tune(ac.Log(range(4), [0, 3, 98, 100]), goal="error", bin=5).codebook()
+    book = tune(ac.Log(range(4), [0, 3, 98, 100]), goal="error", bin=5).codebook()
     assert sorted(map(float, book.symbols)) == list(np.arange(-10.5, 110, 5))
     assert book.decode(book.encode([52, -0.6, 1e300, "-77"])) == ["49.5", "-5.5", "109.5", "-10.5"]
     assert book.to_packet(math.nan) is None
-    reserved = ac.tune(ac.Log(range(4), [0, 3, 98, 100]), bin=5, reserve=[300]).codebook()
+    reserved = tune(ac.Log(range(4), [0, 3, 98, 100]), bin=5, reserve=[300]).codebook()
     assert "299.5" in reserved.symbols
 
 
@@ -80,7 +83,7 @@ def test_every_bin_and_a_margin_has_a_codeword_and_the_rest_are_clamped():
 )
 def test_refusals(options, words):
     with pytest.raises(ac.InputError, match=words):
-        ac.tune(states(), **options)
+        tune(states(), **options)
 
 
 def test_readings_are_told_from_numbered_states():
@@ -89,8 +92,9 @@ def test_readings_are_told_from_numbered_states():
     assert look_like_readings(readings(3000).readings.round())
     assert not look_like_readings(rng.integers(0, 200, 3000) * 1.0)
     assert not look_like_readings(np.arange(300) % 5 / 2)
-    with pytest.warns(ac.AgecodeWarning, match="--goal error"):
-        ac.tune(readings(60))
+    with pytest.raises(ac.InputError, match='goal="error"'):
+        tune(readings(60))
+    assert tune(readings(60), goal="wrong").goal == "wrong"
 
 
 def test_raw_readings_are_asked_about(run, write):
@@ -105,7 +109,7 @@ def test_decimal_commas_are_readings_too(run, write):
     write("t;v\n" + "".join(f"{at};{20 + at // 10},{at % 10}\n" for at in range(90)), "log.csv")
     record = run(f"tune {LOG} --bit-rate 50 --goal error --json").json
     assert record["measured"]["rms_error"] < 0.1
-    assert ac.read_log("log.csv", events="v", time="t").readings[11] == 21.1
+    assert ac.read_log("log.csv", events="v", time="t", time_unit="s").readings[11] == 21.1
 
 
 @pytest.mark.long
@@ -153,7 +157,9 @@ def test_sweep_replay_shows_what_it_measured(run, write):
     log = states()
     as_file(write, ac.Log(3000 * log.times, log.values))
     out = run(f"sweep {LOG} --bit-rate 0.001 --replay --integer").out
-    sweep = ac.sweep_log(ac.read_log("log.csv", events="v", time="t"), bit_rate=0.001, integer=True)
+    sweep = ac.sweep_log(
+        ac.read_log("log.csv", events="v", time="t", time_unit="s"), bit_rate=0.001, integer=True
+    )
     replayed = ac.replay(sweep.best, 3000 * log.times, log.values)
     assert f"{replayed.blocked / replayed.offered:.1%} of the values sent found" in out
     (best,) = [line.split() for line in out.splitlines() if line.endswith(" best")]
@@ -162,11 +168,11 @@ def test_sweep_replay_shows_what_it_measured(run, write):
 
 def test_readings_whose_squares_overflow_are_refused():
     with pytest.raises(ac.InputError, match="larger unit"):
-        ac.tune(ac.Log([0, 1], [0, 1e200]), goal="error")
+        tune(ac.Log([0, 1], [0, 1e200]), goal="error")
 
 
 def test_the_run_is_of_the_solution_with_its_own_age():
-    tuned = ac.tune(readings(), bit_rate=3, goal="error")
+    tuned = tune(readings(), bit_rate=3, goal="error")
     solution = tuned.run.solution
     assert tuned._lengths_kind != "ours"  # whose age would be that of other lengths
     assert solution.age == pytest.approx(solution.problem.age_of(tuned.solution.lengths))

@@ -3,6 +3,7 @@
 import json
 import re
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,9 @@ from agecode.tuning.goals import figure_text
 
 from made_up_logs import as_file, door, long_rests, readings, states
 
-LOG = "log.csv --events v --time t"
+tune = partial(ac.tune, bit_rate=1)
+
+LOG = "log.csv --events v --time t --time-unit s"
 RAMP = ac.Log(range(400), np.arange(400) * 0.013)
 NEW_VALUES = ac.Log(range(200), list("ab" * 75 + "accc" * 12 + "ab"))
 DYING = ac.Log(range(200), ([20] * 15 + ["ERR"] * 5) * 10)
@@ -48,7 +51,7 @@ ONCE_NEW = ac.Log(10 * np.arange(200), list("ab" * 25 + "abc" * 50))
     ],
 )
 def test_the_verdict(log, options, words):
-    tuned = ac.tune(log, **options)
+    tuned = tune(log, **options)
     assert [each for each in words if each not in tuned.verdict] == [], tuned.verdict
     assert ("hardly matters" in tuned.verdict) == ("hardly matters" in words)
     assert "measured on the log, not proven" in str(tuned)
@@ -58,7 +61,7 @@ def test_the_verdict(log, options, words):
 def test_the_verdict_agrees_with_the_figures(seed):
     goal = ("wrong", "error")[seed % 2]
     log = readings(300, seed) if goal == "error" else states(300, seed, stay=seed % 5 / 5, size=9)
-    tuned = ac.tune(log, goal=goal, bit_rate=(0.05, 0.5, 4)[seed % 3])
+    tuned = tune(log, goal=goal, bit_rate=(0.05, 0.5, 4)[seed % 3])
     held_out = tuned.held_out
     whole = {row.name: row.score(goal) for row in [tuned.measured, *tuned.rivals]}
     is_of_use = held_out.choice < 0.99 * held_out.constant
@@ -77,17 +80,17 @@ def test_a_choice_that_loses_to_a_constant_only_on_the_whole_log_is_not_advised(
     """The last quarter takes most of the time, and has another usual value than the rest."""
     is_rare = np.random.default_rng(0).random(800) < 0.2
     values = np.where(is_rare ^ (np.arange(800) >= 600), "b", "a").tolist()
-    tuned = ac.tune(ac.Log(np.cumsum([0.01] * 600 + [1] * 200), values), bit_rate=0.2)
+    tuned = tune(ac.Log(np.cumsum([0.01] * 600 + [1] * 200), values), bit_rate=0.2)
     assert tuned.held_out.choice < 0.6 * tuned.held_out.constant
     assert "a constant on the whole log" in tuned.verdict
 
 
 def test_the_first_half_does_not_see_the_second():
     log = ac.Log(range(200), ["a", "b"] * 50 + ["a", "c", "c", "c"] * 25)
-    half = ac.tune(log, bit_rate=50)._second_half
+    half = tune(log, bit_rate=50)._second_half
     assert (half.k, half.unseen_share) == (2, 0.75)
     assert half.score > 0.7 > 0.1 > half.whole_score
-    rising = ac.tune(ac.Log(range(200), range(200)), bit_rate=50, bin=5)
+    rising = tune(ac.Log(range(200), range(200)), bit_rate=50, bin=5)
     assert rising._second_half.unseen_share == 0.9  # the first half's margin reaches to 110
 
 
@@ -131,7 +134,7 @@ def test_the_json(run, write):
     as_file(write, log)
     record = run(f"tune {LOG} --bit-rate 3 --json --output code.json").json
     assert json.loads(Path("code.json").read_text()).items() <= record.items()
-    assert record["held_out"] == pytest.approx(asdict(ac.tune(log, bit_rate=3).held_out))
+    assert record["held_out"] == pytest.approx(asdict(tune(log, bit_rate=3).held_out))
     rows = [record["measured"], *record["rivals"]]
     keys = {"sender", "repeats", "heartbeat", "deadband", "k", "bin", "wrong_share", "rms_error"}
     assert all(keys <= each.keys() for each in rows)
@@ -149,7 +152,7 @@ def test_the_seed_and_the_limit_on_airtime_reach_the_search(run, write):
 
 def test_the_plot_names_the_column_and_shows_the_whole_log(run, write):
     log = readings(1000)
-    below = plot_received(ac.tune(log, bit_rate=3, goal="error").run, "error", "$ppm$")
+    below = plot_received(tune(log, bit_rate=3, goal="error").run, "error", "$ppm$")
     above = below.figure.axes[0]
     whole, excerpt = (ax.lines[0].get_xdata() for ax in (above, below))
     assert np.ptp(whole) == pytest.approx(np.ptp(log.times) / 60)
@@ -158,16 +161,16 @@ def test_the_plot_names_the_column_and_shows_the_whole_log(run, write):
     rows = "".join(f"{at},{value}\n" for at, value in enumerate(states(size=30).values))
     for header, name in (("", "column 2"), ("time,pump_state\n", "pump_state")):
         write(header + rows, "log.csv")
-        run("tune log.csv --events 2 --time 1 --bit-rate 3 --plot a.svg")
+        run("tune log.csv --events 2 --time 1 --time-unit s --bit-rate 3 --plot a.svg")
         assert name in Path("a.svg").read_text()
 
 
 @pytest.mark.parametrize("log", [door(600, 50), states()])
 def test_the_advice_on_too_little_airtime_works(log):
     with pytest.raises(ac.InfeasibleError, match="in place of this limit") as refusal:
-        ac.tune(log, bit_rate=0.3, duty_cycle=0.01, max_airtime=0.001)
+        tune(log, bit_rate=0.3, duty_cycle=0.01, max_airtime=0.001)
     least = float(re.search(r"The least is (\S+)\. ", str(refusal.value))[1])
-    tuned = ac.tune(log, bit_rate=0.3, duty_cycle=0.01, max_airtime=least)
+    tuned = tune(log, bit_rate=0.3, duty_cycle=0.01, max_airtime=least)
     assert 0.99 * least < tuned.measured.airtime_share <= least
 
 
@@ -177,7 +180,8 @@ def test_a_long_report_gives_up_its_spacing_to_fit_one_screen(run, write):
     name = "plant-north-hall-compressors-2024.csv"
     write(f"timestamp,device_name,machine_state\n{rows}", name)
     report = run(
-        f"tune {name} --events machine_state --time timestamp --where device_name=compressor-a "
+        f"tune {name} --events machine_state --time timestamp --time-unit s "
+        "--where device_name=compressor-a "
         "--bit-rate 12 --overhead 4 --loss 0.1 --duty-cycle 0.5 --k 9 --repeats 0 --heartbeat 3 "
         "--output code.json"
     ).out.splitlines()

@@ -4,6 +4,7 @@ import calendar
 import re
 import shlex
 import statistics
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
@@ -15,9 +16,10 @@ from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats
 from agecode.reading import names
 from agecode.reading.bulk import plain_numbers
+from agecode.reading.doubts.report import Doubt
 from agecode.reading.numbers import is_number
 from agecode.reading.options import SECONDS_PER, ReadOptions
-from agecode.reading.rows import Place, quoted
+from agecode.reading.rows import quoted
 from agecode.reading.times.stamps import read_stamps, respellings
 from agecode.reading.times.written import BRACKETS, CLOCKS, DAY, EPOCH, Notation, unwrapped
 from agecode.reading.times.zones import Zones
@@ -42,12 +44,9 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d-")
 # A packed date whose year has four digits: 20240131, 202401311000, or 31012024100000.
 _WITH_CENTURY = re.compile(r"(19|20)\d{6}(\d{4}|$)|\d{14}$")
 _UNIX = (1e9, 1e11)  # seconds: from 2001 on
+_UNIX_AHEAD = 3650 * DAY  # a number beyond that is more likely a count since a device started
 
 Parser = Callable[[Sequence[str]], Floats]
-
-
-class UnitQuestion(InputError):
-    """The cells are times, but only the user can say in which unit."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,8 @@ class TimeFormat:
     `option` with `choice` chooses it. Times without a date or a year repeat after `period`.
     `unit` is set for numbers that are no Unix times. A format that is not `usual` gives way to one
     that is, unless the two disagree about the gaps between the times. `order` is that of a
-    date's parts, and `assumed` names a unit that only the numbers' size speaks for.
+    date's parts, and `assumed` names a unit that only the numbers' size speaks for. A format
+    with a `question` is a guess, which serves only to find the file's other doubts.
     """
 
     option: str
@@ -69,6 +69,7 @@ class TimeFormat:
     is_elapsed: bool = False
     order: str | None = None
     assumed: str | None = None
+    question: Doubt | None = None
 
     @property
     def hint(self) -> str:
@@ -90,12 +91,12 @@ class TimeFormat:
 
 
 def candidates(
-    place: Place, options: ReadOptions, name: str, sample: list[str], zones: Zones
+    options: ReadOptions, name: str, sample: list[str], zones: Zones
 ) -> list[TimeFormat]:
     """The formats that a column's first cells allow. Its other cells decide among them."""
     needed = respellings(sample, options.time_format)
     if not needed:
-        return _candidates(place, options, name, sample, zones)
+        return _candidates(options, name, sample, zones)
 
     def respelled(cells: Sequence[str]) -> list[str]:
         for respelling in needed:
@@ -105,12 +106,12 @@ def candidates(
     def respelling_first(parse: Parser) -> Parser:
         return lambda cells: parse(respelled(cells))
 
-    formats = _candidates(place, options, name, respelled(sample), zones)
+    formats = _candidates(options, name, respelled(sample), zones)
     return [replace(each, parse=respelling_first(each.parse)) for each in formats]
 
 
 def _candidates(
-    place: Place, options: ReadOptions, name: str, sample: list[str], zones: Zones
+    options: ReadOptions, name: str, sample: list[str], zones: Zones
 ) -> list[TimeFormat]:
     orders = (options.date_order,) if options.date_order else _ORDERS
     if options.time_format is not None:
@@ -119,7 +120,7 @@ def _candidates(
         return [_number(options.time_unit, sample, is_given=True)]
     first = unwrapped(sample[0])
     if is_number(first) and first.count(".") <= 1:
-        return _numeric_formats(place, orders, name, sample, zones)
+        return _numeric_formats(orders, name, sample, zones)
     return _text_formats(orders, name, sample, zones)
 
 
@@ -141,11 +142,16 @@ def _text_formats(
     # 10.01.02 is a date, but in a column called time it could be a clock as well.
     if formats and names.is_time(name) and not names.is_date(name) and sample[0].count(".") == 2:
         formats += _by_pattern("%H.%M.%S", zones)
-    return [*formats, *map(_elapsed, _ELAPSED)]
+    formats += map(_elapsed, _ELAPSED)
+    if re.fullmatch(r"\d+:\d\d", sample[0].strip(BRACKETS)):
+        sign = f"the time {quoted(sample[0])} could be hours and minutes, or minutes and seconds."
+        question = Doubt(None, sign, "Use --time-format %H:%M or --time-format %M:%S.")
+        return [replace(each, question=question) for each in formats]
+    return formats
 
 
 def _numeric_formats(
-    place: Place, orders: tuple[str, ...], name: str, sample: list[str], zones: Zones
+    orders: tuple[str, ...], name: str, sample: list[str], zones: Zones
 ) -> list[TimeFormat]:
     """The formats of times that are numbers: packed dates and clocks, or counts of a unit."""
     packed = _packed_formats(orders, sample, zones)
@@ -156,9 +162,26 @@ def _numeric_formats(
         return dated
     if unit := names.time_unit(name):
         return [_number(unit, sample)]
-    number = _number(_unit_by_size(place, sample), sample)
-    assumed = "seconds" if number.unit else f"Unix time in {number.choice}"
-    return [replace(number, assumed=assumed), *(replace(each, usual=False) for each in packed)]
+    rivals = [replace(each, usual=False) for each in packed]
+    size = _typical(sample)
+    for unit in ("s", "ms", "us", "ns"):
+        if _UNIX[0] <= size * SECONDS_PER[unit] < time.time() + _UNIX_AHEAD:
+            return [replace(_number(unit, sample), assumed=f"Unix time in {unit}"), *rivals]
+    question = _unit_question(sample, packed)
+    seconds = _number("s", sample, is_given=True)
+    return [replace(seconds, assumed="seconds", question=question), *rivals]
+
+
+def _unit_question(sample: list[str], packed: list[TimeFormat]) -> Doubt | None:
+    """Whole numbers may count any unit, and those from 40,000 to 49,999 a spreadsheet's days."""
+    first = unwrapped(sample[0])
+    has_fractions = any(_as_float(cell) % 1 > 0 for cell in sample)
+    if has_fractions and not re.match(r"4\d{4}\b", first):
+        return None
+    units = ("s", "d") if has_fractions else ("s", "ms", "us")
+    options = [*(f"--time-unit {unit}" for unit in units), *(each.hint for each in packed)]
+    sign = f"the times are bare numbers, such as {quoted(first)}, so their unit is not known."
+    return Doubt(None, sign, f"Use {' or '.join(dict.fromkeys(options))}.")
 
 
 def written_formats(sample: list[str]) -> list[TimeFormat]:
@@ -244,8 +267,8 @@ def _packed(pattern: str, zones: Zones) -> TimeFormat:
         found = fields.fullmatch(cell)
         if found is None or (pattern.startswith("%Y") and cell[:2] not in ("19", "20")):
             return "?"
-        time = found[2].ljust(6, "0")
-        return f"{found[1]} {time[:2]}:{time[2:4]}:{time[4:]}.{found[3] or 0}"
+        hms = found[2].ljust(6, "0")
+        return f"{found[1]} {hms[:2]}:{hms[2:4]}:{hms[4:]}.{found[3] or 0}"
 
     parse = _parser(Notation(_COLONS, order), zones)
     return TimeFormat(
@@ -324,21 +347,6 @@ def _number(unit: str, sample: list[str], is_given: bool = False) -> TimeFormat:
         return np.where(valid, seconds, np.nan)
 
     return TimeFormat("--time-unit", unit, parse, unit=None if is_unix else unit)
-
-
-def _unit_by_size(place: Place, sample: list[str]) -> str:
-    size = _typical(sample)
-    for unit, least in (("ns", 1e17), ("us", 1e14), ("ms", _UNIX[1])):
-        if size >= least:
-            return unit
-    first = sample[0].strip(BRACKETS)
-    if re.match(r"4\d{4}\b", first):
-        raise place.error(
-            f"the time {quoted(first)} could be seconds or a spreadsheet's days. "
-            "Use --time-unit s or --time-unit d.",
-            kind=UnitQuestion,
-        )
-    return "s"
 
 
 def _typical(sample: list[str]) -> float:

@@ -6,70 +6,86 @@ from itertools import compress
 
 import numpy as np
 
-from agecode.formulations.numerics import Floats, Ints
+from agecode.formulations.numerics import Floats
 from agecode.reading.bulk import Packed
-from agecode.reading.times.clock import Clock
+from agecode.reading.doubts.timing import Timing, direction_of
 from agecode.reading.times.formats import TimeFormat
 
-_EXTREMES = 200  # how many stray times at either end can be told from the rest
+_JITTER = 1 / 24  # of a period: how far out of order the rows of an ordered log may be
+
+
+class Clock:
+    """Moves times on after each `period`; and with `joins`, after each other step back.
+
+    `turns` counts the periods that have passed, such as the midnights of times without a date.
+    """
+
+    def __init__(self, period: float | None, joins: bool) -> None:
+        self.period = period
+        self.joins = joins
+        self.turns = self._direction = 0
+        self._usual_gap = self._shift = 0.0
+        self._last = np.nan
+
+    def follow(self, seconds: Floats) -> Floats:
+        if np.isnan(self._last):
+            self._last = float(seconds[0])
+            self._learn(np.diff(seconds))
+        steps = np.diff(seconds, prepend=self._last) * self._direction
+        self._last = float(seconds[-1])
+        period = self.period or np.inf
+        shifts = np.zeros(seconds.size)
+        for at in np.flatnonzero((steps < -period / 2) | (steps > (1 - _JITTER) * period)):
+            if steps[at] < 0 or self.turns:  # the second is a row from just before the rollover
+                self.turns -= int(np.sign(steps[at]))
+                shifts[at] = -np.sign(steps[at]) * period
+        steps += shifts
+        if self.joins:
+            shifts[steps < 0] += self._usual_gap - steps[steps < 0]
+        shifts = self._shift + np.cumsum(shifts)
+        self._shift = float(shifts[-1])
+        return np.asarray(seconds + self._direction * shifts)
+
+    def _learn(self, steps: Floats) -> None:
+        moves = steps
+        if self.period and (steps < 0).any():
+            moves = (steps + self.period / 2) % self.period - self.period / 2
+        self._direction = direction_of(moves) or int(self.joins)
+        onward = steps[steps * self._direction > 0]
+        self._usual_gap = float(np.median(np.abs(onward))) if onward.size else 0.0
 
 
 class Track:
-    """`keep` is how many of the earliest rows to keep, with their values."""
+    """The times under one format. It keeps the `keep` earliest rows, with their values."""
 
     def __init__(self, time_format: TimeFormat, keep: float, join_runs: bool) -> None:
         self.format = time_format
         self.keep = keep
-        self.first = self.earliest = self.latest = np.nan
-        self.count = self.gaps_digest = 0
+        self.first = np.nan
+        self.gaps_digest = 0
         self.clock = Clock(time_format.period, join_runs)
-        self._extremes = np.empty(0)
-        self._extreme_lines = np.empty(0, np.int64)
+        self.timing = Timing()
         self._times: list[Floats] = []
         self._values: list[str] = []
         self._one = dict[str, str]().setdefault  # gives one string for each distinct value
         self._cutoff = np.inf
 
-    def add(self, seconds: Floats, lines: Sequence[int], values: Sequence[str]) -> None:
-        seconds = self.clock.follow(seconds, lines)
-        if not self.count:
+    def add(self, seconds: Floats, lines: Sequence[int], values: Sequence[str]) -> Floats:
+        """Take some rows, and give back their times as the clock has moved them on."""
+        seconds = self.clock.follow(seconds)
+        if np.isnan(self.first):
             self.first = float(seconds[0])
-        self.count += seconds.size
         milliseconds = np.round((seconds - self.first) * 1000) + 0.0
         self.gaps_digest = zlib.crc32(milliseconds.tobytes(), self.gaps_digest)
-        self._note_extremes(seconds, lines)
+        self.timing.add(seconds, lines)
         if self.keep:
             self._keep(seconds, values)
-
-    @property
-    def span(self) -> float:
-        return self.latest - self.earliest
+        return seconds
 
     def kept(self) -> tuple[Floats, list[str]]:
-        """In the order of the file."""
+        """The times and the values that were kept, in the order of the file."""
         self._drop_late_rows()
         return self._times[0], self._values
-
-    def stray(self) -> tuple[float, int, int] | None:
-        """A time that lies far from most others, its line, and how many lie on its side."""
-        times = self._extremes
-        most = min(_EXTREMES, (self.count + 1) // 2) - 1
-        far = 10 + 3000 / self.count  # times the span of the rest; few rows can be far by chance
-        for strays in range(1, most + 1):
-            for stray, near, other_end in ((strays - 1, strays, -1), (-strays, -strays - 1, 0)):
-                rest = abs(times[other_end] - times[near])
-                if rest and abs(times[near] - times[stray]) > far * rest:
-                    return float(times[stray]), int(self._extreme_lines[stray]), strays
-        return None
-
-    def _note_extremes(self, seconds: Floats, lines: Sequence[int]) -> None:
-        order = _ends(seconds)
-        numbers = order + lines.start if isinstance(lines, range) else np.asarray(lines)[order]
-        times = np.append(self._extremes, seconds[order])
-        kept = _ends(times)
-        self._extremes = times[kept]
-        self.earliest, self.latest = self._extremes[[0, -1]].tolist()
-        self._extreme_lines = np.append(self._extreme_lines, numbers)[kept]
 
     def _keep(self, seconds: Floats, values: Sequence[str]) -> None:
         is_early = seconds < self._cutoff
@@ -88,9 +104,3 @@ class Track:
             self._values = [self._values[at] for at in early.tolist()]
             self._cutoff = float(times.max())
         self._times = [times]
-
-
-def _ends(times: Floats) -> Ints:
-    """The positions of the earliest and the latest, in order of time."""
-    order = np.argsort(times, kind="stable")
-    return np.append(order[:_EXTREMES], order[_EXTREMES:][-_EXTREMES:])

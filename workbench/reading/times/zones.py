@@ -1,10 +1,10 @@
 """Time zones as logs write them: an offset, or a name."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 
 from agecode.formulations.errors import InputError
-from agecode.reading.rows import Place
+from agecode.reading.doubts.report import Doubt
 
 _HOURS = {
     **dict.fromkeys(("Z", "UT", "UTC", "GMT", "WET"), 0.0),
@@ -18,7 +18,7 @@ _SHARED_NAMES = {"CST": (-6, "CDT"), "BST": (1, "GMT"), "AST": (-4, "ADT"), "ADT
 
 
 class Zones:
-    """Offsets from UTC in seconds. It remembers what it was asked, for `check`."""
+    """Offsets from UTC in seconds. It remembers what it was asked, for its `questions`."""
 
     def __init__(self, given: Iterable[str] = ()) -> None:
         self.given = dict(map(_named_offset, given))
@@ -37,22 +37,20 @@ class Zones:
     def any_seen(self) -> bool:
         return any(self.seen)
 
-    def check(self, place: Place) -> None:
-        """Ask about a name whose meaning would change the gaps between the times."""
-        if "" in self.seen and self.any_seen:
-            place.warn("only some times have a zone; the others are taken as UTC.")
-        for name in sorted(self.seen - {"", *_HOURS, *self.given}):
+    def questions(self) -> Iterator[Doubt]:
+        """Ask about each zone that is not known, if it would change the gaps between the times."""
+        for name in sorted(self.seen - {*_HOURS, *self.given}) if len(self.seen) > 1 else ():
             partner = _SHARED_NAMES.get(name, (0, None))[1]
-            if name[0] in "+-" or self.seen - {""} == {name, partner}:
-                continue
-            doubt = f"the time zone {name!r} is unknown or has several meanings"
-            remedy = f"Give its offset from UTC with --zone {name}=+HH:MM."
-            if len(self.seen) > 1:
-                raise place.error(f"{doubt}, and the column has others too. {remedy}")
-            place.warn(
-                f"{doubt}, and is taken as UTC{self.offset(name) / 3600:+g}. The gaps between "
-                f"the times do not depend on that. {remedy}"
-            )
+            if not name:
+                minutes = round(self.offset(max(self.seen)) / 60)
+                offset = (
+                    f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
+                )
+                remedy = f"Give the offset of the others from UTC, as with --zone {offset}."
+                yield Doubt(None, "only some times have a zone.", remedy)
+            elif name[0] not in "+-" and self.seen - {""} != {name, partner}:
+                sign = f"the time zone {name!r} is unknown or has several meanings."
+                yield Doubt(None, sign, f"Give its offset from UTC with --zone {name}=+HH:MM.")
 
 
 def _seconds(offset: str) -> float:
@@ -63,10 +61,10 @@ def _seconds(offset: str) -> float:
 
 
 def _named_offset(text: str) -> tuple[str, float]:
-    name, _, offset = str(text).partition("=")
+    name, _, offset = str(text).rpartition("=")
     try:
         return name.upper(), _seconds(offset)
     except (ValueError, IndexError):
         raise InputError(
-            f"--zone takes a name and an offset, as in IST=+05:30, not {text!r}."
+            f"--zone takes an offset, as in +02:00 or IST=+05:30, not {text!r}."
         ) from None

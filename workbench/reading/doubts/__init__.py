@@ -1,0 +1,1 @@
+"""Doubts: the signs that data, read as they stand, would give a wrong result."""
