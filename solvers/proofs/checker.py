@@ -1084,7 +1084,8 @@ CODE_KEYS = ("format", "symbols", "lengths", "codewords", "problem")
 FORMAT_4_KEYS = ("radix", "bin", "sender", "streams")
 SETTINGS = ("repeats", "heartbeat", "deadband")
 FORMAT_5_KEYS = (*SETTINGS, "bin_offset", "words")
-SAVED_KEYS = (*CODE_KEYS, *FORMAT_4_KEYS, *FORMAT_5_KEYS)  # all that the checksum covers
+FORMAT_6_KEYS = ("escapes", "max_airtime")
+SAVED_KEYS = (*CODE_KEYS, *FORMAT_4_KEYS, *FORMAT_5_KEYS, *FORMAT_6_KEYS)  # the checksum covers all
 PROBLEM_DEFAULTS = {  # of what the earlier formats do not have
     "digit_rate": None,
     "radix": 2,
