@@ -19,7 +19,7 @@ from agecode.formulations.symbols import Lookalikes
 from agecode.reading.doubts.far_readings import FarReadings, are_measured
 from agecode.reading.doubts.report import KINDS, Doubt, checked_kinds, refuse
 from agecode.reading.doubts.timing import Timing
-from agecode.reading.doubts.twins import MOST_SYMBOLS, twins
+from agecode.reading.doubts.twins import MOST_SYMBOLS, spelled, twins
 from agecode.reading.rows import Place
 
 _NUMPY_TIMES = {np.datetime64, np.timedelta64}
@@ -101,7 +101,7 @@ class Log:
         if not np.isfinite(seconds[rows]).all():
             missing = rows[int(np.isfinite(seconds[rows]).argmin())]
             raise InputError(f"The time at position {missing} is missing.")
-        self._hold(seconds[rows], _stripped([listed[at] for at in rows]))
+        self._hold(seconds[rows], _tidied([listed[at] for at in rows]))
         refuse(self._doubts(rows), _PLACE, self._accepted, is_file=False)
 
     @classmethod
@@ -166,6 +166,9 @@ class Log:
 
     @cached_property
     def readings(self) -> Floats | None:
+        if {*map(type, self.values)} == {float}:  # as from pandas, and far quicker so
+            floats = np.array(self.values)
+            return floats if np.isfinite(floats).all() else None
         readings = []
         for value in self.values:
             if (reading := as_reading(value)) is None:
@@ -226,12 +229,14 @@ def _rows_with_values(values: list[Hashable]) -> list[int]:
     return rows
 
 
-def _stripped(values: list[Hashable]) -> list[Hashable]:
-    """The values without the spaces around them, if those alone tell two of them apart."""
-    texts = {value for value in values if isinstance(value, str) and value.strip()}
-    if len(set(map(str.strip, texts))) == len(texts):
+def _tidied(values: list[Hashable]) -> list[Hashable]:
+    """The values as the reader gives them, if spaces or an accent's encoding part two of them."""
+    spellings: dict[str, str] = {}
+    texts = dict.fromkeys(value for value in values if isinstance(value, str))
+    tidy = {text: spelled(text.strip() or text, spellings) for text in texts}
+    if len(set(tidy.values())) == len(tidy):
         return values
-    return [value.strip() or value if isinstance(value, str) else value for value in values]
+    return [tidy[value] if isinstance(value, str) else value for value in values]
 
 
 def _ranks(values: Sequence[Hashable], source: Source) -> tuple[Ints, tuple[Hashable, ...]]:

@@ -69,7 +69,8 @@ class ReadingsColumn:
         try:
             readings = self.reader.read([bare], lambda at: lines[cells[at]])
         except InputError as error:
-            is_asked = isinstance(error, DecimalQuestion) and len(cells) >= MANY_VALUES
+            may_be_states = self.bins is None and len(cells) < MANY_VALUES
+            is_asked = isinstance(error, DecimalQuestion) and not may_be_states
             if is_asked and all(map(is_number, bare)):
                 raise
             return None

@@ -6,6 +6,7 @@ from itertools import compress, islice
 from typing import NamedTuple
 
 from agecode.reading.bulk import all_match, tally
+from agecode.reading.doubts.twins import spelled
 from agecode.reading.numbers import is_number, shared_unit, unit_of, without_unit
 from agecode.reading.picking import Condition, MissingValues
 from agecode.reading.rows import quoted
@@ -98,13 +99,18 @@ class LogRows:
         place = self.table.place
         blanks = 0
         first_blank = None
+        spellings: dict[str, str] = {}
         # In a log of single characters, a space is one of them.
         are_characters = all(len(cell) <= 1 for cell in self.table.cells(self.events))
         for updates in batches:
             lines = updates.lines
             values = updates.values
-            if not are_characters and any(cell != cell.strip() for cell in tally(values)):
-                values = [cell.strip() for cell in values]
+            tidy = {
+                cell: spelled(cell if are_characters else cell.strip(), spellings)
+                for cell in tally(values)
+            }
+            if any(cell != value for cell, value in tidy.items()):
+                values = [tidy[cell] for cell in values]
                 updates = updates._replace(values=values)
             if "" in values:
                 listed = list(values)

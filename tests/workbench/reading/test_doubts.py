@@ -261,6 +261,35 @@ def test_a_clock_that_was_not_set_for_long_is_joined(write):
     )
 
 
+@pytest.mark.parametrize("is_shuffled", [False, True])
+def test_closing_a_pause_still_sorts_rows_that_are_out_of_place(write, is_shuffled):
+    times = np.arange(300) + 9000 * (np.arange(300) >= 100)
+    times[[40, 41, 200, 201]] = times[[41, 40, 201, 200]]
+    times = np.random.default_rng(0).permutation(times) if is_shuffled else times
+    path = write("t_s,v\n" + "".join(f"{time},on\n" for time in times))
+    with pytest.raises(ac.InputError, match=r"1 pause.*--join-runs"):
+        ac.read_log(path, events="v", time=1)
+    assert sorted(ac.read_log(path, events="v", time=1, join_runs=True).times) == [*range(300)]
+
+
+def test_an_accent_written_in_two_ways_is_one_value_of_a_log(write):
+    values = ["cafe\u0301", "tea", "café"]
+    path = write("t_s,v\n" + "".join(f"{at},{value}\n" for at, value in enumerate(values)))
+    for log in (ac.read_log(path, events="v", time=1), ac.Log(range(3), values)):
+        assert log.values == [values[0], "tea", values[0]]
+
+
+def test_clocks_without_a_date_are_doubted_if_they_are_in_no_order(write):
+    hours = np.random.default_rng(0).integers(24, size=60)
+    path = write(
+        "time,v\n" + "".join(f"{hour:02}:{at:02}:00,on\n" for at, hour in enumerate(hours))
+    )
+    with pytest.raises(ac.InputError, match=r"no date, and the rows are in no order.*--join-runs"):
+        ac.read_log(path, events="v", time=1)
+    times = ac.read_log(path, events="v", time=1, join_runs=True).times
+    assert (np.diff(times) > 0).all()
+
+
 def frame_of(name):
     frame = pd.read_csv(name)
     is_text = not pd.api.types.is_numeric_dtype(frame["time"])

@@ -16,6 +16,7 @@ import agecode as ac
 from agecode.formulations.numerics import descending
 from agecode.reading import bulk, dialect, text
 from agecode.reading.bulk import Packed, split_in_bulk
+from agecode.reading.doubts.report import KINDS
 
 ALPHABETS = ["ab", "0123456789", "09/:", "a é\0", "雨x\n", "1.e+-", "1naif_x "]
 ROWS = 4000
@@ -180,7 +181,7 @@ def test_a_late_row_of_a_log_is_treated_as_without_arrow(write, monkeypatch, row
     def outcome():
         with warnings.catch_warnings(record=True, action="always") as caught:
             try:
-                log = ac.read_log(path, events="v", time="time")
+                log = ac.read_log(path, events="v", time="time", zone="+01:00", accept=KINDS)
             except ac.InputError as error:
                 return str(error)
         return log.times.round(5).tolist(), log.values, [str(each.message) for each in caught]

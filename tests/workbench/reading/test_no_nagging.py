@@ -155,6 +155,11 @@ def test_faulty_times(write, kind):
     assert kinds_of(write, times, STATES[AT % 4]) == kinds
 
 
+def test_signals_explain_only_their_own_ties(write):
+    assert kinds_of(write, AT // 3, STATES[AT % 4], AT % 3, "device") == ["mixed-signals"]
+    assert kinds_of(write, AT // 30, STATES[AT % 4], AT % 3, "device") == ["mixed-signals", "ties"]
+
+
 def test_words_that_could_label_a_total_are_words_in_a_list_of_words(write):
     words = [f"w{at}" for at in range(300)]
     words[5], words[90], words[200], words[202] = "all", "total", "sum", "overall"

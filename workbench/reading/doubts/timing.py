@@ -21,7 +21,7 @@ def direction_of(steps: Floats) -> int:
     """1 if rows run forward in time, −1 if the newest is first, and 0 if they are in no order."""
     moves = steps[steps != 0]
     forward = (moves > 0).mean() if moves.size else 1
-    return 1 if forward >= _IN_ORDER else -1 if forward <= 1 - _IN_ORDER else 0
+    return int(forward >= _IN_ORDER) - int(forward <= 1 - _IN_ORDER)
 
 
 def are_regular(gaps: Floats) -> bool:
@@ -87,7 +87,7 @@ class Timing:
         for size, line in self._far_steps_back():
             if not {line, line - 1} & {*self._lines[strays].tolist()} and line not in signal_starts:
                 sign = f"the time steps back by {size:,.6g} s, as if the clock restarted."
-                yield Doubt("clock", sign, "To keep the rows in order, use --join-runs.", [line])
+                yield Doubt("clock", sign, "If it did, use --join-runs.", [line])
                 break
         if self._pauses.size:
             share = self._gaps[self._pauses].sum() / self._true_span
@@ -98,7 +98,8 @@ class Timing:
                 "If the logger was off, use --join-runs.",
                 self._lines[self._pauses + 1].tolist(),
             )
-        if self._has_ties() and not signal_starts:
+        rows_per_time = self._sample.size / (self._ticks.size + 1)
+        if self._has_ties() and rows_per_time > 2 * len(signal_starts):
             yield Doubt(
                 "ties",
                 f"{np.mean(self._sample_gaps == 0):.0%} of the rows repeat the time before, so "

@@ -1,9 +1,9 @@
 """Values that a person would take for one, but that count as two."""
 
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
+from unicodedata import normalize
 
 from agecode.reading import names
 from agecode.reading.doubts.report import Doubt
@@ -14,9 +14,14 @@ MOST_SYMBOLS = 10_000  # in free text, twins are to be expected
 _HIDDEN = re.compile(r"\x1b\[[0-?]*[ -/]*[@-~]|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b-\u200f\ufeff]")
 
 
+def spelled(text: str, spellings: dict[str, str]) -> str:
+    """The text as it was first spelled, since Unicode can write an accent in two ways."""
+    return text if text.isascii() else spellings.setdefault(normalize("NFC", text), text)
+
+
 def as_seen(text: str) -> str:
     """A table's symbol as it looks. Tables of words tell case and spacing apart on purpose."""
-    return unicodedata.normalize("NFC", _HIDDEN.sub("", text))
+    return normalize("NFC", _HIDDEN.sub("", text))
 
 
 def gist(text: str) -> str:

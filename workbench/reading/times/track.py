@@ -41,7 +41,10 @@ class Clock:
                 shifts[at] = -np.sign(steps[at]) * period
         steps += shifts
         if self.joins:
-            shifts[steps < 0] += self._usual_gap - steps[steps < 0]
+            beside = np.maximum(np.append(0, steps[:-1]), np.append(steps[1:], 0))
+            is_row_out_of_place = (steps + beside > 0) & (not self.period)  # it is only sorted
+            restarts = (steps < 0) & ~is_row_out_of_place
+            shifts[restarts] += self._usual_gap - steps[restarts]
         shifts = self._shift + np.cumsum(shifts)
         self._shift = float(shifts[-1])
         return np.asarray(seconds + self._direction * shifts)
@@ -50,7 +53,8 @@ class Clock:
         moves = steps
         if self.period and (steps < 0).any():
             moves = (steps + self.period / 2) % self.period - self.period / 2
-        self._direction = direction_of(moves) or int(self.joins)
+        is_shuffled = not self.period and (moves > 0).sum() <= 1.5 * (moves < 0).sum()
+        self._direction = direction_of(moves) or int(self.joins and not is_shuffled)
         onward = steps[steps * self._direction > 0]
         self._usual_gap = float(np.median(np.abs(onward))) if onward.size else 0.0
 
