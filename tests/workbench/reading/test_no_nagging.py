@@ -166,3 +166,47 @@ def test_words_that_could_label_a_total_are_words_in_a_list_of_words(write):
     counts = (900 // np.arange(1, 301)).tolist()
     path = write("".join(f"{word} {count}\n" for word, count in zip(words, counts, strict=True)))
     assert len(ac.read_source(path)) == 300
+
+
+def test_packets_that_often_overtake_each_other_are_only_sorted(write):
+    times = 10.0 * AT
+    for at in range(20, ROWS - 4, 50):
+        times[at : at + 4] = np.roll(times[at : at + 4], 2)
+    assert kinds_of(write, times, STATES[AT % 4]) == []
+
+
+def test_a_late_row_does_not_lend_its_size_to_a_slight_step_back(write):
+    times = 10.0 * AT
+    times[100:104] = 1000.2, 1000.3, 1000.0, 1000.1
+    times[700] -= 300
+    assert kinds_of(write, times, STATES[AT % 4]) == []
+
+
+def test_the_largest_of_a_heavy_tail_may_be_several_times_the_next(write):
+    readings = ROWS / (AT + 1)
+    readings[0] *= 3
+    assert kinds_of(write, 10.0 * AT, np.random.default_rng(0).permutation(readings)) == []
+
+
+def test_the_category_of_an_event_is_no_signal(write):
+    rng = np.random.default_rng(0)
+    category = rng.integers(3, size=ROWS)
+    events = 4 * category + sticky(rng, 0.95)
+    assert kinds_of(write, TRUE_TIMES["at random"](rng), events, category) == []
+
+
+def test_a_slow_signal_beside_a_fast_one_is_found_in_a_long_log(write):
+    rows = np.arange(6000)
+    is_slow = rows % 10 == 0
+    readings = np.sin(rows / 200) + 2 * is_slow
+    assert kinds_of(write, rows, readings, is_slow) == ["mixed-signals"]
+
+
+def test_a_last_value_that_occurs_before_is_not_cut_short(write):
+    path = write("id,v\n1,run\n2,running\n3,run")
+    assert ac.read_source(path, events="v").weights.tolist() == [2, 1]
+
+
+def test_a_duration_beside_a_date_is_not_its_clock(write):
+    path = write("date,took,v\n2025-03-01,00:05:00,a\n2025-03-02,00:45:00,b\n")
+    assert np.ptp(ac.read_log(path, events="v", time="date").times) == 86_400
