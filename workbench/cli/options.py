@@ -170,6 +170,8 @@ def _link_option(name: str) -> tuple[str, Any, None]:
     about = OPTIONS[name]
     default = getattr(Link, name)
     text = about.help if default is None else f"{about.help} Default: {default}."
+    if name == "bit_rate":
+        text += " A log with --time has no default."
     kind: Any = Link.__annotations__[name] | None
     return name, Annotated[kind, option(_CODE, about.letter, text)], None
 

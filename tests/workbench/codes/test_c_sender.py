@@ -121,6 +121,7 @@ def test_the_c_sender_gets_the_replays_figures(run, device, chip, options):
     times = np.cumsum([0, *rng.choice([0, 1, 2, 3, 5, 25], 198), 40])
     readings = np.cumsum(rng.integers(-4, 5, 200))
     log = ac.Log(times, readings)
+    options = {"bit_rate": 1} | options
     tuned = ac.tune(log, goal="error", bin=6, send=[readings[0]], **device, **options)
     exported(run, tuned.codebook())
     failures = drawn_failures(np.random.default_rng(0), options.get("loss", 0), 200).astype(int)
