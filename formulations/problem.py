@@ -15,9 +15,9 @@ from agecode.formulations.errors import (
     NoEmptyCodewordError,
     NotSentError,
 )
-from agecode.formulations.limits import Limit, frozen_limit, length_limits
+from agecode.formulations.limits import LIMIT_NAMES, Limit, frozen_limit, length_limits
 from agecode.formulations.link import OPTIONS, Link
-from agecode.formulations.numerics import TINY, Floats, Ints, is_descending
+from agecode.formulations.numerics import TINY, Floats, Ints, is_descending, is_frozen
 from agecode.formulations.objectives import (
     AVERAGE_AGE,
     OWN,
@@ -28,6 +28,7 @@ from agecode.formulations.objectives import (
     check_objective,
     objective_named,
 )
+from agecode.formulations.order import EMPTY_RANK, Order
 from agecode.formulations.policies import Policy, SendAll, Unsent
 from agecode.formulations.reduced import ReducedForm
 from agecode.formulations.source import Source
@@ -42,8 +43,8 @@ from agecode.formulations.symbols import EMPTY
 if TYPE_CHECKING:
     from agecode.formulations.programs.cone_program import Code, ThetaProgram
 
-EMPTY_RANK = -1
 _MAX_WAIT = 1e305
+_GIVE_A_MAPPING = "Give a mapping from symbol to length."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -198,6 +199,10 @@ class Problem:
         lower, upper = length_limits(
             self.min_length, self.max_length, ranks.size, self.position, self.integer, self.radix
         )
+        for name, values in zip(LIMIT_NAMES, (lower, upper), strict=True):
+            is_list = isinstance(getattr(self, name), tuple)
+            if is_list and not self.order.was_sorted and self.order.is_ambiguous(values):
+                raise self.order.doubt(f"The list {name}", _GIVE_A_MAPPING)
         limited = self.integer or self.min_length is not None or self.max_length is not None
         age = self.goal if isinstance(self.goal, Formula) else AVERAGE_AGE
         form = ReducedForm(
@@ -215,8 +220,47 @@ class Problem:
         )
         vars(self).update(form=form)
 
-    def age_of(self, lengths: Floats, formula: Formula = AVERAGE_AGE) -> float:
-        """The average age of these lengths, or their peak age, in the problem's unit of time."""
+    def age_of(self, lengths: Any) -> float:
+        """The average age of any lengths, which need not be those of a prefix code.
+
+        They are a mapping from symbol to length, or a list aligned with `symbols`.
+        """
+        self.check_order(lengths)
+        return self.age_at(self.aligned(lengths))
+
+    def aligned(self, lengths: Any) -> Floats:
+        """A mapping or a list of lengths, as an array with one for each of `symbols`."""
+        if hasattr(lengths, "items"):
+            by_position = {self.position(symbol): length for symbol, length in lengths.items()}
+            for position, symbol in enumerate(self.symbols):
+                if position not in by_position:
+                    raise InputError(
+                        f"The symbol {symbol!r} is sent, but no length is given for it."
+                    )
+            lengths = [by_position[position] for position in range(len(by_position))]
+        try:
+            values = np.array(lengths, dtype=np.float64)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"Lengths must be numbers: {error}.") from None
+        count = self.ranks.size
+        if values.size != count or values.size != max(values.shape, default=1):
+            raise InputError(
+                f"The problem has {count} codewords, but {values.size} lengths are given."
+            )
+        return values.ravel()
+
+    def check_order(self, lengths: Any) -> None:
+        """Raise InputError if a user's list of lengths could as well follow their weights."""
+        if hasattr(lengths, "items") or is_frozen(lengths):  # the latter are a solution's own
+            return
+        order = self.order
+        p = self.probabilities
+        differs = not np.allclose(p[order.as_given], p, rtol=1e-9, atol=0)
+        if differs and order.is_ambiguous(self.aligned(lengths)):
+            raise order.doubt("The list of lengths", _GIVE_A_MAPPING)
+
+    def age_at(self, lengths: Floats, formula: Formula = AVERAGE_AGE) -> float:
+        """The average age of an array of ours, or its peak age, in the problem's unit of time."""
         form = self.form
         excess = formula.excess(*form.moments(lengths), form.wait, form.mean_weight)
         age = (form.floor + excess) / self.throughput
@@ -282,10 +326,11 @@ class Problem:
     @cached_property
     def symbols(self) -> tuple[Hashable, ...]:
         """The symbols that get a codeword, the most often sent first."""
-        symbols = self.source.symbols_at(self.ranks)
-        for at in np.flatnonzero(self.ranks == EMPTY_RANK):
-            symbols = (*symbols[:at], EMPTY, *symbols[at + 1 :])
-        return symbols
+        return self.order.symbols
+
+    @property
+    def order(self) -> Order:
+        return Order(self.source, self.ranks)
 
     @property
     def probabilities(self) -> Floats:

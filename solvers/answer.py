@@ -38,16 +38,16 @@ class Answer:
 
 def judge(problem: Problem, solver: str, answer: Answer, tolerance: float) -> Solution:
     """The solution for a method's answer. Only the gap decides whether it is optimal."""
-    age = problem.age_of(answer.lengths)
+    age = problem.age_at(answer.lengths)
     minimised = problem.form.age
-    value = age if minimised.attribute == "age" else problem.age_of(answer.lengths, minimised)
+    value = age if minimised.attribute == "age" else problem.age_at(answer.lengths, minimised)
     gap = answer.gap / problem.throughput
     theta = value * problem.speed
     if answer.value is not None and answer.unit is not None:
         value = answer.value
         gap = answer.gap * answer.unit
         theta = answer.value
-    lengths = answer.lengths.astype(np.int64) if problem.integer else answer.lengths
+    lengths = answer.lengths.astype(np.int64) if problem.integer else answer.lengths.copy()
     lengths.flags.writeable = False
     return Solution(
         problem=problem,

@@ -3,7 +3,8 @@
 import numpy as np
 
 from agecode.formulations.numerics import Floats
-from agecode.formulations.problem import EMPTY_RANK, Problem
+from agecode.formulations.order import EMPTY_RANK
+from agecode.formulations.problem import Problem
 from agecode.formulations.symbols import share_text
 
 _NEARLY_ALL = 0.9  # of the packets

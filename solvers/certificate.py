@@ -1,15 +1,13 @@
 """Judging anyone's lengths."""
 
-import warnings
-from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from agecode.formulations.errors import AgecodeWarning, InputError
+from agecode.formulations.errors import InputError
 from agecode.formulations.kraft import KRAFT_ROUNDING, MAX_LENGTH, exact_kraft_sum, kraft_overflow
-from agecode.formulations.numerics import Floats, is_descending
+from agecode.formulations.numerics import Floats
 from agecode.formulations.objectives import OWN, Formula
 from agecode.formulations.problem import Problem
 from agecode.formulations.reduced import ReducedForm
@@ -94,14 +92,10 @@ def certify(
     Raises
     ------
     InputError
-        If the lengths break Kraft's inequality, a limit or a constraint.
+        If the lengths break Kraft's inequality, a limit or a constraint. Also if a list would
+        mean other lengths in the order in which the weights were given.
     SolverError
         If python-flint is missing, or the solve fails.
-
-    Warns
-    -----
-    AgecodeWarning
-        If a list would mean other lengths in the order in which the weights were given.
 
     Examples
     --------
@@ -114,9 +108,9 @@ def certify(
     if rigorous and problem.goal is OWN:
         raise InputError("rigorous=True is not supported with an objective of your own.")
     with np.errstate(under="ignore"):
+        problem.check_order(lengths)
         code, notes = _as_code(problem, lengths)
-        warn_of_order(problem, lengths)
-        age = problem.age_of(code)
+        age = problem.age_at(code)
         value = value_of(problem, code)
         if rigorous:
             from agecode.solvers.bounds.balls import enclose_optimum
@@ -135,7 +129,7 @@ def certify(
 def value_of(problem: Problem, lengths: Floats) -> float:
     """The problem's objective at these lengths."""
     if isinstance(problem.goal, Formula):
-        return problem.age_of(lengths, problem.goal)
+        return problem.age_at(lengths, problem.goal)
     from agecode.solvers.incumbent.completion import cost_of_given  # which imports CVXPY
 
     return cost_of_given(problem, lengths)
@@ -165,27 +159,9 @@ def solution_with(problem: Problem, lengths: Any) -> Solution:
         return judge(problem, "given", answer, named_solver("auto", problem).tolerance)
 
 
-def warn_of_order(problem: Problem, lengths: Any) -> None:
-    """Warn if this list of valid lengths could as well be meant in the user's own order."""
-    if hasattr(lengths, "items"):
-        return
-    values = _aligned(problem, lengths)
-    if isinstance(lengths, np.ndarray) and (not lengths.flags.writeable or is_descending(-values)):
-        return  # a solution's own, or made from them
-    given_at = np.append(problem.source._order, np.iinfo(np.int64).max)[problem.ranks]
-    if (values[np.argsort(given_at)] != values).any():
-        first = ", ".join(map(repr, problem.symbols[:3]))
-        warnings.warn(
-            f"The list of lengths is read with the likeliest symbol first ({first}, ...), which is "
-            "not the order of your weights. To be sure, give a mapping from symbol to length.",
-            AgecodeWarning,
-            stacklevel=3,
-        )
-
-
 def _as_code(problem: Problem, lengths: Any) -> tuple[Floats, tuple[str, ...]]:
     """`lengths` as an array with any notes, or an error that says why they are no code."""
-    values = _aligned(problem, lengths)
+    values = problem.aligned(lengths)
     form = problem.form
     faults = {
         f"is not a number from 0 to {MAX_LENGTH:,}": ~((values >= 0) & (values <= MAX_LENGTH)),
@@ -230,24 +206,3 @@ def _may_be_a_rounded_code(lengths: Floats, form: ReducedForm) -> bool:
     is_rounded = lengths != np.floor(lengths)  # a whole length is taken to be meant
     longest = form.clip(lengths + np.where(is_rounded, 10.0**-decimals / 2, 0))
     return kraft_overflow(longest, form.radix) <= 0
-
-
-def _aligned(problem: Problem, lengths: Any) -> Floats:
-    if hasattr(lengths, "items"):
-        lengths = _in_order(problem, dict(lengths.items()))
-    try:
-        values = np.array(lengths, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"Lengths must be numbers: {error}.") from None
-    count = problem.ranks.size
-    if values.size != count or values.size != max(values.shape, default=1):
-        raise InputError(f"The problem has {count} codewords, but {values.size} lengths are given.")
-    return values.ravel()
-
-
-def _in_order(problem: Problem, lengths: Mapping[Hashable, Any]) -> list[Any]:
-    by_position = {problem.position(symbol): length for symbol, length in lengths.items()}
-    for position, symbol in enumerate(problem.symbols):
-        if position not in by_position:
-            raise InputError(f"The symbol {symbol!r} is sent, but no length is given for it.")
-    return [by_position[position] for position in range(len(by_position))]

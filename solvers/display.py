@@ -7,8 +7,9 @@ from typing import Any
 
 from agecode.formulations.errors import AgecodeError
 from agecode.formulations.numerics import Floats, Ints
+from agecode.formulations.order import EMPTY_RANK
 from agecode.formulations.policies import Chances
-from agecode.formulations.problem import EMPTY_RANK, Problem
+from agecode.formulations.problem import Problem
 from agecode.formulations.streams import Streams
 from agecode.formulations.symbols import EMPTY, show
 

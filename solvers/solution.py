@@ -128,7 +128,7 @@ class Solution:
 
     @property
     def peak_age(self) -> float:
-        return self.problem.age_of(self.lengths.astype(float), PEAK_AGE)
+        return self.problem.age_at(self.lengths.astype(float), PEAK_AGE)
 
     @property
     def lower_bound(self) -> float:

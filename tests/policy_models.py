@@ -64,6 +64,7 @@ class PolicyModel:
 
     def solved(self, **keywords):
         def constraints(policy):
+            assert policy.symbols == self.source.symbols  # which the arrays follow
             return [a == b if is_equal else a <= b for a, b, is_equal in self.rows(policy)]
 
         symbols = self.source.symbols

@@ -30,7 +30,8 @@ class ChanceProgram:
         def over_groups(of_symbols: Floats) -> cp.Expression:
             return space.by_group(space.p * of_symbols)[sent] * usual @ self.flows
 
-        self.identity = over_groups(service) + space.wait * start.pace * self.pace == 1
+        airtime = over_groups(service)
+        self.identity = airtime + space.wait * start.pace * self.pace == 1
         shares = space.shares(start.chances)
         of_stream = shares / space.by_stream(shares)[space.stream_of]
         shape = space.importance.size, space.group_count
@@ -44,8 +45,6 @@ class ChanceProgram:
         rules += _within(self.flows, Range(low, high), self.pace, margin=0)
         flows = Range(limits.flows.low[sent] / usual, limits.flows.high[sent] / usual)
         rules += _within(self.flows, flows, 1, margin, skip_zero=True)
-        pace = Range(limits.pace.low / start.pace, limits.pace.high / start.pace)
-        rules += _within(cp.vec(self.pace, order="F"), pace, 1, margin, skip_zero=True)
 
         rows = limits.rows
         self.row_sizes = rows.sizes(start.chances * start.pace, start.pace, start.ages)
@@ -54,6 +53,8 @@ class ChanceProgram:
             some = rows.only(rows.is_equality == is_equality)
             left = some.on_flows[:, sent] * usual @ self.flows - some.limit
             left += some.on_pace * start.pace * self.pace
+            if some.on_airtime.any():
+                left += some.on_airtime * airtime
             if some.on_ages.any():
                 left += some.on_ages @ ages
             misses = cp.multiply(1 / self.row_sizes[rows.is_equality == is_equality], left)

@@ -140,10 +140,10 @@ class CornerProgram:
     Every rule may be missed by `miss`, at the cost of `penalty`, so that even an empty box has
     multipliers. The box's rows are divided by `row_sizes`, each stream's rate of packets by
     `usual_packets`, and its age in `ages` by the guess. Whole lengths are tried only within `reach`
-    of those that the guess suggests.
+    of those that the guess suggests. Without a reach they are relaxed to real ones.
     """
 
-    def __init__(self, box: Box, guess: Guess, penalty: float, reach: int) -> None:
+    def __init__(self, box: Box, guess: Guess, penalty: float, reach: int | None) -> None:
         self.box = box
         self.guess = guess
         self.scale = float(box.space.importance @ guess.ages)
@@ -156,7 +156,7 @@ class CornerProgram:
         copies = self._copies(bundles)
         self.lengths = (
             _WholeLengths(box, copies, self._weights, reach)
-            if box.space.integer
+            if box.space.integer and reach is not None
             else _RealLengths(box, copies, self._weights)
         )
         self._rules += self.lengths.rules
@@ -238,24 +238,22 @@ class CornerProgram:
         ]
 
     def _add_rows(self) -> None:
-        """The box's rows, held from `above`, and its equalities from `below` too."""
+        """The box's rows, as the constraint `rows`."""
         rows = self.box.rows
         guess = self.guess
         usual_flows = self.box.flows_at(guess.pace).mean(axis=0)
         self.row_sizes = rows.sizes(usual_flows, guess.pace, guess.ages)
-        self.above: cp.Constraint | None = None
-        self.below: cp.Constraint | None = None
+        self.rows: cp.Constraint | None = None
         if not len(rows):
             return
         sizes = self.row_sizes[:, None]
         at_ends = np.outer(rows.on_pace, self.box.pace) - rows.limit[:, None]
         misses = Matrix(rows.on_flows @ self._to_flows / sizes) @ self._weights
         misses += at_ends / sizes @ self._ends + rows.on_ages * guess.ages / sizes @ self.ages
-        self.above = misses <= self.miss
-        self._rules.append(self.above)
-        if rows.is_equality.any():
-            self.below = -misses[np.flatnonzero(rows.is_equality)] <= self.miss
-            self._rules.append(self.below)
+        if rows.on_airtime.any():
+            misses += rows.on_airtime / self.row_sizes * self.lengths.airtime
+        self.rows = misses <= self.miss
+        self._rules.append(self.rows)
 
 
 def _sums(values: Floats, rows: Ints, count: int) -> Matrix:

@@ -19,8 +19,8 @@ _OUTWARD = 64 * EPS
 class Box:
     """The designs within these ranges that meet `limits`.
 
-    A group that `is_coded` is sent with some chance above zero, so its symbols have codewords. The
-    range of a symbol's length applies only if it is sent.
+    `limits` has no equalities. A group that `is_coded` is sent with some chance above zero, so its
+    symbols have codewords. The range of a symbol's length applies only if it is sent.
     """
 
     space: PolicySpace
@@ -33,7 +33,7 @@ class Box:
     @classmethod
     def of_all(cls, space: PolicySpace, limits: PolicyLimits) -> "Box":
         """The box of every policy and code that the limits allow."""
-        pace = float(limits.pace.low[0]), float(limits.pace.high[0])
+        pace = limits.least_pace, np.inf
         lengths = Range(space.shortest, np.minimum(space.longest, MAX_LENGTH))
         return cls(space, limits, pace, limits.chances, lengths, limits.flows.low > 0)
 
@@ -44,9 +44,6 @@ class Box:
             return None
         slowest, fastest = self._pace_range(chances, to_beat)
         if not slowest <= fastest * (1 + _ROUNDING) or slowest == np.inf:
-            return None
-        is_never_on_air = self.limits.pace.low[0] * self.space.wait >= 1
-        if is_never_on_air and self.lengths.low.min() + self.space.overhead > 0:
             return None
         slowest = min(slowest, fastest)
         flows = self.limits.flows
@@ -60,6 +57,11 @@ class Box:
             return None
         chances = Range(np.minimum(chances.low, chances.high), chances.high)
         return replace(self, pace=(slowest, fastest), chances=chances, is_coded=is_coded)
+
+    @property
+    def greatest_chances(self) -> Floats:
+        """Each group's greatest chance that keeps to the limit on its flow at any pace."""
+        return np.clip(self.limits.flows.high / self.pace[1], self.chances.low, self.chances.high)
 
     def flows_at(self, pace: float) -> Floats:
         """The least and the greatest flow of each group at this pace, as two rows.
@@ -117,9 +119,10 @@ class Box:
         """For each of these groups, the row sign · flow + on_pace · pace <= limit."""
         count = groups.size
         entries = np.full(count, float(sign)), groups, np.arange(count + 1)
+        none = np.zeros(count)
         on_ages = np.zeros((count, self.space.importance.size))
         on_flows = Matrix(entries, (count, self.space.group_count))
-        return Rows(on_flows, on_pace[groups], on_ages, limit[groups], np.zeros(count, bool))
+        return Rows(on_flows, on_pace[groups], none, on_ages, limit[groups], none > 0)
 
     def _whole_if_needed(self, chances: Range) -> Range:
         if self.space.partial:

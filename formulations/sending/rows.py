@@ -1,4 +1,4 @@
-"""A policy's constraints as numbers: limits on one thing each, and rows that tie several.
+"""A policy's constraints in flows: limits on one thing each, and rows that tie several.
 
 `space.py` defines the flows and the pace that they are written in.
 """
@@ -8,20 +8,23 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
-from agecode.formulations.numerics import Floats, Ints, Mask
+from agecode.formulations.numerics import EPS, Floats, Mask
+from agecode.formulations.sending.space import PolicySpace
 
 Matrix = scipy.sparse.csr_array
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """on_flows · flows + on_pace · pace + on_ages · ages <= limit, or == where `is_equality`.
+    """on_flows · flows + on_pace · pace + on_airtime · airtime + on_ages · ages <= limit.
 
-    No entry of `on_ages` is negative. A row on the chances is multiplied by the pace to fit this.
+    It is == where `is_equality`. No entry of `on_airtime` or `on_ages` is negative. A row on the
+    chances is multiplied by the pace to fit this, so its limit is zero.
     """
 
     on_flows: Matrix
     on_pace: Floats
+    on_airtime: Floats
     on_ages: Floats
     limit: Floats
     is_equality: Mask
@@ -29,16 +32,15 @@ class Rows:
     def __len__(self) -> int:
         return self.limit.size
 
+    @property
+    def has_times(self) -> Mask:
+        """Which rows have the airtime or an age."""
+        return np.asarray((self.on_airtime > 0) | self.on_ages.any(axis=1))
+
     def only(self, is_kept: Mask) -> "Rows":
         """Those of the rows where `is_kept`."""
         kept = np.flatnonzero(is_kept)
-        return Rows(
-            self.on_flows[kept],
-            self.on_pace[kept],
-            self.on_ages[kept],
-            self.limit[kept],
-            self.is_equality[kept],
-        )
+        return Rows(*(column[kept] for column in vars(self).values()))
 
     def joined(self, other: "Rows") -> "Rows":
         """These rows, and then the other's."""
@@ -47,16 +49,17 @@ class Rows:
         return Rows(
             Matrix(scipy.sparse.vstack([self.on_flows, other.on_flows])),
             np.append(self.on_pace, other.on_pace),
+            np.append(self.on_airtime, other.on_airtime),
             np.vstack([self.on_ages, other.on_ages]),
             np.append(self.limit, other.limit),
             np.append(self.is_equality, other.is_equality),
         )
 
     def sizes(self, flows: Floats, pace: float, ages: Floats) -> Floats:
-        """What each row's terms add up to at these values, if none of them cancels."""
+        """About what each row's terms add up to at these values, if none of them cancels."""
         sizes = abs(self.on_flows) @ flows + np.abs(self.on_pace) * pace + self.on_ages @ ages
         sizes += np.abs(self.limit)
-        return np.where(sizes > 0, sizes, 1.0)
+        return np.where(sizes > 0, sizes, np.where(self.on_airtime > 0, self.on_airtime, 1.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,41 +72,40 @@ class Range:
 
 @dataclass(frozen=True, eq=False)
 class PolicyLimits:
-    """All that a user's constraints say. `pace` has one entry, the others one for each group."""
+    """All that a user's constraints say. `chances` and `flows` have an entry for each group.
+
+    `is_row` marks those of the given rows that are kept as `rows`. The ranges say all of the rest.
+    """
 
     chances: Range
     flows: Range
-    pace: Range
+    least_pace: float
     rows: Rows
+    is_row: Mask
 
 
-def with_limits_read_off(rows: Rows, chances: Range) -> PolicyLimits:
-    """The rows that limit one chance, one flow or the pace as ranges, beside the other rows."""
-    groups = chances.low.size
-    on_flows = rows.on_flows
-    counts = np.diff(on_flows.indptr)
-    first = np.minimum(on_flows.indptr[:-1], on_flows.nnz)
-    group = np.append(on_flows.indices, 0)[first]
-    slope = np.append(on_flows.data, 0)[first]
-    is_ageless = ~rows.on_ages.any(axis=1)
-    on_chance = is_ageless & (counts == 1) & (rows.limit == 0)
-    on_flow = is_ageless & (counts == 1) & (rows.on_pace == 0) & ~on_chance
-    on_pace = is_ageless & (counts == 0) & (rows.on_pace != 0)
-
-    def narrowed(start: Range, where: Mask, at: Ints, slopes: Floats, limits: Floats) -> Range:
-        low = start.low.copy()
-        high = start.high.copy()
-        is_upper = where & ((slopes > 0) | rows.is_equality)
-        is_lower = where & ((slopes < 0) | rows.is_equality)
-        np.minimum.at(high, at[is_upper], limits[is_upper] / slopes[is_upper])
-        np.maximum.at(low, at[is_lower], limits[is_lower] / slopes[is_lower])
-        return Range(low, high)
-
-    any_flows = Range(np.zeros(groups), np.full(groups, np.inf))
-    any_pace = Range(np.zeros(1), np.full(1, np.inf))
-    return PolicyLimits(
-        chances=narrowed(chances, on_chance, group, slope, -rows.on_pace),
-        flows=narrowed(any_flows, on_flow, group, slope, rows.limit),
-        pace=narrowed(any_pace, on_pace, 0 * group, rows.on_pace, rows.limit),
-        rows=rows.only(~(on_chance | on_flow | on_pace)),
-    )
+def with_limits_read_off(space: PolicySpace, rows: Rows, chances: Range) -> PolicyLimits:
+    """The ranges that the rows imply, beside those of the rows that say more."""
+    counts = np.diff(rows.on_flows.indptr)
+    is_single = (counts == 1) & ~rows.has_times
+    chances = Range(chances.low.copy(), chances.high.copy())
+    flows = Range(np.zeros(space.group_count), np.full(space.group_count, np.inf))
+    row, group, slope = scipy.sparse.find(rows.on_flows)
+    on_pace = rows.on_pace[row]
+    limit = rows.limit[row]
+    # Where no term is negative, each one alone must keep to the limit.
+    has_reward = np.bincount(row, slope < 0, len(rows)) > 0
+    is_floor = is_single[row] & ((slope < 0) | rows.is_equality[row])
+    is_cap = ~has_reward[row] | (is_single & rows.is_equality)[row]
+    for values, applies, edge in ((chances, limit == 0, -on_pace), (flows, on_pace == 0, limit)):
+        np.maximum.at(values.low, group[applies & is_floor], (edge / slope)[applies & is_floor])
+        np.minimum.at(values.high, group[applies & is_cap], (edge / slope)[applies & is_cap])
+    caps_airtime = (rows.on_airtime > 0) & ~has_reward
+    most_airtime = (rows.limit[caps_airtime] / rows.on_airtime[caps_airtime]).min(initial=np.inf)
+    shortest_packets = space.by_group(space.p * (space.shortest + space.overhead))
+    takes_time = shortest_packets > 0
+    most_flows = most_airtime / shortest_packets[takes_time]
+    flows.high[takes_time] = np.minimum(flows.high[takes_time], most_flows)
+    chances.high[flows.high == 0] = 0
+    least_pace = max(0.0, float(1 - most_airtime - 4 * EPS) / space.wait)
+    return PolicyLimits(chances, flows, least_pace, rows.only(~is_single), ~is_single)

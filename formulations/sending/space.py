@@ -36,14 +36,15 @@ Constraints = Callable[[Any], Any]  # on a code's lengths, as `Problem` takes th
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A chance for each group and a length for each symbol, with the pace and ages that they give.
+    """A chance for each group and a length for each symbol, with what they come to.
 
-    The length of a symbol that is not sent means nothing.
+    `airtime` is the share of the time on air. The length of an unsent symbol means nothing.
     """
 
     chances: Floats
     lengths: Floats
     pace: float
+    airtime: float
     ages: Floats
     age: float
 
@@ -113,16 +114,18 @@ class PolicySpace:
         """These chances and lengths with their ages, which are infinite for a silent stream."""
         shares = self.shares(chances)
         service = lengths + self.overhead
-        pace = 1 / (float(shares @ service) + self.wait)
+        busy = float(shares @ service)
+        pace = 1 / (busy + self.wait)
         with np.errstate(divide="ignore", over="ignore"):
             between = 1 / (self.arriving * pace * self.by_stream(shares))
         ages = between + pace * float(shares @ service**2) / 2
-        return Design(chances, lengths, pace, ages, float(self.importance @ ages))
+        return Design(chances, lengths, pace, busy * pace, ages, float(self.importance @ ages))
 
     def problem_at(self, chances: Floats, constraints: Constraints | None = None) -> Problem:
         """The ordinary problem of finding the lengths at these chances."""
-        of_symbols = zip(self.source.symbols, chances[self.group_of].tolist(), strict=True)
-        sent = {symbol: chance for symbol, chance in of_symbols if chance}
+        of_symbols = chances[self.group_of]
+        ranks = np.flatnonzero(of_symbols)
+        sent = dict(zip(self.source.symbols_at(ranks), of_symbols[ranks].tolist(), strict=True))
         limits: dict[str, Any] = dict(self._limits)
         for name, limit in self._limits.items():
             if isinstance(limit, Mapping):

@@ -10,9 +10,10 @@ from agecode.formulations.cvx.atoms import declared_nonneg
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats
 from agecode.formulations.problem import Problem
+from agecode.formulations.terms.aligned import Aligned
 
 
-class RealLengths:
+class RealLengths(Aligned):
     """A code as CVXPY expressions. Lengths are in digits, without overhead, aligned with `symbols`.
 
     They are a variable `offset` from the lengths `reference`. `mean` and `second_moment` are their
@@ -21,18 +22,15 @@ class RealLengths:
 
     def __init__(self, problem: Problem, reference: Floats | None = None) -> None:
         p = problem.form.p
+        super().__init__(problem.order, p)
         self.problem = problem
-        self.probabilities = p
+        self._roots = self._ours(np.sqrt(p))
         self.reference = np.zeros(p.size) if reference is None else reference
         self.offset = cp.Variable(p.size, name="offset")
         # Kraft's inequality allows no negative length. CVXPY's rules of convexity need that sign.
-        self.lengths = declared_nonneg(self.reference + self.offset)
-        self.mean = p @ self.lengths
-        self.second_moment = cp.sum_squares(cp.multiply(np.sqrt(p), self.lengths))
-
-    @property
-    def symbols(self) -> tuple[Hashable, ...]:
-        return self.problem.symbols
+        self.lengths = declared_nonneg(self._ours(self.reference) + self.offset)
+        self.mean = self._ours(p) @ self.lengths
+        self.second_moment = cp.sum_squares(cp.multiply(self._roots, self.lengths))
 
     def length(self, symbol: Hashable) -> cp.Expression:
         return self.lengths[self.problem.position(symbol)]
@@ -41,7 +39,7 @@ class RealLengths:
         """`second_moment` / `divisor`. It is convex where the divisor is concave and positive."""
         if np.size(divisor) != 1:
             raise InputError("second_moment_over takes one number, such as 1 - rate * code.mean.")
-        return cp.quad_over_lin(cp.multiply(np.sqrt(self.probabilities), self.lengths), divisor)
+        return cp.quad_over_lin(cp.multiply(self._roots, self.lengths), divisor)
 
     @property
     def service(self) -> cp.Expression:
@@ -91,6 +89,6 @@ class RealLengths:
     def _spread(self) -> cp.Expression:
         """E[S²] / 2 (E[S] + a)."""
         form = self.problem.form
-        service = cp.multiply(np.sqrt(form.p), self.lengths + form.overhead)
+        service = cp.multiply(self._roots, self.lengths + form.overhead)
         scale = form.wait + form.least_mean + 1  # keeps the cone's two sides of one size
         return cp.quad_over_lin(service, (self._mean_service + form.wait) / scale) / (2 * scale)

@@ -18,6 +18,7 @@ from agecode.formulations.kraft import MAX_LENGTH, fit_in_a_tree, kraft_overflow
 from agecode.formulations.numerics import EPS, Floats, Ints
 from agecode.formulations.objectives import OWN
 from agecode.formulations.problem import Problem
+from agecode.formulations.terms.edges import edge_rules
 from agecode.formulations.terms.evaluation import Entries, entries_of
 from agecode.formulations.terms.expressions import RealLengths
 from agecode.formulations.terms.point import Point, Unknowns
@@ -65,6 +66,9 @@ class Model:
             domain = domain_rules(top, None)
             self.rules += domain
             self.ratio = OwnRatio(without_indicators(top), bottom, domain, self.unknowns)
+        if problem.integer:
+            for index, term in [*enumerate(self.written), *((None, each) for each in objective)]:
+                self.rules += edge_rules(term, index, self.code.offset)
         self._responses: dict[Rule, Response] = {}
 
     @cached_property

@@ -11,6 +11,7 @@ from agecode.formulations.cvx.atoms import own_domain, settings_of
 from agecode.formulations.cvx.curvature import is_affine, is_falsely_called_affine
 from agecode.formulations.cvx.kinds import (
     LEAVES,
+    LINEAR,
     ConstraintKind,
     Kind,
     class_name,
@@ -28,6 +29,7 @@ from agecode.formulations.errors import (
     SolverError,
     UndefinedError,
 )
+from agecode.formulations.terms.aligned import check_order, unseen
 from agecode.formulations.terms.expressions import RealLengths
 from agecode.formulations.terms.rewriting import (
     domain_of,
@@ -38,6 +40,7 @@ from agecode.formulations.terms.rewriting import (
 from agecode.formulations.terms.rules import Rule
 
 MAX_ENTRIES = 10**6  # of one expression; CVXPY takes about a kilobyte for each
+_IN_LINEAR_TERMS = LEAVES | LINEAR | {Kind.CONSTRAINT}
 _FUNCTION_NAMES = {
     Kind.QUAD_OVER_LIN: "the division in second_moment_over or quad_over_lin",
     Kind.QUOTIENT: "a division",
@@ -51,12 +54,14 @@ def users_constraints(code: RealLengths, keep_parameters: bool) -> list[cp.Const
     if function is None:
         return []
     with users_code("constraints"):
-        returned = function(code)
+        returned = function(unseen(code))
         constraints = list(returned) if isinstance(returned, Iterable) else [returned]
-    return [
-        checked_constraint(f"constraints[{index}]", constraint, keep_parameters)
-        for index, constraint in enumerate(constraints)
-    ]
+    checked = []
+    for index, constraint in enumerate(constraints):
+        name = f"constraints[{index}]"
+        checked.append(checked_constraint(name, constraint, keep_parameters))
+        check_order(name, checked[-1], code, "code")
+    return checked
 
 
 def checked_constraint(
@@ -95,7 +100,7 @@ def users_objective(
     function = code.problem.objective
     assert callable(function)
     with users_code("objective"):
-        returned = function(code)
+        returned = function(unseen(code))
     is_pair = isinstance(returned, tuple | list)
     pair = returned if is_pair else [returned, 1]
     parts = [cp.Constant(part) if isinstance(part, int | float) else part for part in pair]
@@ -105,6 +110,8 @@ def users_objective(
             f"a pair (numerator, denominator) of them, not {returned!r}."
         )
     parts = [checked_term("The objective", part, keep_parameters) for part in parts]
+    for part in parts:
+        check_order("the objective", part, code, "code")
     numerator, denominator = (cp.sum(part) if part.shape else part for part in parts)
     if not numerator.is_convex():
         raise UndefinedError(_why_not_convex(numerator, is_pair))
@@ -156,15 +163,19 @@ def _is_one_number(part: Any) -> bool:
 
 def checked_term(name: str, term: Term, keep_parameters: bool = False) -> Term:
     """The term with a number for each constant part, or an error if we cannot judge it."""
+    is_linear = True
     for part in parts_of(term):
         _check_kind(name, part)
         kind = kind_of(part)
+        is_linear &= kind in _IN_LINEAR_TERMS
         if kind is Kind.VARIABLE:
             check_attributes(part)
         elif kind in LEAVES:
             _check_number(name, part)
         elif kind not in (Kind.CONSTRAINT, Kind.INDICATOR):
             _check_constant_arguments(name, part)
+    if is_linear:  # users write thousands of these, and what follows is about curves
+        return term if keep_parameters else folded(term)
     term = with_exact_functions(term)
     for part in filter(is_falsely_called_affine, parts_of(term)):
         raise InputError(

@@ -11,7 +11,8 @@ import numpy as np
 from agecode.formulations.errors import InputError, SolverError
 from agecode.formulations.kraft import exact_kraft_sum, is_whole
 from agecode.formulations.numerics import Floats
-from agecode.formulations.problem import EMPTY_RANK, Problem
+from agecode.formulations.order import EMPTY_RANK
+from agecode.formulations.problem import Problem
 from agecode.formulations.streams import Streams
 from agecode.solvers.bounds.closed_form import kraft_multiplier
 

@@ -7,16 +7,19 @@ flow and in Kraft's multiplier, so it is least at a corner of the box. docs/meth
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from scipy.optimize import linprog
 
 from agecode.formulations.kraft import widths
 from agecode.formulations.numerics import EPS, TINY, Floats
 from agecode.formulations.sending.box import Box
 from agecode.formulations.sending.prices import Multipliers, Prices
+from agecode.formulations.sending.rows import Matrix
 
 _ROUNDING = 64 * EPS  # of the terms that are summed
-_CLEARLY_POSITIVE = 1e-11  # of the same; more than a valid policy may miss an inequality by
+_CLEARLY_POSITIVE = 2 * _ROUNDING
 
 
 def least_age_in(box: Box, multipliers: Multipliers) -> float:
@@ -24,16 +27,52 @@ def least_age_in(box: Box, multipliers: Multipliers) -> float:
 
     It is infinite if the multipliers show that the box holds none.
     """
-    multipliers = _with_right_signs(box, multipliers)
+    multipliers = _with_right_signs(multipliers)
     if any(_shows_no_design(box, each) for each in _without_objective(box, multipliers)):
         return math.inf
     value, size = _least_lagrangian(box, multipliers)
     return value - _ROUNDING * size if math.isfinite(value + size) else 0.0
 
 
+def without_lengths(multipliers: Multipliers) -> Multipliers:
+    """The multipliers with no price on the airtime or on room in the code tree.
+
+    Where packets are very rare, lengths count for less than a solver resolves, and it gives noise
+    for those prices.
+    """
+    return replace(multipliers, airtime=0.0, kraft=np.zeros(2))
+
+
+def silences_a_stream(box: Box) -> bool:
+    """Whether some rows add up to one that allows a stream no packets at all.
+
+    No bound on the age shows that, since it only grows without end as the flows near zero.
+    """
+    space = box.space
+    rows = box.rows.only((box.rows.on_pace >= 0) & (box.rows.limit <= 0))
+    is_open = box.chances.high > 0
+    if not len(rows):
+        return False
+    on_flows = rows.on_flows[:, np.flatnonzero(is_open)]
+    on_flows = Matrix(on_flows / (abs(on_flows).sum(axis=1)[:, None] + TINY))
+    for stream in range(space.importance.size):
+        is_in_stream = space.by_group(1.0 * (space.stream_of == stream))[is_open] > 0
+        if (on_flows.maximum(0).sum(axis=0)[is_in_stream] == 0).any():
+            continue
+        at_most: Any = -on_flows.T  # SciPy takes a sparse matrix, whatever its stubs say
+        found = linprog(np.ones(len(rows)), at_most, -1.0 * is_in_stream)
+        if found.x is not None:
+            weights = np.maximum(found.x, 0)
+            spare = weights @ on_flows - _CLEARLY_POSITIVE * (weights @ abs(on_flows))
+            if (spare >= 0).all() and (spare[is_in_stream] > 0).all():
+                return True
+    return False
+
+
 def prices_at(box: Box, multipliers: Multipliers, beta: float) -> Prices:
     """The prices that these multipliers put on lengths, with this one for Kraft's inequality."""
-    return Prices(float(_age_weights(box, multipliers).sum()), multipliers.airtime, beta)
+    airtime = multipliers.airtime + float(multipliers.rows @ box.rows.on_airtime)
+    return Prices(float(_age_weights(box, multipliers).sum()), airtime, beta)
 
 
 def least_costs(box: Box, prices: Prices, flows: Floats) -> Floats:
@@ -100,8 +139,8 @@ def _age_weights(box: Box, multipliers: Multipliers) -> Floats:
     return np.asarray(multipliers.objective * box.space.importance + from_rows)
 
 
-def _with_right_signs(box: Box, multipliers: Multipliers) -> Multipliers:
-    mu = np.where(box.rows.is_equality, multipliers.rows, np.maximum(multipliers.rows, 0))
+def _with_right_signs(multipliers: Multipliers) -> Multipliers:
+    mu = np.maximum(multipliers.rows, 0)
     kraft = np.maximum(multipliers.kraft, 0)
     return replace(multipliers, kraft=kraft, rows=mu, packets=np.maximum(multipliers.packets, 0))
 

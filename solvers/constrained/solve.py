@@ -158,7 +158,10 @@ def _break_tie(state: SearchState, settings: Settings) -> None:
 
 
 def _why_none(state: SearchState, settings: Settings) -> SolverError:
-    error: SolverError = backend.Failure(state.solver, "its lengths break the added constraints")
+    cause = "its lengths break the added constraints"
+    if state.model.problem.constraints is None:
+        cause = "the objective has no value at its lengths"
+    error: SolverError = backend.Failure(state.solver, cause)
     if settings.deadline.passed:
         error = backend.Failure(state.solver, "time ran out")
     elif state.failures:

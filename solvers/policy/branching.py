@@ -133,10 +133,11 @@ class PolicySearch:
 def _first_guess(box: Box) -> Guess:
     """The prices and ages of Shannon's lengths, with every chance at its greatest."""
     space = box.space
-    shares = space.shares(box.chances.high)
+    chances = box.greatest_chances
+    shares = space.shares(chances)
     total = shares.sum()
     shannon = -np.log(np.maximum(shares / total, 1e-300)) / math.log(space.radix)
-    design = space.design(box.chances.high, np.clip(shannon, space.shortest, space.longest))
+    design = space.design(chances, np.clip(shannon, space.shortest, space.longest))
     service = float(shares @ (design.lengths + space.overhead)) / total
     beta = design.pace * total * (service + design.age) / math.log(space.radix)
     return Guess(Prices(1.0, design.age, beta), design.pace, design.ages)

@@ -6,7 +6,7 @@ import numpy as np
 
 from agecode.formulations.errors import SolverError
 from agecode.formulations.limits import fits_under
-from agecode.formulations.numerics import Floats
+from agecode.formulations.numerics import TINY, Floats
 from agecode.formulations.programs.chance_program import ChanceProgram
 from agecode.formulations.sending.rows import Range
 from agecode.formulations.sending.space import Design
@@ -52,13 +52,16 @@ class PolicyHeuristics:
         if design is None or not (design.age < np.inf and self.model.allows(design)):
             return False
         if design.age < self.to_beat:
+            if not self.model.allows_as_written(design):
+                return False
             self.incumbent = design
         return True
 
     def try_chances(self, chances: Floats) -> None:
         """Offer these chances with their best lengths, moved within the constraints if need be."""
-        key = chances.round(9).tobytes()
-        if key in self._solved_exactly:
+        chances = self._within_limits(chances)
+        key = np.log(chances + TINY).round(9).tobytes()
+        if key in self._solved_exactly or (self.deadline.passed and self.incumbent is not None):
             return
         self._solved_exactly.add(key)
         free = lengths.best_free(self.space, chances, self._short_deadline())
@@ -71,6 +74,8 @@ class PolicyHeuristics:
         """Take turns from the policies that a program's mixture suggests."""
         prices = mixture.guess.prices
         for chances in self._suggested_chances(mixture):
+            if self.deadline.passed:
+                return
             self._price = prices.airtime / prices.curvature
             self._nearest = None
             self._turns.descend_from(chances)
@@ -82,11 +87,17 @@ class PolicyHeuristics:
     def _suggested_chances(self, mixture: Mixture) -> Iterator[Floats]:
         """The mixture's own chances, and those that send as much with fewer codewords."""
         chances = _snapped(mixture.chances, mixture.box.chances)
-        packed = self._packed(chances, mixture.box.chances)
+        packed = self._within_limits(self._packed(chances, mixture.box.chances))
+        chances = self._within_limits(chances)
         if self.space.partial:
             yield from (chances, packed)
         else:
             yield from (np.round(chances), np.ceil(packed), np.floor(packed))
+
+    def _within_limits(self, chances: Floats) -> Floats:
+        """The chances within the limits as the user gave them. A box reaches a hair beyond."""
+        limits = self.limits.chances
+        return np.asarray(np.clip(np.clip(chances, limits.low, limits.high), 0, 1))
 
     def _packed(self, chances: Floats, limits: Range) -> Floats:
         """The same coverage, with the likeliest of the groups that are sent in part filled first.
@@ -104,7 +115,7 @@ class PolicyHeuristics:
     def _try_likeliest_lengths(self, mixture: Mixture) -> None:
         """Where a mixture is nearly one whole code, that may be no vertex of the hull."""
         space = self.space
-        chances = _snapped(mixture.chances, mixture.box.chances)
+        chances = self._within_limits(_snapped(mixture.chances, mixture.box.chances))
         symbols, levels, weights = mixture.levels
         symbols = symbols.astype(int)
         totals = np.bincount(symbols, weights, space.p.size)
@@ -156,11 +167,13 @@ class PolicyHeuristics:
             return None
         rows = self.limits.rows
         curvature = 1 / design.age
+        price = float(run.duals_of(program.identity)[0])
         if program.inequalities is not None:
             is_limit = ~rows.is_equality
             duals = np.ravel(run.duals_of(program.inequalities)[0]) / program.row_sizes[is_limit]
             curvature += max(0.0, float(duals @ rows.on_ages[is_limit].sum(axis=1)))
-        self._price = float(run.duals_of(program.identity)[0]) / curvature
+            price += max(0.0, float(duals @ rows.on_airtime[is_limit]))
+        self._price = price / curvature
         chances = np.zeros(design.chances.size)
         growth = run.values[program.flows.id] / run.values[program.pace.id]
         chances[program.sent] = design.chances[program.sent] * growth
@@ -169,7 +182,7 @@ class PolicyHeuristics:
     def _meets_rows_on_chances(self, chances: Floats) -> bool:
         """Whether lengths may be able to mend what these chances break."""
         rows = self.limits.rows
-        on_chances = (rows.limit == 0) & ~rows.on_ages.any(axis=1)
+        on_chances = (rows.limit == 0) & ~rows.has_times
         misses = rows.on_flows @ chances + rows.on_pace
         misses = np.where(rows.is_equality, np.abs(misses), misses)
         sizes = rows.sizes(chances, 1.0, np.zeros(rows.on_ages.shape[1]))
@@ -182,5 +195,6 @@ class PolicyHeuristics:
 def _snapped(chances: Floats, limits: Range) -> Floats:
     """The chances, put exactly on a limit where they are past it or within a solver's error."""
     is_high = chances >= limits.high * (1 - _AT_A_LIMIT)
-    near = np.where(limits.low > 0, limits.low * (1 + _AT_A_LIMIT), _AT_A_LIMIT * limits.high / 10)
+    noise = _AT_A_LIMIT / 10 * np.minimum(limits.high, chances.max())
+    near = np.where(limits.low > 0, limits.low * (1 + _AT_A_LIMIT), noise)
     return np.where(is_high, limits.high, np.where(chances <= near, limits.low, chances))

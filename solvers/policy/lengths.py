@@ -87,9 +87,10 @@ def _on_lengths(
     """The limits at fixed chances, where they are terms in the two moments of the lengths."""
     chances = near.chances
     is_sent = chances > 0
-    period = code.coverage * (code.mean + space.overhead) + space.wait  # 1 / pace
-    slowest = max(limits.pace.low[0], (limits.flows.low[is_sent] / chances[is_sent]).max())
-    fastest = min(limits.pace.high[0], (limits.flows.high[is_sent] / chances[is_sent]).min())
+    busy = code.coverage * (code.mean + space.overhead)
+    period = busy + space.wait  # 1 / pace
+    slowest = (limits.flows.low[is_sent] / chances[is_sent]).max()
+    fastest = (limits.flows.high[is_sent] / chances[is_sent]).min()
     rules = [slowest * period <= 1] if slowest else []
     if fastest < math.inf:
         rules.append(fastest * period >= 1)
@@ -97,14 +98,16 @@ def _on_lengths(
     ages = list(code.ages.values()) if rows.on_ages.any() else []
     for at, on_pace in enumerate(rows.on_flows @ chances + rows.on_pace):
         limit = rows.limit[at]
+        on_airtime = rows.on_airtime[at]
         if rows.on_ages[at].any():
+            on_pace -= on_airtime * space.wait  # the link is on air unless it idles
             terms = zip(rows.on_ages[at] * space.base.speed, ages, strict=True)
             on_ages = sum(weight * age for weight, age in terms if weight)
             # A reward for the pace is not convex in the lengths, so it is held where it is.
             paced = on_pace * (cp.inv_pos(period) if on_pace > 0 else near.pace)
-            rules.append(on_ages + paced <= limit)
+            rules.append(on_ages + paced <= limit - on_airtime)
         elif limit and rows.is_equality[at]:
             rules.append(limit * period == on_pace)
-        elif limit:
-            rules.append(limit * period >= on_pace)
+        elif limit or on_airtime:
+            rules.append(limit * period >= on_pace + on_airtime * busy)
     return rules

@@ -12,7 +12,7 @@ from agecode.formulations.programs.corner_program import CornerProgram, Guess
 from agecode.formulations.sending.box import Box
 from agecode.formulations.sending.prices import Multipliers
 from agecode.solvers import backend
-from agecode.solvers.bounds.corners import least_age_in, prices_at
+from agecode.solvers.bounds.corners import least_age_in, prices_at, without_lengths
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.settings import Settings
 
@@ -22,6 +22,7 @@ _log = logging.getLogger(__name__)
 _OPTIONS = {"accept_unknown": True, "tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
 _PENALTIES = (1e2, 1e5)  # in ages, for missing a rule by its own size
 _MISSED = 1e-7
+_MOSTLY_WAITING = 1e3  # an age, in digit times
 _LAG = 0.1  # of the way to the age to beat, by which the bound may fall short of the program
 _REACHES = (3, 6, 12, 24)  # of whole lengths from their guess, in each solve of one box
 
@@ -73,7 +74,7 @@ def relaxed(
         if mixture is None:
             settings = next(ladder, None)
             continue
-        found = least_age_in(box, mixture.multipliers)
+        found = _bound_of(mixture)
         if best is None or found > bound:
             bound = max(bound, found)
             best = mixture
@@ -82,15 +83,29 @@ def relaxed(
         room = min(to_beat, 1.1 * mixture.value) - bound
         if mixture.has_missed and penalty != _PENALTIES[-1]:
             penalty = _PENALTIES[-1]
+            if box.space.integer:  # the lengths that it needs may be far from the guess
+                mixture = _solved(CornerProgram(box, guess, penalty, None), settings) or mixture
+                bound = max(bound, _bound_of(mixture))
+                if bound >= to_beat:
+                    break
         elif mixture.value - bound <= _LAG * room:
             break
         guess = mixture.guess
     return bound, best
 
 
+def _bound_of(mixture: Mixture) -> float:
+    bound = least_age_in(mixture.box, mixture.multipliers)
+    if mixture.value > _MOSTLY_WAITING:
+        return max(bound, least_age_in(mixture.box, without_lengths(mixture.multipliers)))
+    return bound
+
+
 def _solved(program: CornerProgram, settings: Settings) -> Mixture | None:
     """The program's answer, or None if the solver gives none that is finite."""
     box = program.box
+    if settings.deadline.passed:  # building a large program takes time too
+        return None
     try:
         run = backend.run(program.problem, settings)
     except SolverError as error:
@@ -100,7 +115,7 @@ def _solved(program: CornerProgram, settings: Settings) -> Mixture | None:
     if not (run.values and is_finite and run.has_dual(program.kraft)):
         return None
     weights = program.weights_in(run.values)
-    multipliers = _multipliers(box, program, run)
+    multipliers = _multipliers(program, run)
     ends = weights.sum(axis=1).mean(axis=1)
     prices = prices_at(box, multipliers, float(ends @ np.maximum(multipliers.kraft, 0)))
     ages = program.guess.ages * np.clip(run.values[program.ages.id], 1e-3, 1e3)
@@ -115,17 +130,13 @@ def _solved(program: CornerProgram, settings: Settings) -> Mixture | None:
     )
 
 
-def _multipliers(box: Box, program: CornerProgram, run: Run) -> Multipliers:
+def _multipliers(program: CornerProgram, run: Run) -> Multipliers:
     """The solver's duals, in digit times of age."""
 
     def dual(constraint: object) -> Floats:
         return np.ravel(run.duals_of(constraint)[0]) * program.scale
 
-    rows = np.zeros(len(box.rows))
-    if program.above is not None:
-        rows += dual(program.above)
-    if program.below is not None:
-        rows[box.rows.is_equality] -= dual(program.below)
+    rows = np.zeros(0) if program.rows is None else dual(program.rows)
     return Multipliers(
         airtime=float(dual(program.too_busy)[0] - dual(program.too_idle)[0]),
         kraft=dual(program.kraft),

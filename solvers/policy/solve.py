@@ -12,6 +12,7 @@ from agecode.formulations.sending.box import Box
 from agecode.formulations.sending.space import Design, PolicySpace
 from agecode.formulations.terms.policy_terms import PolicyModel
 from agecode.solvers.answer import Answer, judge
+from agecode.solvers.bounds.corners import silences_a_stream
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import with_closing_note
 from agecode.solvers.policy import lengths
@@ -21,7 +22,6 @@ from agecode.solvers.solution import Solution
 from agecode.solvers.sweep import Progress
 
 _BASIS = "closed form at the corners of boxes of policies"
-_LAST_SOLVE = 1.0  # seconds, past the deadline if need be
 _HELD_BY_CONSTRAINTS = (
     "Other lengths would be fresher at these chances, but would break a constraint. A proof does "
     "not know the constraints, so its two bounds will lie apart."
@@ -36,8 +36,8 @@ def best_policy(
     Each of `starts` has a chance for every symbol, and is tried first.
     """
     space = model.space
-    root = Box.of_all(space, model.limits).tightened()
-    if root is None:
+    root = Box.of_all(space, model.widest_limits).tightened()
+    if root is None or silences_a_stream(root):
         raise _infeasible(space)
     heuristics = PolicyHeuristics(model, deadline)
     for chances in _first_chances(root, starts):
@@ -52,7 +52,8 @@ def best_policy(
         notes.append(str(error))
     if heuristics.incumbent is None:
         raise _infeasible(space) if bound == math.inf else _not_found(deadline)
-    free = lengths.best_free(space, heuristics.incumbent.chances, Deadline(_LAST_SOLVE))
+    chances = heuristics.incumbent.chances
+    free = None if deadline.passed else lengths.best_free(space, chances, deadline)
     is_valid = heuristics.offer(free)
     best = heuristics.incumbent
     if free is not None and not is_valid and free.age < best.age - 1e-9:
@@ -66,9 +67,10 @@ def _first_chances(box: Box, starts: list[Floats]) -> Iterator[Floats]:
         chances = np.zeros(box.space.group_count)
         np.maximum.at(chances, box.space.group_of, of_symbols)
         yield np.clip(chances, box.chances.low, box.chances.high)
-    yield box.chances.high
+    greatest = box.greatest_chances
+    yield greatest
     least = box.chances.low.copy()
-    least[0] = box.chances.high[0]
+    least[0] = greatest[0]
     yield least
 
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from agecode.formulations.errors import AgecodeError
 from agecode.formulations.numerics import Floats
-from agecode.formulations.problem import EMPTY_RANK, Problem
+from agecode.formulations.order import EMPTY_RANK
+from agecode.formulations.problem import Problem
 from agecode.formulations.terms.expressions import RealLengths
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by

@@ -10,7 +10,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 from agecode.formulations.errors import InputError
-from agecode.formulations.problem import EMPTY_RANK, Problem
+from agecode.formulations.order import EMPTY_RANK
+from agecode.formulations.problem import Problem
 from agecode.formulations.reduced import ReducedForm
 from agecode.formulations.streams import Streams
 from agecode.formulations.symbols import show

@@ -4,19 +4,21 @@ from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
 from agecode.formulations.choice import Choice
-from agecode.formulations.errors import AgecodeError
+from agecode.formulations.errors import AgecodeError, InputError, SolverError
 from agecode.formulations.limits import Limit
 from agecode.formulations.numerics import Floats
 from agecode.formulations.objectives import Goal
 from agecode.formulations.problem import keywords_among
 from agecode.formulations.source import Source
 from agecode.formulations.symbols import distinct_symbols
-from agecode.solvers.deadline import Deadline
+from agecode.solvers.deadline import Deadline, OutOfTime
 from agecode.solvers.search.k_search import best_of
 from agecode.solvers.solution import Solution, handed_over
 from agecode.solvers.sweep import Progress, no_progress
 
 _FOR_THE_BEST_K = 2.0  # seconds
+_GRACE = 1.0  # seconds past the deadline, in which the constraints may still be read
+_MOST_TIMED_SYMBOLS = 250_000  # one step on more takes so long that no time limit would hold
 
 
 def solve_policy(
@@ -52,7 +54,8 @@ def solve_policy(
     constraints : callable, optional
         Takes a policy's CVXPY expressions, and returns a list of linear constraints on them. They
         are `chances`, `chance(symbol)` and `coverage`; or `rates`, `rate(symbol)`, `airtime_share`
-        and, with streams, `ages`. The last two take only upper limits. `symbols` gives the order.
+        and, with streams, `ages`. The last two take only upper limits. `symbols` gives the order,
+        and `vector(mapping)` puts your own numbers into it.
     groups : list of lists of symbols, optional
         The symbols of a group share one chance. Any other symbol has its own.
     partial : bool, default True
@@ -103,8 +106,20 @@ def solve_policy(
     from agecode.solvers.policy.solve import best_policy
 
     space = PolicySpace(source, rate, groups, partial, keywords)
+    if space.p.size > _MOST_TIMED_SYMBOLS and time_limit is not None:
+        raise InputError(
+            f"solve_policy can keep to a time limit on at most {_MOST_TIMED_SYMBOLS:,} symbols, "
+            f"and this source has {space.p.size:,}. Use solve_best, or give time_limit=None."
+        )
     with calling_cvxpy():
-        model = PolicyModel(space, constraints, send, min_coverage)
+        reading = Deadline(deadline.remaining + _GRACE)
+        try:
+            model = PolicyModel(space, constraints, send, min_coverage, reading.check)
+        except OutOfTime:
+            raise SolverError(
+                "Time ran out while the constraints were read. Allow more time, or write many as "
+                "one, as in policy.rates >= floors."
+            ) from None
         starts = _paper_policy(space.source, rate, send, min_coverage, keywords, deadline)
         return handed_over(best_policy(model, starts, deadline, progress))
 

@@ -7,7 +7,7 @@ from agecode.formulations import checks
 from agecode.formulations.device import Device, SenderName, checked_sender
 from agecode.formulations.policies import Subset
 from agecode.measuring.senders import device_with
-from agecode.solvers.certificate import solution_with, warn_of_order
+from agecode.solvers.certificate import solution_with
 from agecode.solvers.solution import Solution, check_solution
 
 
@@ -44,6 +44,6 @@ def code_to_measure(solution: Solution, lengths: Any) -> Solution:
         listed = [symbol for symbol, _ in lengths.items()]
         if set(listed) > set(problem.symbols):
             problem = replace(problem, policy=Subset(listed))
+    problem.check_order(lengths)
     given = solution_with(problem, lengths)
-    warn_of_order(problem, lengths)
     return replace(given, device=replace(solution.device, in_bin_order=False))

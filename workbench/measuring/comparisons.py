@@ -101,7 +101,7 @@ def _textbook_row(name: str, problem: Problem, baseline: Baseline) -> Comparison
     remark = "" if problem.constraints is None else "ignores the added constraints"
     if not baseline.meets_limits:
         remark = "breaks the length limits"
-    age = problem.age_of(lengths)
+    age = problem.age_at(lengths)
     try:
         return Comparison(name, age, value_of(problem, lengths), remark)
     except AgecodeError as error:

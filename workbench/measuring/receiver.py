@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from agecode.formulations.numerics import Floats, Ints
-from agecode.formulations.problem import EMPTY_RANK
+from agecode.formulations.order import EMPTY_RANK
 from agecode.measuring.log import Timeline
 from agecode.measuring.transmitter import Deliveries
 

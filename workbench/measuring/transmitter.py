@@ -8,7 +8,7 @@ import numpy as np
 
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats, Ints, Mask
-from agecode.formulations.problem import EMPTY_RANK
+from agecode.formulations.order import EMPTY_RANK
 from agecode.formulations.streams import Streams
 from agecode.measuring.log import Timeline
 from agecode.measuring.scheme import Scheme

@@ -16,7 +16,9 @@ from typing import Any
 from agecode.codes.codebook import Codebook
 from agecode.formulations.device import PLAIN, SETTINGS, Bins, Device
 from agecode.formulations.errors import InputError
+from agecode.formulations.limits import LIMIT_NAMES
 from agecode.formulations.objectives import AVERAGE_AGE, PEAK_AGE, AverageAge, MeanPeak
+from agecode.formulations.order import Order
 from agecode.formulations.policies import (
     Chances,
     EmptySymbol,
@@ -94,6 +96,22 @@ def _form_with_age(fields: Fields) -> Fields:
     return fields
 
 
+def _own_lengths(fields: Fields) -> Fields:
+    """Pickle forgets that an array was read-only, by which a solution's lengths are known."""
+    lengths = fields["lengths"].copy()
+    lengths.flags.writeable = False
+    return fields | {"lengths": lengths}
+
+
+def _limits_by_symbol(fields: Fields) -> Fields:
+    """A list of limits is now refused where the weights came in another order."""
+    order = Order(fields["source"], fields["ranks"])
+    for name in LIMIT_NAMES:
+        if isinstance(fields[name], tuple) and not order.was_sorted:
+            fields[name] = dict(zip(order.symbols, fields[name], strict=True))
+    return fields
+
+
 def _take_settings(fields: Fields) -> Fields:
     """Remove the sender and its settings from the fields of a result, for its `Device`."""
     settings = {name: fields.pop(name) for name in SETTINGS if name in fields}
@@ -119,6 +137,7 @@ def _row_with_device(fields: Fields) -> Fields:
 # up to date alone: version 0 spans five releases, and a user's subclass carries no version.
 UPGRADES: list[tuple[int, type, Upgrade]] = [
     (1, Problem, added(objective="age", loss=0.0, duty_cycle=1.0, radix=2, digit_rate=None)),
+    (1, Problem, _limits_by_symbol),
     (1, ReducedForm, _form_with_floor),
     (1, ReducedForm, _form_with_age),
     (1, ReducedForm, added(duty_cycle=1.0, radix=2)),
@@ -159,7 +178,7 @@ def _set_state(stored: object, state: Fields | tuple[int, Fields]) -> None:
     for since, cls, upgrade in UPGRADES:
         if version < since and isinstance(stored, cls):
             fields = upgrade(dict(fields))
-    vars(stored).update(fields)
+    vars(stored).update(_own_lengths(fields) if isinstance(stored, Solution) else fields)
 
 
 class _MovedModule(ModuleType):

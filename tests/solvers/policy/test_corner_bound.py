@@ -34,6 +34,7 @@ def around_a_random_design(seed, integer):
     known = replace(drawn, group_of=np.arange(count)).measured(chances, lengths)
 
     def rules(policy):
+        assert policy.symbols == drawn.source.symbols  # which `known` follows
         every = [policy.rates >= known.rates * rng.uniform(0.5, 1, count)]
         every += [policy.rates[0] <= known.rates[0] * 1.05, policy.coverage == known.coverage]
         every += [policy.airtime_share <= known.airtime_share * 1.01]
@@ -47,7 +48,7 @@ def around_a_random_design(seed, integer):
     width = rng.choice([1e-3, 0.1, 0.9])
     low, high = (1 + sign * width * rng.random(count + 1) for sign in (-1, 1))
     box = replace(
-        Box.of_all(space, model.limits),
+        Box.of_all(space, model.widest_limits),
         pace=(design.pace * low[0], design.pace * high[0]),
         chances=Range(
             chances * low[1:] * (low[1:] > 0.5), np.minimum(1, chances * high[1:] + width)
@@ -93,7 +94,7 @@ def test_each_symbols_least_cost_against_a_grid(seed, integer):
 
 def test_a_whole_length_is_rounded_up_or_down_as_costs_less():
     space = PolicySpace(ac.Source.zipf(40, 1), 1, (), True, {"integer": True})
-    box = Box.of_all(space, policy_terms.PolicyModel(space, None, (), 0).limits)
+    box = Box.of_all(space, policy_terms.PolicyModel(space, None, (), 0).widest_limits)
     prices = Prices(curvature=1.0, airtime=1.0, beta=30.0)
     grid = np.arange(1, 31)[:, None]
     on_grid = prices.costs(space, space.p, grid).min(axis=0)
@@ -127,14 +128,14 @@ def test_a_limit_on_the_rates_counts_only_the_packets_that_arrive():
 
 def test_tightening_a_wide_box_keeps_a_design_that_just_meets_the_rates():
     design, model = on_a_lossy_link(0.999)
-    box = Box.of_all(model.space, model.limits)
+    box = Box.of_all(model.space, model.widest_limits)
     assert box.tightened().holds(design)
 
 
 def test_on_a_lossy_link_the_bound_of_a_box_of_one_design_is_its_age():
     design, model = on_a_lossy_link(0.5)
     box = replace(
-        Box.of_all(model.space, model.limits),
+        Box.of_all(model.space, model.widest_limits),
         pace=(design.pace * 0.9999, design.pace * 1.0001),
         chances=Range(design.chances, design.chances),
         lengths=Range(design.lengths, design.lengths),

@@ -9,7 +9,8 @@ import numpy as np
 
 from agecode.formulations.device import SenderName
 from agecode.formulations.numerics import Floats, Ints, Mask
-from agecode.formulations.problem import EMPTY_RANK, Problem
+from agecode.formulations.order import EMPTY_RANK
+from agecode.formulations.problem import Problem
 
 NOTHING = EMPTY_RANK - 1  # as a rank: what the link has carried before its first packet
 

@@ -27,7 +27,7 @@ class Blocking(Sender):
         return Schedule(chosen, times[chosen], blocked=times.size - chosen.size)
 
     def predicted_age(self, problem: Problem, lengths: Floats) -> float:
-        return problem.age_of(lengths)
+        return problem.age_at(lengths)
 
 
 def _unblocked(times: Floats, ends: Floats, free_at: float) -> Ints:

@@ -41,7 +41,7 @@ class Latest(Sender):
 
     def predicted_age(self, problem: Problem, lengths: Floats) -> float | None:
         if problem.rate == math.inf:
-            return problem.age_of(lengths)  # nothing ever has to wait
+            return problem.age_at(lengths)  # nothing ever has to wait
         if problem.loss or problem.policy.unsent == "no-reset":
             return None
         form = problem.form
