@@ -1,6 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# The exact version of each dependency. Without this file, pip takes the newest that are allowed.
+VERSIONS ?= versions.txt
+EXTRAS ?= test,lint,docs
+PIP_INSTALL := $(BIN)/pip install -q $(addprefix -c ,$(VERSIONS))
 
 # A strict editable install links each source file, so it is redone when the list of them changes.
 SOURCES := $(sort $(shell find formulations solvers workbench -name '*.py'))
@@ -10,7 +14,7 @@ LINKS := build/linked
 # The workers already fill the cores, so threads within each would only get in the way.
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto
 
-.PHONY: demo test test-all lint wheel docs coverage bench robustness
+.PHONY: demo test test-all lint wheel docs coverage bench robustness versions
 
 demo: $(RUNNABLE)
 	$(BIN)/agecode solve docs/examples/pump-states.csv --rate 0.5 --min-coverage 0.9 --integer
@@ -47,17 +51,23 @@ bench: $(INSTALLED)
 robustness: $(INSTALLED)
 	$(BIN)/python tests/benchmarks/robustness.py
 
-$(INSTALLED): pyproject.toml $(LINKS)
+# Rewrites versions.txt with the newest that are allowed. Run it on the oldest Python that we support.
+versions:
+	$(PYTHON) -m venv --clear build/newest
+	build/newest/bin/pip install -q '.[test,lint,docs]'
+	build/newest/bin/pip list --format freeze --exclude agecode --exclude pip > versions.txt
+
+$(INSTALLED): pyproject.toml $(VERSIONS) $(LINKS)
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install -q -e '.[test,lint,docs]' --config-settings editable_mode=strict
+	$(PIP_INSTALL) -e '.[$(EXTRAS)]' --config-settings editable_mode=strict
 	$(BIN)/python -m compileall -q build/__editable__*
 	rm -f $(VENV)/installed-* $(VENV)/runnable-*
 	touch $@ $(RUNNABLE)
 
 # Only the package and what it depends on. Python compiles the few modules that the demo uses.
-$(RUNNABLE): pyproject.toml $(LINKS)
+$(RUNNABLE): pyproject.toml $(VERSIONS) $(LINKS)
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install -q --no-compile -e . --config-settings editable_mode=strict
+	$(PIP_INSTALL) --no-compile -e . --config-settings editable_mode=strict
 	rm -f $(VENV)/installed-* $(VENV)/runnable-*
 	touch $@
 

@@ -2,12 +2,16 @@
 
 import ast
 import inspect
+import re
 import subprocess
 import sys
+import tomllib
 from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 import agecode as ac
 from agecode.formulations.link import OPTIONS, Link
@@ -182,3 +186,13 @@ def test_every_option_of_the_link_reaches_a_proof_and_a_report():
     assert (
         len(problem.link.phrases) == len(OPTIONS) - 2
     )  # the speed has two names and its own place
+
+
+def test_the_exact_versions_are_names_and_versions_that_the_package_allows():
+    lines = (ROOT / "versions.txt").read_text().splitlines()
+    exact = dict(re.fullmatch(r"([\w.-]+)==([\w.]+)", line).groups() for line in lines)
+    exact = {canonicalize_name(name): version for name, version in exact.items()}
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    for listed in (project["dependencies"], *project["optional-dependencies"].values()):
+        for needed in map(Requirement, listed):
+            assert exact[canonicalize_name(needed.name)] in needed.specifier
