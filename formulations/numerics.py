@@ -58,8 +58,3 @@ def running_sum(values: Floats) -> Floats:
     before = np.append(0.0, sums)[:-1]
     added = sums - before
     return np.asarray(sums + np.cumsum((before - (sums - added)) + (values - added)))
-
-
-def is_frozen(values: object) -> bool:
-    """Whether this is a read-only array with numbers of its own, and no view of a table's."""
-    return isinstance(values, np.ndarray) and not values.flags.writeable and values.base is None

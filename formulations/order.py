@@ -19,6 +19,19 @@ from agecode.formulations.symbols import EMPTY
 EMPTY_RANK = -1
 
 
+class InOurOrder(np.ndarray[Any, Any]):
+    """An array that we handed out, or one worked out from it. Its order is never in doubt."""
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return array[()] if array.ndim == 0 else array.view(InOurOrder)
+
+    def __repr__(self) -> str:
+        return repr(np.asarray(self))
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return np.asarray(self).__reduce_ex__(protocol)  # so that no pickle names this class
+
+
 @dataclass(frozen=True, eq=False)
 class Order:
     """Some of a source's symbols, by their `ranks`. The empty codeword has EMPTY_RANK."""
@@ -41,10 +54,18 @@ class Order:
         positions[places] = places[np.argsort(self.source._order[self.ranks[places]])]
         return positions
 
-    @cached_property
+    @property
     def was_sorted(self) -> bool:
         """Whether the weights came likeliest first."""
-        return bool((np.diff(self.source._order) > 0).all())
+        return self.source._was_sorted
+
+    def handed_out(self, values: Any) -> Any:
+        """An array in this order, read-only, and marked as ours where another would be in doubt."""
+        is_plain = self.was_sorted and (np.diff(self.ranks) > 0).all()
+        if not is_plain and not isinstance(values, InOurOrder):
+            values = values.view(InOurOrder)
+        values.flags.writeable = False
+        return values
 
     def is_ambiguous(self, values: Any) -> bool:
         """Whether this array says something else in the order in which the weights came."""

@@ -17,7 +17,7 @@ from agecode.formulations.errors import (
 )
 from agecode.formulations.limits import LIMIT_NAMES, Limit, frozen_limit, length_limits
 from agecode.formulations.link import OPTIONS, Link
-from agecode.formulations.numerics import TINY, Floats, Ints, is_descending, is_frozen
+from agecode.formulations.numerics import TINY, Floats, Ints, is_descending
 from agecode.formulations.objectives import (
     AVERAGE_AGE,
     OWN,
@@ -28,7 +28,7 @@ from agecode.formulations.objectives import (
     check_objective,
     objective_named,
 )
-from agecode.formulations.order import EMPTY_RANK, Order
+from agecode.formulations.order import EMPTY_RANK, InOurOrder, Order
 from agecode.formulations.policies import Policy, SendAll, Unsent
 from agecode.formulations.reduced import ReducedForm
 from agecode.formulations.source import Source
@@ -251,7 +251,7 @@ class Problem:
 
     def check_order(self, lengths: Any) -> None:
         """Raise InputError if a user's list of lengths could as well follow their weights."""
-        if hasattr(lengths, "items") or is_frozen(lengths):  # the latter are a solution's own
+        if hasattr(lengths, "items") or isinstance(lengths, InOurOrder):
             return
         order = self.order
         p = self.probabilities

@@ -121,6 +121,10 @@ class Source:
     def symbols(self) -> tuple[Hashable, ...]:
         return self.symbols_at(np.arange(len(self)))
 
+    @cached_property
+    def _was_sorted(self) -> bool:
+        return bool((np.diff(self._order) > 0).all())
+
     @property
     def weightless(self) -> tuple[Hashable, ...]:
         """The symbols that were given with weight zero, and are left out."""

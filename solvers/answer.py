@@ -47,11 +47,10 @@ def judge(problem: Problem, solver: str, answer: Answer, tolerance: float) -> So
         value = answer.value
         gap = answer.gap * answer.unit
         theta = answer.value
-    lengths = answer.lengths.astype(np.int64) if problem.integer else answer.lengths.copy()
-    lengths.flags.writeable = False
+    lengths = answer.lengths.astype(np.int64) if problem.integer else answer.lengths
     return Solution(
         problem=problem,
-        lengths=lengths,
+        lengths=problem.order.handed_out(lengths),
         age=age,
         gap=gap,
         status="optimal" if answer.gap <= _widened(problem, tolerance) else "feasible",

@@ -129,7 +129,7 @@ def tight_linear_constraint(seed):
     if rng.random() < 0.3:
         weights[-2:] *= 10 ** rng.uniform(-10, -6)
     rate, overhead = rng.choice([np.inf, 2, 0.1]), rng.choice([0, 8, 1000])
-    free = ac.Problem(weights, rate, integer=True, max_length=depth, overhead=overhead)
+    free = ac.Problem(-np.sort(-weights), rate, integer=True, max_length=depth, overhead=overhead)
     p = free.probabilities
     codes = np.array(list(itertools.product(range(1, depth + 1), repeat=n)), float)
     codes = codes[(2**-codes).sum(axis=1) <= 1]

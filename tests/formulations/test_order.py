@@ -27,13 +27,25 @@ TAKERS = {
 def test_lengths_come_by_symbol_or_from_a_solution(taker):
     solution = ac.solve(PROBLEM)
     unpickled = pickle.loads(pickle.dumps(solution, protocol=4))
-    for lengths in (LENGTHS, pd.Series(LENGTHS), solution.lengths, unpickled.lengths):
+    for lengths in (
+        LENGTHS,
+        pd.Series(LENGTHS),
+        np.ceil(solution.lengths - 0.5),
+        unpickled.lengths,
+    ):
         assert taker(lengths) == pytest.approx(solution.age)
     assert taker([2, 2, 2, 2]) > solution.age
     column = pd.DataFrame({"length": [1.0, 2, 3, 3]}).length.to_numpy()
     for bare in ([3, 3, 1, 2], np.array([1, 2, 3, 3]), column):
         with pytest.raises(ac.InputError, match=r"ambiguous.*'ok', 'warm', 'hot'.*mapping"):
             taker(bare)
+
+
+def test_a_solutions_lengths_are_an_ordinary_array_in_all_else():
+    lengths = ac.solve(PROBLEM).lengths
+    assert repr(lengths) == "array([1, 2, 3, 3])"
+    assert (type(lengths.sum()), type(lengths @ lengths)) == (np.int64, np.int64)
+    assert b"agecode" not in pickle.dumps(lengths)
 
 
 def test_the_age_of_a_list():

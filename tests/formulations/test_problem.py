@@ -74,7 +74,8 @@ def test_each_policy_has_the_age_of_its_renewal_cycle(policy, symbols, coverage,
     problem = ac.Problem(SOURCE, 0.7, policy, **units)
     lengths = np.arange(len(symbols)) + 1.5
     assert (problem.symbols, problem.coverage) == (symbols, pytest.approx(coverage))
-    assert ac.certify(problem, lengths).age == pytest.approx(renewal_age(problem, lengths), 1e-12)
+    by_symbol = dict(zip(symbols, lengths, strict=True))
+    assert ac.certify(problem, by_symbol).age == pytest.approx(renewal_age(problem, lengths), 1e-12)
 
 
 def test_the_empty_marker_is_no_users_symbol():

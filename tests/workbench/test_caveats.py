@@ -57,16 +57,6 @@ def test_rounded_lengths_are_raised_and_that_is_said(decimals):
         ac.certify(problem, (rounded - 10.0**-decimals).round(decimals))
 
 
-def test_a_list_in_another_order_is_warned_of():
-    problem = ac.Problem([1, 4, 2], 1)
-    with pytest.warns(ac.AgecodeWarning, match=r"likeliest symbol first \(1, 2, 0"):
-        ac.certify(problem, [2, 1, 2])
-    with pytest.warns(ac.AgecodeWarning, match="likeliest symbol first"):
-        ac.simulate(ac.solve(problem), 100, lengths=[2, 1, 2])
-    for harmless in ({0: 2, 1: 1, 2: 2}, [2, 2, 2], ac.solve(problem).lengths.round(6)):
-        assert ac.certify(problem, harmless).gap < 1
-
-
 def test_curves_are_named_by_what_differs():
     designs = [{}, {"loss": 0.3}, {"alpha": 0.2}, {"empty_symbol": "reset"}]
     sweeps = [ac.sweep_k(ac.Source.zipf(9, 1), 1, **design) for design in designs]

@@ -9,7 +9,7 @@ import numpy as np
 
 from agecode.formulations.device import Device, HasDevice
 from agecode.formulations.numerics import Floats, Ints
-from agecode.formulations.problem import EMPTY_RANK
+from agecode.formulations.order import EMPTY_RANK
 from agecode.measuring.figures import Figures
 from agecode.measuring.log import Timeline
 from agecode.measuring.scheme import Scheme

@@ -96,13 +96,6 @@ def _form_with_age(fields: Fields) -> Fields:
     return fields
 
 
-def _own_lengths(fields: Fields) -> Fields:
-    """Pickle forgets that an array was read-only, by which a solution's lengths are known."""
-    lengths = fields["lengths"].copy()
-    lengths.flags.writeable = False
-    return fields | {"lengths": lengths}
-
-
 def _limits_by_symbol(fields: Fields) -> Fields:
     """A list of limits is now refused where the weights came in another order."""
     order = Order(fields["source"], fields["ranks"])
@@ -178,7 +171,9 @@ def _set_state(stored: object, state: Fields | tuple[int, Fields]) -> None:
     for since, cls, upgrade in UPGRADES:
         if version < since and isinstance(stored, cls):
             fields = upgrade(dict(fields))
-    vars(stored).update(_own_lengths(fields) if isinstance(stored, Solution) else fields)
+    if isinstance(stored, Solution) and vars(fields["problem"]):  # unless it is still loading
+        fields = fields | {"lengths": fields["problem"].order.handed_out(fields["lengths"])}
+    vars(stored).update(fields)
 
 
 class _MovedModule(ModuleType):

@@ -26,7 +26,7 @@ def thinned_and_true_p(monkeypatch, seed):
     row = rng.integers(-3, 4, 5)
     total = row @ rng.permutation(codes)[0]
     design = {"integer": True, "max_length": 5, "constraints": lambda c: [row @ c.lengths == total]}
-    problem = ac.Problem(rng.lognormal(0, 1, 5), 1, **design)
+    problem = ac.Problem(-np.sort(-rng.lognormal(0, 1, 5)), 1, **design)
     form, valid = problem.form, codes[codes @ row == total]
     program = IntegerProgram(ScaledTerms(Model(problem)), Point(form.shannon_lengths()), 5)
     thinned = thinning.ThinnedProgram(program, form.denominator_at(form.least_mean))

@@ -253,7 +253,9 @@ def test_without_time_the_answer_is_feasible_with_a_true_gap():
     assert (best.status, best.timed_out) == ("feasible", True)
     assert best.lower_bound <= ac.solve_policy(PUMP, 2, min_coverage=0.95).age
     with pytest.raises(ac.SolverError, match="Allow more time"):
-        ac.solve_policy(PUMP, 2, constraints=lambda p: [p.coverage == 0.5], time_limit=0)
+        ac.solve_policy(
+            PUMP, 2, constraints=lambda p: [p.coverage == 0.5, p.rate("hot") == 0.01], time_limit=0
+        )
 
 
 def failing(*_):
@@ -266,7 +268,7 @@ def test_a_solver_that_always_fails_shows_nothing(monkeypatch):
     best = ac.solve_policy(PUMP, 2, min_coverage=0.95)
     assert (best.status, best.lower_bound) == ("feasible", 0)
     with pytest.raises(ac.SolverError, match="could not show that there is none"):
-        ac.solve_policy(PUMP, 2, constraints=lambda p: [p.coverage == 0.5])
+        ac.solve_policy(PUMP, 2, constraints=lambda p: [p.coverage == 0.5, p.rate("hot") == 0.01])
 
 
 def test_a_box_on_which_the_solver_fails_keeps_its_parents_bound(monkeypatch):

@@ -52,7 +52,9 @@ def test_reference_values(rules, age):
 def test_whole_lengths_against_enumeration(seed):
     rng = np.random.default_rng(seed)
     design = {"max_length": 5, "overhead": seed % 3, "objective": ["age", "age", "peak"][seed % 3]}
-    free = ac.Problem(rng.integers(1, 9, 5), 2, integer=True, loss=0.1 * (seed % 2), **design)
+    free = ac.Problem(
+        -np.sort(-rng.integers(1, 9, 5)), 2, integer=True, loss=0.1 * (seed % 2), **design
+    )
     codes, p = every_code(5, 5), free.probabilities
     slopes, bend = rng.integers(-2, 4, 5), seed % 4 == 0
     sides = codes @ slopes + bend * (codes**2 @ p)

@@ -140,3 +140,8 @@ def test_a_reserved_end_needs_no_margin():
     assert (float(bins.edge(first)), float(bins.edge(last + 1))) == pytest.approx(
         (-3, 1.2), abs=0.02
     )
+
+
+def test_bins_of_a_users_width_leave_a_whole_bin_on_each_side():
+    bins = ReadingRange(ac.Log(range(3), [24.0, 25.0, 26.0]), ()).bins_of_width(10)
+    assert bins.ends == (1, 3)
