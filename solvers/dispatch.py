@@ -11,11 +11,11 @@ from agecode.formulations import checks
 from agecode.formulations.errors import InputError
 from agecode.formulations.problem import Problem
 from agecode.solvers.answer import Answer, judge
+from agecode.solvers.backend.settings import Settings
 from agecode.solvers.catalog import Solver, ready_solver, suited_solver
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.fast import fast_answer
-from agecode.solvers.lambert.units import optimum
-from agecode.solvers.settings import Settings
+from agecode.solvers.lambert.kkt import optimum
 from agecode.solvers.solution import Solution, Step, handed_over
 
 _log = logging.getLogger(__name__)

@@ -5,7 +5,7 @@ from agecode.solvers.answer import Answer
 from agecode.solvers.bounds.closed_form import real_gap
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.integer import hull_search
-from agecode.solvers.lambert.units import optimum
+from agecode.solvers.lambert.kkt import optimum
 
 
 def fast_answer(problem: Problem, deadline: Deadline) -> Answer:

@@ -80,8 +80,8 @@ LAYERS = {
         "programs/integer",
     ],
     "solvers": [
-        *("deadline", "settings", "dinkelbach", "display", "caveats", "solution", "answer"),
-        *("sweep", "catalog", "scip_interface", "backend"),
+        *("deadline", "dinkelbach", "display", "caveats", "solution", "answer"),
+        *("sweep", "catalog", "backend"),
         *("bounds", "lambert", "incumbent", "integer", "cone", "milp", "fast", "constrained"),
         *("dispatch", "certificate", "verification", "policy", "search", "proofs"),
     ],

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import agecode as ac
-from agecode.solvers import backend
+from agecode.solvers.backend import running
 from agecode.solvers.cone.relaxed_k import relaxed_choice
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.integer import package_merge
@@ -84,9 +84,9 @@ def test_bad_input(cause):
 )
 def test_a_solver_that_always_fails(monkeypatch, act, cause):
     def fail(program, settings):
-        raise backend.Failure(settings.solver, "it is broken")
+        raise running.Failure(settings.solver, "it is broken")
 
-    monkeypatch.setattr(backend, "run", fail)
+    monkeypatch.setattr(running, "run", fail)
     with pytest.raises(ac.SolverError, match=cause):
         act(lambda c: [c.mean >= 3])
 

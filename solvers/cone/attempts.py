@@ -8,10 +8,10 @@ import numpy as np
 from agecode.formulations.programs.cone_program import Code, ThetaProgram, starting_point
 from agecode.formulations.scaling.scaled_terms import ScaledTerms
 from agecode.formulations.terms.point import Point
-from agecode.solvers import backend
+from agecode.solvers.backend import running
+from agecode.solvers.backend.settings import Settings
 from agecode.solvers.cone.violation import least_violation
-from agecode.solvers.incumbent.task import Task
-from agecode.solvers.settings import Settings
+from agecode.solvers.incumbent.state import Task
 
 _log = logging.getLogger(__name__)
 
@@ -37,7 +37,7 @@ def attempts(task: Task, settings: Settings) -> Iterator[tuple[ThetaProgram, Set
     for description, code in _forms(task, start, settings):
         _log.info("%s: attempt %s", settings.solver, description)
         program = ThetaProgram(task.terms, code)
-        for retry in backend.retries(settings):
+        for retry in running.retries(settings):
             yield program, retry
 
 

@@ -4,16 +4,15 @@ import warnings
 
 from agecode.formulations.cvx.compiling import calling_cvxpy
 from agecode.formulations.errors import AgecodeWarning, SolverError
-from agecode.solvers import backend
+from agecode.solvers.backend import running
+from agecode.solvers.backend.settings import Settings
 from agecode.solvers.cone.attempts import attempts
 from agecode.solvers.cone.multipliers import weighted_sum
 from agecode.solvers.cone.path import GOOD_GAP, note_failure
 from agecode.solvers.cone.step import Solved, solved_step
 from agecode.solvers.incumbent.gradient_bound import least_inner
 from agecode.solvers.incumbent.remedies import with_remedy
-from agecode.solvers.incumbent.state import CLOSED_GAP
-from agecode.solvers.incumbent.task import Task
-from agecode.solvers.settings import Settings
+from agecode.solvers.incumbent.state import CLOSED_GAP, Task
 from agecode.solvers.solution import Step
 
 
@@ -47,7 +46,7 @@ def _steps_with_errors(task: Task, settings: Settings, theta: float) -> list[tup
         try:
             solved = solved_step(task, program, attempt, model.ratio.cost_at(theta))
             if model.broken_rule(solved.point):
-                raise backend.Failure(settings.solver, "its lengths break the added constraints")
+                raise running.Failure(settings.solver, "its lengths break the added constraints")
         except SolverError as failure:
             note_failure(task, failure, settings)
             continue

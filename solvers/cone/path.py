@@ -10,15 +10,14 @@ import numpy as np
 from agecode.formulations.errors import SolverError
 from agecode.formulations.programs.cone_program import Code, ThetaProgram, starting_point
 from agecode.formulations.terms.model import REAL_TOLERANCE
-from agecode.solvers import backend
+from agecode.solvers.backend import running
+from agecode.solvers.backend.settings import Settings
 from agecode.solvers.cone.attempts import attempts, not_too_long
 from agecode.solvers.cone.infeasibility import refuse_if_infeasible
 from agecode.solvers.cone.step import Solved, offer_step, solved_step
 from agecode.solvers.dinkelbach import RESOLUTION, Minimiser, root_of
-from agecode.solvers.incumbent.state import Basis, SearchState
-from agecode.solvers.incumbent.task import Task
-from agecode.solvers.incumbent.unbounded import refuse_if_falling
-from agecode.solvers.settings import Settings
+from agecode.solvers.incumbent.remedies import refuse_if_falling
+from agecode.solvers.incumbent.state import Basis, SearchState, Task
 
 _log = logging.getLogger(__name__)
 
@@ -104,7 +103,7 @@ def _descend(
     if not any(validity):
         is_late = settings.deadline.passed
         cause = "time ran out" if is_late else "its lengths break the added constraints"
-        raise backend.Failure(settings.solver, cause)
+        raise running.Failure(settings.solver, cause)
     return steps[-1]
 
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from agecode.formulations.choice import Choice
 from agecode.formulations.errors import SolverError
 from agecode.formulations.programs.selection_program import SelectionProgram
-from agecode.solvers import backend
+from agecode.solvers.backend import running
+from agecode.solvers.backend.settings import Settings
 from agecode.solvers.bounds.policy import policy_bound
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dinkelbach import Minimiser, root_of
-from agecode.solvers.settings import Settings
 
 _log = logging.getLogger(__name__)
 
@@ -48,7 +48,7 @@ def _closest(choice: Choice, program: SelectionProgram, deadline: Deadline) -> R
     """Of Clarabel's attempts, the one that our bound confirms best."""
     found: list[Relaxation] = []
     _log.info("clarabel: the relaxed choice of k")
-    for settings in backend.retries(Settings("clarabel", deadline)):
+    for settings in running.retries(Settings("clarabel", deadline)):
         try:
             found.append(_solve(choice, program, settings))
         except SolverError as error:
@@ -64,9 +64,9 @@ def _closest(choice: Choice, program: SelectionProgram, deadline: Deadline) -> R
 def _solve(choice: Choice, program: SelectionProgram, settings: Settings) -> Relaxation:
     def p(theta: float) -> Minimiser:
         program.excess.value = theta
-        run = backend.run(program.problem, settings)
+        run = running.run(program.problem, settings)
         if not run.values:
-            raise backend.Failure(settings.solver, run.unconfirmed)
+            raise running.Failure(settings.solver, run.unconfirmed)
         run.assign_to(program.problem)
         return Minimiser(program.reached()[0], closed=True)
 

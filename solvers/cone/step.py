@@ -9,14 +9,13 @@ import numpy as np
 from agecode.formulations.numerics import TINY
 from agecode.formulations.programs.cone_program import ThetaProgram
 from agecode.formulations.terms.point import Point
-from agecode.solvers import backend
+from agecode.solvers.backend import running
+from agecode.solvers.backend.settings import Settings
 from agecode.solvers.cone.dual import least_objective
 from agecode.solvers.cone.multipliers import Dual, duals_of, reported_multipliers, weighted_sum
 from agecode.solvers.dinkelbach import InnerBound
 from agecode.solvers.incumbent.gradient_bound import least_cost
-from agecode.solvers.incumbent.state import DISPROOF, Basis, Bound
-from agecode.solvers.incumbent.task import Task
-from agecode.solvers.settings import Settings
+from agecode.solvers.incumbent.state import DISPROOF, Basis, Bound, Task
 from agecode.solvers.solution import Step
 
 _log = logging.getLogger(__name__)
@@ -48,11 +47,11 @@ def solved_step(task: Task, program: ThetaProgram, settings: Settings, cost: flo
     ratio = terms.model.ratio
     code = program.code
     program.theta.value = ratio.theta_at(cost)
-    run = backend.run(program.problem, settings)
+    run = running.run(program.problem, settings)
     offset = run.values.get(code.offset.id, np.nan)
     if not run.has_dual(program.kraft) or not np.abs(offset).max() < 1e100:
         cause = "time ran out" if settings.deadline.passed else run.unconfirmed
-        raise backend.Failure(settings.solver, cause)
+        raise running.Failure(settings.solver, cause)
     lengths = terms.form.as_code(terms.form.clip(code.reference + offset))
     point = terms.model.unknowns.point(lengths, [run.values[each.id] for each in terms.own])
     beta = float(np.squeeze(run.duals_of(program.kraft)[0])) * program.scale

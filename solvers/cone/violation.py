@@ -14,12 +14,12 @@ from agecode.formulations.reduced import ReducedForm
 from agecode.formulations.scaling.scaled_terms import Part, ScaledTerms
 from agecode.formulations.terms.point import Point
 from agecode.formulations.terms.sensitivity import middling_lengths
-from agecode.solvers import backend
+from agecode.solvers.backend import running
+from agecode.solvers.backend.settings import Settings
 from agecode.solvers.bounds.closed_form import LinearGap, linear_gap
 from agecode.solvers.cone.dual import least_objective
 from agecode.solvers.cone.multipliers import Dual
 from agecode.solvers.deadline import Deadline
-from agecode.solvers.settings import Settings
 
 _REACH = 200  # bits
 
@@ -70,9 +70,9 @@ def _loosened(part: Part, constraint: cp.Constraint, miss: cp.Variable) -> list[
 
 
 def _solved(program: cp.Problem, deadline: Deadline) -> Run | None:
-    for settings in backend.retries(Settings("clarabel", deadline)):
+    for settings in running.retries(Settings("clarabel", deadline)):
         try:
-            run = backend.run(program, settings)
+            run = running.run(program, settings)
         except SolverError:
             continue
         if run.values and all(np.isfinite(each).all() for each in run.values.values()):

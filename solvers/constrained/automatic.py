@@ -10,6 +10,7 @@ from agecode.formulations.scaling.scaled_terms import ScaledTerms
 from agecode.formulations.structure.solved_terms import SolvedTerms
 from agecode.formulations.terms.model import Model
 from agecode.solvers.answer import Answer
+from agecode.solvers.backend.settings import Settings
 from agecode.solvers.catalog import Solver, named_solver, ready_solver
 from agecode.solvers.cone.multipliers import zero_multipliers
 from agecode.solvers.constrained.solve import least_value, model_of
@@ -17,7 +18,6 @@ from agecode.solvers.deadline import Deadline
 from agecode.solvers.fast import fast_answer
 from agecode.solvers.incumbent.completion import offer_completed
 from agecode.solvers.incumbent.state import SearchState
-from agecode.solvers.settings import Settings
 
 
 def chosen_answer(problem: Problem, deadline: Deadline) -> tuple[Solver, Answer]:

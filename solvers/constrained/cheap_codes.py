@@ -17,7 +17,7 @@ from agecode.solvers.deadline import Deadline
 from agecode.solvers.integer.hull_search import least_age
 from agecode.solvers.integer.package_merge import LINEAR, cheapest_lengths
 from agecode.solvers.integer.textbook import rounded_shannon
-from agecode.solvers.lambert.units import optimum
+from agecode.solvers.lambert.kkt import optimum
 
 _HULL_SECONDS = 0.5
 # Package-merge's shift, in fixed lengths. From the first down, codes get flatter and then longer.

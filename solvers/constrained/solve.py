@@ -10,8 +10,9 @@ from agecode.formulations.problem import Problem
 from agecode.formulations.scaling.scaled_terms import ScaledTerms
 from agecode.formulations.structure.solved_terms import SolvedTerms
 from agecode.formulations.terms.model import Model
-from agecode.solvers import backend
 from agecode.solvers.answer import Answer
+from agecode.solvers.backend import running
+from agecode.solvers.backend.settings import Settings
 from agecode.solvers.bounds.closed_form import LinearGap, linear_gap
 from agecode.solvers.cone import path
 from agecode.solvers.cone.infeasibility import with_conflicts_named
@@ -22,10 +23,8 @@ from agecode.solvers.constrained.heuristics import Heuristics
 from agecode.solvers.deadline import Deadline, OutOfTime
 from agecode.solvers.incumbent.gradient_bound import least_cost
 from agecode.solvers.incumbent.remedies import rescaling, with_remedy
-from agecode.solvers.incumbent.state import Basis, Bound, SearchState
-from agecode.solvers.incumbent.task import Task
+from agecode.solvers.incumbent.state import Basis, Bound, SearchState, Task
 from agecode.solvers.integer.package_merge import whole_linear_gap
-from agecode.solvers.settings import Settings
 from agecode.solvers.solution import Step
 
 _TIE_BREAK = 1e-6
@@ -161,9 +160,9 @@ def _why_none(state: SearchState, settings: Settings) -> SolverError:
     cause = "its lengths break the added constraints"
     if state.model.problem.constraints is None:
         cause = "the objective has no value at its lengths"
-    error: SolverError = backend.Failure(state.solver, cause)
+    error: SolverError = running.Failure(state.solver, cause)
     if settings.deadline.passed:
-        error = backend.Failure(state.solver, "time ran out")
+        error = running.Failure(state.solver, "time ran out")
     elif state.failures:
         error = state.failures[0]
     return with_remedy(error, state, settings)
@@ -181,7 +180,7 @@ def _notes(state: SearchState, settings: Settings) -> list[str]:
     wrong = [error for error in state.failures if isinstance(error, RelaxationError)]
     if wrong or (state.failures and not settings.deadline.passed):
         error = (wrong or state.failures)[0]
-        notes.append(error.as_note if isinstance(error, backend.Failure) else str(error))
+        notes.append(error.as_note if isinstance(error, running.Failure) else str(error))
     if state.doubts_scale or state.model.badly_scaled:
         notes.append(rescaling(state.model))
     return notes

@@ -9,6 +9,7 @@ from agecode.formulations.errors import InfeasibleError, SolverError, UnboundedE
 from agecode.formulations.programs.integer.cones import beyond_second_order, is_linear_in_levels
 from agecode.formulations.scaling.scaled_terms import ScaledTerms
 from agecode.formulations.structure.moments import moment_terms
+from agecode.solvers.backend.settings import Settings
 from agecode.solvers.catalog import check_ready, named_solver, ready_solver
 from agecode.solvers.cone import path
 from agecode.solvers.cone.infeasibility import no_code, refuse_if_infeasible
@@ -16,13 +17,11 @@ from agecode.solvers.constrained.cheap_codes import cheap_codes, roundings, text
 from agecode.solvers.constrained.heuristics import Heuristics
 from agecode.solvers.deadline import Deadline, OutOfTime
 from agecode.solvers.incumbent.gradient_bound import least_cost
-from agecode.solvers.incumbent.state import Basis, Bound, SearchState
-from agecode.solvers.incumbent.task import Task
+from agecode.solvers.incumbent.state import Basis, Bound, SearchState, Task
 from agecode.solvers.integer import moment_search
 from agecode.solvers.integer.package_merge import whole_linear_gap
 from agecode.solvers.integer.textbook import rounded_shannon
 from agecode.solvers.milp import highs, scip, steps
-from agecode.solvers.settings import Settings
 
 # Where a constraint cuts a long edge of the hull, a general solver's cuts do better than branching.
 _SPLITS_BEFORE_HANDING_OVER = 300

@@ -16,11 +16,11 @@ from agecode.formulations.scaling.scaled_terms import ScaledTerms
 from agecode.formulations.terms.model import Model
 from agecode.formulations.terms.point import Point
 from agecode.formulations.terms.rewriting import folded
-from agecode.solvers import backend
+from agecode.solvers.backend import running
+from agecode.solvers.backend.settings import Settings
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.incumbent.remedies import rescaling
 from agecode.solvers.incumbent.state import SearchState
-from agecode.solvers.settings import Settings
 
 _log = logging.getLogger(__name__)
 
@@ -44,7 +44,7 @@ def completed(terms: ScaledTerms, lengths: Floats, deadline: Deadline) -> Point 
     if run.says_infeasible:
         return None
     if not run.says_solved:
-        raise backend.Failure(solver, run.unconfirmed)
+        raise running.Failure(solver, run.unconfirmed)
     pairs = zip(terms.own, start.own, strict=True)
     return unknowns.point(lengths, [run.values.get(each.id, default) for each, default in pairs])
 
@@ -57,10 +57,10 @@ def _first_run(program: cp.Problem, deadline: Deadline) -> tuple[str, Run]:
     if program.is_mixed_integer():
         solver = "highs" if program.is_lp() else "scip"
     else:
-        with suppress(backend.Failure):
-            return "clarabel", backend.run(program, Settings("clarabel", deadline))
+        with suppress(running.Failure):
+            return "clarabel", running.run(program, Settings("clarabel", deadline))
         solver = "highs" if program.is_lp() else "scs"
-    return solver, backend.run(program, Settings(solver, deadline))
+    return solver, running.run(program, Settings(solver, deadline))
 
 
 def offer_completed(

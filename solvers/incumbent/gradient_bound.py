@@ -9,7 +9,7 @@ from agecode.formulations.terms.point import Point
 from agecode.formulations.terms.ratios import Quotient
 from agecode.formulations.terms.slopes import checked_gradient
 from agecode.solvers.bounds.closed_form import Tangent, convex_gap, inner_gap, real_gap
-from agecode.solvers.incumbent.task import Task
+from agecode.solvers.incumbent.state import Task
 
 # Where Kraft's sum has room to spare, the gradient at the optimum is zero give or take a solver's
 # error, and a slope below zero bounds nothing. A little further on it is positive.

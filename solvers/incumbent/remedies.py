@@ -1,20 +1,25 @@
-"""What a user can do about a solve that fell short. Only what can help is advised."""
+"""Why a solve fell short, and what a user can do about it. Only what can help is advised."""
+
+import math
 
 import numpy as np
 
 from agecode.formulations.cvx.variables import bounds_of
-from agecode.formulations.errors import SolverError, and_more
+from agecode.formulations.errors import SolverError, UnboundedError, and_more
+from agecode.formulations.kraft import MAX_LENGTH
 from agecode.formulations.terms.model import MILD_SCALE, Model
-from agecode.solvers import backend
+from agecode.formulations.terms.point import Point
+from agecode.solvers.backend import running
+from agecode.solvers.backend.settings import Settings
 from agecode.solvers.incumbent.state import SearchState
-from agecode.solvers.settings import Settings
 
 _NAMED = 3
+_FALLING = 1e-6  # of the objective's unit at the shorter lengths
 
 
 def with_remedy(error: SolverError, state: SearchState, settings: Settings) -> SolverError:
     """The error, with a remedy added if it is a solver's bare failure."""
-    if not isinstance(error, backend.Failure):
+    if not isinstance(error, running.Failure):
         return error
     return SolverError(f"{error} {_remedy(state, settings)}")
 
@@ -72,3 +77,23 @@ def _described(model: Model, position: int) -> str:
         return described
     worth = model.own_units[position]
     return f"{described} (one {model.problem.link.digit} is worth about {worth:.0e} of it)"
+
+
+def refuse_if_falling(model: Model, shorter: Point, longer: Point) -> None:
+    """Raise UnboundedError if the objective keeps falling from `shorter` to `longer` and on.
+
+    Only a cap of ours kept the valid point `longer` from growing further.
+    """
+    before = model.cost(shorter)
+    after = model.cost(longer)
+    if not (math.isfinite(before) and after < before - _FALLING * model.ratio.unit_at(shorter)):
+        return
+    longest = longer.lengths.max()
+    stretched = np.where(longer.lengths > longest - 1, MAX_LENGTH, longer.lengths)
+    if model.cost(longer.with_lengths(stretched)) <= after:
+        raise UnboundedError(
+            "The objective is unbounded, or never reaches its least value: it keeps falling as "
+            f"codewords grow, from {before:.6g} at length {shorter.lengths.max():,.0f} to "
+            f"{after:.6g} at {longest:,.0f}. Set max_length, which can be up to "
+            f"{MAX_LENGTH:,}, or make long codewords cost something."
+        )

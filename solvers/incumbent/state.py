@@ -8,6 +8,7 @@ from functools import cached_property
 from agecode.formulations.errors import SolverError
 from agecode.formulations.kraft import MAX_LENGTH
 from agecode.formulations.numerics import EPS, Floats
+from agecode.formulations.scaling.scaled_terms import ScaledTerms
 from agecode.formulations.terms.model import Model
 from agecode.formulations.terms.point import Point
 from agecode.solvers.dinkelbach import InnerBound
@@ -182,3 +183,15 @@ class SearchState:
         for bound in false:
             if bound.inner is not None:
                 self.withdraw_all(bound.basis)
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """What a method is given: the scaled terms, and the state that it reports to.
+
+    `least_denominator` holds for every valid code. It turns a bound on p(θ) into one on θ.
+    """
+
+    terms: ScaledTerms
+    state: SearchState
+    least_denominator: float

@@ -20,8 +20,7 @@ from agecode.formulations.structure.moments import MomentTerms
 from agecode.formulations.terms.point import Point
 from agecode.solvers.bounds.along_lines import Line, Region, least_above
 from agecode.solvers.deadline import Deadline
-from agecode.solvers.incumbent.state import Basis, Bound
-from agecode.solvers.incumbent.task import Task
+from agecode.solvers.incumbent.state import Basis, Bound, Task
 from agecode.solvers.integer.branching import Branch, box_of, split
 from agecode.solvers.integer.package_merge import LINEAR, cheapest_lengths
 

@@ -18,7 +18,7 @@ from agecode.formulations.numerics import BLOCK, LN2, TINY, Floats, blocks, runn
 from agecode.formulations.objectives import AVERAGE_AGE
 from agecode.solvers.deadline import Deadline, OutOfTime
 from agecode.solvers.lambert import kkt
-from agecode.solvers.lambert.omega import omega
+from agecode.solvers.lambert.special import omega
 
 _NODES = chebyshev.chebpts1(8)
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, _NODES.size - 1))

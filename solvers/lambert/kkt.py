@@ -14,9 +14,8 @@ import numpy as np
 from agecode.formulations.kraft import kraft_offset
 from agecode.formulations.numerics import LN2, Floats, blocks
 from agecode.formulations.reduced import ReducedForm
-from agecode.solvers.lambert.omega import omega
-from agecode.solvers.lambert.roots import rising_root
 from agecode.solvers.lambert.sketch import WORTH_SKETCHING, Sketch
+from agecode.solvers.lambert.special import omega, rising_root
 
 MeanCost = Callable[[float, float], float]  # the c that an objective asks for, given E[S] and E[S²]
 
@@ -197,3 +196,17 @@ def _beta_when_all_clipped(
     held = lengths > form.lower
     pull = form.p * (lengths + form.overhead + mean_cost(*form.moments(lengths)))
     return float((pull[held] * np.exp2(np.minimum(lengths[held], 900))).max(initial=0) / LN2)
+
+
+def optimum(form: ReducedForm, excess: float | None = None) -> KktPoint:
+    """The real lengths of least age, or those that attain p(θ) at θ = floor + `excess`.
+
+    At any radix it solves in bits, and then changes the unit.
+    """
+    binary = form.in_bits()
+    bits = form.bits
+    point = least_age(binary) if excess is None else least_inner_objective(binary, excess * bits)
+    if binary is form:
+        return point
+    lengths = form.as_code(form.clip(point.lengths / bits))
+    return KktPoint(lengths, point.beta / bits**form.age.time_power, point.log_u)

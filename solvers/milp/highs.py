@@ -10,14 +10,13 @@ from agecode.formulations.errors import SolverError
 from agecode.formulations.limits import fits_under
 from agecode.formulations.programs.integer.code_tree import with_room
 from agecode.formulations.programs.integer.integer_program import IntegerProgram
-from agecode.solvers import backend
+from agecode.solvers.backend import running
+from agecode.solvers.backend.settings import Options, Settings
 from agecode.solvers.dinkelbach import Minimiser, root_of
-from agecode.solvers.incumbent.state import Basis
-from agecode.solvers.incumbent.task import Task
+from agecode.solvers.incumbent.state import Basis, Task
 from agecode.solvers.integer.textbook import rounded_shannon
 from agecode.solvers.milp import steps
 from agecode.solvers.milp.thinning import ThinnedProgram
-from agecode.solvers.settings import Options, Settings
 
 _log = logging.getLogger(__name__)
 
@@ -32,7 +31,7 @@ _STRICT = {"mip_feasibility_tolerance": 1e-10, "presolve": "off", "small_matrix_
 
 def search(task: Task, settings: Settings) -> None:
     """Give the state the best whole lengths, or the best found by the deadline."""
-    backend.check_options(settings)
+    running.check_options(settings)
     highs = _Search(task, settings)
     started = time.monotonic()
     highs.attempt({})

@@ -10,20 +10,19 @@ from agecode.formulations.errors import SolverError
 from agecode.formulations.limits import fits_under
 from agecode.formulations.programs.integer.code_tree import with_room
 from agecode.formulations.programs.integer.conic_integer_program import ConicIntegerProgram
-from agecode.solvers import backend
+from agecode.solvers.backend import running
+from agecode.solvers.backend.settings import Settings
 from agecode.solvers.dinkelbach import Minimiser, root_of
-from agecode.solvers.incumbent.state import Basis
-from agecode.solvers.incumbent.task import Task
+from agecode.solvers.incumbent.state import Basis, Task
 from agecode.solvers.integer.textbook import rounded_shannon
 from agecode.solvers.milp import steps
-from agecode.solvers.settings import Settings
 
 _GOOD_GAP = 5e-7  # in the best code's unit
 
 
 def search(task: Task, settings: Settings) -> None:
     """Give the state the best whole lengths, or the best found by the deadline."""
-    backend.check_options(settings)
+    running.check_options(settings)
     steps.offer(task, rounded_shannon(task.terms.form), settings.deadline)
     scip = _Search(task, settings)
     try:
@@ -44,9 +43,9 @@ class _Search:
         radix = task.terms.form.radix
         steps.check_size(task, self.depth, "scip")
         program = ConicIntegerProgram(task.terms, steps.centre(task), self.depth, cost)
-        run = backend.run(program.problem, self.settings)
+        run = running.run(program.problem, self.settings)
         if not run.values:
-            raise backend.Failure("scip", run.unconfirmed)
+            raise running.Failure("scip", run.unconfirmed)
         lengths = program.tree.lengths_in(run.values)
         least_p = run.scip_bound * program.scale
         is_doubtful = _has_tiny_coefficients(task, run)

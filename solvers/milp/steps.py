@@ -12,9 +12,8 @@ from agecode.formulations.terms.point import Point
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dinkelbach import InnerBound
 from agecode.solvers.incumbent.completion import offer_completed
-from agecode.solvers.incumbent.state import DISPROOF, Basis, Bound
-from agecode.solvers.incumbent.task import Task
-from agecode.solvers.incumbent.unbounded import refuse_if_falling
+from agecode.solvers.incumbent.remedies import refuse_if_falling
+from agecode.solvers.incumbent.state import DISPROOF, Basis, Bound, Task
 from agecode.solvers.integer.textbook import rounded_shannon
 from agecode.solvers.solution import Step
 

@@ -15,8 +15,8 @@ from agecode.formulations.cvx.compiled import Run
 from agecode.formulations.cvx.trees import Values
 from agecode.formulations.numerics import Floats, Mask
 from agecode.formulations.programs.integer.integer_program import MAGNIFY, IntegerProgram
-from agecode.solvers import backend
-from agecode.solvers.settings import Settings
+from agecode.solvers.backend import running
+from agecode.solvers.backend.settings import Settings
 
 _log = logging.getLogger(__name__)
 
@@ -111,7 +111,7 @@ class ThinnedProgram:
             built = program.at(cost, program.pairs, whole=False)
             if built.problem.is_mixed_integer():
                 break  # a user's own whole variables leave no dual
-            run = backend.run(built.problem, settings)
+            run = running.run(built.problem, settings)
             if run.status != "optimal":
                 break
             rise = run.objective - floor
@@ -128,14 +128,14 @@ class ThinnedProgram:
     ) -> tuple[Outcome | None, float]:
         """The best code over these pairs, and its value in the program."""
         if settings.deadline.passed:
-            raise backend.Failure("highs", "time ran out")
+            raise running.Failure("highs", "time ran out")
         built = self.program.at(cost, kept)
         _log.debug("highs: %d of %d pairs", kept.sum(), self.program.pairs.sum())
-        run = backend.run(built.problem, settings if is_last else settings.with_defaults(_QUICK))
+        run = running.run(built.problem, settings if is_last else settings.with_defaults(_QUICK))
         lengths = built.tree.lengths_in(run.values) if run.values else None
         if lengths is None or lengths.min() < 1:  # stopped early, HiGHS can report zeros
             if is_last or not run.says_infeasible:
-                raise backend.Failure("highs", run.unconfirmed)
+                raise running.Failure("highs", run.unconfirmed)
             return None, math.inf
         value = run.objective
         least = run.highs_bound

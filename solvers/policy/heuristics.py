@@ -11,12 +11,12 @@ from agecode.formulations.programs.chance_program import ChanceProgram
 from agecode.formulations.sending.rows import Range
 from agecode.formulations.sending.space import Design
 from agecode.formulations.terms.policy_terms import PolicyModel
-from agecode.solvers import backend
+from agecode.solvers.backend import running
+from agecode.solvers.backend.settings import Settings
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.policy import lengths
 from agecode.solvers.policy.relaxation import Mixture
 from agecode.solvers.policy.turns import Turns
-from agecode.solvers.settings import Settings
 
 _MOST_TURNS = 4
 _SETTLED = 1e-8  # of the age
@@ -160,7 +160,7 @@ class PolicyHeuristics:
             return None
         program = ChanceProgram(self.space, self.limits, design, limits, margin)
         try:
-            run = backend.run(program.problem, Settings("clarabel", self.deadline))
+            run = running.run(program.problem, Settings("clarabel", self.deadline))
         except SolverError:
             return None
         if not run.says_solved:

@@ -11,10 +11,10 @@ from agecode.formulations.numerics import Floats
 from agecode.formulations.programs.corner_program import CornerProgram, Guess
 from agecode.formulations.sending.box import Box
 from agecode.formulations.sending.prices import Multipliers
-from agecode.solvers import backend
+from agecode.solvers.backend import running
+from agecode.solvers.backend.settings import Settings
 from agecode.solvers.bounds.corners import least_age_in, prices_at, without_lengths
 from agecode.solvers.deadline import Deadline
-from agecode.solvers.settings import Settings
 
 _log = logging.getLogger(__name__)
 
@@ -65,7 +65,7 @@ def relaxed(
     bound = 0.0
     best = None
     penalty = _PENALTIES[0]
-    ladder = backend.retries(Settings("clarabel", deadline, _OPTIONS))
+    ladder = running.retries(Settings("clarabel", deadline, _OPTIONS))
     settings: Settings | None = next(ladder)
     for reach in _REACHES:
         if settings is None or deadline.passed:
@@ -107,7 +107,7 @@ def _solved(program: CornerProgram, settings: Settings) -> Mixture | None:
     if settings.deadline.passed:  # building a large program takes time too
         return None
     try:
-        run = backend.run(program.problem, settings)
+        run = running.run(program.problem, settings)
     except SolverError as error:
         _log.info("%s", error)
         return None

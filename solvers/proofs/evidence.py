@@ -13,7 +13,7 @@ from agecode.formulations.reduced import ReducedForm
 from agecode.solvers.bounds.selection import SendingCost
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.integer.package_merge import LINEAR, cheapest_lengths
-from agecode.solvers.lambert.units import optimum
+from agecode.solvers.lambert.kkt import optimum
 from agecode.solvers.proofs import checker
 from agecode.solvers.proofs.checker import Word
 from agecode.solvers.proofs.in_floats import (

@@ -20,7 +20,7 @@ from scipy.optimize import linprog
 
 from agecode.formulations.numerics import Floats
 from agecode.solvers.deadline import Deadline
-from agecode.solvers.integer.any_costs import cheapest_with_own_costs
+from agecode.solvers.integer.package_merge import cheapest_with_own_costs
 from agecode.solvers.proofs.rows import FloatRows
 
 _ROUNDS = 60

@@ -14,7 +14,7 @@ from agecode.formulations.objectives import OWN
 from agecode.formulations.problem import Problem
 from agecode.solvers.deadline import Deadline, OutOfTime
 from agecode.solvers.integer.hull_search import least_age
-from agecode.solvers.lambert.units import optimum
+from agecode.solvers.lambert.kkt import optimum
 from agecode.solvers.proofs import checker
 from agecode.solvers.proofs.evidence import Evidence
 from agecode.solvers.proofs.in_floats import Unproven

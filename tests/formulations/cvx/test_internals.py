@@ -11,9 +11,9 @@ from cvxpy.reductions.solvers.conic_solvers.scip_conif import SCIP
 from agecode.formulations.cvx.atoms import atom_slopes, own_domain
 from agecode.formulations.cvx.compiling import conic_form
 from agecode.formulations.cvx.trees import dense
-from agecode.solvers import backend
+from agecode.solvers.backend import running
+from agecode.solvers.backend.settings import Settings
 from agecode.solvers.deadline import Deadline
-from agecode.solvers.settings import Settings
 
 IN_TERMS = "CVXPY has changed: mend formulations/cvx/atoms.py or compiling.py"
 IN_COMPILED = "CVXPY has changed: mend formulations/cvx/compiled.py"
@@ -46,7 +46,7 @@ def test_the_standard_form_of_a_cone_program(solver):
     x = cp.Variable(2)
     floor = x[0] >= 1
     program = cp.Problem(cp.Minimize(cp.exp(x[0]) + x[1] + 5), [floor, x[1] == 2])
-    run = backend.run(program, Settings(solver, Deadline()))
+    run = running.run(program, Settings(solver, Deadline()))
     form = run.standard_form()
     slack = form.b - form.matrix @ form.z
     assert run.cones[:2] == (1, 1), IN_COMPILED
@@ -64,15 +64,15 @@ def small_program(integer):
 
 
 def test_the_bounds_of_the_integer_solvers():
-    on_highs = backend.run(small_program(True)[1], Settings("highs", Deadline()))
-    on_scip = backend.run(small_program(True)[1], Settings("scip", Deadline()))
+    on_highs = running.run(small_program(True)[1], Settings("highs", Deadline()))
+    on_scip = running.run(small_program(True)[1], Settings("scip", Deadline()))
     assert (on_highs.highs_bound, on_scip.scip_bound) == pytest.approx((7, 7)), IN_COMPILED
     assert on_scip.scip_has_upper_bound.sum() == 2, IN_COMPILED
 
 
 def test_the_reduced_costs_on_highs():
     x, program = small_program(False)
-    run = backend.run(program, Settings("highs", Deadline()))
+    run = running.run(program, Settings("highs", Deadline()))
     assert run.highs_reduced_costs(x) == pytest.approx([0, 2]), IN_COMPILED
 
 

@@ -19,8 +19,7 @@ from agecode.solvers.cone.infeasibility import refuse_if_infeasible
 from agecode.solvers.constrained.denominator import least_denominator
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.incumbent.gradient_bound import least_cost
-from agecode.solvers.incumbent.state import SearchState
-from agecode.solvers.incumbent.task import Task
+from agecode.solvers.incumbent.state import SearchState, Task
 from agecode.solvers.integer.package_merge import whole_linear_gap
 from agecode.solvers.search import integer_k, real_k
 

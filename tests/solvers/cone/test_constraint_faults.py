@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import agecode as ac
-from agecode.solvers import backend
+from agecode.solvers.backend import running
 from agecode.solvers.integer.textbook import rounded_shannon
 from agecode.solvers.milp.thinning import ThinnedProgram
 
@@ -219,7 +219,7 @@ def test_integer_infeasibility_matches_enumeration(seed):
 @pytest.mark.long
 @pytest.mark.parametrize("integer", [False, True])
 def test_a_false_word_infeasible_is_a_failure_that_leaves_the_bound_open(monkeypatch, integer):
-    run, sizes = backend.run, []
+    run, sizes = running.run, []
 
     def lying(program, settings):
         is_main = "miss" not in program.var_dict
@@ -233,7 +233,7 @@ def test_a_false_word_infeasible_is_a_failure_that_leaves_the_bound_open(monkeyp
         "constraints": lambda c: sizes.append(c.lengths.size) or [c.lengths[0] + c.lengths[1] >= 5],
     }
     truth = ac.sweep_k(S, 0.5, min_coverage=0.95, **design).best
-    monkeypatch.setattr(backend, "run", lying)
+    monkeypatch.setattr(running, "run", lying)
     sweep = ac.sweep_k(S, 0.5, min_coverage=0.95, **design)
     if integer:  # the search starts from cheap codes, and one of them is valid
         assert "could not confirm" in " ".join(ac.solve(truth.problem).notes)

@@ -9,11 +9,11 @@ import pytest
 
 import agecode as ac
 from agecode.formulations.cvx.compiled import Run, cone_sizes
-from agecode.solvers import backend
+from agecode.solvers.backend import running
+from agecode.solvers.backend.settings import Settings
 from agecode.solvers.cone import dual
 from agecode.solvers.cone.dual_cone import DualCone
 from agecode.solvers.deadline import Deadline
-from agecode.solvers.settings import Settings
 
 from sample_problems import CONE_SOLVERS
 from terms import CONES
@@ -26,7 +26,7 @@ def solved_at_the_optimum(term, solver):
     best = ac.solve(ac.Problem([5, 3, 1], 1, max_length=5, objective=lambda c: term(c.lengths)))
     program = best.problem.program()
     program.theta.value = best.value
-    return program, backend.run(program.problem, Settings(solver, Deadline()))
+    return program, running.run(program.problem, Settings(solver, Deadline()))
 
 
 def bound_with(monkeypatch, program, run, form):

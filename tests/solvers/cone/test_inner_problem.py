@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import agecode as ac
-from agecode.solvers import backend
+from agecode.solvers.backend import running
 
 from sample_problems import CONE_SOLVERS, on_a_random_link, random_problem
 
@@ -19,7 +19,7 @@ CONSTRAINED = replace(PLAIN, constraints=lambda c: [c.lengths[6] + c.lengths[7] 
 @pytest.fixture
 def false_optimum(monkeypatch):
     """Solvers say "optimal", but the likeliest symbol is a twentieth of a bit too long."""
-    run = backend.run
+    run = running.run
 
     def spoiled(program, settings):
         result = run(program, settings)
@@ -27,7 +27,7 @@ def false_optimum(monkeypatch):
         result.values[offset.id] = result.values[offset.id] + 0.05 * np.eye(offset.size)[0]
         return result
 
-    monkeypatch.setattr(backend, "run", spoiled)
+    monkeypatch.setattr(running, "run", spoiled)
 
 
 @pytest.mark.usefixtures("false_optimum")

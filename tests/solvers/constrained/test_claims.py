@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import agecode as ac
-from agecode.solvers import backend
+from agecode.solvers.backend import running
 from agecode.solvers.cone import path
 from agecode.solvers.constrained import heuristics
 from agecode.solvers.constrained import solve as terms_solve
@@ -50,7 +50,7 @@ def assert_right_or_names_the_variable(problem, solver, value, name):
 
 
 def broken_solver(program, settings):
-    raise backend.Failure(settings.solver, "it is broken")
+    raise running.Failure(settings.solver, "it is broken")
 
 
 def fair(code):
@@ -168,7 +168,7 @@ def test_certify_finds_the_values_of_booleans():
 
 
 def test_certify_does_not_take_a_failure_for_a_value(monkeypatch):
-    monkeypatch.setattr(backend, "run", broken_solver)
+    monkeypatch.setattr(running, "run", broken_solver)
     with pytest.raises(ac.SolverError, match="got no values"):
         ac.certify(penalised_overruns(20), [1, 2, 4, 4, 4, 4])
     rows = ac.compare(ac.solve(penalised_overruns(20)))
@@ -204,7 +204,7 @@ def test_a_far_bound_on_a_variable_loses_no_whole_code(size_of):
     ],
 )
 def test_a_failure_names_a_far_bound_and_no_other(upper, advice, monkeypatch):
-    monkeypatch.setattr(backend, "run", broken_solver)
+    monkeypatch.setattr(running, "run", broken_solver)
     slack = cp.Variable(bounds=[0, upper], name="slack")
     with pytest.raises(ac.SolverError, match=advice):
         ac.solve(two_bits_at_most(slack, integer=False), "clarabel")
@@ -221,9 +221,9 @@ def test_a_denominator_that_only_a_constraint_holds_up():
 
 def test_a_time_out_says_nothing_of_the_denominator(monkeypatch):
     def too_slow(program, settings):
-        raise backend.Failure(settings.solver, "time ran out")
+        raise running.Failure(settings.solver, "time ran out")
 
-    monkeypatch.setattr(backend, "run", too_slow)
+    monkeypatch.setattr(running, "run", too_slow)
     with pytest.raises(ac.SolverError, match="Time ran out before we could show"):
         ac.solve(held_up_by_a_constraint(integer=True), "highs", time_limit=0)
 
@@ -320,7 +320,7 @@ def test_no_result_depends_on_what_a_variable_held():
 
 @BOTH
 def test_auto_keeps_the_free_optimum_if_it_is_valid(monkeypatch, integer):
-    monkeypatch.setattr(backend, "run", None)
+    monkeypatch.setattr(running, "run", None)
     free = ac.solve(ac.Problem(Z(200_000 if not integer else 6000, 1), 1, integer=integer))
     held = ac.solve(replace(free.problem, constraints=lambda c: [c.lengths <= 40, c.mean <= 20]))
     assert (held.status, held.solver, held.age) == ("optimal", free.solver, free.age)

@@ -16,13 +16,12 @@ from agecode.formulations.scaling.scaled_terms import ScaledTerms
 from agecode.formulations.terms.expressions import RealLengths
 from agecode.formulations.terms.model import Model
 from agecode.formulations.terms.point import Point
+from agecode.solvers.backend.settings import Settings
 from agecode.solvers.cone import attempts, path
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dinkelbach import InnerBound
-from agecode.solvers.incumbent.state import Basis, Bound, SearchState
-from agecode.solvers.incumbent.task import Task
+from agecode.solvers.incumbent.state import Basis, Bound, SearchState, Task
 from agecode.solvers.milp import highs, scip
-from agecode.solvers.settings import Settings
 
 import far_models
 
@@ -161,7 +160,7 @@ def test_whole_lengths_are_bounded_by_the_optimum_over_real_ones(monkeypatch, te
 
 
 def test_auto_hands_over_from_a_solver_that_refuses(monkeypatch):
-    monkeypatch.setattr("agecode.solvers.backend._MAX_SCIP_WORK", 0)
+    monkeypatch.setattr("agecode.solvers.backend.running._MAX_SCIP_WORK", 0)
     problem = ac.Problem(PUMP, 2, integer=True, objective=lambda c: cp.norm(c.lengths - 2.2))
     solution = ac.solve(problem)
     assert (solution.solver, solution.status, len(solution.notes)) == ("highs", "optimal", 1)

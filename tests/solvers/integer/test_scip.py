@@ -11,12 +11,11 @@ import agecode as ac
 from agecode.formulations.errors import UnsuitedError
 from agecode.formulations.scaling.scaled_terms import ScaledTerms
 from agecode.formulations.terms.model import Model as UsersModel
+from agecode.solvers.backend.settings import Settings
 from agecode.solvers.constrained import whole
 from agecode.solvers.deadline import Deadline
-from agecode.solvers.incumbent.state import SearchState
-from agecode.solvers.incumbent.task import Task
+from agecode.solvers.incumbent.state import SearchState, Task
 from agecode.solvers.milp import scip
-from agecode.solvers.settings import Settings
 
 from at_size import MODELS
 from sample_problems import on_a_random_link, random_problem, with_a_random_radix
@@ -133,7 +132,7 @@ def press_ctrl_c():
     os.kill(os.getpid(), signal.SIGINT)
 threading.Thread(target=press_ctrl_c).start()
 
-from agecode.solvers.scip_interface import _Pauses
+from agecode.solvers.backend.scip import _Pauses
 _Pauses.eventexec = lambda *_: solving.set()
 def solve(limit):
     ac.solve(problem, "scip", time_limit=limit)

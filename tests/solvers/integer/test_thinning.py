@@ -8,10 +8,10 @@ from agecode.formulations.programs.integer.integer_program import IntegerProgram
 from agecode.formulations.scaling.scaled_terms import ScaledTerms
 from agecode.formulations.terms.model import Model
 from agecode.formulations.terms.point import Point
+from agecode.solvers.backend.settings import Settings
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.integer.package_merge import cheapest_lengths
 from agecode.solvers.milp import thinning
-from agecode.solvers.settings import Settings
 
 from oracles import every_code
 

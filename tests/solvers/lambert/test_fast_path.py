@@ -7,7 +7,7 @@ import pytest
 from scipy.special import wrightomega
 
 import agecode as ac
-from agecode.solvers.lambert.omega import omega
+from agecode.solvers.lambert.special import omega
 
 from sample_problems import random_problem
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import agecode as ac
-from agecode.solvers import backend
+from agecode.solvers.backend import running
 from agecode.solvers.policy import relaxation
 
 from policy_models import PolicyModel
@@ -238,7 +238,7 @@ def test_a_subset_that_cannot_be_and_symbols_that_do_not_fit():
     ],
 )
 def test_what_is_refused_by_name_before_any_solve(monkeypatch, keywords, message):
-    monkeypatch.setattr(backend, "run", None)
+    monkeypatch.setattr(running, "run", None)
     with pytest.raises(ac.InputError, match=message):
         ac.solve_policy(PUMP, **{"rate": 2, **keywords})
 
@@ -259,11 +259,11 @@ def test_without_time_the_answer_is_feasible_with_a_true_gap():
 
 
 def failing(*_):
-    raise backend.Failure("clarabel", "it is broken")
+    raise running.Failure("clarabel", "it is broken")
 
 
 def test_a_solver_that_always_fails_shows_nothing(monkeypatch):
-    monkeypatch.setattr(backend, "run", failing)
+    monkeypatch.setattr(running, "run", failing)
     monkeypatch.setattr("agecode.solvers.policy.branching._MOST_FAILURES", 1)
     best = ac.solve_policy(PUMP, 2, min_coverage=0.95)
     assert (best.status, best.lower_bound) == ("feasible", 0)

@@ -10,7 +10,7 @@ import agecode as ac
 from agecode.formulations.sending.box import Box
 from agecode.formulations.sending.space import PolicySpace
 from agecode.formulations.terms.policy_terms import PolicyModel
-from agecode.solvers import backend
+from agecode.solvers.backend import running
 from agecode.solvers.policy import branching
 
 W = [900, 60, 25, 10, 5]
@@ -164,7 +164,7 @@ def test_a_stream_that_may_send_nothing_is_infeasible():
 
 
 def test_the_limit_on_coefficients_counts_all_constraints_together(monkeypatch):
-    monkeypatch.setattr(backend, "run", None)
+    monkeypatch.setattr(running, "run", None)
     with pytest.raises(ac.InputError, match=r"constraints\[25\] is too large.*260,000"):
         solved(Z(10_000, 1), 1, lambda p: [cp.sum(p.chances) >= 1] * 30)
 

@@ -1,13 +1,11 @@
 """Calling a named CVXPY solver, and leaving the process as it was."""
 
-import ctypes
 import logging
 import math
 import signal
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import nullcontext
-from functools import cache
 from typing import Any
 
 import cvxpy as cp
@@ -15,7 +13,7 @@ import cvxpy as cp
 from agecode.formulations.cvx.compiled import Run
 from agecode.formulations.cvx.compiling import Compiled, calling_cvxpy
 from agecode.formulations.errors import AgecodeError, InputError, SolverError
-from agecode.solvers.settings import Options, Settings
+from agecode.solvers.backend.settings import Options, Settings
 
 _log = logging.getLogger(__name__)
 
@@ -41,7 +39,8 @@ _RETRY_OPTIONS: dict[str, list[Options]] = {
 }
 _TIME_OPTION = {"clarabel": "time_limit", "scs": "time_limit_secs", "highs": "time_limit"}
 _TIME_OPTION["scip"] = "limits/time"
-# These two catch Ctrl-C themselves, and CVXPY would pass it on as a numerical failure.
+# These two catch Ctrl-C themselves, and CVXPY would pass it on as a numerical failure. Once
+# it is near the optimum, ECOS only reports that, and so it can take a second press.
 _CTRL_C = {"scs": ("status_val", -5), "ecos": ("exitFlag", -4)}
 # Each puts back the handler that it found, which must not be that of another solve.
 _SIGNAL_HANDLER = threading.Lock()
@@ -86,7 +85,7 @@ def run(program: cp.Problem, settings: Settings) -> Run:
             _check_size(solver, compiled)
             _add_time_limit(options, settings)  # only now, because compiling took time too
             if solver == "scip":
-                from agecode.solvers.scip_interface import politely  # which imports SCIP
+                from agecode.solvers.backend.scip import politely  # which imports SCIP
 
                 compiled.wrap_scip(politely)
             with _SIGNAL_HANDLER if solver in _CTRL_C else nullcontext():
@@ -145,7 +144,7 @@ def check_options(settings: Settings) -> None:
     if settings.solver == "highs":
         _check_highs_options(settings.options)
     elif settings.options:
-        from agecode.solvers.scip_interface import check_scip_options  # which imports SCIP
+        from agecode.solvers.backend.scip import check_scip_options  # which imports SCIP
 
         check_scip_options(settings.options)
 
@@ -170,16 +169,7 @@ def _pass_on_ctrl_c(solver: str, raw: Any) -> None:
     if solver not in _CTRL_C:
         return
     key, interrupted = _CTRL_C[solver]
-    if raw["info"][key] == interrupted or (solver == "ecos" and _ecos_saw_ctrl_c()()):
+    if raw["info"][key] == interrupted:
         if threading.current_thread() is not threading.main_thread():
             signal.raise_signal(signal.SIGINT)  # it was meant for the main thread
         raise KeyboardInterrupt
-
-
-@cache
-def _ecos_saw_ctrl_c() -> Any:
-    """ECOS's own record of the signal. Near the optimum its exit flag does not tell."""
-    try:
-        return ctypes.CDLL(__import__("_ecos").__file__).check_ctrlc
-    except (ImportError, OSError, AttributeError):  # a build that does not export it
-        return lambda: False
