@@ -103,7 +103,7 @@ class RelaxationError(SolverError):
 
 
 class AgecodeWarning(UserWarning):
-    """The result stands, but rests on a guess or a repair that you should know about.
+    """The result stands, but rests on a repair that you should know about.
 
     Examples
     --------

@@ -1,6 +1,5 @@
 """A design problem, and its reduction to the form that solvers take."""
 
-import warnings
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields
 from functools import cached_property
@@ -10,7 +9,6 @@ import numpy as np
 
 from agecode.formulations import checks
 from agecode.formulations.errors import (
-    AgecodeWarning,
     InputError,
     NoEmptyCodewordError,
     NotSentError,
@@ -365,8 +363,10 @@ class Problem:
         from agecode.formulations.programs.cone_program import users_code_of
 
         if self.integer:
-            message = "The problem has integer lengths, but the variables of this code are real."
-            warnings.warn(message, AgecodeWarning, stacklevel=2)
+            raise InputError(
+                "The variables of code() are real, so build the problem without integer=True. "
+                "For whole lengths, give your terms to Problem as constraints or an objective."
+            )
         return users_code_of(self)
 
     def program(self) -> "ThetaProgram":

@@ -150,11 +150,6 @@ def solve_inner(problem: Problem, theta: float, solver: str = "auto") -> Step:
     SolverError
         If the solver finds no code, or our own bound does not confirm a cone solver's value.
 
-    Warns
-    -----
-    AgecodeWarning
-        In place of that last error, with added constraints or an objective of your own.
-
     Examples
     --------
     >>> import agecode as ac

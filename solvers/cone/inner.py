@@ -1,9 +1,8 @@
 """p(θ) at one θ on a cone solver, held against our own bound."""
 
-import warnings
 
 from agecode.formulations.cvx.compiling import calling_cvxpy
-from agecode.formulations.errors import AgecodeWarning, SolverError
+from agecode.formulations.errors import SolverError
 from agecode.solvers.backend import running
 from agecode.solvers.backend.settings import Settings
 from agecode.solvers.cone.attempts import attempts
@@ -17,7 +16,7 @@ from agecode.solvers.solution import Step
 
 
 def inner_step(task: Task, settings: Settings, theta: float) -> Step:
-    """p(θ) on the named cone solver. It raises or warns if our bound does not confirm it."""
+    """p(θ) on the named cone solver. It raises SolverError if our bound does not confirm it."""
     with calling_cvxpy():
         found = _steps_with_errors(task, settings, theta)
         if not found:
@@ -25,18 +24,13 @@ def inner_step(task: Task, settings: Settings, theta: float) -> Step:
     error, step = min(found, key=lambda pair: pair[0])
     if error <= CLOSED_GAP:
         return step
+    remedy = "Try another solver, or solve problem.program() yourself, without a bound."
     if not task.terms.problem.has_own_terms:
-        raise SolverError(
-            f"Our bound does not confirm the value of p({theta:g}) that the solver "
-            f"'{settings.solver}' found. Use the solver 'lambert'."
-        )
-    # A user's term can loosen the bound even where the value is right.
-    warnings.warn(
-        f"Our bound does not confirm this value of p({theta:g}). The true one may be lower.",
-        AgecodeWarning,
-        stacklevel=4,
+        remedy = "Use the solver 'lambert'."
+    raise SolverError(
+        f"Our bound does not confirm the value of p({theta:g}) that the solver "
+        f"'{settings.solver}' found. {remedy}"
     )
-    return min((step for _, step in found), key=lambda step: step.value)
 
 
 def _steps_with_errors(task: Task, settings: Settings, theta: float) -> list[tuple[float, Step]]:

@@ -42,12 +42,11 @@ def test_a_false_optimum_is_refused(link, theta):
 @pytest.mark.usefixtures("false_optimum")
 @pytest.mark.parametrize("theta", [-10, 4, 30])
 @pytest.mark.parametrize("problem", [AGE, CONSTRAINED])
-def test_with_own_terms_a_false_optimum_gets_a_warning(problem, theta):
-    with pytest.warns(ac.AgecodeWarning, match="does not confirm"):
+def test_with_own_terms_a_false_optimum_is_refused(problem, theta):
+    with pytest.raises(ac.SolverError, match="does not confirm"):
         ac.solve_inner(problem, theta)
 
 
-@pytest.mark.filterwarnings("error::agecode.AgecodeWarning")
 @pytest.mark.parametrize("theta", [-10, 0, 4, 30])
 def test_with_own_terms_a_true_optimum_is_confirmed(theta):
     free = ac.solve_inner(PLAIN, theta).value

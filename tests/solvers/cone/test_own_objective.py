@@ -182,6 +182,6 @@ def test_what_does_not_go_with_an_own_objective():
         ac.sweep_log(ac.Log([0, 1], "ab"), objective=weighted_delay)
 
 
-def test_the_code_of_an_integer_problem_warns():
-    with pytest.warns(ac.AgecodeWarning, match="variables of this code are real"):
+def test_the_code_of_an_integer_problem_is_refused():
+    with pytest.raises(ac.InputError, match="without integer=True"):
         ac.Problem(STEEP, 1, integer=True).code()
