@@ -29,7 +29,7 @@ from agecode.solvers.proofs import checker
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from at_size import MODELS, delay_problem
-from benchmarks import devices, policies
+from benchmarks import devices, policies, tuning
 from oracles import papers_method
 
 RATE = 0.3
@@ -475,7 +475,7 @@ def main(words):
     if not words or "models" in words:
         print_models_at_size(["auto", "highs", "scip"])
     if not words or "unseen" in words:
-        devices.print_error_on_unseen_rows()
+        tuning.print_error_on_unseen_rows(tuning.made_up_series())
     if not words or "policy" in words:
         policies.print_gaps()
     if not words or "read" in words:

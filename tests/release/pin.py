@@ -307,7 +307,7 @@ def printed_on(header, macros):
 def exported(code):
     with tempfile.TemporaryDirectory() as folder:
         header = Path(folder, "pump.h")
-        command("export CODE --output HEADER", CODE=code, HEADER=header)
+        command("export CODE --names --output HEADER", CODE=code, HEADER=header)
         return header.read_text()
 
 

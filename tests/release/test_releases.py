@@ -31,7 +31,13 @@ UNDOCUMENTED = {
     *("throughput", "timeline", "totals", "weightless", "with_symbols"),
 }
 # Documented arguments that are gone, or lost their default. CHANGELOG.md has the upgrade steps.
-REMOVED = {("tune", "bit_rate"), ("tune", "goal"), ("solve_best", "points")}
+REMOVED = {
+    ("tune", "bit_rate"),
+    ("tune", "goal"),
+    ("tune", "min_coverage"),
+    ("Problem.age_of", "formula"),
+    ("solve_best", "points"),
+}
 
 
 @pytest.fixture(params=FOLDERS, ids=lambda folder: folder.name)

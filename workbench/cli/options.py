@@ -65,6 +65,29 @@ Verbose = Annotated[
     option("Options", None, "Show each solver attempt and step on standard error.", "--verbose"),
 ]
 
+_SETTINGS = "Settings that imply --sender changes"
+Repeats = Annotated[
+    int | None,
+    option(_SETTINGS, "N", "Send each change N more times, in case it is lost."),
+]
+Heartbeat = Annotated[
+    float | None,
+    option(
+        _SETTINGS,
+        "T",
+        "Send the latest value again when T has passed since the last packet began. T is in "
+        "seconds for a log, and inf is never.",
+    ),
+]
+Deadband = Annotated[
+    float | None,
+    option(
+        _SETTINGS,
+        "D",
+        "Send a change only if its reading is further than D from the last value sent.",
+    ),
+]
+
 _SEND = "What is sent"
 _CODE = "The code and the link"
 _FILE = "Reading files"
@@ -84,8 +107,9 @@ class Choices:
         option(
             _SEND,
             "N|best|all|replay",
-            "How many symbols get a codeword. best (the default) is the model's best number; "
-            "replay is the number that measures best on the log, and needs --events and --time.",
+            "How many symbols get a codeword. best is the model's best number; replay is the "
+            "number that measures best on the log, and needs --events and --time. Default: best, "
+            "but replay where solve takes its rate from a log.",
             "--k",
         ),
     ] = "best"
@@ -153,7 +177,7 @@ def _shared_choice(name: str) -> tuple[str, Any, None]:
     return name, Choices.__annotations__[name], None
 
 
-_FIXED_K = "Fix how many symbols get a codeword. Default: the best number, and with bins all."
+_FIXED_K = "Fix how many symbols get a codeword. Default: all, unless --min-coverage is given."
 _FIXED_SENDER = f"Fix the sender. {_SENDERS} Default: the best."
 TuneChoices = make_dataclass(
     "TuneChoices",
@@ -186,6 +210,7 @@ class Design(Choices):
     link: Mapping[str, Any] = field(default_factory=dict)
     bins: Bins | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
+    max_airtime: float | None = None
 
     @classmethod
     def of(cls, choices: Any, link: Any, width: float | None) -> "Design":
@@ -207,7 +232,9 @@ class Design(Choices):
 
     @property
     def device(self) -> Device:
-        return Device(self.measured_sender, self.bins, **self.settings)
+        return Device(
+            self.measured_sender, self.bins, **self.settings, max_airtime=self.max_airtime
+        )
 
     @property
     def replays(self) -> bool:

@@ -37,6 +37,7 @@ def options_with_saved(
     record = {} if path is None else _saved_record(path)
     device = device_with(saved.device_of(record) if record else PLAIN, design.sender, **settings)
     design = replace(design, sender=device.sender, settings=device.settings)
+    design = replace(design, max_airtime=device.max_airtime)
     if device.bins is None or file.events is None:
         return design, file
     if file.bin not in (None, device.bin):
@@ -127,6 +128,8 @@ def own_code(
         if not record:  # in a table it may be a slip, but a saved code may well reserve one
             place.warn(f"SOURCE never has {len(absent):,} of its symbols, such as {absent[0]!r}.")
         lengths = {s: bits for s, bits in lengths.items() if s is EMPTY or s in source.ranks}
+    if allow_absent and all(symbol in lengths for symbol in source.symbols):
+        lengths.pop(EMPTY, None)  # today's data has no value that it would stand for
     try:
         request = Request(reading, rate, design)
         return _problem(request, lengths, stored), lengths

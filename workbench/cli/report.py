@@ -8,7 +8,7 @@ import numpy as np
 from agecode.cli.request import Request
 from agecode.cli.terminal import columns, wrapped
 from agecode.codes.codewords import alphabet, canonical_codewords
-from agecode.formulations.device import Device
+from agecode.formulations.device import Bins, Device
 from agecode.formulations.problem import Problem
 from agecode.formulations.symbols import seconds_text, share_text, show
 from agecode.measuring.scheme import Scheme
@@ -30,6 +30,13 @@ def age_text(age: float) -> str:
 def blocked_text(run: Simulation) -> str:
     lost = sender_of(run.device).blocked_phrase
     return f"{share_text(run.blocked / max(run.offered, 1))} of the values sent {lost}"
+
+
+def beyond_text(bins: Bins) -> str:
+    """What becomes of a reading beyond the ends."""
+    if bins.escapes:
+        return "sent as an end bin and a count, to within half a bin"
+    return "clamped to the nearest bin, and so wrong"
 
 
 def change_text(age: float, base: float) -> str:

@@ -152,7 +152,8 @@ def read_input(
     """`keep_rows` is how many of a log's rows the command replays, if --k replay does not."""
     options = file.read_options
     if design.bins is not None:
-        options = replace(options, saved_bins=design.bins, words=design.bins.words)
+        # A reading that escapes is sent with its end's codeword, so it counts as that symbol.
+        options = replace(options, saved_bins=design.bins.clamped(), words=design.bins.words)
     if design.replays and not options.time:
         raise InputError("A replay needs a raw log: name its columns with --events and --time.")
     with progress_bar("Reading"):

@@ -9,11 +9,13 @@ import typer
 
 from agecode import plots
 from agecode.cli import report
-from agecode.cli.device_options import Deadband, Heartbeat, Repeats
 from agecode.cli.gains import side_seconds, small_gain_notes
 from agecode.cli.options import (
+    Deadband,
+    Heartbeat,
     Json,
     Rate,
+    Repeats,
     Solver,
     SourceName,
     TimeLimit,
@@ -40,6 +42,8 @@ from agecode.formulations.symbols import share_text, show
 from agecode.measuring import replay as replaying
 from agecode.measuring import simulator
 from agecode.measuring.figures import FIGURES
+from agecode.measuring.playback import clamped_updates
+from agecode.measuring.scheme import Scheme
 from agecode.measuring.senders import sender_of
 from agecode.measuring.simulation import Simulation
 from agecode.reading.events import Reading
@@ -127,8 +131,9 @@ def simulate(
     unit = report.unit_text(solution.problem, reading)
     if plot is not None:
         plots.save_plot(plots.plot_sawtooth(run, plots.file_axes(), unit=unit), plot)
-    notes = [*run.notes, *report.unseen_notes(reading)]
+    notes = list(run.notes)
     if theirs is None:
+        notes += report.unseen_notes(reading)
         notes += [] if replay else small_gain_notes(solution, side_seconds(limit))
         notes += report.sender_notes(solution, device)
         notes += report.longer_search_lines(solution.timed_out, limit)
@@ -141,11 +146,25 @@ def simulate(
         rows = report.design_rows(solution, request)
         if theirs is not None and lengths is not None:
             rows = _rows_of_own_code(lengths, theirs, reading)
-        rows += [report.coverage_row(solution.problem), *report.dropped_rows(solution.problem)]
+        rows += [_coverage_row(run), *report.dropped_rows(solution.problem)]
         lines = [f"Read {reading.summary}", "", *_run_lines(run, rows, unit, threshold)]
         say(lines + report.closing_lines([plot], [*solution.notes, *notes]))
     if warning := report.silence_warning(solution):
         complain("warning", warning)
+    if replay and (breach := replaying.airtime_breach(run)):
+        complain("error", breach)
+        raise typer.Exit(1)
+
+
+def _coverage_row(run: Simulation) -> list[str]:
+    """The share of the updates that have a codeword. A clamped reading has none of its own."""
+    problem = run.solution.problem
+    timeline = run._course and run._course.timeline
+    if not (timeline and run.out_of_range_share):
+        return report.coverage_row(problem)
+    is_clamped = clamped_updates(Scheme.of(run.solution, run.device), timeline)
+    lost = problem.send_probabilities[timeline.ranks[is_clamped]].sum() / run.updates
+    return ["coverage", f"{share_text(max(0, problem.coverage - lost))} of updates"]
 
 
 def _rows_of_own_code(path: Path, code: Solution, reading: Reading) -> list[list[str]]:
@@ -196,13 +215,19 @@ def _run_lines(
             interval += f", which {verb} the prediction"
         rows.append(["95% interval", interval])
     peak = f"{run.peak_age:.7g}, on average just before a delivery"
-    if sender.is_designed_for:
+    bins = run.device.bins
+    if sender.is_designed_for and not (bins and bins.escapes):
         peak += f" (predicted {run.solution.peak_age:.7g})"
     rows.append(["peak age", peak])
     rows.append(["value wrong", f"{share_text(run.wrong_share)} of the time"])
     if run.rms_error is not None:
         rows.append(["RMS error", f"{run.rms_error:.7g}, from the middle of the bin last received"])
-    rows.append(["on air", f"{share_text(run.airtime_share)} of the time"])
+    if run.out_of_range_share is not None and bins is not None:
+        fate = f": {report.beyond_text(bins)}" if run.out_of_range_share else ""
+        rows.append(["beyond the bins", f"{share_text(run.out_of_range_share)} of the time{fate}"])
+    limit = run.device.max_airtime
+    allowed = "" if limit is None else f", and its limit is {100 * limit:g}%"
+    rows.append(["on air", f"{share_text(run.airtime_share)} of the time{allowed}"])
     if run.above_threshold is not None:
         rows.append([f"age above {threshold:g}", f"{share_text(run.above_threshold)} of the time"])
     return [*columns(rows, "<<"), "", *_symbol_lines(run)]

@@ -38,9 +38,11 @@ from agecode.cli.request import (
 from agecode.cli.terminal import columns, complain, print_json, progress_bar, say, wrapped
 from agecode.formulations.errors import InputError
 from agecode.measuring.misfit import CHECKED_ROWS
+from agecode.reading.events import Reading
 from agecode.solvers.proofs.proof import Proof, prove
+from agecode.solvers.solution import Solution
 from agecode.storage import saved
-from agecode.tuning.log_check import check_on_log
+from agecode.tuning.log_check import LogCheck, check_on_log
 
 _ROWS_ON_A_LOG = 8
 _TO_TUNE = "To choose the sender, the symbols and the lengths by measuring them on this log:"
@@ -76,13 +78,18 @@ def solve(
     reading = read_input(source, file, design, rate is not None, keep_rows=CHECKED_ROWS)
     require_bit_rate(reading, design)
     request = Request(reading, rate_or_logs(rate, reading), design)
-    solution = request.solve(solver, time_limit)
     limit = request.limit(time_limit)
     seconds = side_seconds(limit)
-    check = None
-    if reading.times is not None and reading.times.min() < reading.times.max():
-        with progress_bar("Replaying the log"):
-            check = check_on_log(solution, log_of(reading), seconds)
+    is_timed = reading.times is not None and reading.times.min() < reading.times.max()
+    measures_k = is_timed and rate is None and request.searches and not _is_given(context, "k")
+    if measures_k:
+        request = request.changed(k="replay")
+    solution = request.solve(solver, limit)
+    check = _checked(solution, reading, seconds) if is_timed else None
+    if measures_k and check and check.drops_in_vain:  # a tie goes to sending everything
+        request = request.changed(k="all")
+        solution = request.solve(solver, limit)
+        check = _checked(solution, reading, seconds)
     others = []
     if check is None or as_json:
         with progress_bar("Comparing"):
@@ -127,6 +134,16 @@ def solve(
         say(lines)
     if warning := report.silence_warning(solution):  # last, or a long report would hide it
         complain("warning", warning)
+
+
+def _is_given(context: typer.Context, option_name: str) -> bool:
+    origin = context.get_parameter_source(option_name)
+    return origin is not None and origin.name != "DEFAULT"
+
+
+def _checked(solution: Solution, reading: Reading, seconds: float) -> LogCheck:
+    with progress_bar("Replaying the log"):
+        return check_on_log(solution, log_of(reading), seconds)
 
 
 def _proof_notes(proven: Proof, path: Path) -> list[str]:

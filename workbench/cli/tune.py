@@ -8,11 +8,10 @@ from typing import Annotated, Literal
 import typer
 
 from agecode import plots
-from agecode.cli.device_options import Deadband, Heartbeat, Repeats
-from agecode.cli.options import Force, Json, option, shared_options
+from agecode.cli.options import Deadband, Heartbeat, Json, Repeats, option, shared_options
 from agecode.cli.request import check_output, log_of, require_bit_rate
 from agecode.cli.reserved import demanded_symbols
-from agecode.cli.terminal import print_json, progress_bar, say
+from agecode.cli.terminal import complain, print_json, progress_bar, say
 from agecode.cli.tune_report import report_lines
 from agecode.formulations.device import words_among
 from agecode.formulations.errors import InputError
@@ -31,6 +30,15 @@ _GOAL = (
     "wrong. error is the RMS error of numeric readings, and also chooses the width of their bins. "
     "age is the average age."
 )
+_MAX_AIRTIME = (
+    "Be on air for at most this share of the time, such as 0.01. It is saved, and a replay that "
+    "breaks it fails."
+)
+_CLAMP = (
+    "Send a reading beyond the bins as the nearest bin. Otherwise it arrives to within half a "
+    "bin, in a longer packet."
+)
+_FORCE = "Save a device that the verdict rejects, or replace a file that agecode did not write."
 
 
 def tune(
@@ -40,8 +48,9 @@ def tune(
     goal: Annotated[str | None, option("Options", "wrong|error|age", _GOAL)] = None,
     max_airtime: Annotated[
         float | None,
-        option("Options", "SHARE", "Be on air for at most this share of the time, such as 0.01."),
+        option("Options", "SHARE", _MAX_AIRTIME),
     ] = None,
+    clamp: Annotated[bool, option("Options", None, _CLAMP, "--clamp")] = False,
     seed: Annotated[int, option("Options", "N", "For the draws of --loss. Default: 0.")] = 0,
     time_limit: Annotated[
         float | None, option("Options", "S", "Try no further candidate after S seconds.")
@@ -57,7 +66,7 @@ def tune(
     repeats: Repeats = None,
     heartbeat: Heartbeat = None,
     deadband: Deadband = None,
-    force: Force = False,
+    force: Annotated[bool, option("Options", None, _FORCE, "--force")] = False,
     as_json: Json = False,
 ) -> None:
     """Choose a code, bins and a sender for a log, and test them on rows held out."""
@@ -90,9 +99,10 @@ def tune(
             heartbeat=heartbeat,
             deadband=deadband,
             bin=file.bin,
+            clamp=clamp,
             send=send if has_bins else demanded_symbols(reading.source, "--send", send),
             reserve=design.reserve or (),
-            min_coverage=design.min_coverage or 0,
+            min_coverage=design.min_coverage,
             max_airtime=max_airtime,
             seed=seed,
             time_limit=time_limit,
@@ -100,14 +110,22 @@ def tune(
             **design.keywords,
         )
     record = saved.solution_record(tuned.solution)
-    if output is not None:
-        saved.save(record, output)
+    written = output if tuned.usable or force else None
+    if written is not None:
+        saved.save(record, written)
     if plot is not None:
         plots.save_plot(plot_received(tuned.run, tuned.goal, reading.column), plot)
     if as_json:
         print_json(record | _measurements(tuned, reading), [tuned.verdict, *tuned.notes])
     else:
-        say(report_lines(tuned, reading, output, plot))
+        say(report_lines(tuned, reading, written, plot))
+    if written != output:
+        complain(
+            "error",
+            f"{output} was not written, because the verdict rejects this device. To save it "
+            "anyway, add --force.",
+        )
+        raise typer.Exit(1)
 
 
 def _fixed_k(text: str) -> int | Literal["all"] | None:
@@ -126,6 +144,8 @@ def _measurements(tuned: Tuned, reading: Reading) -> saved.Record:
     return {
         "read": reading.summary,
         "goal": tuned.goal,
+        "usable": tuned.usable,
+        "verdict": tuned.verdict,
         "measured": tuned.measured.record,
         "rivals": [row.record for row in tuned.rivals],
         "held_out": None if tuned.held_out is None else asdict(tuned.held_out),

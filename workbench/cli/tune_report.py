@@ -10,7 +10,7 @@ import numpy as np
 from agecode.cli import report
 from agecode.cli.terminal import columns
 from agecode.codes.codewords import is_in_bits
-from agecode.formulations.symbols import rough_share_text
+from agecode.formulations.symbols import EMPTY, rough_share_text
 from agecode.measuring.baselines import HUFFMAN, Measured
 from agecode.measuring.senders import sender_of
 from agecode.reading.events import Reading
@@ -65,6 +65,10 @@ def _device_rows(tuned: Tuned, reading: Reading) -> list[list[str]]:
     if bins is not None:
         sent[1] += f": bins of {bins.width:g} from {bins.extent}"
         sent[1] += "".join(f", and {word!r}" for word in bins.words)
+    dropped = report.dropped_rows(problem)
+    if EMPTY in problem.symbols:
+        sent[1] = f"all {problem.k} symbols, and an empty codeword for any new value"
+        dropped = []
     lengths = f"all {solution.lengths.max()}: a fixed length"
     if np.ptp(solution.lengths):
         whose = "Huffman's" if tuned._lengths_kind == HUFFMAN else tuned._lengths_kind
@@ -73,8 +77,9 @@ def _device_rows(tuned: Tuned, reading: Reading) -> list[list[str]]:
         link,
         ["sender", sender_of(solution.device).phrase],
         sent,
-        *report.dropped_rows(problem),
+        *dropped,
         [f"{problem.link.digit}s", lengths],
+        *([] if bins is None else [["beyond", report.beyond_text(bins)]]),
     ]
 
 
@@ -114,13 +119,11 @@ def _next_step(tuned: Tuned, output: Path | None) -> list[str]:
     problem = tuned.solution.problem
     if tuned._outcome == "growing":
         return ["Next: tune again, with --reserve or a longer log"]
-    if tuned._outcome == "no better than a constant" and tuned.goal != "age":
-        return []
     if tuned._outcome == "link too slow":
         faster = f"--{problem.link.digit}-rate {10 * problem.speed:g}"
         return [f"Next: see what a faster link would give, with {faster}"]
-    if not is_in_bits(problem.radix):
-        return []  # the header needs bits
+    if not (tuned.usable and is_in_bits(problem.radix)):  # the header needs bits
+        return []
     if output is None:
         return ["Next: add --output code.json, then agecode export code.json --output code.h"]
     header = output.with_suffix(".h")

@@ -7,13 +7,15 @@ from dataclasses import dataclass
 
 from agecode.codes import c_readings_text as text
 from agecode.codes.c_text import AVR_DOUBLE, Names, Part, least_bytes, rows, signed_type
+from agecode.formulations import escape
 from agecode.formulations.device import EDGE_ROUNDING, Bins, Device, as_decimal
 from agecode.formulations.symbols import EMPTY
 
 _WHOLE = re.compile(r"\s*([-+]?\d{1,18})(\.0*)?\s*", re.ASCII)
 _FLOAT_MARGIN = 2e-7  # as EDGE_ROUNDING, where a double has 32 bits
 _FLOAT_WHOLE = 2**24  # a float of 32 bits holds every whole number up to this
-_FLOAT_SCALE = 10**10  # and every power of ten up to this
+_FLOAT_SPACING = 2**-23  # between two such floats, at most, as a share of them
+_FLOAT_SCALE = 10**10  # it holds every power of ten up to this
 _EXACT_EDGE = 10**14  # beyond that, Python's margin for rounding could move a whole reading
 
 
@@ -49,7 +51,7 @@ class _Edges:
 
 
 def is_in_bin_order(symbols: list[Hashable], bins: Bins | None) -> bool:
-    """Whether the symbols are every bin of a clamped code from the lowest up, then its words."""
+    """Whether the symbols are every bin between the ends from the lowest up, then its words."""
     if bins is None or bins.ends is None:
         return False
     first, last = bins.ends
@@ -78,25 +80,34 @@ def to_symbols(symbols: list[Hashable], bins: Bins | None, names: Names) -> Iter
     else:
         from_first = {index - first: symbol_at[index] for index in sorted(symbol_at)}
         of_bin, tables = _lookup(from_first, len(symbols), names | text.OF_BIN)
-    beyond = text.CLAMPED if bins.ends else text.UNCLAMPED
-    functions = [of_bin, beyond.substitute(names), _of_reading(bins, first, edges, names)]
-    of_value, notes = _of_whole_reading(edges, names)
-    if not edges.suit_floats:
-        notes.append(
-            "A float of 32 bits cannot tell these bins' edges from the readings beside them, and "
-            f"on AVR a double is such a float. There {names['name']}_of_reading may take a "
-            f"nearby bin, and {names['name']}_reading and a deadband are rounded."
-        )
-    yield Part("".join([*functions, of_value]), ["of_reading", "of_value"], tables, notes[::-1])
+    beyond = text.ESCAPING if bins.escapes else text.CLAMPED if bins.ends else text.UNCLAMPED
+    of_reading = _of_reading(bins, first, edges, names | {"words": _not_finite(bins, symbols)})
+    reach = escape.REACH if bins.escapes else 0
+    of_value, notes = _of_whole_reading(_Edges.of(bins, first - reach, last + reach), bins, names)
+    too_fine = []
+    if edges.largest / edges.scale * _FLOAT_SPACING > bins.width / 2:
+        too_fine = ["of_reading", "offer_reading"]
+        notes.append(f"For whole readings in the bins, {names['name']}_of_value is exact.")
+    functions = "".join([of_bin, beyond.substitute(names), of_reading, of_value])
+    yield Part(functions, ["of_reading", "of_value"], tables, notes[:1], too_fine)
+
+
+def _not_finite(bins: Bins, symbols: list[Hashable]) -> str:
+    """The C lines that give NaN and the infinities the words that spell them."""
+    words = {test: bins.word_for(float(number)) for number, test in text.NOT_FINITE.items()}
+    sent = {test: symbols.index(word) for test, word in words.items() if word and word in symbols}
+    return "".join(f"\n    if ({test}) return {symbol};" for test, symbol in sent.items())
 
 
 def _of_reading(bins: Bins, first: int, edges: _Edges, names: Names) -> str:
     edge = by_edges = ""
     if edges.suit_floats:
         edge = text.EDGE.substitute(names, **vars(edges))
-        by_edges = text.BY_EDGES.substitute(names)
+        check = text.ESCAPING_BY_EDGES if bins.escapes else text.BY_EDGES
+        by_edges = check.substitute(names, limit=repr(_FLOAT_WHOLE / 2 / edges.scale))
     needs_margin = not (edges.suit_floats or bins.offset)  # an offset keeps readings off the edges
-    return edge + text.OF_READING.substitute(
+    function = text.ESCAPING_OF_READING if bins.escapes else text.OF_READING
+    return edge + function.substitute(
         names,
         width=repr(bins.width),
         shifted=f"(reading - ({bins.offset!r}))" if bins.offset else "reading",
@@ -107,11 +118,12 @@ def _of_reading(bins: Bins, first: int, edges: _Edges, names: Names) -> str:
     )
 
 
-def _of_whole_reading(edges: _Edges, names: Names) -> tuple[str, list[str]]:
+def _of_whole_reading(edges: _Edges, bins: Bins, names: Names) -> tuple[str, list[str]]:
     """The C function `of_value` with bins, and a note on it. It is exact on every chip."""
     if edges.largest < _EXACT_EDGE and edges.scale < _EXACT_EDGE:
         least = math.ceil(edges.lowest / edges.scale)
-        function = text.OF_VALUE_IN_INTEGERS.substitute(
+        template = text.ESCAPING_OF_VALUE if bins.escapes else text.OF_VALUE_IN_INTEGERS
+        function = template.substitute(
             names,
             value_type=signed_type(2 * edges.largest + 2 * edges.scale),
             least=least,
@@ -120,12 +132,11 @@ def _of_whole_reading(edges: _Edges, names: Names) -> tuple[str, list[str]]:
             scale=edges.scale,
             step=edges.step,
         )
-        exact = f"For whole readings, {names['name']}_of_value is exact everywhere."
-        return function, [] if edges.suit_floats else [exact]
+        return function, []
     function = text.OF_VALUE_AS_READING.substitute(names)
     if edges.largest < _FLOAT_WHOLE * edges.scale:
         return function, []
-    left_out = f"{names['name']}_of_value would be wrong there, so it is left out on AVR."
+    left_out = f"{names['name']}_of_value would be wrong in floats, so it is left out on AVR."
     return f"\n#ifndef __AVR__{function}#endif\n", [left_out]
 
 
@@ -156,8 +167,10 @@ def to_readings(symbols: list[Hashable], device: Device, names: Names) -> Iterat
     words = [at for at, reading in enumerate(readings) if reading is None]
     if bins is None and any(symbols[at] is not EMPTY for at in words):
         return
-    if any(each and not 1e-37 < abs(each) < 1e38 for each in readings):
+    escapes = bins is not None and bins.escapes
+    if not escapes and any(each and not 1e-37 < abs(each) < 1e38 for each in readings):
         return
+    names = names | {"beyond": text.READING_BEYOND.substitute(names) if escapes else ""}
     if bins is not None and bins.ends is not None and is_in_bin_order(symbols, bins):
         first, last = bins.ends
         function = text.MIDDLE.substitute(

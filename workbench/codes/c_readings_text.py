@@ -57,6 +57,14 @@ static inline long ${name}_in_range($bin_type bin)
     return bin < 0 || bin >= $count ? -1 : ${name}_of_bin((long)bin);
 }
 """)
+ESCAPING = Template("""
+/* A bin beyond the first or the last has a symbol of its own. */
+static inline long ${name}_in_range(long bin)
+{
+    if (bin < 0) return ${name}_beyond(0, -bin);
+    return bin < $count ? ${name}_of_bin(bin) : ${name}_beyond(1, bin - ($count - 1));
+}
+""")
 
 EDGE = Template("""
 /* The float that is nearest to a bin's lower edge. Only the division rounds. */
@@ -79,7 +87,7 @@ static inline long ${name}_of_reading(double reading)
     const double margin = sizeof(double) < 8 ? $float_margin : $margin;
     const double first = $first.0;
     double place = $shifted / $width;
-    $bin_type bin;
+    $bin_type bin;$words
     if (margin > 0 && place >= first - 1) place += margin * (place < 0 ? -place : place);
     place -= first;
     if (place < 0) bin = -1;
@@ -87,6 +95,42 @@ static inline long ${name}_of_reading(double reading)
     else if (place >= $count.0) bin = $count;
     else return -1; /* not a number */$by_edges
     return ${name}_in_range(bin);
+}
+""")
+ESCAPING_BY_EDGES = Template("""
+    /* 18.3f is just under 18.3, but stands for it. So a float is held against floats. */
+    if (reading > -$limit && reading < $limit && (double)(float)reading == reading) {
+        while ((float)reading >= ${name}_edge(bin + 1)) bin++;
+        while ((float)reading < ${name}_edge(bin)) bin--;
+    }""")
+ESCAPING_OF_READING = Template("""
+/* Returns the symbol of the bin that holds this reading, or -1. Bins are $width wide, and go on
+ * beyond the code's own. */
+static inline long ${name}_of_reading(double reading)
+{
+    /* Without this margin, 0.3 / 0.1 would fall just under 3. A double on AVR has 32 bits. */
+    const double margin = sizeof(double) < 8 ? $float_margin : $margin;
+    const double first = $first.0, reach = ${NAME}_REACH + 2;
+    double place = $shifted / $width;
+    long bin;$words
+    place += margin * (place < 0 ? -place : place);
+    if (!(place - first > -reach && place - first < $count.0 + reach)) {
+        return ${name}_of_far(reading);
+    }
+    bin = (long)(place - first);
+    if ((double)bin + first > place) bin--;$by_edges
+    if (bin < -${NAME}_REACH || bin >= $count + ${NAME}_REACH) return ${name}_of_far(reading);
+    return ${name}_in_range(bin);
+}
+""")
+NOT_FINITE = {"nan": "reading != reading", "inf": "reading > DBL_MAX", "-inf": "reading < -DBL_MAX"}
+ESCAPING_OF_VALUE = Template("""
+/* The same for a reading that is a whole number. It is exact, unless the reading is far. */
+static inline long ${name}_of_value(long value)
+{
+    const $value_type whole = value, least = $least;
+    if (whole < least || whole >= $past_most) return ${name}_of_far((double)value);
+    return ${name}_in_range((long)(((whole - least) * $scale + $rest) / $step) - ${NAME}_REACH);
 }
 """)
 OF_VALUE_IN_INTEGERS = Template("""
@@ -107,6 +151,10 @@ static inline long ${name}_of_value(long value)
 }
 """)
 
+READING_BEYOND = Template("""
+    if (symbol >= ${NAME}_SYMBOLS && symbol < ${NAME}_ALL_SYMBOLS) {
+        return ${name}_reading_beyond(symbol);
+    }""")
 READING = Template("""
 /* Returns $meaning. It is NaN if the symbol stands for no number. */
 static inline double ${name}_reading(long symbol)
@@ -114,7 +162,7 @@ static inline double ${name}_reading(long symbol)
     static const double readings[${NAME}_SYMBOLS] ${NAME}_IN_FLASH = {
 $readings
     };
-    double reading = 0;
+    double reading = 0;$beyond
     if (symbol < 0 || symbol >= ${NAME}_SYMBOLS) return reading / reading;$words
     ${NAME}_FETCH(reading, readings, symbol);
     return reading;
@@ -124,7 +172,7 @@ MIDDLE = Template("""
 /* Returns the middle of a bin. It is NaN if the symbol stands for no number. */
 static inline double ${name}_reading(long symbol)
 {
-    const double zero = 0;
+    const double zero = 0;$beyond
     if (symbol < 0 || symbol >= $count) return zero / zero;
     return ((double)symbol + ($first_place)) * $width + ($offset);
 }

@@ -1,13 +1,18 @@
 """The C header's sender, which follows the rules in measuring/senders/, and its chances."""
 
+import math
 from string import Template
+
+import numpy as np
 
 from agecode.codes.c_text import AVR_DOUBLE, Names, Part, rows
 from agecode.formulations.device import Device
+from agecode.formulations.numerics import Floats
 from agecode.measuring.senders import Changes
 
 _FLOAT_ROUNDING = 2.4e-7  # of a reading: two steps between floats of 32 bits
 _MOST_ROUNDING = 0.01  # of the deadband
+_LONG = 2**31  # on every chip
 
 # Programs initialise this with {0, 0}, so it grows only for a sender that needs more.
 _STATE = """
@@ -68,10 +73,15 @@ _DEADBAND = """
 /* Whether a reading is within the deadband of a symbol. If either is no number, it is not. */
 static inline int ${name}_is_near(double reading, long symbol)
 {
-    /* The deadband with room for rounding, of which a float has more. */
-    const double band = (double)(float)reading == reading ? $float_band : $band;
+    const double size = reading < 0 ? -reading : reading;
     const double distance = reading - ${name}_reading(symbol);
-    return distance >= -band && distance <= band;
+    /* A float such as 18.3f is rounded, but a number of quarters is not. */
+    const int is_rounded = size < 2097152.0 && (double)(float)reading == reading
+        && (double)(long)(4 * size) != 4 * size;
+    const int needs_room = is_rounded || (sizeof(double) < 8 && $has_rounded);
+    double room = needs_room ? $rounding * (size + ${NAME}_DEADBAND) : 0;
+    if (room > $most_room) room = $most_room;
+    return distance >= -($band + room) && distance <= $band + room;
 }
 
 static inline long ${name}_offer_as(
@@ -80,8 +90,26 @@ static inline long ${name}_offer_as(
 $take
 }
 """
+_WHOLE_DEADBAND = """
+#define ${NAME}_DEADBAND $deadband
+
+/* Whether two symbols are within the deadband. They are whole numbers, which floats could round. */
+static inline int ${name}_is_near(long symbol, long other)
+{
+    static const int32_t values[${NAME}_SYMBOLS] ${NAME}_IN_FLASH = {
+$values
+    };
+    int32_t one, two;
+    uint32_t distance;
+    if (other < 0$or_no_number) return 0;
+    ${NAME}_FETCH(one, values, symbol);
+    ${NAME}_FETCH(two, values, other);
+    distance = one > two ? (uint32_t)one - (uint32_t)two : (uint32_t)two - (uint32_t)one;
+    return distance <= ${whole_band}UL;
+}
+"""
 _TAKE = """\
-    if (symbol < 0 || symbol >= ${NAME}_SYMBOLS) return -1;
+    if (symbol < 0 || symbol >= $past_symbols) return -1;
 $keep
     return is_busy ? -1 : ${name}_idle(sender);"""
 _OFFER = """
@@ -119,7 +147,7 @@ _RULES = {
     ),
 }
 _KEEP_LATEST = "    sender->latest = symbol + 1;"
-_DROP_NEAR = "    if (${name}_is_near(reading, sender->last - 1)) sender->waiting = 0;"
+_DROP_NEAR = "    if (${name}_is_near($near, sender->last - 1)) sender->waiting = 0;"
 
 _CHANCE = Template("""
 /* Returns the chance with which an update of this symbol is sent, or 0 if there is no such symbol.
@@ -137,14 +165,16 @@ $chances
 
 
 def sender_part(
-    device: Device, names: Names, has_bins: bool, has_empty: bool, largest_reading: float
+    device: Device, names: Names, has_bins: bool, has_empty: bool, readings: list[float | None]
 ) -> Part:
+    """The C sender. With a deadband, `readings` are the numbers that the symbols stand for."""
     rule, keep = _RULES[device.sender]
     changes = Changes(**device.settings)
     resends = bool(device.repeats or device.heartbeat)
     keeping = [keep]
     sections = [_STATE_WITH_RESENDS if resends else _STATE]
     functions = ["offer", "idle"]
+    tables = []
     offer = _TAKE
     offer_reading = "${name}_offer(sender, symbol, is_busy)"
     if resends:
@@ -152,8 +182,16 @@ def sender_part(
     if device.heartbeat:
         sections.append(_BEAT)
         functions.append("beat")
-    if device.deadband:
-        keeping.append(_DROP_NEAR)
+    numbers = np.array([each for each in readings if each is not None])
+    are_whole = not has_bins and (numbers % 1 == 0).all() and (np.abs(numbers) < _LONG).all()
+    if device.deadband and are_whole:
+        keeping.append(_DROP_NEAR.replace("$near", "symbol"))
+        sections.append(_WHOLE_DEADBAND)
+        names = names | _whole_deadband_names(readings, changes.band)
+        tables = [4 * len(readings)]
+    elif device.deadband:
+        keeping.append(_DROP_NEAR.replace("$near", "reading"))
+        names = names | _deadband_names(numbers, changes)
         sections.append(_DEADBAND.replace("$take", _TAKE))
         offer = "    return ${name}_offer_as(sender, symbol, ${name}_reading(symbol), is_busy);"
         offer_reading = "${name}_offer_as(sender, symbol, reading, is_busy)"
@@ -162,15 +200,39 @@ def sender_part(
         text = _OFFER_READING.replace("$offer_reading", offer_reading)
         sections.append(text.replace("$or_empty", _OR_EMPTY if has_empty else ""))
         functions.insert(1, "offer_reading")
-    float_rounding = min(_FLOAT_ROUNDING * largest_reading, _MOST_ROUNDING * device.deadband)
+    escapes = device.bins is not None and device.bins.escapes
     text = Template("".join(sections).replace("$keep", "\n".join(keeping))).substitute(
         names | device.settings,
         sender=changes.phrase if device.has_settings else device.sender,
         rule=rule,
-        band=repr(changes.band),
-        float_band=repr(changes.band + float_rounding),
+        past_symbols=f"{names['NAME']}_{'ALL_' if escapes else ''}SYMBOLS",
     )
-    return Part(text, functions)
+    # Where floats are further apart than the room for rounding, they would decide what is sent.
+    spacing = _FLOAT_ROUNDING / 2 * np.abs(numbers).max(initial=0)
+    is_too_fine = names.get("has_rounded") == "1" and spacing > device.deadband / 2
+    return Part(text, functions, tables, too_fine=["offer"] if is_too_fine else [])
+
+
+def _deadband_names(numbers: Floats, changes: Changes) -> Names:
+    """What `_DEADBAND` takes. Numbers that floats hold exactly need no room for rounding."""
+    with np.errstate(over="ignore"):
+        has_rounded = (numbers.astype(np.float32) != numbers).any()
+    return {
+        "band": repr(changes.band),
+        "has_rounded": str(int(has_rounded)),
+        "rounding": repr(_FLOAT_ROUNDING),
+        "most_room": repr(_MOST_ROUNDING * changes.deadband),
+    }
+
+
+def _whole_deadband_names(readings: list[float | None], band: float) -> Names:
+    """What `_WHOLE_DEADBAND` takes. The empty codeword is near to nothing."""
+    empty = [at for at, each in enumerate(readings) if each is None]
+    return {
+        "values": rows((int(each or 0) for each in readings), 8),
+        "or_no_number": "".join(f" || symbol == {at} || other == {at}" for at in empty),
+        "whole_band": str(min(math.floor(band), 2 * _LONG - 2)),
+    }
 
 
 def chance_part(chances: list[float], names: Names, has_empty: bool) -> Part:

@@ -12,6 +12,8 @@ HEADER = Template("""\
 #ifndef AGECODE_${NAME}_H
 #define AGECODE_${NAME}_H
 
+#include <float.h>
+#include <limits.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -36,25 +38,58 @@ HEADER = Template("""\
 
 #define ${NAME}_SYMBOLS $count
 #define ${NAME}_MAX_BYTES $max_bytes
+#define ${NAME}_CODEWORD_BYTES $codeword_bytes
 #define ${NAME}_SHA256 "$checksum"
 #define ${NAME}_MORE (-2)
-
+$facts
 $defines
-
 $codewords
 /* Returns the codeword's length in bits, and writes (bits + 7) / 8 bytes, which is at most
  * ${NAME}_MAX_BYTES. Returns 0 and writes nothing if there is no such symbol. */
-static inline size_t ${name}_encode(long symbol, uint8_t *packet)
+static inline size_t ${name}_encode$own(long symbol, uint8_t *packet)
 {
     size_t bits, at;
     if (symbol < 0 || symbol >= ${NAME}_SYMBOLS) return 0;
     bits = ${name}_bits_of(symbol);
-    for (at = 0; at < ${NAME}_MAX_BYTES && 8 * at < bits; at++) {
+    for (at = 0; at < ${NAME}_CODEWORD_BYTES && 8 * at < bits; at++) {
         packet[at] = ${name}_byte_of(symbol, at);
     }
     return bits;
 }
 
+/* All zero at the start of a codeword. It counts the bits so far, and the codewords that they
+ * have ruled out at each end of the order. */
+typedef struct {
+    long below, above;
+    size_t bits;
+} ${name}_stream;
+
+/* Takes the next bit. Returns a symbol, ${NAME}_MORE, or -1 if no codeword begins with these bits.
+ * After a symbol or -1 the stream is ready for the next codeword. */
+static inline long ${name}_feed$own(${name}_stream *stream, int bit)
+{
+    const size_t at = stream->bits++;
+    long low = stream->below, high = ${NAME}_SYMBOLS - stream->above, symbol = -1;
+    while (low < high) {
+        const long middle = low + (high - low) / 2;
+        if (${name}_byte_of(${name}_in_order(middle), at / 8) & (0x80u >> at % 8)) high = middle;
+        else low = middle + 1;
+    }
+    if (bit) stream->below = low;
+    else stream->above = ${NAME}_SYMBOLS - low;
+    if (stream->below + stream->above < ${NAME}_SYMBOLS) {
+        symbol = ${name}_in_order(stream->below);
+        if (${name}_bits_of(symbol) > stream->bits) return ${NAME}_MORE;
+    }
+    stream->below = stream->above = 0;
+    stream->bits = 0;
+    return symbol;
+}
+$packets$parts$refusals
+#endif
+""")
+
+DECODE = Template("""
 /* Returns the symbol, or -1 if these bytes are not exactly a packet of this code.
  * For bits that arrive one by one, use ${name}_feed. */
 static inline long ${name}_decode(const uint8_t *packet, size_t bytes)
@@ -74,36 +109,9 @@ static inline long ${name}_decode(const uint8_t *packet, size_t bytes)
     }
     return -1;
 }
+""")
 
-/* All zero at the start of a codeword. It counts the bits so far, and the codewords that they
- * have ruled out at each end of the order. */
-typedef struct {
-    long below, above;
-    size_t bits;
-} ${name}_stream;
-
-/* Takes the next bit. Returns a symbol, ${NAME}_MORE, or -1 if no codeword begins with these bits.
- * After a symbol or -1 the stream is ready for the next codeword. */
-static inline long ${name}_feed(${name}_stream *stream, int bit)
-{
-    const size_t at = stream->bits++;
-    long low = stream->below, high = ${NAME}_SYMBOLS - stream->above, symbol = -1;
-    while (low < high) {
-        const long middle = low + (high - low) / 2;
-        if (${name}_byte_of(${name}_in_order(middle), at / 8) & (0x80u >> at % 8)) high = middle;
-        else low = middle + 1;
-    }
-    if (bit) stream->below = low;
-    else stream->above = ${NAME}_SYMBOLS - low;
-    if (stream->below + stream->above < ${NAME}_SYMBOLS) {
-        symbol = ${name}_in_order(stream->below);
-        if (${name}_bits_of(symbol) > stream->bits) return ${NAME}_MORE;
-    }
-    stream->below = stream->above = 0;
-    stream->bits = 0;
-    return symbol;
-}
-$parts
+NAME = Template("""
 /* Returns the symbol as UTF-8 text, or NULL if there is no such symbol. */
 static inline const char *${name}_name(long symbol)
 {
@@ -113,12 +121,19 @@ $text
     static const $start_type starts[${NAME}_SYMBOLS] ${NAME}_IN_FLASH = {
 $starts
     };
-    $start_type start;
+    $start_type start;$beyond
     if (symbol < 0 || symbol >= ${NAME}_SYMBOLS) return NULL;
     ${NAME}_FETCH(start, starts, symbol);
 $name_result
 }
+""")
 
+NAME_BEYOND = Template("""
+    if (symbol >= ${NAME}_SYMBOLS && symbol < ${NAME}_ALL_SYMBOLS) return "$text";""")
+REFUSED_ON_AVR = Template("""
+/* A double of 32 bits is too coarse for these functions, so a program that uses them is refused. */
+#if DBL_MANT_DIG < 53
+#pragma GCC poison $functions
 #endif
 """)
 
@@ -145,7 +160,7 @@ static const $bits_type ${name}_bits[${NAME}_SYMBOLS] ${NAME}_IN_FLASH = {
 $bits
 };
 
-static const uint8_t ${name}_packets[${NAME}_SYMBOLS][${NAME}_MAX_BYTES] ${NAME}_IN_FLASH = {
+static const uint8_t ${name}_packets[${NAME}_SYMBOLS][${NAME}_CODEWORD_BYTES] ${NAME}_IN_FLASH = {
 $packets
 };
 
@@ -165,7 +180,7 @@ static inline uint8_t ${name}_byte_of(long symbol, size_t at)
 {
     uint8_t byte;
 #ifdef ${NAME}_FAR
-    byte = pgm_read_byte_far(${NAME}_FAR(${name}_packets, symbol * ${NAME}_MAX_BYTES + at));
+    byte = pgm_read_byte_far(${NAME}_FAR(${name}_packets, symbol * ${NAME}_CODEWORD_BYTES + at));
 #else
     ${NAME}_READ(byte, ${name}_packets[symbol][at]);
 #endif
@@ -190,7 +205,7 @@ static inline size_t ${name}_bits_of(long symbol)
 static inline uint8_t ${name}_byte_of(long symbol, size_t at)
 {
     const unsigned long padded = (unsigned long)symbol << $padding;
-    return (uint8_t)(padded >> 8 * (${NAME}_MAX_BYTES - 1 - at));
+    return (uint8_t)(padded >> 8 * (${NAME}_CODEWORD_BYTES - 1 - at));
 }
 
 static inline long ${name}_in_order(long place)

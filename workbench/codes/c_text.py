@@ -11,13 +11,15 @@ AVR_DOUBLE = 4  # bytes
 class Part:
     """A part of a header: C functions, and the bytes of each table, which serve the first one.
 
-    `notes` are what a user should know before relying on them.
+    `notes` are what a user should know before relying on them. `too_fine` names the functions
+    that would be wrong where a double has 32 bits.
     """
 
     text: str
     functions: list[str]
     tables: list[int] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    too_fine: list[str] = field(default_factory=list)
 
 
 def least_bytes(largest: int) -> int:

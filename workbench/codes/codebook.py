@@ -9,6 +9,7 @@ from typing import Any
 
 from bitarray import bitarray, decodetree, frozenbitarray
 
+from agecode.codes import escapes
 from agecode.codes.codewords import (
     canonical_codewords,
     characters_per_digit,
@@ -19,6 +20,7 @@ from agecode.codes.codewords import (
     packet_of,
     require_bits,
 )
+from agecode.formulations import escape
 from agecode.formulations.device import PLAIN, Device, HasDevice
 from agecode.formulations.errors import InputError
 from agecode.formulations.link import OPTIONS
@@ -36,6 +38,7 @@ class Codebook(HasDevice):
     `encode` and `decode` work on a stream of bits, `to_packet` and `from_packet` on one value in
     whole bytes. `value in book` says whether a value has a codeword. A code that was saved with
     bins takes raw readings as well, and gives back a bin's symbol, which is its lower edge.
+    Unless it clamps, a code from `tune` carries any finite reading, to within half a bin.
 
     Parameters
     ----------
@@ -133,10 +136,32 @@ class Codebook(HasDevice):
         is_symbol = isinstance(value, str) and value in self._codewords
         return value if bins is None or is_symbol else bins.symbol_of(value)
 
+    @cached_property
+    def _ends(self) -> dict[Hashable, int]:
+        """The symbols whose codewords an escape follows, with the indices of their bins."""
+        bins = self.device.bins
+        if bins is None or bins.ends is None or not bins.escapes:
+            return {}
+        return {bins.name(end): end for end in bins.ends}
+
+    def _word_of(self, value: Any) -> str | None:
+        """All that is sent for a value: its codeword and any escape. None if it has no codeword."""
+        bins = self.device.bins
+        if bins is not None and bins.escapes:
+            index = bins.index_of(value) if isinstance(value, str) else None
+            if index is None or bins.bins_beyond(index) > escape.REACH:
+                index = bins.index_holding(value)
+            if index is not None and (end := bins.end_of(index)) is not None:
+                word = self._codewords.get(bins.name(end))
+                return word and word + escapes.written(bins, index, self.radix)
+        return self._codewords.get(self._symbol_of(value))
+
     def encode(self, symbols: Iterable[Hashable]) -> Any:
         """The codewords of `symbols`, one after another: a bitarray, or a string of digits."""
         if not isinstance(symbols, Iterable):
             raise InputError(f"encode takes a list of symbols, such as [{symbols!r}].")
+        if self._ends:
+            return self._encode_with_escapes(list(symbols))
         if self.bin is not None:
             symbols = map(self._symbol_of, symbols)
         symbols = list(symbols) if isinstance(symbols, Iterator) else symbols
@@ -149,6 +174,13 @@ class Codebook(HasDevice):
             raise self._unknown_symbol(symbols) from None
         return bits
 
+    def _encode_with_escapes(self, values: list[Hashable]) -> bitarray | str:
+        try:
+            text = "".join(map(self._word_of, values))  # type: ignore[arg-type]
+        except TypeError:  # one of them has no codeword
+            raise self._unknown_symbol(values) from None
+        return bitarray(text, endian="big") if is_in_bits(self.radix) else text
+
     def decode(self, bits: bitarray | str) -> list[Hashable]:
         """The symbols in `bits`, which must be whole codewords."""
         if not is_in_bits(self.radix):
@@ -157,7 +189,7 @@ class Codebook(HasDevice):
             return self._decode_slowly(bits)
         if not isinstance(bits, bitarray):
             bits = _as_bits(bits)
-        if self._tree is not None:
+        if self._tree is not None and not self._ends:
             try:
                 return list(bits.decode(self._tree))
             except ValueError:
@@ -173,7 +205,7 @@ class Codebook(HasDevice):
         require_bits(self.radix, "A packet")
         if not isinstance(symbol, Hashable):
             raise InputError(f"to_packet takes one symbol, not a {type(symbol).__name__}.")
-        word = self._codewords.get(self._symbol_of(symbol) if symbol in self else EMPTY)
+        word = self._word_of(symbol if symbol in self else EMPTY)
         return None if word is None else packet_of(word)
 
     def from_packet(self, data: bytes | bytearray | memoryview) -> Hashable:
@@ -182,9 +214,23 @@ class Codebook(HasDevice):
         if not isinstance(data, bytes | bytearray | memoryview):
             raise InputError(f"from_packet takes bytes, not a {type(data).__name__}.")
         packet = bytes(data)
-        if packet not in self._symbol_of_packet:
-            raise InputError(f"These bytes are no packet of this code: {self._fault(packet)}.")
-        return self._symbol_of_packet[packet]
+        if packet in self._symbol_of_packet:
+            return self._symbol_of_packet[packet]
+        bits = "".join(f"{byte:08b}" for byte in packet)
+        try:
+            symbol, length = self._symbol_at(bits, 0)
+        except EOFError:
+            fault = "there are too few, and they end before the codeword does"
+        except ValueError:
+            fault = "they begin with no codeword"
+        else:
+            own = packet_of(bits[:length])
+            if own == packet:
+                return symbol
+            fault = f"the padding after the codeword of {symbol!r} is not zero"
+            if len(own) < len(packet):
+                fault = f"there are too many, {len(packet)} where {symbol!r} takes {len(own)}"
+        raise InputError(f"These bytes are no packet of this code: {fault}.")
 
     @property
     def _unit(self) -> str:
@@ -192,18 +238,8 @@ class Codebook(HasDevice):
 
     @cached_property
     def _symbol_of_packet(self) -> dict[bytes, Hashable]:
-        return {packet_of(word): symbol for symbol, word in self._codewords.items()}
-
-    def _fault(self, packet: bytes) -> str:
-        bits = "".join(f"{byte:08b}" for byte in packet)
-        for symbol, word in self._codewords.items():
-            if word.startswith(bits):
-                return "there are too few, and they end before the codeword does"
-            if bits.startswith(word):
-                if (size := len(packet_of(word))) < len(packet):
-                    return f"there are too many, {len(packet)} where {symbol!r} takes {size}"
-                return f"the padding after the codeword of {symbol!r} is not zero"
-        return "they begin with no codeword"
+        pairs = self._codewords.items()
+        return {packet_of(word): symbol for symbol, word in pairs if symbol not in self._ends}
 
     @cached_property
     def _code(self) -> dict[Any, bitarray]:
@@ -214,25 +250,46 @@ class Codebook(HasDevice):
         deep = max(map(len, self._codewords.values())) > _MAX_TREE_DEPTH
         return None if deep else decodetree(self._code)
 
-    def _decode_slowly(self, bits: str) -> list[Hashable]:
-        """Decode by bisection: only the last codeword not above some bits can begin them."""
+    @cached_property
+    def _in_order(self) -> tuple[list[str], list[Hashable], int]:
+        """The codewords sorted, their symbols, and the length of the longest."""
         symbol_of = {word: symbol for symbol, word in self._codewords.items()}
         words = sorted(symbol_of)
-        longest = max(map(len, symbol_of))
+        return words, [symbol_of[word] for word in words], max(map(len, words))
+
+    def _symbol_at(self, bits: str, at: int) -> tuple[Hashable, int]:
+        """The symbol that starts here, and where it ends. EOFError or ValueError if none does.
+
+        Only the last codeword that is not above some bits can begin them.
+        """
+        words, symbols, longest = self._in_order
+        ahead = bits[at : at + longest]
+        place = bisect_right(words, ahead) - 1
+        if not ahead.startswith(words[place]):
+            raise EOFError if any(word.startswith(ahead) for word in words) else ValueError
+        symbol = symbols[place]
+        at += len(words[place])
+        bins = self.device.bins
+        if bins is None or symbol not in self._ends:
+            return symbol, at
+        ahead = bits[at : at + escapes.padded_length(escape.LONGEST, self.radix)]
+        index, taken = escapes.read(bins, self._ends[symbol], ahead, self.radix)
+        return bins.name(index), at + taken
+
+    def _decode_slowly(self, bits: str) -> list[Hashable]:
         symbols: list[Hashable] = []
         at = 0
         while at < len(bits):
-            ahead = bits[at : at + longest]
-            word = words[bisect_right(words, ahead) - 1]
-            if not ahead.startswith(word):
-                cut = any(word.startswith(ahead) for word in words)
-                fault = "end inside the codeword that starts" if cut else "match no codeword"
+            try:
+                symbol, at = self._symbol_at(bits, at)
+            except (EOFError, ValueError) as error:
+                is_cut = isinstance(error, EOFError)
+                fault = "end inside the codeword that starts" if is_cut else "match no codeword"
                 raise InputError(
                     f"The {self._unit} {fault} at position {at}, after {len(symbols):,} whole "
                     "symbols."
-                )
-            symbols.append(symbol_of[word])
-            at += len(word)
+                ) from None
+            symbols.append(symbol)
         return symbols
 
     def _unknown_symbol(self, symbols: Iterable[Any]) -> InputError:
@@ -241,13 +298,12 @@ class Codebook(HasDevice):
         return InputError(f"The symbol {symbol!r} at position {at} has no codeword. {remedy}")
 
     def __contains__(self, symbol: Any) -> bool:
-        symbol = self._symbol_of(symbol)
         try:
-            if symbol in self._codewords:
+            if self._word_of(symbol) is not None:
                 return True
         except TypeError:
             return False
-        self._lookalikes.check(symbol)
+        self._lookalikes.check(self._symbol_of(symbol))
         return False
 
     @cached_property

@@ -23,6 +23,10 @@ def checked_seed(seed: int) -> int:
     return checks.whole("The seed", seed, 0)
 
 
+def checked_airtime(share: float) -> float:
+    return checks.number("The maximum airtime", share, 0, 1)
+
+
 def checked_threshold(threshold: float | None) -> float | None:
     return None if threshold is None else checks.number("The threshold", threshold, 0)
 
@@ -46,4 +50,4 @@ def code_to_measure(solution: Solution, lengths: Any) -> Solution:
             problem = replace(problem, policy=Subset(listed))
     problem.check_order(lengths)
     given = solution_with(problem, lengths)
-    return replace(given, device=replace(solution.device, in_bin_order=False))
+    return replace(given, device=replace(solution.device, in_bin_order=False, max_airtime=None))

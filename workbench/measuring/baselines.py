@@ -10,7 +10,7 @@ from agecode.formulations.numerics import Floats
 from agecode.formulations.problem import Problem
 from agecode.measuring.figures import FIGURES, Figures
 from agecode.measuring.log import Timeline
-from agecode.measuring.receiver import rms_over_time
+from agecode.measuring.receiver import out_of_range_share, rms_over_time
 from agecode.solvers.integer.textbook import textbook_codes
 
 HUFFMAN = "Huffman"
@@ -90,6 +90,7 @@ def never_listening(timeline: Timeline, earlier: Timeline | None = None) -> Meas
         airtime_share=0.0,
         packets=0,
         delivered=0,
+        out_of_range_share=None,
     )
 
 
@@ -112,4 +113,5 @@ def infinitely_fast(timeline: Timeline, symbols: int, bins: Bins | None) -> Meas
         airtime_share=0.0,
         packets=timeline.times.size,
         delivered=timeline.times.size,
+        out_of_range_share=out_of_range_share(timeline, bins),
     )

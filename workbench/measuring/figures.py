@@ -19,6 +19,7 @@ class Figures:
     airtime_share: float
     packets: int
     delivered: int
+    out_of_range_share: float | None
 
     def score(self, goal: str) -> float:
         """The figure that a goal of `tune` minimises."""
@@ -43,5 +44,6 @@ def mean_over_losses(draws: Sequence[Figures]) -> Figures:
         rms_error=float(np.mean(errors)) if errors else None,
         airtime_share=draws[0].airtime_share,
         packets=draws[0].packets,
+        out_of_range_share=draws[0].out_of_range_share,
         delivered=round(np.mean([each.delivered for each in draws])),
     )

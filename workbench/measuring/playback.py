@@ -4,12 +4,13 @@ from copy import copy
 
 import numpy as np
 
+from agecode.formulations.numerics import Mask
 from agecode.measuring.by_stream import Grouping, WrongMeters
 from agecode.measuring.figures import Figures
 from agecode.measuring.log import Timeline
-from agecode.measuring.receiver import AgeMeter, AgeTotals, rms_error
+from agecode.measuring.receiver import AgeMeter, AgeTotals, out_of_range_share, rms_error
 from agecode.measuring.scheme import Scheme
-from agecode.measuring.senders.base import Stretch
+from agecode.measuring.senders.base import NOTHING, Stretch
 from agecode.measuring.transmitter import Deliveries, Transmitter, drawn_failures
 
 
@@ -53,8 +54,15 @@ class Playback:
 
     @property
     def wrong_share(self) -> float:
+        times = self.timeline.times
+        true = self.timeline.ranks
+        is_clamped = clamped_updates(self.scheme, self.timeline)
+        if is_clamped.any():
+            # The receiver starts with the first bin, and no bin is a clamped reading's own.
+            times = np.append(0, times)
+            true = np.append(true[0], np.where(is_clamped, NOTHING, true))
         meters = WrongMeters(self.grouping)
-        meters.add(self.timeline.times, self.timeline.ranks, self.deliveries)
+        meters.add(times, true, self.deliveries)
         return meters.share
 
     @property
@@ -72,6 +80,7 @@ class Playback:
             airtime_share=self.airtime_share,
             packets=self.link.packets,
             delivered=self.deliveries.times.size,
+            out_of_range_share=out_of_range_share(self.timeline, self.scheme.device.bins),
         )
 
     def totals(self, threshold: float | None = None) -> AgeTotals:
@@ -84,3 +93,11 @@ class Playback:
             due = np.searchsorted(part.times, span + self.timeline.slack, "right")
             totals.append(AgeMeter(threshold, start=0.0).add(part[:due], span))
         return totals
+
+
+def clamped_updates(scheme: Scheme, timeline: Timeline) -> Mask:
+    """Which of a log's updates the device sends as a bin that does not hold them."""
+    bins = scheme.device.bins
+    if bins is None or not bins.clamps or timeline.readings is None:
+        return np.zeros(timeline.times.size, bool)
+    return bins.are_beyond(timeline.readings)

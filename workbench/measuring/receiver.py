@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from agecode.formulations.device import Bins
 from agecode.formulations.numerics import Floats, Ints
 from agecode.formulations.order import EMPTY_RANK
 from agecode.measuring.log import Timeline
@@ -158,4 +159,16 @@ def rms_over_time(errors: Floats, times: Floats) -> float | None:
     counts = ~np.isnan(errors[:-1])
     gaps = np.diff(times)[counts]
     span = gaps.sum()
-    return math.sqrt(gaps @ errors[:-1][counts] ** 2 / span) if span else None
+    if not span:
+        return None
+    errors = errors[:-1][counts]
+    scale = math.ldexp(0.5, math.frexp(np.abs(errors).max())[1])  # or a square could overflow
+    return scale * math.sqrt(gaps @ (errors / scale) ** 2 / span)
+
+
+def out_of_range_share(timeline: Timeline, bins: Bins | None) -> float | None:
+    """The share of the time that the reading lay beyond the bins' ends. None without either."""
+    if bins is None or bins.ends is None or timeline.readings is None:
+        return None
+    is_beyond = bins.are_beyond(timeline.readings[:-1])
+    return float(np.diff(timeline.times)[is_beyond].sum() / timeline.span)

@@ -1,13 +1,16 @@
 """Measuring a code on a log's own arrivals."""
 
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from agecode.formulations.device import Device, SenderName
+from agecode.formulations.errors import InfeasibleError
 from agecode.measuring.arguments import (
     OWN_SENDER,
+    checked_airtime,
     checked_seed,
     checked_threshold,
     code_to_measure,
@@ -33,6 +36,7 @@ def replay(
     heartbeat: float | None = None,
     deadband: float | None = None,
     lengths: Any = None,
+    max_airtime: float | None = None,
     accept: str | Iterable[str] = (),
 ) -> Simulation:
     """Send a log's own updates over the link, and measure the age.
@@ -63,6 +67,8 @@ def replay(
     lengths : mapping or list, optional
         Measure these in place of the solution's, on the same link. They are given as to `certify`,
         and a mapping may also list symbols that the solution drops.
+    max_airtime : float, optional
+        The greatest share of the time on air. The default is the limit that `tune` was given.
     accept : list of str, optional
         Kinds of doubt for which the data are taken as they stand, as for `Log`.
 
@@ -75,6 +81,8 @@ def replay(
     ------
     InputError
         If `Log` refuses the data, or the values are numbers where the symbols are their text.
+    InfeasibleError
+        If the device is on air for longer than `max_airtime`.
 
     Examples
     --------
@@ -87,7 +95,23 @@ def replay(
     device = device_to_measure(
         solution, sender, repeats=repeats, heartbeat=heartbeat, deadband=deadband
     )
-    return replay_log(solution, Log(times, values, accept), device, seed, threshold)
+    if max_airtime is not None:
+        device = replace(device, max_airtime=checked_airtime(max_airtime))
+    run = replay_log(solution, Log(times, values, accept), device, seed, threshold)
+    if breach := airtime_breach(run):
+        raise InfeasibleError(f"{breach} To see its figures anyway, give max_airtime=1.")
+    return run
+
+
+def airtime_breach(run: Simulation) -> str | None:
+    """The sentence for a run that was on air for longer than its device may be, or None."""
+    limit = run.device.max_airtime
+    if limit is None or run.airtime_share <= limit:
+        return None
+    return (
+        f"On this log the device is on air for {run.airtime_share:.4g} of the time, and its limit "
+        f"is {limit:g}. Tune it again on this log, or for a duty cycle, which holds on any log."
+    )
 
 
 def replay_log(
@@ -111,8 +135,10 @@ def as_simulation(
     counts = np.zeros((2, len(source) + len(timeline.unknown)), np.int64)
     count_traffic(counts, timeline.ranks, deliveries)
     notes = misfit_notes(playback.scheme, timeline, total) if diagnose else []
-    if unknown := counts[0, len(source) :].sum():
-        notes.append(f"{unknown:,} of the values are not symbols of the source, and were not sent.")
+    lacking = timeline.ranks[timeline.ranks >= len(source)]
+    if unknown := np.count_nonzero(playback.link.chances.take(lacking, mode="clip") == 0):
+        fate = "went as the empty codeword" if playback.link.has_empty else "were not sent"
+        notes.append(f"{unknown:,} of the values are not symbols of the source, and {fate}.")
     return Simulation(
         **vars(playback.figures(total)),
         interval=None,

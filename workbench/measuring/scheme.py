@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from agecode.formulations.device import Device, SenderName
 from agecode.formulations.numerics import Floats
 from agecode.formulations.problem import Problem
@@ -31,4 +33,14 @@ class Scheme:
 
     @property
     def predicted_age(self) -> float | None:
-        return self.sender.predicted_age(self.problem, self.lengths)
+        return self.sender.predicted_age(self.problem, self.sent_lengths)
+
+    @property
+    def sent_lengths(self) -> Floats:
+        """The lengths on air. An end bin's has one digit more, to say that the reading is in it."""
+        bins = self.device.bins
+        if bins is None or bins.ends is None or not bins.escapes:
+            return self.lengths
+        known = self.problem.source.ranks
+        ends = [known[name] for name in map(bins.name, bins.ends) if name in known]
+        return np.asarray(self.lengths + np.isin(self.problem.ranks, ends))

@@ -61,10 +61,13 @@ class Simulation(Figures, HasDevice):
     peak_age : float
         The mean age just before a delivery.
     wrong_share : float
-        The share of the time that the receiver's value was not the source's latest.
+        The share of the time that the receiver's value was not the source's latest. A reading
+        that is clamped counts as wrong.
     rms_error : float or None
         In a replay of a code with bins, the root of the mean squared distance from the raw reading
         to the middle of the bin last received.
+    out_of_range_share : float or None
+        In a replay of bins from `tune`, the share of the time that the reading lay beyond them.
     airtime_share : float
         The share of the time that the transmitter was on air.
     above_threshold : float or None

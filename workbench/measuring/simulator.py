@@ -114,6 +114,7 @@ def simulate(
         offered=run.link.offered,
         airtime_share=min(1.0, run.link.airtime(0) / run.origin) if run.origin else 0.0,
         rms_error=None,
+        out_of_range_share=None,
         device=device,
         packets=run.link.packets,
         _counts=run.counts,

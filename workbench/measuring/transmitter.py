@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from agecode.codes.codewords import characters_per_digit
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats, Ints, Mask
 from agecode.formulations.order import EMPTY_RANK
@@ -72,7 +73,7 @@ class Transmitter:
         self.chances = np.append(problem.send_probabilities, 0)
         self.is_random = bool(((self.chances > 0) & (self.chances < 1)).any())
         self.service = np.full(self.chances.size, np.nan)
-        self.service[problem.ranks] = (scheme.lengths + problem.overhead) / problem.speed
+        self.service[problem.ranks] = (scheme.sent_lengths + problem.overhead) / problem.speed
         self.has_empty = not math.isnan(self.service[EMPTY_RANK])
         self.state = LinkState()
         self.offered = self.blocked = self.packets = 0
@@ -90,6 +91,7 @@ class Transmitter:
 
     def offers_of_log(self, timeline: Timeline) -> Offers:
         """The offers of a log's updates, whose first value the receiver has from the start."""
+        self._add_escapes(timeline)
         if timeline.readings is None or timeline.middles is None or not self.device.deadband:
             offers = self.offers(timeline.ranks)
         else:
@@ -102,6 +104,27 @@ class Transmitter:
         if offers.middles is not None and offers.arrivals[:1].tolist() == [0]:
             self.state.middle = float(offers.middles[0])
         return offers
+
+    def _add_escapes(self, timeline: Timeline) -> None:
+        """Give each of a log's bins beyond the ends the chance of its end, and its own airtime."""
+        bins = self.device.bins
+        if bins is None or not bins.escapes or timeline.middles is None or not timeline.unknown:
+            return
+        source = self.problem.source
+        digit = characters_per_digit(self.problem.radix)
+        middles = timeline.middles[len(source) :]
+        chances = np.zeros(middles.size)
+        service = np.full(middles.size, np.nan)
+        beyond = np.flatnonzero(bins.are_beyond(middles))
+        for at, index in zip(beyond, bins.indices(middles[beyond]).tolist(), strict=True):
+            end = bins.end_of(index)
+            rank = None if end is None else source.ranks.get(bins.name(end))
+            if rank is not None:
+                more_digits = math.ceil(len(bins.escape_of(index)) / digit) - 1
+                chances[at] = self.chances[rank]
+                service[at] = self.service[rank] + more_digits / self.problem.speed
+        self.chances = np.insert(self.chances, len(source), chances)
+        self.service = np.insert(self.service, len(source), service)
 
     def _passed(self, ranks: Ints) -> Offers:
         chances = self.chances.take(ranks, mode="clip")

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from agecode.codes.codewords import alphabet, characters_per_digit, is_prefix_free
-from agecode.formulations.device import SETTINGS
+from agecode.formulations.device import MAX_PLACE, SETTINGS
 from agecode.storage.upgrades import Record
 
 
@@ -22,6 +22,11 @@ def _is_positive(value: Any) -> bool:
 
 def _are_lengths(values: Any) -> bool:
     return isinstance(values, list) and {*map(type, values)} <= {int, float}
+
+
+def _are_ends(ends: Any) -> bool:
+    is_pair = isinstance(ends, list) and [*map(type, ends)] == [int, int]
+    return is_pair and -MAX_PLACE < ends[0] < ends[1] < MAX_PLACE
 
 
 _IS_VALID: dict[str, Callable[[Any], bool]] = {
@@ -38,6 +43,8 @@ _IS_VALID: dict[str, Callable[[Any], bool]] = {
     "deadband": lambda value: _is_finite(value) and value >= 0,
     "bin_offset": _is_finite,
     "words": lambda value: isinstance(value, list) and {*map(type, value)} <= {str},
+    "escapes": lambda value: value is None or _are_ends(value),
+    "max_airtime": lambda value: value is None or (_is_finite(value) and 0 <= value <= 1),
 }
 
 
@@ -54,6 +61,8 @@ def _fault_in_values(record: Record) -> str | None:
         return "it names two different radixes"
     if any(map(record.get, SETTINGS)) and record["sender"] != "changes":
         return "its sender has settings that only 'changes' takes"
+    if record["escapes"] and record["bin"] is None:
+        return "it has an escape and no bins"
     if len(set(map(repr, record["symbols"]))) < len(record["symbols"]):
         return "it lists a symbol twice"
     return None

@@ -78,7 +78,7 @@ def solution_record(solution: Solution) -> Record:
     record["problem"] = _problem_record(problem)
     record["streams"] = _streams_record(problem.source)
     bins = solution.device.bins
-    if bins is not None and bins.ends is not None:
+    if bins is not None and bins.ends is not None and bins.clamps:
         record["problem"]["clamped_to_bins"] = list(bins.ends)
     return _sealed(record | _device_record(solution.device))
 
@@ -109,6 +109,8 @@ def _device_record(device: Device) -> Record:
         "bin": device.bin,
         "bin_offset": bins.offset,
         "words": list(bins.words),
+        "escapes": list(bins.ends) if bins.ends and bins.escapes else None,
+        "max_airtime": device.max_airtime,
     }
 
 
@@ -220,14 +222,15 @@ def device_of(record: Record) -> Device:
     """The saved sender, with its settings and the bins."""
     bins = None
     if record["bin"] is not None:
-        ends = record.get("problem", {}).get("clamped_to_bins")
+        ends = record["escapes"] or record.get("problem", {}).get("clamped_to_bins")
         bins = Bins(
             width=float(record["bin"]),
             ends=ends and tuple(ends),
             offset=float(record["bin_offset"]),
             words=tuple(record["words"]),
+            escapes=record["escapes"] is not None,
         )
-    settings = {name: record[name] for name in SETTINGS}
+    settings = {name: record[name] for name in (*SETTINGS, "max_airtime")}
     return Device(checked_sender(record["sender"]), bins, **settings)
 
 

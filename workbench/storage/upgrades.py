@@ -11,7 +11,7 @@ ADDED_KEYS: dict[int, Record] = {
     3: {"radix": 2},
     4: {"bin": None, "sender": "blocking", "streams": None},
     5: {"repeats": 0, "heartbeat": None, "deadband": 0.0, "bin_offset": 0.0, "words": []},
-    6: {},
+    6: {"escapes": None, "max_airtime": None},
 }
 
 

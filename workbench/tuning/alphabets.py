@@ -7,11 +7,13 @@ import numpy as np
 
 from agecode.formulations.device import Bins
 from agecode.formulations.source import Source
-from agecode.measuring.log import Timeline
+from agecode.measuring.log import Log, Timeline
 from agecode.tuning.scoring import Scorer
 
 _UNSEEN_WEIGHT = 0.5  # updates, for a bin that the log never reached
 _UNSEEN_SHARE = 0.01  # of the log, for all such bins together
+NEW_VALUE = "<new value>"  # in a source, it gives the empty codeword its weight
+_STILL_NEW = 2  # values that first occur in a log's second half
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +28,18 @@ class Alphabet:
         return value if self.bins is None else self.bins.symbol_of(value)
 
 
-def own_values(rows: Scorer, reserve: tuple[Hashable, ...]) -> Alphabet:
-    """An alphabet of the values in these rows, and the reserved ones."""
-    source = rows.log.source.with_symbols(reserve)
+def own_values(rows: Scorer, reserve: tuple[Hashable, ...], has_empty: bool) -> Alphabet:
+    """An alphabet of the values in these rows and the reserved ones. NEW_VALUE is its last."""
+    source = rows.log.source.with_symbols([*reserve, NEW_VALUE] if has_empty else reserve)
     return Alphabet(source, rows.timeline(source, None))
+
+
+def keeps_growing(log: Log, reserve: tuple[Hashable, ...]) -> bool:
+    """Whether new values keep turning up in a log, so that more are to be expected."""
+    earlier = np.argsort(log.times, kind="stable")[: (len(log) + 1) // 2]
+    known = {*reserve, *map(log.values.__getitem__, earlier.tolist())}
+    symbols = log.source.symbols
+    return NEW_VALUE not in symbols and len(set(symbols) - known) >= _STILL_NEW
 
 
 def binned(rows: Scorer, bins: Bins) -> Alphabet:

@@ -13,6 +13,7 @@ from agecode.formulations.numerics import Floats
 from agecode.measuring.log import Log
 
 _MARGIN = Decimal("0.1")  # of the readings' range, on each side of it
+_GROWTH = 2  # times what an end moved in a log's second half: as far again, in as long a log
 _MOST_BINS = 100_000
 _MANY_STEPS = 100  # in one bin; from here on, it does not matter where among them an edge lies
 _FINEST = 1e-12  # of the readings' size: the least range that floats can cut into bins
@@ -62,10 +63,11 @@ def steps_of(readings: Floats) -> Steps | None:
 class ReadingRange:
     """What bins must cover: a log's readings with a margin, and the readings that are reserved.
 
-    `words` are the reserved values that are no readings.
+    `words` are the reserved values that are no readings. The bins have an escape unless `clamp`.
     """
 
-    def __init__(self, log: Log, reserve: tuple[Hashable, ...]) -> None:
+    def __init__(self, log: Log, reserve: tuple[Hashable, ...], clamp: bool = False) -> None:
+        self._escapes = not clamp
         self.words = words_among(reserve)
         self._reserved = [_reserved_reading(each) for each in reserve if each not in self.words]
         readings = _readings_of(log, self.words)
@@ -73,6 +75,13 @@ class ReadingRange:
         self._lowest = self._exact(readings.min())
         self._highest = self._exact(readings.max())
         self._margin = _MARGIN * (self._highest - self._lowest)
+        earlier = readings[: (readings.size + 1) // 2]
+        moved = (
+            self._exact(earlier.min()) - self._lowest,
+            self._highest - self._exact(earlier.max()),
+        )
+        most = 0 if clamp else self._highest - self._lowest
+        self._growth = [min(_GROWTH * each, Decimal(most)) for each in moved]
 
     def _exact(self, reading: float) -> Decimal:
         """A reading as a decimal. One that is on a step loses the noise of floats."""
@@ -82,11 +91,15 @@ class ReadingRange:
         size = self._steps.size
         return self._steps.base + round((number - self._steps.base) / size) * size
 
-    def _covered(self, margin: Decimal) -> tuple[Decimal, Decimal]:
-        """The lowest and the highest reading to cover. A reserved end needs no margin."""
+    def _covered(self, margin: Decimal, grows: bool = True) -> tuple[Decimal, Decimal]:
+        """The lowest and the highest reading to cover. A reserved end needs no margin.
+
+        If the range `grows`, an end that was still moving gets room to go on: an escape is long.
+        """
+        down, up = (max(margin, each) if grows else margin for each in self._growth)
         below = [each for each in self._reserved if each <= self._lowest]
         above = [each for each in self._reserved if each >= self._highest]
-        return min(below, default=self._lowest - margin), max(above, default=self._highest + margin)
+        return min(below, default=self._lowest - down), max(above, default=self._highest + up)
 
     @property
     def most_bins(self) -> int:
@@ -104,14 +117,16 @@ class ReadingRange:
             shared = self._steps.shared_with(size)
             offset = float(shared.halfway) if size < _MANY_STEPS * shared.size else 0.0
         bins = Bins(width, offset=offset, words=self.words)
-        low, high = self._covered(max(self._margin, size))
+        low, high = self._covered(max(self._margin, size), grows=False)
         first, last = bins.indices(np.array([low, high], dtype=float)).tolist()
         if last - first >= _MOST_BINS:
             raise InputError(
                 f"These readings need {last - first + 1:,} bins of width {width:g}, and the limit "
                 f"is {_MOST_BINS:,}. Use wider bins, or leave out readings far from the rest."
             )
-        return replace(bins, ends=(first, last))
+        if self._escapes:
+            last = max(last, first + 1)  # each direction needs an end of its own
+        return replace(bins, ends=(first, last), escapes=self._escapes)
 
     def bins_of_count(self, count: int) -> Bins:
         """The narrowest `count` bins of a round width. They are fewer once each is one step.
@@ -140,11 +155,12 @@ class ReadingRange:
             ends=(first, first + count - 1),
             offset=float(origin + shift * cell),
             words=self.words,
+            escapes=self._escapes,
         )
 
 
 def _readings_of(log: Log, words: tuple[str, ...]) -> Floats:
-    """A log's readings, without the rows that hold one of the words."""
+    """A log's readings in order of time, without the rows that hold one of the words."""
     is_number = ~np.isnan(log._numbers)
     for at in np.flatnonzero(~is_number).tolist():
         if (odd := log.values[at]) not in words:
@@ -158,7 +174,8 @@ def _readings_of(log: Log, words: tuple[str, ...]) -> Floats:
         )
     if not is_number.any():
         raise InputError("Bins and the error need readings, and this log has only reserved words.")
-    readings: Floats = log._numbers[is_number]
+    order = np.argsort(log.times, kind="stable")
+    readings: Floats = log._numbers[order][is_number[order]]
     if np.abs(readings).max() > _LARGEST:
         raise InputError(f"Readings must lie within ±{_LARGEST:g}. Give them in a larger unit.")
     return readings

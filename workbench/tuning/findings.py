@@ -3,15 +3,13 @@
 from contextlib import suppress
 from dataclasses import dataclass
 
-import numpy as np
-
 from agecode.formulations.errors import InputError
 from agecode.measuring import baselines
 from agecode.measuring.baselines import FIXED_LENGTH, Measured
 from agecode.measuring.figures import figure_of
 from agecode.tuning.candidates import Candidate
 from agecode.tuning.goals import TIE, TuningGoal
-from agecode.tuning.hold_out import HeldOut, SecondHalf
+from agecode.tuning.hold_out import HeldOut, SecondHalf, Unseen
 from agecode.tuning.search import Search
 
 CHOICE = "the choice"
@@ -46,6 +44,7 @@ class Findings:
         self.goal = trials.requirements.goal
         self.chosen = chosen = search.chosen
         self.is_plain = chosen == search.plain
+        self.is_mute = search.whole_log.results[chosen].is_mute
         self.has_fixed_length = search.plain.lengths == FIXED_LENGTH
         self.playback = trials.playback(chosen)
         self.scheme = self.playback.scheme
@@ -58,7 +57,7 @@ class Findings:
         )
         self.runner_up = self._runner_up() if self.is_plain else None
         self.held_out = self._held_out()
-        self.unseen_shares = trials.unseen_shares(chosen) if self.held_out else []
+        self.unseen = trials.unseen(chosen) if self.held_out else Unseen()
 
     def _spread(self) -> tuple[float, float] | None:
         """The choice's least and greatest figure among the draws of the losses, if it has many."""
@@ -146,7 +145,3 @@ class Findings:
         if requirements.chooses_bins:
             return True
         return self.instant.score(self.goal) < (1 - TIE) * self.constant.score(self.goal)
-
-    @property
-    def mean_unseen_share(self) -> float:
-        return float(np.mean(self.unseen_shares)) if self.unseen_shares else 0.0

@@ -42,7 +42,7 @@ def figure_text(figure: float, goal: TuningGoal) -> str:
 
 @dataclass(frozen=True)
 class Requirements:
-    """The checked arguments of `tune`. `k`, `sender` and `bin` are None unless they are fixed.
+    """The checked arguments of `tune`. `k`, `sender`, `bin` and `min_coverage` may be None.
 
     `settings` are those of the sender that the user fixed, and `design` the keywords of `Problem`.
     """
@@ -54,7 +54,8 @@ class Requirements:
     bin: float | None
     send: tuple[Hashable, ...]
     reserve: tuple[Hashable, ...]
-    min_coverage: float
+    clamp: bool
+    min_coverage: float | None
     max_airtime: float
     seed: int
     design: Mapping[str, Any]
@@ -81,7 +82,10 @@ class Requirements:
 
     @property
     def sends_all(self) -> bool:
-        return self.k == "all" or (self.k is None and self.has_bins)
+        """Whether every value gets a codeword, as it does unless the user allows otherwise."""
+        if self.k is not None:
+            return self.k == "all"
+        return self.has_bins or self.min_coverage in (None, 1)
 
     @property
     def loss(self) -> float:

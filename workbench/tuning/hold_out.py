@@ -1,11 +1,13 @@
 """The hold-out: judging what was made from a log's earlier rows on the rows that follow."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from agecode.formulations.device import SenderName
+from agecode.formulations.device import Bins, SenderName
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Ints
 from agecode.measuring.baselines import Measured, never_listening
@@ -16,6 +18,13 @@ from agecode.tuning.alphabets import Alphabet
 from agecode.tuning.scoring import Scorer
 
 _LEAST_ROWS = 5  # in a part
+
+
+class Unseen(NamedTuple):
+    """The shares of some rows' updates, and of their time, that earlier rows did not cover."""
+
+    updates: float = 0.0
+    time: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,17 +50,16 @@ class Split:
         timeline = self.later.timeline(alphabet.source, alphabet.bins)
         return never_listening(timeline, earlier=alphabet.timeline)
 
-    def unseen_share(self, alphabet: Alphabet) -> float:
-        """The share of the held-out updates that the earlier rows' alphabet lacks or clamps."""
-        later = self.later.log
-        bins = alphabet.bins
+    def unseen(self, bins: Bins | None, reserve: tuple[Hashable, ...]) -> Unseen:
+        """How much of the held-out part was beyond the earlier rows' bins, or had a new value."""
+        later = self.later.log  # whose rows are in order of time
         if bins is None:
-            known = alphabet.source.ranks
-            return sum(value not in known for value in later.values) / len(later)
-        readings = later._numbers[~np.isnan(later._numbers)]
-        first, last = bins.ends or (0, 0)
-        one_more = replace(bins, ends=(first - 1, last + 1))
-        return int((one_more.indices(readings) != bins.indices(readings)).sum()) / len(later)
+            known = {*self.earlier.log.source.symbols, *reserve}
+            is_unseen = np.array([value not in known for value in later.values])
+        else:
+            is_unseen = bins.are_beyond(later._numbers)
+        time = np.diff(later.times)[is_unseen[:-1]].sum()
+        return Unseen(updates=float(is_unseen.mean()), time=float(time / self.span))
 
 
 def splits_of(whole: Scorer, parts: int) -> list[Split]:
@@ -104,10 +112,10 @@ class HeldOut:
 
 @dataclass(frozen=True)
 class SecondHalf:
-    """The choice when it is made from a log's first half, and its `score` on the second.
+    """The choice with the counts of a log's first half, and its `score` on the second.
 
     `whole_score` is the figure there of the choice as made from all rows, and `constant_score` that
-    of the first half's constant. `unseen_share` is as in `Split`.
+    of the first half's constant. `unseen_share` is that of `Unseen`'s updates.
     """
 
     sender: SenderName

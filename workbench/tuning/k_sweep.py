@@ -1,6 +1,6 @@
 """Choosing k by replaying a log, where the model's best k may not be the log's."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import Literal
 
@@ -25,7 +25,6 @@ from agecode.solvers.search.scan import LATE, Budget, CodeScan, Trial
 from agecode.solvers.solution import Solution, handed_over
 from agecode.solvers.sweep import Progress, Sweep, no_progress
 from agecode.tuning import ladders
-from agecode.tuning.candidates import named_symbols
 from agecode.tuning.hold_out import splits_of
 from agecode.tuning.scoring import Scorer
 
@@ -234,7 +233,9 @@ def _choice_on(earlier: Log, choice: Choice, log: Log) -> Choice:
     """The same request, with the counts and the rate of a log's earlier rows."""
     family = choice.family
     design = keywords_among(vars(choice.base))
-    named = [each for each in named_symbols(family.send, design) if each is not EMPTY]
+    limits = design.get("min_length"), design.get("max_length")
+    limited = [symbol for each in limits if isinstance(each, Mapping) for symbol in each]
+    named = [each for each in (*family.send, *limited) if each is not EMPTY]
     source = earlier.source.with_symbols(named)
     rate = choice.base.rate * earlier.rate / log.rate
     return Choice(

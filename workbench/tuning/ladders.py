@@ -8,8 +8,8 @@ import numpy as np
 _REPEATS = (0, 1, 2, 3, 4, 6, 9, 14, 20, 30, 45)
 _NEGLIGIBLE_LOSS = 1e-4
 _HEARTBEATS = 12
-_DEADBANDS = (0.0, 0.75, 1.0, 1.5, 2.5)  # up to half a bin, a deadband has no effect
-_FRUGAL_DEADBANDS = (4.0, 6.0, 10.0)
+# In bins. Up to half a bin a deadband has no effect, and beyond one it can hide a lasting change.
+DEADBANDS = (0.0, 0.75, 1.0)
 MOST_BINS = 4096
 
 
@@ -35,7 +35,7 @@ def bin_counts(radix: int, words: int, most: int) -> list[int]:
     counts: list[int] = []
     codewords = radix
     while not counts or counts[-1] < min(most, MOST_BINS):
-        if codewords > words:
+        if codewords > words + 1:  # one bin would say nothing
             counts.append(min(codewords - words, MOST_BINS))
         codewords *= radix
     return counts
@@ -54,8 +54,3 @@ def heartbeats(packet: float, span: float) -> list[float | None]:
     periods = [period for period in rounded if packet / 2 <= period <= span / 4]
     stride = max(1, math.ceil(len(periods) / _HEARTBEATS))
     return [None, *periods[::stride]]
-
-
-def deadbands(saves_airtime: bool) -> tuple[float, ...]:
-    """Deadbands in bin widths. The widest are of use only to keep within a limit on airtime."""
-    return _DEADBANDS + _FRUGAL_DEADBANDS if saves_airtime else _DEADBANDS

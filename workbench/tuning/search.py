@@ -38,12 +38,28 @@ class Search:
         self.challengers = self._challengers() if self.held_out.result_at(self.plain) else []
         self.chosen = self._winner() or self.plain
         if self.whole_log.excess_airtime(self.chosen):
-            least = min(score.airtime_share for score in self.whole_log.results.values())
+            least = self._least_airtime()
             raise InfeasibleError(
-                f"No candidate is on air for at most {requirements.max_airtime:g} of the time. The "
-                f"least is {_rounded_up(least):g}. Allow that much, or give duty_cycle "
-                "(--duty-cycle) in place of this limit, for a silence after every packet."
+                f"No candidate is on air for at most {requirements.max_airtime:g} of the time, on "
+                f"the log and on each held-out part. The least is {_rounded_up(least):g}. Allow "
+                "that much, or give duty_cycle (--duty-cycle) in place of this limit, for a "
+                f"silence after every packet.{self._ways_to_send_less()}"
             )
+
+    def _ways_to_send_less(self) -> str:
+        if self.requirements.has_bins:
+            return " A wider bin or deadband would send less."
+        return (
+            " With --k or --min-coverage it may drop values." if self.requirements.sends_all else ""
+        )
+
+    def _least_airtime(self) -> float:
+        """The least limit on airtime that some candidate keeps, held out as well."""
+        held_out = self.held_out.results
+        return min(
+            max(score.peak_airtime, held_out.get(candidate, score).peak_airtime)
+            for candidate, score in self.whole_log.results.items()
+        )
 
     @property
     def is_cut_short(self) -> bool:
@@ -113,7 +129,7 @@ class Search:
     def _deadbands(self, candidate: Candidate) -> tuple[float, ...]:
         if self.requirements.goal != "error" or not self._is_free("deadband", candidate):
             return (0.0,)
-        return ladders.deadbands(saves_airtime=self.requirements.max_airtime < 1)
+        return ladders.DEADBANDS
 
     def _repeats(self, candidate: Candidate) -> list[Candidate]:
         if not self._is_free("repeats", candidate):
@@ -126,7 +142,7 @@ class Search:
             return []
         scheme = self.trials.whole.scheme(candidate)
         problem = scheme.problem
-        mean_length = float(problem.probabilities @ scheme.lengths)
+        mean_length = float(problem.probabilities @ scheme.sent_lengths)
         packet = (mean_length + problem.overhead) / problem.throughput
         periods = ladders.heartbeats(packet, float(np.ptp(self.trials.scorer.log.times)))
         return [replace(candidate, heartbeat=period) for period in periods]
@@ -207,7 +223,7 @@ class Search:
     def _wins_held_out(self, candidate: Candidate) -> bool:
         """A plain device that is too long on air is beaten by anything that is not."""
         score = self.held_out.result_at(candidate)
-        if score is None:
+        if score is None or self.held_out.excess_airtime(candidate):
             return False
         is_walkover = self.whole_log.excess_airtime(self.plain) > 0
         return is_walkover or score.clearly_beats(self.held_out.results[self.plain])

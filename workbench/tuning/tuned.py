@@ -13,7 +13,7 @@ from agecode.formulations.errors import InputError
 from agecode.formulations.limits import Limit
 from agecode.formulations.link import Link
 from agecode.formulations.symbols import distinct_symbols
-from agecode.measuring.arguments import checked_seed
+from agecode.measuring.arguments import checked_airtime, checked_seed
 from agecode.measuring.baselines import Measured
 from agecode.measuring.log import Log
 from agecode.measuring.raw_readings import RAW_READINGS, look_like_readings
@@ -57,12 +57,14 @@ class Tuned(HasDevice):
     measured, rivals
         The figures of the choice on the whole log, and a list of those of its baselines. Each has
         `name`, `sender`, `repeats`, `heartbeat`, `deadband`, `k`, `bin`, `age`, `peak_age`,
-        `wrong_share`, `rms_error`, `airtime_share`, `packets` and `delivered`. With loss they are
-        means.
+        `wrong_share`, `rms_error`, `out_of_range_share`, `airtime_share`, `packets` and
+        `delivered`. With loss they are means.
     spread : pair of floats, or None
         With loss, the least and the greatest figure that one draw of the losses gave the choice.
     run : Simulation
         The replay of the whole log, with the losses of `seed` alone.
+    usable : bool
+        Whether the verdict accepts the device. Save it only then.
     verdict : str
         Whether to use the device, and why.
     notes : tuple of str
@@ -71,9 +73,9 @@ class Tuned(HasDevice):
     Examples
     --------
     >>> import agecode as ac
-    >>> log = ac.Log(range(90), ["ok"] * 60 + ["warm"] * 20 + ["hot"] * 10)
-    >>> ac.tune(log, bit_rate=4).codebook()
-    Codebook(3 codewords of 2 to 2 bits)
+    >>> log = ac.Log(range(90), ["ok", "warm", "hot"] * 30)
+    >>> ac.tune(log, bit_rate=40).codebook()
+    Codebook(3 codewords of 1 to 2 bits)
     """
 
     solution: Solution
@@ -93,6 +95,10 @@ class Tuned(HasDevice):
     @property
     def device(self) -> Device:
         return self.solution.device
+
+    @property
+    def usable(self) -> bool:
+        return self._outcome == "usable"
 
     def codebook(self) -> Codebook:
         """The codewords, with the sender and the bins. Its `save` writes all three."""
@@ -119,9 +125,10 @@ def tune(
     heartbeat: float | None = None,
     deadband: float | None = None,
     bin: float | None = None,
+    clamp: bool = False,
     send: Iterable[Hashable] = (),
     reserve: Iterable[Hashable] = (),
-    min_coverage: float = 0,
+    min_coverage: float | None = None,
     max_airtime: float | None = None,
     time_limit: float | None = None,
     seed: int = 0,
@@ -150,22 +157,26 @@ def tune(
         of readings, or the average age. Only "error" chooses a bin width. The default is "wrong",
         but raw readings without a `bin` have none.
     k : int or "all", optional
-        Fixes how many symbols get a codeword. With bins, all do unless you give it.
+        Fixes how many symbols get a codeword. All do, unless you give this or `min_coverage`.
     sender : {"blocking", "latest", "changes"}, optional
         Fixes the sender.
     repeats, heartbeat, deadband : optional
         Each fixes a setting of the sender "changes", as in `replay`, and so that sender too.
     bin : float, optional
         Fixes the width of a bin.
+    clamp : bool, default False
+        Whether a reading beyond the bins is sent as the nearest bin. Otherwise it arrives to
+        within half a bin, in a longer packet.
     send : list of values, optional
         Values that get a codeword however rare they are.
     reserve : list of values, optional
         Values that get a codeword though the log lacks them. Bins reach out to such a reading,
         and a word gets a codeword beside them.
-    min_coverage : float, default 0
-        The least share of the updates, from 0 to 1, whose values must be sent.
+    min_coverage : float, optional
+        Allows a code without bins to drop values, if it sends this share of the updates.
     max_airtime : float, optional
-        The greatest share of the log's time, from 0 to 1, that the device may be on air.
+        The greatest share of the time, from 0 to 1, that the device may be on air. It holds on
+        the log and on each held-out part, and the device keeps it for `replay`.
     time_limit : float, optional
         Seconds after which no further candidate is tried.
     seed : int, default 0
@@ -212,7 +223,12 @@ def tune(
     given = {"repeats": repeats, "heartbeat": heartbeat, "deadband": deadband}
     settings = checked_settings(**given)
     device = device_with(PLAIN, sender, **given)
-    airtime_limit = 1 if max_airtime is None else max_airtime
+    if min_coverage is not None:
+        min_coverage = checks.number("The minimum coverage", min_coverage, 0, 1)
+    if clamp not in (True, False):
+        raise InputError(f"clamp must be True or False, not {clamp!r}.")
+    if clamp and goal != "error" and bin is None:
+        raise InputError("Only readings in bins can be clamped. Give the goal 'error', or a bin.")
     requirements = Requirements(
         goal=checked_goal("wrong" if goal is None else goal),
         k=k if k is None or k == "all" else checks.whole("k", k, 1),
@@ -221,8 +237,9 @@ def tune(
         bin=None if bin is None else checks.positive("The width of a bin", bin),
         send=distinct_symbols("send", send),
         reserve=distinct_symbols("reserve", reserve),
-        min_coverage=checks.number("The minimum coverage", min_coverage, 0, 1),
-        max_airtime=checks.number("The maximum airtime", airtime_limit, 0, 1),
+        clamp=clamp,
+        min_coverage=min_coverage,
+        max_airtime=checked_airtime(1 if max_airtime is None else max_airtime),
         seed=checked_seed(seed),
         design={"min_length": min_length, "max_length": max_length, **vars(link)},
     )

@@ -5,16 +5,16 @@ from typing import Literal
 
 import numpy as np
 
-from agecode.formulations.symbols import rough_share_text
+from agecode.formulations.symbols import counted, rough_share_text
 from agecode.tuning.candidates import OURS, OURS_FOR_CHANGES
 from agecode.tuning.findings import AgainstConstant, Findings
 from agecode.tuning.goals import CLEAR_WIN, FIGURE_NAMES, TIE, figure_text
 
-Outcome = Literal["usable", "growing", "link too slow", "no better than a constant"]
+Outcome = Literal["usable", "growing", "mute", "link too slow", "no better than a constant"]
 
 _MEASURED = "All of this is measured on the log, not proven."
 _CUT_SHORT = "The time limit was reached before every candidate was tried."
-_SOME_UNSEEN = 0.01  # of the held-out updates
+_SOME_UNSEEN = 0.01  # of the last quarter's updates, or of its time
 _MANY_UNSEEN = 0.05
 _IDLE = 0.02  # the share that is used of the time allowed on air
 _MEANING_OF_OURS = {
@@ -35,13 +35,17 @@ def verdict_on(found: Findings) -> Verdict:
     if contests[-1].constant == 0:
         return Verdict("no better than a constant", _on_stillness(found))
     losing = None if lost is None else _on_losing(found, lost)
-    if found.unseen_shares and found.unseen_shares[-1] >= _MANY_UNSEEN:
+    bins = found.alphabet.bins
+    escapes = bins is not None and bins.escapes
+    if not escapes and max(found.unseen) >= _MANY_UNSEEN:
         sentences = ["Do not use this yet.", _on_growth(found), losing]
         return Verdict("growing", _joined(sentences))
     if losing is not None:
         sentences = [losing, _on_growth(found)]
         outcome: Outcome = "link too slow" if found.speed_may_help else "no better than a constant"
         return Verdict(outcome, _joined(sentences))
+    if found.is_mute:
+        return Verdict("mute", _on_muteness(found))
     remarks = _on_ours(found), _on_growth(found), _on_idleness(found), _on_tie(found)
     return Verdict("usable", _joined([_advice(found), *remarks]))
 
@@ -72,6 +76,14 @@ def _on_stillness(found: Findings) -> str:
         return "The readings all fall in one bin, so there is nothing to send. Use a smaller --bin."
     until = "before the last row of" if np.ptp(timeline.ranks) else "on"
     return f"The value never changes {until} this log, so a receiver that holds it needs no link."
+
+
+def _on_muteness(found: Findings) -> str:
+    packets = counted(found.choice.packets, "packet")
+    return (
+        f"Do not use this: it all but stops sending, with {packets} in the whole log. Allow more "
+        "time on air or a narrower deadband, or fix the width with --bin."
+    )
 
 
 def _advice(found: Findings) -> str:
@@ -121,24 +133,21 @@ def _on_losing(found: Findings, lost: AgainstConstant) -> str:
 
 
 def _on_growth(found: Findings) -> str | None:
-    """Whether held-out rows had values, or readings, that the rows before them did not cover."""
-    if not found.unseen_shares:
+    """Whether the last quarter had values, or readings, that the rows before it did not cover."""
+    if max(found.unseen) < _SOME_UNSEEN:
         return None
-    last = found.unseen_shares[-1]
     what = "The set of values"
-    fate = "had a new value, and were not sent"
+    fate = "had a new value"
     remedy = "Use a longer log, or --reserve each value that matters."
-    if found.alphabet.bins is not None:
+    if bins := found.alphabet.bins:
         what = "The range"
-        fate = "were beyond the bins made from earlier rows"
+        fate = "lay beyond the bins made from earlier rows"
         remedy = "Give --reserve the lowest and the highest reading that may come."
-    if last >= _SOME_UNSEEN:
-        share = rough_share_text(last)
-        return f"{what} is still growing: {share} of the last quarter's updates {fate}. {remedy}"
-    if found.mean_unseen_share >= _SOME_UNSEEN:
-        share = rough_share_text(found.mean_unseen_share)
-        return f"{what} grew earlier in the log: {share} of the held-out updates {fate}."
-    return None
+        if bins.escapes:
+            remedy = "Readings beyond the bins arrive, but more slowly: --reserve their range."
+    measure = "time" if found.unseen.time > (1 + CLEAR_WIN) * found.unseen.updates else "updates"
+    share = rough_share_text(getattr(found.unseen, measure))
+    return f"{what} is still growing: {share} of the last quarter's {measure} {fate}. {remedy}"
 
 
 def _on_ours(found: Findings) -> str | None:

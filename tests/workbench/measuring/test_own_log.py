@@ -61,7 +61,7 @@ def test_another_rate_is_named():
 def test_solve_warns_and_the_warning_leads_to_the_right_code(run, write):
     as_file(write, *made_up("runs at regular times"))
     line = f"solve {LOG} --bit-rate 2 --integer"
-    first, second = run(f"{line} --json"), run(f"{line} --k replay --json")
+    first, second = run(f"{line} --k best --json"), run(f"{line} --k replay --json")
     assert first.json["replayed"]["age"] > 3 * first.json["replayed"]["age_all"]
     assert "Do not drop symbols" in first.err
     assert second.json["replayed"]["age"] <= first.json["replayed"]["age_all"]

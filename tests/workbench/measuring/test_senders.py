@@ -139,7 +139,7 @@ def test_every_command_measures_the_sender(run, sender):
 
 def test_each_rival_is_a_replay(run):
     log = ac.read_log(PUMP.split()[0], events="state", time="time")
-    rivals = run(f"solve {PUMP} --bit-rate 2 --json").json["replayed"]["rivals"]
+    rivals = run(f"solve {PUMP} --bit-rate 2 --k best --json").json["replayed"]["rivals"]
     everything = ac.solve(ac.Problem(log.source, log.rate, bit_rate=2, integer=True))
     assert [each["k"] for each in rivals] == [2, 6, 6, 6, 6, 6]
     for rival in (rivals[1], *rivals[3:]):
@@ -154,10 +154,11 @@ def test_each_rival_is_a_replay(run):
 
 def test_solve_warns_of_a_drop_that_the_log_does_not_reward(run):
     flags, words = "--bit-rate 250 --overhead 104 --duty-cycle 0.01", "Do not drop symbols"
-    out = run(f"solve {PUMP} {flags}").out
+    assert words not in run(f"solve {PUMP} {flags}").out
+    out = run(f"solve {PUMP} {flags} --k best").out
     assert out.index("replayed on the log") < out.index(words) < out.index("in the model")
     assert len(out.splitlines()) <= 35
-    assert words in run(f"solve {PUMP} {flags} --json").err
+    assert words in run(f"solve {PUMP} {flags} --k best --json").err
     assert words not in run(f"solve {PUMP} {flags} --k all").out
 
 

@@ -85,7 +85,7 @@ def test_the_held_out_figures_are_replays_of_codes_from_earlier_rows():
     tuned = tune(log, bit_rate=2, sender="latest", k="all")
     wrong, constant, spans = [], [], []
     for cut in (100, 200, 300):
-        source = ac.Source.from_samples(log.values[:cut])
+        source = ac.Source.from_samples(log.values[:cut]).with_symbols(log.values)
         bits = math.ceil(math.log2(len(source)))
         code = ac.solve(ac.Problem(source, 1, integer=True, min_length=bits, bit_rate=2))
         times, values = log.times[cut : cut + 100], log.values[cut : cut + 100]
@@ -106,7 +106,7 @@ def test_the_constant_comes_from_earlier_rows_and_is_judged_on_later_ones():
 
 
 def test_values_are_ranked_by_how_long_they_hold():
-    tuned = tune(long_rests(), bit_rate=0.05)
+    tuned = tune(long_rests(), bit_rate=0.05, min_coverage=0)
     assert set(tuned.solution.symbols) == {"rest0", "rest1"}
     assert tuned.measured.wrong_share == pytest.approx(0.23, abs=0.005)
     assert tune(long_rests(), bit_rate=0.05, min_coverage=0.5).solution.coverage >= 0.5
@@ -115,7 +115,7 @@ def test_values_are_ranked_by_how_long_they_hold():
 def test_k_is_refined_around_the_best_on_the_ladder():
     """Each rest must be sent, and one value more would block the link before every rest."""
     assert 8 not in ladders.values_of_k(2, 68, 16, 10)
-    tuned = tune(long_rests(rests=8, passing=60, cycles=64), bit_rate=0.15)
+    tuned = tune(long_rests(rests=8, passing=60, cycles=64), bit_rate=0.15, min_coverage=0)
     assert set(tuned.solution.symbols) == {f"rest{at}" for at in range(8)}
 
 
@@ -138,7 +138,7 @@ def test_of_codes_that_tie_one_that_sends_every_value_is_taken():
     log = ac.Log(
         np.cumsum([0.01 if before == "rare" else 10 for before in ["", *values[:-1]]]), values
     )
-    tuned = tune(log)
+    tuned = tune(log, min_coverage=0)
     assert (is_fixed(tuned), tuned.solution.k) == (False, 9)
     assert "so this one sends all" in tuned.verdict
 
@@ -167,8 +167,9 @@ def test_a_reading_that_hovers_at_an_edge_gets_a_deadband():
     rng = np.random.default_rng(0)
     levels = np.repeat(rng.uniform(0, 16, 40), 50)
     log = ac.Log(range(2000), levels + rng.normal(0, 0.4, 2000))
-    tuned, without = (tune(log, goal="error", bin=1, **more) for more in ({}, {"deadband": 0}))
-    assert (tuned.deadband > 0.5, without.deadband) == (True, 0)
+    options = {"goal": "error", "bin": 1, "sender": "changes"}
+    tuned, without = (tune(log, **options, **more) for more in ({}, {"deadband": 0}))
+    assert (tuned.deadband, without.deadband) == (1, 0)  # though 1.5 bins would do better
     assert tuned.run.rms_error < without.run.rms_error
     assert tuned.run.packets < without.run.packets / 2
 
@@ -249,13 +250,16 @@ def test_the_limit_on_airtime_calls_for_a_deadband_or_wider_bins():
 def test_a_code_is_taken_if_a_fixed_length_is_on_air_too_long():
     log = ac.Log(100 * np.arange(2000), changing(SKEWED, 2000))
     plain = tune(log, k="all", overhead=40)
-    tuned = tune(log, k="all", overhead=40, max_airtime=0.99 * plain.run.airtime_share)
+    tuned = tune(log, k="all", overhead=40, max_airtime=plain.run.airtime_share)
     assert (is_fixed(tuned), "on air for too long" in tuned.verdict) == (False, True)
 
 
 def test_the_users_limits_hold():
     log = states(size=12)
-    tuned = tune(log, bit_rate=0.2, max_length=3, min_length=2, send=["s11"], reserve=["fire"])
+    limits = {"max_length": 3, "min_length": 2, "send": ["s11"], "reserve": ["fire"]}
+    with pytest.raises(ac.InfeasibleError, match="Every value is sent, unless"):
+        tune(log, bit_rate=0.2, **limits)
+    tuned = tune(log, bit_rate=0.2, min_coverage=0, **limits)
     assert {"s11", "fire"} <= set(tuned.solution.symbols)
     assert set(tuned.solution.lengths) <= {2, 3}
     assert tuned.held_out is not None
@@ -301,8 +305,8 @@ def test_the_first_half_of_a_sweep_knows_nothing_of_the_second():
 
 
 def test_a_held_out_part_does_not_start_with_a_value_that_cannot_be_sent():
-    """The second quarter is all "b", which the first lacks. The two after it are all right."""
-    tuned = tune(ac.Log(range(400), "a" * 100 + "b" * 300), bit_rate=50)
+    """The second quarter is all "b", which is dropped. The two after it are all right."""
+    tuned = tune(ac.Log(range(400), "a" * 100 + "b" * 100 + "a" * 200), bit_rate=50, k=1)
     assert tuned.held_out.choice == pytest.approx(1 / 3)
 
 
@@ -315,5 +319,5 @@ def test_a_device_that_sends_one_bin_has_that_bins_error_on_held_out_rows():
 def test_while_a_held_out_value_cannot_be_sent_the_receiver_has_the_last_that_could():
     """It still has "b" when that comes back, and needs no slow packet to learn of it."""
     log = ac.Log(range(400), "a" * 50 + "b" * 50 + "c" * 10 + "b" * 290)
-    tuned = tune(log, bit_rate=0.1, sender="changes")
+    tuned = tune(log, bit_rate=0.1, sender="changes", k=2)
     assert tuned.held_out.fixed_length == pytest.approx(10 / 99 / 3)

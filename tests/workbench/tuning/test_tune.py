@@ -59,7 +59,7 @@ def test_the_baselines():
 
 
 def test_every_bin_and_a_margin_has_a_codeword_and_the_rest_are_clamped():
-    book = tune(ac.Log(range(4), [0, 3, 98, 100]), goal="error", bin=5).codebook()
+    book = tune(ac.Log(range(4), [0, 3, 98, 100]), goal="error", bin=5, clamp=True).codebook()
     assert sorted(map(float, book.symbols)) == list(np.arange(-10.5, 110, 5))
     assert book.decode(book.encode([52, -0.6, 1e300, "-77"])) == ["49.5", "-5.5", "109.5", "-10.5"]
     assert book.to_packet(math.nan) is None
@@ -137,13 +137,16 @@ def test_a_saved_code_is_replayed_with_its_sender_and_its_bins(run, write, comma
 
 def test_a_later_log_is_clamped_as_the_device_would(run, write):
     as_file(write, ac.Log(range(4), [0, 3, 98, 100]))
-    run(f"tune {LOG} --bit-rate 1e6 --bin 5 --output code.json")
+    run(f"tune {LOG} --bit-rate 1e6 --bin 5 --clamp --force --output code.json")
     as_file(write, ac.Log(range(4), [50, 212.5, 212.5, 50]))
     replayed = run(f"simulate {LOG} --replay --lengths code.json --json").json
     assert replayed["rms_error"] == pytest.approx(math.sqrt((2**2 + 2 * 100.5**2) / 3), rel=1e-3)
 
 
-@pytest.mark.parametrize(("key", "value"), [("bin", 5.0), ("sender", "changes"), ("streams", {})])
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [("bin", 5.0), ("sender", "changes"), ("streams", {}), ("escapes", [0, 9]), ("max_airtime", 1)],
+)
 def test_the_checksum_covers_the_device(run, write, key, value):
     as_file(write, readings(50))
     run(f"solve {LOG} --bit-rate 3 --bin 10 --integer --output code.json")

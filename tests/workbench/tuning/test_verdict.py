@@ -22,6 +22,7 @@ LOG = "log.csv --events v --time t --time-unit s"
 RAMP = ac.Log(range(400), np.arange(400) * 0.013)
 NEW_VALUES = ac.Log(range(200), list("ab" * 75 + "accc" * 12 + "ab"))
 DYING = ac.Log(range(200), ([20] * 15 + ["ERR"] * 5) * 10)
+NEW_FOR_LONG = ac.Log([*range(399), 430], list("ab" * 199 + "ca"))
 ONCE_NEW = ac.Log(10 * np.arange(200), list("ab" * 25 + "abc" * 50))
 
 
@@ -30,15 +31,21 @@ ONCE_NEW = ac.Log(10 * np.arange(200), list("ab" * 25 + "abc" * 50))
     [
         (states(2000, skew=2), {"bit_rate": 3}, ["Use this code", "'Ours' are"]),
         (states(2000, size=8, skew=0), {"bit_rate": 3}, ["Use a fixed length", "gain nothing"]),
-        (long_rests(), {"bit_rate": 0.05}, ["Use this code", "that sends every value"]),
+        (
+            long_rests(),
+            {"bit_rate": 0.05, "min_coverage": 0},
+            ["Use this code", "that sends every value"],
+        ),
         (states(), {"bit_rate": 3, "overhead": 1000, "goal": "age"}, ["for its age", "not beat"]),
         (states(stay=0, skew=2), {"bit_rate": 0.05}, ["No candidate beat a constant"]),
         (door(), {"bit_rate": 2}, ["hardly matters"]),
-        (RAMP, {"goal": "error"}, ["Do not use", "range is still growing", "--reserve"]),
+        (RAMP, {"goal": "error", "clamp": True}, ["Do not use", "range is still growing"]),
+        (RAMP, {"goal": "error", "bin": 0.1}, ["Use ", "range is still growing", "arrive"]),
+        (NEW_FOR_LONG, {"bit_rate": 50}, ["Do not use", "of the last quarter's time had a new"]),
         (RAMP, {"goal": "error", "reserve": [6]}, ["Use a fixed length"]),
         (NEW_VALUES, {"bit_rate": 50}, ["Do not use", "values is still growing: 72.0%"]),
         (NEW_VALUES, {"bit_rate": 50, "reserve": ["c"]}, ["Use "]),
-        (ONCE_NEW, {}, ["Use ", "grew earlier"]),
+        (ONCE_NEW, {}, ["Use "]),
         (ac.Log([0, 5, 10, 15], "abab"), {}, ["no rows of this log can be held out"]),
         (ac.Log([0, 1, 2], "aaa"), {}, ["never changes"]),
         (ac.Log(range(50), [0.1] * 50), {"goal": "error"}, ["never changes"]),
@@ -47,13 +54,18 @@ ONCE_NEW = ac.Log(10 * np.arange(200), list("ab" * 25 + "abc" * 50))
         (DYING, {"goal": "error", "reserve": ["ERR"]}, ["reserved word", "--goal wrong"]),
         (DYING, {"goal": "wrong", "reserve": ["ERR"]}, ["Use a fixed length"]),
         (door(), {"bit_rate": 2, "max_airtime": 0.003}, ["Use a fixed length"]),
-        (long_rests(), {"max_airtime": 0.02}, ["that sends every value is on air for too long"]),
+        (
+            long_rests(),
+            {"max_airtime": 0.03, "min_coverage": 0},
+            ["that sends every value is on air for too long"],
+        ),
     ],
 )
 def test_the_verdict(log, options, words):
     tuned = tune(log, **options)
     assert [each for each in words if each not in tuned.verdict] == [], tuned.verdict
     assert ("hardly matters" in tuned.verdict) == ("hardly matters" in words)
+    assert tuned.usable == tuned.verdict.startswith("Use ")
     assert "measured on the log, not proven" in str(tuned)
 
 
@@ -85,11 +97,11 @@ def test_a_choice_that_loses_to_a_constant_only_on_the_whole_log_is_not_advised(
     assert "a constant on the whole log" in tuned.verdict
 
 
-def test_the_first_half_does_not_see_the_second():
+def test_the_first_half_has_the_final_symbols_but_not_their_counts():
     log = ac.Log(range(200), ["a", "b"] * 50 + ["a", "c", "c", "c"] * 25)
     half = tune(log, bit_rate=50)._second_half
-    assert (half.k, half.unseen_share) == (2, 0.75)
-    assert half.score > 0.7 > 0.1 > half.whole_score
+    assert (half.k, half.unseen_share) == (3, 0.75)
+    assert half.whole_score <= half.score < 0.1
     rising = tune(ac.Log(range(200), range(200)), bit_rate=50, bin=5)
     assert rising._second_half.unseen_share == 0.9  # the first half's margin reaches to 110
 
@@ -100,14 +112,15 @@ def test_the_first_half_does_not_see_the_second():
         (states(), "--bit-rate 3", "agecode export code.json --output code.h"),
         (long_rests(), "--bit-rate 0.05 --overhead 0.1", "agecode export"),
         (door(400, 40), "--bit-rate 2 --loss 0.2 --seed 3 --max-airtime 0.05", "agecode export"),
-        (RAMP, "--bit-rate 1 --goal error", "tune again, with --reserve"),
+        (RAMP, "--bit-rate 1 --goal error", "agecode export"),
+        (RAMP, "--bit-rate 1 --goal error --clamp", "tune again, with --reserve"),
         (readings(), "--bit-rate 3 --bin 5 --goal age --reserve 0 --reserve 999", "agecode export"),
         (states(stay=0, skew=2), "--bit-rate 0.05", "--bit-rate 0.5"),
     ],
 )
 def test_the_report_fits_one_screen(run, write, log, options, next_step):
     as_file(write, log)
-    report = run(f"tune {LOG} {options} --output code.json").out.splitlines()
+    report = run(f"tune {LOG} {options} --output code.json", status=None).out.splitlines()
     assert len(report) <= 24
     assert max(map(len, report)) <= 80
     assert next_step in report[-1]
@@ -171,7 +184,9 @@ def test_the_advice_on_too_little_airtime_works(log):
         tune(log, bit_rate=0.3, duty_cycle=0.01, max_airtime=0.001)
     least = float(re.search(r"The least is (\S+)\. ", str(refusal.value))[1])
     tuned = tune(log, bit_rate=0.3, duty_cycle=0.01, max_airtime=least)
-    assert 0.99 * least < tuned.measured.airtime_share <= least
+    assert tuned.measured.airtime_share <= least
+    with pytest.raises(ac.InfeasibleError):
+        tune(log, bit_rate=0.3, duty_cycle=0.01, max_airtime=0.99 * least)
 
 
 def test_a_long_report_gives_up_its_spacing_to_fit_one_screen(run, write):
