@@ -1,6 +1,5 @@
 """p(θ) at one θ on a cone solver, held against our own bound."""
 
-
 from agecode.formulations.cvx.compiling import calling_cvxpy
 from agecode.formulations.errors import SolverError
 from agecode.solvers.backend import running

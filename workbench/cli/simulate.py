@@ -1,6 +1,7 @@
 """agecode simulate"""
 
 import math
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Annotated
@@ -12,6 +13,8 @@ from agecode.cli import report
 from agecode.cli.gains import side_seconds, small_gain_notes
 from agecode.cli.options import (
     Deadband,
+    Design,
+    File,
     Heartbeat,
     Json,
     Rate,
@@ -106,7 +109,10 @@ def simulate(
         raise InputError("--replay sends the log's own updates, so it goes without --updates.")
     check_output(plot, plots.ENDINGS, source)
     has_rate = rate is not None or lengths is not None
-    reading = read_input(source, file, design, has_rate, keep_rows=math.inf if replay else 0)
+    if replay:
+        reading = read_input(source, file, design, has_rate, keep_rows=math.inf)
+    else:
+        reading = _read_within_bins(source, file, design, has_rate)
     theirs = None
     if lengths is not None:
         rate = reading.rate if rate is None else rate
@@ -154,6 +160,20 @@ def simulate(
     if replay and (breach := replaying.airtime_breach(run)):
         complain("error", breach)
         raise typer.Exit(1)
+
+
+def _read_within_bins(source: str, file: File, design: Design, has_rate: bool) -> Reading:
+    """The source for random updates, which are bins. So they cannot lie beyond a saved code's."""
+    if design.bins is None or design.bins.ends is None:
+        return read_input(source, file, design, has_rate)
+    wider = design.bins.clamped(further=1)
+    reading = read_input(source, file, replace(design, bins=wider), has_rate)
+    if any(wider.name(end) in reading.source.ranks for end in wider.ends or ()):
+        raise InputError(
+            f"Some readings lie beyond the code's bins, {design.bins.extent}, and random updates "
+            "would hide that. Measure the code on the log itself, with --replay."
+        )
+    return reading
 
 
 def _coverage_row(run: Simulation) -> list[str]:

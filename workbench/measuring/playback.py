@@ -56,14 +56,20 @@ class Playback:
     def wrong_share(self) -> float:
         times = self.timeline.times
         true = self.timeline.ranks
-        is_clamped = clamped_updates(self.scheme, self.timeline)
-        if is_clamped.any():
-            # The receiver starts with the first bin, and no bin is a clamped reading's own.
+        is_lost = clamped_updates(self.scheme, self.timeline) | self._lack_codewords
+        if is_lost.any():
+            # The receiver starts with the first symbol, but is never right about such a value.
             times = np.append(0, times)
-            true = np.append(true[0], np.where(is_clamped, NOTHING, true))
+            true = np.append(true[0], np.where(is_lost, NOTHING, true))
         meters = WrongMeters(self.grouping)
         meters.add(times, true, self.deliveries)
         return meters.share
+
+    @property
+    def _lack_codewords(self) -> Mask:
+        """Which updates have a value that is never sent. Streams need each value's own rank."""
+        lacks = self.link.chances.take(self.timeline.ranks, mode="clip") == 0
+        return np.asarray(lacks & (not self.grouping.names))
 
     @property
     def rms_error(self) -> float | None:

@@ -35,9 +35,7 @@ def verdict_on(found: Findings) -> Verdict:
     if contests[-1].constant == 0:
         return Verdict("no better than a constant", _on_stillness(found))
     losing = None if lost is None else _on_losing(found, lost)
-    bins = found.alphabet.bins
-    escapes = bins is not None and bins.escapes
-    if not escapes and max(found.unseen) >= _MANY_UNSEEN:
+    if _is_outgrown(found):
         sentences = ["Do not use this yet.", _on_growth(found), losing]
         return Verdict("growing", _joined(sentences))
     if losing is not None:
@@ -58,6 +56,15 @@ def notes_on(found: Findings) -> tuple[str, ...]:
         notes.append(f"Losses are averaged over {draws} draws, which gave from {low} to {high}.")
     notes.append(_MEASURED)
     return (*notes, _CUT_SHORT) if found.search.is_cut_short else tuple(notes)
+
+
+def _is_outgrown(found: Findings) -> bool:
+    """Whether values that the device cannot send are likely to belie its held-out figure."""
+    bins = found.alphabet.bins
+    if found.held_out is None or (bins is not None and bins.escapes):
+        return False
+    would_double = found.goal == "wrong" and found.unseen.time > found.held_out.choice
+    return max(found.unseen) >= (_SOME_UNSEEN if would_double else _MANY_UNSEEN)
 
 
 def _joined(sentences: list[str | None]) -> str:

@@ -85,7 +85,8 @@ def by_ticks(solution, times, values, is_lost, repeats=0, heartbeat=None, deadba
                 flying = (now + bits[carried], times[latest], carried) if arrives else None
         sums["age"] += now + 0.5 - born
         is_clamped = values[true] != "dead" and not -8 <= values[true] < 12
-        sums["wrong"] += is_clamped or held != symbol(values[true])
+        is_lost_value = is_clamped or symbol(values[true]) not in bits
+        sums["wrong"] += is_lost_value or held != symbol(values[true])
         if values[true] != "dead" and not math.isnan(held_reading):
             sums["squares"] += (values[true] - held_reading) ** 2
             sums["counted"] += 1

@@ -39,6 +39,9 @@ def test_a_reading_beyond_the_bins_arrives_unless_it_is_clamped(run):
     assert (escaped.json["rms_error"] < 1, "no codeword" in escaped.err) == (True, False)
     assert escaped.json["out_of_range_share"] == pytest.approx(215 / 239)
 
+    assert "with --replay" in run(replay.replace("--replay", ""), status=2).err
+    assert run(f"simulate {CASES}/temp-clean.csv {CELSIUS} --lengths code.json --updates 999").out
+
     run(f"tune {CASES}/temp-clean.csv {CELSIUS} --goal error --clamp --output code.json")
     clamped = run(f"{replay} --json").json
     assert clamped["wrong_share"] >= clamped["out_of_range_share"] == pytest.approx(215 / 239)
@@ -51,6 +54,16 @@ def test_a_log_that_starts_beyond_clamped_bins_is_wrong_from_the_start():
     solution = tune(ac.Log(range(4), [0, 3, 8, 10]), bin=5, clamp=True, bit_rate=1e9).solution
     run = ac.replay(solution, [0, 3, 4], [50, 4, 4])
     assert (run.wrong_share, run.out_of_range_share) == pytest.approx((0.75, 0.75))
+
+
+def test_a_log_that_starts_with_a_value_without_a_codeword_is_wrong_from_the_start():
+    solution = tune(ac.Log(range(4), "abab"), bit_rate=1e9).solution
+    assert ac.replay(solution, [0, 3, 4], ["new", "a", "a"]).wrong_share == pytest.approx(0.75)
+
+
+def test_new_values_that_would_double_the_figure_reject_a_device():
+    log = ac.Log(range(400), ("a" * 20 + "b" * 20) * 9 + "a" * 30 + "ccc" + "a" * 7)
+    assert [tune(log, bit_rate=speed).usable for speed in (1, 100)] == [True, False]
 
 
 def test_a_ramp_gets_a_device_that_follows_it(run):
