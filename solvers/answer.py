@@ -74,6 +74,11 @@ def allowed_gap(solution: Solution, tolerance: float) -> float:
     return _widened(solution.problem, tolerance) * unit_of(solution)
 
 
+def allowed_policy_gap(age: float) -> float:
+    """The gap, in digit times, within which a policy of this age is the best of all."""
+    return max(1e-6, 1e-7 * age)
+
+
 def unit_of(solution: Solution) -> float:
     """What a tolerance counts in: a bit time, or the unit of a user's objective."""
     return solution._unit or 1 / solution.problem.throughput

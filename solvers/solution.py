@@ -1,5 +1,6 @@
 """What solvers return."""
 
+import math
 from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     import cvxpy as cp
 
     from agecode.codes.codebook import Codebook
+    from agecode.formulations.sending.demands import PolicyRequest
     from agecode.formulations.structure.solved_terms import SolvedTerms
 
 Multiplier = float | Floats | list[Floats]  # a cone has an array for each of its sides
@@ -85,6 +87,10 @@ class Solution:
         The share of the values sent that find the link busy, and so never arrive.
     device
         The sender, its settings and the bins that go with the code. `tune` chooses them.
+    rates : array
+        Each codeword's deliveries per unit of time, after loss, aligned with `symbols`.
+    airtime_share : float
+        The share of the time on air.
     theta, beta, steps
         The paper's θ and β, and Dinkelbach's steps, where the method has them.
     multipliers : tuple
@@ -117,6 +123,10 @@ class Solution:
     _own_values: OwnValues = ()  # until `handed_over` assigns them
     device: Device = PLAIN
     _terms: "SolvedTerms | None" = None  # the added constraints as they were when it was solved
+    _request: "PolicyRequest | None" = (
+        None  # all the policies that the bound covers, if it chose one
+    )
+    _tree: Any = None  # the boxes that show that bound, for a proof. A pickle does not hold them
 
     @property
     def value(self) -> float:
@@ -157,6 +167,19 @@ class Solution:
         busy = form.moments(self.lengths.astype(float))[0]
         return busy / (busy + form.wait) if busy else 0.0
 
+    @property
+    def rates(self) -> Floats:
+        """Each codeword's deliveries per unit of time, after loss, aligned with `symbols`."""
+        problem = self.problem
+        cycle = problem.form.moments(self.lengths.astype(float))[0] + problem.form.wait
+        packets = problem.throughput / cycle if cycle else math.inf
+        return self.probabilities * packets * (1 - problem.loss)
+
+    @property
+    def airtime_share(self) -> float:
+        """The share of the time on air. The silence of a duty cycle does not count."""
+        return self.blocked_share * self.problem.duty_cycle
+
     def codebook(self) -> "Codebook":
         """The canonical prefix code with these integer lengths, as a `Codebook`."""
         from agecode.codes.codebook import Codebook  # which imports this module
@@ -168,6 +191,9 @@ class Solution:
         columns = {"probability": self.probabilities, "length": self.lengths}
         if (chances := display.chances_of(self.problem)) is not None:
             columns["chance"] = chances
+        on_air = self.probabilities * (self.lengths + self.problem.overhead)
+        columns["rate"] = self.rates
+        columns["airtime_share"] = self.airtime_share * on_air / (on_air.sum() or 1)
         words = {}
         with suppress(InputError):  # real lengths have no codewords, and nor has every radix
             words = {"codeword": list(map(self.codebook().codewords.get, self.symbols))}

@@ -3,14 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from agecode.formulations.errors import InfeasibleError, SolverError, UnsuitedError
+from agecode.formulations.errors import InfeasibleError, InputError, SolverError, UnsuitedError
 from agecode.formulations.numerics import EPS
 from agecode.formulations.problem import Problem
-from agecode.solvers.answer import allowed_gap
+from agecode.solvers.answer import allowed_gap, allowed_policy_gap
 from agecode.solvers.catalog import SOLVERS, check_problem, named_solver
+from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve
 from agecode.solvers.display import html_table
-from agecode.solvers.solution import Solution
+from agecode.solvers.solution import Solution, handed_over
+
+_FOR_A_POLICY = 60.0  # seconds
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,6 +29,8 @@ class Verification:
         One from each solver that gave a code.
     failures, skipped : mapping
         For each other solver, the reason.
+    at_these_chances : Verification or None
+        For a best policy that only one solver takes: the others' lengths at its chances.
 
     Examples
     --------
@@ -38,6 +43,7 @@ class Verification:
     solutions: tuple[Solution, ...]
     failures: Mapping[str, str]
     skipped: Mapping[str, str]
+    at_these_chances: "Verification | None" = None
 
     @property
     def agree(self) -> bool:
@@ -45,11 +51,17 @@ class Verification:
 
         Each `optimal` value must be within its solver's tolerance of it, and no bound above it.
         """
+        if self.at_these_chances is not None and not self.at_these_chances.agree:
+            return False
         return bool(self.solutions) and all(map(self._is_consistent, self.solutions))
 
     def _is_consistent(self, solution: Solution) -> bool:
-        least = min(other.value for other in self.solutions)
-        allowed = allowed_gap(solution, named_solver(solution.solver, solution.problem).tolerance)
+        others = self.at_these_chances.solutions if self.at_these_chances else ()
+        least = min(other.value for other in (*self.solutions, *others))
+        tolerance = named_solver(solution.solver, solution.problem).tolerance
+        if solution._request is not None:
+            tolerance = allowed_policy_gap(least * solution.problem.speed)
+        allowed = allowed_gap(solution, tolerance)
         claimed = solution.value if solution.status == "optimal" else solution.lower_bound
         return claimed - least <= allowed + 4 * EPS * abs(least)
 
@@ -68,7 +80,13 @@ class Verification:
     @property
     def _remarks(self) -> list[str]:
         remarks = [*self.failures.values(), *self.skipped.values()]
-        if len(self.solutions) == 1:
+        if self.at_these_chances is not None:
+            names = ", ".join(each.solver for each in self.at_these_chances.solutions)
+            remarks.append(
+                f"The lengths at these chances were solved again by: {names}. The chances have no "
+                "second opinion, but prove() checks the bound on them in exact arithmetic."
+            )
+        elif len(self.solutions) == 1:
             remarks.insert(0, nothing_compared(self.solutions[0]))
         return remarks
 
@@ -77,15 +95,16 @@ def nothing_compared(only: Solution) -> str:
     return f"Only {only.solver} gave a code, so nothing was compared: there is no second opinion."
 
 
-def verify(problem: Problem, *, time_limit: float | None = None) -> Verification:
+def verify(problem: Problem | Solution, *, time_limit: float | None = None) -> Verification:
     """Solve a problem with every installed solver that fits it, and compare the answers.
 
     Parameters
     ----------
-    problem : Problem
-        What to solve.
+    problem : Problem or Solution
+        What to solve. A solution of `solve_policy` or `solve_streams`, or the best alpha, stands
+        for its whole choice of policy.
     time_limit : float, optional
-        Seconds for each solver.
+        Seconds for each solver. For a choice of policy the default is a minute.
 
     Returns
     -------
@@ -105,6 +124,8 @@ def verify(problem: Problem, *, time_limit: float | None = None) -> Verification
     >>> ac.verify(ac.Problem([4, 2, 1, 1], rate=1)).agree
     True
     """
+    if isinstance(problem, Solution):
+        return _of_policy(problem, time_limit)
     check_problem(problem)
     solutions = []
     failures = {}
@@ -124,3 +145,33 @@ def verify(problem: Problem, *, time_limit: float | None = None) -> Verification
                 raise  # our own arithmetic has shown it, so it holds for every solver
             failures[solver.name] = str(error)
     return Verification(tuple(solutions), failures, skipped)
+
+
+def _of_policy(best: Solution, time_limit: float | None) -> Verification:
+    """Each solver's best policy under the same request."""
+    from agecode.formulations.cvx.compiling import calling_cvxpy  # these import CVXPY
+    from agecode.formulations.terms.policy_terms import PolicyModel
+    from agecode.solvers.policy.solve import POLICY_SOLVERS, best_policy, policy_solver
+
+    if best._request is None:
+        raise InputError(
+            "verify takes a Problem, or a solution whose chances were chosen with a bound. For "
+            "these lengths, use verify(solution.problem)."
+        )
+    model = PolicyModel(best._request)
+    solutions = []
+    failures = {}
+    skipped = {}
+    for name in POLICY_SOLVERS:
+        deadline = Deadline(_FOR_A_POLICY if time_limit is None else time_limit)
+        known = best if name == best.solver else None  # the other gets no help
+        try:
+            with calling_cvxpy():
+                solver = policy_solver(name, model.space)
+                solutions.append(handed_over(best_policy(model, solver, deadline, [], known)))
+        except UnsuitedError as error:
+            skipped[name] = str(error).removesuffix(" Use 'clarabel'.")
+        except (SolverError, InfeasibleError) as error:
+            failures[name] = str(error)
+    lengths = verify(best.problem, time_limit=time_limit) if skipped else None
+    return Verification(tuple(solutions), failures, skipped, lengths)

@@ -62,7 +62,9 @@ class PolicyModel:
         model.rows = lambda p: [choices[kind](p) for kind in sorted(kinds)]
         return model
 
-    def solved(self, **keywords):
+    def solved(self, without=None, **keywords):
+        """The best policy, perhaps `without` the demands, the groups, or whole chances."""
+
         def constraints(policy):
             assert policy.symbols == self.source.symbols  # which the arrays follow
             return [a == b if is_equal else a <= b for a, b, is_equal in self.rows(policy)]
@@ -73,9 +75,9 @@ class PolicyModel:
             for group in set(self.group_of)
         ]
         keywords |= {"integer": self.integer, "partial": self.partial, **self.link}
-        return ac.solve_policy(
-            self.source, self.rate, constraints=constraints, groups=groups, **keywords
-        )
+        keywords |= {"constraints": constraints, "groups": groups}
+        keywords.pop({"demands": "constraints"}.get(without, without), None)
+        return ac.solve_policy(self.source, self.rate, **keywords)
 
     def measured(self, of_groups, lengths):
         """By renewal: a slot is a packet and the wait for the next update that is sent."""
@@ -114,13 +116,21 @@ class PolicyModel:
 
     def least(self):
         """The least age found over every set of groups sent, and every full code or many starts."""
-        rng = np.random.default_rng(0)
-        least = np.inf
+        designs = self.valid_designs(np.random.default_rng(0), with_others=False)
+        return min((self.measured(*design).age for design in designs), default=np.inf)
+
+    def valid_designs(self, rng, with_others=True):
+        """Chances and lengths where each local search ended, and perhaps random ones near those."""
+        designs = []
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
             for is_sent in itertools.product([0.0, 1.0], repeat=self.group_of.max() + 1):
                 for lengths in self._first_lengths(np.array(is_sent)[self.group_of] > 0, rng):
-                    least = min(least, self._descended(np.array(is_sent), lengths, rng))
-        return least
+                    designs.append(self._descended(np.array(is_sent), lengths, rng))
+                    if with_others and self.partial:
+                        designs.append(
+                            (is_sent * rng.uniform(0.1, 1, len(is_sent)), designs[-1][1])
+                        )
+            return [design for design in designs if self.age_if_valid(*design) < np.inf]
 
     def _first_lengths(self, is_sent, rng):
         count = int(is_sent.sum())
@@ -137,7 +147,7 @@ class PolicyModel:
     def _descended(self, is_sent, lengths, rng):
         groups = is_sent.size
         if self.integer and not self.partial:
-            return self.age_if_valid(is_sent, lengths)
+            return is_sent, lengths
         has_codeword = is_sent[self.group_of] > 0
 
         def parts(values):
@@ -162,18 +172,25 @@ class PolicyModel:
             constraints=rules,
             options={"ftol": 1e-12, "maxiter": 100},
         )
-        return self.age_if_valid(*parts(found.x))
+        return parts(found.x)
 
-    def verdict(self, solution, least):
-        """One of "certified", "uncertified" and "wrong", against a design of age `least`."""
+    def _design_of(self, solution):
         problem = solution.problem
         of_groups = np.zeros(self.group_of.max() + 1)
         of_groups[self.group_of] = problem.send_probabilities
         lengths = np.ones(len(self.source))
         lengths[problem.ranks] = solution.lengths
-        is_as_stated = (
-            abs(self.age_if_valid(of_groups, lengths, 1e-8) - solution.age) <= 1e-9 * least
-        )
+        return of_groups, lengths
+
+    def age_of(self, solution, tolerance):
+        """The solution's age by renewal, or infinity if it is not valid."""
+        return self.age_if_valid(*self._design_of(solution), tolerance)
+
+    def verdict(self, solution, least):
+        """One of "certified", "uncertified" and "wrong", against a design of age `least`."""
+        problem = solution.problem
+        of_groups, _ = self._design_of(solution)
+        is_as_stated = abs(self.age_of(solution, 1e-8) - solution.age) <= 1e-9 * least
         is_as_stated &= (of_groups[self.group_of] == problem.send_probabilities).all()
         is_as_stated &= self.partial or set(of_groups) <= {0, 1}
         if not is_as_stated or solution.lower_bound > least * (1 + 1e-8):

@@ -83,7 +83,7 @@ LAYERS = {
         *("deadline", "dinkelbach", "display", "caveats", "solution", "answer"),
         *("sweep", "catalog", "backend"),
         *("bounds", "lambert", "incumbent", "integer", "cone", "milp", "fast", "constrained"),
-        *("dispatch", "certificate", "verification", "policy", "search", "proofs"),
+        *("dispatch", "certificate", "policy", "verification", "search", "proofs"),
     ],
 }
 

@@ -12,7 +12,8 @@ LINK = {"rate": 4, "bit_rate": 4, "integer": True}
 
 def best_ages(importance):
     streams = ac.Streams(SOURCES, SHARES, importance={"door": importance})
-    ages = ac.solve_streams(streams, **LINK).ages
+    # A curve needs no proof that each point is the best, so the bound gets little time.
+    ages = ac.solve_streams(streams, time_limit=0.2, **LINK).ages
     return ages["temp"], ages["door"]
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,17 @@ from agecode.formulations.sending.space import Design, PolicySpace
 
 _ROUNDING = 1e-12  # ranges that cross by this share are taken to touch
 _OUTWARD = 64 * EPS
+
+
+class Split(NamedTuple):
+    """Where a box is cut in two: at this `value` of the pace, or of one chance or length.
+
+    The first half of a split at a length sends that symbol. The second has it longer, or unsent.
+    """
+
+    kind: Literal["pace", "chance", "length"]
+    at: int
+    value: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +50,14 @@ class Box:
         return cls(space, limits, pace, limits.chances, lengths, limits.flows.low > 0)
 
     def tightened(self, to_beat: float = np.inf) -> "Box | None":
-        """The same box, less what holds no valid design below `to_beat`. None if that is all."""
-        chances = self._whole_if_needed(self.chances)
+        """The same box, less what holds no valid design below `to_beat`. None if that is all.
+
+        The checker of proofs repeats this in one pass, so split the box as it was before.
+        """
+        is_crossed = self.lengths.low > self.lengths.high
+        has_no_length = self.space.by_group(is_crossed.astype(float)) > 0
+        chances = Range(self.chances.low, np.where(has_no_length, 0, self.chances.high))
+        chances = self._whole_if_needed(chances)
         if _is_empty(chances) or _is_empty(self.limits.flows):
             return None
         slowest, fastest = self._pace_range(chances, to_beat)
@@ -70,8 +88,8 @@ class Box:
         and one on the flow, only the one that is tighter in the middle of the box is used.
         """
         flows = self.limits.flows
-        low = np.where(self._by_flow[0], flows.low, self.chances.low * pace)
-        high = np.where(self._by_flow[1], flows.high, self.chances.high * pace)
+        low = np.where(self.by_flow[0], flows.low, self.chances.low * pace)
+        high = np.where(self.by_flow[1], flows.high, self.chances.high * pace)
         return np.array([low, high])
 
     @cached_property
@@ -80,22 +98,41 @@ class Box:
         return np.array([self.flows_at(pace) for pace in self.pace])
 
     @cached_property
-    def rows(self) -> Rows:
-        """The user's rows, and then the limits that `flows_at` leaves out where they matter."""
-        rows = self.limits.rows
+    def other_limits(self) -> list[Ints]:
+        """For each side, the groups whose corners pass the limit that `flows_at` leaves out."""
         flows = self.limits.flows
-        nothing = np.zeros(self.space.group_count)
+        found = []
         sides = [(-1, self.chances.low, flows.low), (1, self.chances.high, flows.high)]
         for side, (sign, chance, flow) in enumerate(sides):
-            by_chance = np.outer(self.pace, chance)
-            corners = self.corners[:, side]
-            is_past_chance = sign * (corners - by_chance) > _ROUNDING * by_chance
-            is_past_flow = sign * (corners - flow) > _ROUNDING * flow
-            past_chance = np.flatnonzero(is_past_chance.any(axis=0))
-            past_flow = np.flatnonzero(is_past_flow.any(axis=0))
-            rows = rows.joined(self._single_rows(past_chance, sign, -sign * chance, nothing))
-            rows = rows.joined(self._single_rows(past_flow, sign, nothing, sign * flow))
+            other = np.where(self.by_flow[side], np.outer(self.pace, chance), flow)
+            is_past = sign * (self.corners[:, side] - other) > _ROUNDING * other
+            found.append(np.flatnonzero(is_past.any(axis=0)))
+        return found
+
+    @cached_property
+    def rows(self) -> Rows:
+        """The user's rows, and then one for each of `other_limits`."""
+        rows = self.limits.rows
+        flows = self.limits.flows
+        sides = [(-1, self.chances.low, flows.low), (1, self.chances.high, flows.high)]
+        for side, (sign, chance, flow) in enumerate(sides):
+            on_pace = np.where(self.by_flow[side], -sign * chance, 0)
+            limit = np.where(self.by_flow[side], 0, sign * flow)
+            rows = rows.joined(self._single_rows(self.other_limits[side], sign, on_pace, limit))
         return rows
+
+    def halves(self, split: Split) -> list["Box"]:
+        """Two boxes that hold all the designs of this one."""
+        if split.kind == "pace":
+            slowest, fastest = self.pace
+            paces = (slowest, min(fastest, split.value)), (max(slowest, split.value), fastest)
+            return [replace(self, pace=pace) for pace in paces]
+        if split.kind == "chance":
+            return [replace(self, chances=part) for part in _parts(self.chances, split, 0)]
+        shorter, longer = _parts(self.lengths, split, 1)
+        is_coded = self.is_coded.copy()
+        is_coded[self.space.group_of[split.at]] = True
+        return [replace(self, lengths=shorter, is_coded=is_coded), replace(self, lengths=longer)]
 
     def holds(self, design: Design) -> bool:
         """Whether a valid design lies in this box."""
@@ -109,11 +146,13 @@ class Box:
         )
 
     @cached_property
-    def _by_flow(self) -> tuple[Mask, Mask]:
+    def by_flow(self) -> tuple[Mask, Mask]:
         """Where the flow's own limit is the tighter one, from below and from above."""
         middle = sum(self.pace) / 2
         flows = self.limits.flows
-        return flows.low > self.chances.low * middle, flows.high < self.chances.high * middle
+        # A chance's limit that `tightened` took from the flow's must never win by rounding.
+        is_floored = flows.low * (1 + _ROUNDING) > self.chances.low * middle
+        return is_floored, flows.high < self.chances.high * middle * (1 + _ROUNDING)
 
     def _single_rows(self, groups: Ints, sign: int, on_pace: Floats, limit: Floats) -> Rows:
         """For each of these groups, the row sign · flow + on_pace · pace <= limit."""
@@ -152,6 +191,15 @@ class Box:
             max(self.pace[0], float(max(slowest)) * (1 - _OUTWARD)),
             min(self.pace[1], float(min(fastest)) * (1 + _OUTWARD)),
         )
+
+
+def _parts(values: Range, split: Split, step: int) -> list[Range]:
+    """The ranges with one of them ending at the split's value, and starting a step beyond it."""
+    high = values.high.copy()
+    high[split.at] = min(high[split.at], split.value)
+    low = values.low.copy()
+    low[split.at] = max(low[split.at], split.value + step)
+    return [Range(values.low, high), Range(low, values.high)]
 
 
 def _is_empty(values: Range) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from agecode.formulations.numerics import EPS, Floats, Mask
+from agecode.formulations.sending.demands import Demands, PolicyRequest
 from agecode.formulations.sending.space import PolicySpace
 
 Matrix = scipy.sparse.csr_array
@@ -84,11 +85,33 @@ class PolicyLimits:
     is_row: Mask
 
 
-def with_limits_read_off(space: PolicySpace, rows: Rows, chances: Range) -> PolicyLimits:
-    """The ranges that the rows imply, beside those of the rows that say more."""
+def rows_of(demands: Demands, space: PolicySpace) -> Rows:
+    """The demands in flows and digit times."""
+    speed = space.base.speed
+    to_groups = Matrix((np.ones(demands.count), space.group_of, np.arange(demands.count + 1)))
+    on_symbols = demands.on_chances + demands.on_rates * (space.p * space.arriving * speed)
+    on_flows = Matrix(on_symbols @ to_groups)
+    # What rounding leaves of terms that cancel within a group is no coefficient.
+    on_flows = Matrix(on_flows * (abs(on_flows) > 64 * EPS * (abs(on_symbols) @ to_groups)))
+    on_flows.eliminate_zeros()
+    has_chances = demands.has_chances
+    return Rows(
+        on_flows,
+        on_pace=np.where(has_chances, demands.constant, 0),
+        on_airtime=demands.on_airtime,
+        on_ages=demands.on_ages / speed,
+        limit=np.where(has_chances, 0, -demands.constant),
+        is_equality=demands.is_equality,
+    )
+
+
+def limits_of(request: PolicyRequest, demands: Demands) -> PolicyLimits:
+    """The ranges that these demands imply, beside those of their rows that say more."""
+    space = request.space
+    rows = rows_of(demands, space)
     counts = np.diff(rows.on_flows.indptr)
     is_single = (counts == 1) & ~rows.has_times
-    chances = Range(chances.low.copy(), chances.high.copy())
+    chances = Range(request.required.astype(float), space.can_be_sent.astype(float))
     flows = Range(np.zeros(space.group_count), np.full(space.group_count, np.inf))
     row, group, slope = scipy.sparse.find(rows.on_flows)
     on_pace = rows.on_pace[row]

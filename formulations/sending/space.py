@@ -17,7 +17,7 @@ import math
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -31,6 +31,9 @@ from agecode.formulations.source import Source
 from agecode.formulations.streams import Streams
 from agecode.formulations.symbols import distinct_symbols
 
+MOST_TIMED_SYMBOLS = 250_000  # one step on more takes so long that no time limit would hold
+
+Groups = Iterable[Iterable[Hashable]] | Literal["streams"]
 Constraints = Callable[[Any], Any]  # on a code's lengths, as `Problem` takes them
 
 
@@ -59,7 +62,7 @@ class PolicySpace:
         self,
         source: Source,
         rate: float,
-        groups: Iterable[Iterable[Hashable]],
+        groups: Groups,
         partial: bool,
         keywords: Mapping[str, Any],
     ) -> None:
@@ -77,8 +80,8 @@ class PolicySpace:
         self.radix = self.base.radix
         self.integer = self.base.integer
         self.arriving = 1 - self.base.loss
-        self._limits = {name: _by_symbol(name, keywords.get(name)) for name in LIMIT_NAMES}
-        least, most = self._limits.values()
+        self.length_limits = {name: _by_symbol(name, keywords.get(name)) for name in LIMIT_NAMES}
+        least, most = self.length_limits.values()
         self.shortest, longest = limits_of_each(
             least, most, self.p.size, self.source.rank, self.integer, self.radix
         )
@@ -121,18 +124,24 @@ class PolicySpace:
         ages = between + pace * float(shares @ service**2) / 2
         return Design(chances, lengths, pace, busy * pace, ages, float(self.importance @ ages))
 
+    def design_of(self, problem: Problem, lengths: Any) -> Design:
+        """The design of a problem that is one of these policies, with these lengths."""
+        chances = np.zeros(self.group_count)
+        chances[self.group_of] = problem.send_probabilities
+        return self.design(chances, self.in_source_order(problem.ranks, lengths))
+
     def problem_at(self, chances: Floats, constraints: Constraints | None = None) -> Problem:
         """The ordinary problem of finding the lengths at these chances."""
         of_symbols = chances[self.group_of]
         ranks = np.flatnonzero(of_symbols)
         sent = dict(zip(self.source.symbols_at(ranks), of_symbols[ranks].tolist(), strict=True))
-        limits: dict[str, Any] = dict(self._limits)
-        for name, limit in self._limits.items():
+        limits: dict[str, Any] = dict(self.length_limits)
+        for name, limit in self.length_limits.items():
             if isinstance(limit, Mapping):
                 limits[name] = {symbol: bits for symbol, bits in limit.items() if symbol in sent}
         return replace(self.base, policy=Chances(sent), constraints=constraints, **limits)
 
-    def in_source_order(self, ranks: Ints, lengths: Floats) -> Floats:
+    def in_source_order(self, ranks: Ints, lengths: Any) -> Floats:
         """The lengths of the symbols at `ranks` as a length for every symbol."""
         every = self.shortest.copy()
         every[ranks] = lengths
@@ -159,10 +168,17 @@ def _by_symbol(name: str, limit: Any) -> Limit:
     return frozen
 
 
-def _group_of(source: Source, groups: Iterable[Iterable[Hashable]]) -> Ints:
+def _group_of(source: Source, groups: Groups) -> Ints:
     """Each symbol's group. Groups are numbered in the order of their likeliest symbols."""
+    has_streams = isinstance(source, Streams)
+    if isinstance(groups, str) and groups == "streams":
+        if not isinstance(source, Streams):
+            raise InputError("groups='streams' needs Streams as the source.")
+        leaders = np.unique(source.stream_of, return_index=True)[1]
+        return _numbered(leaders[source.stream_of])
     if isinstance(groups, str | bytes | Mapping) or not isinstance(groups, Iterable):
-        raise InputError(f"groups must be a list of lists of symbols, not {groups!r}.")
+        or_streams = ' or "streams"' if has_streams else ""
+        raise InputError(f"groups must be a list of lists of symbols{or_streams}, not {groups!r}.")
     leader = np.arange(len(source))
     is_taken = np.zeros(len(source), bool)
     for index, group in enumerate(groups):
@@ -172,4 +188,8 @@ def _group_of(source: Source, groups: Iterable[Iterable[Hashable]]) -> Ints:
                 raise InputError(f"The symbol {source.symbols[rank]!r} is in two groups.")
         is_taken[ranks] = True
         leader[ranks] = min(ranks, default=0)
-    return np.asarray(np.unique(leader, return_inverse=True)[1], np.int64)
+    return _numbered(leader)
+
+
+def _numbered(leaders: Ints) -> Ints:
+    return np.asarray(np.unique(leaders, return_inverse=True)[1], np.int64)

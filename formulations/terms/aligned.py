@@ -34,6 +34,10 @@ class Aligned:
         self._has_shown_order = True
         return self._order.vector(mapping)
 
+    def note_order_as_seen(self) -> None:
+        """For a function of ours, whose arrays follow `symbols` or do not belong to any."""
+        self._has_shown_order = True
+
     def _ours(self, array: Floats) -> cp.Expression:
         """An array of ours as a constant, which is known to follow `symbols`."""
         self._our_arrays.append(cp.Constant(array))
@@ -47,11 +51,6 @@ def unseen(given: Given) -> Given:
     """The same expressions, for a function that has yet to look at their order."""
     given._has_shown_order = False
     return given
-
-
-def seen(given: Aligned) -> None:
-    """Say that a function of ours takes its arrays from terms that were checked before."""
-    given._has_shown_order = True
 
 
 def check_order(name: str, term: Term, given: Aligned, called: str) -> None:

@@ -15,9 +15,10 @@ from agecode.formulations.sending.demands import (
     EQUALITY_TOLERANCE,
     INEQUALITY_TOLERANCE,
     Demands,
+    PolicyRequest,
     quantities,
 )
-from agecode.formulations.sending.rows import Matrix, Range, with_limits_read_off
+from agecode.formulations.sending.rows import Matrix, limits_of
 from agecode.formulations.sending.space import Design, PolicySpace
 from agecode.formulations.streams import Streams
 from agecode.formulations.terms.aligned import Aligned, check_order
@@ -46,6 +47,14 @@ class PolicyVariables(Aligned):
         self.airtime_share = self._stacked[2 * count]
         self.coverage = self._ours(space.p) @ self.chances
 
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        listed = {each for each in dir(self) if not each.startswith(("_", "note_"))}
+        if not isinstance(self._source, Streams):
+            listed.remove("ages")
+        raise InputError(f"A policy has no attribute {name!r}. It has {', '.join(sorted(listed))}.")
+
     def chance(self, symbol: Hashable) -> cp.Expression:
         """The chance that the symbol is sent when it finds the link idle."""
         return self._stacked[self._source.rank(symbol)]
@@ -67,73 +76,63 @@ class PolicyVariables(Aligned):
 
 
 class PolicyModel:
-    """The user's constraints, which judge each design, and the `demands` that they come to.
+    """A request, with the user's constraints as they were written, which judge each design too.
 
     Designs are looked for within `limits`. Bounds speak of `widest_limits`, which hold every
-    design that the tolerance accepts. `check_time` is called as the constraints are read.
+    design that the tolerance accepts.
     """
 
-    def __init__(
-        self,
-        space: PolicySpace,
-        constraints: Callable[[Any], Any] | None,
-        send: Iterable[Hashable],
-        min_coverage: float,
-        check_time: Callable[[], None] = lambda: None,
-    ) -> None:
-        self.space = space
-        self._variables = PolicyVariables(space)
-        coverage = checks.number("The minimum coverage", min_coverage, 0, 1)
-        # Rounding must not let the rarest go when all are asked for.
-        required = np.full(space.group_count, float(coverage == 1))
-        required[space.group_of[[space.source.rank(symbol) for symbol in send]]] = 1
-        self.chances = Range(required, 1.0 * space.can_be_sent)
-        counted = list(_linear_rules(constraints, self._variables, check_time))
-        self._rules = [rule for rule, _ in counted]
-        self.demands = _least_coverage(space, coverage)
-        for first in reversed(range(0, len(self._rules), _AT_ONCE)):
-            check_time()
-            rules, terms = zip(*counted[first : first + _AT_ONCE], strict=True)
-            self.demands = _demands_of(rules, np.concatenate(terms), self._variables).joined(
-                self.demands
-            )
-        self.limits = with_limits_read_off(space, self.demands.in_flows(space), self.chances)
-        widest = self.demands.loosened().in_flows(space)
-        self.widest_limits = with_limits_read_off(space, widest, self.chances)
+    def __init__(self, request: PolicyRequest, rules: Sequence[Rule] = ()) -> None:
+        self.request = request
+        self.space = request.space
+        self.limits = limits_of(request, request.demands)
+        self.widest_limits = limits_of(request, request.demands.loosened())
+        self._rules = rules
 
     def allows(self, design: Design) -> bool:
-        """Whether the design meets the demands, `send` and `partial`."""
-        chances = design.chances
-        is_partial = (chances > 0) & (chances < 1)
-        if is_partial.any() and not self.space.partial:
-            return False
-        if (chances < self.chances.low).any() or (chances > self.chances.high).any():
-            return False
-        return self.demands.are_met_at(quantities(self.space, design))
+        """Whether the design meets the request."""
+        return self.request.allows(design)
 
     def allows_as_written(self, design: Design) -> bool:
         """Whether the design meets the user's own terms too. It guards against a misreading."""
-        values = {self._variables._stacked.id: quantities(self.space, design)}
+        values = quantities(self.space, design)
         for rule in self._rules:
-            misses = rule.misses(values)
+            misses = rule.misses({each.id: values for each in rule.constraint.variables()})
             tolerance = INEQUALITY_TOLERANCE if rule.is_inequality else EQUALITY_TOLERANCE
             if (misses.values > tolerance * misses.size + misses.rounding).any():
                 return False
         return True
 
 
+def read_model(
+    space: PolicySpace,
+    constraints: Callable[[Any], Any] | None,
+    send: Iterable[Hashable],
+    min_coverage: float,
+    check_time: Callable[[], None] = lambda: None,
+) -> PolicyModel:
+    """The model of these arguments. `check_time` is called as the constraints are read."""
+    coverage = checks.number("The minimum coverage", min_coverage, 0, 1)
+    # Rounding must not let the rarest go when all are asked for.
+    required = np.full(space.group_count, coverage == 1)
+    required[space.group_of[[space.source.rank(symbol) for symbol in send]]] = True
+    policy = PolicyVariables(space)
+    counted = list(_linear_rules(constraints, policy, check_time))
+    demands = _least_coverage(space, coverage)
+    for first in reversed(range(0, len(counted), _AT_ONCE)):
+        check_time()
+        rules, terms = zip(*counted[first : first + _AT_ONCE], strict=True)
+        demands = _demands_of(rules, np.concatenate(terms), policy).joined(demands)
+    return PolicyModel(PolicyRequest(space, required, demands), [rule for rule, _ in counted])
+
+
 def _least_coverage(space: PolicySpace, coverage: float) -> Demands:
     """The demand of `min_coverage`, which has no row at 0 or 1."""
     rows = int(0 < coverage < 1)
     others = np.zeros(space.p.size + 1 + space.importance.size)
-    return Demands(
-        space.p.size,
-        ("min_coverage",) * rows,
-        Matrix(np.tile(np.append(-space.p, others), (rows, 1))),
-        constant=np.full(rows, coverage),
-        is_equality=np.zeros(rows, bool),
-        tolerance=np.full(rows, INEQUALITY_TOLERANCE),
-    )
+    matrix = Matrix(np.tile(np.append(-space.p, others), (rows, 1)))
+    columns = (np.full(rows, each) for each in (coverage, False, INEQUALITY_TOLERANCE))
+    return Demands.of(space.p.size, matrix, *columns, ("min_coverage",) * rows)
 
 
 def _linear_rules(
@@ -183,14 +182,15 @@ def _demands_of(rules: Sequence[Rule], terms: Floats, policy: PolicyVariables) -
     owners = np.repeat(np.arange(len(rules)), sizes)[kept]
     names = [rule.name for rule in rules]
     tolerance = np.where(is_equality, EQUALITY_TOLERANCE, INEQUALITY_TOLERANCE) + read.doubt
-    demands = Demands(
+    demands = Demands.of(
         len(policy._source),
-        tuple(map(names.__getitem__, owners.tolist())),
         read.matrix[kept],
         read.constant[kept],
         is_equality[kept],
         tolerance[kept],
+        tuple(map(names.__getitem__, owners.tolist())),
     )
+    times = "the airtime or an age" if isinstance(policy._source, Streams) else "the airtime"
     on_times = np.column_stack([demands.on_airtime, demands.on_ages])
     has_others = (np.diff(demands.on_rates.indptr) > 0) | on_times.any(axis=1)
     faults = {
@@ -198,10 +198,10 @@ def _demands_of(rules: Sequence[Rule], terms: Floats, policy: PolicyVariables) -
         "has terms that cancel so far that rounding would decide it. Write it without them": (
             read.is_lost[kept]
         ),
-        "mixes chances or coverage with rates, airtime or ages. One row takes either kind": (
+        f"mixes chances or coverage with rates or {times}. One row takes either kind": (
             demands.has_chances & has_others
         ),
-        "limits the airtime or an age from below. They take only upper limits": (
+        f"limits {times} from below. There can be only upper limits": (
             (on_times < 0).any(axis=1) | (demands.is_equality & on_times.any(axis=1))
         ),
     }

@@ -7,7 +7,7 @@ flow and in Kraft's multiplier, so it is least at a corner of the box. docs/meth
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import linprog
@@ -22,16 +22,21 @@ _ROUNDING = 64 * EPS  # of the terms that are summed
 _CLEARLY_POSITIVE = 2 * _ROUNDING
 
 
-def least_age_in(box: Box, multipliers: Multipliers) -> float:
-    """An age, in digit times, that no valid design in the box is below.
+class BoxBound(NamedTuple):
+    """An age that no valid design in a box is below, and the multipliers that show it."""
 
-    It is infinite if the multipliers show that the box holds none.
-    """
+    age: float = 0.0
+    multipliers: Multipliers | None = None
+
+
+def bound_in(box: Box, multipliers: Multipliers) -> BoxBound:
+    """The bound in digit times. It is infinite if the multipliers show that the box is empty."""
     multipliers = _with_right_signs(multipliers)
-    if any(_shows_no_design(box, each) for each in _without_objective(box, multipliers)):
-        return math.inf
+    for each in _without_objective(box, multipliers):
+        if _shows_no_design(box, each):
+            return BoxBound(math.inf, each)
     value, size = _least_lagrangian(box, multipliers)
-    return value - _ROUNDING * size if math.isfinite(value + size) else 0.0
+    return BoxBound(value - _ROUNDING * size if math.isfinite(value + size) else 0.0, multipliers)
 
 
 def without_lengths(multipliers: Multipliers) -> Multipliers:

@@ -11,7 +11,6 @@ from agecode.formulations.cvx.variables import is_whole_variable
 from agecode.formulations.errors import SolverError, UnboundedError, UndefinedError
 from agecode.formulations.problem import Problem
 from agecode.formulations.scaling.scaled_terms import ScaledTerms
-from agecode.formulations.terms.aligned import seen
 from agecode.formulations.terms.expressions import RealLengths
 from agecode.formulations.terms.rewriting import substituted
 from agecode.formulations.terms.slopes import checked_gradient
@@ -93,7 +92,7 @@ def _searches(
     """
 
     def denominator(code: RealLengths) -> cp.Expression:
-        seen(code)
+        code.note_order_as_seen()
         return substituted(bottom, {terms.model.unknowns.lengths.id: code.lengths})
 
     problem = replace(terms.problem, objective=denominator)

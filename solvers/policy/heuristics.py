@@ -70,6 +70,13 @@ class PolicyHeuristics:
         if self._meets_rows_on_chances(chances):
             self.offer(lengths.best_within(self.space, self.limits, free, self._short_deadline()))
 
+    def try_design(self, design: Design) -> None:
+        """Offer a solver's lengths, with the chances that are best for them."""
+        chances = self._within_limits(_snapped(design.chances, self.limits.chances))
+        design = self.space.design(chances, design.lengths)
+        self.offer(design)
+        self._best_chances(design)
+
     def try_near(self, mixture: Mixture) -> None:
         """Take turns from the policies that a program's mixture suggests."""
         prices = mixture.guess.prices

@@ -13,7 +13,7 @@ from agecode.formulations.sending.box import Box
 from agecode.formulations.sending.prices import Multipliers
 from agecode.solvers.backend import running
 from agecode.solvers.backend.settings import Settings
-from agecode.solvers.bounds.corners import least_age_in, prices_at, without_lengths
+from agecode.solvers.bounds.corners import BoxBound, bound_in, prices_at, without_lengths
 from agecode.solvers.deadline import Deadline
 
 _log = logging.getLogger(__name__)
@@ -57,12 +57,12 @@ class Mixture:
 
 def relaxed(
     box: Box, guess: Guess, to_beat: float, deadline: Deadline
-) -> tuple[float, Mixture | None]:
+) -> tuple[BoxBound, Mixture | None]:
     """A bound for the box, and the mixture that gave it. If the solver fails, zero and None.
 
     The program is solved again, around its own answer, while the bound lags behind its value.
     """
-    bound = 0.0
+    bound = BoxBound()
     best = None
     penalty = _PENALTIES[0]
     ladder = running.retries(Settings("clarabel", deadline, _OPTIONS))
@@ -75,29 +75,33 @@ def relaxed(
             settings = next(ladder, None)
             continue
         found = _bound_of(mixture)
-        if best is None or found > bound:
-            bound = max(bound, found)
+        if best is None or found.age > bound.age:
+            bound = _higher(bound, found)
             best = mixture
-        if bound >= to_beat:
+        if bound.age >= to_beat:
             break
-        room = min(to_beat, 1.1 * mixture.value) - bound
+        room = min(to_beat, 1.1 * mixture.value) - bound.age
         if mixture.has_missed and penalty != _PENALTIES[-1]:
             penalty = _PENALTIES[-1]
             if box.space.integer:  # the lengths that it needs may be far from the guess
                 mixture = _solved(CornerProgram(box, guess, penalty, None), settings) or mixture
-                bound = max(bound, _bound_of(mixture))
-                if bound >= to_beat:
+                bound = _higher(bound, _bound_of(mixture))
+                if bound.age >= to_beat:
                     break
-        elif mixture.value - bound <= _LAG * room:
+        elif mixture.value - bound.age <= _LAG * room:
             break
         guess = mixture.guess
     return bound, best
 
 
-def _bound_of(mixture: Mixture) -> float:
-    bound = least_age_in(mixture.box, mixture.multipliers)
+def _higher(one: BoxBound, other: BoxBound) -> BoxBound:
+    return other if other.age > one.age else one
+
+
+def _bound_of(mixture: Mixture) -> BoxBound:
+    bound = bound_in(mixture.box, mixture.multipliers)
     if mixture.value > _MOSTLY_WAITING:
-        return max(bound, least_age_in(mixture.box, without_lengths(mixture.multipliers)))
+        return _higher(bound, bound_in(mixture.box, without_lengths(mixture.multipliers)))
     return bound
 
 

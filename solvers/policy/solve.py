@@ -2,63 +2,100 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from agecode.formulations.errors import InfeasibleError, RelaxationError, SolverError
+from agecode.formulations.errors import InfeasibleError, InputError, RelaxationError, SolverError
 from agecode.formulations.kraft import MAX_LENGTH
 from agecode.formulations.numerics import Floats
 from agecode.formulations.sending.box import Box
-from agecode.formulations.sending.space import Design, PolicySpace
+from agecode.formulations.sending.space import PolicySpace
+from agecode.formulations.streams import Streams
 from agecode.formulations.terms.policy_terms import PolicyModel
-from agecode.solvers.answer import Answer, judge
+from agecode.solvers.answer import Answer, allowed_policy_gap, judge
+from agecode.solvers.backend import running
 from agecode.solvers.bounds.corners import silences_a_stream
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import with_closing_note
-from agecode.solvers.policy import lengths
-from agecode.solvers.policy.branching import PolicySearch, allowed_gap
+from agecode.solvers.policy import lengths, scip
+from agecode.solvers.policy.branching import PolicySearch, Tree
 from agecode.solvers.policy.heuristics import PolicyHeuristics
 from agecode.solvers.solution import Solution
-from agecode.solvers.sweep import Progress
+from agecode.solvers.sweep import Progress, no_progress
 
-_BASIS = "closed form at the corners of boxes of policies"
-_HELD_BY_CONSTRAINTS = (
-    "Other lengths would be fresher at these chances, but would break a constraint. A proof does "
-    "not know the constraints, so its two bounds will lie apart."
-)
+POLICY_SOLVERS = ("clarabel", "scip")
+_BASES = {"clarabel": "closed form at the corners of boxes of policies", "scip": "SCIP's search"}
+_SCIP_NOTE = "The lower bound comes from SCIP's own search, within its floating-point tolerances."
+
+
+@dataclass(frozen=True, eq=False)
+class _Found:
+    """A bound in digit times, with the tree of boxes that shows it if there is one."""
+
+    bound: float
+    notes: tuple[str, ...] = ()
+    tree: Tree | None = None
+
+
+def policy_solver(name: str, space: PolicySpace) -> str:
+    """The solver that this name stands for, or an error if it does not take these policies."""
+    solver = POLICY_SOLVERS[0] if name == "auto" else str(name).lower()
+    if solver not in POLICY_SOLVERS:
+        raise InputError(f"solve_policy has no solver {name!r}. Choose auto, clarabel or scip.")
+    if solver == "scip":
+        scip.check_suited(space)
+    return solver
 
 
 def best_policy(
-    model: PolicyModel, starts: list[Floats], deadline: Deadline, progress: Progress
+    model: PolicyModel,
+    solver: str,
+    deadline: Deadline,
+    starts: list[Floats],
+    known: Solution | None = None,
+    progress: Progress = no_progress,
 ) -> Solution:
     """The best valid design that the search finds, as an ordinary solution.
 
-    Each of `starts` has a chance for every symbol, and is tried first.
+    Each of `starts` has a chance for every symbol. They are tried first, after a `known` solution.
     """
     space = model.space
-    root = Box.of_all(space, model.widest_limits).tightened()
+    whole = Box.of_all(space, model.widest_limits)
+    root = whole.tightened()
     if root is None or silences_a_stream(root):
         raise _infeasible(space)
     heuristics = PolicyHeuristics(model, deadline)
+    if known is not None:
+        heuristics.offer(space.design_of(known.problem, known.lengths))
     for chances in _first_chances(root, starts):
         heuristics.try_chances(chances)
-    search = PolicySearch(heuristics, deadline, progress)
-    notes = []
     try:
-        search.run(root)
-        bound = search.bound
+        found = _on_scip(heuristics) if solver == "scip" else _by_boxes(heuristics, whole, progress)
     except RelaxationError as error:
-        bound = 0.0
-        notes.append(str(error))
+        found = _Found(0.0, (str(error),))
     if heuristics.incumbent is None:
-        raise _infeasible(space) if bound == math.inf else _not_found(deadline)
-    chances = heuristics.incumbent.chances
-    free = None if deadline.passed else lengths.best_free(space, chances, deadline)
-    is_valid = heuristics.offer(free)
-    best = heuristics.incumbent
-    if free is not None and not is_valid and free.age < best.age - 1e-9:
-        notes.append(_HELD_BY_CONSTRAINTS)
-    return _solution_of(space, best, bound, tuple(notes), deadline)
+        raise _infeasible(space) if found.bound == math.inf else _not_found(solver, deadline)
+    if not deadline.passed:
+        heuristics.offer(lengths.best_free(space, heuristics.incumbent.chances, deadline))
+    return _solution_of(heuristics, solver, found)
+
+
+def _by_boxes(heuristics: PolicyHeuristics, whole: Box, progress: Progress) -> _Found:
+    search = PolicySearch(heuristics, heuristics.deadline, progress)
+    search.run(whole)
+    return _Found(search.bound, tree=search.tree())
+
+
+def _on_scip(heuristics: PolicyHeuristics) -> _Found:
+    try:
+        bound = scip.search(heuristics, heuristics.deadline)
+    except running.Failure as failure:
+        return _Found(0.0, (failure.as_note,))
+    age = heuristics.to_beat
+    if bound > age + allowed_policy_gap(age):
+        raise RelaxationError("a valid policy lies below the bound from SCIP's search")
+    return _Found(min(bound, age), (_SCIP_NOTE,))
 
 
 def _first_chances(box: Box, starts: list[Floats]) -> Iterator[Floats]:
@@ -74,30 +111,41 @@ def _first_chances(box: Box, starts: list[Floats]) -> Iterator[Floats]:
     yield least
 
 
-def _solution_of(
-    space: PolicySpace, best: Design, bound: float, notes: tuple[str, ...], deadline: Deadline
-) -> Solution:
-    problem = space.problem_at(best.chances)
-    gap = abs(best.age - bound)
+def _solution_of(heuristics: PolicyHeuristics, solver: str, found: _Found) -> Solution:
+    best = heuristics.incumbent
+    assert best is not None
+    request = heuristics.model.request
+    problem = request.problem_at(best.chances)
     answer = Answer(
-        best.lengths[problem.ranks], gap, _BASIS, notes=notes, timed_out=deadline.passed
+        best.lengths[problem.ranks],
+        abs(best.age - found.bound),
+        _BASES[solver],
+        notes=found.notes,
+        timed_out=heuristics.deadline.passed,
     )
-    return with_closing_note(judge(problem, "clarabel", answer, allowed_gap(best.age)))
+    solution = judge(problem, solver, answer, allowed_policy_gap(best.age))
+    return with_closing_note(replace(solution, _request=request, _tree=found.tree))
 
 
 def _infeasible(space: PolicySpace) -> InfeasibleError:
+    sending = "some of every stream" if isinstance(space.source, Streams) else "anything"
     return InfeasibleError(
         "The request is infeasible: no policy and code with lengths of up to "
         f"{MAX_LENGTH:,} {space.base.link.digit}s meets the constraints and the length limits, and "
-        "sends some of every stream. Relax one of them."
+        f"sends {sending}. Relax one of them."
     )
 
 
-def _not_found(deadline: Deadline) -> SolverError:
+def _not_found(solver: str, deadline: Deadline) -> SolverError:
     if deadline.passed:
         return SolverError(
             "No valid policy was found in the time, though there may be one. Allow more time, or "
             "relax a constraint."
+        )
+    if solver == "scip":
+        return SolverError(
+            "The solver 'scip' found no valid policy, and its word does not show that there is "
+            "none. The solver 'clarabel' can show that."
         )
     return SolverError(
         "No valid policy was found, and we could not show that there is none. The constraints may "

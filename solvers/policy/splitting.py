@@ -1,14 +1,12 @@
 """Where to split a box of policies: at whatever its program's mixture gains most by."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from agecode.formulations.kraft import widths
 from agecode.formulations.numerics import TINY, Floats
-from agecode.formulations.sending.box import Box
-from agecode.formulations.sending.rows import Range
+from agecode.formulations.sending.box import Box, Split
 from agecode.solvers.bounds.corners import least_costs, prices_at
 from agecode.solvers.policy.relaxation import Mixture
 
@@ -20,65 +18,44 @@ _BY_WHOLE_CHANCE = 0.01
 _BY_PACE = 0.5  # a split of the pace mends about half of its error in each part
 
 
-def parts_of(mixture: Mixture) -> list[Box]:
-    """Two boxes that hold all the designs of the mixture's own. None at all if nothing is mixed."""
+def best_split(mixture: Mixture) -> Split | None:
+    """Where to split the mixture's box, or None if nothing is mixed."""
     box = mixture.box
     of_groups, of_pace = _gains_by_mixing(mixture)
     of_length, symbol, length = _most_mixed_length(mixture)
     group = int(of_groups.argmax())
     greatest = max(of_groups[group], _BY_PACE * of_pace, of_length)
     if not greatest > _NO_GAIN * mixture.value:
-        return []
+        return None
     if greatest == of_length:
-        return _by_length(box, symbol, length)
+        return Split("length", symbol, length)
     if greatest == of_groups[group]:
         return _by_chance(box, group, mixture.chances[group])
     return by_pace(box, mixture.guess.pace)
 
 
-def blind_parts(box: Box) -> list[Box]:
-    """Two boxes that hold all the designs of one whose program gave no useful answer."""
+def blind_split(box: Box) -> Split:
+    """Where to split a box whose program gave no useful answer."""
     is_open = box.chances.low < box.chances.high
     if box.space.partial or not is_open.any():
         return by_pace(box)
     return _by_chance(box, int(is_open.argmax()), 0.5)
 
 
-def by_pace(box: Box, pace: float | None = None) -> list[Box]:
-    """The box split near this pace, or at the geometric mean of its range."""
+def by_pace(box: Box, pace: float | None = None) -> Split:
+    """A split near this pace, or at the geometric mean of its range."""
     slowest, fastest = box.pace
     span = math.log(fastest / slowest)
     share = 0.5 if pace is None or not span else math.log(pace / slowest) / span
     middle = slowest * math.exp(span * min(max(share, 5 * _EDGE), 1 - 5 * _EDGE))
-    return [replace(box, pace=(slowest, middle)), replace(box, pace=(middle, fastest))]
+    return Split("pace", 0, middle)
 
 
-def _by_chance(box: Box, group: int, chance: float) -> list[Box]:
+def _by_chance(box: Box, group: int, chance: float) -> Split:
     low = box.chances.low[group]
     high = box.chances.high[group]
     middle = float(np.clip(chance, low + _EDGE * (high - low), high - _EDGE * (high - low)))
-    below = Range(box.chances.low, _with(box.chances.high, group, middle))
-    above = Range(_with(box.chances.low, group, middle), box.chances.high)
-    return [replace(box, chances=below), replace(box, chances=above)]
-
-
-def _by_length(box: Box, symbol: int, length: float) -> list[Box]:
-    """The designs that send the symbol in at most this length, and those that do not."""
-    group = box.space.group_of[symbol]
-    lengths = box.lengths
-    is_coded = box.is_coded.copy()
-    is_coded[group] = True
-    shorter = Range(lengths.low, _with(lengths.high, symbol, length))
-    others = replace(box, lengths=Range(_with(lengths.low, symbol, length + 1), lengths.high))
-    if length >= lengths.high[symbol]:
-        others = replace(box, chances=Range(box.chances.low, _with(box.chances.high, group, 0)))
-    return [replace(box, lengths=shorter, is_coded=is_coded), others]
-
-
-def _with(values: Floats, at: int, value: float) -> Floats:
-    changed = values.copy()
-    changed[at] = value
-    return changed
+    return Split("chance", group, middle)
 
 
 def _gains_by_mixing(mixture: Mixture) -> tuple[Floats, float]:

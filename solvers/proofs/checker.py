@@ -27,7 +27,8 @@ The evidence suggests c and each mu. The left side is then a sum with one term f
 We bound it over all lengths that meet Kraft's inequality, by a multiplier or by package-merge.
 
 THE FILE has these parts, in this order: numbers, the problem, the code, the sum to be bounded, the
-multiplier, package-merge, the limit on the work, the claim in words, and the saved code.
+multiplier, package-merge, every policy (which has an argument of its own), the limit on the work,
+the claim in words, and the saved code.
 """
 
 import argparse
@@ -36,7 +37,7 @@ import json
 import math
 import re
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from decimal import (
@@ -50,7 +51,7 @@ from decimal import (
 )
 from fractions import Fraction
 from functools import cache
-from itertools import accumulate, pairwise, zip_longest
+from itertools import accumulate, groupby, pairwise, zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -160,8 +161,13 @@ KEYS = {"weights", *LINK, "objective", "integer", "unsent", "limits"}
 KEYS_OF_SCOPE = {
     "this policy": {"send_probabilities"},
     "every k": {"k", "alpha", "send", "min_coverage"},
+    "every policy": {"send_probabilities", "groups", "partial", "send", "demands"},
 }
-OPTIONAL_KEYS = {"this policy": {"constraints", "streams"}, "every k": set[str]()}
+OPTIONAL_KEYS = {
+    "this policy": {"constraints", "streams"},
+    "every k": set[str](),
+    "every policy": {"streams"},
+}
 ROW_KEYS = {"name", "lengths", "mean", "second_moment", "relation", "limit", "slack"}
 UNSENT = {
     "drop": "are dropped",
@@ -223,18 +229,19 @@ class ExactProblem:
         require(min(self.weights) > 0, "a weight is 0")
         self.total = sum(self.weights)
         self.limits = {key: self._limits(*pair) for key, pair in problem["limits"].items()}
-        if scope == "this policy":
-            self._read_one_policy()
-        else:
+        if scope == "every k":
             self._read_every_k()
+        else:
+            self._read_one_policy()
         always = [word.weight for word in self.always]
         sometimes = [word.weight for word in self.sometimes]
         self.sent = running_sums(always, sometimes, 0)
         if scope == "every k":
             self._read_range_of_k()
         self.places = self._places_with_codewords()
+        limited = set(map(str, range(self.count))) if scope == "every policy" else self.places
         for key in self.limits.keys() - {"others"}:
-            require(key in self.places, f"the limit for {shown(key)} names no codeword")
+            require(key in limited, f"the limit for {shown(key)} names no codeword")
         self.rows = [self._row(each) for each in problem.get("constraints", [])]
         self.rho_of_streams = self._rho_of_streams() if "streams" in problem else None
 
@@ -265,9 +272,11 @@ class ExactProblem:
             return low, high
         return max(1, math.ceil(low)), None if high is None else math.floor(high)
 
+    def limits_of(self, place: int) -> tuple[ExactNumber, ExactNumber]:
+        return self.limits.get(str(place), self.limits["others"])
+
     def _word(self, weight: ExactNumber, place: int) -> Word:
-        low, high = self.limits.get(str(place), self.limits["others"])
-        return Word(weight, low, high, place)
+        return Word(weight, *self.limits_of(place), place)
 
     def _read_one_policy(self) -> None:
         chances = numbers(self.problem["send_probabilities"], 1)
@@ -822,6 +831,429 @@ def check_lower_bound(exact: ExactProblem, bound: Fraction, evidence: JsonValue)
     require(following > exact.last, f"no evidence starts at k = {following}")
 
 
+# ----------------------------------------------------------------------------------- Every policy
+#
+# Symbol i has the probability P, and its group is sent with the chance x. With a as the mean time
+# between updates, let the PACE be 1 / (sum of P x S + a), and a group's FLOW be x times the pace.
+# Then r = P * flow is the symbol's packets per digit time. With R as their sum over a stream,
+#
+#     sum of r S + a * pace = 1,        that stream's age = 1 / ((1 - loss) R) + sum of r S^2 / 2.
+#
+# Every demand is linear in the flows, the pace, the airtime (which is the sum of r S) and the ages;
+# one on the chances becomes so when it is multiplied by the pace. A BOX is a range for the pace,
+# for each chance and for each length. The evidence splits the box of all designs into smaller ones.
+#
+# In each, add to the age the first equation, the demands and Kraft's inequality, each times a
+# multiplier. Put a tangent in place of each 1 / R. At a valid design, none of that raises the age.
+# What results is linear in the pace and the flows, but for one term for each symbol that is sent:
+#
+#     the least over its lengths of  r (kappa S^2 / 2 + c S) + beta * radix^-length.
+#
+# A least of linear functions is concave, so that is concave in r and beta together. Let beta be
+# linear in the pace, and hold each flow between two lines in the pace. The sum is then least at a
+# CORNER: at one end of the pace's range, with each flow on one of its two lines.
+
+LONGEST_OF_ANY = 10**6  # no policy's codeword is longer, and the claim says so
+DEMAND_KEYS = {"name", "chances", "coverage", "rates", "airtime", "ages"}
+DEMAND_KEYS |= {"relation", "limit", "tolerance"}
+INFINITY = Decimal("inf")
+
+
+class Demand(NamedTuple):
+    """A sum of factors times quantities, which is at most `limit`, or equal to it.
+
+    It may miss by `tolerance` times the sum of the sizes of its terms and of the limit.
+    """
+
+    name: str
+    chances: dict[int, Decimal]
+    coverage: Decimal
+    rates: dict[int, Decimal]
+    airtime: Decimal
+    ages: dict[int, Decimal]
+    is_equality: bool
+    limit: Decimal
+    tolerance: Decimal
+
+
+class FlowRow(NamedTuple):
+    """One side of a demand, widened by its tolerance, in flows and digit times: sum <= limit."""
+
+    flows: dict[int, Fraction]
+    pace: Fraction
+    airtime: Fraction
+    ages: dict[int, Fraction]
+    limit: Fraction
+
+
+class Span(NamedTuple):
+    low: ExactNumber
+    high: ExactNumber
+
+    def within(self, low: ExactNumber = 0, high: ExactNumber = INFINITY) -> "Span":
+        return Span(max(self.low, low), min(self.high, high))
+
+
+class Box(NamedTuple):
+    """Designs within these ranges. A length's range counts only if its symbol is sent.
+
+    The groups in `coded` are sent with some chance above zero.
+    """
+
+    pace: Span
+    chances: list[Span]
+    flows: list[Span]
+    lengths: list[Span]
+    coded: frozenset[int]
+
+
+def below(value: Fraction) -> Decimal:
+    return DOWN.divide(value.numerator, value.denominator)
+
+
+def above(value: Fraction) -> Decimal:
+    return UP.divide(value.numerator, value.denominator)
+
+
+def by_place(given: JsonValue, count: int, low: int | None) -> dict[int, Decimal]:
+    """Numbers from the file, by keys from "0" to below `count`. Those that are 0 are left out."""
+    require(all(str(whole(int(key), 0, count - 1)) == key for key in given), "a key is no place")
+    return {int(key): number(value, low) for key, value in given.items() if number(value, low)}
+
+
+class Policies:
+    """The policies that a proof's problem allows, and its demands on them."""
+
+    def __init__(self, exact: ExactProblem) -> None:
+        problem = exact.problem
+        require(exact.is_plain_link and exact.spacing, "this link has no proof for every policy")
+        require(exact.unsent == "drop", "every policy drops what it does not send")
+        self.exact = exact
+        self.p = [Fraction(weight) / Fraction(exact.total) for weight in exact.weights]
+        self.group_of = [whole(each, 0, exact.count - 1) for each in problem["groups"]]
+        require(len(self.group_of) == exact.count, "each symbol needs one group")
+        self.groups: list[list[int]] = [[] for _ in range(max(self.group_of) + 1)]
+        for place, group in enumerate(self.group_of):
+            self.groups[group].append(place)
+        require(all(self.groups), "a group has no symbol")
+        self.partial = problem["partial"]
+        require(type(self.partial) is bool, "`partial` is neither true nor false")
+        self.always_sent = [whole(place, 0, exact.count - 1) for place in problem["send"]]
+        streams = problem.get("streams", {"importance": [1], "of_symbols": [0] * exact.count})
+        importance = [Fraction(each) for each in numbers(streams["importance"])]
+        self.importance = [each / sum(importance) for each in importance]
+        self.stream_of: list[int] = streams["of_symbols"]
+        self.demands = [self._demand(each) for each in problem["demands"]]
+        self.rows = [self._row(each, 1) for each in self.demands]
+        self.rows += [self._row(each, -1) for each in self.demands if each.is_equality]
+
+    def _demand(self, given: JsonValue) -> Demand:
+        has_its_keys = given.keys() == DEMAND_KEYS
+        require(has_its_keys, f"a demand must have just {', '.join(sorted(DEMAND_KEYS))}")
+        demand = Demand(
+            name=str(given["name"]),
+            chances=by_place(given["chances"], self.exact.count, None),
+            coverage=signed(given["coverage"]),
+            rates=by_place(given["rates"], self.exact.count, None),
+            airtime=number(given["airtime"]),
+            ages=by_place(given["ages"], len(self.importance), 0),
+            is_equality={"<=": False, "==": True}[given["relation"]],
+            limit=signed(given["limit"]),
+            tolerance=number(given["tolerance"], 0, 1),
+        )
+        has_times = demand.airtime or demand.ages
+        has_chances = demand.chances or demand.coverage
+        require(not (has_chances and (has_times or demand.rates)), "a demand is of two kinds")
+        require(not (has_times and demand.is_equality), "a time has more than an upper limit")
+        return demand
+
+    def _row(self, demand: Demand, sign: int) -> FlowRow:
+        """No quantity is negative, so the tolerance may be taken off each factor."""
+        exact = self.exact
+
+        def eased(factor: Decimal) -> Fraction:
+            return Fraction(sign * factor - demand.tolerance * abs(factor))
+
+        terms = [(place, eased(factor)) for place, factor in demand.chances.items()]
+        if demand.coverage:
+            terms += [(place, eased(demand.coverage) * p) for place, p in enumerate(self.p)]
+        is_on_chances = bool(terms)
+        for place, factor in demand.rates.items():
+            terms.append((place, eased(factor) * self.p[place] * (1 - exact.loss) * exact.speed))
+        flows: dict[int, Fraction] = defaultdict(Fraction)
+        for place, factor_of_flow in terms:
+            flows[self.group_of[place]] += factor_of_flow
+        constant = eased(-demand.limit)
+        return FlowRow(
+            flows={group: factor for group, factor in flows.items() if factor},
+            pace=constant if is_on_chances else Fraction(0),
+            airtime=eased(demand.airtime),
+            ages={stream: eased(factor) / exact.speed for stream, factor in demand.ages.items()},
+            limit=Fraction(0) if is_on_chances else -constant,
+        )
+
+    def check_own(self, lengths: list[Decimal]) -> None:
+        """Refuse the proof's own policy and code unless they are allowed, and meet the demands."""
+        exact = self.exact
+        chances = numbers(exact.problem["send_probabilities"], 1)
+        for group in self.groups:
+            require(len({chances[place] for place in group}) == 1, "a group has two chances")
+        require(self.partial or set(chances) <= {0, 1}, "a chance is neither 0 nor 1")
+        require(all(chances[at] == 1 for at in self.always_sent), "a symbol is not always sent")
+        shares = [p * Fraction(chance) for p, chance in zip(self.p, chances, strict=True)]
+        pairs = zip(exact.words(exact.k), lengths, strict=True)
+        times = {word.place: Fraction(exact.overhead + length) for word, length in pairs}
+        busy = sum(shares[place] * time for place, time in times.items())
+        pace = 1 / (busy + exact.spacing)
+        spread = pace * sum(shares[place] * time**2 for place, time in times.items()) / 2
+        arriving = [share * pace * (1 - exact.loss) for share in shares]
+        ages = [1 / total + spread for total in self.by_stream(arriving)]
+        flows = [Fraction(chances[group[0]]) * pace for group in self.groups]
+        named = [*self.demands, *(each for each in self.demands if each.is_equality)]
+        for demand, row in zip(named, self.rows, strict=True):
+            side = row.pace * pace + row.airtime * busy * pace
+            side += sum(factor * flows[group] for group, factor in row.flows.items())
+            side += sum(factor * ages[stream] for stream, factor in row.ages.items())
+            require(side <= row.limit, f"the policy breaks {shown(demand.name)}")
+
+    def by_stream(self, of_symbols: list[Fraction]) -> list[Fraction]:
+        totals = [Fraction(0)] * len(self.importance)
+        for stream, value in zip(self.stream_of, of_symbols, strict=True):
+            totals[stream] += value
+        return totals
+
+
+def box_of_all(policies: Policies) -> Box:
+    """The box of every valid design, with the limits that single rows put on a chance or a flow."""
+    exact = policies.exact
+    limits = (exact.limits_of(place) for place in range(exact.count))
+    lengths = [
+        Span(low, LONGEST_OF_ANY).within(high=INFINITY if high is None else high)
+        for low, high in limits
+    ]
+    chances = [Span(0, 1)] * len(policies.groups)
+    for place in policies.always_sent:
+        chances[policies.group_of[place]] = Span(1, 1)
+    flows = [Span(0, INFINITY)] * len(policies.groups)
+    airtimes = []
+    for row in policies.rows:
+        spans, edge = (chances, -row.pace) if row.pace else (flows, row.limit)
+        if min(row.flows.values(), default=1) > 0:  # so each term alone must keep to the limit
+            for group, factor in row.flows.items():
+                spans[group] = spans[group].within(high=above(edge / factor))
+            if row.airtime:
+                airtimes.append(row.limit / row.airtime)
+        elif len(row.flows) == 1 and not (row.airtime or row.ages):
+            ((group, factor),) = row.flows.items()
+            spans[group] = spans[group].within(low=below(edge / factor))
+    if not airtimes:
+        return Box(Span(0, INFINITY), chances, flows, lengths, frozenset())
+    for group, places in enumerate(policies.groups):
+        on_air = sum(policies.p[at] * Fraction(lengths[at].low + exact.overhead) for at in places)
+        if on_air:
+            flows[group] = flows[group].within(high=above(min(airtimes) / on_air))
+    slowest = below((1 - min(airtimes)) / exact.spacing)  # the link idles while it is not on air
+    return Box(Span(0, INFINITY).within(slowest), chances, flows, lengths, frozenset())
+
+
+def halves(policies: Policies, box: Box, split: JsonValue) -> list[Box]:
+    """Two boxes that hold all the designs of this one: up to a value, and from it on."""
+    value: ExactNumber = number(split["value"])
+
+    def both(spans: list[Span], next_value: ExactNumber) -> list[list[Span]]:
+        at = whole(split["at"], 0, len(spans) - 1)
+        parts = spans[at].within(high=value), spans[at].within(low=next_value)
+        return [[*spans[:at], part, *spans[at + 1 :]] for part in parts]
+
+    if split["split"] == "pace":
+        return [box._replace(pace=part) for (part,) in both([box.pace], value)]
+    if split["split"] == "chance":
+        return [box._replace(chances=part) for part in both(box.chances, value)]
+    require(split["split"] == "length" and policies.exact.integer, "no such split")
+    value = whole(split["value"], 0, LONGEST_OF_ANY)
+    shorter, longer = both(box.lengths, value + 1)
+    # The designs that do not send the symbol are all in the second box.
+    coded = box.coded | {policies.group_of[split["at"]]}
+    return [box._replace(lengths=shorter, coded=coded), box._replace(lengths=longer)]
+
+
+def with_chances_settled(policies: Policies, box: Box) -> Box | None:
+    """The box, with what its other ranges imply for the chances. None if it holds no design."""
+    chances = []
+    coded = set(box.coded)
+    for group, (chance, flow) in enumerate(zip(box.chances, box.flows, strict=True)):
+        if chance.low > 0 or flow.low > 0:
+            coded.add(group)
+        if any(box.lengths[at].low > box.lengths[at].high for at in policies.groups[group]):
+            chance = chance.within(high=0)
+        if not flow.high:
+            chance = chance.within(high=0)
+        elif box.pace.low > 0:
+            chance = chance.within(high=UP.divide(flow.high, box.pace.low))
+        if not policies.partial:
+            chance = chance.within(int(group in coded), math.floor(chance.high))
+        if chance.low > chance.high or flow.low > flow.high or (group in coded and not chance.high):
+            return None
+        chances.append(chance)
+    words = [Word(1, *box.lengths[at], at) for group in coded for at in policies.groups[group]]
+    if has_no_room(policies.exact, words):
+        return None
+    return box._replace(chances=chances, coded=frozenset(coded))
+
+
+def narrowed(policies: Policies, given: Box, bound: Fraction) -> Box | None:
+    """The box, less what holds no design with an age below `bound`. None if that is all of it."""
+    exact = policies.exact
+    box = with_chances_settled(policies, given)
+    if box is None:
+        return None
+    of_symbols = [box.chances[group] for group in policies.group_of]
+    most_sent = [
+        p * Fraction(chance.high) for p, chance in zip(policies.p, of_symbols, strict=True)
+    ]
+    of_streams = policies.by_stream(most_sent)
+    if not all(of_streams):
+        return None
+    # A stream's age is at least the time between its deliveries.
+    between = sum(each / sent for each, sent in zip(policies.importance, of_streams, strict=True))
+    pace = box.pace.within(low=below(between / (1 - exact.loss) / bound))
+    triples = list(zip(exact.weights, of_symbols, box.lengths, strict=True))
+    least_busy = sum(w * chance.low * (span.low + exact.overhead) for w, chance, span in triples)
+    most_busy = sum(w * chance.high * (span.high + exact.overhead) for w, chance, span in triples)
+    fastest, slowest = (
+        1 / (Fraction(busy) / Fraction(exact.total) + exact.spacing)
+        for busy in (least_busy, most_busy)
+    )
+    pace = pace.within(below(slowest), above(fastest))
+    for chance, flow in zip(box.chances, box.flows, strict=True):
+        if flow.low:
+            pace = pace.within(low=DOWN.divide(flow.low, chance.high))
+        if chance.low:
+            pace = pace.within(high=UP.divide(flow.high, chance.low))
+    return None if pace.low > pace.high else with_chances_settled(policies, box._replace(pace=pace))
+
+
+def lines_of(box: Box, leaf: JsonValue) -> tuple[list[list[Span]], list[tuple[Decimal, FlowRow]]]:
+    """Each group's two lines, as a span of its flow at each end of the pace; and some more rows.
+
+    A flow has two limits on each side: its own, and its chance's times the pace. The leaf says
+    which is the line. The other may count as a row, which comes with its multiplier.
+    """
+    paces = numbers(leaf["pace"])
+    sides = []
+    rows = []
+    for side, sign in enumerate((-1, 1)):
+        by_flow = set(leaf["by_flow"][side])
+        pairs = enumerate(zip(box.chances, box.flows, strict=True))
+        lines = [
+            (0, flow[side]) if group in by_flow else (chance[side], 0)
+            for group, (chance, flow) in pairs
+        ]
+        require(all(level < INFINITY for _, level in lines), "a flow has no such limit")
+        sides.append([[slope * pace + level for slope, level in lines] for pace in paces])
+        for group, mu in by_place(leaf["mu_of_limits"][side], len(lines), 0).items():
+            slope = box.chances[group][side] if group in by_flow else 0
+            level = 0 if group in by_flow else box.flows[group][side]
+            on_flow = {group: Fraction(sign)}
+            row = FlowRow(on_flow, Fraction(-sign * slope), Fraction(0), {}, Fraction(sign * level))
+            rows.append((mu, row))
+    return [list(map(Span, low, high)) for low, high in zip(*sides, strict=True)], rows
+
+
+def least_of_group(
+    policies: Policies, box: Box, group: int, flow: Decimal, prices: Any, points: JsonValue
+) -> Fraction:
+    """A lower bound on the sum of the terms of a group's symbols, at this flow."""
+    exact = policies.exact
+    cost, beta = prices
+    beta *= exact.total  # so that the weights may stand for the probabilities
+    least = Decimal(0)
+    for place in policies.groups[group]:
+        word = Word(exact.weights[place] * flow, *box.lengths[place], place)
+        if flow and exact.integer and type(points[place]) is int:
+            point = whole(points[place], 1, MAX_LENGTH)
+            least += least_whole_term(cost, word, beta, point, exact.radix)
+        elif flow:  # what holds for all real lengths holds for the whole ones
+            x = number(points[place], 0, MAX_LENGTH)
+            least += least_real_term(cost, word, beta, x, exact.radix)
+        elif group in box.coded and word.high <= LONGEST_THAT_COUNTS:
+            least += beta * width(Decimal(word.high), exact.radix, up=False)
+    return Fraction(least) / Fraction(exact.total)
+
+
+def least_at_corners(policies: Policies, box: Box, leaf: JsonValue) -> Fraction:
+    """A lower bound on the age times the leaf's `weight`, at every valid design in the box."""
+    exact = policies.exact
+    slowest, fastest = numbers(leaf["pace"])
+    require(slowest <= box.pace.low and box.pace.high <= fastest, "a leaf leaves out some paces")
+    corners, rows = lines_of(box, leaf)
+    for at, mu in by_place(leaf["mu"], len(policies.rows), 0).items():
+        rows.append((mu, policies.rows[at]))
+
+    # All that is linear, as factors of the ages, the flows, the pace and the airtime.
+    on_ages = [Fraction(number(leaf["weight"])) * each for each in policies.importance]
+    on_flows = [Fraction(0)] * len(policies.groups)
+    on_airtime = Fraction(signed(leaf["c"]))
+    on_pace = on_airtime * exact.spacing
+    constant = -on_airtime
+    for mu, row in rows:
+        for group, factor in row.flows.items():
+            on_flows[group] += Fraction(mu) * factor
+        for stream, factor in row.ages.items():
+            on_ages[stream] += Fraction(mu) * factor
+        on_pace += Fraction(mu) * row.pace
+        on_airtime += Fraction(mu) * row.airtime
+        constant -= Fraction(mu) * row.limit
+
+    # w / R >= 2 sqrt(w s) - s R, for any slope s.
+    slopes = [Fraction(each) for each in numbers(leaf["slopes"])]
+    for weight, slope in zip(on_ages, slopes, strict=True):
+        constant += 2 * root_below(weight * slope / (1 - exact.loss))
+    for p, group, stream in zip(policies.p, policies.group_of, policies.stream_of, strict=True):
+        on_flows[group] -= slopes[stream] * p
+
+    half = below(sum(on_ages, Fraction(0)) / 2)  # kappa / 2
+    c = below(on_airtime)
+    h = exact.overhead
+    cost = Cost(half, 2 * half * h + c, h * (half * h + c), {}, 0)
+    at_ends = []
+    ends = zip((slowest, fastest), numbers(leaf["beta"]), corners, leaf["points"], strict=True)
+    for pace, beta, flows, points in ends:
+        total = constant + on_pace * Fraction(pace) - Fraction(beta)
+        for group, span in enumerate(flows):
+            at_flows = dict(zip(span, points, strict=True))  # once, if its two lines meet
+            total += min(
+                least_of_group(policies, box, group, flow, (cost, beta), near)
+                + on_flows[group] * Fraction(flow)
+                for flow, near in at_flows.items()
+            )
+        at_ends.append(total)
+    return min(at_ends)
+
+
+def root_below(value: Fraction) -> Fraction:
+    """A number from zero up to the square root. Decimal's sqrt rounds to the nearest."""
+    return Fraction(DOWN.next_minus(DOWN.sqrt(below(value)))) if value else value
+
+
+def check_every_policy(policies: Policies, bound: Fraction, evidence: JsonValue) -> None:
+    """Refuse the evidence unless its leaves cover every design, and each shows `bound`.
+
+    It lists a tree from the top: a split, then all of its first box, then all of its second.
+    """
+    waiting = [box_of_all(policies)]
+    for at, node in enumerate(evidence):
+        require(waiting, "the evidence goes on after its last box")
+        if "split" in node:
+            waiting += reversed(halves(policies, waiting.pop(), node))
+        elif (box := narrowed(policies, waiting.pop(), bound)) is not None:
+            require("weight" in node, f"the box of evidence[{at}] is not shown to be empty")
+            # With a weight of 0, a valid design would come to at most 0. So there is none.
+            holds = least_at_corners(policies, box, node) > Fraction(number(node["weight"])) * bound
+            require(holds, f"the lower bound does not follow in the box of evidence[{at}]")
+    require(not waiting, "the evidence leaves out some policies")
+
+
 # -------------------------------------------------------------------------- The limit on the work
 #
 # It is counted before any is done, in steps of about a microsecond. No claim depends on it.
@@ -884,7 +1316,9 @@ def work_of(proof: JsonValue) -> int:
     steps = STEPS_OF_A_WEIGHT * (count + entries) + STEPS_OF_A_POINT * len(proof["lengths"])
     steps += STEPS_OF_A_WEIGHT * len(problem.get("streams", {}).get("names", [])) ** 2
     deepest = int(max(numbers(proof["lengths"], MAX_LENGTH)))
-    for part in proof["evidence"]:
+    if proof["scope"] == "every policy":
+        steps, deepest = work_on_boxes(proof, steps, deepest)
+    for part in proof["evidence"] if proof["scope"] != "every policy" else []:
         last = whole(part["k"][1], 1, count)
         words = count if problem.get("alpha", 0) not in (0, "0") else last + 1
         if "beta" in part:
@@ -903,6 +1337,26 @@ def work_of(proof: JsonValue) -> int:
     return steps + steps * digits**2 // SHORT_DIGITS**2
 
 
+def work_on_boxes(proof: JsonValue, steps: int, deepest: int) -> tuple[int, int]:
+    """These steps and this depth of a proof over every policy, with those of its boxes added."""
+    count = len(proof["problem"]["weights"])
+    entries = sum(
+        1
+        + len(each["chances"])
+        + len(each["rates"])
+        + len(each["ages"])
+        + count * bool(each["coverage"])
+        for each in proof["problem"]["demands"]
+    )
+    steps += STEPS_OF_A_POINT * entries
+    for node in proof["evidence"]:
+        steps += count if "split" in node else STEPS_OF_A_POINT * count
+        for points in (each for at_end in node.get("points", []) for each in at_end):
+            steps += STEPS_OF_A_POINT * count + STEPS_OF_A_WEIGHT * entries // 2
+            deepest = max(deepest, int(max(numbers(points, MAX_LENGTH), default=0)))
+    return steps, deepest
+
+
 def allowed_work(proof: JsonValue) -> int:
     """The most steps that a proof of this size may take without --unlimited."""
     size = len(json.dumps([proof[key] for key in CHECKED_KEYS]))
@@ -912,7 +1366,9 @@ def allowed_work(proof: JsonValue) -> int:
 # ----------------------------------------------------------------------------- The claim in words
 
 LISTED = 5  # limits, constraints, terms or streams that are spelled out
+MANY_LISTED = 30  # groups or demands that are spelled out
 NEAR = Fraction(1, 10**6)  # digit times: bounds this far apart, or further, show no optimality
+NEAR_SHARE = Fraction(1, 10**7)  # of the age: over every policy, bounds this near show it too
 
 
 class Wording:
@@ -959,10 +1415,13 @@ class Wording:
 
     def _verdict(self) -> str:
         gap = self.upper - self.lower
-        if gap * self.exact.speed < NEAR:
+        if self._is_near(gap):
             return "The proof holds."
         apart = rounded(gap, ROUND_CEILING, 2)
         return f"Optimality is not shown: the bounds are {apart} apart.\nThe proof holds for them."
+
+    def _is_near(self, gap: Fraction) -> bool:
+        return gap * self.exact.speed < NEAR
 
     def _streams(self) -> list[str]:
         if "streams" not in self.problem:
@@ -975,9 +1434,11 @@ class Wording:
     def _symbol(self, place: int) -> str:
         if place == self.exact.count:
             return "the empty codeword"
-        name = self.problem.get("send", {}).get(str(place))
+        name = self.problem["send"].get(str(place)) if self.exact.scope == "every k" else None
         if self.names is not None:
             name = self.names[place]
+        if type(name) is dict and list(name) == ["tuple"]:
+            name = tuple(name["tuple"])
         return f"weights[{place}]" if name is None else f"{shown(name)} at weights[{place}]"
 
     def _lengths(self) -> str:
@@ -1061,6 +1522,88 @@ class Wording:
             f"{within} that sends {chosen} ({ties}){others} for any k from {exact.first} to "
             f"{exact.last}{covered},"
         )
+
+
+class PolicyWording(Wording):
+    """Writes the claim of a checked proof over every policy."""
+
+    def __init__(
+        self, policies: Policies, names: JsonValue, lower: Fraction, upper: Fraction
+    ) -> None:
+        super().__init__(policies.exact, names, lower, upper)
+        self.policies = policies
+
+    def _is_near(self, gap: Fraction) -> bool:
+        return super()._is_near(gap) or gap < NEAR_SHARE * self.upper
+
+    def _lengths(self) -> str:
+        limits = super()._lengths().replace("any length", str(LONGEST_OF_ANY))
+        return f"{limits}, for each symbol that is sent"
+
+    def _symbols(self, places: list[int]) -> str:
+        if len(places) == self.exact.count > 1:
+            return "all the symbols"
+        return ", ".join(some_of(list(map(self._symbol, places)), "and {} more in the file"))
+
+    def _constraints(self) -> list[str]:
+        policies = self.policies
+        chance = "any chance from 0 to 1" if policies.partial else "the chance 0 or 1"
+        lines = [f"Policies: a symbol that finds the link idle is sent with {chance}, or dropped."]
+        shared = [self._symbols(group) for group in policies.groups if len(group) > 1]
+        lines += [f"One chance is shared by {each}." for each in shared[:MANY_LISTED]]
+        if len(shared) > MANY_LISTED:
+            lines.append(f"And {len(shared) - MANY_LISTED} more such groups are in the file.")
+        if policies.always_sent:
+            lines.append(f"Always sent: {self._symbols(sorted(set(policies.always_sent)))}.")
+        demands = [self._demand(list(run)) for _, run in groupby(policies.demands, self._pattern)]
+        lines += [f"Demand: {each}." for each in demands[:MANY_LISTED]]
+        if len(demands) > MANY_LISTED:
+            lines.append(f"And {len(demands) - MANY_LISTED} more demands are in the file.")
+        if demands:
+            tolerance = max(demand.tolerance for demand in policies.demands)
+            lines.append(
+                f"This policy and all others may miss a demand by its slack, which is at most "
+                f"{tolerance:e} of the size of its terms."
+            )
+        return lines
+
+    def _pattern(self, demand: Demand) -> object:
+        """What demands share if each asks the same of one symbol. It is unique for any other."""
+        has_more = demand.coverage or demand.airtime or demand.ages
+        if has_more or len(demand.chances) + len(demand.rates) != 1:
+            return object()
+        factors = [*demand.chances.values()], [*demand.rates.values()]
+        return factors, demand._replace(name="", chances={}, rates={})
+
+    def _demand(self, run: list[Demand]) -> str:
+        """One demand in words, or several that share a pattern."""
+        demand = run[0]
+        terms = [
+            (demand.coverage, "the coverage"),
+            (demand.airtime, "the share of the time on air"),
+        ]
+        for at, factor in demand.ages.items():
+            names = self.problem.get("streams", {}).get("names")
+            terms.append((factor, f"the age of {shown(names[at])}" if names else "the age"))
+        places = sorted({place for each in run for place in each.chances | each.rates})
+        for quantity, factors in (("chance", demand.chances), ("rate of deliveries", demand.rates)):
+            for at, factor in factors.items():
+                of = self._symbol(at) if len(run) == 1 else f"each of {self._symbols(places)}"
+                terms.append((factor, f"the {quantity} of {of}"))
+        terms = [(factor, quantity) for factor, quantity in terms if factor]
+        sign = -1 if all(factor < 0 for factor, _ in terms) else 1
+        relation = "equals" if demand.is_equality else {1: "is at most", -1: "is at least"}[sign]
+        words = [
+            what if sign * factor == 1 else f"{sign * factor} * {what}" for factor, what in terms
+        ]
+        side = " + ".join(some_of(words, "{} more in the file")) or 0
+        return f"{side} {relation} {sign * demand.limit + 0}"
+
+    def _others(self) -> list[str]:
+        return []
+
+    def _other_codes(self) -> str:
+        return "under any of these policies that meets these limits and demands"
 
 
 def symbols(count: int) -> str:
@@ -1283,7 +1826,7 @@ def check_saved_code(proof: JsonValue, exact: ExactProblem, saved: JsonValue) ->
 
 # ------------------------------------------------------------------------------- The whole check
 
-FORMAT = 2  # the newest. Each has all the keys of those before it, with the same meaning
+FORMAT = 3  # the newest. Each has all the keys of those before it, with the same meaning
 CHECKED_KEYS = ("problem", "lengths", "lower_bound", "upper_bound", "evidence")
 
 
@@ -1296,8 +1839,8 @@ def check_format(proof: JsonValue) -> None:
     require(count <= MAX_SYMBOLS, f"it has {count:,} symbols, past the limit of {MAX_SYMBOLS:,}")
 
 
-def check_bounds(proof: JsonValue) -> tuple[ExactProblem, Fraction, Fraction]:
-    """Check the code and both bounds. Returns the problem, the lower bound and the upper one."""
+def check_bounds(proof: JsonValue) -> Wording:
+    """Check the code and both bounds. Returns what words the claim."""
     exact = ExactProblem(proof["problem"], proof["scope"])
     lower = ratio(proof["lower_bound"])
     upper = ratio(proof["upper_bound"])
@@ -1305,9 +1848,18 @@ def check_bounds(proof: JsonValue) -> tuple[ExactProblem, Fraction, Fraction]:
     check_code(exact, lengths)
     value = exact.value(exact.k, lengths)
     require(value <= upper * exact.speed, "the code's value is above the upper bound")
-    if lower > 0:  # no age is below zero
-        check_lower_bound(exact, lower * exact.speed, proof["evidence"])
-    return exact, lower, upper
+    names = proof.get("symbols")
+    has_names = names is None or (type(names) is list and len(names) == exact.count)
+    require(has_names, "each weight needs one name")
+    if exact.scope != "every policy":
+        if lower > 0:  # no age is below zero
+            check_lower_bound(exact, lower * exact.speed, proof["evidence"])
+        return Wording(exact, names, lower, upper)
+    policies = Policies(exact)
+    policies.check_own(lengths)
+    if lower > 0:
+        check_every_policy(policies, lower * exact.speed, proof["evidence"])
+    return PolicyWording(policies, names, lower, upper)
 
 
 @contextmanager
@@ -1329,14 +1881,11 @@ def check(proof: JsonValue, saved: JsonValue = None, unlimited: bool = False) ->
             check_format(proof)
             if not unlimited:
                 require(work_of(proof) <= allowed_work(proof), TOO_MUCH_WORK)
-            exact, lower, upper = check_bounds(proof)
-            names = proof.get("symbols")
-            has_names = names is None or (type(names) is list and len(names) == exact.count)
-            require(has_names, "each weight needs one name")
-            lines = Wording(exact, names, lower, upper).lines()
+            wording = check_bounds(proof)
+            lines = wording.lines()
         if saved is not None:
             with refusing_faults_of("the saved code"):
-                lines += check_saved_code(proof, exact, saved)
+                lines += check_saved_code(proof, wording.exact, saved)
     return "\n".join(lines)
 
 

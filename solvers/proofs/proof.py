@@ -6,12 +6,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 from decimal import localcontext
 from fractions import Fraction
+from typing import cast
 
 import numpy as np
 
 from agecode.formulations.errors import InputError, SolverError
 from agecode.formulations.objectives import OWN
 from agecode.formulations.problem import Problem
+from agecode.solvers.answer import allowed_policy_gap
 from agecode.solvers.deadline import Deadline, OutOfTime
 from agecode.solvers.integer.hull_search import least_age
 from agecode.solvers.lambert.kkt import optimum
@@ -37,7 +39,7 @@ class Proof:
     ----------
     lower_bound, upper_bound : Fraction
         No prefix code is below the first, and this code is not above the second.
-    scope : {"every k", "this policy"}
+    scope : {"every policy", "every k", "this policy"}
         Which other codes the lower bound speaks of.
     claim : str
         What the checker says is proven, in plain words.
@@ -77,6 +79,7 @@ def prove(solution: Solution, *, time_limit: float | None = 60) -> Proof:
     ----------
     solution : Solution
         If `solve_best` or `sweep_k` chose it, the proof speaks for every k that they allowed.
+        If its chances were chosen, as by `solve_policy`, it speaks for every policy.
     time_limit : float or None, default 60
         Seconds for the other values of k, after which the proof covers this policy alone. Under
         added constraints, seconds after which the proof stands with the gap that it has reached.
@@ -85,7 +88,8 @@ def prove(solution: Solution, *, time_limit: float | None = 60) -> Proof:
     -------
     Proof
         For an optimal solution its bounds are within 1e-9 bit times, or equal. With real lengths
-        under constraints they are about as close as the cone solver came.
+        under constraints they are about as close as the cone solver came, and for every policy
+        as close as the search came.
 
     Raises
     ------
@@ -116,7 +120,7 @@ def prove(solution: Solution, *, time_limit: float | None = 60) -> Proof:
                 why = str(error)
             notes.append(f"{why}, so the proof covers this policy alone.")
         try:
-            return _proof(solution, statement_of(solution, None), deadline, notes)
+            return _proof(solution, _statement(solution), deadline, notes)
         except Unproven as error:
             raise SolverError(f"No proof was found. {error}") from None
         except _TooMuchWork:
@@ -139,6 +143,14 @@ def check_provable(problem: Problem) -> None:
         raise InputError(f"A proof takes a source of at most {checker.MAX_SYMBOLS:,} symbols.")
 
 
+def _statement(solution: Solution) -> Statement:
+    if solution._request is None:
+        return statement_of(solution, None)
+    from agecode.solvers.proofs.every_policy import policy_statement  # which imports CVXPY
+
+    return policy_statement(solution, solution._request)
+
+
 def _for_every_k(solution: Solution, min_coverage: float, deadline: Deadline) -> Proof:
     """A proof for every k with at least this coverage. Raises Unproven, with the reason."""
     if solution.problem.constraints is not None:
@@ -154,7 +166,7 @@ def _for_every_k(solution: Solution, min_coverage: float, deadline: Deadline) ->
 def _proof(solution: Solution, statement: Statement, deadline: Deadline, notes: list[str]) -> Proof:
     """The proof with the highest lower bound whose evidence the checker accepts."""
     exact = statement.exact
-    scope: Scope = "every k" if exact.scope == "every k" else "this policy"
+    scope = cast(Scope, exact.scope)
     upper = statement.value / exact.speed
     record: JsonObject = {
         "format": checker.FORMAT,
@@ -178,7 +190,8 @@ def _proof(solution: Solution, statement: Statement, deadline: Deadline, notes: 
         notes = list(notes)
         if work > 1:
             notes.append("Add --unlimited to agecode check: this proof is past its limit on work.")
-        if (upper - lower) * exact.speed > _CLOSE:
+        close = allowed_policy_gap(float(statement.value)) if solution._request else _CLOSE
+        if (upper - lower) * exact.speed > close:
             notes.append(f"The bounds are {float(upper - lower):.2g} apart.")
         return Proof(lower, upper, scope, claim, (*notes, *statement.notes), record)
     raise Unproven(failure)
@@ -203,7 +216,11 @@ def _bounds_with_evidence(
 ) -> Iterator[tuple[Fraction, list[JsonObject]]]:
     """Lower bounds in digit times, from the highest down, each with its evidence."""
     exact = statement.exact
-    if exact.rows and exact.integer:
+    if solution._request is not None:
+        from agecode.solvers.proofs.every_policy import policy_evidence  # which imports CVXPY
+
+        yield policy_evidence(solution, solution._request, deadline)
+    elif exact.rows and exact.integer:
         from agecode.solvers.proofs.whole_rows import whole_evidence  # which imports SciPy
 
         yield whole_evidence(statement, deadline)

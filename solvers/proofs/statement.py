@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 JsonObject = dict[str, Any]
 Written = int | str
-Scope = Literal["every k", "this policy"]
+Scope = Literal["every policy", "every k", "this policy"]
 
 _SURELY_TYPED = 14  # significant digits; a float with more was probably rounded from something else
 _GROWTHS = (0, 1e-15, 1e-14, 1e-13)  # of real lengths; all are below the checker's LAST_DIGIT
@@ -57,10 +57,10 @@ def statement_of(solution: Solution, min_coverage: float | None) -> Statement:
     """The statement of a solution: for its policy alone, or with a `min_coverage` for every k."""
     problem = solution.problem
     form, rows = _read_constraints(solution)
-    record = _common_record(problem, form)
+    record = common_record(problem, form)
     notes = []
     if min_coverage is None:
-        record |= _policy_record(problem, rows)
+        record |= policy_record(problem, rows)
     else:
         record |= _search_record(problem, record, min_coverage)
         if record["min_coverage"] != written(min_coverage):
@@ -70,12 +70,12 @@ def statement_of(solution: Solution, min_coverage: float | None) -> Statement:
             )
     scope: Scope = "this policy" if min_coverage is None else "every k"
     exact = ExactProblem(record, scope)
-    lengths = _exact_lengths(exact, solution)
+    lengths = exact_lengths(exact, solution)
     if rows:
         precisions = [Precision(row.rounding, row.tolerance) for row in rows]
         notes += _allow_slack(exact, lengths, precisions)
         exact = ExactProblem(record, scope)
-    return Statement(exact, lengths, form, (*_rounding_notes(record), *notes))
+    return Statement(exact, lengths, form, (*rounding_notes(record), *notes))
 
 
 def written(number: float) -> Written:
@@ -108,7 +108,7 @@ def _read_constraints(solution: Solution) -> tuple[ReducedForm, "list[LinearRow]
     return SolvedTerms(model).as_linear()
 
 
-def _common_record(problem: Problem, form: ReducedForm) -> JsonObject:
+def common_record(problem: Problem, form: ReducedForm) -> JsonObject:
     """The keys of the file's `problem` that both scopes have.
 
     Every option of the link goes in, and the checker refuses one that it does not know.
@@ -126,7 +126,7 @@ def _common_record(problem: Problem, form: ReducedForm) -> JsonObject:
     }
 
 
-def _policy_record(problem: Problem, rows: "list[LinearRow]") -> JsonObject:
+def policy_record(problem: Problem, rows: "list[LinearRow]") -> JsonObject:
     """The keys of the file's `problem` for the scope "this policy"."""
     record: JsonObject = {"send_probabilities": list(map(written, problem.send_probabilities))}
     if rows:
@@ -169,7 +169,7 @@ def _search_record(problem: Problem, common: JsonObject, min_coverage: float) ->
     return record | {"min_coverage": min(written(min_coverage), str(covered), key=Fraction)}
 
 
-def _exact_lengths(exact: ExactProblem, solution: Solution) -> list[Written]:
+def exact_lengths(exact: ExactProblem, solution: Solution) -> list[Written]:
     """The solution's lengths in the checker's order.
 
     Whole ones are never changed. Real ones may move by a last digit, to meet their limits and
@@ -214,7 +214,7 @@ def _allow_slack(
     return [f"Floats hold {names} only nearly, so the claim allows a slack, and says how much."]
 
 
-def _rounding_notes(record: JsonObject) -> list[str]:
+def rounding_notes(record: JsonObject) -> list[str]:
     """A note that names the keys of the problem with rounded floats, if there are any."""
 
     def is_rounded(value: object) -> bool:
@@ -235,7 +235,7 @@ def _places(problem: Problem) -> list[int]:
     return [len(problem.source) if rank == EMPTY_RANK else rank for rank in problem.ranks.tolist()]
 
 
-def _pair(low: float, high: float) -> list[Written | None]:
+def pair_of(low: float, high: float) -> list[Written | None]:
     return [written(low), None if high == math.inf else written(high)]
 
 
@@ -254,8 +254,8 @@ def _given_limits(problem: Problem) -> JsonObject:
     longest = problem.max_length if isinstance(problem.max_length, float) else math.inf
     form = problem.form
     places = _places(problem)
-    own = {str(places[at]): _pair(form.lower[at], form.upper[at]) for at in sorted(named)}
-    return {"others": _pair(shortest, longest), **own}
+    own = {str(places[at]): pair_of(form.lower[at], form.upper[at]) for at in sorted(named)}
+    return {"others": pair_of(shortest, longest), **own}
 
 
 def _all_limits(problem: Problem, form: ReducedForm) -> JsonObject:
@@ -266,5 +266,5 @@ def _all_limits(problem: Problem, form: ReducedForm) -> JsonObject:
     pairs = list(zip(form.lower.tolist(), form.upper.tolist(), strict=True))
     ((common, _),) = Counter(pairs).most_common(1)
     places = zip(_places(problem), pairs, strict=True)
-    own = {str(place): _pair(*pair) for place, pair in places if pair != common}
-    return {"others": _pair(*common), **own}
+    own = {str(place): pair_of(*pair) for place, pair in places if pair != common}
+    return {"others": pair_of(*common), **own}

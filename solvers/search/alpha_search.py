@@ -17,14 +17,11 @@ from agecode.formulations.source import Source
 from agecode.formulations.streams import refuse_streams
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
+from agecode.solvers.search.all_chances import Choices, over_all_chances
 from agecode.solvers.search.scan import LATE, Budget, CodeScan
 from agecode.solvers.solution import Solution, handed_over
 from agecode.solvers.sweep import Progress, Sweep, no_progress
 
-_A_SEARCH = (
-    "The status and the gap speak of the lengths at this alpha. solve_policy, with the other "
-    "symbols as one group, bounds every alpha."
-)
 _MAX_POINTS = 10**5
 _NO_VALUE = 1e100  # for an alpha without a code: the minimiser cannot take infinity
 
@@ -56,7 +53,8 @@ def sweep_alpha(
     """Find the least age at each alpha, the chance that a symbol outside the k is sent.
 
     The age is not convex in alpha. So both ends and every dip of a grid are tried, and each dip is
-    refined. That is a search and no proof: "optimal" speaks of the lengths at the alpha found.
+    refined. The method of `solve_policy` then bounds every alpha in the range. Where that method
+    does not apply, the status of `best` is "feasible".
 
     Parameters
     ----------
@@ -77,7 +75,8 @@ def sweep_alpha(
     solver : str, default "auto"
         As in `solve`.
     time_limit : float, optional
-        Seconds after which the best code so far is returned, with its true gap.
+        Seconds after which the best code so far is returned, with its true gap. Without it, the
+        bound gets ten seconds.
     progress : callable, optional
         Called with the number of points done and the number known to be needed.
     integer, min_length, max_length, constraints, objective
@@ -121,11 +120,15 @@ def sweep_alpha(
     scan = CodeScan(solve_at, Budget(deadline, progress), tries=2)  # both ends, however late
     scan.visit([grid[-1], *grid])
     _refine_dips(scan, grid)
+
+    def visited(alpha: float) -> Solution:
+        scan.result_at(alpha)
+        return _best_of(scan)
+
+    best = handed_over(_bounded(_best_of(scan), base, grid, visited, deadline))
     reasons = dict.fromkeys(scan.late, LATE) | {at: str(why) for at, why in scan.errors.items()}
     omitted = [(reasons[alpha], np.array([alpha])) for alpha in grid if alpha in reasons]
-    return scan.as_sweep(
-        "alpha", [scan.best_at, *grid], coverage.__getitem__, _best_of(scan), omitted
-    )
+    return scan.as_sweep("alpha", [scan.best_at, *grid], coverage.__getitem__, best, omitted)
 
 
 def _grid(alpha_range: Any, points: int, base: Problem, min_coverage: float) -> list[float]:
@@ -168,18 +171,39 @@ def _refine_dips(scan: CodeScan[float], grid: list[float]) -> None:
             minimize_scalar(value_at, bounds=around, method="bounded", options={"xatol": 1e-6})
 
 
+def _bounded(
+    first: Solution,
+    base: Problem,
+    grid: list[float],
+    solve_at: Callable[[float], Solution],
+    deadline: Deadline,
+) -> Solution:
+    """The best solution, with a gap that covers every alpha in the grid's range.
+
+    `base` is the problem at an alpha of zero.
+    """
+    source = base.source
+    always = base.send_probabilities == 1
+    others = source.symbols_at(np.flatnonzero(~always))
+    if not others or len(grid) == 1:
+        return first
+
+    def within_range(policy: Any) -> list[Any]:
+        return [policy.chance(others[0]) >= grid[0], policy.chance(others[0]) <= grid[-1]]
+
+    def at_alpha_of(other: Problem) -> Solution:
+        return solve_at(float(other.send_probabilities[source.rank(others[0])]))
+
+    choices = Choices([others], source.symbols_at(np.flatnonzero(always)), within_range)
+    return over_all_chances(first, choices, at_alpha_of, deadline)
+
+
 def _best_of(scan: CodeScan[float]) -> Solution:
-    """The best solution, with notes on what the search left open. Raises if there is none."""
+    """The best solution of the scan. Raises an error that says why, if there is none."""
+    if scan.best is not None:
+        return scan.best
     error = scan.most_telling_error()
-    is_incomplete = bool(scan.late) or isinstance(error, SolverError)
-    stopped = scan.budget.deadline.passed
-    if scan.best is None:
-        if is_incomplete or error is None:
-            cause = "Allow more time." if stopped else error
-            raise SolverError(f"No value of alpha was solved. {cause}")
-        raise type(error)(f"No value of alpha works. {error}")
-    best = handed_over(replace(scan.best, notes=(*scan.best.notes, _A_SEARCH)))
-    if not is_incomplete:
-        return best
-    note = "Some values of alpha were not solved, so another could be better."
-    return replace(best, status="feasible", notes=(*best.notes, note), timed_out=stopped)
+    if scan.late or error is None or isinstance(error, SolverError):
+        cause = "Allow more time." if scan.budget.deadline.passed else error
+        raise SolverError(f"No value of alpha was solved. {cause}")
+    raise type(error)(f"No value of alpha works. {error}")

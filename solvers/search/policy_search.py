@@ -9,6 +9,7 @@ from agecode.formulations.limits import Limit
 from agecode.formulations.numerics import Floats
 from agecode.formulations.objectives import Goal
 from agecode.formulations.problem import keywords_among
+from agecode.formulations.sending.space import MOST_TIMED_SYMBOLS, Groups, PolicySpace
 from agecode.formulations.source import Source
 from agecode.formulations.symbols import distinct_symbols
 from agecode.solvers.deadline import Deadline, OutOfTime
@@ -18,7 +19,6 @@ from agecode.solvers.sweep import Progress, no_progress
 
 _FOR_THE_BEST_K = 2.0  # seconds
 _GRACE = 1.0  # seconds past the deadline, in which the constraints may still be read
-_MOST_TIMED_SYMBOLS = 250_000  # one step on more takes so long that no time limit would hold
 
 
 def solve_policy(
@@ -26,10 +26,11 @@ def solve_policy(
     rate: float,
     *,
     constraints: Callable[[Any], Any] | None = None,
-    groups: Iterable[Iterable[Hashable]] = (),
+    groups: Groups = (),
     partial: bool = True,
     send: Iterable[Hashable] = (),
     min_coverage: float = 0,
+    solver: str = "auto",
     time_limit: float | None = 10,
     progress: Progress = no_progress,
     integer: bool = False,
@@ -56,14 +57,18 @@ def solve_policy(
         are `chances`, `chance(symbol)` and `coverage`; or `rates`, `rate(symbol)`, `airtime_share`
         and, with streams, `ages`. The last two take only upper limits. `symbols` gives the order,
         and `vector(mapping)` puts your own numbers into it.
-    groups : list of lists of symbols, optional
-        The symbols of a group share one chance. Any other symbol has its own.
+    groups : list of lists of symbols, or "streams", optional
+        The symbols of a group share one chance. Any other symbol has its own. "streams" makes a
+        group of each stream.
     partial : bool, default True
         If false, every chance is 0 or 1, so that the answer is a subset.
     send : list of symbols, optional
         Symbols that are always sent, however rare they are.
     min_coverage : float, default 0
         The least share of the updates, from 0 to 1, whose values must be sent.
+    solver : str, default "auto"
+        "clarabel", which "auto" takes, is our branch and bound. "scip" is an independent second
+        opinion, for whole lengths and up to 50 symbols.
     time_limit : float or None, default 10
         Seconds after which the best policy so far is returned, with its true gap.
     progress : callable, optional
@@ -78,8 +83,8 @@ def solve_policy(
     Returns
     -------
     Solution
-        Its `problem.policy` is a `Chances`. Its gap and lower bound hold for every policy that
-        the arguments allow.
+        Its `problem` has the policy, as `Chances`, and keeps the constraints. Its gap and lower
+        bound hold for every policy that the arguments allow, and `verify` and `prove` confirm that.
 
     Raises
     ------
@@ -100,28 +105,28 @@ def solve_policy(
     keywords = keywords_among(locals()) | {"constraints": None}
     deadline = Deadline(time_limit)
     send = distinct_symbols("send", send)
-    from agecode.formulations.cvx.compiling import calling_cvxpy
-    from agecode.formulations.sending.space import PolicySpace  # these import CVXPY and SciPy
-    from agecode.formulations.terms.policy_terms import PolicyModel
-    from agecode.solvers.policy.solve import best_policy
+    from agecode.formulations.cvx.compiling import calling_cvxpy  # these import CVXPY and SciPy
+    from agecode.formulations.terms.policy_terms import read_model
+    from agecode.solvers.policy.solve import best_policy, policy_solver
 
     space = PolicySpace(source, rate, groups, partial, keywords)
-    if space.p.size > _MOST_TIMED_SYMBOLS and time_limit is not None:
+    if space.p.size > MOST_TIMED_SYMBOLS and time_limit is not None:
         raise InputError(
-            f"solve_policy can keep to a time limit on at most {_MOST_TIMED_SYMBOLS:,} symbols, "
+            f"solve_policy can keep to a time limit on at most {MOST_TIMED_SYMBOLS:,} symbols, "
             f"and this source has {space.p.size:,}. Use solve_best, or give time_limit=None."
         )
+    solver = policy_solver(solver, space)
     with calling_cvxpy():
         reading = Deadline(deadline.remaining + _GRACE)
         try:
-            model = PolicyModel(space, constraints, send, min_coverage, reading.check)
+            model = read_model(space, constraints, send, min_coverage, reading.check)
         except OutOfTime:
             raise SolverError(
                 "Time ran out while the constraints were read. Allow more time, or write many as "
                 "one, as in policy.rates >= floors."
             ) from None
         starts = _paper_policy(space.source, rate, send, min_coverage, keywords, deadline)
-        return handed_over(best_policy(model, starts, deadline, progress))
+        return handed_over(best_policy(model, solver, deadline, starts, progress=progress))
 
 
 def _paper_policy(

@@ -15,17 +15,13 @@ from agecode.formulations.streams import Streams, Thinned
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import solve_by
 from agecode.solvers.policy.turns import Turns
+from agecode.solvers.search.all_chances import LAST_SOLVE, Choices, over_all_chances
 from agecode.solvers.solution import Solution, handed_over
 from agecode.solvers.sweep import Progress, no_progress
 
 _MAX_TURNS = 100
 _SETTLED = 1e-11  # of the age: a turn that gains less is the last
 _LEAST_LOG_CHANCE = -200.0
-_A_SEARCH = (
-    "The chances come from a search, and are not proven best. The status and the gap speak of the "
-    "lengths at these chances. solve_policy, with a group for each stream, bounds all chances."
-)
-_CUT_SHORT = "The time limit ended that search early, so other chances could be much better."
 
 
 def solve_streams(
@@ -50,8 +46,8 @@ def solve_streams(
     """Choose each stream's chance of being sent, and the lengths, for the least mean age.
 
     It finds the best lengths for some chances, then the best chances for those lengths, and so on,
-    from several starts. That is a search and no proof: "optimal" speaks of the lengths at the
-    chances found.
+    from several starts. The method of `solve_policy` then bounds all chances, and may improve on
+    these. Where that method does not apply, the status is "feasible".
 
     Parameters
     ----------
@@ -62,7 +58,8 @@ def solve_streams(
     solver : str, default "auto"
         As in `solve`.
     time_limit : float, optional
-        Seconds after which the best code so far is returned, as "feasible".
+        Seconds after which the best code so far is returned, with its true gap. Without it, the
+        bound gets ten seconds.
     progress : callable, optional
         Called with the number of starts done and their total.
     integer, min_length, max_length, bit_rate, overhead, loss, radix, digit_rate
@@ -101,7 +98,10 @@ def solve_streams(
     for done, chances in enumerate(starts):
         progress(done, len(starts))
         turns.descend_from(chances)
-    return handed_over(search.result())
+    assert search.best is not None
+    return handed_over(
+        over_all_chances(search.best, Choices("streams"), search.solve_at, search.deadline)
+    )
 
 
 def _refuse_what_depends_on_chances(problem: Problem) -> None:
@@ -129,31 +129,30 @@ class _Search:
         self.solver = solver
         self.deadline = deadline
         self.best: Solution | None = None
-        self.is_cut_short = False
 
     def best_chances(self, solution: Solution) -> Floats:
         """The streams' chances of least age for this solution's lengths."""
-        start = np.zeros(len(self.streams.names))
-        start[self.streams.stream_of] = solution.problem.send_probabilities
-        return best_chances(solution, self.streams, start)
+        return best_chances(solution, self.streams, self._chances_in(solution.problem))
+
+    def solve_at(self, other: Problem) -> Solution:
+        """The solution at another problem's chances, however late it is."""
+        policy = Thinned(self.streams.named(self._chances_in(other)))
+        return solve_by(replace(self.base, policy=policy), self.solver, Deadline(LAST_SOLVE))
+
+    def _chances_in(self, problem: Problem) -> Floats:
+        chances = np.zeros(len(self.streams.names))
+        chances[self.streams.stream_of] = problem.send_probabilities
+        return chances
 
     def best_lengths(self, chances: Floats) -> Solution | None:
         """The solution at these chances, or None if the time is up."""
         if self.best is not None and self.deadline.passed:
-            self.is_cut_short = True
             return None
         problem = replace(self.base, policy=Thinned(self.streams.named(chances)))
         solution = solve_by(problem, self.solver, self.deadline)
         if self.best is None or solution.age < self.best.age:
             self.best = solution
         return solution
-
-    def result(self) -> Solution:
-        assert self.best is not None
-        notes = (*self.best.notes, _A_SEARCH)
-        if self.is_cut_short:
-            return replace(self.best, status="feasible", timed_out=True, notes=(*notes, _CUT_SHORT))
-        return replace(self.best, notes=notes)
 
 
 def best_chances(solution: Solution, streams: Streams, start: Floats) -> Floats:

@@ -478,6 +478,7 @@ def main(words):
         tuning.print_error_on_unseen_rows(tuning.made_up_series())
     if not words or "policy" in words:
         policies.print_gaps()
+        policies.print_proofs()
     if not words or "read" in words:
         print_largest_table()
 

@@ -8,6 +8,7 @@ import pytest
 
 import agecode as ac
 from agecode.solvers.backend import running
+from agecode.solvers.bounds.corners import BoxBound
 from agecode.solvers.policy import relaxation
 
 from policy_models import PolicyModel
@@ -17,10 +18,6 @@ PUMP = {"ok": 900, "warm": 60, "hot": 25, "fault": 10, "alarm": 5}
 WORTH = np.array([900, 60, 125, 500, 1000])
 CHATTY = ac.Streams({"a": [8, 4, 2, 1], "b": [3, 1]}, shares={"a": 9, "b": 1})
 UNEVEN = ac.Streams({"a": [484, 441, 36, 729], "b": [144, 784]}, shares={"a": 5, "b": 1})
-
-
-def by_stream(streams):
-    return [[pair for pair in streams.symbols if pair[0] == name] for name in streams.names]
 
 
 def heard_of(interval):
@@ -49,11 +46,11 @@ KNOWN = {
     "a stream's age": (
         CHATTY,
         1,
-        {"groups": by_stream(CHATTY), "constraints": lambda p: [p.ages["b"] <= 15]},
+        {"groups": "streams", "constraints": lambda p: [p.ages["b"] <= 15]},
         14.6204415,
         15.1387326,
     ),
-    "streams": (UNEVEN, 10, {"groups": by_stream(UNEVEN)}, 5.9527714, 6.228706),
+    "streams": (UNEVEN, 10, {"groups": "streams"}, 5.9527714, 6.228706),
     "subset": (
         ac.Source.dyadic(10),
         0.5,
@@ -89,6 +86,10 @@ def test_known_optima(name, integer):
     best = ac.solve_policy(source, rate, integer=integer, time_limit=None, **keywords)
     known_to = 1e-5 if name == "100 rates" else 1e-6  # that reference has fewer sure digits
     assert (best.status, best.age) == ("optimal", pytest.approx(ages[integer], abs=known_to))
+    proof = ac.prove(best)
+    assert (proof.scope, proof.claim.splitlines()[0]) == ("every policy", "The proof holds.")
+    assert proof.upper_bound - proof.lower_bound < 1e-6
+    assert proof.upper_bound == pytest.approx(best.age, rel=1e-12)
 
 
 @pytest.mark.parametrize("integer", [False, True])
@@ -123,6 +124,8 @@ def test_the_simulator_measures_the_rates_and_the_age_that_were_promised(pump):
     run = ac.simulate(pump, updates)
     rates = np.array([run.by_symbol[symbol].delivered for symbol in PUMP]) / (updates / 8)
     assert run.age == pytest.approx(pump.age, rel=0.01)
+    assert rates == pytest.approx(pump.rates[[pump.symbols.index(each) for each in PUMP]], rel=0.05)
+    assert run.airtime_share == pytest.approx(pump.airtime_share, rel=0.01)
     assert rates.min() == pytest.approx(1 / 150, rel=0.05)
     assert rates[2:] == pytest.approx(1 / 150, rel=0.05)
 
@@ -131,7 +134,7 @@ def test_the_simulator_measures_a_streams_age_and_the_airtime():
     def rules(policy):
         return [policy.ages["b"] <= 15.5, policy.airtime_share <= 0.3]
 
-    best = ac.solve_policy(CHATTY, 1, groups=by_stream(CHATTY), constraints=rules, time_limit=1)
+    best = ac.solve_policy(CHATTY, 1, groups="streams", constraints=rules, time_limit=1)
     run = ac.simulate(best, 2_000_000)
     assert best.ages["b"] <= 15.5
     assert run.ages == pytest.approx(best.ages, rel=0.02)
@@ -150,7 +153,7 @@ def test_the_answer_is_an_ordinary_solution(pump, tmp_path, run):
     assert "pump_chance" in (tmp_path / "pump.h").read_text()
     proof = ac.prove(pump)
     assert float(proof.upper_bound) == pytest.approx(pump.age)
-    assert "these chances of sending and no others" in proof.claim
+    assert proof.scope == "every policy"
     proof.save(tmp_path / "proof.json")
     assert "saved code" in run("check proof.json --code code.json").out
 
@@ -161,17 +164,6 @@ def test_it_prints_each_chance_beside_its_length(pump):
     shown = {row[0]: float(row[3]) for row in rows}
     assert shown == pytest.approx(pump.problem.policy.chances, rel=1e-3)
     assert pump.to_frame().chance.tolist() == pytest.approx([*shown.values()], rel=1e-3)
-
-
-def test_a_note_says_where_the_constraints_hold_the_lengths():
-    best = ac.solve_policy(PUMP, 2, **heard_of(500))
-    assert ac.solve(best.problem).age < best.age - 1e-7
-    assert "two bounds will lie apart" in best.notes[0]
-
-
-def test_the_other_searches_point_here():
-    assert "solve_policy" in " ".join(ac.solve_streams(CHATTY, 1).notes)
-    assert "solve_policy" in " ".join(ac.sweep_alpha(Z(9, 1), 1, k=3).best.notes)
 
 
 def test_a_limit_on_a_length_applies_only_if_its_symbol_is_sent():
@@ -225,6 +217,9 @@ def test_a_subset_that_cannot_be_and_symbols_that_do_not_fit():
         ({"groups": "ok"}, "list of lists"),
         ({"groups": ["ok"]}, r"groups\[0\]"),
         ({"groups": [["cold"]]}, "no symbol 'cold'"),
+        ({"groups": "streams"}, "needs Streams"),
+        ({"solver": "highs"}, "no solver 'highs'"),
+        ({"solver": "scip"}, "only with integer=True"),
         ({"partial": "no"}, "True or False"),
         ({"constraints": [1]}, "must be a callable"),
         ({"constraints": lambda p: [p.coverage]}, "not a CVXPY constraint.*policy.coverage"),
@@ -234,7 +229,10 @@ def test_a_subset_that_cannot_be_and_symbols_that_do_not_fit():
         ({"constraints": lambda p: [p.airtime_share >= 0.2]}, "only upper limits"),
         ({"constraints": lambda p: [p.airtime_share == 0.2]}, "only upper limits"),
         ({"constraints": lambda p: [p.ages["ok"] <= 2]}, "needs Streams"),
-        ({"constraints": lambda p: [p.lengths <= 2]}, "no attribute 'lengths'"),
+        (
+            {"constraints": lambda p: [p.lengths <= 2]},
+            "no attribute 'lengths'. It has airtime_share",
+        ),
     ],
 )
 def test_what_is_refused_by_name_before_any_solve(monkeypatch, keywords, message):
@@ -288,7 +286,7 @@ def test_a_box_on_which_the_solver_fails_keeps_its_parents_bound(monkeypatch):
 
 
 def test_a_bound_that_a_valid_policy_contradicts_is_withdrawn(monkeypatch):
-    monkeypatch.setattr(relaxation, "least_age_in", lambda *_: 99.0)
+    monkeypatch.setattr(relaxation, "bound_in", lambda _, multipliers: BoxBound(99.0, multipliers))
     best = ac.solve_policy(PUMP, 2, min_coverage=0.95)
     assert (best.status, best.lower_bound) == ("feasible", 0)
     assert "bounds were withdrawn" in best.notes[0]

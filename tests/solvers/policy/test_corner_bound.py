@@ -11,11 +11,11 @@ from agecode.formulations.sending.prices import Multipliers, Prices
 from agecode.formulations.sending.rows import Range
 from agecode.formulations.sending.space import PolicySpace
 from agecode.formulations.terms import policy_terms
-from agecode.solvers.bounds.corners import least_age_in, least_costs
+from agecode.solvers.bounds.corners import bound_in, least_costs
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.policy.branching import _first_guess
 from agecode.solvers.policy.relaxation import relaxed
-from agecode.solvers.policy.splitting import parts_of
+from agecode.solvers.policy.splitting import best_split
 
 from policy_models import PolicyModel
 
@@ -42,7 +42,7 @@ def around_a_random_design(seed, integer):
             every += [policy.ages["b"] <= known.ages["b"] * 1.001]
         return [rule for rule in every if rng.random() < 0.6]
 
-    model = policy_terms.PolicyModel(space, rules, (), 0)
+    model = policy_terms.read_model(space, rules, (), 0)
     assert model.allows(design)
     assert design.age == pytest.approx(known.age * drawn.link["digit_rate"])
     width = rng.choice([1e-3, 0.1, 0.9])
@@ -64,18 +64,18 @@ def test_no_design_lies_below_the_bound_of_a_box_that_holds_it(seed, integer):
     design, box, rng = around_a_random_design(seed, integer)
     for _ in range(4):
         assert box.holds(design)
-        bound, mixture = relaxed(box, _first_guess(box), np.inf, Deadline())
+        (bound, _), mixture = relaxed(box, _first_guess(box), np.inf, Deadline())
         assert bound == pytest.approx(mixture.value, rel=0.02)
         assert bound <= design.age * (1 + 1e-9)
         for noise in (1e-3, 0.1, 2):
             exact = vars(mixture.multipliers)
             moved = {k: v + noise * rng.normal(size=np.shape(v)) for k, v in exact.items()}
             noisy = Multipliers(**moved | {"objective": 1.0})
-            assert least_age_in(box, noisy) <= design.age * (1 + 1e-9)
-        parts = parts_of(mixture)
-        if not parts:
+            assert bound_in(box, noisy).age <= design.age * (1 + 1e-9)
+        split = best_split(mixture)
+        if split is None:
             break
-        box = next(part for part in parts if part.holds(design)).tightened()
+        box = next(part for part in box.halves(split) if part.holds(design)).tightened()
 
 
 @pytest.mark.parametrize("integer", [False, True])
@@ -94,7 +94,7 @@ def test_each_symbols_least_cost_against_a_grid(seed, integer):
 
 def test_a_whole_length_is_rounded_up_or_down_as_costs_less():
     space = PolicySpace(ac.Source.zipf(40, 1), 1, (), True, {"integer": True})
-    box = Box.of_all(space, policy_terms.PolicyModel(space, None, (), 0).widest_limits)
+    box = Box.of_all(space, policy_terms.read_model(space, None, (), 0).widest_limits)
     prices = Prices(curvature=1.0, airtime=1.0, beta=30.0)
     grid = np.arange(1, 31)[:, None]
     on_grid = prices.costs(space, space.p, grid).min(axis=0)
@@ -110,7 +110,7 @@ def on_a_lossy_link(share_of_the_rates):
     known = PolicyModel(source, 4, link, np.arange(3), False, True).measured(chances, lengths)
     least_rates = share_of_the_rates * known.rates
     space = PolicySpace(source, 4, (), True, link)
-    model = policy_terms.PolicyModel(space, lambda policy: [policy.rates >= least_rates], (), 0)
+    model = policy_terms.read_model(space, lambda policy: [policy.rates >= least_rates], (), 0)
     return space.design(chances, lengths), model
 
 
@@ -140,5 +140,5 @@ def test_on_a_lossy_link_the_bound_of_a_box_of_one_design_is_its_age():
         chances=Range(design.chances, design.chances),
         lengths=Range(design.lengths, design.lengths),
     ).tightened()
-    bound, _ = relaxed(box, _first_guess(box), np.inf, Deadline())
+    (bound, _), _ = relaxed(box, _first_guess(box), np.inf, Deadline())
     assert design.age * 0.999 <= bound <= design.age

@@ -9,7 +9,7 @@ import pytest
 import agecode as ac
 from agecode.formulations.sending.box import Box
 from agecode.formulations.sending.space import PolicySpace
-from agecode.formulations.terms.policy_terms import PolicyModel
+from agecode.formulations.terms.policy_terms import read_model
 from agecode.solvers.backend import running
 from agecode.solvers.policy import branching
 
@@ -92,7 +92,7 @@ def test_limits_that_cross_within_the_rounding_of_a_shift_are_met():
 )
 def test_the_bound_covers_every_policy_that_the_tolerance_accepts(rule, chances):
     space = PolicySpace(ac.Source([3, 1]), 1, (), True, {})
-    model = PolicyModel(space, rule, (), 0)
+    model = read_model(space, rule, (), 0)
     design = space.design(np.array(chances), np.ones(2))
     box = Box.of_all(space, model.widest_limits).tightened()
     assert model.allows(design)
@@ -102,7 +102,7 @@ def test_the_bound_covers_every_policy_that_the_tolerance_accepts(rule, chances)
 
 def test_a_misread_row_lets_no_invalid_policy_through():
     space = PolicySpace(ac.Source([3, 1]), 1, (), True, {})
-    model = PolicyModel(space, lambda p: p.chance(1) >= 0.5, (), 0)
+    model = read_model(space, lambda p: p.chance(1) >= 0.5, (), 0)
     assert not model.allows_as_written(space.design(np.array([1, 0.49]), np.ones(2)))
 
 
@@ -181,7 +181,7 @@ def test_the_time_limit_holds_while_constraints_are_read(monkeypatch):
 
 
 def test_a_box_that_cannot_be_split_keeps_its_bound(monkeypatch):
-    monkeypatch.setattr(branching, "parts_of", lambda _: [])
+    monkeypatch.setattr(branching, "best_split", lambda _: None)
     best = ac.solve_policy([10, 5, 4, 1], 10, min_coverage=0.8)
     assert best.status == "feasible"
     assert best.lower_bound < 2.03
