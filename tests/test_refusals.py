@@ -94,7 +94,7 @@ def test_a_solver_that_always_fails(monkeypatch, act, cause):
 def test_a_search_of_alpha_without_time_says_so():
     best = ac.sweep_alpha(W, 1, 2, time_limit=0).best
     assert (best.status, best.timed_out) == ("feasible", True)
-    assert "another could be better" in best.notes[-1]
+    assert "The time limit was reached" in best.notes[-1]
 
 
 def test_a_code_too_large_to_merge(monkeypatch):

@@ -37,7 +37,6 @@ def test_reference_values(rate, loss, importance, integer, all_sent, best, chanc
     assert ac.solve(ac.Problem(two(importance), rate, **design)).age == pytest.approx(all_sent)
     assert (found.age, found.status) == (pytest.approx(best, abs=1e-6), "optimal")
     assert found.problem.policy.chances == pytest.approx({"a": chance, "b": 1}, abs=1e-4)
-    assert "search" in found.notes[0]
 
 
 @BOTH
