@@ -35,11 +35,12 @@ NO_RATE = "Give the rate of updates with --rate, or a log's times with --time."
 
 @dataclass(frozen=True)
 class Request:
-    """A source at one rate, with the design asked for."""
+    """A source at one rate, with the design asked for. `holds_out` is for `measured_sweep`."""
 
     reading: Reading
     rate: float
     design: Design
+    holds_out: bool = True
 
     def __post_init__(self) -> None:
         design = self.design
@@ -122,6 +123,7 @@ class Request:
                     seed,
                     self.design.device,
                     progress,
+                    self.holds_out,
                 )
             return sweep_of(
                 self.choice, solver, deadline, checks.whole("--points", points, 0), progress

@@ -1,7 +1,7 @@
 """agecode solve"""
 
 import shlex
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated
 
@@ -83,7 +83,7 @@ def solve(
     is_timed = reading.times is not None and reading.times.min() < reading.times.max()
     measures_k = is_timed and rate is None and request.searches and not _is_given(context, "k")
     if measures_k:
-        request = request.changed(k="replay")
+        request = replace(request.changed(k="replay"), holds_out=False)
     solution = request.solve(solver, limit)
     check = _checked(solution, reading, seconds) if is_timed else None
     if measures_k and check and check.drops_in_vain:  # a tie goes to sending everything

@@ -1,7 +1,7 @@
 """What a finished search found: the figures that the verdict and the report rest on."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from agecode.formulations.errors import InputError
 from agecode.measuring import baselines
@@ -94,8 +94,12 @@ class Findings:
             others.append((FIXED_LENGTH, search.plain))
         if self.runner_up is not None:
             others.append((OTHER_CODE, self.runner_up))
-        rows = [self.trials.scorer.row(name, self.trials.playback(each)) for name, each in others]
-        return [*rows, self.constant, self.instant]
+        return [*(self._row(name, each) for name, each in others), self.constant, self.instant]
+
+    def _row(self, name: str, candidate: Candidate) -> Measured:
+        if candidate == self.chosen:
+            return replace(self.choice, name=name)
+        return self.trials.scorer.row(name, self.trials.playback(candidate))
 
     def held_out_by_row(self) -> dict[str, float]:
         """The held-out figure of each row that has one, by the row's name."""

@@ -130,8 +130,12 @@ def measured_sweep(
     seed: int,
     device: Device,
     progress: Progress,
+    holds_out: bool = True,
 ) -> Sweep:
-    """The sweep of `sweep_log`. The log's values are symbols, so the device's bins are not used."""
+    """The sweep of `sweep_log`. The log's values are symbols, so the device's bins are not used.
+
+    If it `holds_out`, a note says how the search fares on unseen rows. That doubles the work.
+    """
     scorer = Scorer(log, checked_seed(seed), is_binned=True)
     measured: dict[int, tuple[float, float | None]] = {}  # the share wrong and the model's age
 
@@ -143,7 +147,8 @@ def measured_sweep(
     scan, _ = _scan_of(choice, judge, solver, Budget(deadline, progress))
     assert scan.best is not None
     notes = [*scan.best.notes, _how_chosen(scan, choice.k.size)]
-    notes += _hold_out_notes(choice, scorer, device, solver, deadline)
+    if holds_out:
+        notes += _hold_out_notes(choice, scorer, device, solver, deadline)
     best = replace(scan.best, notes=tuple(notes), timed_out=scan.best.timed_out or bool(scan.late))
     late = np.array(sorted(scan.late), dtype=np.int64)
     untried = np.setdiff1d(choice.k, [*scan.results, *late])

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -53,9 +54,9 @@ class Stretch:
     is_final: bool = False
     slack: float = 0.0
 
-    def following(self, times: Floats) -> list[float]:
+    def following(self, times: Floats) -> Iterable[float]:
         """For each update, when the next takes its place. A log's last one is never replaced."""
-        return [*times[1:].tolist(), math.inf if self.is_final else self.until][: times.size]
+        return np.append(times, math.inf if self.is_final else self.until)[1:].data
 
 
 @dataclass

@@ -56,13 +56,13 @@ class Changes(Sender):
         last_middle = link.middle
         left = link.repeats_left
         beat = began + heartbeat if self.heartbeat else math.inf
-        rows = zip(
-            times.tolist(),
+        rows = zip(  # memory views give plain numbers, and sooner than lists do
+            times.data,
             stretch.following(times),
-            offers.busy.tolist(),
-            offers.carried.tolist(),
-            repeat(math.nan) if offers.readings is None else offers.readings.tolist(),
-            repeat(math.nan) if offers.middles is None else offers.middles.tolist(),
+            offers.busy.data,
+            offers.carried.data,
+            repeat(math.nan) if offers.readings is None else offers.readings.data,
+            repeat(math.nan) if offers.middles is None else offers.middles.data,
             strict=False,
         )
         for at, (time, following, busy, value, reading, middle) in enumerate(rows):

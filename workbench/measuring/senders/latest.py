@@ -23,7 +23,7 @@ class Latest(Sender):
         starts = []
         free_at = link.free_at
         slack = stretch.slack
-        rows = zip(times.tolist(), stretch.following(times), offers.busy.tolist(), strict=True)
+        rows = zip(times.data, stretch.following(times), offers.busy.data, strict=True)
         for at, (time, following, busy) in enumerate(rows):
             if free_at <= following + slack:
                 start = time if time > free_at else free_at  # a call of max would slow the loop
