@@ -146,7 +146,8 @@ def json_keys():
         places = {"CODE": f"{folder}/code.json", "FOLDER": folder}
         places["PROOF"] = f"{folder}/proof.json"
         for line in COMMANDS:
-            printed = command(f"{line} --json", **places)
+            clamp = " --clamp" * ("--goal error" in line)  # only then is there clamped_to_bins
+            printed = command(f"{line}{clamp} --json", **places)
             found[line] = sorted(paths(json.loads(printed)))
     return found
 
