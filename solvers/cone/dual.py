@@ -5,9 +5,11 @@ point z, every feasible x has an objective of at least
 
     zᵀPz/2 + cᵀz − yᵀ(b − Az) + rᵀ(x − z),    where r = Pz + c + Aᵀy.
 
-The closed form bounds the lengths' part of rᵀ(x − z) over all codes. The part of the other
-variables is bounded by assuming that they lie within a range of z. For a user's variable that is
-mild only if its r is what is left of terms that cancel, so that is checked.
+The closed form bounds the lengths' part of rᵀ(x − z) over all codes, and a variable with a square
+in P adds at most r²/2P. The part of the other variables is bounded by assuming that they lie
+within a range of z. That is mild for most that CVXPY adds, which follow the lengths. It can be
+false for a user's own, for those that rows join to them, and for those in exponential cones: a
+tiny coefficient makes r tiny too. So their r must be what is left of terms that cancel.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""Package-merge that also picks what to send: an optional symbol gets a coin for entering."""
+"""Package-merge that also picks what to send: an optional symbol gets a coin for entering.
+
+It enters at the level where it saves most for the room that it takes, which is the same for all.
+Two optional symbols need never be siblings below it: the likelier alone, a level up, is as good.
+"""
 
 import math
 from collections.abc import Iterator

@@ -159,11 +159,16 @@ def _count_in_first(first: Floats, second: Floats, taken: int) -> int:
 
 
 def _depth_limits(p: Floats, shift: float, lower: Floats, upper: Floats, radix: int) -> Floats:
-    """Lengths that an optimal code does not exceed; docs/methods.md has the proof.
+    """Lengths that an optimal code does not exceed.
 
-    Below `base` no bound acts, so the tree is full there and the weight of a subtree grows at
-    least like φ^levels on the way up, with φ² = φ + 4/5 (D − 1). Maxima that the result meets
-    anyway need not count as bounds.
+    Let w(l) be the cost of level l for a unit of probability. Below `base` no bound acts and
+    w >= 4, so w(l + 1) <= 5/4 w(l). Let U(x) be what raising all leaves of a node x by a level
+    would save; lowering them costs at most 5/4 of that. In an optimal tree x has D − 1 uncles, or
+    it could move up, and swapping it with one gains nothing, so each has a U of at least 4/5 U(x).
+    Hence U grows on the way up like φ^levels, with φ² = φ + 4/5 (D − 1). It starts at p w(length)
+    and ends at most at w(deepest level), which bounds how far below the base a leaf can be.
+
+    Maxima that the result meets anyway need not count as bounds.
     """
     base = max(float(lower.max()), math.ceil(_LEAST_LEVEL_COST - 0.5 - min(shift, 4.0)))
     log_p = np.log(p)

@@ -4,9 +4,24 @@ An answer is wrong if it is called optimal while further from the optimum than i
 its lower bound is above the optimum, or if a problem that has a code is called infeasible. The
 optimum is enclosed in ball arithmetic for real lengths; for integer lengths each solver is held
 against the other's code, or against enumeration. Users' terms are held against enumeration and
-plain CVXPY. A number as the argument replaces the 1,000 seeds.
+plain CVXPY. The best policy is held against local searches for each set of symbols sent.
+
+A number as the argument replaces the 1,000 seeds. --by-kind prints a row for each kind of problem:
+
+- Plain problems have eight shapes of source, with weights down to 1e-300 and rates from 1e-9 to
+  infinity. They mix policies, overheads and length limits. Three more kinds add a loss up to 0.9,
+  a duty cycle down to 0.001 or the peak age; a radix up to 256; or up to five streams.
+- A length limit as a constraint is `max_length` in CVXPY, times 1e-9 to 1e9. A tight linear
+  constraint is scaled likewise, and some code meets it exactly.
+- A user's convex terms go into a constraint, an objective or both, on 2 to 5 symbols.
+- The kinds of awkward.py spell a model in a way that invites a false claim, with scales from 1e-12
+  to 1e12, and are held against a plain twin. Some with booleans have no code. HiGHS says so, but
+  we cannot confirm it, and that counts as an error.
+- The kinds of far_models.py have terms that fall steeply, or codewords of 40 to 900 bits. They
+  are held against grids of codes.
 """
 
+import argparse
 import io
 import math
 import sys
@@ -167,7 +182,19 @@ def against_proof(kind, seed):
     return found
 
 
-def main(count):
+def print_table(tally, kinds, by_kind):
+    labels = ["problems", "solver"] if by_kind else ["solver"]
+    rows = [[*labels, *OUTCOMES]]
+    for group in [[kind] for kind in kinds] if by_kind else [kinds]:
+        for solver in (*SOLVERS[False], *SOLVERS[True]):
+            counts = [sum(tally[kind, solver, each] for kind in group) for each in OUTCOMES]
+            if any(counts):
+                rows.append([*group, solver, *counts] if by_kind else [solver, *counts])
+    header, *body = (f"| {' | '.join(map(str, row))} |" for row in rows)
+    print(header, "|---" * len(rows[0]) + "|", *body, sep="\n")
+
+
+def main(count, by_kind):
     shares = {kind: details[-1] for kind, details in (KINDS | OTHERS).items()}
     jobs = [(kind, seed) for kind, share in shares.items() for seed in range(round(count * share))]
     tally = Counter()
@@ -177,11 +204,7 @@ def main(count):
             for solver, outcome in found.items():
                 if outcome != "certified":
                     print(f"{kind}, seed {seed}: {solver} {outcome}", file=sys.stderr)
-    print(f"| problems | solver | {' | '.join(OUTCOMES)} |\n|---|---|---|---|---|---|")
-    for kind in shares:
-        for solver in (*SOLVERS[False], *SOLVERS[True]):
-            if any(counts := [tally[kind, solver, each] for each in OUTCOMES]):
-                print(f"| {kind} | {solver} | {' | '.join(map(str, counts))} |")
+    print_table(tally, list(shares), by_kind)
     return any(
         outcome == "wrong" or (solver == "lambert" and outcome != "certified")
         for _, solver, outcome in tally
@@ -189,4 +212,8 @@ def main(count):
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 1000))
+    parser = argparse.ArgumentParser()
+    parser.add_argument("seeds", type=int, nargs="?", default=1000)
+    parser.add_argument("--by-kind", action="store_true")
+    arguments = parser.parse_args()
+    sys.exit(main(arguments.seeds, arguments.by_kind))
