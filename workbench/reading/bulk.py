@@ -7,6 +7,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,10 @@ _WHOLLY_QUOTED = '^("[^"]*"|[^"]*)$'
 
 
 class Packed(Sequence[str]):
-    """A column's cells in an Arrow array, which acts as a sequence of strings."""
+    """A column's cells in an Arrow array, which acts as a sequence of strings.
+
+    Arrays leave it by `np.from_dlpack`, because `to_numpy` waits for pandas to be imported.
+    """
 
     def __init__(self, cells: Any) -> None:
         import pyarrow.compute
@@ -27,6 +31,7 @@ class Packed(Sequence[str]):
         self._arrow = pyarrow
         self._compute = pyarrow.compute
         self._cells = pyarrow.array(cells, "string") if isinstance(cells, list) else cells
+        self._matches: dict[str, bool] = {}
 
     def __len__(self) -> int:
         return len(self._cells)
@@ -40,18 +45,26 @@ class Packed(Sequence[str]):
     def __contains__(self, cell: Any) -> bool:
         return bool(self._cells.index(cell).as_py() >= 0)
 
+    @cached_property
+    def _coded(self) -> tuple[list[str], Any]:
+        """The distinct cells, and each cell's position among them."""
+        coded = self._cells.dictionary_encode()
+        return coded.dictionary.to_pylist(), np.from_dlpack(coded.indices)
+
     def counts(self) -> Mapping[str, int]:
-        cells, counts = self._cells.value_counts().flatten()
-        return dict(zip(cells.to_pylist(), counts.to_pylist(), strict=True))
+        distinct, positions = self._coded
+        return dict(zip(distinct, np.bincount(positions).tolist(), strict=True))
 
     def shared(self) -> Sequence[str]:
         """The cells as a list, with one string for each distinct cell."""
-        coded = self._cells.dictionary_encode()
-        distinct = np.array(coded.dictionary.to_pylist(), object)
-        return list(distinct[coded.indices.to_numpy()].tolist())
+        distinct, positions = self._coded
+        return list(np.array(distinct, object)[positions].tolist())
 
     def all_match(self, pattern: str) -> bool:
-        return not self._compute.match_substring_regex(self._cells, pattern).false_count
+        if pattern not in self._matches:
+            found = self._compute.match_substring_regex(self._cells, pattern)
+            self._matches[pattern] = not found.false_count
+        return self._matches[pattern]
 
     def are_alike_at(self, position: int) -> bool:
         """Whether all cells have the same character there, or else all end alike before it."""
@@ -64,8 +77,9 @@ class Packed(Sequence[str]):
         """The cells as a NumPy type, or from ISO 8601 as "microseconds". None if one is not."""
         try:
             if kind == "microseconds":
-                return self._cells.cast(self._arrow.timestamp("us", zone)).cast("int64").to_numpy()
-            return self._cells.cast(kind).to_numpy()
+                times = self._cells.cast(self._arrow.timestamp("us", zone))
+                return np.from_dlpack(times.cast("int64"))
+            return np.from_dlpack(self._cells.cast(kind))
         except ValueError:
             return None
 

@@ -3,7 +3,7 @@
 import importlib
 import re
 from collections.abc import Callable, Iterator
-from typing import IO, Protocol
+from typing import IO, Any
 
 from agecode.reading.options import MAX_UNPACKED_BYTES
 from agecode.reading.rows import Place, quoted
@@ -13,14 +13,8 @@ _BLOCK = 2**17
 ENDINGS = (".gz", ".bz2", ".xz")
 
 
-class _Decompressor(Protocol):
-    """What the decompressors of bz2 and lzma have in common."""
-
-    eof: bool
-    needs_input: bool
-    unused_data: bytes
-
-    def decompress(self, data: bytes, max_length: int) -> bytes: ...
+def blocks_of(file: IO[bytes]) -> Iterator[bytes]:
+    return iter(lambda: file.read(_BLOCK), b"")
 
 
 def unpacked(file: IO[bytes], place: Place) -> Iterator[bytes] | None:
@@ -36,13 +30,12 @@ def unpacked(file: IO[bytes], place: Place) -> Iterator[bytes] | None:
 def _blocks(name: str, file: IO[bytes]) -> Iterator[bytes]:
     library = importlib.import_module(name)  # a Python can be built without any of them
     if name == "gzip":
-        opened = library.open(file)
-        yield from iter(lambda: opened.read(_BLOCK), b"")
+        yield from blocks_of(library.open(file))
     else:
         yield from _streams(getattr(library, f"{name.upper()}Decompressor"), file)
 
 
-def _streams(new_decompressor: Callable[[], _Decompressor], file: IO[bytes]) -> Iterator[bytes]:
+def _streams(new_decompressor: Callable[[], Any], file: IO[bytes]) -> Iterator[bytes]:
     """The unpacked blocks of every stream in a bzip2 or xz file."""
     # Not `bz2.open`, `lzma.open` or xopen: they drop a stream after padding, without a word.
     unread = b""
@@ -57,7 +50,7 @@ def _streams(new_decompressor: Callable[[], _Decompressor], file: IO[bytes]) -> 
             unread = stream.unused_data
 
 
-def _one_stream(stream: _Decompressor, start: bytes, file: IO[bytes]) -> Iterator[bytes]:
+def _one_stream(stream: Any, start: bytes, file: IO[bytes]) -> Iterator[bytes]:
     yield stream.decompress(start, _BLOCK)
     while not stream.eof:
         packed = file.read(_BLOCK) if stream.needs_input else b""

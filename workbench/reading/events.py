@@ -189,14 +189,13 @@ def _time_columns(table: Table) -> list[int]:
     columns = [table.find(name) for name in table.options.time]
     if not columns:
         return columns
-    # Spaces cut a web server's [01/May/2024:10:00:00 +0000] in two.
-    last = columns[-1]
-    row = table.sample[0]
-    is_open = row[columns[0]].startswith("[") and not row[last].endswith("]")
-    closes = is_open and last + 1 < table.width and row[last + 1].endswith("]")
-    if closes and table.options.time_format is None:
-        columns.append(last + 1)
     if table.options.time_format is None:
+        # Spaces cut a web server's [01/May/2024:10:00:00 +0000] in two.
+        last = columns[-1]
+        row = table.sample[0]
+        is_open = row[columns[0]].startswith("[") and not row[last].endswith("]")
+        if is_open and last + 1 < table.width and row[last + 1].endswith("]"):
+            columns.append(last + 1)
         columns = with_time_of_day(table, columns)
     return _with_the_rest_of_the_time(table, columns)
 

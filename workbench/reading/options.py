@@ -53,11 +53,9 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         time = (self.time,) if isinstance(self.time, str | int) else tuple(self.time or ())
-        zone = (self.zone,) if isinstance(self.zone, str) else tuple(self.zone or ())
         delimiter = _DELIMITER_NAMES.get(self.delimiter or "", self.delimiter)
-        vars(self).update(
-            time=time, delimiter=delimiter, zone=zone, accept=checked_kinds(self.accept)
-        )
+        vars(self).update(time=time, delimiter=delimiter, zone=_texts(self.zone))
+        vars(self).update(accept=checked_kinds(self.accept))
         vars(self).update(where=_conditions(self.where), missing=_texts(self.missing))
         if self.skip_lines is not None and not all(self.skipped):
             raise InputError(f"--skip-lines takes lines from 1, as 1,3-4, not {self.skip_lines!r}.")

@@ -14,7 +14,7 @@ from agecode.reading.rows import Chunk, Grid, LeftOut, Row, Rows, Uncalculated, 
 from agecode.reading.shape import Shape, is_comment, is_rule, usual_width
 
 _SAMPLE = 1000
-_VALUE = r"^[-+.(\[]?\d|^[^#]*\d:\d\d"
+VALUE = r"^[-+.(\[]?\d|^[^#]*\d:\d\d"  # a number or a time, in a cell that is no comment
 _TEXT = r"^\s*[^\s#]"
 
 
@@ -145,7 +145,7 @@ class Table:
     def _is_data(self, cells: Sequence[str], column: int) -> bool:
         """Whether these cells rule out blank rows, comments, units and a second header."""
         name = self.name(column)
-        pattern = _VALUE if column in self.shape.typed else _TEXT
+        pattern = VALUE if column in self.shape.typed else _TEXT
         is_regular = all_match(cells, pattern) if self._is_log else plain_numbers(cells) is not None
         return is_regular and not (re.search(pattern, name) and name in cells)
 
@@ -180,7 +180,7 @@ class Table:
             return False
         row += [""] * (self.width - len(row))
         if self._is_log:
-            if not (re.search(_VALUE, row[key_column]) or self._is_update(line, row)):
+            if not (re.search(VALUE, row[key_column]) or self._is_update(line, row)):
                 return False
         elif (is_rule(row) or is_comment(row)) and not is_number(row[key_column]):
             return False

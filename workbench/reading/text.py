@@ -1,7 +1,6 @@
 """From bytes to lines: opening a file, decoding it, and bounding a line's length."""
 
 import io
-import json
 import re
 import sys
 import tempfile
@@ -11,16 +10,19 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO
 
+import webencodings
+
 from agecode.formulations.errors import InputError
-from agecode.reading.compressed import unpacked
+from agecode.reading.compressed import blocks_of, unpacked
 from agecode.reading.options import MAX_LINE
 from agecode.reading.rows import Place, quoted
 
-_BLOCK = 2**17
 _PASSAGES = (2**15, 2**19)  # characters in the first, which shows the format, and in the rest
 _HOLE = "\0" * 8
 _TORN_BY_HOLE = re.compile(rf"[^\0\r\n]{_HOLE}\0*+[^\r\n]")
 _UNDECODED = re.compile("[\udc80-\udcff]")
+_WIDE_LETTERS = re.compile(r"[^\0](?:\0{1,3}[^\0]){2}")  # as UTF-16 and UTF-32 pad them
+_WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251")  # of western Europe, central Europe and Cyrillic
 _TOO_LONG = f"a line is longer than the limit of {MAX_LINE:,} characters."
 
@@ -30,17 +32,19 @@ def opened(path: str, place: Place) -> Iterator[IO[bytes]]:
     """The file, or for "-" standard input, unpacked, as bytes that can be read more than once."""
     try:
         with ExitStack() as stack:
+
+            def copy_of(blocks: Iterable[bytes]) -> IO[bytes]:
+                copy = stack.enter_context(tempfile.TemporaryFile())
+                copy.writelines(_with_line_ends(blocks, place))
+                copy.seek(0)
+                return copy
+
             file: IO[bytes]
             file = sys.stdin.buffer if path == "-" else stack.enter_context(Path(path).open("rb"))
             if path == "-" or not Path(path).is_file():
-                pipe = file
-                file = stack.enter_context(tempfile.TemporaryFile())
-                file.writelines(_with_line_ends(_blocks(pipe), place))
-                file.seek(0)
+                file = copy_of(blocks_of(file))
             if blocks := unpacked(file, place):
-                file = stack.enter_context(tempfile.TemporaryFile())
-                file.writelines(_with_line_ends(blocks, place))
-                file.seek(0)
+                file = copy_of(blocks)
             yield file
     except FileNotFoundError:
         raise place.error("there is no such file.") from None
@@ -98,7 +102,9 @@ def as_text(
     file: IO[bytes], place: Place, encoding: str | None, skipped: Sequence[range] = ()
 ) -> Text:
     """Scan the file once, to count its lines and to refuse what is not text in its encoding."""
-    encoding = encoding or json.detect_encoding(file.read(4))  # UTF-8, or another of Unicode's
+    if not encoding:
+        _, marked = webencodings.decode(file.read(3), "utf-8")  # or what a byte-order mark says
+        encoding = marked.name
     text = Text(file, place, encoding, skipped)
     lines = size = 0
     has_hole = False
@@ -121,11 +127,17 @@ def as_text(
 
 
 def _check_decoding(passage: str, text: Text, first: int) -> None:
-    """Refuse bytes that did not decode, and show their line as some code pages would read it."""
+    """Refuse bytes that are no text in this encoding, and suggest others."""
     if first == 1 and len(re.findall(r"[\x01-\x08\x0e-\x1a]", passage[:4096])) > 200:
         raise text.place.error(
             "this is not a text file, a workbook, a Parquet file, or a .npy or .mat vector."
         )
+    if first == 1 and (wide := _WIDE_LETTERS.search(passage[:4096])):
+        text.file.seek(0)
+        head = text.file.read(4096)
+        likely = max(_WIDE_ENCODINGS, key=lambda name: _count_plain(head.decode(name, "replace")))
+        message = f"this is not {text.encoding}. Name the file's encoding, as --encoding {likely}."
+        raise text.place.row_error(message, first + _line_at(passage, wide.start()))
     if not passage.isascii() and (bad := _UNDECODED.search(passage)):
         word = re.split(r"[\s,;]", passage[max(0, bad.start() - 20) : bad.start()])[-1]
         word += re.split(r"[\s,;]", passage[bad.start() : bad.start() + 20])[0]
@@ -136,6 +148,10 @@ def _check_decoding(passage: str, text: Text, first: int) -> None:
         )
         message = f"this is not valid {text.encoding}. Name the file's encoding: {choices}."
         raise text.place.error(message, first + _line_at(passage, bad.start()))
+
+
+def _count_plain(text: str) -> int:
+    return len(re.findall("[ -~]", text))
 
 
 def _check_hole(passage: str, place: Place, first: int) -> None:
@@ -149,10 +165,6 @@ def _check_hole(passage: str, place: Place, first: int) -> None:
 
 def _line_at(passage: str, position: int) -> int:
     return len(split_lines(passage[: position + 1])) - 1
-
-
-def _blocks(file: IO[bytes]) -> Iterator[bytes]:
-    return iter(lambda: file.read(_BLOCK), b"")
 
 
 def _with_line_ends(blocks: Iterable[bytes], place: Place) -> Iterator[bytes]:

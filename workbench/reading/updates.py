@@ -10,7 +10,7 @@ from agecode.reading.doubts.twins import spelled
 from agecode.reading.numbers import is_number, shared_unit, unit_of, without_unit
 from agecode.reading.picking import Condition, MissingValues
 from agecode.reading.rows import quoted
-from agecode.reading.table import Table
+from agecode.reading.table import VALUE, Table
 from agecode.reading.times.column import TimeColumn
 
 _DIGIT = r"\d"
@@ -112,7 +112,7 @@ class LogRows:
             if any(cell != value for cell, value in tidy.items()):
                 values = [tidy[cell] for cell in values]
                 updates = updates._replace(values=values)
-            if "" in values:
+            if "" in tidy.values():
                 listed = list(values)
                 blanks += listed.count("")
                 first_blank = first_blank or lines[listed.index("")]
@@ -184,7 +184,7 @@ class _Due:
         self.rows += len(cells)
         if self.table.options.skip_unreadable:
             is_kept = can_read(cells)
-        elif not len(cells) or all_match(cells, self.digit.pattern):
+        elif all_match(cells, VALUE):  # which the table has often checked already
             return updates
         else:
             is_kept = [bool(self.digit.search(cell)) for cell in cells]
@@ -192,8 +192,6 @@ class _Due:
             is_kept = [
                 kept or cell in self.words for kept, cell in zip(is_kept, cells, strict=True)
             ]
-        if all(is_kept):
-            return updates
         for line, cell, has_one in zip(updates.lines, cells, is_kept, strict=True):
             if not has_one:
                 self.lacking += 1

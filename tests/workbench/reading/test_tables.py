@@ -3,6 +3,7 @@
 import csv
 import io
 import warnings
+from itertools import product
 
 import pytest
 from hypothesis import given, settings
@@ -117,10 +118,22 @@ def test_symbols_stay_as_written(write, text, expected):
     assert weights(write(text)) == expected
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
-def test_unicode_encodings(write, encoding):
-    text = "symbol\tcount\r\ncafé\t5\r\n日本\t3\r\n"
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be"])
+def test_a_byte_order_mark_names_the_encoding(write, encoding):
+    text = "\ufeffsymbol\tcount\r\ncafé\t5\r\n日本\t3\r\n"
     assert weights(write(text.encode(encoding))) == {"café": 5, "日本": 3}
+
+
+@pytest.mark.parametrize("symbol", ["ok", "日本"])
+@pytest.mark.parametrize(
+    ("encoding", "mark"),
+    [("utf-16-le", ""), ("utf-16-be", ""), *product(["utf-32-le", "utf-32-be"], ["", "\ufeff"])],
+)
+def test_any_other_wide_encoding_is_asked_for(write, encoding, mark, symbol):
+    path = write(f"{mark}{symbol},5\nhot,3\n".encode(encoding))
+    with pytest.raises(ac.InputError, match=f"line 1: .*--encoding {encoding}"):
+        weights(path)
+    assert weights(path, encoding=encoding) == {symbol: 5, "hot": 3}
 
 
 @pytest.mark.parametrize(
