@@ -60,6 +60,23 @@ def test_a_deadband_among_large_whole_readings_in_bins(run, write, chip):
     assert printed(options + "".join(offers), chip) == [1, 0, 1]
 
 
+@pytest.mark.parametrize("chip", CHIPS)
+def test_a_reading_that_a_float_holds_exactly_gets_no_room_for_rounding(run, write, chip):
+    book = saved_by(run, write, "tune --bin 1 --deadband 100", range(2_000_000, 2_000_200))
+    exported(run, book)
+    readings = (2_000_000, 2_000_100.25)
+    offers = (f"number(pump_offer_reading(&sender, {each}, 0) >= 0);" for each in readings)
+    assert printed("static pump_sender sender;" + "".join(offers), chip) == [1, 1]
+
+
+def test_the_empty_codeword_is_within_no_deadband(run):
+    solution = ac.solve(ac.Problem({1: 5, 2: 3, 9: 1}, 1, ac.EmptySymbol(2), integer=True))
+    exported(run, replace(solution, device=Device("changes", deadband=5.0)).codebook())
+    symbols = "PUMP_SYM_1", "PUMP_SYM_2", "PUMP_EMPTY", "PUMP_SYM_2"
+    offers = (f"number(pump_offer(&sender, {each}, 0) >= 0);" for each in symbols)
+    assert printed("static pump_sender sender;" + "".join(offers)) == [1, 0, 1, 1]
+
+
 @NEEDS_AVR
 @pytest.mark.parametrize(
     "call", ["pump_of_reading(20000011.0)", "pump_offer(&sender, pump_of_value(20000011), 0)"]

@@ -86,6 +86,22 @@ def test_the_bits_are_the_count_in_gamma_code_or_a_far_number():
     }
 
 
+def test_zero_may_be_far_from_very_fine_bins():
+    book = solution_on(Bins(1e-20, (10**6, 10**6 + 3))).codebook()
+    assert received(book, book.to_packet(0)) == 0
+
+
+def test_a_symbol_from_beyond_the_bins_can_be_sent_on():
+    book = solution_on(Bins(0.001, (0, 3), 1013.0005)).codebook()
+    bits = book.encode(1013 + np.arange(-300, 300) / 1000)
+    assert book.encode(book.decode(bits)) == bits
+
+
+def test_a_word_is_not_beyond_the_bins():
+    solution = solution_on(Bins(1.0, (10, 13), words=("dead",)))
+    assert ac.replay(solution, range(5), [11, "dead", "dead", 20, 11]).out_of_range_share == 0.25
+
+
 def test_a_radix_without_bits_has_a_digit_for_each_bit():
     book = solution_on(Bins(1.0, (0, 2)), [1] * 3, radix=3).codebook()
     assert book.encode([1, 4]) == "1" + "2" + "011"

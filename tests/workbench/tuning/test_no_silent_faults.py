@@ -87,8 +87,8 @@ def test_an_end_that_is_still_moving_gets_room_to_go_on(way):
 def test_one_bin_is_never_both_ends():
     book = tune(ac.Log(range(3), [1, 2, 3]), bin=100, reserve=[0, 50]).codebook()
     assert [float(each) // 100 for each in book.decode(book.encode([-150, 350]))] == [-2, 3]
-    worded = tune(readings(60), goal="error", reserve=["dead"], max_length=2, bit_rate=0.01)
-    assert len(worded.codebook()) == 4
+    with pytest.raises(ac.InfeasibleError):  # one bit has room for the word and one bin
+        tune(readings(60), goal="error", reserve=["dead"], max_length=1)
 
 
 def test_only_bins_can_be_clamped():
@@ -114,6 +114,7 @@ def test_a_log_in_which_new_states_keep_turning_up_gets_the_empty_codeword(run, 
     assert tune(growing("x")).codebook().to_packet("fire") is None
     assert tune(growing("xy"), reserve=["x"]).codebook().to_packet("fire") is None
     assert tune(growing("xy"), max_length=2).codebook().to_packet("fire") is None
+    assert ac.EMPTY in tune(growing("xy"), min_coverage=1).codebook()
     as_file(write, growing("xy"))
     assert "dropped" not in run(f"tune {LOG} --output code.json").out
     book = ac.Codebook.load("code.json")
@@ -226,6 +227,9 @@ def test_a_replay_in_python_fails_by_the_limit_too():
     lifted = ac.replay(solution, busy.times, busy.values, max_airtime=1)
     other = ac.replay(solution, busy.times, busy.values, lengths=solution.lengths)
     assert lifted.airtime_share == other.airtime_share > 0.1
+    assert ac.replay(solution, busy.times, busy.values, max_airtime=lifted.airtime_share)
+    with pytest.raises(ac.InfeasibleError):
+        ac.replay(solution, busy.times, busy.values, max_airtime=0.999 * lifted.airtime_share)
 
 
 def test_the_limit_on_airtime_holds_on_every_held_out_part():
@@ -235,3 +239,12 @@ def test_the_limit_on_airtime_holds_on_every_held_out_part():
     solution = tune(log, goal="error", bit_rate=4, max_airtime=0.1).solution
     shares = [ac.replay(solution, *part, max_airtime=1).airtime_share for part in quarters(log)]
     assert 0.03 < max(shares) <= 0.1
+
+
+def test_a_code_keeps_the_limit_on_airtime_only_if_it_does_with_earlier_counts():
+    """From all rows g and h get short codewords, but the first quarter has hardly any of them."""
+    log = ac.Log(100 * np.arange(800), "cdefgh" + "ab" * 97 + "gh" * 300)
+    with pytest.raises(ac.InfeasibleError, match="on each held-out part"):
+        tune(log, max_airtime=0.025, sender="changes")
+    code = ac.solve(ac.Problem(log.source, log.rate, integer=True))
+    assert all(ac.replay(code, *part).airtime_share < 0.025 for part in quarters(log))
