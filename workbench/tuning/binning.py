@@ -1,4 +1,8 @@
-"""Where the bins lie on a log's readings."""
+"""Where the bins lie on a log's readings.
+
+They cover the readings and a margin on each side, which is wider at an end that was still moving.
+Where readings come in steps, a bin is a whole number of them, with its edges halfway between two.
+"""
 
 import math
 from collections.abc import Hashable
