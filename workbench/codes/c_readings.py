@@ -80,7 +80,9 @@ def to_symbols(symbols: list[Hashable], bins: Bins | None, names: Names) -> Iter
     else:
         from_first = {index - first: symbol_at[index] for index in sorted(symbol_at)}
         of_bin, tables = _lookup(from_first, len(symbols), names | text.OF_BIN)
-    beyond = text.ESCAPING if bins.escapes else text.CLAMPED if bins.ends else text.UNCLAMPED
+    beyond = text.UNCLAMPED
+    if bins.ends:
+        beyond = text.ESCAPING if bins.escapes else text.CLAMPED
     of_reading = _of_reading(bins, first, edges, names | {"words": _not_finite(bins, symbols)})
     reach = escape.REACH if bins.escapes else 0
     of_value, notes = _of_whole_reading(_Edges.of(bins, first - reach, last + reach), bins, names)
