@@ -94,7 +94,8 @@ class Solution:
     theta, beta, steps
         The paper's θ and β, and Dinkelbach's steps, where the method has them.
     multipliers : tuple
-        For each added constraint on real lengths, the value saved per unit that it is relaxed.
+        For each added constraint on real lengths or on a policy, the value saved for each unit by
+        which it is relaxed.
 
     Examples
     --------
@@ -126,7 +127,7 @@ class Solution:
     _request: "PolicyRequest | None" = (
         None  # all the policies that the bound covers, if it chose one
     )
-    _tree: Any = None  # the boxes that show that bound, for a proof. A pickle does not hold them
+    _search: Any = None  # that search's `PolicyRecord`, which a pickle does not hold
 
     @property
     def value(self) -> float:

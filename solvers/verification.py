@@ -59,8 +59,8 @@ class Verification:
         others = self.at_these_chances.solutions if self.at_these_chances else ()
         least = min(other.value for other in (*self.solutions, *others))
         tolerance = named_solver(solution.solver, solution.problem).tolerance
-        if solution._request is not None:
-            tolerance = allowed_policy_gap(least * solution.problem.speed)
+        if solution._request is not None and not solution._request.has_objective:
+            tolerance = allowed_policy_gap(least * solution.problem.throughput)
         allowed = allowed_gap(solution, tolerance)
         claimed = solution.value if solution.status == "optimal" else solution.lower_bound
         return claimed - least <= allowed + 4 * EPS * abs(least)
@@ -84,7 +84,7 @@ class Verification:
             names = ", ".join(each.solver for each in self.at_these_chances.solutions)
             remarks.append(
                 f"The lengths at these chances were solved again by: {names}. The chances have no "
-                "second opinion, but prove() checks the bound on them in exact arithmetic."
+                "second opinion. Under linear demands, prove() checks the bound on them exactly."
             )
         elif len(self.solutions) == 1:
             remarks.insert(0, nothing_compared(self.solutions[0]))
@@ -158,7 +158,12 @@ def _of_policy(best: Solution, time_limit: float | None) -> Verification:
             "verify takes a Problem, or a solution whose chances were chosen with a bound. For "
             "these lengths, use verify(solution.problem)."
         )
-    model = PolicyModel(best._request)
+    if best._search is None and best._request.conics:
+        raise InputError(
+            "A pickle does not hold a policy's curved terms as they were written. Solve it again, "
+            "or use verify(solution.problem) for its lengths."
+        )
+    model = PolicyModel(best._request) if best._search is None else best._search.model
     solutions = []
     failures = {}
     skipped = {}
@@ -167,7 +172,7 @@ def _of_policy(best: Solution, time_limit: float | None) -> Verification:
         known = best if name == best.solver else None  # the other gets no help
         try:
             with calling_cvxpy():
-                solver = policy_solver(name, model.space)
+                solver = policy_solver(name, model.request)
                 solutions.append(handed_over(best_policy(model, solver, deadline, [], known)))
         except UnsuitedError as error:
             skipped[name] = str(error).removesuffix(" Use 'clarabel'.")

@@ -16,6 +16,7 @@ from cvxpy.reductions.solvers.conic_solvers.scip_conif import SCIP
 
 from agecode.formulations.cvx.compiled import ConeSizes, Run, cone_sizes
 from agecode.formulations.errors import AgecodeError, InputError, SolverError
+from agecode.formulations.numerics import Floats, Ints
 
 # CVXPY lays a warning at the door of whoever called it. Ours for a user name the user's own line.
 _CVXPY_OR_ITS_CALLER = re.compile(r"(cvxpy|agecode)\b")
@@ -44,6 +45,26 @@ class Compiled:
         """The coefficients of the rows."""
         return scipy.sparse.csr_array(self._data["A"])
 
+    @property
+    def sides(self) -> Floats:
+        """The b in a cone solver's rows, which say that b − A z is in its cones."""
+        return np.asarray(self._data["b"])
+
+    @property
+    def linear(self) -> Floats:
+        """The objective's factors."""
+        return np.asarray(self._data["c"])
+
+    @property
+    def constant(self) -> float:
+        """The objective's constant term, which the solver does not see."""
+        return float(self._inverse[-1][cp.settings.OFFSET])
+
+    def columns_of(self, variable: cp.Variable) -> Ints:
+        """Where a variable stands in z. It must have no attributes, and be in the program."""
+        start: int = self._data[cp.settings.PARAM_PROB].var_id_to_col[variable.id]
+        return np.arange(start, start + variable.size)
+
     def wrap_scip(self, around: AroundScip) -> None:
         """Have SCIP's search run within `around`."""
         self._chain.solver = _WrappedScip(around)
@@ -54,8 +75,7 @@ class Compiled:
 
     def run_of(self, output: Any) -> Run:
         """The solver's output, read back onto the program."""
-        constant = float(self._inverse[-1][cp.settings.OFFSET])
-        return Run(self._chain.invert(output, self._inverse), self._data, constant, output)
+        return Run(self._chain.invert(output, self._inverse), self._data, self.constant, output)
 
 
 class _WrappedScip(SCIP):  # type: ignore[misc]

@@ -7,7 +7,9 @@ suggests multipliers and a point; `solvers/bounds/corners.py` makes a bound of t
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -15,10 +17,14 @@ import numpy as np
 from agecode.formulations.cvx.trees import Values
 from agecode.formulations.kraft import MAX_LENGTH, widths
 from agecode.formulations.numerics import TINY, Floats, Ints
+from agecode.formulations.programs.conic_part import ConicPart, quantities_in
 from agecode.formulations.sending.box import Box
 from agecode.formulations.sending.bundles import Bundles, bundles_in
+from agecode.formulations.sending.conic import CURVED_TOLERANCE, Conic
 from agecode.formulations.sending.prices import Prices
 from agecode.formulations.sending.rows import Matrix, Range
+
+_AGAINST_DRIFT = 1e-9  # a weight on every age, since one that nothing limits would grow without end
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +41,17 @@ class Guess:
     def moved_into(self, box: Box) -> "Guess":
         """The same guess at the nearest pace of this box. At a slower pace all times are longer."""
         pace = min(max(self.pace, box.pace[0]), box.pace[1])
+        if not box.follows_pace:
+            return replace(self, pace=pace)
         prices = replace(self.prices, beta=self.prices.beta * pace / self.pace)
         return Guess(prices, pace, self.ages * max(1.0, self.pace / pace))
+
+
+class Aim(NamedTuple):
+    """A user's curved terms. If their objective is to be minimised, `size` is its usual size."""
+
+    conics: Sequence[Conic] = ()
+    size: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,18 +150,20 @@ class _WholeLengths:
 
 
 class CornerProgram:
-    """The least age over the mixtures in a box, divided by `scale`.
+    """The least age, or objective of the user's, over the mixtures in a box, divided by `scale`.
 
     Every rule may be missed by `miss`, at the cost of `penalty`, so that even an empty box has
-    multipliers. The box's rows are divided by `row_sizes`, each stream's rate of packets by
+    multipliers. The box's rows are divided by `row_sizes`, each age's rate of packets by
     `usual_packets`, and its age in `ages` by the guess. Whole lengths are tried only within `reach`
     of those that the guess suggests. Without a reach they are relaxed to real ones.
     """
 
-    def __init__(self, box: Box, guess: Guess, penalty: float, reach: int | None) -> None:
+    def __init__(self, box: Box, guess: Guess, aim: Aim, penalty: float, reach: int | None) -> None:
         self.box = box
         self.guess = guess
-        self.scale = float(box.space.importance @ guess.ages)
+        self.has_cost = aim.size is not None
+        self._usual_age = float(box.space.importance @ guess.ages)
+        self.scale = aim.size or self._usual_age
         self.miss = cp.Variable()
         self.ages = cp.Variable(guess.ages.size)
         self._ends = cp.Variable(2)
@@ -163,8 +180,16 @@ class CornerProgram:
         self._add_link()
         self._add_ages()
         self._add_rows()
-        age = box.space.importance * guess.ages / self.scale @ self.ages
-        self.problem = cp.Problem(cp.Minimize(age + penalty * self.miss), self._rules)
+        self.parts = list(map(self._added_part, aim.conics))
+        cost = box.space.importance * guess.ages @ self.ages
+        if self.has_cost:
+            cost = next(part.cost for part in self.parts if not part.conic.is_on_chances)
+        cost = cost / self.scale + _AGAINST_DRIFT * cp.sum(self.ages)
+        self.problem = cp.Problem(cp.Minimize(cost + penalty * self.miss), self._rules)
+
+    def ages_in(self, solved: Values) -> Floats:
+        """The ages in a solver's answer."""
+        return np.asarray(self.guess.ages * solved[self.ages.id])
 
     def weights_in(self, solved: Values) -> Floats:
         """The weight of each of `box.corners` in a solver's answer."""
@@ -199,8 +224,12 @@ class CornerProgram:
         corner = sending[rows]
         packets = space.p[symbol] * self._flow[corner]
         limits = Range(box.lengths.low[symbol], box.lengths.high[symbol])
-        # Kraft's multiplier grows about as the pace does, and only its ratio to the packets counts.
-        at_guess = packets * self.guess.pace / np.array(box.pace)[end[corner]]
+        # Kraft's multiplier grows about as all packets do, and only its ratio to them counts.
+        totals = (
+            space.by_group(space.p)
+            @ np.array([*box.corners, box.flows_at(self.guess.pace)]).sum(axis=1).T
+        )
+        at_guess = packets * totals[-1] / totals[end[corner]]
         reference = self.guess.prices.real_lengths(space, at_guess, limits)
         keys = self._weight_of[corner] * space.p.size + bundles.of_symbol[symbol]
         distinct, slot = np.unique(keys, return_inverse=True)
@@ -223,19 +252,41 @@ class CornerProgram:
         self._rules += [self.kraft, self.too_busy, self.too_idle]
 
     def _add_ages(self) -> None:
-        space = self.box.space
+        """The root of an age's cycles is concave in the pace, so its chord understates the age."""
+        box = self.box
+        space = box.space
         usual = self.guess.ages
-        self.usual_packets = 1 / (space.arriving * usual)
-        shares = space.p / self.usual_packets[space.stream_of]
-        to_streams = Matrix((shares, (space.stream_of, space.group_of))) @ self._to_flows
-        packets = cp.Variable(usual.size)
+        cycles = space.cycles(self.guess.pace)
+        self.usual_packets = cycles / usual
+        to_packets = Matrix(space.to_ages() / self.usual_packets[:, None]) @ self._to_flows
+        packets, between = (cp.Variable(usual.size) for _ in range(2))
         spread = cp.Variable()
-        self.counted = packets <= to_streams @ self._weights
+        roots = np.sqrt([space.cycles(pace) / cycles for pace in box.pace]).T @ self._ends
+        self.counted = packets <= to_packets @ self._weights
         self._rules += [
             self.counted,
-            self.lengths.square / (2 * self.scale) <= spread,
-            cp.inv_pos(packets) + self.scale / usual * spread <= self.ages,
+            self.lengths.square / (2 * self._usual_age) <= spread,
+            cp.SOC(between + packets, cp.vstack([2 * roots, between - packets]), axis=0),
+            between + space.has_spread * self._usual_age / usual * spread <= self.ages,
         ]
+
+    def _added_part(self, conic: Conic) -> ConicPart:
+        """Add some curved terms. Their quantities may be off by the miss too, to reach a domain."""
+        flows = self._to_flows @ self._weights
+        one = 1.0
+        if conic.is_on_chances:
+            flows /= self.guess.pace
+            one = np.array(self.box.pace) / self.guess.pace @ self._ends
+        ages = cp.multiply(self.guess.ages, self.ages)
+        quantities = quantities_in(conic, self.box.space, flows, self.lengths.airtime, ages)
+        used = np.flatnonzero(np.diff(conic.entries[2][: conic.units.size + 1]))
+        if used.size:
+            off = cp.Variable(used.size)
+            quantities += _sums(conic.units[used], used, conic.units.size) @ off
+            self._rules += [off <= self.miss, -off <= self.miss]
+        part = ConicPart(conic, quantities, 2 * CURVED_TOLERANCE * one + self.miss, one)
+        self._rules += part.rules_with_a_dual()
+        return part
 
     def _add_rows(self) -> None:
         """The box's rows, as the constraint `rows`."""

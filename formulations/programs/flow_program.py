@@ -37,7 +37,9 @@ class FlowProgram:
         self._level = levels[place]
         self._is_taken = cp.Variable(place.size, boolean=True)
         self._use = cp.Variable(place.size, bounds=[0, 1])
-        self._pace = usual.pace * cp.Variable(nonneg=True)
+        self._usual_pace = usual.pace
+        self._relative_pace = cp.Variable()
+        self._pace = usual.pace * self._relative_pace
         group = space.group_of[self._symbol]
         p = space.p[self._symbol]
         service = self._level + space.overhead
@@ -85,8 +87,8 @@ class FlowProgram:
         lengths = space.in_source_order(self._symbol[is_used], self._level[is_used])
         flows = np.zeros(space.group_count)
         flows[space.group_of[self._symbol[is_used]]] = (self._most * use)[is_used]
-        idle = 1 - space.shares(flows) @ (lengths + space.overhead)
-        chances = np.minimum(flows / max(idle / space.wait, flows.max()), 1)
+        pace = self._usual_pace * float(solved[self._relative_pace.id])
+        chances = flows / max(pace, flows.max())
         return space.design(chances if space.partial else np.ceil(chances), lengths)
 
     def _by_symbol(self, values: Floats) -> Matrix:

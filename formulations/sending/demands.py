@@ -4,14 +4,12 @@ Nothing here loads SciPy or CVXPY until it is needed, so that a pickle can hold 
 """
 
 from dataclasses import dataclass
-from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats, Ints, Mask
-from agecode.formulations.problem import Problem
+from agecode.formulations.sending.conic import Conic
 from agecode.formulations.sending.space import Design, PolicySpace
 
 if TYPE_CHECKING:
@@ -24,9 +22,10 @@ EQUALITY_TOLERANCE = 1e-9
 
 def quantities(space: PolicySpace, design: Design) -> Floats:
     """Each symbol's chance, each one's rate, the share of the time on air, and the ages."""
-    speed = space.base.speed
-    rates = space.shares(design.chances) * design.pace * space.arriving * speed
-    return np.hstack([design.chances[space.group_of], rates, design.airtime, design.ages / speed])
+    rates = space.shares(design.chances) * design.pace * space.arriving * space.unit
+    airtime = design.airtime * space.base.duty_cycle
+    ages = design.ages[: space.stream_count] / space.unit
+    return np.hstack([design.chances[space.group_of], rates, airtime, ages])
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +42,7 @@ class Demands:
     constant: Floats
     is_equality: Mask
     tolerance: Floats
-    names: tuple[str, ...]
+    owners: Ints  # the index of the constraint that each row is of; −1 for `min_coverage`
 
     @classmethod
     def of(cls, count: int, matrix: Any, *columns: Any) -> "Demands":
@@ -77,6 +76,10 @@ class Demands:
     def has_chances(self) -> Mask:
         return np.asarray(np.diff(self.on_chances.indptr) > 0)
 
+    def name_of(self, row: int) -> str:
+        owner = self.owners[row]
+        return "min_coverage" if owner < 0 else f"constraints[{owner}]"
+
     def are_met_at(self, values: Floats) -> bool:
         """Whether these quantities meet every row, to within its tolerance."""
         matrix = self.matrix
@@ -95,10 +98,10 @@ class Demands:
             np.append(self.constant, other.constant),
             np.append(self.is_equality, other.is_equality),
             np.append(self.tolerance, other.tolerance),
-            self.names + other.names,
+            np.append(self.owners, other.owners),
         )
 
-    def loosened(self) -> "Demands":
+    def loosened(self, tolerances: float = 2) -> "Demands":
         """Inequalities that every valid policy meets exactly, with room to spare for rounding.
 
         They are these rows, and then each equality's other side. No quantity is negative, so a
@@ -107,7 +110,7 @@ class Demands:
         both = np.flatnonzero(self.is_equality)
         at = np.append(np.arange(self.constant.size), both)
         sign = np.where(np.arange(at.size) < self.constant.size, 1.0, -1.0)
-        share = 2 * self.tolerance[at]
+        share = tolerances * self.tolerance[at]
         matrix = self.matrix[at]
         return Demands.of(
             self.count,
@@ -115,17 +118,22 @@ class Demands:
             sign * self.constant[at] - share * np.abs(self.constant[at]),
             np.zeros(at.size, bool),
             np.zeros(at.size),
-            self.names + tuple(self.names[row] for row in both),
+            self.owners[at],
         )
 
 
 @dataclass(frozen=True, eq=False)
 class PolicyRequest:
-    """The policies of `space` that always send the groups that are `required`, under `demands`."""
+    """The policies of `space` that always send the groups that are `required`, under `demands`.
+
+    `conics` has the user's curved terms, and their objective if the request `has_objective`.
+    """
 
     space: PolicySpace
     required: Mask
     demands: Demands
+    conics: tuple[Conic, ...] = ()
+    has_objective: bool = False
 
     def allows(self, design: Design) -> bool:
         """Whether the design is one of these policies, and meets the demands."""
@@ -136,68 +144,3 @@ class PolicyRequest:
         if (chances < self.required).any() or (chances > self.space.can_be_sent).any():
             return False
         return self.demands.are_met_at(quantities(self.space, design))
-
-    def problem_at(self, chances: Floats) -> Problem:
-        """The problem of finding the lengths at these chances, under the same demands."""
-        is_free = self.demands.has_chances.all()
-        return self.space.problem_at(chances, None if is_free else KeptDemands(self))
-
-
-@dataclass(frozen=True, eq=False)
-class KeptDemands:
-    """A request's demands as the `constraints` of a `Problem`, at whatever chances that has.
-
-    With T as the mean time for each update that finds the link idle, a rate is a number over T, and
-    an age is a convex quadratic in the lengths over T. So each row times T is convex.
-    """
-
-    request: PolicyRequest
-
-    def __call__(self, code: Any) -> list[Any]:
-        problem = code.problem
-        code.note_order_as_seen()
-        if problem.source.symbols != self.request.space.source.symbols:
-            raise InputError("These constraints are those of a best policy for another source.")
-        demands = self.request.demands.loosened()
-        shares = problem.source.probabilities * problem.send_probabilities
-        arriving = shares * (1 - problem.loss)
-        # What follows is in the problem's unit of time, with l as a codeword's length.
-        per_digit = problem.coverage / problem.speed
-        busy = per_digit * (code.mean + problem.overhead)
-        period = busy + 1 / problem.rate
-        on_chances = demands.on_chances @ problem.send_probabilities + demands.constant
-        # Each row times T is: squares · T² + spreads · E[S²] + slopes · E[l] + levels.
-        slopes = (demands.constant + demands.on_airtime) * per_digit
-        levels = slopes * problem.overhead + demands.constant / problem.rate
-        levels += demands.on_rates @ arriving
-        squares = demands.on_ages @ (1 / self.request.space.by_stream(arriving))
-        spreads = demands.on_ages.sum(axis=1) * per_digit / problem.speed / 2
-        second = code.second_moment + problem.overhead * (2 * code.mean + problem.overhead)
-        has_chances = demands.has_chances
-
-        def constraint(rows: Ints) -> Any:
-            if (on_chances[rows[has_chances[rows]]] > 0).any():
-                return False
-            rows = rows[~has_chances[rows]]
-            rows = rows[
-                (squares[rows] > 0) | _is_tightest(slopes[rows], levels[rows], squares[rows])
-            ]
-            side = slopes[rows] * code.mean + levels[rows]
-            if squares[rows].any():
-                side += squares[rows] * period**2 + spreads[rows] * second
-            return side <= 0 if rows.size else True
-
-        order = {name: at for at, name in enumerate(dict.fromkeys(demands.names))}
-        by_name = sorted(range(slopes.size), key=lambda row: order[demands.names[row]])
-        runs = groupby(by_name, demands.names.__getitem__)
-        return [constraint(np.fromiter(rows, int)) for _, rows in runs]
-
-
-def _is_tightest(slopes: Floats, levels: Floats, squares: Floats) -> Mask:
-    """Of the rows slopes · mean + levels <= 0, those that say all that the others do."""
-    is_tightest = (slopes == 0) & (levels > 0)
-    for sign in (1, -1):
-        rows = np.flatnonzero((sign * slopes > 0) & (squares == 0))
-        if rows.size:
-            is_tightest[rows[np.argmax(levels[rows] / np.abs(slopes[rows]))]] = True
-    return np.asarray(is_tightest)

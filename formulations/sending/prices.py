@@ -6,9 +6,10 @@
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import brentq
 from scipy.special import wrightomega
 
 from agecode.formulations.kraft import widths
@@ -16,7 +17,23 @@ from agecode.formulations.numerics import TINY, Floats
 from agecode.formulations.sending.rows import Range
 from agecode.formulations.sending.space import PolicySpace
 
+_LOG_BETA = 600.0  # Kraft's multiplier lies within e to this power of one
 _LEAST_CURVATURE = 1e-30  # stands in for none, to find a length by
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """A linear function that stands for a user's curved terms.
+
+    At a valid design it is at most the user's objective if it `has_cost`, and else at most zero.
+    """
+
+    on_flows: Floats
+    on_pace: float
+    on_airtime: float
+    on_ages: Floats
+    constant: float
+    has_cost: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +41,9 @@ class Multipliers:
     """What a program suggests for a box. Any values of the right sign give a bound.
 
     `airtime` is for the identity Σ r S + a τ = 1, `kraft` for Kraft's inequality at each end of the
-    pace's range, and `rows` for the box's rows. `packets` is what each stream would pay for one
-    more packet per unit of time. `objective` is the age's weight: 1, or 0 to show infeasibility.
+    pace's range, and `rows` for the box's rows. `packets` is what each age would pay for one
+    more packet per unit of time. `objective` is the age's weight: 1, or else 0 if the `cut` holds
+    the objective, or to show infeasibility.
     """
 
     airtime: float
@@ -33,6 +51,7 @@ class Multipliers:
     rows: Floats
     packets: Floats
     objective: float = 1.0
+    cut: Cut | None = None
 
 
 @dataclass(frozen=True)
@@ -56,6 +75,18 @@ class Prices:
         from_log = (log_scale - np.log(np.maximum(u, 1))) / log_radix
         lengths = np.where(u > 1, from_log, u / log_radix - shift)
         return np.asarray(np.clip(lengths, limits.low, limits.high))
+
+    def filling_the_tree(self, space: PolicySpace, packets: Floats, limits: Range) -> "Prices":
+        """These prices with the β at which the real lengths just meet Kraft's inequality."""
+
+        def overflow(log_beta: float) -> float:
+            lengths = replace(self, beta=math.exp(log_beta)).real_lengths(space, packets, limits)
+            return math.log(widths(lengths, space.radix).sum() + TINY)
+
+        log_beta = -_LOG_BETA if overflow(-_LOG_BETA) <= 0 else _LOG_BETA
+        if log_beta > 0 > overflow(log_beta):
+            log_beta = brentq(overflow, -_LOG_BETA, _LOG_BETA, xtol=1e-13, disp=False)
+        return replace(self, beta=math.exp(log_beta))
 
     def costs(self, space: PolicySpace, packets: Floats, lengths: Floats) -> Floats:
         """What each symbol costs at this rate of packets and this length."""

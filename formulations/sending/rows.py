@@ -8,11 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
-from agecode.formulations.numerics import EPS, Floats, Mask
+from agecode.formulations.numerics import EPS, Floats, Ints, Mask
 from agecode.formulations.sending.demands import Demands, PolicyRequest
 from agecode.formulations.sending.space import PolicySpace
 
 Matrix = scipy.sparse.csr_array
+
+# At an infinite rate nothing limits the pace. Bounds then cover the policies up to the pace at
+# which even the rarest group could have so many packets in a unit of time.
+_FASTEST = 1e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,30 +80,32 @@ class PolicyLimits:
     """All that a user's constraints say. `chances` and `flows` have an entry for each group.
 
     `is_row` marks those of the given rows that are kept as `rows`. The ranges say all of the rest.
+    `twins` lists the symbols whose packets the last rows put in order.
     """
 
     chances: Range
     flows: Range
-    least_pace: float
+    pace: tuple[float, float]
     rows: Rows
     is_row: Mask
+    twins: tuple[Ints, ...] = ()
 
 
 def rows_of(demands: Demands, space: PolicySpace) -> Rows:
-    """The demands in flows and digit times."""
-    speed = space.base.speed
+    """The demands in flows, and in the unit of time of `space.py`."""
     to_groups = Matrix((np.ones(demands.count), space.group_of, np.arange(demands.count + 1)))
-    on_symbols = demands.on_chances + demands.on_rates * (space.p * space.arriving * speed)
+    on_symbols = demands.on_chances + demands.on_rates * (space.p * space.arriving * space.unit)
     on_flows = Matrix(on_symbols @ to_groups)
     # What rounding leaves of terms that cancel within a group is no coefficient.
     on_flows = Matrix(on_flows * (abs(on_flows) > 64 * EPS * (abs(on_symbols) @ to_groups)))
     on_flows.eliminate_zeros()
+    other_ages = space.importance.size - space.stream_count
     has_chances = demands.has_chances
     return Rows(
         on_flows,
         on_pace=np.where(has_chances, demands.constant, 0),
-        on_airtime=demands.on_airtime,
-        on_ages=demands.on_ages / speed,
+        on_airtime=demands.on_airtime * space.base.duty_cycle,
+        on_ages=np.pad(demands.on_ages, [(0, 0), (0, other_ages)]) / space.unit,
         limit=np.where(has_chances, 0, -demands.constant),
         is_equality=demands.is_equality,
     )
@@ -130,5 +136,9 @@ def limits_of(request: PolicyRequest, demands: Demands) -> PolicyLimits:
     most_flows = most_airtime / shortest_packets[takes_time]
     flows.high[takes_time] = np.minimum(flows.high[takes_time], most_flows)
     chances.high[flows.high == 0] = 0
-    least_pace = max(0.0, float(1 - most_airtime - 4 * EPS) / space.wait)
-    return PolicyLimits(chances, flows, least_pace, rows.only(~is_single), ~is_single)
+    if space.wait:  # the link idles while it is not on air
+        pace = max(0.0, float(1 - most_airtime - 4 * EPS) / space.wait), np.inf
+    else:
+        most_sent = space.by_group(space.p) * chances.high
+        pace = 0.0, float(f"{_FASTEST / most_sent[most_sent > 0].min(initial=1):.0e}")
+    return PolicyLimits(chances, flows, pace, rows.only(~is_single), ~is_single)

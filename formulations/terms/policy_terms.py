@@ -1,6 +1,8 @@
-"""A user's constraints on a policy: what they are written on, and reading them as linear rows."""
+"""Reading a user's terms on a policy: the linear rows as demands, and the rest as curves."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
@@ -8,9 +10,9 @@ import numpy as np
 
 from agecode.formulations import checks
 from agecode.formulations.cvx.constraints import as_rows
+from agecode.formulations.cvx.trees import Term
 from agecode.formulations.errors import InfeasibleError, InputError
-from agecode.formulations.numerics import Floats
-from agecode.formulations.order import Order
+from agecode.formulations.numerics import Floats, Ints
 from agecode.formulations.sending.demands import (
     EQUALITY_TOLERANCE,
     INEQUALITY_TOLERANCE,
@@ -18,85 +20,74 @@ from agecode.formulations.sending.demands import (
     PolicyRequest,
     quantities,
 )
-from agecode.formulations.sending.rows import Matrix, limits_of
+from agecode.formulations.sending.rows import Matrix, PolicyLimits, limits_of
 from agecode.formulations.sending.space import Design, PolicySpace
-from agecode.formulations.streams import Streams
-from agecode.formulations.terms.aligned import Aligned, check_order
+from agecode.formulations.terms.aligned import check_order, unseen
 from agecode.formulations.terms.coefficients import coefficients_of, term_counts
-from agecode.formulations.terms.rules import Rule
-from agecode.formulations.terms.users_terms import checked_constraint, users_code
+from agecode.formulations.terms.point import Unknowns
+from agecode.formulations.terms.policy_curves import CompiledCurves, CurvedTerms
+from agecode.formulations.terms.policy_variables import (
+    PolicyVariables,
+    gains_from_times,
+    quantities_used,
+)
+from agecode.formulations.terms.rewriting import without_indicators
+from agecode.formulations.terms.rules import Rule, domain_rules, rules_of
+from agecode.formulations.terms.users_terms import (
+    check_continuous,
+    checked_constraint,
+    checked_objective,
+    users_code,
+)
+
+Function = Callable[[Any], Any]
 
 _MOST_COEFFICIENTS = 250_000  # in the rows that have several; each box's program holds them all
+_MOST_CURVED_SYMBOLS = 5_000  # each box's program has a cone for each
 _AT_ONCE = 200  # constraints that are read between two looks at the clock
+_NO_WHOLE_VARIABLES = "A policy's terms take none."
 
 
-class PolicyVariables(Aligned):
-    """A policy as CVXPY expressions, in the problem's unit of time.
+@dataclass(frozen=True, eq=False)
+class PolicyModel:
+    """A request, with the user's terms as they were written, which judge each design too.
 
-    `chances` and `rates` are aligned with `symbols`, which are all the source's, likeliest first.
+    Designs are looked for within `limits`. Bounds speak of `widest_limits`, which hold every design
+    that the tolerance accepts. `places` has each demand's entry in its constraint, and `shapes` the
+    shape of each constraint.
     """
 
-    def __init__(self, space: PolicySpace) -> None:
-        count = space.p.size
-        super().__init__(Order(space.source, np.arange(count)), space.p)
-        self._source = space.source
-        # One variable holds everything, so that one matrix has all the coefficients.
-        self._stacked = cp.Variable(2 * count + 1 + space.importance.size, name="policy")
-        self.chances = self._stacked[:count]
-        self.rates = self._stacked[count : 2 * count]
-        self.airtime_share = self._stacked[2 * count]
-        self.coverage = self._ours(space.p) @ self.chances
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):
-            raise AttributeError(name)
-        listed = {each for each in dir(self) if not each.startswith(("_", "note_"))}
-        if not isinstance(self._source, Streams):
-            listed.remove("ages")
-        raise InputError(f"A policy has no attribute {name!r}. It has {', '.join(sorted(listed))}.")
-
-    def chance(self, symbol: Hashable) -> cp.Expression:
-        """The chance that the symbol is sent when it finds the link idle."""
-        return self._stacked[self._source.rank(symbol)]
-
-    def rate(self, symbol: Hashable) -> cp.Expression:
-        """The symbol's deliveries per unit of time, after loss."""
-        return self._stacked[len(self._source) + self._source.rank(symbol)]
+    request: PolicyRequest
+    linear_rules: Sequence[Rule] = ()
+    curves: Sequence[CompiledCurves] = ()
+    shapes: Sequence[tuple[int, ...]] = ()
+    places: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
 
     @property
-    def ages(self) -> dict[Hashable, cp.Expression]:
-        """Each stream's average age."""
-        if not isinstance(self._source, Streams):
-            raise InputError(
-                "policy.ages needs Streams as the source. The age of one source is what "
-                "solve_policy minimises."
-            )
-        first = 2 * len(self._source) + 1
-        return {name: self._stacked[first + at] for at, name in enumerate(self._source.names)}
+    def space(self) -> PolicySpace:
+        return self.request.space
 
+    @cached_property
+    def limits(self) -> PolicyLimits:
+        return limits_of(self.request, self.request.demands)
 
-class PolicyModel:
-    """A request, with the user's constraints as they were written, which judge each design too.
+    @cached_property
+    def widest_limits(self) -> PolicyLimits:
+        return limits_of(self.request, self.request.demands.loosened())
 
-    Designs are looked for within `limits`. Bounds speak of `widest_limits`, which hold every
-    design that the tolerance accepts.
-    """
-
-    def __init__(self, request: PolicyRequest, rules: Sequence[Rule] = ()) -> None:
-        self.request = request
-        self.space = request.space
-        self.limits = limits_of(request, request.demands)
-        self.widest_limits = limits_of(request, request.demands.loosened())
-        self._rules = rules
+    @property
+    def with_objective(self) -> CurvedTerms | None:
+        """The curved terms that hold the user's objective, if there is one."""
+        return next((each.terms for each in self.curves if each.terms.objective is not None), None)
 
     def allows(self, design: Design) -> bool:
-        """Whether the design meets the request."""
+        """Whether the design meets the request's linear demands."""
         return self.request.allows(design)
 
     def allows_as_written(self, design: Design) -> bool:
-        """Whether the design meets the user's own terms too. It guards against a misreading."""
+        """Whether the design meets those as the user wrote them. It guards against a misreading."""
         values = quantities(self.space, design)
-        for rule in self._rules:
+        for rule in self.linear_rules:
             misses = rule.misses({each.id: values for each in rule.constraint.variables()})
             tolerance = INEQUALITY_TOLERANCE if rule.is_inequality else EQUALITY_TOLERANCE
             if (misses.values > tolerance * misses.size + misses.rounding).any():
@@ -106,9 +97,10 @@ class PolicyModel:
 
 def read_model(
     space: PolicySpace,
-    constraints: Callable[[Any], Any] | None,
+    constraints: Function | None,
     send: Iterable[Hashable],
     min_coverage: float,
+    objective: Function | None = None,
     check_time: Callable[[], None] = lambda: None,
 ) -> PolicyModel:
     """The model of these arguments. `check_time` is called as the constraints are read."""
@@ -116,81 +108,152 @@ def read_model(
     # Rounding must not let the rarest go when all are asked for.
     required = np.full(space.group_count, coverage == 1)
     required[space.group_of[[space.source.rank(symbol) for symbol in send]]] = True
-    policy = PolicyVariables(space)
-    counted = list(_linear_rules(constraints, policy, check_time))
-    demands = _least_coverage(space, coverage)
-    for first in reversed(range(0, len(counted), _AT_ONCE)):
+    reader = _Reader(space)
+    for index, constraint in enumerate(_returned_by(constraints, reader.policy)):
         check_time()
-        rules, terms = zip(*counted[first : first + _AT_ONCE], strict=True)
-        demands = _demands_of(rules, np.concatenate(terms), policy).joined(demands)
-    return PolicyModel(PolicyRequest(space, required, demands), [rule for rule, _ in counted])
+        reader.add_constraint(index, constraint)
+    if objective is not None:
+        reader.add_objective(objective)
+    demands = _least_coverage(space, coverage)
+    places = np.zeros(0, np.int64)
+    for first in reversed(range(0, len(reader.linear), _AT_ONCE)):
+        check_time()
+        rules, terms = zip(*reader.linear[first : first + _AT_ONCE], strict=True)
+        more, their_places = _demands_of(rules, np.concatenate(terms), reader.policy, space)
+        demands = more.joined(demands)
+        places = np.append(their_places, places)
+    curves = reader.curves()
+    conics = tuple(each.conic for each in curves)
+    request = PolicyRequest(space, required, demands, conics, objective is not None)
+    return PolicyModel(request, [rule for rule, _ in reader.linear], curves, reader.shapes, places)
+
+
+def _returned_by(function: Function | None, policy: PolicyVariables) -> list[Any]:
+    if function is None:
+        return []
+    if not callable(function):
+        raise InputError("constraints must be a callable, like lambda policy: [policy.rates >= 1].")
+    with users_code("constraints", hint=""):
+        returned = function(policy)
+        return list(returned) if isinstance(returned, Iterable) else [returned]
+
+
+class _Reader:
+    """Checks each of the user's terms, and files it as linear or as curved."""
+
+    def __init__(self, space: PolicySpace) -> None:
+        self.space = space
+        self.policy = PolicyVariables(space)
+        self.linear: list[tuple[Rule, Floats]] = []  # each with the number of terms in each row
+        self.shapes: list[tuple[int, ...]] = []
+        self._curved: dict[bool, list[Rule]] = {True: [], False: []}  # by whether on the chances
+        self._objective: cp.Expression | None = None
+        self._coefficients = 0.0
+
+    def add_constraint(self, index: int, constraint: Any) -> None:
+        name = f"constraints[{index}]"
+        checked = checked_constraint(name, constraint, example="[policy.coverage >= 0.9]")
+        check_order(name, checked, self.policy, "policy")
+        rule = Rule(as_rows(checked), index)
+        self.shapes.append(checked.shape if rule.has_rows else ())
+        if rule.is_affine and not self._own_in([checked]):
+            self._add_linear(rule)
+        else:
+            self._curved[self._is_on_chances(name, checked)] += rules_of(checked, index)
+
+    def add_objective(self, function: Function) -> None:
+        with users_code("objective", hint=""):
+            returned = function(unseen(self.policy))
+        objective = checked_objective(returned, "policy.age")
+        check_order("the objective", objective, self.policy, "policy")
+        if self._is_on_chances("The objective", objective <= 0):
+            raise InputError(
+                "The objective has chances or the coverage, which are not convex together with "
+                "the lengths. Write it in the rates, or put those in a constraint."
+            )
+        self._curved[False] += domain_rules(objective, None)
+        self._objective = without_indicators(objective)
+
+    def curves(self) -> list[CompiledCurves]:
+        """The curved terms of each kind that has any."""
+        found = []
+        for is_on_chances, rules in self._curved.items():
+            objective = None if is_on_chances else self._objective
+            terms = [rule.constraint for rule in rules] + ([] if objective is None else [objective])
+            if terms:
+                unknowns = Unknowns(self.policy._stacked, self._own_in(terms))
+                units = quantities(self.space, self.space.usual_design())
+                units = np.where(units > 0, units, 1.0)
+                found.append(CurvedTerms(is_on_chances, rules, objective, unknowns, units))
+        return list(map(CompiledCurves, found))
+
+    def _add_linear(self, rule: Rule) -> None:
+        terms = term_counts(rule.constraint.expr)
+        self._coefficients += np.minimum(terms[terms > 1], self.space.p.size + 1).sum()
+        if self._coefficients > _MOST_COEFFICIENTS:
+            raise InputError(
+                f"{rule.name} is too large: with it, the rows that sum over symbols have "
+                f"{self._coefficients:,.0f} coefficients, and the limit is {_MOST_COEFFICIENTS:,}. "
+                "Write them for fewer symbols, such as one of each group."
+            )
+        self.linear.append((rule, terms))
+
+    def _is_on_chances(self, name: str, constraint: cp.Constraint) -> bool:
+        """Whether a curved term is on the chances. Raises InputError if it is not taken at all."""
+        count = self.space.p.size
+        if count > _MOST_CURVED_SYMBOLS:
+            raise InputError(
+                f"{name} is not linear, which needs a source of at most "
+                f"{_MOST_CURVED_SYMBOLS:,} symbols."
+            )
+        check_continuous(name, constraint, _NO_WHOLE_VARIABLES)
+        own = self._own_in([constraint])
+        if any(each.is_complex() for each in own):
+            raise InputError(f"{name} has a complex variable. A policy's terms take real ones.")
+        is_chance = quantities_used(constraint, self.policy) < count
+        if is_chance.any() and (own or not is_chance.all()):
+            others = "a variable of your own" if is_chance.all() else _others(self.space)
+            raise InputError(
+                f"{name} mixes chances or coverage with {others}. One constraint takes either kind."
+            )
+        if gains_from_times(constraint, self.policy):
+            raise InputError(
+                f"{name} could gain from a greater age or airtime, which would reward waste. Those "
+                "can only be limited from above, or minimised."
+            )
+        return bool(is_chance.any())
+
+    def _own_in(self, terms: list[Term]) -> tuple[cp.Variable, ...]:
+        by_id = {variable.id: variable for term in terms for variable in term.variables()}
+        by_id.pop(self.policy._stacked.id, None)
+        return tuple(by_id.values())
+
+
+def _others(space: PolicySpace) -> str:
+    return f"rates, the airtime or {'an' if space.stream_count > 1 else 'the'} age"
 
 
 def _least_coverage(space: PolicySpace, coverage: float) -> Demands:
     """The demand of `min_coverage`, which has no row at 0 or 1."""
     rows = int(0 < coverage < 1)
-    others = np.zeros(space.p.size + 1 + space.importance.size)
+    others = np.zeros(space.p.size + 1 + space.stream_count)
     matrix = Matrix(np.tile(np.append(-space.p, others), (rows, 1)))
-    columns = (np.full(rows, each) for each in (coverage, False, INEQUALITY_TOLERANCE))
-    return Demands.of(space.p.size, matrix, *columns, ("min_coverage",) * rows)
+    columns = (np.full(rows, each) for each in (coverage, False, INEQUALITY_TOLERANCE, -1))
+    return Demands.of(space.p.size, matrix, *columns)
 
 
-def _linear_rules(
-    function: Callable[[Any], Any] | None, policy: PolicyVariables, check_time: Callable[[], None]
-) -> Iterator[tuple[Rule, Floats]]:
-    """Each of the user's constraints with the terms in each row, or an error that names it."""
-    if function is None:
-        return
-    if not callable(function):
-        raise InputError("constraints must be a callable, like lambda policy: [policy.rates >= 1].")
-    with users_code("constraints", hint=""):
-        returned = function(policy)
-        constraints = list(returned) if isinstance(returned, Iterable) else [returned]
-    coefficients = 0.0
-    for index, constraint in enumerate(constraints):
-        check_time()
-        name = f"constraints[{index}]"
-        checked = checked_constraint(name, constraint, example="[policy.coverage >= 0.9]")
-        check_order(name, checked, policy, "policy")
-        rule = Rule(as_rows(checked), index)
-        if any(each is not policy._stacked for each in checked.variables()):
-            raise InputError(
-                f"{name} has a variable of your own, which solve_policy does not take."
-            )
-        if not rule.is_affine:
-            raise InputError(
-                f"{name} is not linear, and solve_policy takes only constraints that are. For a "
-                "limit on a maximum or a minimum, limit every entry, as in policy.rates >= 0.01."
-            )
-        terms = term_counts(rule.constraint.expr)
-        coefficients += np.minimum(terms[terms > 1], len(policy._source) + 1).sum()
-        if coefficients > _MOST_COEFFICIENTS:
-            raise InputError(
-                f"{name} is too large: with it, the rows that sum over symbols have "
-                f"{coefficients:,.0f} coefficients, and the limit is {_MOST_COEFFICIENTS:,}. Write "
-                "them for fewer symbols, such as one of each group."
-            )
-        yield rule, terms
-
-
-def _demands_of(rules: Sequence[Rule], terms: Floats, policy: PolicyVariables) -> Demands:
-    """The rows of these rules, or an error that names the first of a kind that is not taken."""
+def _demands_of(
+    rules: Sequence[Rule], terms: Floats, policy: PolicyVariables, space: PolicySpace
+) -> tuple[Demands, Ints]:
+    """The rows of these rules, with each one's place in its own. Errors name the first at fault."""
     read = coefficients_of([rule.constraint.expr for rule in rules], policy._stacked, terms)
     sizes = [rule.constraint.size for rule in rules]
     is_equality = np.repeat([not rule.is_inequality for rule in rules], sizes)
     kept = np.flatnonzero(is_equality | (read.constant != -np.inf))
-    owners = np.repeat(np.arange(len(rules)), sizes)[kept]
-    names = [rule.name for rule in rules]
     tolerance = np.where(is_equality, EQUALITY_TOLERANCE, INEQUALITY_TOLERANCE) + read.doubt
-    demands = Demands.of(
-        len(policy._source),
-        read.matrix[kept],
-        read.constant[kept],
-        is_equality[kept],
-        tolerance[kept],
-        tuple(map(names.__getitem__, owners.tolist())),
-    )
-    times = "the airtime or an age" if isinstance(policy._source, Streams) else "the airtime"
+    owners = np.repeat([rule.index or 0 for rule in rules], sizes)
+    columns = (each[kept] for each in (read.constant, is_equality, tolerance, owners))
+    demands = Demands.of(space.p.size, read.matrix[kept], *columns)
     on_times = np.column_stack([demands.on_airtime, demands.on_ages])
     has_others = (np.diff(demands.on_rates.indptr) > 0) | on_times.any(axis=1)
     faults = {
@@ -198,19 +261,19 @@ def _demands_of(rules: Sequence[Rule], terms: Floats, policy: PolicyVariables) -
         "has terms that cancel so far that rounding would decide it. Write it without them": (
             read.is_lost[kept]
         ),
-        f"mixes chances or coverage with rates or {times}. One row takes either kind": (
+        f"mixes chances or coverage with {_others(space)}. One row takes either kind": (
             demands.has_chances & has_others
         ),
-        f"limits {times} from below. There can be only upper limits": (
+        "limits the airtime or an age from below. There can be only upper limits": (
             (on_times < 0).any(axis=1) | (demands.is_equality & on_times.any(axis=1))
         ),
     }
     for fault, where in faults.items():
         if where.any():
-            raise InputError(f"{demands.names[where.argmax()]} {fault}.")
+            raise InputError(f"{demands.name_of(int(where.argmax()))} {fault}.")
     misses = np.where(demands.is_equality, np.abs(demands.constant), demands.constant)
     is_hopeless = (misses == np.inf) | ((misses > 0) & ~demands.has_chances & ~has_others)
     if is_hopeless.any():
-        name = demands.names[is_hopeless.argmax()]
+        name = demands.name_of(int(is_hopeless.argmax()))
         raise InfeasibleError(f"The constraints are infeasible: no policy meets {name}.")
-    return demands
+    return demands, np.concatenate(list(map(np.arange, sizes)))[kept]

@@ -123,6 +123,21 @@ def users_objective(
     return numerator, denominator
 
 
+def checked_objective(returned: Any, example: str) -> cp.Expression:
+    """An objective that is no ratio, as one convex number, or an error that says why it is none."""
+    if not _is_one_number(returned):
+        raise InputError(
+            f"The objective must return one CVXPY expression of size 1, such as {example}, not "
+            f"{returned!r}."
+        )
+    objective = cp.sum(checked_term("The objective", returned))
+    if not objective.is_convex():
+        raise UndefinedError(
+            "The objective is not convex by CVXPY's rules. It is minimised: negate a concave one."
+        )
+    return objective
+
+
 def _why_not_convex(numerator: cp.Expression, is_pair: bool) -> str:
     subject = "The objective's numerator" if is_pair else "The objective"
     cause = f"{subject} is not convex by CVXPY's rules."
@@ -149,12 +164,12 @@ def users_code(
         raise InputError(f"The {name} callable failed: {error!r}.") from error
 
 
-def check_continuous(name: str, term: Term) -> None:
+def check_continuous(name: str, term: Term, remedy: str = "Use integer=True.") -> None:
     """Raise InputError if the term limits anything to separate values, which is not convex."""
     if any(map(is_whole_variable, term.variables())):
-        raise InputError(f"{name} has an integer variable, so it is not convex. Use integer=True.")
+        raise InputError(f"{name} has an integer variable, so it is not convex. {remedy}")
     if ConstraintKind.FINITE_SET in map(constraint_kind, parts_of(term)):
-        raise InputError(f"{name} has a FiniteSet, so it is not convex. Use integer=True.")
+        raise InputError(f"{name} has a FiniteSet, so it is not convex. {remedy}")
 
 
 def _is_one_number(part: Any) -> bool:

@@ -15,28 +15,47 @@ from scipy.optimize import linprog
 from agecode.formulations.kraft import widths
 from agecode.formulations.numerics import EPS, TINY, Floats
 from agecode.formulations.sending.box import Box
-from agecode.formulations.sending.prices import Multipliers, Prices
-from agecode.formulations.sending.rows import Matrix
+from agecode.formulations.sending.prices import Cut, Multipliers, Prices
+from agecode.formulations.sending.rows import Matrix, Range
 
-_ROUNDING = 64 * EPS  # of the terms that are summed
-_CLEARLY_POSITIVE = 2 * _ROUNDING
+_ROUNDING = 128 * EPS  # of the terms that are summed
+_AIRTIME_PRICES = np.array([0.1, 3, 1e3])  # in ages
+_NO_CUT = Cut(np.zeros(1), 0.0, 0.0, np.zeros(1), 0.0, has_cost=False)
 
 
 class BoxBound(NamedTuple):
-    """An age that no valid design in a box is below, and the multipliers that show it."""
+    """A cost that no valid design in a box is below, and the multipliers that show it."""
 
-    age: float = 0.0
+    cost: float = -math.inf
     multipliers: Multipliers | None = None
 
 
 def bound_in(box: Box, multipliers: Multipliers) -> BoxBound:
-    """The bound in digit times. It is infinite if the multipliers show that the box is empty."""
+    """The bound on the age, or on the cut's objective. It is infinite for a box shown empty."""
     multipliers = _with_right_signs(multipliers)
     for each in _without_objective(box, multipliers):
-        if _shows_no_design(box, each):
+        if _least_lagrangian(box, each) > 0:  # at a valid design it is at most zero
             return BoxBound(math.inf, each)
-    value, size = _least_lagrangian(box, multipliers)
-    return BoxBound(value - _ROUNDING * size if math.isfinite(value + size) else 0.0, multipliers)
+    value = _least_lagrangian(box, multipliers)
+    return BoxBound(value if math.isfinite(value) else -math.inf, multipliers)
+
+
+def bound_at_least_flows(box: Box, usual_age: float) -> BoxBound:
+    """A bound that needs no program. It rules out a box whose least flows are far too great.
+
+    It gives packets no reward, so each term is least at its least flow, however wide the box is.
+    """
+    space = box.space
+    packets = space.shares(box.corners[0, 0])
+    sent = np.flatnonzero(packets)
+    limits = Range(box.lengths.low[sent], box.lengths.high[sent])
+    best = BoxBound()
+    for price in usual_age * _AIRTIME_PRICES if sent.size else ():
+        beta = Prices(1.0, price, 0.0).filling_the_tree(space, packets[sent], limits).beta
+        none = np.zeros(len(box.rows)), np.zeros(space.importance.size)
+        found = bound_in(box, Multipliers(price, np.full(2, beta), *none))
+        best = found if found.cost > best.cost else best
+    return best
 
 
 def without_lengths(multipliers: Multipliers) -> Multipliers:
@@ -60,7 +79,7 @@ def silences_a_stream(box: Box) -> bool:
         return False
     on_flows = rows.on_flows[:, np.flatnonzero(is_open)]
     on_flows = Matrix(on_flows / (abs(on_flows).sum(axis=1)[:, None] + TINY))
-    for stream in range(space.importance.size):
+    for stream in range(space.stream_count):
         is_in_stream = space.by_group(1.0 * (space.stream_of == stream))[is_open] > 0
         if (on_flows.maximum(0).sum(axis=0)[is_in_stream] == 0).any():
             continue
@@ -68,7 +87,7 @@ def silences_a_stream(box: Box) -> bool:
         found = linprog(np.ones(len(rows)), at_most, -1.0 * is_in_stream)
         if found.x is not None:
             weights = np.maximum(found.x, 0)
-            spare = weights @ on_flows - _CLEARLY_POSITIVE * (weights @ abs(on_flows))
+            spare = weights @ on_flows - _ROUNDING * (weights @ abs(on_flows))
             if (spare >= 0).all() and (spare[is_in_stream] > 0).all():
                 return True
     return False
@@ -77,7 +96,9 @@ def silences_a_stream(box: Box) -> bool:
 def prices_at(box: Box, multipliers: Multipliers, beta: float) -> Prices:
     """The prices that these multipliers put on lengths, with this one for Kraft's inequality."""
     airtime = multipliers.airtime + float(multipliers.rows @ box.rows.on_airtime)
-    return Prices(float(_age_weights(box, multipliers).sum()), airtime, beta)
+    if multipliers.cut is not None:
+        airtime += multipliers.cut.on_airtime
+    return Prices(float(_age_weights(box, multipliers) @ box.space.has_spread), airtime, beta)
 
 
 def least_costs(box: Box, prices: Prices, flows: Floats) -> Floats:
@@ -108,39 +129,40 @@ def _possible_gain(box: Box, prices: Prices, packets: Floats, lengths: Floats) -
     return np.asarray(-step * (slope + curvature * step / 2))
 
 
-def _least_lagrangian(box: Box, multipliers: Multipliers) -> tuple[float, float]:
-    """The Lagrangian's least value over the box, and the size of the terms that make it up."""
+def _least_lagrangian(box: Box, multipliers: Multipliers) -> float:
+    """The Lagrangian's least value over the box, less what rounding may have added."""
     space = box.space
     rows = box.rows
     mu = multipliers.rows
-    # w / ((1 − loss) R) is at least 2 √(w s / (1 − loss)) − s R, for any s.
-    tangents = 2 * np.sqrt(_age_weights(box, multipliers) * multipliers.packets / space.arriving)
-    reward = space.by_group(space.p * multipliers.packets[space.stream_of])
-    per_flow = mu @ rows.on_flows - reward
-    size_per_flow = np.abs(mu) @ abs(rows.on_flows) + reward
+    cut = multipliers.cut or _NO_CUT
+    # w c / R is at least 2 √(w s c) − s R, for any s. That is concave in the pace, as c is linear.
+    weighted_slopes = _age_weights(box, multipliers) * multipliers.packets
+    of_streams = np.bincount(space.stream_of_age, multipliers.packets)
+    reward = space.by_group(space.p * of_streams[space.stream_of])
+    per_flow = mu @ rows.on_flows + cut.on_flows - reward
+    size_per_flow = np.abs(mu) @ abs(rows.on_flows) + np.abs(cut.on_flows) + reward
     values = []
-    size = 0.0
     with np.errstate(all="ignore"):
         for pace, corners, beta in zip(box.pace, box.corners, multipliers.kraft, strict=True):
             prices = prices_at(box, multipliers, beta)
             costs = np.array([least_costs(box, prices, flows) for flows in corners])
+            sizes = np.abs(costs) + size_per_flow * corners
             terms = [
-                tangents,
+                2 * np.sqrt(weighted_slopes * space.cycles(pace)),
+                np.array([cut.on_pace * pace, cut.constant]),
                 np.array([multipliers.airtime * space.wait * pace, -multipliers.airtime, -beta]),
                 mu * rows.on_pace * pace,
                 -mu * rows.limit,
-                (costs + per_flow * corners).min(axis=0),
+                (costs + per_flow * corners - _ROUNDING * sizes).min(axis=0),
             ]
             every = np.concatenate(terms)
-            values.append(every.sum())
-            in_groups = (np.abs(costs) + size_per_flow * corners).max(axis=0)
-            size = max(size, np.abs(every).sum() + in_groups.sum())
-    return float(np.min(values)), float(size)
+            values.append(every.sum() - _ROUNDING * np.abs(every).sum())
+    return float(np.min(values))
 
 
 def _age_weights(box: Box, multipliers: Multipliers) -> Floats:
-    """Each stream's weight in the Lagrangian: from the objective, and from limits on its age."""
-    from_rows = multipliers.rows @ box.rows.on_ages
+    """Each age's weight in the Lagrangian: from the objective, and from limits on its age."""
+    from_rows = multipliers.rows @ box.rows.on_ages + (multipliers.cut or _NO_CUT).on_ages
     return np.asarray(multipliers.objective * box.space.importance + from_rows)
 
 
@@ -154,10 +176,5 @@ def _without_objective(box: Box, multipliers: Multipliers) -> list[Multipliers]:
     """Multipliers that may show the box to be empty: all of these, and those of linear rows."""
     linear = np.where(box.rows.on_ages.any(axis=1), 0, multipliers.rows)
     of_rows = Multipliers(0.0, np.zeros(2), linear, 0 * multipliers.packets, objective=0.0)
-    return [replace(multipliers, objective=0.0), of_rows]
-
-
-def _shows_no_design(box: Box, multipliers: Multipliers) -> bool:
-    """Without the objective, the Lagrangian is at most zero at any valid design."""
-    value, size = _least_lagrangian(box, multipliers)
-    return value > _CLEARLY_POSITIVE * size
+    cut = None if multipliers.cut is None or multipliers.cut.has_cost else multipliers.cut
+    return [replace(multipliers, objective=0.0, cut=cut), of_rows]

@@ -54,31 +54,39 @@ def least_objective(
     linear = run.linear
     is_free = _tied_to_users(run, code, matrix) & (curvature == 0)
     if is_free.any():
-        cancelling = _cancelling(matrix, bent, linear, y, is_free, cone)
-        if cancelling is None:
+        cleaned = cancelling(matrix, bent, linear, y, is_free, cone)
+        if cleaned is None:
             return None
-        y = cancelling
+        y = cleaned
     # An exponential can grow by any factor within a few bits, so its variables get that check too.
     is_growing = (abs(matrix).T @ run.exponential_rows > 0) & (curvature == 0)
     is_growing[lengths] = False
-    cancelling = _cancelling(matrix, bent, linear, y, is_free | is_growing, cone)
-    if cancelling is None:
+    cleaned = cancelling(matrix, bent, linear, y, is_free | is_growing, cone)
+    if cleaned is None:
         return -math.inf
-    y = cancelling
+    y = cleaned
     r = bent + linear + matrix.T @ y
     pulls = abs(matrix).T @ np.abs(y)
     least = z @ (bent / 2 + linear) + run.constant - y @ (form.b - matrix @ z)
     sizes = (np.abs(bent) + np.abs(linear) + pulls) @ np.abs(z) + np.abs(y) @ np.abs(form.b)
     least -= 16 * EPS * (sizes + abs(run.constant))
-    # The unit of a free variable is the move that shifts its rows by one.
-    unit = np.where(is_free, abs(matrix.sign()).T @ np.abs(y) / (pulls + TINY), 1).clip(1)
-    within_range = np.abs(r) * RANGE * np.maximum(np.abs(z), unit)
+    within_range = fall_within_range(matrix, y, r, z, is_free)
     falls = np.where(curvature > 0, r * r / (2 * curvature), within_range)
     falls[lengths] = 0
     least -= falls.sum()
     if not np.isfinite(least):
         return -math.inf
     return float(least - greatest_fall(limits.capped(), code.reference + z[lengths], r[lengths]))
+
+
+def fall_within_range(
+    matrix: scipy.sparse.csc_array, y: Floats, r: Floats, z: Floats, is_free: Mask
+) -> Floats:
+    """How far each variable's part of rᵀ(x − z) can fall, within the range that is assumed."""
+    pulls = abs(matrix).T @ np.abs(y)
+    # The unit of a free variable is the move that shifts its rows by one.
+    unit = np.where(is_free, abs(matrix.sign()).T @ np.abs(y) / (pulls + TINY), 1).clip(1)
+    return np.asarray(np.abs(r) * RANGE * np.maximum(np.abs(z), unit))
 
 
 def _quadratic_part(run: Run, z: Floats) -> tuple[Floats, Floats]:
@@ -110,7 +118,7 @@ def _tied_to_users(run: Run, code: Code, matrix: scipy.sparse.csc_array) -> Mask
     return np.isin(labels, labels[is_marker])
 
 
-def _cancelling(
+def cancelling(
     matrix: scipy.sparse.csc_array,
     bent: Floats,
     linear: Floats,

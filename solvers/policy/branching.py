@@ -6,27 +6,26 @@ import logging
 import math
 import time
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import NamedTuple
 
 from agecode.formulations.errors import RelaxationError
+from agecode.formulations.numerics import Ints
 from agecode.formulations.programs.corner_program import Guess
 from agecode.formulations.sending.box import Box, Split
 from agecode.formulations.sending.prices import Multipliers, Prices
-from agecode.solvers.answer import allowed_policy_gap
+from agecode.solvers.bounds.corners import BoxBound, bound_at_least_flows
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.policy.heuristics import PolicyHeuristics
 from agecode.solvers.policy.relaxation import Mixture, relaxed
-from agecode.solvers.policy.splitting import best_split, blind_split, by_pace
+from agecode.solvers.policy.splitting import best_split, blind_split, split_before_solving
 from agecode.solvers.sweep import Progress
 
 _log = logging.getLogger(__name__)
 
 _HEURISTICS_SHARE = 0.4  # of the time so far
 _STALE_SHARE = 0.15
+_LEAST_AGE = 1e-3  # that scales a search, in digit times
 _MOST_FAILURES = 5  # in a row, on a box and the boxes that it was split from
-_WIDE = 1e3  # a range of the pace by this factor is split before any program is tried
 
 
 class Leaf(NamedTuple):
@@ -46,10 +45,7 @@ class Tree:
 
     bound: float
     nodes: list[Split | Leaf | None]
-
-    def __reduce__(self) -> Any:
-        """A pickle has None in its place. A later release bounds other boxes, and searches anew."""
-        return type(None), ()
+    twins: tuple[Ints, ...]
 
 
 @dataclass(eq=False)
@@ -59,7 +55,7 @@ class _Node:
     box: Box
     guess: Guess
     failures: int = 0
-    bound: float = 0.0
+    bound: float = -math.inf
     leaf: Leaf | None = None
     split: Split | None = None
     halves: list["_Node"] = field(default_factory=list)
@@ -87,14 +83,14 @@ class PolicySearch:
 
     @property
     def bound(self) -> float:
-        """In digit times. It is infinite if every box was shown to hold no valid design."""
+        """The bound on the cost. It is infinite if every box was shown to hold no valid design."""
         least_waiting = self._waiting[0][0] if self._waiting else math.inf
         return min(least_waiting, self._least_closed, self.heuristics.to_beat)
 
     def run(self, root: Box) -> None:
         """Search until the gap is closed, no box can be split further, or the time is up."""
         self._root = _Node(root, _first_guess(root.tightened() or root))
-        self._add(self._root, 0.0)
+        self._add(self._root, self.heuristics.least_cost)
         while self._waiting and self._waiting[0][0] < self._enough and not self.deadline.passed:
             self.progress(self.boxes, self.boxes + len(self._waiting))
             inherited, _, node = heapq.heappop(self._waiting)
@@ -113,37 +109,49 @@ class PolicySearch:
             else:
                 nodes.append(node.split)
                 waiting += reversed(node.halves)
-        return Tree(bound, nodes)
+        return Tree(bound, nodes, self._root.box.limits.twins)
 
     @property
     def _enough(self) -> float:
         """A box whose bound is this high is closed."""
-        age = self.heuristics.to_beat
-        return age if age == math.inf else age - allowed_policy_gap(age) / 2
+        best = self.heuristics.incumbent
+        return math.inf if best is None else best.cost - best.allowed_gap / 2
 
     def _explore(self, node: _Node, inherited: float) -> None:
         """Bound one box, look for designs in it, and queue its parts."""
-        box = node.box.tightened(self.heuristics.to_beat)
+        heuristics = self.heuristics
+        box = node.box.tightened(math.inf if heuristics.has_objective else heuristics.to_beat)
         if box is None:
             node.bound = math.inf
             return
-        if box.pace[1] > _WIDE * box.pace[0]:
-            self._split(node, by_pace(box), node.guess, node.failures, inherited)
-            return
-        found, mixture = relaxed(box, node.guess.moved_into(box), self._enough, self.deadline)
-        self._check(box, found.age)
+        best = heuristics.incumbent
+        usual_ages = node.guess.ages if best is None else best.design.ages
+        usual_age = float(box.space.importance @ usual_ages)
+        split = split_before_solving(box, 1 / max(usual_age, _LEAST_AGE))
+        mixture = None
+        if split is None:
+            guess = node.guess.moved_into(box)
+            found, mixture = relaxed(box, guess, heuristics.aim, self._enough, self.deadline)
+        else:
+            found = bound_at_least_flows(box, usual_age)
+        if heuristics.has_objective and found.cost < math.inf and (best is None or split):
+            found = BoxBound()  # it speaks of the age, which stood in for the objective
+        self._check(box, found.cost)
         if found.multipliers is not None:
-            node.bound = found.age
+            node.bound = found.cost
             node.leaf = Leaf(box, found.multipliers)
-        bound = max(found.age, inherited)
+        bound = max(found.cost, inherited)
         _log.debug("box %d: bound %.9g against %.9g", self.boxes, bound, self.heuristics.to_beat)
+        if split is not None and bound < self._enough:
+            self._split(node, split, node.guess, node.failures, bound)
+            return
         split = None
         if mixture is not None and bound < self._enough:
             split = best_split(mixture)
             if split is None or self._has_time_for_heuristics():
                 self._try_heuristics(mixture)
                 self._check(box, bound)
-        has_failed = mixture is None or mixture.has_missed
+        has_failed = mixture is None or mixture.has_missed or box.is_vast
         if mixture is not None and split is not None:
             self._split(node, split, mixture.guess, 0, bound)
         elif has_failed and bound < self._enough and node.failures < _MOST_FAILURES:
@@ -177,18 +185,14 @@ class PolicySearch:
 
     def _check(self, box: Box, bound: float) -> None:
         best = self.heuristics.incumbent
-        if best is not None and bound > best.age + allowed_policy_gap(best.age) and box.holds(best):
+        if best is not None and bound > best.cost + best.allowed_gap and box.holds(best.design):
             raise RelaxationError("a valid policy lies below the bound of its own box")
 
 
 def _first_guess(box: Box) -> Guess:
     """The prices and ages of Shannon's lengths, with every chance at its greatest."""
     space = box.space
-    chances = box.greatest_chances
-    shares = space.shares(chances)
-    total = shares.sum()
-    shannon = -np.log(np.maximum(shares / total, 1e-300)) / math.log(space.radix)
-    design = space.design(chances, np.clip(shannon, space.shortest, space.longest))
-    service = float(shares @ (design.lengths + space.overhead)) / total
-    beta = design.pace * total * (service + design.age) / math.log(space.radix)
+    design = space.usual_design(box.greatest_chances)
+    packets = design.pace * space.shares(design.chances).sum()
+    beta = (design.airtime + packets * design.age) / math.log(space.radix)
     return Guess(Prices(1.0, design.age, beta), design.pace, design.ages)

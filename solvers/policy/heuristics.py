@@ -1,13 +1,16 @@
 """Finding valid policies, from the hints that the programs give. They prove nothing."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from agecode.formulations.errors import SolverError
 from agecode.formulations.limits import fits_under
 from agecode.formulations.numerics import TINY, Floats
-from agecode.formulations.programs.chance_program import ChanceProgram
+from agecode.formulations.programs.corner_program import Aim
+from agecode.formulations.programs.local_program import LocalProgram
+from agecode.formulations.sending.prices import Prices
 from agecode.formulations.sending.rows import Range
 from agecode.formulations.sending.space import Design
 from agecode.formulations.terms.policy_terms import PolicyModel
@@ -15,6 +18,7 @@ from agecode.solvers.backend import running
 from agecode.solvers.backend.settings import Settings
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.policy import lengths
+from agecode.solvers.policy.judging import Judged, judged
 from agecode.solvers.policy.relaxation import Mixture
 from agecode.solvers.policy.turns import Turns
 
@@ -23,7 +27,9 @@ _SETTLED = 1e-8  # of the age
 _AT_A_LIMIT = 1e-6  # of a chance's range, or of the chance itself
 # Solvers stop just outside, so inequalities are tightened by these shares in turn.
 _MARGINS = (2e-10, 1e-8, 1e-6, 0)
-_PROMISING = 1.002  # of the incumbent's age
+_MARGINS_OF_STEPS = (2e-10,) * 4 + (1e-8,) * 2
+_PROMISING = 0.002  # of a cost's size, by which it may be above the incumbent's
+_HIGHEST_PRICE = 1e12
 _SHARE_FOR_ONE_SOLVE = 0.1  # of the time that is left
 _LONGEST_SOLVE = 2.0  # seconds
 
@@ -36,26 +42,34 @@ class PolicyHeuristics:
         self.space = model.space
         self.limits = model.limits
         self.deadline = deadline
-        self.incumbent: Design | None = None
+        self.has_objective = model.request.has_objective
+        self.least_cost = -np.inf if self.has_objective else 0.0
+        self.incumbent: Judged | None = None
         self._price = 0.0  # of the airtime, over that of E[S²]/2
-        self._nearest: Design | None = None  # the last design of the turns, valid or not
+        self._nearest: Judged | None = None  # the last design of the turns, valid or not
         self._turns = Turns(self._best_lengths, self._best_chances, _MOST_TURNS, _SETTLED)
         self._solved_exactly: set[bytes] = set()
 
     @property
     def to_beat(self) -> float:
-        """The incumbent's age, or infinity."""
-        return np.inf if self.incumbent is None else self.incumbent.age
+        """The incumbent's cost, or infinity."""
+        return np.inf if self.incumbent is None else self.incumbent.cost
 
-    def offer(self, design: Design | None) -> bool:
-        """Make the design the incumbent if it is valid and better. Returns whether it is valid."""
-        if design is None or not (design.age < np.inf and self.model.allows(design)):
-            return False
-        if design.age < self.to_beat:
+    @property
+    def aim(self) -> Aim:
+        """What programs minimise. Without a valid design it is the age, which may show none is."""
+        best = self.incumbent
+        size = best.size if best is not None and self.has_objective else None
+        return Aim(self.model.request.conics, size)
+
+    def offer(self, design: Design) -> Judged:
+        """The design as it is judged. It becomes the incumbent if it is valid and better."""
+        found = judged(self.model, design)
+        if found.is_valid and found.cost < self.to_beat:
             if not self.model.allows_as_written(design):
-                return False
-            self.incumbent = design
-        return True
+                return replace(found, is_valid=False)
+            self.incumbent = found
+        return found
 
     def try_chances(self, chances: Floats) -> None:
         """Offer these chances with their best lengths, moved within the constraints if need be."""
@@ -65,10 +79,29 @@ class PolicyHeuristics:
             return
         self._solved_exactly.add(key)
         free = lengths.best_free(self.space, chances, self._short_deadline())
-        if free is None or self.offer(free) or free.age >= self.to_beat or self.deadline.passed:
+        if free is None:
             return
-        if self._meets_rows_on_chances(chances):
-            self.offer(lengths.best_within(self.space, self.limits, free, self._short_deadline()))
+        found = self.offer(free)
+        is_settled = not self.has_objective and (found.is_valid or found.cost >= self.to_beat)
+        if is_settled or self.deadline.passed or free.age == np.inf:
+            return
+        if not self.space.integer:
+            self._move_lengths(free)
+        elif within := lengths.best_within(self.model.request, chances, self._short_deadline()):
+            self.offer(within)
+
+    def finish(self) -> None:
+        """Give the incumbent its best lengths, and the greatest of the chances that do as well."""
+        assert self.incumbent is not None
+        if not self.deadline.passed:
+            self.try_chances(self.incumbent.design.chances)
+        best = self.incumbent
+        if best.design.chances.max() < 1 and best.design.airtime > 1 - _AT_A_LIMIT:
+            chances = best.design.chances / best.design.chances.max()
+            raised = judged(self.model, self.space.design(chances, best.design.lengths))
+            is_as_good = raised.is_valid and raised.cost <= best.cost + best.allowed_gap / 100
+            if is_as_good and self.model.allows_as_written(raised.design):
+                self.incumbent = raised
 
     def try_design(self, design: Design) -> None:
         """Offer a solver's lengths, with the chances that are best for them."""
@@ -79,15 +112,14 @@ class PolicyHeuristics:
 
     def try_near(self, mixture: Mixture) -> None:
         """Take turns from the policies that a program's mixture suggests."""
-        prices = mixture.guess.prices
         for chances in self._suggested_chances(mixture):
             if self.deadline.passed:
                 return
-            self._price = prices.airtime / prices.curvature
+            self._set_price(mixture.guess.prices)
             self._nearest = None
             self._turns.descend_from(chances)
-            if self._nearest is not None and self._nearest.age < _PROMISING * self.to_beat:
-                self.try_chances(self._nearest.chances)
+            if self._nearest is not None and self._is_promising(self._nearest):
+                self.try_chances(self._nearest.design.chances)
         if self.space.integer:
             self._try_likeliest_lengths(mixture)
 
@@ -131,14 +163,21 @@ class PolicyHeuristics:
         is_sent = chances[space.group_of] > 0
         if is_sent.any() and fits_under(whole[is_sent], space.radix):
             design = space.design(chances, whole)
-            self.offer(design)
-            if design.age < _PROMISING * self.to_beat:
+            if self._is_promising(self.offer(design)):
                 self._best_chances(design)
+
+    def _is_promising(self, found: Judged) -> bool:
+        return found.cost < self.to_beat + _PROMISING * found.size
+
+    def _set_price(self, prices: Prices) -> None:
+        """Where squares cost nothing, as in the peak age, the price is only very great."""
+        curvature = max(prices.curvature, abs(prices.airtime) / _HIGHEST_PRICE, TINY)
+        self._price = prices.airtime / curvature
 
     def _best_lengths(self, chances: Floats) -> Design | None:
         design = lengths.at_price(self.space, chances, self._price)
-        self._nearest = design or self._nearest
-        self.offer(design)
+        if design is not None:
+            self._nearest = self.offer(design)
         return design
 
     def _best_chances(self, design: Design) -> Floats | None:
@@ -149,51 +188,56 @@ class PolicyHeuristics:
             return None
         limits = Range(np.minimum(allowed.low, high), high)
         for margin in _MARGINS:
-            chances = self._solved_chances(design, limits, margin)
-            if chances is None:
+            moved = self._moved(design, limits, margin, moves_lengths=False)
+            if moved is None:
                 continue
-            self._nearest = self.space.design(chances, design.lengths)
-            if self.offer(self._nearest) or self._nearest.age >= self.to_beat:
-                return chances
+            self._nearest = self.offer(moved)
+            if self._nearest.is_valid or self._nearest.cost >= self.to_beat:
+                return moved.chances
             # Moving chances onto their limits broke a row, so those stay and the rest make up.
-            is_held = (chances == limits.low) | (chances == limits.high)
+            is_held = (moved.chances == limits.low) | (moved.chances == limits.high)
             limits = Range(
-                *(np.where(is_held, chances, each) for each in (limits.low, limits.high))
+                *(np.where(is_held, moved.chances, each) for each in (limits.low, limits.high))
             )
         return None
 
-    def _solved_chances(self, design: Design, limits: Range, margin: float) -> Floats | None:
+    def _move_lengths(self, design: Design) -> None:
+        """Offer real lengths that meet the terms at the design's chances, by steps toward them."""
+        cost = np.inf
+        for margin in _MARGINS_OF_STEPS:
+            moved = self._moved(
+                design, Range(design.chances, design.chances), margin, moves_lengths=True
+            )
+            if moved is None:
+                return
+            found = self.offer(moved)
+            is_settled = abs(found.cost - cost) < found.allowed_gap / 10
+            if (found.is_valid and is_settled) or not self._is_promising(found):
+                return
+            design = moved
+            cost = found.cost
+
+    def _moved(
+        self, design: Design, limits: Range, margin: float, moves_lengths: bool
+    ) -> Design | None:
+        """The design that the local program suggests, or None if it has no answer."""
         if self.deadline.passed or not limits.high.any():
             return None
-        program = ChanceProgram(self.space, self.limits, design, limits, margin)
+        conics, size = self.aim
+        program = LocalProgram(
+            self.space, self.limits, conics, design, limits, margin, size, moves_lengths
+        )
         try:
             run = running.run(program.problem, Settings("clarabel", self.deadline))
         except SolverError:
             return None
         if not run.says_solved:
             return None
-        rows = self.limits.rows
-        curvature = 1 / design.age
-        price = float(run.duals_of(program.identity)[0])
-        if program.inequalities is not None:
-            is_limit = ~rows.is_equality
-            duals = np.ravel(run.duals_of(program.inequalities)[0]) / program.row_sizes[is_limit]
-            curvature += max(0.0, float(duals @ rows.on_ages[is_limit].sum(axis=1)))
-            price += max(0.0, float(duals @ rows.on_airtime[is_limit]))
-        self._price = price / curvature
-        chances = np.zeros(design.chances.size)
-        growth = run.values[program.flows.id] / run.values[program.pace.id]
-        chances[program.sent] = design.chances[program.sent] * growth
-        return _snapped(chances, limits) if np.isfinite(chances).all() else None
-
-    def _meets_rows_on_chances(self, chances: Floats) -> bool:
-        """Whether lengths may be able to mend what these chances break."""
-        rows = self.limits.rows
-        on_chances = (rows.limit == 0) & ~rows.has_times
-        misses = rows.on_flows @ chances + rows.on_pace
-        misses = np.where(rows.is_equality, np.abs(misses), misses)
-        sizes = rows.sizes(chances, 1.0, np.zeros(rows.on_ages.shape[1]))
-        return bool((misses <= 1e-9 * sizes)[on_chances].all())
+        self._set_price(program.prices_in(run))
+        chances, moved_lengths = program.design_in(run)
+        if not np.isfinite(chances).all():
+            return None
+        return self.space.design(_snapped(chances, limits), moved_lengths)
 
     def _short_deadline(self) -> Deadline:
         return Deadline(min(_LONGEST_SOLVE, _SHARE_FOR_ONE_SOLVE * self.deadline.remaining))

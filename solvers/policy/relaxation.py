@@ -1,20 +1,21 @@
 """Solving a box's convex program, for a bound and for a hint at where its best design lies."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from agecode.formulations.cvx.compiled import Run
 from agecode.formulations.errors import SolverError
 from agecode.formulations.numerics import Floats
-from agecode.formulations.programs.corner_program import CornerProgram, Guess
+from agecode.formulations.programs.corner_program import Aim, CornerProgram, Guess
 from agecode.formulations.sending.box import Box
 from agecode.formulations.sending.prices import Multipliers
 from agecode.solvers.backend import running
 from agecode.solvers.backend.settings import Settings
 from agecode.solvers.bounds.corners import BoxBound, bound_in, prices_at, without_lengths
 from agecode.solvers.deadline import Deadline
+from agecode.solvers.policy.cuts import cut_of
 
 _log = logging.getLogger(__name__)
 
@@ -29,14 +30,16 @@ _REACHES = (3, 6, 12, 24)  # of whole lengths from their guess, in each solve of
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """A program's answer for a box: its `value`, and the weight of each of `box.corners`.
+    """A program's answer for a box: its `value` beside a usual `scale`, and its weights.
 
-    With whole lengths, `levels` has the weight of each symbol at each length, in rows of three:
-    the symbol, the length and the weight. `guess` scales the programs of the box's parts.
+    `weights` has one for each of `box.corners`. With whole lengths, `levels` has the weight of each
+    symbol at each length, in rows of three: the symbol, the length and the weight. `guess` scales
+    the programs of the box's parts.
     """
 
     box: Box
     value: float
+    scale: float
     has_missed: bool
     weights: Floats
     levels: Floats
@@ -56,9 +59,9 @@ class Mixture:
 
 
 def relaxed(
-    box: Box, guess: Guess, to_beat: float, deadline: Deadline
+    box: Box, guess: Guess, aim: Aim, to_beat: float, deadline: Deadline
 ) -> tuple[BoxBound, Mixture | None]:
-    """A bound for the box, and the mixture that gave it. If the solver fails, zero and None.
+    """A bound for the box, and the mixture that gave it. If the solver fails, there is neither.
 
     The program is solved again, around its own answer, while the bound lags behind its value.
     """
@@ -70,37 +73,39 @@ def relaxed(
     for reach in _REACHES:
         if settings is None or deadline.passed:
             break
-        mixture = _solved(CornerProgram(box, guess, penalty, reach), settings)
+        mixture = _solved(CornerProgram(box, guess, aim, penalty, reach), settings)
         if mixture is None:
             settings = next(ladder, None)
             continue
         found = _bound_of(mixture)
-        if best is None or found.age > bound.age:
+        if best is None or found.cost > bound.cost:
             bound = _higher(bound, found)
             best = mixture
-        if bound.age >= to_beat:
+        if bound.cost >= to_beat:
             break
-        room = min(to_beat, 1.1 * mixture.value) - bound.age
+        room = min(to_beat, mixture.value + 0.1 * mixture.scale) - bound.cost
         if mixture.has_missed and penalty != _PENALTIES[-1]:
             penalty = _PENALTIES[-1]
             if box.space.integer:  # the lengths that it needs may be far from the guess
-                mixture = _solved(CornerProgram(box, guess, penalty, None), settings) or mixture
+                mixture = (
+                    _solved(CornerProgram(box, guess, aim, penalty, None), settings) or mixture
+                )
                 bound = _higher(bound, _bound_of(mixture))
-                if bound.age >= to_beat:
+                if bound.cost >= to_beat:
                     break
-        elif mixture.value - bound.age <= _LAG * room:
+        elif mixture.value - bound.cost <= _LAG * room:
             break
         guess = mixture.guess
     return bound, best
 
 
 def _higher(one: BoxBound, other: BoxBound) -> BoxBound:
-    return other if other.age > one.age else one
+    return other if other.cost > one.cost else one
 
 
 def _bound_of(mixture: Mixture) -> BoxBound:
     bound = bound_in(mixture.box, mixture.multipliers)
-    if mixture.value > _MOSTLY_WAITING:
+    if mixture.guess.ages.max() > _MOSTLY_WAITING:
         return _higher(bound, bound_in(mixture.box, without_lengths(mixture.multipliers)))
     return bound
 
@@ -120,12 +125,18 @@ def _solved(program: CornerProgram, settings: Settings) -> Mixture | None:
         return None
     weights = program.weights_in(run.values)
     multipliers = _multipliers(program, run)
+    if program.parts:
+        # Without a cut the bound has the linear demands alone, and no objective of the user's.
+        multipliers = replace(multipliers, cut=cut_of(program, run))
+        if program.has_cost and multipliers.cut is None:
+            return None
     ends = weights.sum(axis=1).mean(axis=1)
     prices = prices_at(box, multipliers, float(ends @ np.maximum(multipliers.kraft, 0)))
     ages = program.guess.ages * np.clip(run.values[program.ages.id], 1e-3, 1e3)
     return Mixture(
         box=box,
         value=run.objective * program.scale,
+        scale=program.scale,
         has_missed=bool(run.values[program.miss.id] > _MISSED),
         weights=weights,
         levels=program.lengths.levels(run.values),
@@ -135,7 +146,7 @@ def _solved(program: CornerProgram, settings: Settings) -> Mixture | None:
 
 
 def _multipliers(program: CornerProgram, run: Run) -> Multipliers:
-    """The solver's duals, in digit times of age."""
+    """The solver's duals, in the unit of the objective."""
 
     def dual(constraint: object) -> Floats:
         return np.ravel(run.duals_of(constraint)[0]) * program.scale
@@ -146,4 +157,5 @@ def _multipliers(program: CornerProgram, run: Run) -> Multipliers:
         kraft=dual(program.kraft),
         rows=rows / program.row_sizes,
         packets=dual(program.counted) / program.usual_packets,
+        objective=0.0 if program.has_cost else 1.0,
     )

@@ -3,15 +3,14 @@
 It gets no box and no bound of ours, so that its agreement with the branch and bound is evidence.
 """
 
-import math
-
 import numpy as np
 
 from agecode.formulations.errors import RelaxationError, UnsuitedError
 from agecode.formulations.kraft import digits_for
 from agecode.formulations.limits import fits_under
 from agecode.formulations.programs.flow_program import FlowProgram
-from agecode.formulations.sending.space import Design, PolicySpace
+from agecode.formulations.sending.demands import PolicyRequest
+from agecode.formulations.sending.space import Design
 from agecode.solvers.backend import running
 from agecode.solvers.backend.settings import Settings
 from agecode.solvers.deadline import Deadline
@@ -24,8 +23,14 @@ _OPTIONS = {"limits/gap": 2e-8}
 _TINY_COEFFICIENT = 1e-8  # SCIP takes a smaller one for zero, which voids its bound
 
 
-def check_suited(space: PolicySpace) -> None:
+def check_suited(request: PolicyRequest) -> None:
     """Raise InputError if SCIP does not take this choice of policy."""
+    space = request.space
+    if request.conics or space.cycles_per_idle.any():
+        raise UnsuitedError(
+            "The solver 'scip' chooses a policy only for the average age under linear demands, "
+            "and without a duty cycle. Use 'clarabel'."
+        )
     if not space.integer:
         raise UnsuitedError(
             "The solver 'scip' chooses a policy only with integer=True: with real lengths its "
@@ -47,7 +52,11 @@ def search(heuristics: PolicyHeuristics, deadline: Deadline) -> float:
     depth = min(space.p.size, digits_for(space.p.size, space.radix) + _SPARE_LEVELS)
     depth = int(min(depth + space.shortest.max() - 1, space.longest.max(), _DEEPEST))
     while True:
-        usual = heuristics.incumbent or _flat_design(heuristics)
+        usual = (
+            _fullest_design(heuristics)
+            if heuristics.incumbent is None
+            else heuristics.incumbent.design
+        )
         program = FlowProgram(space, heuristics.model.widest_limits, usual, max(depth, 2))
         run = running.run(program.problem, Settings("scip", deadline, _OPTIONS))
         if not run.values:
@@ -64,10 +73,10 @@ def search(heuristics: PolicyHeuristics, deadline: Deadline) -> float:
     return max(0.0, run.scip_bound * program.scale)
 
 
-def _flat_design(heuristics: PolicyHeuristics) -> Design:
-    """As much as may be sent, at a fixed length. It only gives the program its scale."""
+def _fullest_design(heuristics: PolicyHeuristics) -> Design:
+    """As much as may be sent. It only gives the program its scale."""
     space = heuristics.space
     limits = heuristics.limits
-    chances = np.minimum(limits.chances.high, limits.flows.high * space.wait)
-    fixed = math.log(space.p.size, space.radix)
-    return space.design(chances, np.clip(fixed, space.shortest, space.longest))
+    return space.usual_design(
+        np.minimum(limits.chances.high, limits.flows.high * (space.wait or 1))
+    )

@@ -3,14 +3,18 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from agecode.formulations.errors import InfeasibleError, InputError, RelaxationError, SolverError
 from agecode.formulations.kraft import MAX_LENGTH
 from agecode.formulations.numerics import Floats
+from agecode.formulations.programs.at_chances import problem_at
 from agecode.formulations.sending.box import Box
+from agecode.formulations.sending.demands import PolicyRequest
 from agecode.formulations.sending.space import PolicySpace
+from agecode.formulations.sending.twins import with_twins_in_order
 from agecode.formulations.streams import Streams
 from agecode.formulations.terms.policy_terms import PolicyModel
 from agecode.solvers.answer import Answer, allowed_policy_gap, judge
@@ -18,33 +22,48 @@ from agecode.solvers.backend import running
 from agecode.solvers.bounds.corners import silences_a_stream
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.dispatch import with_closing_note
-from agecode.solvers.policy import lengths, scip
+from agecode.solvers.incumbent.state import CLOSED_GAP
+from agecode.solvers.policy import scip
 from agecode.solvers.policy.branching import PolicySearch, Tree
 from agecode.solvers.policy.heuristics import PolicyHeuristics
+from agecode.solvers.policy.multipliers import multipliers_at
 from agecode.solvers.solution import Solution
 from agecode.solvers.sweep import Progress, no_progress
 
 POLICY_SOLVERS = ("clarabel", "scip")
 _BASES = {"clarabel": "closed form at the corners of boxes of policies", "scip": "SCIP's search"}
+_WITH_CURVES = ", with the dual of the curved terms"
 _SCIP_NOTE = "The lower bound comes from SCIP's own search, within its floating-point tolerances."
 
 
 @dataclass(frozen=True, eq=False)
 class _Found:
-    """A bound in digit times, with the tree of boxes that shows it if there is one."""
+    """A bound on the cost, with the tree of boxes that shows it if there is one."""
 
     bound: float
     notes: tuple[str, ...] = ()
     tree: Tree | None = None
 
 
-def policy_solver(name: str, space: PolicySpace) -> str:
+@dataclass(frozen=True, eq=False)
+class PolicyRecord:
+    """What a search leaves for `verify` and `prove`: the terms as written, and its boxes."""
+
+    model: PolicyModel
+    tree: Tree | None
+
+    def __reduce__(self) -> Any:
+        """A pickle has None in its place, since this holds CVXPY's objects and today's boxes."""
+        return type(None), ()
+
+
+def policy_solver(name: str, request: PolicyRequest) -> str:
     """The solver that this name stands for, or an error if it does not take these policies."""
     solver = POLICY_SOLVERS[0] if name == "auto" else str(name).lower()
     if solver not in POLICY_SOLVERS:
         raise InputError(f"solve_policy has no solver {name!r}. Choose auto, clarabel or scip.")
     if solver == "scip":
-        scip.check_suited(space)
+        scip.check_suited(request)
     return solver
 
 
@@ -61,7 +80,7 @@ def best_policy(
     Each of `starts` has a chance for every symbol. They are tried first, after a `known` solution.
     """
     space = model.space
-    whole = Box.of_all(space, model.widest_limits)
+    whole = Box.of_all(space, with_twins_in_order(model.request, model.widest_limits))
     root = whole.tightened()
     if root is None or silences_a_stream(root):
         raise _infeasible(space)
@@ -73,11 +92,10 @@ def best_policy(
     try:
         found = _on_scip(heuristics) if solver == "scip" else _by_boxes(heuristics, whole, progress)
     except RelaxationError as error:
-        found = _Found(0.0, (str(error),))
+        found = _Found(heuristics.least_cost, (str(error),))
     if heuristics.incumbent is None:
         raise _infeasible(space) if found.bound == math.inf else _not_found(solver, deadline)
-    if not deadline.passed:
-        heuristics.offer(lengths.best_free(space, heuristics.incumbent.chances, deadline))
+    heuristics.finish()
     return _solution_of(heuristics, solver, found)
 
 
@@ -114,17 +132,25 @@ def _first_chances(box: Box, starts: list[Floats]) -> Iterator[Floats]:
 def _solution_of(heuristics: PolicyHeuristics, solver: str, found: _Found) -> Solution:
     best = heuristics.incumbent
     assert best is not None
-    request = heuristics.model.request
-    problem = request.problem_at(best.chances)
+    model = heuristics.model
+    problem = problem_at(model.request, best.design.chances)
     answer = Answer(
-        best.lengths[problem.ranks],
-        abs(best.age - found.bound),
-        _BASES[solver],
+        best.design.lengths[problem.ranks],
+        abs(best.cost - found.bound),
+        _BASES[solver] + (_WITH_CURVES if model.curves else ""),
+        multipliers=multipliers_at(model, best),
         notes=found.notes,
         timed_out=heuristics.deadline.passed,
+        own_values=best.own_values,
     )
-    solution = judge(problem, solver, answer, allowed_policy_gap(best.age))
-    return with_closing_note(replace(solution, _request=request, _tree=found.tree))
+    tolerance = best.allowed_gap
+    if model.request.has_objective:
+        unit = best.allowed_gap / CLOSED_GAP
+        answer = replace(answer, gap=answer.gap / unit, value=best.cost, unit=unit)
+        tolerance = CLOSED_GAP
+    solution = judge(problem, solver, answer, tolerance)
+    search = PolicyRecord(model, found.tree)
+    return with_closing_note(replace(solution, _request=model.request, _search=search))
 
 
 def _infeasible(space: PolicySpace) -> InfeasibleError:

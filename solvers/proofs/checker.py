@@ -166,7 +166,7 @@ KEYS_OF_SCOPE = {
 OPTIONAL_KEYS = {
     "this policy": {"constraints", "streams"},
     "every k": set[str](),
-    "every policy": {"streams"},
+    "every policy": {"streams", "fastest_pace"},
 }
 ROW_KEYS = {"name", "lengths", "mean", "second_moment", "relation", "limit", "slack"}
 UNSENT = {
@@ -833,19 +833,23 @@ def check_lower_bound(exact: ExactProblem, bound: Fraction, evidence: JsonValue)
 
 # ----------------------------------------------------------------------------------- Every policy
 #
-# Symbol i has the probability P, and its group is sent with the chance x. With a as the mean time
-# between updates, let the PACE be 1 / (sum of P x S + a), and a group's FLOW be x times the pace.
-# Then r = P * flow is the symbol's packets per digit time. With R as their sum over a stream,
+# Here a unit of time is 1 / d digit times, so that a packet keeps the link for S of them. Symbol i
+# has the probability P, and its group is sent with the chance x. With a as the mean time between
+# updates, let the PACE be 1 / (sum of P x S + a), and a group's FLOW be x times the pace. Then
+# r = P * flow is the symbol's packets per unit of time. With R as their sum over a stream,
 #
-#     sum of r S + a * pace = 1,        that stream's age = 1 / ((1 - loss) R) + sum of r S^2 / 2.
+#     sum of r S + a * pace = 1,        that stream's age = cycles / R + sum of r S^2 / 2,
+#
+# where cycles = 1 / (1 - loss) - (1 - d) (1 - a * pace). If the objective is the peak age, that is
+# one more age: cycles / R alone, with cycles = 1 / (1 - loss) + d (1 - a * pace).
 #
 # Every demand is linear in the flows, the pace, the airtime (which is the sum of r S) and the ages;
 # one on the chances becomes so when it is multiplied by the pace. A BOX is a range for the pace,
-# for each chance and for each length. The evidence splits the box of all designs into smaller ones.
+# and for each chance, flow and length. The evidence splits the box of all designs into parts.
 #
 # In each, add to the age the first equation, the demands and Kraft's inequality, each times a
 # multiplier. Put a tangent in place of each 1 / R. At a valid design, none of that raises the age.
-# What results is linear in the pace and the flows, but for one term for each symbol that is sent:
+# What results is concave in the pace and the flows, but for one term for each symbol that is sent:
 #
 #     the least over its lengths of  r (kappa S^2 / 2 + c S) + beta * radix^-length.
 #
@@ -857,6 +861,8 @@ LONGEST_OF_ANY = 10**6  # no policy's codeword is longer, and the claim says so
 DEMAND_KEYS = {"name", "chances", "coverage", "rates", "airtime", "ages"}
 DEMAND_KEYS |= {"relation", "limit", "tolerance"}
 INFINITY = Decimal("inf")
+# The lower bound is shown for demands with this many tolerances, so twins may differ by a hair.
+WIDER = Decimal("1.125")
 
 
 class Demand(NamedTuple):
@@ -877,13 +883,22 @@ class Demand(NamedTuple):
 
 
 class FlowRow(NamedTuple):
-    """One side of a demand, widened by its tolerance, in flows and digit times: sum <= limit."""
+    """One side of a demand, widened by its tolerance, in flows: sum <= limit."""
 
     flows: dict[int, Fraction]
     pace: Fraction
     airtime: Fraction
     ages: dict[int, Fraction]
     limit: Fraction
+
+
+class Age(NamedTuple):
+    """One of the ages: whose it is, its weight in the objective, and what its formula has."""
+
+    stream: int
+    importance: Fraction
+    cycles_per_idle: Fraction
+    has_spread: bool
 
 
 class Span(NamedTuple):
@@ -926,9 +941,11 @@ class Policies:
 
     def __init__(self, exact: ExactProblem) -> None:
         problem = exact.problem
-        require(exact.is_plain_link and exact.spacing, "this link has no proof for every policy")
         require(exact.unsent == "drop", "every policy drops what it does not send")
         self.exact = exact
+        self.unit = exact.speed * exact.duty
+        self.wait = exact.spacing * exact.duty
+        self.fastest_pace = INFINITY if self.wait else number(problem["fastest_pace"])
         self.p = [Fraction(weight) / Fraction(exact.total) for weight in exact.weights]
         self.group_of = [whole(each, 0, exact.count - 1) for each in problem["groups"]]
         require(len(self.group_of) == exact.count, "each symbol needs one group")
@@ -941,11 +958,21 @@ class Policies:
         self.always_sent = [whole(place, 0, exact.count - 1) for place in problem["send"]]
         streams = problem.get("streams", {"importance": [1], "of_symbols": [0] * exact.count})
         importance = [Fraction(each) for each in numbers(streams["importance"])]
-        self.importance = [each / sum(importance) for each in importance]
+        self.stream_count = len(importance)
+        shares = enumerate(each / sum(importance) for each in importance)
+        self.ages = [Age(stream, share, 1 - exact.duty, True) for stream, share in shares]
+        if exact.is_peak:
+            average = self.ages[0]._replace(importance=Fraction(0))
+            self.ages = [average, Age(0, Fraction(1), -exact.duty, has_spread=False)]
         self.stream_of: list[int] = streams["of_symbols"]
         self.demands = [self._demand(each) for each in problem["demands"]]
-        self.rows = [self._row(each, 1) for each in self.demands]
-        self.rows += [self._row(each, -1) for each in self.demands if each.is_equality]
+        self.sides = [(each, 1) for each in self.demands]
+        self.sides += [(each, -1) for each in self.demands if each.is_equality]
+        self.rows = [self.row_of(demand, sign, WIDER) for demand, sign in self.sides]
+        self.twins: list[list[int]] = []
+
+    def cycles(self, age: Age, pace: ExactNumber) -> Fraction:
+        return 1 / (1 - self.exact.loss) - age.cycles_per_idle * (1 - self.wait * Fraction(pace))
 
     def _demand(self, given: JsonValue) -> Demand:
         has_its_keys = given.keys() == DEMAND_KEYS
@@ -956,7 +983,7 @@ class Policies:
             coverage=signed(given["coverage"]),
             rates=by_place(given["rates"], self.exact.count, None),
             airtime=number(given["airtime"]),
-            ages=by_place(given["ages"], len(self.importance), 0),
+            ages=by_place(given["ages"], self.stream_count, 0),
             is_equality={"<=": False, "==": True}[given["relation"]],
             limit=signed(given["limit"]),
             tolerance=number(given["tolerance"], 0, 1),
@@ -967,19 +994,19 @@ class Policies:
         require(not (has_times and demand.is_equality), "a time has more than an upper limit")
         return demand
 
-    def _row(self, demand: Demand, sign: int) -> FlowRow:
-        """No quantity is negative, so the tolerance may be taken off each factor."""
+    def row_of(self, demand: Demand, sign: int, tolerances: Decimal) -> FlowRow:
+        """One side of a demand. No quantity is negative, so its tolerance comes off each factor."""
         exact = self.exact
 
         def eased(factor: Decimal) -> Fraction:
-            return Fraction(sign * factor - demand.tolerance * abs(factor))
+            return Fraction(sign * factor - tolerances * demand.tolerance * abs(factor))
 
         terms = [(place, eased(factor)) for place, factor in demand.chances.items()]
         if demand.coverage:
             terms += [(place, eased(demand.coverage) * p) for place, p in enumerate(self.p)]
         is_on_chances = bool(terms)
         for place, factor in demand.rates.items():
-            terms.append((place, eased(factor) * self.p[place] * (1 - exact.loss) * exact.speed))
+            terms.append((place, eased(factor) * self.p[place] * (1 - exact.loss) * self.unit))
         flows: dict[int, Fraction] = defaultdict(Fraction)
         for place, factor_of_flow in terms:
             flows[self.group_of[place]] += factor_of_flow
@@ -987,8 +1014,8 @@ class Policies:
         return FlowRow(
             flows={group: factor for group, factor in flows.items() if factor},
             pace=constant if is_on_chances else Fraction(0),
-            airtime=eased(demand.airtime),
-            ages={stream: eased(factor) / exact.speed for stream, factor in demand.ages.items()},
+            airtime=eased(demand.airtime) * exact.duty,
+            ages={stream: eased(factor) / self.unit for stream, factor in demand.ages.items()},
             limit=Fraction(0) if is_on_chances else -constant,
         )
 
@@ -1000,24 +1027,26 @@ class Policies:
             require(len({chances[place] for place in group}) == 1, "a group has two chances")
         require(self.partial or set(chances) <= {0, 1}, "a chance is neither 0 nor 1")
         require(all(chances[at] == 1 for at in self.always_sent), "a symbol is not always sent")
+        if not self.demands:
+            return
         shares = [p * Fraction(chance) for p, chance in zip(self.p, chances, strict=True)]
         pairs = zip(exact.words(exact.k), lengths, strict=True)
         times = {word.place: Fraction(exact.overhead + length) for word, length in pairs}
         busy = sum(shares[place] * time for place, time in times.items())
-        pace = 1 / (busy + exact.spacing)
+        pace = 1 / (busy + self.wait)
         spread = pace * sum(shares[place] * time**2 for place, time in times.items()) / 2
-        arriving = [share * pace * (1 - exact.loss) for share in shares]
-        ages = [1 / total + spread for total in self.by_stream(arriving)]
+        cycles = self.cycles(self.ages[0], pace)
+        ages = [cycles / (total * pace) + spread for total in self.by_stream(shares)]
         flows = [Fraction(chances[group[0]]) * pace for group in self.groups]
-        named = [*self.demands, *(each for each in self.demands if each.is_equality)]
-        for demand, row in zip(named, self.rows, strict=True):
+        for demand, sign in self.sides:
+            row = self.row_of(demand, sign, Decimal(1))
             side = row.pace * pace + row.airtime * busy * pace
             side += sum(factor * flows[group] for group, factor in row.flows.items())
             side += sum(factor * ages[stream] for stream, factor in row.ages.items())
             require(side <= row.limit, f"the policy breaks {shown(demand.name)}")
 
     def by_stream(self, of_symbols: list[Fraction]) -> list[Fraction]:
-        totals = [Fraction(0)] * len(self.importance)
+        totals = [Fraction(0)] * self.stream_count
         for stream, value in zip(self.stream_of, of_symbols, strict=True):
             totals[stream] += value
         return totals
@@ -1046,14 +1075,79 @@ def box_of_all(policies: Policies) -> Box:
         elif len(row.flows) == 1 and not (row.airtime or row.ages):
             ((group, factor),) = row.flows.items()
             spans[group] = spans[group].within(low=below(edge / factor))
-    if not airtimes:
-        return Box(Span(0, INFINITY), chances, flows, lengths, frozenset())
-    for group, places in enumerate(policies.groups):
+    pace = Span(0, policies.fastest_pace)
+    if airtimes and policies.wait:  # the link idles while it is not on air
+        pace = pace.within(low=below((1 - min(airtimes)) / policies.wait))
+    for group, places in enumerate(policies.groups if airtimes else []):
         on_air = sum(policies.p[at] * Fraction(lengths[at].low + exact.overhead) for at in places)
         if on_air:
             flows[group] = flows[group].within(high=above(min(airtimes) / on_air))
-    slowest = below((1 - min(airtimes)) / exact.spacing)  # the link idles while it is not on air
-    return Box(Span(0, INFINITY).within(slowest), chances, flows, lengths, frozenset())
+    return Box(pace, chances, flows, lengths, frozenset())
+
+
+def put_twins_in_order(policies: Policies, chains: JsonValue) -> None:
+    """Add rows that give each symbol of a chain no more packets than the one before it.
+
+    They must be TWINS: able to swap their packets and lengths with no change to the age, and with a
+    change to each demand that WIDER covers. The likelier has room for more packets. So any valid
+    design can be sorted into one that meets the rows, and that is done before the first split.
+    """
+    listed = [whole(place, 0, policies.exact.count - 1) for chain in chains for place in chain]
+    require(len(set(listed)) == len(listed), "a twin is listed twice")
+    # A demand on one rate alone may swap with the same one on the twin.
+    own_rows: dict[int, set[tuple[object, ...]]] = defaultdict(set)
+    shared = []
+    for demand, sign in policies.sides:
+        if len(demand.rates) == 1 and not (demand.airtime or demand.ages):
+            ((place, factor),) = demand.rates.items()
+            own_rows[place].add((factor, demand.is_equality, demand.limit, demand.tolerance))
+        else:
+            shared.append((policies.row_of(demand, sign, Decimal(1)), Fraction(demand.tolerance)))
+    always_sent = set(policies.always_sent)
+
+    def traits(place: int) -> tuple[object, ...]:
+        is_free = len(policies.groups[policies.group_of[place]]) == 1 and place not in always_sent
+        require(is_free and policies.partial, "a twin's chance is not free")
+        return policies.stream_of[place], policies.exact.limits_of(place), own_rows[place]
+
+    def per_packet(row: FlowRow, place: int) -> Fraction:
+        return row.flows.get(policies.group_of[place], Fraction(0)) / policies.p[place]
+
+    for chain in chains:
+        for likelier, rarer in pairwise(chain):
+            are_alike = (
+                traits(likelier) == traits(rarer) and policies.p[likelier] >= policies.p[rarer]
+            )
+            for row, tolerance in shared:
+                first = per_packet(row, chain[0])
+                are_alike &= abs(per_packet(row, rarer) - first) <= tolerance / 64 * abs(first)
+            require(are_alike, "two symbols are no twins")
+            signs = (rarer, 1), (likelier, -1)
+            flows = {policies.group_of[at]: sign * policies.p[at] for at, sign in signs}
+            policies.rows.append(FlowRow(flows, Fraction(0), Fraction(0), {}, Fraction(0)))
+    policies.twins = chains
+
+
+def with_twins_in_order(policies: Policies, box: Box) -> Box:
+    """The box with each twin's upper limits passed to the rarer ones, and its lower back."""
+    chances = list(box.chances)
+    flows = list(box.flows)
+    coded = set(box.coded)
+    weights = policies.exact.weights
+    for chain in policies.twins:
+        pairs = list(pairwise(chain))
+        for spans in (chances, flows):
+            for likelier, rarer in pairs:
+                most = spans[policies.group_of[likelier]].high * weights[likelier]
+                at = policies.group_of[rarer]
+                spans[at] = spans[at].within(high=UP.divide(most, weights[rarer]))
+            for likelier, rarer in reversed(pairs):
+                least = spans[policies.group_of[rarer]].low * weights[rarer]
+                at = policies.group_of[likelier]
+                spans[at] = spans[at].within(low=DOWN.divide(least, weights[likelier]))
+                if policies.group_of[rarer] in coded:
+                    coded.add(at)
+    return box._replace(chances=chances, flows=flows, coded=frozenset(coded))
 
 
 def halves(policies: Policies, box: Box, split: JsonValue) -> list[Box]:
@@ -1069,6 +1163,8 @@ def halves(policies: Policies, box: Box, split: JsonValue) -> list[Box]:
         return [box._replace(pace=part) for (part,) in both([box.pace], value)]
     if split["split"] == "chance":
         return [box._replace(chances=part) for part in both(box.chances, value)]
+    if split["split"] == "flow":
+        return [box._replace(flows=part) for part in both(box.flows, value)]
     require(split["split"] == "length" and policies.exact.integer, "no such split")
     value = whole(split["value"], 0, LONGEST_OF_ANY)
     shorter, longer = both(box.lengths, value + 1)
@@ -1088,7 +1184,7 @@ def with_chances_settled(policies: Policies, box: Box) -> Box | None:
             chance = chance.within(high=0)
         if not flow.high:
             chance = chance.within(high=0)
-        elif box.pace.low > 0:
+        elif box.pace.low > 0 and not policies.partial:
             chance = chance.within(high=UP.divide(flow.high, box.pace.low))
         if not policies.partial:
             chance = chance.within(int(group in coded), math.floor(chance.high))
@@ -1105,6 +1201,8 @@ def narrowed(policies: Policies, given: Box, bound: Fraction) -> Box | None:
     """The box, less what holds no design with an age below `bound`. None if that is all of it."""
     exact = policies.exact
     box = with_chances_settled(policies, given)
+    if box is not None and policies.twins:
+        box = with_chances_settled(policies, with_twins_in_order(policies, box))
     if box is None:
         return None
     of_symbols = [box.chances[group] for group in policies.group_of]
@@ -1115,16 +1213,20 @@ def narrowed(policies: Policies, given: Box, bound: Fraction) -> Box | None:
     if not all(of_streams):
         return None
     # A stream's age is at least the time between its deliveries.
-    between = sum(each / sent for each, sent in zip(policies.importance, of_streams, strict=True))
-    pace = box.pace.within(low=below(between / (1 - exact.loss) / bound))
+    between = Fraction(0)
+    for age in policies.ages:
+        fewest_cycles = min(policies.cycles(age, 0), 1 / (1 - exact.loss))  # never idle, or always
+        between += age.importance * fewest_cycles / of_streams[age.stream]
+    pace = box.pace.within(low=below(between / bound))
     triples = list(zip(exact.weights, of_symbols, box.lengths, strict=True))
     least_busy = sum(w * chance.low * (span.low + exact.overhead) for w, chance, span in triples)
     most_busy = sum(w * chance.high * (span.high + exact.overhead) for w, chance, span in triples)
-    fastest, slowest = (
-        1 / (Fraction(busy) / Fraction(exact.total) + exact.spacing)
-        for busy in (least_busy, most_busy)
+    shortest, longest = (
+        Fraction(busy) / Fraction(exact.total) + policies.wait for busy in (least_busy, most_busy)
     )
-    pace = pace.within(below(slowest), above(fastest))
+    pace = pace.within(
+        below(1 / longest) if longest else INFINITY, above(1 / shortest) if shortest else INFINITY
+    )
     for chance, flow in zip(box.chances, box.flows, strict=True):
         if flow.low:
             pace = pace.within(low=DOWN.divide(flow.low, chance.high))
@@ -1191,10 +1293,10 @@ def least_at_corners(policies: Policies, box: Box, leaf: JsonValue) -> Fraction:
         rows.append((mu, policies.rows[at]))
 
     # All that is linear, as factors of the ages, the flows, the pace and the airtime.
-    on_ages = [Fraction(number(leaf["weight"])) * each for each in policies.importance]
+    on_ages = [Fraction(number(leaf["weight"])) * age.importance for age in policies.ages]
     on_flows = [Fraction(0)] * len(policies.groups)
     on_airtime = Fraction(signed(leaf["c"]))
-    on_pace = on_airtime * exact.spacing
+    on_pace = on_airtime * policies.wait
     constant = -on_airtime
     for mu, row in rows:
         for group, factor in row.flows.items():
@@ -1205,14 +1307,18 @@ def least_at_corners(policies: Policies, box: Box, leaf: JsonValue) -> Fraction:
         on_airtime += Fraction(mu) * row.airtime
         constant -= Fraction(mu) * row.limit
 
-    # w / R >= 2 sqrt(w s) - s R, for any slope s.
-    slopes = [Fraction(each) for each in numbers(leaf["slopes"])]
-    for weight, slope in zip(on_ages, slopes, strict=True):
-        constant += 2 * root_below(weight * slope / (1 - exact.loss))
+    # w cycles / R >= 2 sqrt(w s cycles) - s R, for any slope s.
+    tangents = list(
+        zip(policies.ages, on_ages, map(Fraction, numbers(leaf["slopes"])), strict=True)
+    )
+    rewards = [Fraction(0)] * policies.stream_count
+    for age, _, slope in tangents:
+        rewards[age.stream] += slope
     for p, group, stream in zip(policies.p, policies.group_of, policies.stream_of, strict=True):
-        on_flows[group] -= slopes[stream] * p
+        on_flows[group] -= rewards[stream] * p
 
-    half = below(sum(on_ages, Fraction(0)) / 2)  # kappa / 2
+    kappa = sum((weight for age, weight, _ in tangents if age.has_spread), Fraction(0))
+    half = below(kappa / 2)
     c = below(on_airtime)
     h = exact.overhead
     cost = Cost(half, 2 * half * h + c, h * (half * h + c), {}, 0)
@@ -1220,6 +1326,8 @@ def least_at_corners(policies: Policies, box: Box, leaf: JsonValue) -> Fraction:
     ends = zip((slowest, fastest), numbers(leaf["beta"]), corners, leaf["points"], strict=True)
     for pace, beta, flows, points in ends:
         total = constant + on_pace * Fraction(pace) - Fraction(beta)
+        for age, weight, slope in tangents:
+            total += 2 * root_below(weight * slope * policies.cycles(age, pace))
         for group, span in enumerate(flows):
             at_flows = dict(zip(span, points, strict=True))  # once, if its two lines meet
             total += min(
@@ -1239,10 +1347,12 @@ def root_below(value: Fraction) -> Fraction:
 def check_every_policy(policies: Policies, bound: Fraction, evidence: JsonValue) -> None:
     """Refuse the evidence unless its leaves cover every design, and each shows `bound`.
 
-    It lists a tree from the top: a split, then all of its first box, then all of its second.
+    It lists the twins, and then a tree from the top: a split, all of its first box, and then all of
+    its second.
     """
     waiting = [box_of_all(policies)]
-    for at, node in enumerate(evidence):
+    put_twins_in_order(policies, evidence[0]["twins"])
+    for at, node in enumerate(evidence[1:], 1):
         require(waiting, "the evidence goes on after its last box")
         if "split" in node:
             waiting += reversed(halves(policies, waiting.pop(), node))
@@ -1349,6 +1459,12 @@ def work_on_boxes(proof: JsonValue, steps: int, deepest: int) -> tuple[int, int]
         for each in proof["problem"]["demands"]
     )
     steps += STEPS_OF_A_POINT * entries
+    shared = sum(
+        len(each["rates"]) != 1 or bool(each["airtime"] or each["ages"])
+        for each in proof["problem"]["demands"]
+    )
+    for node in proof["evidence"][:1]:
+        steps += STEPS_OF_A_POINT * shared * sum(map(len, node["twins"]))
     for node in proof["evidence"]:
         steps += count if "split" in node else STEPS_OF_A_POINT * count
         for points in (each for at_end in node.get("points", []) for each in at_end):
@@ -1534,7 +1650,7 @@ class PolicyWording(Wording):
         self.policies = policies
 
     def _is_near(self, gap: Fraction) -> bool:
-        return super()._is_near(gap) or gap < NEAR_SHARE * self.upper
+        return gap * self.policies.unit < NEAR or gap < NEAR_SHARE * self.upper
 
     def _lengths(self) -> str:
         limits = super()._lengths().replace("any length", str(LONGEST_OF_ANY))
@@ -1549,6 +1665,11 @@ class PolicyWording(Wording):
         policies = self.policies
         chance = "any chance from 0 to 1" if policies.partial else "the chance 0 or 1"
         lines = [f"Policies: a symbol that finds the link idle is sent with {chance}, or dropped."]
+        if not policies.wait:
+            lines.append(
+                "At this infinite rate, only those count whose coverage times their mean packet, "
+                f"in digits, is at least 1 / {policies.fastest_pace:e}."
+            )
         shared = [self._symbols(group) for group in policies.groups if len(group) > 1]
         lines += [f"One chance is shared by {each}." for each in shared[:MANY_LISTED]]
         if len(shared) > MANY_LISTED:
@@ -1858,7 +1979,7 @@ def check_bounds(proof: JsonValue) -> Wording:
     policies = Policies(exact)
     policies.check_own(lengths)
     if lower > 0:
-        check_every_policy(policies, lower * exact.speed, proof["evidence"])
+        check_every_policy(policies, lower * policies.unit, proof["evidence"])
     return PolicyWording(policies, names, lower, upper)
 
 

@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from agecode.formulations.cvx.compiling import calling_cvxpy
+from agecode.formulations.errors import InputError
 from agecode.formulations.limits import LIMIT_NAMES, Limit
 from agecode.formulations.numerics import EPS, Floats, Ints
 from agecode.formulations.sending.box import Box, Split
@@ -42,6 +43,12 @@ _LONGEST_REAL_POINT = 100.0  # bits; further out a codeword's room in the tree c
 
 def policy_statement(solution: Solution, request: PolicyRequest) -> Statement:
     """The statement of a solution among all the policies of its request."""
+    if request.conics:
+        raise InputError(
+            "A proof over every policy covers only linear demands, and this policy has a curved "
+            "term or a variable of your own: the checker does not know CVXPY. The solution's own "
+            "lower_bound covers those, in floating point."
+        )
     space = request.space
     problem = solution.problem
     record = common_record(problem, problem.form) | policy_record(problem, [])
@@ -52,6 +59,8 @@ def policy_statement(solution: Solution, request: PolicyRequest) -> Statement:
         "send": np.flatnonzero(request.required[space.group_of]).tolist(),
         "demands": _demands_record(request.demands, space.p),
     }
+    if not space.wait:
+        record["fastest_pace"] = written(PolicyModel(request).widest_limits.pace[1])
     exact = checker.ExactProblem(record, "every policy")
     return Statement(
         exact, exact_lengths(exact, solution), problem.form, tuple(rounding_notes(record))
@@ -65,15 +74,22 @@ def policy_evidence(
 
     A solution from SCIP or from a pickle has no tree of boxes, so one is searched for.
     """
-    tree = solution._tree
+    tree = None if solution._search is None else solution._search.tree
     if tree is None:
         with calling_cvxpy():
-            tree = best_policy(PolicyModel(request), "clarabel", deadline, [], solution)._tree
+            tree = best_policy(
+                PolicyModel(request), "clarabel", deadline, [], solution
+            )._search.tree
     if tree is None or tree.bound <= 0:
         return Fraction(0), []
-    bound = Fraction(checker.rounded(Fraction(tree.bound * (1 - _MARGIN)), ROUND_FLOOR))
+    bound = Fraction(
+        checker.rounded(
+            Fraction(tree.bound * (1 - _MARGIN) / request.space.base.duty_cycle), ROUND_FLOOR
+        )
+    )
     with np.errstate(all="ignore"):
-        return bound, list(map(_node_record, tree.nodes))
+        nodes = list(map(_node_record, tree.nodes))
+    return bound, [{"twins": [chain.tolist() for chain in tree.twins]}, *nodes]
 
 
 def _limits_record(space: PolicySpace) -> JsonObject:
@@ -98,7 +114,7 @@ def _demands_record(demands: Demands, p: Floats) -> list[JsonObject]:
     count = demands.count
     factors, columns, starts = demands.entries
     records = []
-    for row, name in enumerate(demands.names):
+    for row in range(demands.constant.size):
         at = slice(starts[row], starts[row + 1])
         parts: list[dict[str, Written]] = [{}, {}, {}, {}]
         firsts = [0, count, 2 * count, 2 * count + 1]
@@ -115,7 +131,7 @@ def _demands_record(demands: Demands, p: Floats) -> list[JsonObject]:
         tolerance = _TOLERANCES * Fraction(f"{demands.tolerance[row]:.2e}")
         records.append(
             {
-                "name": name,
+                "name": demands.name_of(row),
                 "chances": chances,
                 "coverage": coverage,
                 "rates": rates,

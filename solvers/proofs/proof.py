@@ -190,11 +190,17 @@ def _proof(solution: Solution, statement: Statement, deadline: Deadline, notes: 
         notes = list(notes)
         if work > 1:
             notes.append("Add --unlimited to agecode check: this proof is past its limit on work.")
-        close = allowed_policy_gap(float(statement.value)) if solution._request else _CLOSE
+        close = _CLOSE if solution._request is None else _close_for_a_policy(statement)
         if (upper - lower) * exact.speed > close:
             notes.append(f"The bounds are {float(upper - lower):.2g} apart.")
         return Proof(lower, upper, scope, claim, (*notes, *statement.notes), record)
     raise Unproven(failure)
+
+
+def _close_for_a_policy(statement: Statement) -> Fraction:
+    """The gap, in digit times, within which a policy is optimal."""
+    duty = statement.exact.duty
+    return Fraction(allowed_policy_gap(float(statement.value * duty))) / duty
 
 
 def _tie_to_code(solution: Solution) -> JsonObject:

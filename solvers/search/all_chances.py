@@ -44,7 +44,7 @@ def over_all_chances(
         with suppress(AgecodeError):
             best = min(first, solve_at(policy.problem), key=lambda solution: solution.value)
     gap = max(0.0, best.value - policy.value + policy.gap)
-    speed = best.problem.speed
+    speed = best.problem.throughput
     bounded = replace(
         best,
         gap=gap,
@@ -53,7 +53,7 @@ def over_all_chances(
         notes=_own_notes(best),
         timed_out=policy.timed_out,
         _request=policy._request,
-        _tree=policy._tree,
+        _search=policy._search,
     )
     return with_closing_note(bounded)
 

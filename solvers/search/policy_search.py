@@ -44,19 +44,20 @@ def solve_policy(
     digit_rate: float | None = None,
     objective: Goal = "age",
 ) -> Solution:
-    """Choose each symbol's chance of being sent, and the lengths, for the least average age.
+    """Choose each symbol's chance of being sent, together with the lengths.
 
     Parameters
     ----------
     source : Source
         Or any weights that `Source` takes, or `Streams`.
     rate : float
-        Updates per unit of time. It must be finite.
+        Updates per unit of time. It may be infinite.
     constraints : callable, optional
-        Takes a policy's CVXPY expressions, and returns a list of linear constraints on them. They
-        are `chances`, `chance(symbol)` and `coverage`; or `rates`, `rate(symbol)`, `airtime_share`
-        and, with streams, `ages`. The last two take only upper limits. `symbols` gives the order,
-        and `vector(mapping)` puts your own numbers into it.
+        Takes a policy's CVXPY expressions, and returns a list of convex constraints on them. One
+        constraint takes either `chances`, `chance(symbol)` and `coverage`; or else `rates`,
+        `rate(symbol)`, `information_rate`, `airtime_share`, `age`, with streams `ages`, and
+        variables of your own. `symbols` gives the order, and `vector(mapping)` puts your own
+        numbers into it.
     groups : list of lists of symbols, or "streams", optional
         The symbols of a group share one chance. Any other symbol has its own. "streams" makes a
         group of each stream.
@@ -75,10 +76,11 @@ def solve_policy(
         Called with the number of boxes of policies searched, and the number known so far.
     min_length, max_length : float or mapping, optional
         As in `Problem`. A symbol's limit applies if that symbol is sent.
-    integer, bit_rate, overhead, loss, radix, digit_rate
+    integer, bit_rate, overhead, loss, duty_cycle, radix, digit_rate
         As in `Problem`.
-    duty_cycle, objective
-        Refused unless they are left as they are.
+    objective : "age", "peak" or callable, default "age"
+        What is minimised. A callable takes the policy, and returns a convex expression in anything
+        but the chances and the coverage.
 
     Returns
     -------
@@ -89,7 +91,8 @@ def solve_policy(
     Raises
     ------
     InputError
-        If an argument is out of range or not supported, or a constraint is not linear.
+        If an argument is out of range or not supported, or a term is not convex or gains from a
+        greater age or airtime.
     InfeasibleError
         If no policy meets the constraints.
     SolverError
@@ -102,7 +105,10 @@ def solve_policy(
     >>> best.status, round(best.age, 4), round(best.problem.policy.chances[1], 3)
     ('optimal', 0.9365, 0.625)
     """
+    own_objective = objective if callable(objective) else None
     keywords = keywords_among(locals()) | {"constraints": None}
+    if own_objective is not None:
+        keywords["objective"] = "age"
     deadline = Deadline(time_limit)
     send = distinct_symbols("send", send)
     from agecode.formulations.cvx.compiling import calling_cvxpy  # these import CVXPY and SciPy
@@ -115,16 +121,16 @@ def solve_policy(
             f"solve_policy can keep to a time limit on at most {MOST_TIMED_SYMBOLS:,} symbols, "
             f"and this source has {space.p.size:,}. Use solve_best, or give time_limit=None."
         )
-    solver = policy_solver(solver, space)
     with calling_cvxpy():
         reading = Deadline(deadline.remaining + _GRACE)
         try:
-            model = read_model(space, constraints, send, min_coverage, reading.check)
+            model = read_model(space, constraints, send, min_coverage, own_objective, reading.check)
         except OutOfTime:
             raise SolverError(
                 "Time ran out while the constraints were read. Allow more time, or write many as "
                 "one, as in policy.rates >= floors."
             ) from None
+        solver = policy_solver(solver, model.request)
         starts = _paper_policy(space.source, rate, send, min_coverage, keywords, deadline)
         return handed_over(best_policy(model, solver, deadline, starts, progress=progress))
 

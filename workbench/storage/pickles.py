@@ -28,8 +28,10 @@ from agecode.formulations.policies import (
     Subset,
 )
 from agecode.formulations.problem import Problem
+from agecode.formulations.programs.at_chances import KeptDemands, KeptObjective
 from agecode.formulations.reduced import ReducedForm
-from agecode.formulations.sending.demands import Demands, KeptDemands, PolicyRequest
+from agecode.formulations.sending.conic import Conic
+from agecode.formulations.sending.demands import Demands, PolicyRequest
 from agecode.formulations.sending.space import PolicySpace
 from agecode.formulations.source import Source
 from agecode.formulations.streams import Streams, Thinned
@@ -57,7 +59,7 @@ STORED: dict[str, type] = {
     for cls in (
         *(Source, Streams, Problem, ReducedForm, AverageAge, MeanPeak),
         *(SendAll, HighestK, Randomized, EmptySymbol, Subset, Chances, Thinned),
-        *(PolicySpace, Demands, PolicyRequest, KeptDemands),
+        *(PolicySpace, Demands, Conic, PolicyRequest, KeptDemands, KeptObjective),
         *(Solution, Step, Sweep, Certificate, Verification, Proof, Comparison),
         *(Device, Bins, Codebook, Log, Timeline),
         *(Simulation, StreamRun, Course, Deliveries, Tuned, Measured, HeldOut, SecondHalf),
@@ -139,7 +141,7 @@ UPGRADES: list[tuple[int, type, Upgrade]] = [
     (1, ReducedForm, added(duty_cycle=1.0, radix=2)),
     (1, Solution, added(_value=None, _unit=None, _min_coverage=None, _own_values=())),
     (1, Solution, renamed("_device", "device")),
-    (1, Solution, added(device=PLAIN, _terms=None, _request=None, _tree=None)),
+    (1, Solution, added(device=PLAIN, _terms=None, _request=None, _search=None)),
     (1, Sweep, added(_value=None, predicted_age=None, wrong_share=None)),
     (1, Verification, added(at_these_chances=None)),
     (1, Certificate, added(_value=None, notes=())),
