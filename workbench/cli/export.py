@@ -1,10 +1,12 @@
 """agecode export"""
 
+from collections.abc import Collection, Hashable
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from agecode.cli import report
 from agecode.cli.options import Force, option
 from agecode.cli.request import check_output
 from agecode.cli.terminal import columns, complain, say, wrapped
@@ -56,7 +58,7 @@ def export(
     rows = [
         ["symbols", f"{len(lengths):,}, with codewords of {extent} bits"],
         ["sender", sender_of(device).phrase],
-        *_bin_rows(device, header),
+        *_bin_rows(device, codewords, header),
         ["functions", ", ".join(header.functions)],
         ["tables", ", ".join(f"{size:,} bytes for {use}" for use, size in header.sizes.items())],
         ["on AVR", _memory_text(header)],
@@ -81,12 +83,17 @@ def _memory_text(header: c_header.Header) -> str:
     return f"the tables take {flash}{ram}; each function that you call takes more flash"
 
 
-def _bin_rows(device: Device, header: c_header.Header) -> list[list[str]]:
+def _bin_rows(
+    device: Device, coded: Collection[Hashable], header: c_header.Header
+) -> list[list[str]]:
     bins = device.bins
     if bins is None:
         return []
     text = f"in bins of {bins.width:g}; one in a bin without a codeword is not sent"
-    if bins.clamps:
+    if bins.ends is not None and report.sides_not_sent(bins, coded):
+        beyond = report.beyond_text(bins, coded)
+        text = f"in bins of {bins.width:g} from {bins.extent}; one beyond them is {beyond}"
+    elif bins.clamps:
         text = f"in bins of {bins.width:g}, clamped to {bins.extent}"
     elif bins.escapes:
         text = (

@@ -56,9 +56,10 @@ def is_saved_code(path: Path | None) -> bool:
     return path is not None and bool(_saved_record(path))
 
 
-def saved_codeword_count(path: Path) -> int:
-    """How many codewords a saved code has, whether or not today's data has them. 0 for a table."""
-    return len(_saved_record(path).get("lengths", ()))
+def saved_symbols(path: Path | None) -> list[Hashable]:
+    """A saved code's symbols, whether or not today's data has them. A table gives none."""
+    record = {} if path is None else _saved_record(path)
+    return list(saved.symbols_of(record)) if record else []
 
 
 def are_whole(lengths: Lengths) -> bool:

@@ -1,6 +1,6 @@
 """The parts of a report that several commands print."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Hashable, Iterable
 from pathlib import Path
 
 import numpy as np
@@ -32,11 +32,24 @@ def blocked_text(run: Simulation) -> str:
     return f"{share_text(run.blocked / max(run.offered, 1))} of the values sent {lost}"
 
 
-def beyond_text(bins: Bins) -> str:
-    """What becomes of a reading beyond the ends."""
+def beyond_text(bins: Bins, coded: Collection[Hashable]) -> str:
+    """What becomes of a reading beyond the ends, if the `coded` symbols have codewords."""
+    fate = "clamped to the nearest bin, and so wrong"
     if bins.escapes:
-        return "sent as an end bin and a count, to within half a bin"
-    return "clamped to the nearest bin, and so wrong"
+        fate = "sent as an end bin and a count, to within half a bin"
+    match sides_not_sent(bins, coded):
+        case []:
+            return fate
+        case [side]:
+            return f"not sent if {side} the bins; otherwise {fate}"
+    return "not sent, since the end bins have no codeword"
+
+
+def sides_not_sent(bins: Bins, coded: Collection[Hashable]) -> list[str]:
+    """Which of "below" and "above" the bins no reading is sent from: that end has no codeword."""
+    assert bins.ends is not None
+    ends = zip(("below", "above"), bins.ends, strict=True)
+    return [side for side, end in ends if bins.name(end) not in coded]
 
 
 def change_text(age: float, base: float) -> str:

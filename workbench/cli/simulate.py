@@ -28,7 +28,7 @@ from agecode.cli.own_code import (
     is_saved_code,
     options_with_saved,
     own_solution,
-    saved_codeword_count,
+    saved_symbols,
 )
 from agecode.cli.request import (
     Request,
@@ -153,7 +153,7 @@ def simulate(
         if theirs is not None and lengths is not None:
             rows = _rows_of_own_code(lengths, theirs, reading)
         rows += [_coverage_row(run), *report.dropped_rows(solution.problem)]
-        lines = [f"Read {reading.summary}", "", *_run_lines(run, rows, unit, threshold)]
+        lines = [f"Read {reading.summary}", "", *_run_lines(run, rows, unit, threshold, lengths)]
         say(lines + report.closing_lines([plot], [*solution.notes, *notes]))
     if warning := report.silence_warning(solution):
         complain("warning", warning)
@@ -190,7 +190,7 @@ def _coverage_row(run: Simulation) -> list[str]:
 def _rows_of_own_code(path: Path, code: Solution, reading: Reading) -> list[list[str]]:
     """The report's rows on a code from a file, which may have symbols that the data lacks."""
     rows = [["code", str(path)], *report.problem_rows(code.problem, reading)]
-    count = saved_codeword_count(path)
+    count = len(saved_symbols(path))
     if count <= code.lengths.size:
         return rows
     sent = f"the code's {count:,} symbols, of which this data has {code.lengths.size:,}"
@@ -208,7 +208,7 @@ def _record(run: Simulation) -> saved.Record:
 
 
 def _run_lines(
-    run: Simulation, design: list[list[str]], unit: str, threshold: float | None
+    run: Simulation, design: list[list[str]], unit: str, threshold: float | None, code: Path | None
 ) -> list[str]:
     counts = f"{run.updates:,} arrived, {run.delivered:,} delivered, {run.blocked:,} blocked"
     if run.repeats or run.heartbeat:
@@ -243,7 +243,9 @@ def _run_lines(
     if run.rms_error is not None:
         rows.append(["RMS error", f"{run.rms_error:.7g}, from the middle of the bin last received"])
     if run.out_of_range_share is not None and bins is not None:
-        fate = f": {report.beyond_text(bins)}" if run.out_of_range_share else ""
+        fate = ""
+        if run.out_of_range_share:
+            fate = f": {report.beyond_text(bins, saved_symbols(code))}"
         rows.append(["beyond the bins", f"{share_text(run.out_of_range_share)} of the time{fate}"])
     limit = run.device.max_airtime
     allowed = "" if limit is None else f", and its limit is {100 * limit:g}%"

@@ -79,7 +79,7 @@ def _device_rows(tuned: Tuned, reading: Reading) -> list[list[str]]:
         sent,
         *dropped,
         [f"{problem.link.digit}s", lengths],
-        *([] if bins is None else [["beyond", report.beyond_text(bins)]]),
+        *([] if bins is None else [["beyond", report.beyond_text(bins, problem.symbols)]]),
     ]
 
 
@@ -118,7 +118,9 @@ def _table(tuned: Tuned) -> list[str]:
 def _next_step(tuned: Tuned, output: Path | None) -> list[str]:
     problem = tuned.solution.problem
     if tuned._outcome == "growing":
-        return ["Next: tune again, with --reserve or a longer log"]
+        drops_bins = tuned.bin is not None and problem.k < len(problem.source)
+        remedy = "without --k" if drops_bins else "with --reserve or a longer log"
+        return [f"Next: tune again, {remedy}"]
     if tuned._outcome == "link too slow":
         faster = f"--{problem.link.digit}-rate {10 * problem.speed:g}"
         return [f"Next: see what a faster link would give, with {faster}"]

@@ -49,6 +49,9 @@ class Findings:
         self.playback = trials.playback(chosen)
         self.scheme = self.playback.scheme
         self.alphabet = trials.whole.alphabet(chosen.bin_count)
+        bins = self.alphabet.bins
+        self.drops_bins = bins is not None and not search.whole_log.results[chosen].sends_all
+        self.carries_any_reading = bins is not None and bins.escapes and not self.drops_bins
         self.spread = self._spread()
         self.choice = trials.scorer.row(CHOICE, self.playback)
         self.constant = baselines.never_listening(self.alphabet.timeline)

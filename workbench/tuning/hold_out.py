@@ -9,7 +9,7 @@ import numpy as np
 
 from agecode.formulations.device import Bins, SenderName
 from agecode.formulations.errors import InputError
-from agecode.formulations.numerics import Ints
+from agecode.formulations.numerics import Ints, Mask
 from agecode.measuring.baselines import Measured, never_listening
 from agecode.measuring.log import Timeline
 from agecode.measuring.playback import Playback
@@ -58,7 +58,19 @@ class Split:
             is_unseen = np.array([value not in known for value in later.values])
         else:
             is_unseen = bins.are_beyond(later._numbers)
-        time = np.diff(later.times)[is_unseen[:-1]].sum()
+        return self._shares_of(is_unseen)
+
+    def in_new_bins(self, bins: Bins, reserve: tuple[Hashable, ...]) -> Unseen:
+        """How much of the held-out part was in bins that no earlier or reserved reading was in."""
+        earlier = self.earlier.log._numbers
+        known = {*bins.names(earlier[~np.isnan(earlier)]), *map(bins.symbol_of, reserve)}
+        readings = self.later.log._numbers
+        is_new = ~np.isnan(readings)  # a word is reserved, and so never new
+        is_new[is_new] = [name not in known for name in bins.names(readings[is_new])]
+        return self._shares_of(is_new)
+
+    def _shares_of(self, is_unseen: Mask) -> Unseen:
+        time = np.diff(self.later.log.times)[is_unseen[:-1]].sum()
         return Unseen(updates=float(is_unseen.mean()), time=float(time / self.span))
 
 

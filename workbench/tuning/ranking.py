@@ -120,6 +120,9 @@ class Trials:
         return self._unseen(*self._parts[-1], candidate)
 
     def _unseen(self, split: Split, fitter: Fitter, candidate: Candidate) -> Unseen:
+        saved = self.whole.scheme(candidate)
+        if saved.device.bins is not None and not sends_every_value(saved.problem):
+            return split.in_new_bins(saved.device.bins, self.requirements.reserve)
         try:
             bins = fitter.own_bins(candidate.bin_count)
         except InputError:  # the earlier rows have only words

@@ -60,8 +60,7 @@ def notes_on(found: Findings) -> tuple[str, ...]:
 
 def _is_outgrown(found: Findings) -> bool:
     """Whether values that the device cannot send are likely to belie its held-out figure."""
-    bins = found.alphabet.bins
-    if found.held_out is None or (bins is not None and bins.escapes):
+    if found.held_out is None or found.carries_any_reading:
         return False
     would_double = found.goal == "wrong" and found.unseen.time > found.held_out.choice
     return max(found.unseen) >= (_SOME_UNSEEN if would_double else _MANY_UNSEEN)
@@ -146,11 +145,15 @@ def _on_growth(found: Findings) -> str | None:
     what = "The set of values"
     fate = "had a new value"
     remedy = "Use a longer log, or --reserve each value that matters."
-    if bins := found.alphabet.bins:
+    if found.drops_bins:
+        what = "The range"
+        fate = "lay in bins that earlier rows never reached"
+        remedy = "Leave out --k, so that every bin is sent."
+    elif found.alphabet.bins:
         what = "The range"
         fate = "lay beyond the bins made from earlier rows"
         remedy = "Give --reserve the lowest and the highest reading that may come."
-        if bins.escapes:
+        if found.carries_any_reading:
             remedy = "Readings beyond the bins arrive, but more slowly: --reserve their range."
     measure = "time" if found.unseen.time > (1 + CLEAR_WIN) * found.unseen.updates else "updates"
     share = rough_share_text(getattr(found.unseen, measure))

@@ -248,3 +248,34 @@ def test_a_code_keeps_the_limit_on_airtime_only_if_it_does_with_earlier_counts()
         tune(log, max_airtime=0.025, sender="changes")
     code = ac.solve(ac.Problem(log.source, log.rate, integer=True))
     assert all(ac.replay(code, *part).airtime_share < 0.025 for part in quarters(log))
+
+
+RISING = ac.Log(10 * np.arange(400), np.arange(400) / 4)
+
+
+@pytest.mark.parametrize("clamp", [False, True])
+@pytest.mark.parametrize("options", [{"goal": "error", "k": 5}, {"bin": 10, "k": 10}])
+def test_a_device_that_drops_bins_is_rejected_while_readings_move_into_new_ones(options, clamp):
+    tuned = tune(RISING, clamp=clamp, **options)
+    assert tuned.codebook().to_packet(150) is None
+    assert not tuned.usable
+    assert "Leave out --k" in tuned.verdict
+
+
+def test_no_report_says_that_a_reading_beyond_a_dropped_end_bin_is_sent(run, write):
+    as_file(write, ac.Log(10 * np.arange(400), [0] * 10 + [11, 12, 13] * 130))
+    tuned = run(f"tune {LOG} --bin 1 --k 3 --accept far-readings --output code.json")
+    book = ac.Codebook.load("code.json")
+    assert (book.to_packet(-50), book.to_packet(50)) == (None, None)
+    as_file(write, ac.Log(10 * np.arange(400), [11, 12, 13, 16] * 100))
+    replayed = run(f"simulate {LOG} --replay --lengths code.json")
+    for report in (tuned, replayed, run("export code.json --output code.h")):
+        assert "not sent, since the end bins have no codeword" in " ".join(report.out.split())
+
+
+def test_a_report_names_the_one_side_from_which_nothing_is_sent(run, write):
+    as_file(write, ac.Log(10 * np.arange(400), [11, 12, 13, 14] * 100))
+    report = run(f"tune {LOG} --bin 1 --k 5 --reserve 20 --output code.json").out
+    book = ac.Codebook.load("code.json")
+    assert (book.to_packet(-50) is None, book.to_packet(50) is None) == (True, False)
+    assert "not sent if below the bins; otherwise sent" in report
