@@ -115,6 +115,12 @@ class Trials:
         rows = [split.constant(fitter.alphabet(count)) for split, fitter in self._parts]
         return pooled([row.score(goal) for row in rows], self._spans, goal)
 
+    def in_earlier_bins(self, candidate: Candidate) -> Score:
+        """The score on the last part if the bins, too, are made from the rows before it."""
+        split, _ = self._parts[-1]
+        scheme = Fitter(split.earlier, self.requirements, self.deadline).scheme(candidate)
+        return self._score(split.fair_playback(scheme), self.requirements.goal)
+
     def unseen(self, candidate: Candidate) -> Unseen:
         """How much of the last part the rows before it did not cover."""
         return self._unseen(*self._parts[-1], candidate)

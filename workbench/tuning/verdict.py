@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from agecode.formulations.errors import InputError
 from agecode.formulations.symbols import counted, rough_share_text
 from agecode.tuning.candidates import OURS, OURS_FOR_CHANGES
 from agecode.tuning.findings import AgainstConstant, Findings
@@ -154,10 +155,28 @@ def _on_growth(found: Findings) -> str | None:
         fate = "lay beyond the bins made from earlier rows"
         remedy = "Give --reserve the lowest and the highest reading that may come."
         if found.carries_any_reading:
-            remedy = "Readings beyond the bins arrive, but more slowly: --reserve their range."
+            remedy = (
+                f"They arrive, but more slowly{_cost_of_escapes(found)}: --reserve their range."
+            )
     measure = "time" if found.unseen.time > (1 + CLEAR_WIN) * found.unseen.updates else "updates"
     share = rough_share_text(getattr(found.unseen, measure))
     return f"{what} is still growing: {share} of the last quarter's {measure} {fate}. {remedy}"
+
+
+def _cost_of_escapes(found: Findings) -> str:
+    """What the last quarter paid in the earlier bins. The held-out figure has the saved ones."""
+    try:
+        score = found.trials.in_earlier_bins(found.chosen)
+    except InputError:  # the earlier rows have only words
+        return ""
+    costs = []
+    saved = found.search.held_out.results[found.chosen].parts[-1]
+    if score.figure > (1 + CLEAR_WIN) * saved:
+        before, after = (figure_text(each, found.goal) for each in (saved, score.figure))
+        costs.append(f"raises the {FIGURE_NAMES[found.goal]} there from {before} to {after}")
+    if score.airtime_share > found.search.requirements.max_airtime:
+        costs.append(f"breaks --max-airtime, with {rough_share_text(score.airtime_share)} on air")
+    return f", which {' and '.join(costs)}" if costs else ""
 
 
 def _on_ours(found: Findings) -> str | None:

@@ -279,3 +279,13 @@ def test_a_report_names_the_one_side_from_which_nothing_is_sent(run, write):
     book = ac.Codebook.load("code.json")
     assert (book.to_packet(-50) is None, book.to_packet(50) is None) == (True, False)
     assert "not sent if below the bins; otherwise sent" in report
+
+
+def test_the_verdict_says_what_a_growing_range_cost_in_the_earlier_bins():
+    options = {"bin": 1, "sender": "changes", "max_airtime": 0.2}
+    earlier = tune(ac.Log(RISING.times[:300], RISING.values[:300]), **options)
+    last = ac.replay(earlier.solution, *quarters(RISING)[-1], max_airtime=1)
+    tuned = tune(RISING, **options)
+    assert last.airtime_share > 0.2 > tuned.measured.airtime_share
+    assert f"to {100 * last.wrong_share:.1f}% and breaks --max-airtime" in tuned.verdict
+    assert f"with {last.airtime_share:.1%} on air" in tuned.verdict
