@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from agecode.formulations import escape
 from agecode.formulations.errors import InputError
 from agecode.formulations.symbols import counted, rough_share_text
 from agecode.tuning.candidates import OURS, OURS_FOR_CHANGES
@@ -15,6 +16,10 @@ Outcome = Literal["usable", "growing", "mute", "link too slow", "no better than 
 
 _MEASURED = "All of this is measured on the log, not proven."
 _CUT_SHORT = "The time limit was reached before every candidate was tried."
+_LONG_ESCAPES = (
+    f"A packet can pass --max-length, since the escape adds up to {escape.LONGEST} bits. If the "
+    "link cannot carry that, add --clamp."
+)
 _SOME_UNSEEN = 0.01  # of the last quarter's updates, or of its time
 _MANY_UNSEEN = 0.05
 _IDLE = 0.02  # the share that is used of the time allowed on air
@@ -55,6 +60,9 @@ def notes_on(found: Findings) -> tuple[str, ...]:
         low, high = (figure_text(each, found.goal) for each in found.spread)
         draws = found.trials.scorer.draws
         notes.append(f"Losses are averaged over {draws} draws, which gave from {low} to {high}.")
+    bins = found.alphabet.bins
+    if bins and bins.escapes and found.search.requirements.design["max_length"] is not None:
+        notes.append(_LONG_ESCAPES)
     notes.append(_MEASURED)
     return (*notes, _CUT_SHORT) if found.search.is_cut_short else tuple(notes)
 

@@ -289,3 +289,10 @@ def test_the_verdict_says_what_a_growing_range_cost_in_the_earlier_bins():
     assert last.airtime_share > 0.2 > tuned.measured.airtime_share
     assert f"to {100 * last.wrong_share:.1f}% and breaks --max-airtime" in tuned.verdict
     assert f"with {last.airtime_share:.1%} on air" in tuned.verdict
+
+
+@pytest.mark.parametrize("clamp", [False, True])
+def test_a_report_says_whether_a_packet_can_pass_the_maximum_length(clamp):
+    tuned = tune(readings(300), goal="error", max_length=8, clamp=clamp)
+    is_longer = len(tuned.codebook().to_packet(1e300)) > 1
+    assert is_longer == ("can pass --max-length" in str(tuned)) != clamp
