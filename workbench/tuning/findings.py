@@ -3,6 +3,8 @@
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from agecode.formulations.errors import InputError
 from agecode.measuring import baselines
 from agecode.measuring.baselines import FIXED_LENGTH, Measured
@@ -147,7 +149,8 @@ class Findings:
     def speed_may_help(self) -> bool:
         """Whether a faster link might beat a constant. It cannot mend what the user has fixed."""
         requirements = self.search.requirements
-        if self.goal == "age" or requirements.k == 1:
+        occurs = np.isin(self.scheme.problem.ranks, self.alphabet.timeline.ranks)
+        if self.goal == "age" or (requirements.k is not None and occurs.sum() <= 1):
             return False
         if requirements.chooses_bins:
             return True

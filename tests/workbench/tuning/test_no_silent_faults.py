@@ -296,3 +296,9 @@ def test_a_report_says_whether_a_packet_can_pass_the_maximum_length(clamp):
     tuned = tune(readings(300), goal="error", max_length=8, clamp=clamp)
     is_longer = len(tuned.codebook().to_packet(1e300)) > 1
     assert is_longer == ("can pass --max-length" in str(tuned)) != clamp
+
+
+def test_no_faster_link_is_advised_where_k_leaves_one_of_the_logs_values(run, write):
+    as_file(write, states(300))
+    report = run(f"tune {LOG} --k 2 --reserve alarm").out
+    assert ("a constant" in report, "faster link" in report) == (True, False)
