@@ -25,6 +25,7 @@ from agecode.reading.rows import Place
 from agecode.solvers.certificate import solution_with
 from agecode.solvers.solution import Solution
 from agecode.storage import saved, spreadsheet
+from agecode.tuning.alphabets import NEW_VALUE
 
 Lengths = dict[Hashable, float]
 
@@ -117,6 +118,8 @@ def own_code(
         reading = Reading(stored.source, "")
     if rate is None:
         raise InputError(NO_RATE)
+    if stored is not None and NEW_VALUE in stored.source.ranks and not allow_absent:
+        reading = replace(reading, source=reading.source.with_symbols([NEW_VALUE]))  # as tune did
     source = reading.source
     symbols = _as_in(source, symbols)
     lengths = dict(zip(symbols, values, strict=True))

@@ -302,3 +302,12 @@ def test_no_faster_link_is_advised_where_k_leaves_one_of_the_logs_values(run, wr
     as_file(write, states(300))
     report = run(f"tune {LOG} --k 2 --reserve alarm").out
     assert ("a constant" in report, "faster link" in report) == (True, False)
+
+
+def test_a_tuned_code_with_an_empty_codeword_is_verified_on_its_own_log(run, write):
+    as_file(write, ac.Log(10 * np.arange(400), "ab" * 110 + "cd" + "ab" * 89))
+    assert "empty codeword" in run(f"tune {LOG} --output code.json").out
+    as_saved = run("verify --lengths code.json", status=None).out
+    on_log = run(f"verify {LOG} --lengths code.json", status=None).out
+    (age,) = (line for line in as_saved.splitlines() if "your lengths" in line)
+    assert age in on_log
