@@ -8,7 +8,7 @@ _PICTURES = (".png", ".svg", ".pdf")
 _BEGINNINGS = (
     rb'\{\n "format": \d+,\n "(status|scope|symbols)": ',  # a code or a proof
     rb'\{\n "over": "(k|alpha)",\n "sweeps": ',
-    rb'(\xef\xbb\xbf)?symbol(,probability)?,length(,codeword)?\r\n"',
+    rb'(\xef\xbb\xbf)?symbol,(probability,length(,codeword)?|length,codeword)\r\n"',
     rb"rate,k,alpha,age,coverage,best\b",
     rb"/\* A prefix code, written by agecode export\.",
     rb'"""Checks a proof that a source code is optimal\.',

@@ -43,7 +43,12 @@ def test_the_input_is_kept_even_from_standard_input_or_with_force(run, write):
 
 @pytest.mark.parametrize(
     "content",
-    ['{"format": 2, "sha256": "0", "status": "ok"}', "symbol,length\r\nok,1\r\n", "/* mine */"],
+    [
+        '{"format": 2, "sha256": "0", "status": "ok"}',
+        "symbol,length\r\nok,1\r\n",
+        "/* mine */",
+        'symbol,length\r\n"ok",1\r\n',
+    ],
 )
 def test_a_users_file_that_resembles_ours_is_kept(write, content):
     assert not may_be_replaced(Path(write(content)))
