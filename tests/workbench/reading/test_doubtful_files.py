@@ -133,3 +133,10 @@ def test_a_table_doubts_one_accent_written_in_two_ways(write):
     with pytest.raises(ac.InputError, match=r"line 4: .*look alike"):
         ac.read_source(path)
     assert len(ac.read_source(path, accept=["twins"])) == 3
+
+
+def test_a_log_doubts_one_state_written_with_and_without_decimals(write):
+    path = write("n,state\n1,1\n2,2\n3,1\n4,1.0\n5,1.1\n6,1.10\n")
+    with pytest.raises(ac.InputError, match=r"symbols: '1' and '1\.0'\. "):
+        ac.read_source(path, events="state")
+    assert counts(path, events="state", bin=0.1) == {"1": 3, "2": 1, "1.1": 2}

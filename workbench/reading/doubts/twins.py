@@ -12,6 +12,7 @@ from agecode.reading.rows import Place, quoted
 MOST_SYMBOLS = 10_000  # in free text, twins are to be expected
 # A terminal's colour codes, control characters other than spacing, and characters of no width.
 _HIDDEN = re.compile(r"\x1b\[[0-?]*[ -/]*[@-~]|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b-\u200f\ufeff]")
+_WHOLE_WITH_DECIMALS = re.compile(r"(-?\d+)\.0+")
 
 
 def spelled(text: str, spellings: dict[str, str]) -> str:
@@ -25,8 +26,13 @@ def as_seen(text: str) -> str:
 
 
 def gist(text: str) -> str:
-    """A log's value without case, spacing or a last full stop, unless it is one character."""
+    """A log's value without case, spacing or a last full stop, unless it is one character.
+
+    A whole number also loses its decimals: pandas writes the state 1 as 1.0 beside a missing one.
+    """
     seen = as_seen(text)
+    if whole := _WHOLE_WITH_DECIMALS.fullmatch(seen):
+        return whole[1]
     return " ".join(names.plain(seen).split()).rstrip(".") if len(seen) > 1 else seen
 
 
