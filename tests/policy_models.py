@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 from scipy.optimize import minimize
+from scipy.special import entr
 
 import agecode as ac
 
@@ -27,9 +28,10 @@ class PolicyModel:
     integer: bool
     partial: bool
     rows: object = None
+    known: object = None  # a valid design, as it is measured
 
     @classmethod
-    def drawn(cls, seed, integer):
+    def drawn(cls, seed, integer, more_link=None, rate_factor=1):
         """The constraints are a little looser than some random design needs."""
         rng = np.random.default_rng([seed, 10])
         kinds = set(rng.choice(KINDS, rng.integers(1, 3)))
@@ -44,7 +46,9 @@ class PolicyModel:
         group_of = np.unique(rng.choice(3 * count, count), return_inverse=True)[1]
         partial = rng.random() < 0.75
         rate = link["digit_rate"] * 10 ** rng.uniform(-1, 1)
-        model = cls(source, rate, link, group_of, integer, partial)
+        if more_link and not isinstance(source, ac.Streams):
+            link |= more_link
+        model = cls(source, rate * rate_factor, link, group_of, integer, partial)
         chances = rng.uniform(0.2, 1, group_of.max() + 1) if partial else np.ones(count)
         known = model.measured(chances, np.full(count, 2.0))
         worth = rng.uniform(0, 1, count)
@@ -59,6 +63,7 @@ class PolicyModel:
             "ages": lambda p: (p.ages["b"], known.ages["b"], False),
             "equality": lambda p: (worth @ p.chances, worth @ known.chances, True),
         }
+        model.known = known
         model.rows = lambda p: [choices[kind](p) for kind in sorted(kinds)]
         return model
 
@@ -80,25 +85,37 @@ class PolicyModel:
         return ac.solve_policy(self.source, self.rate, **keywords)
 
     def measured(self, of_groups, lengths):
-        """By renewal: a slot is a packet and the wait for the next update that is sent."""
+        """By renewal: a slot is a packet, its silence, and the wait for the next that is sent."""
         chances = of_groups[self.group_of]
         sent = self.source.probabilities * chances
         coverage = sent.sum()
         p = sent / coverage
         service = (lengths + self.link["overhead"]) / self.link["digit_rate"]
-        slot = p @ service + 1 / (self.rate * coverage)
-        rates = p * (1 - self.link["loss"]) / slot
+        wait = 1 / (self.rate * coverage)
+        slots = service / self.link.get("duty_cycle", 1) + wait
+        slot = p @ slots
+        arriving = p * (1 - self.link["loss"])
+        rates = arriving / slot
         names = getattr(self.source, "names", [None])
-        totals = np.bincount(getattr(self.source, "stream_of", 0 * self.group_of), rates)
-        ages = 1 / totals + p @ service**2 / (2 * slot)
-        return SimpleNamespace(
+        stream_of = getattr(self.source, "stream_of", 0 * self.group_of)
+        hits, of_hits, delays = (np.bincount(stream_of, arriving * x) for x in (1, slots, service))
+        ages = (delays + slot - of_hits) / hits + (p @ slots**2 + wait**2) / (2 * slot)
+        measured = SimpleNamespace(
             chances=chances,
             coverage=coverage,
             rates=rates,
             airtime_share=p @ service / slot,
             ages=dict(zip(names, ages, strict=True)),
             age=getattr(self.source, "age_weights", np.ones(1)) @ ages,
+            peak=(delays[0] + slot) / hits[0],
+            information_rate=entr(p).sum() * rates.sum() / np.log(2),
         )
+        measured.cost = self.cost(measured)
+        return measured
+
+    def cost(self, measured):
+        objective = self.link.get("objective")
+        return objective(measured) if callable(objective) else getattr(measured, objective or "age")
 
     def room(self, measured):
         """For the inequalities and then the equalities, what is left of each limit as a share."""
@@ -112,12 +129,12 @@ class PolicyModel:
         room, misses = self.room(measured)
         is_code = (float(self.link["radix"]) ** -lengths)[measured.chances > 0].sum() <= 1 + 1e-12
         is_valid = is_code and (room >= -tolerance).all() and (abs(misses) <= tolerance).all()
-        return measured.age if is_valid else np.inf
+        return measured.cost if is_valid else np.inf
 
     def least(self):
         """The least age found over every set of groups sent, and every full code or many starts."""
         designs = self.valid_designs(np.random.default_rng(0), with_others=False)
-        return min((self.measured(*design).age for design in designs), default=np.inf)
+        return min((self.measured(*design).cost for design in designs), default=np.inf)
 
     def valid_designs(self, rng, with_others=True):
         """Chances and lengths where each local search ended, and perhaps random ones near those."""
@@ -165,7 +182,7 @@ class PolicyModel:
             rules.append({"type": "eq", "fun": lambda v: self.room(self.measured(*parts(v)))[1]})
         bounds = [(1e-6, 1)] * groups + [(0, self.link.get("max_length"))] * (start.size - groups)
         found = minimize(
-            lambda values: np.log(self.measured(*parts(values)).age),
+            lambda values: np.arcsinh(self.measured(*parts(values)).cost),
             start,
             method="SLSQP",
             bounds=bounds,
@@ -190,23 +207,25 @@ class PolicyModel:
         """One of "certified", "uncertified" and "wrong", against a design of age `least`."""
         problem = solution.problem
         of_groups, _ = self._design_of(solution)
-        is_as_stated = abs(self.age_of(solution, 1e-8) - solution.age) <= 1e-9 * least
+        size = abs(least)
+        if callable(self.link.get("objective")):  # whose terms may cancel
+            size += 2 * solution.age
+        is_as_stated = abs(self.age_of(solution, 1e-8) - solution.value) <= 1e-9 * size
         is_as_stated &= (of_groups[self.group_of] == problem.send_probabilities).all()
         is_as_stated &= self.partial or set(of_groups) <= {0, 1}
-        if not is_as_stated or solution.lower_bound > least * (1 + 1e-8):
+        if not is_as_stated or solution.lower_bound > least + 1e-8 * size:
             return "wrong"
         if solution.status != "optimal":
             return "uncertified"
-        return "certified" if solution.age <= least * (1 + 2e-7) + 1e-6 else "wrong"
+        return "certified" if solution.value <= least + 2e-7 * size + 1e-6 else "wrong"
 
 
-def outcome(seed, integer):
+def outcome(model):
     """One of "certified", "uncertified", "error" and "wrong". Every model has a valid design."""
-    model = PolicyModel.drawn(seed, integer)
     try:
         solution = model.solved(time_limit=20)
     except ac.InfeasibleError:
         return "wrong"
     except ac.SolverError:
         return "error"
-    return model.verdict(solution, min(model.least(), solution.age))
+    return model.verdict(solution, min(model.least(), solution.value))

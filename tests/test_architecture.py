@@ -105,7 +105,13 @@ def test_every_folder_imports_only_those_below_it(top):
             for file in (file for file in files if parts[0] == top and file.exists()):
                 if rank[layer_of(top, file)] > rank[layer_of(top, path)]:
                     upward.add((path.name, file.name))
-    assert upward <= {("problem.py", "cone_program.py")}  # for Problem.code() and program()
+    assert upward <= {
+        ("problem.py", "cone_program.py"),  # for Problem.code() and program()
+        (
+            "policy_curves.py",
+            "balancing.py",
+        ),  # a policy's terms are compiled once, as they are read
+    }
 
 
 def test_a_ratio_is_never_asked_for_its_class():

@@ -14,7 +14,7 @@ from agecode.formulations.sending.conic import CURVED_TOLERANCE, Conic
 from agecode.formulations.sending.rows import Matrix
 from agecode.formulations.sending.space import PolicySpace
 
-Affine: TypeAlias = cp.Expression | Floats | float
+Affine: TypeAlias = "cp.Expression | Floats | float"
 
 
 class ConicPart:
@@ -30,7 +30,7 @@ class ConicPart:
         self,
         conic: Conic,
         quantities: Affine,
-        slack: Affine | tuple[Affine, Affine],
+        slack: "Affine | tuple[Affine, Affine]",
         one: Affine = 1.0,
     ) -> None:
         self.conic = conic

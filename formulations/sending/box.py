@@ -116,7 +116,8 @@ class Box:
     @property
     def follows_pace(self) -> bool:
         """Whether a corner or a row grows with the pace, so that a wide range of it is weak."""
-        return bool(np.ptp(self.corners, axis=0).any() or self.rows.on_pace.any())
+        has_row = self.rows.on_pace.any() or self.limits.has_curved_chances
+        return bool(has_row or np.ptp(self.corners, axis=0).any())
 
     def flows_at(self, pace: float) -> Floats:
         """The least and the greatest flow of each group at this pace, as two rows.

@@ -88,6 +88,7 @@ class PolicyLimits:
     pace: tuple[float, float]
     rows: Rows
     is_row: Mask
+    has_curved_chances: bool
     twins: tuple[Ints, ...] = ()
 
 
@@ -141,4 +142,5 @@ def limits_of(request: PolicyRequest, demands: Demands) -> PolicyLimits:
     else:
         most_sent = space.by_group(space.p) * chances.high
         pace = 0.0, float(f"{_FASTEST / most_sent[most_sent > 0].min(initial=1):.0e}")
-    return PolicyLimits(chances, flows, pace, rows.only(~is_single), ~is_single)
+    has_curved_chances = any(each.is_on_chances for each in request.conics)
+    return PolicyLimits(chances, flows, pace, rows.only(~is_single), ~is_single, has_curved_chances)

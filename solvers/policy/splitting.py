@@ -65,7 +65,9 @@ def split_before_solving(box: Box, usual_packets: float) -> Split | None:
 
 def _is_fast(box: Box) -> bool:
     """Whether the pace has a wide range, which no floor on a chance will narrow."""
-    has_floor = (box.limits.chances.low > 0).any() or (box.limits.rows.on_pace > 0).any()
+    limits = box.limits
+    has_floor = (limits.chances.low > 0).any() or (limits.rows.on_pace > 0).any()
+    has_floor |= limits.has_curved_chances
     return box.space.partial and not has_floor and box.pace[1] > _FAST * box.pace[0]
 
 
@@ -147,7 +149,11 @@ def _most_mixed_length(mixture: Mixture) -> tuple[float, int, float]:
     within = totals - (totals - weights)[first]
     is_last = np.append((np.diff(symbols) != 0) | (np.diff(lengths) != 0), True)
     mixed = np.where(is_last, np.minimum(within, 1 - within), 0)
+    box = mixture.box
+    places = symbols.astype(int)
+    is_settled = box.is_coded[box.space.group_of[places]] & (lengths >= box.lengths.high[places])
+    mixed = np.where(is_settled | (mixed <= _NOISE), 0, mixed)
     beta = max(mixture.guess.prices.beta, 1e-4 * mixture.scale)
-    scores = _BY_LENGTH * beta * widths(lengths, mixture.box.space.radix) * mixed * (mixed > _NOISE)
+    scores = _BY_LENGTH * beta * widths(lengths, box.space.radix) * mixed
     at = int(scores.argmax())
     return float(scores[at]), int(symbols[at]), float(lengths[at])

@@ -38,6 +38,8 @@ import agecode as ac
 from agecode.formulations.errors import UnsuitedError
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
+from wide_policy_models import drawn_widely
+
 import awkward
 import far_models
 import policy_models
@@ -143,8 +145,8 @@ def against_far_codes(kind, seed):
     }
 
 
-def against_other_policies(seed, integer):
-    return {"clarabel": policy_models.outcome(seed, integer)}
+def against_other_policies(draw, seed):
+    return {"clarabel": policy_models.outcome(draw(seed // 2, integer=bool(seed % 2)))}
 
 
 # For each other kind: what judges it, and the share of the seeds.
@@ -155,8 +157,8 @@ OTHERS = {
     "terms in the two moments": (against_listed_codes, 0.3),
     **{kind: (partial(against_twin, kind), 0.1) for kind in awkward.KINDS},
     **{kind: (partial(against_far_codes, kind), 0.1) for kind in far_models.KINDS},
-    "the best policy, real lengths": (partial(against_other_policies, integer=False), 0.1),
-    "the best policy, whole lengths": (partial(against_other_policies, integer=True), 0.1),
+    "the best policy": (partial(against_other_policies, policy_models.PolicyModel.drawn), 0.2),
+    "the best policy, any link or terms": (partial(against_other_policies, drawn_widely), 0.3),
 }
 
 

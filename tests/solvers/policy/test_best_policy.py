@@ -209,9 +209,6 @@ def test_a_subset_that_cannot_be_and_symbols_that_do_not_fit():
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"duty_cycle": 0.5}, "does not take a duty cycle"),
-        ({"objective": "peak"}, "other than the average age"),
-        ({"rate": np.inf}, "an infinite rate"),
         ({"max_length": [3] * 5}, "one number or a mapping"),
         ({"groups": [["ok", "hot"], ["hot"]]}, "'hot' is in two groups"),
         ({"groups": "ok"}, "list of lists"),
@@ -223,7 +220,12 @@ def test_a_subset_that_cannot_be_and_symbols_that_do_not_fit():
         ({"partial": "no"}, "True or False"),
         ({"constraints": [1]}, "must be a callable"),
         ({"constraints": lambda p: [p.coverage]}, "not a CVXPY constraint.*policy.coverage"),
-        ({"constraints": lambda p: [cp.min(p.rates) >= 0.1]}, r"constraints\[0\] is not linear"),
+        ({"constraints": lambda p: [cp.max(p.rates) >= 0.1]}, r"constraints\[0\].*not convex"),
+        ({"constraints": lambda p: [cp.sqrt(p.age) >= 2]}, "gain from a greater age"),
+        ({"constraints": lambda p: [p.rates[0] >= cp.Variable(boolean=True)]}, "take none"),
+        ({"objective": lambda p: p.information_rate}, "not convex"),
+        ({"objective": lambda p: p.age - p.airtime_share}, "gain from a greater age or airtime"),
+        ({"objective": lambda p: -p.coverage}, "has chances or the coverage"),
         ({"constraints": lambda p: [p.coverage >= cp.Variable()]}, "variable of your own"),
         ({"constraints": lambda p: [True, p.rates >= p.chances]}, r"constraints\[1\] mixes"),
         ({"constraints": lambda p: [p.airtime_share >= 0.2]}, "only upper limits"),
@@ -231,7 +233,7 @@ def test_a_subset_that_cannot_be_and_symbols_that_do_not_fit():
         ({"constraints": lambda p: [p.ages["ok"] <= 2]}, "needs Streams"),
         (
             {"constraints": lambda p: [p.lengths <= 2]},
-            "no attribute 'lengths'. It has airtime_share",
+            "no attribute 'lengths'. It has age, airtime_share",
         ),
     ],
 )

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import agecode as ac
+from agecode.formulations.programs.corner_program import Aim
 from agecode.formulations.sending.box import Box
 from agecode.formulations.sending.prices import Multipliers, Prices
 from agecode.formulations.sending.rows import Range
@@ -64,14 +65,14 @@ def test_no_design_lies_below_the_bound_of_a_box_that_holds_it(seed, integer):
     design, box, rng = around_a_random_design(seed, integer)
     for _ in range(4):
         assert box.holds(design)
-        (bound, _), mixture = relaxed(box, _first_guess(box), np.inf, Deadline())
+        (bound, _), mixture = relaxed(box, _first_guess(box), Aim(), np.inf, Deadline())
         assert bound == pytest.approx(mixture.value, rel=0.02)
         assert bound <= design.age * (1 + 1e-9)
         for noise in (1e-3, 0.1, 2):
-            exact = vars(mixture.multipliers)
+            exact = {k: v for k, v in vars(mixture.multipliers).items() if k != "cut"}
             moved = {k: v + noise * rng.normal(size=np.shape(v)) for k, v in exact.items()}
             noisy = Multipliers(**moved | {"objective": 1.0})
-            assert bound_in(box, noisy).age <= design.age * (1 + 1e-9)
+            assert bound_in(box, noisy).cost <= design.age * (1 + 1e-9)
         split = best_split(mixture)
         if split is None:
             break
@@ -140,5 +141,5 @@ def test_on_a_lossy_link_the_bound_of_a_box_of_one_design_is_its_age():
         chances=Range(design.chances, design.chances),
         lengths=Range(design.lengths, design.lengths),
     ).tightened()
-    (bound, _), _ = relaxed(box, _first_guess(box), np.inf, Deadline())
+    (bound, _), _ = relaxed(box, _first_guess(box), Aim(), np.inf, Deadline())
     assert design.age * 0.999 <= bound <= design.age

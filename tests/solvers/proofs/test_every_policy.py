@@ -106,7 +106,7 @@ def test_its_work_is_bounded_before_any_is_done(pump):
     record = ac.prove(pump)._record
     heavy = record | {"problem": record["problem"] | {"weights": [1] * 9000}}
     with pytest.raises(checker.Refused, match="--unlimited"):
-        checker.check(heavy | {"evidence": [{}] * 9000})
+        checker.check(heavy | {"evidence": [{"twins": []}] + [{}] * 9000})
 
 
 def scaled(value, factor):
@@ -119,7 +119,7 @@ def scaled(value, factor):
 
 def forged(evidence, rng):
     """The evidence with a few of its nodes dropped, emptied, swapped, shifted or rescaled."""
-    nodes = copy.deepcopy(evidence)
+    twins, *nodes = copy.deepcopy(evidence)
     for _ in range(rng.integers(1, 4)):
         at = rng.integers(len(nodes))
         node = nodes[at]
@@ -141,7 +141,7 @@ def forged(evidence, rng):
             case _, keys if keys:
                 key = rng.choice(keys)
                 node[key] = scaled(node[key], lambda: float(np.exp(noise * rng.normal())))  # noqa: B023
-    return nodes
+    return [twins, *nodes]
 
 
 @pytest.mark.parametrize("integer", [False, True])
@@ -176,6 +176,7 @@ def holds(box, policies, chances, lengths, pace):
     return (
         is_within(box.pace, pace)
         and all(map(is_within, box.chances, chances))
+        and all(map(is_within, box.flows, chances * pace))
         and all(is_within(box.lengths[at], lengths[at]) for at in sent)
         and all(chances[group] for group in box.coded)
     )
@@ -195,13 +196,17 @@ def test_every_valid_design_lies_in_a_leaf_and_above_its_bound(seed, integer):
         policies = checker.Policies(checker.ExactProblem(record["problem"], "every policy"))
         waiting = [checker.box_of_all(policies)]
         leaves = []
-        for node in record["evidence"]:
+        twins = record["evidence"][0]["twins"]
+        checker.put_twins_in_order(policies, twins)
+        for node in record["evidence"][1:]:
             if "split" in node:
                 waiting += reversed(checker.halves(policies, waiting.pop(), node))
             else:
                 leaves.append((checker.narrowed(policies, waiting.pop(), Fraction(10**9)), node))
         for of_groups, lengths in model.valid_designs(rng):
             measured = model.measured(of_groups, lengths)
+            if any((np.diff(measured.rates[chain]) > 0).any() for chain in twins):
+                continue  # the same design with those twins swapped stands for it
             chances = measured.chances[[group[0] for group in policies.groups]]
             pace = measured.rates.sum() / measured.coverage / (1 - model.link["loss"]) / speed
             around = [
