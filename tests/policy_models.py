@@ -3,6 +3,7 @@
 import itertools
 import warnings
 from dataclasses import dataclass
+from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
@@ -156,6 +157,13 @@ class PolicyModel:
         codes = rng.uniform(0.5, 3, (6, count))
         if self.integer:
             codes = every_code(count, LONGEST if count < 4 else 3, self.link["radix"])
+            # A code that is not full can be best too, so a few of those are tried.
+            widths = float(self.link["radix"]) ** -codes
+            spare = 1 - widths.sum(axis=1, keepdims=True)
+            is_full = ((codes == 1) | (spare < widths * (self.link["radix"] - 1) - 1e-12)).all(
+                axis=1
+            )
+            codes = codes[is_full | (rng.random(len(codes)) * len(codes) < 4)]
         for code in codes:
             lengths = np.ones(is_sent.size)
             lengths[is_sent] = code
@@ -171,18 +179,22 @@ class PolicyModel:
             chances = values[:groups] * is_sent if self.partial else is_sent
             return chances, lengths if self.integer else values[groups:]
 
+        @cache
+        def measured(*values):
+            return self.measured(*parts(np.array(values)))
+
         def inequalities(values):
             kraft = (float(self.link["radix"]) ** -parts(values)[1])[has_codeword].sum()
-            room = self.room(self.measured(*parts(values)))[0]
+            room = self.room(measured(*values))[0]
             return np.append(room, 1 if self.integer else 1 - kraft) - 1e-8
 
         rules = [{"type": "ineq", "fun": inequalities}]
         start = np.append(rng.uniform(0.3, 1, groups), [] if self.integer else lengths)
-        if self.partial and self.room(self.measured(*parts(start)))[1].size:
-            rules.append({"type": "eq", "fun": lambda v: self.room(self.measured(*parts(v)))[1]})
+        if self.partial and self.room(measured(*start))[1].size:
+            rules.append({"type": "eq", "fun": lambda v: self.room(measured(*v))[1]})
         bounds = [(1e-6, 1)] * groups + [(0, self.link.get("max_length"))] * (start.size - groups)
         found = minimize(
-            lambda values: np.arcsinh(self.measured(*parts(values)).cost),
+            lambda values: np.arcsinh(measured(*values).cost),
             start,
             method="SLSQP",
             bounds=bounds,

@@ -30,7 +30,10 @@ def drawn_widely(seed, integer):
         return library_for(policy).sum(library_for(policy).sqrt(values))
 
     def squares(policy):
-        return library_for(policy).sum(library_for(policy).square(policy.rates / known.rates))
+        usual = known.rates
+        if library_for(policy) is cp:
+            usual = policy.vector(dict(zip(model.source.symbols, usual, strict=True)))
+        return library_for(policy).sum(library_for(policy).square(policy.rates / usual))
 
     def worst_age(policy):
         return library_for(policy).max(library_for(policy).hstack(list(policy.ages.values())))

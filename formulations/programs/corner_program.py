@@ -25,6 +25,7 @@ from agecode.formulations.sending.prices import Prices
 from agecode.formulations.sending.rows import Matrix, Range
 
 _AGAINST_DRIFT = 1e-9  # a weight on every age, since one that nothing limits would grow without end
+_OFF = 1e-4  # of a miss. A root or a logarithm would gain far more by a whole one than it costs
 
 
 @dataclass(frozen=True, eq=False)
@@ -282,7 +283,7 @@ class CornerProgram:
         used = np.flatnonzero(np.diff(conic.entries[2][: conic.units.size + 1]))
         if used.size:
             off = cp.Variable(used.size)
-            quantities += _sums(conic.units[used], used, conic.units.size) @ off
+            quantities += _sums(_OFF * conic.units[used], used, conic.units.size) @ off
             self._rules += [off <= self.miss, -off <= self.miss]
         part = ConicPart(conic, quantities, 2 * CURVED_TOLERANCE * one + self.miss, one)
         self._rules += part.rules_with_a_dual()

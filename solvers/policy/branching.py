@@ -8,6 +8,8 @@ import time
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from agecode.formulations.errors import RelaxationError
 from agecode.formulations.numerics import Ints
 from agecode.formulations.programs.corner_program import Guess
@@ -151,9 +153,11 @@ class PolicySearch:
             if split is None or self._has_time_for_heuristics():
                 self._try_heuristics(mixture)
                 self._check(box, bound)
-        has_failed = mixture is None or mixture.has_missed or box.is_vast
+        has_failed = mixture is None or mixture.has_missed
+        # In a wide range of the pace, even a weight that passes for noise can lower the bound.
+        has_failed |= box.pace[1] > 2 * box.pace[0]
         if mixture is not None and split is not None:
-            self._split(node, split, mixture.guess, 0, bound)
+            self._split(node, split, node.guess if mixture.has_missed else mixture.guess, 0, bound)
         elif has_failed and bound < self._enough and node.failures < _MOST_FAILURES:
             self._split(node, blind_split(box), node.guess, node.failures + 1, bound)
         else:
@@ -192,7 +196,8 @@ class PolicySearch:
 def _first_guess(box: Box) -> Guess:
     """The prices and ages of Shannon's lengths, with every chance at its greatest."""
     space = box.space
-    design = space.usual_design(box.greatest_chances)
+    pace = space.usual_design(box.chances.high).pace
+    design = space.usual_design(np.clip(box.flows.high / pace, box.chances.low, box.chances.high))
     packets = design.pace * space.shares(design.chances).sum()
     beta = (design.airtime + packets * design.age) / math.log(space.radix)
     return Guess(Prices(1.0, design.age, beta), design.pace, design.ages)

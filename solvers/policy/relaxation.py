@@ -93,10 +93,20 @@ def relaxed(
                 bound = _higher(bound, _bound_of(mixture))
                 if bound.cost >= to_beat:
                     break
+            else:
+                continue  # a mixture that breaks the rules is no guide to the scale
         elif mixture.value - bound.cost <= _LAG * room:
             break
         guess = mixture.guess
+    if best is None and aim.conics:
+        return _without_curves(box, guess, aim, deadline), None
     return bound, best
+
+
+def _without_curves(box: Box, guess: Guess, aim: Aim, deadline: Deadline) -> BoxBound:
+    """What the linear demands alone show. Of a user's objective, that is only an empty box."""
+    bound, _ = relaxed(box, guess, Aim(), np.inf, deadline)
+    return bound if aim.size is None or bound.cost == np.inf else BoxBound()
 
 
 def _higher(one: BoxBound, other: BoxBound) -> BoxBound:
@@ -132,7 +142,10 @@ def _solved(program: CornerProgram, settings: Settings) -> Mixture | None:
             return None
     ends = weights.sum(axis=1).mean(axis=1)
     prices = prices_at(box, multipliers, float(ends @ np.maximum(multipliers.kraft, 0)))
-    ages = program.guess.ages * np.clip(run.values[program.ages.id], 1e-3, 1e3)
+    # An age that nothing weighs has any value in the answer.
+    is_weighed = multipliers.packets * program.usual_packets > _MISSED * program.scale
+    growth = np.where(is_weighed, np.clip(run.values[program.ages.id], 1e-3, 1e3), 1)
+    ages = program.guess.ages * growth
     return Mixture(
         box=box,
         value=run.objective * program.scale,
