@@ -179,4 +179,6 @@ def _of_policy(best: Solution, time_limit: float | None) -> Verification:
         except (SolverError, InfeasibleError) as error:
             failures[name] = str(error)
     lengths = verify(best.problem, time_limit=time_limit) if skipped else None
+    if lengths is not None and not lengths.solutions:
+        return Verification(tuple(solutions), {**failures, **lengths.failures}, skipped)
     return Verification(tuple(solutions), failures, skipped, lengths)

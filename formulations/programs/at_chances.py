@@ -15,8 +15,10 @@ import numpy as np
 from agecode.formulations.errors import InputError
 from agecode.formulations.numerics import Floats, Ints, Mask
 from agecode.formulations.problem import Problem
-from agecode.formulations.sending.conic import CURVED_TOLERANCE
 from agecode.formulations.sending.demands import Demands, PolicyRequest
+
+# For each tolerance, of a curved row's size. A row that no length moves needs it as an interior.
+_ROOM = 5e-8
 
 
 def problem_at(request: PolicyRequest, chances: Floats, tolerances: float = 2) -> Problem:
@@ -109,7 +111,7 @@ class _TimesPeriod:
         problem = self.code.problem
         rules = []
         for conic in self.request.conics:
-            slack = tolerances * CURVED_TOLERANCE
+            slack = tolerances * _ROOM
             values = np.zeros(conic.units.size)
             if conic.is_on_chances:
                 values[: self.rates.size] = problem.send_probabilities
@@ -119,7 +121,7 @@ class _TimesPeriod:
             rules.append(self.age_numerator / self.shares + self.spread <= ages)
             airtime = problem.duty_cycle * (self.period - 1 / problem.rate)
             values = cp.hstack([0 * self.rates, self.rates, airtime, ages])
-            part = ConicPart(conic, values, slack * self.period, self.period)
+            part = ConicPart(conic, values, slack * (self.per_digit + self.at_zero), self.period)
             rules += part.rules()
             self.cost = part.cost
         return rules

@@ -19,7 +19,12 @@ from agecode.solvers.bounds.corners import BoxBound, bound_at_least_flows
 from agecode.solvers.deadline import Deadline
 from agecode.solvers.policy.heuristics import PolicyHeuristics
 from agecode.solvers.policy.relaxation import Mixture, relaxed
-from agecode.solvers.policy.splitting import best_split, blind_split, split_before_solving
+from agecode.solvers.policy.splitting import (
+    best_split,
+    blind_split,
+    split_before_solving,
+    split_of_silenced,
+)
 from agecode.solvers.sweep import Progress
 
 _log = logging.getLogger(__name__)
@@ -129,7 +134,8 @@ class PolicySearch:
         best = heuristics.incumbent
         usual_ages = node.guess.ages if best is None else best.design.ages
         usual_age = float(box.space.importance @ usual_ages)
-        split = split_before_solving(box, 1 / max(usual_age, _LEAST_AGE))
+        split = split_of_silenced(node.box, box)
+        split = split or split_before_solving(box, 1 / max(usual_age, _LEAST_AGE))
         mixture = None
         if split is None:
             guess = node.guess.moved_into(box)

@@ -61,6 +61,7 @@ def _by_constraint(model: PolicyModel, program: LocalProgram, run: Run) -> list[
     found = [np.zeros(int(np.prod(shape))) for shape in model.shapes]
     # A row on the chances was multiplied by the pace.
     of_rows = program.row_multipliers_in(run) * np.where(demands.has_chances, program.start.pace, 1)
+    of_rows[np.diff(demands.matrix.indptr) == 0] = 0  # a constraint that is plainly true
     for owner, place, multiplier in zip(demands.owners, model.places, of_rows, strict=False):
         found[owner][place] = multiplier
     for curves, part in zip(model.curves, program.parts, strict=True):

@@ -63,6 +63,17 @@ def split_before_solving(box: Box, usual_packets: float) -> Split | None:
     return Split("pace", 0, unbound) if 2 * slowest < unbound < fastest / 2 else by_pace(box)
 
 
+def split_of_silenced(given: Box, tightened: Box) -> Split | None:
+    """If tightening left a stream no whole chance, a split that shows each half to be empty."""
+    space = given.space
+    is_silenced = (
+        (tightened.chances.high == 0) & (given.chances.high == 1) & (given.chances.low == 0)
+    )
+    if space.partial or space.by_stream(space.shares(tightened.chances.high)).all():
+        return None
+    return Split("chance", int(is_silenced.argmax()), 0.5) if is_silenced.any() else None
+
+
 def _is_fast(box: Box) -> bool:
     """Whether the pace has a wide range, which no floor on a chance will narrow."""
     limits = box.limits
