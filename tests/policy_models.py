@@ -94,7 +94,7 @@ class PolicyModel:
         service = (lengths + self.link["overhead"]) / self.link["digit_rate"]
         wait = 1 / (self.rate * coverage)
         slots = service / self.link.get("duty_cycle", 1) + wait
-        slot = p @ slots
+        slot = max(p @ slots, 1e-100)  # one free codeword at an infinite rate takes no time
         arriving = p * (1 - self.link["loss"])
         rates = arriving / slot
         names = getattr(self.source, "names", [None])
@@ -219,7 +219,7 @@ class PolicyModel:
         """One of "certified", "uncertified" and "wrong", against a design of age `least`."""
         problem = solution.problem
         of_groups, _ = self._design_of(solution)
-        size = abs(least)
+        size = abs(least) + 1e-15
         if callable(self.link.get("objective")):  # whose terms may cancel
             size += 2 * solution.age
         is_as_stated = abs(self.age_of(solution, 1e-8) - solution.value) <= 1e-9 * size

@@ -1,15 +1,20 @@
 """How near `solve_policy` comes to closing its gap within its default time, by size."""
 
 import itertools
+import math
 import tempfile
 import time
 from pathlib import Path
+from statistics import geometric_mean
+
+import cvxpy as cp
 
 import agecode as ac
 from agecode.solvers.proofs import checker
 
 # For each size: the rate, and the time within which every value must be delivered on average.
-SIZES = {6: (1, 100), 12: (1, 300), 30: (1, 1223), 100: (2, 9000), 300: (2, 30_000), 2000: (2, 4e5)}
+SIZES = {12: (1, 300), 30: (1, 1223), 100: (2, 9000), 300: (2, 30_000), 2000: (2, 4e5)}
+BESIDE_SCIP = (12, 30)
 
 
 def requests(count):
@@ -29,20 +34,57 @@ def requests(count):
     }
 
 
-def cell(arguments, integer):
+def curved_requests(count):
+    """The same for demands that are not linear: on the entropy, and on fair rates."""
+    source = ac.Source.zipf(count, 1)
+    rules = {
+        "entropy": lambda policy: [policy.information_rate >= 2 * policy.rates.sum()],
+        "fairness": lambda policy: [
+            cp.mean(cp.log(policy.rates)) >= -math.log(SIZES[count][1] / 3)
+        ],
+    }
+    return {
+        kind: {"source": source, "rate": 1, "constraints": rule} for kind, rule in rules.items()
+    }
+
+
+def timed(**arguments):
+    """A cell of the table, and the seconds that the solve took."""
     started = time.perf_counter()
-    best = ac.solve_policy(**arguments, integer=integer)
-    if best.status == "optimal":
-        return f"optimal in {time.perf_counter() - started:.1f} s"
-    return f"gap {best.gap / best.age:.3%}"
+    best = ac.solve_policy(**arguments)
+    seconds = time.perf_counter() - started
+    is_optimal = best.status == "optimal"
+    return (
+        f"optimal in {seconds:.1f} s" if is_optimal else f"gap {best.gap / best.age:.4%}",
+        seconds,
+    )
+
+
+def print_row(*cells):
+    print(f"| {' | '.join(cells)} |", flush=True)
 
 
 def print_gaps():
-    print("\n| symbols | constraint | real lengths | whole lengths |\n|---|---|---|---|")
+    ac.solve_policy([2, 1], 1, integer=True, solver="scip")  # so that no row pays for the imports
+    print("\n| symbols | constraint | real lengths | whole lengths | whole, on SCIP |")
+    print("|---|---|---|---|---|")
+    ratios = []
     for count in SIZES:
         for kind, arguments in requests(count).items():
-            cells = [cell(arguments, integer) for integer in (False, True)]
-            print(f"| {count:,} | {kind} | {' | '.join(cells)} |", flush=True)
+            whole, seconds = timed(**arguments, integer=True)
+            on_scip = ""
+            if count in BESIDE_SCIP:
+                on_scip, of_scip = timed(**arguments, integer=True, solver="scip")
+                ratios.append(seconds / of_scip)
+            print_row(f"{count:,}", kind, timed(**arguments)[0], whole, on_scip)
+        for kind, arguments in curved_requests(count).items() if count in BESIDE_SCIP else ():
+            print_row(f"{count:,}", kind, timed(**arguments)[0], "", "")
+    for rate in (1e4, 1e8, math.inf):
+        arguments = {"source": ac.Source.zipf(8, 1), "rate": rate}
+        arguments["constraints"] = lambda policy: [policy.rates >= 0.01]
+        cells = [timed(**arguments, integer=integer)[0] for integer in (False, True)]
+        print_row("8", f"rates of 0.01, at rate {rate:g}", *cells, "")
+    print(f"\nOur time over SCIP's has a geometric mean of {geometric_mean(ratios):.2f}.")
 
 
 def print_proofs():
@@ -60,4 +102,4 @@ def print_proofs():
             megabytes = path.stat().st_size / 1e6
         ratio = (time.perf_counter() - solved) / (solved - started)
         cells = [count, "whole" if integer else "real", f"{solved - started:.1f} s", f"{ratio:.2f}"]
-        print(f"| {' | '.join(map(str, cells))} | {megabytes:.2f} MB |", flush=True)
+        print_row(*map(str, cells), f"{megabytes:.2f} MB")
