@@ -87,8 +87,11 @@ class PolicyHeuristics:
             return
         if not self.space.integer:
             self._move_lengths(free)
-        elif within := lengths.best_within(self.model.request, chances, self._short_deadline()):
-            self.offer(within)
+            if self.incumbent is not None:  # otherwise valid lengths may be too far for steps
+                return
+        within = lengths.best_within(self.model.request, chances, self._short_deadline())
+        if within is not None and not self.offer(within).is_valid and not self.space.integer:
+            self._move_lengths(within)
 
     def finish(self) -> None:
         """Give the incumbent its best lengths, and the greatest of the chances that do as well."""

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
@@ -9,7 +10,18 @@ import pytest
 from wide_policy_models import drawn_widely, on_any_link
 
 import agecode as ac
+from agecode.formulations.cvx.compiling import calling_cvxpy
+from agecode.formulations.programs.corner_program import Aim
+from agecode.formulations.sending.box import Box
+from agecode.formulations.sending.rows import Range
+from agecode.formulations.sending.space import PolicySpace
+from agecode.formulations.terms.policy_terms import read_model
+from agecode.solvers.deadline import Deadline
+from agecode.solvers.policy.branching import _first_guess
+from agecode.solvers.policy.relaxation import relaxed
 from agecode.solvers.proofs import checker
+
+from policy_models import PolicyModel
 
 FOUR = [900, 60, 30, 10]
 TWO_STREAMS = ac.Streams({"a": [900, 60], "b": [30, 10]}, shares={"a": 960, "b": 40})
@@ -200,8 +212,50 @@ def test_no_local_search_beats_the_bound_under_curved_terms(seed, integer):
     assert model.verdict(best, min(model.least(), best.value)) != "wrong"
 
 
-@pytest.mark.parametrize(("seed", "integer"), [(3, True), (6, False), (14, False), (15, True)])
+@pytest.mark.parametrize(
+    ("seed", "integer"), [(3, True), (6, False), (14, False), (15, True)]
+)
 def test_fast_sources_on_which_a_search_could_stall(seed, integer):
     model = drawn_widely(seed, integer)
     best = model.solved(time_limit=60)
     assert model.verdict(best, min(model.least(), best.value)) == "certified"
+
+
+def test_real_lengths_far_from_the_freshest_are_found():
+    model = drawn_widely(81, integer=False)
+    best = model.solved(time_limit=5)
+    assert model.age_of(best, 1e-8) == pytest.approx(best.value, abs=1e-9)
+
+
+@pytest.mark.parametrize("has_objective", [False, True])
+def test_the_cut_of_curved_terms_bounds_a_box_around_a_poor_design_tightly(has_objective):
+    """Every unit counts here: the link is lossy, silent for a while, and fast."""
+    link = {"bit_rate": 8, "loss": 0.3, "overhead": 1, "duty_cycle": 0.4}
+    source = ac.Source([6, 3, 1])
+    chances = np.array([0.9, 0.5, 0.4])
+    lengths = np.array([1.0, 2.0, 2.0])
+    model = PolicyModel(source, 4, link | {"radix": 2, "digit_rate": 8}, np.arange(3), False, True)
+    known = model.measured(chances, lengths)
+
+    def rules(policy):
+        roots = cp.sum(cp.sqrt(policy.chances)) >= np.sqrt(chances).sum()
+        return [roots, policy.information_rate >= known.information_rate]
+
+    def objective(policy):
+        return policy.age - policy.information_rate + 30 * policy.airtime_share**2
+
+    space = PolicySpace(source, 4, (), True, link)
+    with calling_cvxpy():
+        terms = read_model(space, rules, (), 0, objective if has_objective else None)
+    design = space.design(chances, lengths)
+    cost = objective(known) if has_objective else design.age
+    box = replace(
+        Box.of_all(space, terms.widest_limits),
+        pace=(design.pace * 0.99, design.pace * 1.01),
+        chances=Range(chances * 0.99, chances * 1.01),
+        lengths=Range(lengths, lengths),
+    ).tightened()
+    aim = Aim(terms.request.conics, cost if has_objective else None)
+    (bound, _), mixture = relaxed(box, _first_guess(box), aim, np.inf, Deadline())
+    assert bound == pytest.approx(mixture.value, rel=1e-6)
+    assert 0.99 * cost <= bound <= cost
