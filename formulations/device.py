@@ -88,7 +88,9 @@ class Bins:
         first, last = self.ends
         if abs(index) >= escape.FIRST_FAR:
             return last if self.middle(index) > self.middle(first) else first
-        return first if index <= first else last if index >= last else None
+        if index <= first:
+            return first
+        return last if index >= last else None
 
     def escape_of(self, index: int) -> str:
         """The bits that lead from an end to this bin."""

@@ -80,7 +80,7 @@ def silences_a_stream(box: Box) -> bool:
     on_flows = rows.on_flows[:, np.flatnonzero(is_open)]
     on_flows = Matrix(on_flows / (abs(on_flows).sum(axis=1)[:, None] + TINY))
     for stream in range(space.stream_count):
-        is_in_stream = space.by_group(1.0 * (space.stream_of == stream))[is_open] > 0
+        is_in_stream = space.by_group((space.stream_of == stream).astype(float))[is_open] > 0
         if (on_flows.maximum(0).sum(axis=0)[is_in_stream] == 0).any():
             continue
         at_most: Any = -on_flows.T  # SciPy takes a sparse matrix, whatever its stubs say

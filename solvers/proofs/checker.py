@@ -1455,7 +1455,7 @@ def work_on_boxes(proof: JsonValue, steps: int, deepest: int) -> tuple[int, int]
         + len(each["chances"])
         + len(each["rates"])
         + len(each["ages"])
-        + count * bool(each["coverage"])
+        + (count if each["coverage"] else 0)
         for each in proof["problem"]["demands"]
     )
     steps += STEPS_OF_A_POINT * entries

@@ -207,7 +207,7 @@ def test_integer_infeasibility_matches_enumeration(seed):
     rows = rng.integers(-2, 4, (3, 4))
     caps = rows @ rng.uniform(1.5, 3, 4)
     design = {"integer": True, "max_length": 6, "constraints": lambda c: [rows @ c.lengths <= caps]}
-    problem = ac.Problem(ac.Source(rng.lognormal(0, 2, 4)), 1, **design)
+    problem = ac.Problem(sorted(rng.lognormal(0, 2, 4), reverse=True), 1, **design)
     least = least_integer_age(problem, 6, lambda x: (rows @ x <= caps).all())
     if least is None:
         with pytest.raises(ac.InfeasibleError):

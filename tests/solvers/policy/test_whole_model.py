@@ -192,6 +192,7 @@ def test_a_rare_symbol_that_is_worth_more_is_no_twin():
 
     best = ac.solve_policy([10, 2, 1], 1, constraints=rules)
     assert (best.status, best.symbols) == ("optimal", (0, 2))
+    assert ac.prove(best).lower_bound == pytest.approx(best.age, abs=1e-6)
 
 
 @pytest.mark.parametrize("integer", [False, True])
@@ -212,9 +213,7 @@ def test_no_local_search_beats_the_bound_under_curved_terms(seed, integer):
     assert model.verdict(best, min(model.least(), best.value)) != "wrong"
 
 
-@pytest.mark.parametrize(
-    ("seed", "integer"), [(3, True), (6, False), (14, False), (15, True)]
-)
+@pytest.mark.parametrize(("seed", "integer"), [(3, True), (6, False), (14, False), (15, True)])
 def test_fast_sources_on_which_a_search_could_stall(seed, integer):
     model = drawn_widely(seed, integer)
     best = model.solved(time_limit=60)
