@@ -863,6 +863,8 @@ DEMAND_KEYS |= {"relation", "limit", "tolerance"}
 INFINITY = Decimal("inf")
 # The lower bound is shown for demands with this many tolerances, so twins may differ by a hair.
 WIDER = Decimal("1.125")
+# Widening must not change a factor's sign: the bound needs those of the times to stay positive.
+MOST_TOLERANCE = Decimal("0.5")
 
 
 class Demand(NamedTuple):
@@ -986,8 +988,9 @@ class Policies:
             ages=by_place(given["ages"], self.stream_count, 0),
             is_equality={"<=": False, "==": True}[given["relation"]],
             limit=signed(given["limit"]),
-            tolerance=number(given["tolerance"], 0, 1),
+            tolerance=number(given["tolerance"]),
         )
+        require(demand.tolerance <= MOST_TOLERANCE, "a demand's tolerance is too wide")
         has_times = demand.airtime or demand.ages
         has_chances = demand.chances or demand.coverage
         require(not (has_chances and (has_times or demand.rates)), "a demand is of two kinds")
