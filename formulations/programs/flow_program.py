@@ -34,7 +34,8 @@ class FlowProgram:
         )
         # From here on there is an entry for each pair of a symbol and a level that it may take.
         self._symbol, place = np.nonzero(is_allowed)
-        self._level = levels[place]
+        self._place = place
+        self._level = np.maximum(levels[place], space.shortest[self._symbol])
         self._is_taken = cp.Variable(place.size, boolean=True)
         self._use = cp.Variable(place.size, bounds=[0, 1])
         self._usual_pace = usual.pace
@@ -57,7 +58,7 @@ class FlowProgram:
 
         packets = p * self._most
         is_deeper = self._level > depth
-        further = cp.Variable(nonneg=True)  # the airtime past the first of the deeper levels
+        further = cp.Variable(nonneg=True)  # the airtime past each deeper codeword's `_level`
         airtime = packets * service @ self._use + further
         spread = packets * service**2 / 2 @ self._use + (depth + 1 + space.overhead) * further
         self._rules.append(further <= is_deeper @ self._is_taken)
@@ -98,7 +99,7 @@ class FlowProgram:
     def _add_tree(self) -> None:
         """Kraft's inequality, by counting the nodes that are left free at each level."""
         free = cp.Variable(self.depth, integer=True, bounds=[0, self.space.p.size])
-        places = self._level - 1, np.arange(self._level.size)
+        places = self._place, np.arange(self._level.size)
         at_level = Matrix((np.ones(self._level.size), places), (self.depth + 1, self._level.size))
         leaves = at_level @ self._is_taken
         children = self.space.radix * cp.hstack([np.ones(1), free[:-1]])

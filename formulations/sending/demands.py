@@ -136,11 +136,13 @@ class PolicyRequest:
     has_objective: bool = False
 
     def allows(self, design: Design) -> bool:
-        """Whether the design is one of these policies, and meets the demands."""
+        """Whether the design is one of these policies, has a code, and meets the demands."""
         chances = design.chances
         is_partial = (chances > 0) & (chances < 1)
         if is_partial.any() and not self.space.partial:
             return False
         if (chances < self.required).any() or (chances > self.space.can_be_sent).any():
             return False
-        return self.demands.are_met_at(quantities(self.space, design))
+        return self.space.has_a_code(design) and self.demands.are_met_at(
+            quantities(self.space, design)
+        )

@@ -24,7 +24,7 @@ from typing import Any, Literal
 import numpy as np
 
 from agecode.formulations.errors import InputError
-from agecode.formulations.limits import LIMIT_NAMES, Limit, frozen_limit, limits_of_each
+from agecode.formulations.limits import LIMIT_NAMES, Limit, fits_under, frozen_limit, limits_of_each
 from agecode.formulations.numerics import TINY, Floats, Ints
 from agecode.formulations.objectives import PEAK_AGE
 from agecode.formulations.policies import Chances
@@ -157,6 +157,12 @@ class PolicySpace:
         counts = self.importance > 0
         age = float(self.importance[counts] @ ages[counts])
         return Design(chances, lengths, pace, busy * pace, ages, age)
+
+    def has_a_code(self, design: Design) -> bool:
+        """Whether the sent symbols' lengths keep to their limits and to Kraft's inequality."""
+        is_sent = design.chances[self.group_of] > 0
+        is_within = (self.shortest <= design.lengths) & (design.lengths <= self.longest)
+        return bool(is_within[is_sent].all()) and fits_under(design.lengths[is_sent], self.radix)
 
     def usual_design(self, chances: Floats | None = None) -> Design:
         """Shannon's lengths at these chances, or with all sent. It gives programs their scale."""

@@ -22,3 +22,27 @@ def test_a_wide_tolerance_does_not_empty_the_box_of_all_policies(tolerance, tmp_
     assert best.age < 1
     with pytest.raises(checker.Refused, match=r"too wide|not shown to be empty"):
         checker.check(proof)
+
+
+@pytest.mark.parametrize("solver", ["scip", "clarabel"])
+def test_a_minimum_length_deeper_than_the_levels_is_kept(solver):
+    options = {"integer": True, "min_length": 80, "min_coverage": 0.9}
+    best = ac.solve_policy(WEIGHTS, 2, solver=solver, **options)
+    assert best.status == "optimal"
+    assert best.lengths.tolist() == [80] * 4
+    assert best.age == pytest.approx(80 + (80**2 + 80 + 0.5) / (2 * 80.5))
+
+
+@pytest.mark.parametrize("floor", [1e-7, 1e-10])
+def test_symbols_that_scip_takes_for_unsent_get_room_in_the_tree(floor):
+    best = ac.solve_policy(
+        WEIGHTS,
+        2,
+        constraints=lambda policy: [policy.chances >= floor],
+        integer=True,
+        solver="scip",
+    )
+    assert (0.5**best.lengths).sum() <= 1
+    # In effect only the likeliest is sent, with one bit.
+    wait = 15 / 16
+    assert best.age == pytest.approx(1 + (1 + 2 * wait + 2 * wait**2) / (2 * (1 + wait)), rel=1e-6)
