@@ -16,6 +16,7 @@ from agecode.formulations.order import Order
 from agecode.formulations.sending.space import PolicySpace
 from agecode.formulations.streams import Streams
 from agecode.formulations.terms.aligned import Aligned
+from agecode.formulations.terms.rewriting import domain_of
 
 
 class PolicyVariables(Aligned):
@@ -47,11 +48,11 @@ class PolicyVariables(Aligned):
 
     def chance(self, symbol: Hashable) -> cp.Expression:
         """The chance that the symbol is sent when it finds the link idle."""
-        return self._stacked[self._source.rank(symbol)]
+        return declared_nonneg(self._stacked[self._source.rank(symbol)])
 
     def rate(self, symbol: Hashable) -> cp.Expression:
         """The symbol's deliveries per unit of time, after loss."""
-        return self._stacked[len(self._source) + self._source.rank(symbol)]
+        return declared_nonneg(self._stacked[len(self._source) + self._source.rank(symbol)])
 
     @property
     def ages(self) -> dict[Hashable, cp.Expression]:
@@ -76,13 +77,14 @@ def gains_from_times(term: Term, policy: PolicyVariables) -> bool:
     """Whether a greater age or airtime could help to meet this convex constraint.
 
     If none could, it stays convex when they are any convex functions, and CVXPY can tell that.
+    The same goes for its domain: (age − 3)³ has a value only from an age of 3 on.
     """
 
     def curved_if_a_time(part: Term) -> Term:
         is_a_time = (_places(part, policy) >= 2 * len(policy._source)).any()
         return cp.exp(part) if is_a_time else part
 
-    return not rewritten(term, curved_if_a_time).is_dcp()
+    return not all(rewritten(each, curved_if_a_time).is_dcp() for each in [term, *domain_of(term)])
 
 
 def _places(part: Term, policy: PolicyVariables) -> Ints:

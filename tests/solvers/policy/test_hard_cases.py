@@ -2,6 +2,7 @@
 
 import json
 
+import cvxpy as cp
 import pytest
 
 import agecode as ac
@@ -46,3 +47,24 @@ def test_symbols_that_scip_takes_for_unsent_get_room_in_the_tree(floor):
     # In effect only the likeliest is sent, with one bit.
     wait = 15 / 16
     assert best.age == pytest.approx(1 + (1 + 2 * wait + 2 * wait**2) / (2 * (1 + wait)), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"constraints": lambda policy: [cp.power(policy.age - 3, 1.5) <= 5]},
+        {"objective": lambda policy: cp.power(policy.age - 3, 3)},
+        {"objective": lambda policy: policy.age + cp.power(policy.airtime_share - 0.9, 1.5)},
+    ],
+)
+def test_a_domain_that_puts_a_floor_on_a_time_is_refused(terms):
+    with pytest.raises(ac.InputError, match="gain from a greater age or airtime"):
+        ac.solve_policy(WEIGHTS, 2, time_limit=1, **terms)
+
+
+@pytest.mark.parametrize("power", [1.5, 2])
+def test_a_power_of_the_age_and_one_rate_is_taken(power):
+    def limit(policy):
+        return [cp.power(policy.age + policy.rate(0), power) <= 100]
+
+    assert ac.solve_policy(WEIGHTS, 2, constraints=limit).age == pytest.approx(15 / 16)
