@@ -21,6 +21,7 @@ from agecode.solvers.deadline import Deadline
 from agecode.solvers.solution import OwnValues
 
 _GAP_OF_OWN = 2e-7  # of the size of the objective's terms
+_WIDEST_GAP = 1e-6  # of its value or of 1, since a heavy penalty has terms far above its value
 _LEAST_SIZE = 1e-3  # of the objective's usual size: a value near zero has none of its own
 _COMPLETING = 1.0  # seconds
 
@@ -60,7 +61,7 @@ def judged(model: PolicyModel, design: Design) -> Judged:
             value = terms.value_at(point)
             cost = float(value.values[0])
             size = max(float(value.size[0]), _LEAST_SIZE * terms.usual_size)
-            allowed_gap = _GAP_OF_OWN * size
+            allowed_gap = min(_GAP_OF_OWN * size, _WIDEST_GAP * max(1.0, abs(cost)))
     return Judged(design, is_valid and math.isfinite(cost), cost, allowed_gap, size, own_values)
 
 

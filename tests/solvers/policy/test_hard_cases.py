@@ -68,3 +68,14 @@ def test_a_power_of_the_age_and_one_rate_is_taken(power):
         return [cp.power(policy.age + policy.rate(0), power) <= 100]
 
     assert ac.solve_policy(WEIGHTS, 2, constraints=limit).age == pytest.approx(15 / 16)
+
+
+@pytest.mark.parametrize("weight", [1e6, 1e9])
+def test_a_heavy_penalty_does_not_widen_what_is_called_optimal(weight):
+    def penalised(policy):
+        return policy.age + weight * cp.pos(0.03 - policy.rate(3))
+
+    least = ac.solve_policy(WEIGHTS, 2, constraints=lambda policy: [policy.rate(3) >= 0.03]).age
+    best = ac.solve_policy(WEIGHTS, 2, objective=penalised, time_limit=1)
+    assert best.lower_bound <= least
+    assert best.status == "feasible" or best.value - best.lower_bound <= 2e-6
