@@ -140,7 +140,17 @@ def limits_of(request: PolicyRequest, demands: Demands) -> PolicyLimits:
     if space.wait:  # the link idles while it is not on air
         pace = max(0.0, float(1 - most_airtime - 4 * EPS) / space.wait), np.inf
     else:
-        most_sent = space.by_group(space.p) * chances.high
-        pace = 0.0, float(f"{_FASTEST / most_sent[most_sent > 0].min(initial=1):.0e}")
+        # A row may keep a chance small, and so need a fast pace, without being a cap on it.
+        small = chances.high.copy()
+        holds_down = (slope > 0) & (on_pace < 0)
+        np.minimum.at(small, group[holds_down], (-on_pace / slope)[holds_down])
+        pace = 0.0, _fastest_pace(space.by_group(space.p), small, flows.low)
     has_curved_chances = any(each.is_on_chances for each in request.conics)
     return PolicyLimits(chances, flows, pace, rows.only(~is_single), ~is_single, has_curved_chances)
+
+
+def _fastest_pace(shares: Floats, chances: Floats, least_flows: Floats) -> float:
+    """At an infinite rate, a pace far above any that these chances and floors could call for."""
+    most_sent = shares * chances
+    packets = _FASTEST * max(1.0, (shares * least_flows).max())
+    return float(f"{packets / most_sent[most_sent > 0].min(initial=1):.0e}")

@@ -13,7 +13,6 @@ from agecode.formulations.numerics import Floats
 from agecode.formulations.programs.at_chances import problem_at
 from agecode.formulations.sending.box import Box
 from agecode.formulations.sending.demands import PolicyRequest
-from agecode.formulations.sending.space import PolicySpace
 from agecode.formulations.sending.twins import with_twins_in_order
 from agecode.formulations.streams import Streams
 from agecode.formulations.terms.policy_terms import PolicyModel
@@ -83,7 +82,7 @@ def best_policy(
     whole = Box.of_all(space, with_twins_in_order(model.request, model.widest_limits))
     root = whole.tightened()
     if root is None or silences_a_stream(root):
-        raise _infeasible(space)
+        raise _infeasible(model)
     heuristics = PolicyHeuristics(model, deadline)
     if known is not None:
         heuristics.offer(space.design_of(known.problem, known.lengths))
@@ -94,7 +93,7 @@ def best_policy(
     except RelaxationError as error:
         found = _Found(heuristics.least_cost, (str(error),))
     if heuristics.incumbent is None:
-        raise _infeasible(space) if found.bound == math.inf else _not_found(solver, deadline)
+        raise _infeasible(model) if found.bound == math.inf else _not_found(solver, deadline)
     heuristics.finish()
     return _solution_of(heuristics, solver, found)
 
@@ -153,12 +152,17 @@ def _solution_of(heuristics: PolicyHeuristics, solver: str, found: _Found) -> So
     return with_closing_note(replace(solution, _request=model.request, _search=search))
 
 
-def _infeasible(space: PolicySpace) -> InfeasibleError:
+def _infeasible(model: PolicyModel) -> InfeasibleError:
+    space = model.space
     sending = "some of every stream" if isinstance(space.source, Streams) else "anything"
+    scope = (
+        " At this infinite rate, only those count whose coverage times their mean packet, in "
+        f"digits, is at least 1 / {model.widest_limits.pace[1]:.0e}."
+    )
     return InfeasibleError(
         "The request is infeasible: no policy and code with lengths of up to "
         f"{MAX_LENGTH:,} {space.base.link.digit}s meets the constraints and the length limits, and "
-        f"sends {sending}. Relax one of them."
+        f"sends {sending}. Relax one of them.{'' if space.wait else scope}"
     )
 
 

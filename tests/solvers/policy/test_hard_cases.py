@@ -1,6 +1,7 @@
 """Requests and proofs at the edges of what `solve_policy` and the checker take."""
 
 import json
+import math
 
 import cvxpy as cp
 import pytest
@@ -79,3 +80,22 @@ def test_a_heavy_penalty_does_not_widen_what_is_called_optimal(weight):
     best = ac.solve_policy(WEIGHTS, 2, objective=penalised, time_limit=1)
     assert best.lower_bound <= least
     assert best.status == "feasible" or best.value - best.lower_bound <= 2e-6
+
+
+def test_an_infinite_rate_reaches_chances_that_only_rows_keep_small():
+    def rules(policy):
+        return [policy.chances[:2] <= 1e-12 + 0.1 * policy.chance(3), policy.rates[:2] >= 0.01]
+
+    best = ac.solve_policy(WEIGHTS, math.inf, constraints=rules, integer=True)
+    assert best.age == pytest.approx(1.5)  # two codewords of one bit, with no wait
+    assert best.lower_bound <= 1.5
+
+
+def test_an_infinite_rate_reaches_any_floor_with_a_free_codeword():
+    best = ac.solve_policy(WEIGHTS, math.inf, constraints=lambda policy: [policy.rate(0) >= 1e12])
+    assert best.age == 0
+
+
+def test_infeasibility_at_an_infinite_rate_states_its_scope():
+    with pytest.raises(ac.InfeasibleError, match="only those count"):
+        ac.solve_policy(WEIGHTS, math.inf, constraints=lambda policy: [policy.chance(0) >= 2])
