@@ -69,7 +69,7 @@ class PolicySpace:
         partial: bool,
         keywords: Mapping[str, Any],
     ) -> None:
-        if partial not in (True, False):
+        if np.ndim(partial) or partial not in (True, False):
             raise InputError(f"partial must be True or False, not {partial!r}.")
         self.partial = partial
         self.base = Problem(source, rate, **{**keywords, **dict.fromkeys(LIMIT_NAMES)})

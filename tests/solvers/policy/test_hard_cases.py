@@ -4,6 +4,7 @@ import json
 import math
 
 import cvxpy as cp
+import numpy as np
 import pytest
 
 import agecode as ac
@@ -99,3 +100,8 @@ def test_an_infinite_rate_reaches_any_floor_with_a_free_codeword():
 def test_infeasibility_at_an_infinite_rate_states_its_scope():
     with pytest.raises(ac.InfeasibleError, match="only those count"):
         ac.solve_policy(WEIGHTS, math.inf, constraints=lambda policy: [policy.chance(0) >= 2])
+
+
+def test_an_array_for_partial_is_refused():
+    with pytest.raises(ac.InputError, match="partial must be True or False"):
+        ac.solve_policy(WEIGHTS, 2, partial=np.array([True, False]))
