@@ -53,7 +53,8 @@ class Far:
 def drawn(kind, seed, integer):
     rng = np.random.default_rng([seed, 8])
     count = rng.integers(2, 5)
-    plain = ac.Problem(rng.integers(1, 60, count), 10 ** rng.uniform(-1, 1), integer=integer)
+    counts = sorted(rng.integers(1, 60, count), reverse=True)
+    plain = ac.Problem(counts, 10 ** rng.uniform(-1, 1), integer=integer)
     is_steep = kind == KINDS[0]
     around = int(rng.integers(5, 35) if is_steep else rng.integers(40, 900))
     weights = rng.integers(1, 9, count).astype(float)
