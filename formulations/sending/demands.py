@@ -143,6 +143,5 @@ class PolicyRequest:
             return False
         if (chances < self.required).any() or (chances > self.space.can_be_sent).any():
             return False
-        return self.space.has_a_code(design) and self.demands.are_met_at(
-            quantities(self.space, design)
-        )
+        values = quantities(self.space, design)
+        return self.space.has_a_code(design) and self.demands.are_met_at(values)
