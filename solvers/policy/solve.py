@@ -138,7 +138,7 @@ def _solution_of(heuristics: PolicyHeuristics, solver: str, found: _Found) -> So
         abs(best.cost - found.bound),
         _BASES[solver] + (_WITH_CURVES if model.curves else ""),
         multipliers=multipliers_at(model, best),
-        notes=found.notes,
+        notes=found.notes + _scope_of(model),
         timed_out=heuristics.deadline.passed,
         own_values=best.own_values,
     )
@@ -155,14 +155,21 @@ def _solution_of(heuristics: PolicyHeuristics, solver: str, found: _Found) -> So
 def _infeasible(model: PolicyModel) -> InfeasibleError:
     space = model.space
     sending = "some of every stream" if isinstance(space.source, Streams) else "anything"
-    scope = (
-        " At this infinite rate, only those count whose coverage times their mean packet, in "
-        f"digits, is at least 1 / {model.widest_limits.pace[1]:.0e}."
-    )
-    return InfeasibleError(
+    cause = (
         "The request is infeasible: no policy and code with lengths of up to "
         f"{MAX_LENGTH:,} {space.base.link.digit}s meets the constraints and the length limits, and "
-        f"sends {sending}. Relax one of them.{'' if space.wait else scope}"
+        f"sends {sending}. Relax one of them."
+    )
+    return InfeasibleError(" ".join([cause, *_scope_of(model)]))
+
+
+def _scope_of(model: PolicyModel) -> tuple[str, ...]:
+    """At an infinite rate, a sentence on the policies that no box holds."""
+    if model.space.wait:
+        return ()
+    return (
+        "At this infinite rate, only those policies count whose coverage times their mean packet, "
+        f"in digits, is at least 1 / {model.widest_limits.pace[1]:.0e}.",
     )
 
 

@@ -155,6 +155,7 @@ def test_a_fast_source_closes(rate):
     best = ac.solve_policy(ac.Source.zipf(8, 1), rate, constraints=floor(0.01), time_limit=60)
     assert (best.status, best.age) == ("optimal", pytest.approx(1.5065145 + 3.173 / rate, abs=1e-6))
     assert ac.prove(best).lower_bound == pytest.approx(best.age, abs=2e-6)
+    assert any("infinite rate" in note for note in best.notes) == (rate == np.inf)
 
 
 @pytest.fixture(scope="module")
