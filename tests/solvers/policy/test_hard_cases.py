@@ -98,7 +98,7 @@ def test_an_infinite_rate_reaches_any_floor_with_a_free_codeword():
 
 
 def test_infeasibility_at_an_infinite_rate_states_its_scope():
-    with pytest.raises(ac.InfeasibleError, match="only those count"):
+    with pytest.raises(ac.InfeasibleError, match="only those policies count"):
         ac.solve_policy(WEIGHTS, math.inf, constraints=lambda policy: [policy.chance(0) >= 2])
 
 
