@@ -132,7 +132,7 @@ def forged(evidence, rng):
             case 2, _:
                 nodes[at] = copy.deepcopy(nodes[rng.integers(len(nodes))])
             case 3, ["value"] if node["split"] == "length":
-                node["value"] += int(rng.choice([-1, 1]))
+                node["value"] = int(Fraction(node["value"]) + rng.choice([-1, 1]))
             case 3, keys if "pace" in keys:
                 node["by_flow"] = [np.flatnonzero(rng.random(4) < 0.5).tolist() for _ in "lh"]
             case 4, keys if keys:
