@@ -216,11 +216,11 @@ def test_every_valid_design_lies_in_a_leaf_and_above_its_bound(seed, integer):
             ]
             assert around
             for box, leaf in around:
-                if "weight" not in leaf or not float(leaf["pace"][0]) <= pace <= float(
-                    leaf["pace"][1]
-                ):
+                slowest, fastest = map(float, leaf.get("pace", ["inf", "inf"]))
+                if not slowest <= pace <= fastest:
                     continue  # the claim's own bound narrowed it further
                 box = box._replace(pace=checker.Span(*checker.numbers(leaf["pace"])))
+                box = checker.narrowed(policies, box, Fraction(10**9))
                 noisy = {
                     key: scaled(leaf[key], lambda: rng.uniform(0.9, 1.1))
                     for key in ("mu", "slopes")
