@@ -74,6 +74,15 @@ def test_each_link_reaches_the_known_value_and_has_a_proof(name, integer):
         checker.check(proof._record | {"lower_bound": repr(best.value * 1.00001)})
 
 
+@pytest.mark.parametrize("seed", range(5, 15))
+def test_the_peak_age_has_a_proof_where_a_real_length_is_near_zero(seed):
+    rng = np.random.default_rng(seed)
+    weights = np.sort(10 ** rng.uniform(0, 3, rng.integers(2, 5)))[::-1]
+    keywords = {"source": weights, "rate": 10 ** rng.uniform(0, 2), "objective": "peak"}
+    best = solved(keywords, constraints=floor(10 ** rng.uniform(-4, -2.3)), time_limit=1)
+    assert ac.prove(best).lower_bound == pytest.approx(best.lower_bound, abs=1e-6)
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("integer", [False, True])
 @pytest.mark.parametrize("name", CURVES)
