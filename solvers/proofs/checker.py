@@ -583,6 +583,10 @@ def least_real_term(cost: Cost, word: Word, beta: Decimal, x: Decimal, radix: in
     beta * radix^-length lies above a tangent near x. That leaves a parabola in the step from x:
 
     value + slope * step + bend * step^2.
+
+    With little or no bend, as for the peak age, that falls far unless x is exactly the best length.
+    So the curve's own bend gives a second bound. Let y = L * step and u = slope_of_cost / L. For
+    u >= 0, used * e^-y >= u (2 - u / used - y), as ln z >= 1 - 1 / z. Then the step cancels out.
     """
     used = beta * width(x, radix, up=False)
     value = cost.at(word, x) + used
@@ -598,11 +602,16 @@ def least_real_term(cost: Cost, word: Word, beta: Decimal, x: Decimal, radix: in
         return slope + 2 * bend * (length - x)
 
     if slope_at(word.low) >= 0:
-        return at(word.low)
-    if word.high is not None and slope_at(word.high) <= 0:
-        return at(word.high)
-    require(bend > 0, "a term falls without end")
-    return DOWN.subtract(value, UP.divide(slope * slope, 4 * bend))  # the parabola's lowest point
+        bounds = [at(word.low)]
+    elif word.high is not None and slope_at(word.high) <= 0:
+        bounds = [at(word.high)]
+    else:  # the parabola's lowest point
+        bounds = [DOWN.subtract(value, UP.divide(slope * slope, 4 * bend))] if bend > 0 else []
+    if slope_of_cost >= 0 and used > 0:
+        bend_of_curve = used * log(radix, up=True) ** 2
+        bounds.append(DOWN.subtract(value, UP.divide(slope * slope, bend_of_curve)))
+    require(bounds, "a term falls without end")
+    return max(bounds)
 
 
 def by_multiplier(exact: ExactProblem, bound: Fraction, part: JsonValue) -> list[bool]:
@@ -1036,6 +1045,7 @@ class Policies:
         pairs = zip(exact.words(exact.k), lengths, strict=True)
         times = {word.place: Fraction(exact.overhead + length) for word, length in pairs}
         busy = sum(shares[place] * time for place, time in times.items())
+        require(busy + self.wait, "packets of no length at an infinite rate have no finite rates")
         pace = 1 / (busy + self.wait)
         spread = pace * sum(shares[place] * time**2 for place, time in times.items()) / 2
         cycles = self.cycles(self.ages[0], pace)

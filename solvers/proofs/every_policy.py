@@ -37,7 +37,6 @@ from agecode.solvers.solution import Solution
 # Between what a valid policy may miss a demand by, and the twice as much that the boxes cover.
 _TOLERANCES = Fraction(3, 2)
 _MARGIN = 1e-11  # of the bound, for the rounding of the file's numbers
-_PAST = 2e-13  # bits: more than rounding puts a best length off by, even one near zero
 _LONGEST_WHOLE_POINT = 2000
 _LONGEST_REAL_POINT = 100.0  # bits; further out a codeword's room in the tree counts for nothing
 
@@ -182,9 +181,7 @@ def _points(box: Box, multipliers: Multipliers, beta: float, flows: Floats) -> l
     space = box.space
     packets = space.shares(flows)
     best = prices_at(box, multipliers, beta).real_lengths(space, packets, box.lengths)
-    # Just past the best length a term's slope is positive, which bounds it without any curvature.
-    bits = math.log2(space.radix)  # in a digit
-    real = np.minimum(best * (1 + 1e-14) + _PAST / bits, _LONGEST_REAL_POINT / bits)
+    real = np.minimum(best, _LONGEST_REAL_POINT / math.log2(space.radix))
 
     def point(is_sent: bool, length: float, as_real: float) -> Written:
         if not is_sent:

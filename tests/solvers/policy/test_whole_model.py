@@ -215,6 +215,18 @@ def test_no_local_search_beats_the_bound_or_the_proof_on_any_link(seed, integer)
     assert ac.prove(best).lower_bound <= least * (1 + 1e-8)
 
 
+@pytest.mark.parametrize("seed", [1020, 1069])
+def test_the_peak_age_has_a_proof_where_the_checker_narrows_a_box_further(seed):
+    best = on_any_link(seed, integer=False).solved(time_limit=1)
+    assert ac.prove(best).lower_bound == pytest.approx(best.lower_bound, abs=1e-6)
+
+
+def test_a_proof_of_packets_without_length_at_an_infinite_rate_is_refused_by_name():
+    best = on_any_link(1095, integer=False).solved(time_limit=5)
+    with pytest.raises(ac.SolverError, match="packets of no length"):
+        ac.prove(best)
+
+
 @pytest.mark.parametrize("integer", [False, True])
 @pytest.mark.parametrize("seed", range(12))
 def test_no_local_search_beats_the_bound_under_curved_terms(seed, integer):

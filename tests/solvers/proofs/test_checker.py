@@ -446,3 +446,29 @@ def test_the_manuals_merge():
     exact = exact_problem_of([5, 3, 1, 1], integer=True, max_length=3)
     cost = checker.cost_of(exact, Fraction(0), [])
     assert checker.least_whole_sum(cost, exact.words(4), 3, 2) == 35
+
+
+def bound_on_a_term(square, linear, beta, point, radix, high=40):
+    cost = checker.Cost(Decimal(square), Decimal(linear), Decimal(0), {}, 0)
+    word = checker.Word(1, Decimal(0), Decimal(high), 0)
+    with localcontext(checker.EXACT):
+        return float(checker.least_real_term(cost, word, Decimal(beta), Decimal(point), radix))
+
+
+def test_no_length_is_below_the_bound_on_its_term_wherever_the_point_lies():
+    rng = np.random.default_rng(0)
+    lengths = np.linspace(0, 40, 4001)
+    for _ in range(1000):
+        square = float(rng.choice([0, 1e-9, 1]))
+        linear = rng.uniform(-0.5, 2)
+        beta = 10 ** rng.uniform(-1, 2)
+        radix = int(rng.choice([2, 3, 256]))
+        terms = square * lengths**2 + linear * lengths + beta * float(radix) ** -lengths
+        bound = bound_on_a_term(square, linear, beta, rng.uniform(0, 8), radix)
+        assert bound <= terms.min() + 1e-12
+
+
+def test_a_term_without_a_square_is_bounded_closely_from_just_before_its_best_length():
+    best = math.log2(8 * math.log(2))
+    bound = bound_on_a_term(0, 1, 8, best - 1e-7, radix=2, high=10**6)
+    assert bound == pytest.approx(best + 1 / math.log(2), abs=1e-12)
