@@ -221,7 +221,7 @@ def test_dropping_pairs_loses_no_code(monkeypatch, seed):
     rng = np.random.default_rng(seed)
     row, met = rng.integers(-3, 4, 5), rng.permutation(every_code(5, 5))[0]
     design = {"max_length": 6, "constraints": lambda c: [row @ c.lengths == row @ met]}
-    solution = solve(rng.lognormal(0, 1, 5), True, **design)
+    solution = solve(np.sort(rng.lognormal(0, 1, 5))[::-1], True, **design)
     assert_optimal(solution, least_integer_age(solution.problem, 6, lambda x: row @ (x - met) == 0))
 
 
