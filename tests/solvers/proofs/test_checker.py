@@ -414,10 +414,9 @@ def test_a_free_codeword_does_not_get_a_bound_above_zero():
 
 def test_a_line_that_falls_without_end_bounds_nothing():
     exact, word = exact_problem_of([3, 1], objective="peak"), checker.Word(1, 0, None, 0)
+    falling = checker.cost_of(exact, Decimal(0), [])._replace(linear=Decimal("-0.001"))
     with pytest.raises(checker.Refused, match="without end"):
-        checker.least_term(
-            exact, checker.cost_of(exact, Decimal(0), []), word, Decimal(9), Decimal(1)
-        )
+        checker.least_term(exact, falling, word, Decimal(9), Decimal(1))
 
 
 def test_a_coverage_that_is_just_met_counts():
