@@ -135,7 +135,7 @@ def test_a_late_total_is_left_out(write):
 def test_a_large_log(write, quote, direction):
     rng = np.random.default_rng(0)
     offsets = np.cumsum(rng.integers(1, 9000, ROWS))
-    times = (np.datetime64("2024-02-28T22:00", "ms") + offsets).astype(str)
+    times = (np.datetime64("2024-02-28T22:00", "ms") + offsets.astype("m8[ms]")).astype(str)
     values = rng.choice(["ok", "überhitzt", "a long name for a state"], ROWS).tolist()
     rows = [f"{quote}{t}{quote},{quote}{v}{quote}\r\n" for t, v in zip(times, values, strict=True)]
     path = write("time,state\r\n" + "".join(rows[::direction]), "large.csv")
