@@ -1,6 +1,7 @@
 """What one function in a CVXPY term does, leaving aside what its arguments do."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import cvxpy as cp
@@ -8,7 +9,7 @@ import numpy as np
 import scipy.sparse
 from cvxpy.atoms.affine.wraps import nonneg_wrap, nonpos_wrap
 
-from agecode.formulations.cvx.kinds import LEAVES, Kind, kind_of
+from agecode.formulations.cvx.kinds import ARITHMETIC, ELEMENTWISE, LEAVES, Kind, kind_of
 from agecode.formulations.cvx.trees import Array, Term
 
 _ROUNDED_EXPONENT = 1e-12
@@ -59,6 +60,33 @@ def never_rises(atom: cp.Expression, position: int) -> bool:
 def takes_all_entries(extreme: cp.Expression) -> bool:
     """Whether a max or a min is over all entries, and not along an axis."""
     return extreme.axis is None
+
+
+def is_entry_by_entry(part: Term) -> bool:
+    """Whether each entry of the part is one and the same function of its arguments' entries."""
+    return kind_of(part) in ARITHMETIC | ELEMENTWISE or type(part) in (nonneg_wrap, nonpos_wrap)
+
+
+def ignores_order(part: Term) -> bool:
+    """Whether the part is known to be one number, which no order of a vector's entries changes.
+
+    Of a product of two vectors, that holds if the other's entries are all the same.
+    """
+    if type(part) not in _classes_that_ignore_order() or part.size != 1:
+        return False
+    weights = getattr(part, "w", None)  # a geometric mean's, without those that are zero
+    return weights is None or (len(weights) == part.args[0].size and len(set(weights)) == 1)
+
+
+@cache
+def _classes_that_ignore_order() -> frozenset[type]:
+    x = cp.Variable(2)
+    samples = [
+        *(cp.sum(x), np.ones(2) @ x, cp.max(x), cp.min(x), cp.sum_largest(x, 1)),
+        *(cp.norm1(x), cp.norm_inf(x), cp.pnorm(x, 3), cp.pnorm(x, 3, approx=False)),
+        *(cp.geo_mean(x), cp.geo_mean(x, approx=False), cp.sum_squares(x), cp.log_sum_exp(x)),
+    ]
+    return frozenset(map(type, samples))
 
 
 def settings_of(atom: cp.Expression) -> list[cp.Parameter]:

@@ -22,9 +22,11 @@ class Conic:
     z has the policy's quantities, each over its entry of `units`; then a slack for each row of the
     user's constraints, by which that is loosened; and then the variables that are left. A slack
     counts in the size of its row's terms. One that `is_strict` belongs to no equality.
+    Terms that `treat_rates_alike` stay the same when two symbols swap their rates.
     """
 
     is_on_chances: bool
+    treat_rates_alike: bool
     units: Floats
     is_strict: Mask
     entries: tuple[Floats, Ints, Ints]  # A, as compressed columns

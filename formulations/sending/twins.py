@@ -20,7 +20,8 @@ _ALIKE = 2e-15  # factors that differ by this share are the same but for roundin
 def with_twins_in_order(request: PolicyRequest, limits: PolicyLimits) -> PolicyLimits:
     """The limits, with a row for each twin that gives it no more packets than the one before."""
     space = request.space
-    if request.conics or not space.partial or space.p.size > _MOST_SYMBOLS:
+    curves_allow = all(each.treat_rates_alike for each in request.conics)
+    if not curves_allow or not space.partial or space.p.size > _MOST_SYMBOLS:
         return limits
     chains = _chains(request)
     if not chains:

@@ -27,6 +27,7 @@ class CurvedTerms:
     """
 
     is_on_chances: bool
+    treat_rates_alike: bool
     rules: list[Rule]
     objective: cp.Expression | None
     unknowns: Unknowns
@@ -136,6 +137,7 @@ class CompiledCurves:
         ]
         return Conic(
             self.terms.is_on_chances,
+            self.terms.treat_rates_alike,
             self.terms.units,
             np.concatenate([np.zeros(0, bool), *is_strict]),
             (matrix.data, matrix.indices.astype(np.int64), matrix.indptr.astype(np.int64)),

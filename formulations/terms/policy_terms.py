@@ -33,6 +33,7 @@ from agecode.formulations.terms.policy_variables import (
 )
 from agecode.formulations.terms.rewriting import without_indicators
 from agecode.formulations.terms.rules import Rule, domain_rules, rules_of
+from agecode.formulations.terms.symmetry import treat_rates_alike
 from agecode.formulations.terms.users_terms import (
     check_continuous,
     checked_constraint,
@@ -184,7 +185,8 @@ class _Reader:
                 unknowns = Unknowns(self.policy._stacked, self._own_in(terms))
                 units = quantities(self.space, self.space.usual_design())
                 units = np.where(units > 0, units, 1.0)
-                found.append(CurvedTerms(is_on_chances, rules, objective, unknowns, units))
+                alike = treat_rates_alike(rules, objective, self.policy)
+                found.append(CurvedTerms(is_on_chances, alike, rules, objective, unknowns, units))
         return list(map(CompiledCurves, found))
 
     def _add_linear(self, rule: Rule) -> None:

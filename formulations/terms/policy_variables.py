@@ -69,7 +69,7 @@ class PolicyVariables(Aligned):
 
 def quantities_used(term: Term, policy: PolicyVariables) -> Ints:
     """The places of the quantities in the term, among the chances, the rates and the times."""
-    picked = (_places(part, policy) for part in parts_of(term))
+    picked = (places_picked(part, policy) for part in parts_of(term))
     return np.unique(np.concatenate([np.zeros(0, np.int64), *picked]))
 
 
@@ -81,13 +81,13 @@ def gains_from_times(term: Term, policy: PolicyVariables) -> bool:
     """
 
     def curved_if_a_time(part: Term) -> Term:
-        is_a_time = (_places(part, policy) >= 2 * len(policy._source)).any()
+        is_a_time = (places_picked(part, policy) >= 2 * len(policy._source)).any()
         return cp.exp(part) if is_a_time else part
 
     return not all(rewritten(each, curved_if_a_time).is_dcp() for each in [term, *domain_of(term)])
 
 
-def _places(part: Term, policy: PolicyVariables) -> Ints:
+def places_picked(part: Term, policy: PolicyVariables) -> Ints:
     """The places that this part picks straight from the policy's variable, if it does that."""
     if not any(each is policy._stacked for each in arguments_of(part)):
         return np.zeros(0, np.int64)
