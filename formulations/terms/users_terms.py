@@ -240,6 +240,11 @@ def _check_constant_arguments(name: str, atom: cp.Expression) -> None:
     """
     for parameter in settings_of(atom):
         _check_number(name, parameter)
+        if parameter.size != 1:
+            raise InputError(
+                f"{name} gives {_function_name(atom)} a Parameter with several entries, where it "
+                "takes one number."
+            )
     arguments = arguments_of(atom)
     fixed = [rule for rule in own_domain(atom) if not rule.variables()]
     is_inside = all(Rule(rule, None).holds({}) for rule in fixed)

@@ -68,6 +68,12 @@ def test_chances_and_a_row_for_each_symbol_tell_them_apart(constraint):
     assert not has_twins(lambda p: [constraint(p), p.information_rate >= 0.1])
 
 
+def test_an_exponent_for_each_symbol_is_refused():
+    exponents = cp.Parameter(4, value=[2, 3, 4, 5])
+    with pytest.raises(ac.InputError, match="takes one number"):
+        has_twins(objective=lambda p: p.age + cp.sum(cp.power(p.rates, exponents)))
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("integer", [False, True])
 @pytest.mark.parametrize("name", ALIKE)
