@@ -38,7 +38,7 @@ APART = {
     "a form": lambda p: cp.quad_form(p.rates, np.diag(UNEVEN)),
     "a matrix": lambda p: cp.norm(np.tri(4) @ p.rates),
     "a domain": lambda p: cp.transforms.indicator([p.rates >= UNEVEN / 1000]) + cp.norm(p.rates),
-    "a broadcast": lambda p: cp.norm(p.rates + cp.broadcast_to(cp.Constant(UNEVEN), (4,))),
+    "a broadcast": lambda p: cp.norm(p.rates + cp.broadcast_to(cp.Variable(4) + UNEVEN, (4,))),
     "own variables": lambda p: cp.norm(p.rates - cp.Variable(4, bounds=[0, UNEVEN])),
 }
 
